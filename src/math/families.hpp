@@ -1,0 +1,140 @@
+// One channel's likelihood, as a function of its linear predictor η.
+//
+// `log_density` leaves out what no particle can change: the normaliser is added once a step, in double precision.
+// `quadratic` gives the slope and curvature that the guided proposal's stand-in uses; `doubt` is η's variance.
+#pragma once
+
+#include "math/layout.hpp"
+#include "math/portable.hpp"
+
+namespace svmc::math {
+
+template <class S>
+struct Quadratic {
+  S slope;
+  S curvature;
+};
+
+template <class S>
+struct Gaussian {
+  static constexpr bool has_noise = true;
+  S y;
+  S precision;
+
+  template <class T>
+  SVMC_INLINE T log_density(T eta) const {
+    return T(S(-0.5) * precision) * (T(y) - eta) * (T(y) - eta);
+  }
+  template <class T>
+  SVMC_INLINE T slope(T eta) const {
+    return T(precision) * (T(y) - eta);
+  }
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const { return {slope(eta), precision}; }
+};
+
+/// Its curvature falls with the residual, so an outlier barely moves the proposal.
+template <class S>
+struct StudentT {
+  static constexpr bool has_noise = true;
+  S y;
+  S precision;
+  S degrees;
+
+  template <class T>
+  SVMC_INLINE T log_density(T eta) const {
+    return T(S(-0.5) * (degrees + 1)) * log(T(1) + T(precision / degrees) * (T(y) - eta) * (T(y) - eta));
+  }
+  template <class T>
+  SVMC_INLINE T curvature(T square) const {
+    return T(degrees + 1) / (T(degrees / precision) + square);
+  }
+  template <class T>
+  SVMC_INLINE T slope(T eta) const {
+    return curvature((T(y) - eta) * (T(y) - eta)) * (T(y) - eta);
+  }
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S doubt) const {
+    const S weight = curvature((y - eta) * (y - eta) + doubt);
+    return {weight * (y - eta), weight};
+  }
+};
+
+/// Measured from the best rate for this count, so that large counts do not swamp float32.
+template <class S>
+struct Poisson {
+  static constexpr bool has_noise = false;
+  S y;
+  S log_y;  ///< 0 for a count of 0
+
+  template <class T>
+  SVMC_INLINE T log_density(T eta) const {
+    return T(y) * (eta - T(log_y)) + slope(eta);
+  }
+  template <class T>
+  SVMC_INLINE T slope(T eta) const {
+    return T(y) - exp(eta);
+  }
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const {
+    const S rate = exp(eta);
+    return {y - rate, rate};
+  }
+};
+
+template <class S>
+struct Bernoulli {
+  static constexpr bool has_noise = false;
+  S y;
+
+  template <class T>
+  SVMC_INLINE T log_density(T eta) const {
+    return -softplus(T(1 - 2 * y) * eta);
+  }
+  template <class T>
+  SVMC_INLINE T slope(T eta) const {
+    return T(y) - logistic(eta);
+  }
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const {
+    const S chance = logistic(eta);
+    return {y - chance, chance * (1 - chance)};
+  }
+};
+
+SVMC_INLINE bool has_noise(Family family) { return family == Family::gaussian || family == Family::student_t; }
+
+/// The mean of y; for Student's t, its centre.
+template <class T>
+SVMC_INLINE T expected_value(Family family, T eta) {
+  if (has_noise(family)) return eta;
+  return family == Family::poisson ? exp(eta) : logistic(eta);
+}
+
+/// The gradient at the log of the variance, or of the squared scale, from the slope at η.
+template <class T>
+SVMC_INLINE T noise_slope(T slope, T residual) {
+  return T(0.5F) * (slope * residual - T(1));
+}
+
+template <class S>
+SVMC_INLINE bool is_missing(S y) {
+  return y != y;  // NOLINT(misc-redundant-expression): true of NaN alone
+}
+
+/// Calls visit(family) with a channel's likelihood. Returns false, with no call, if its value is missing.
+template <class S, class Visit>
+SVMC_INLINE bool visit_channel(const Layout& model, const S* values, int channel, Visit visit) {
+  const S y = values[model.row.observation + channel];
+  if (is_missing(y)) return false;
+  const S constant = values[model.emission.constant + channel];
+  const Family family = model.emission.family;
+  if (family == Family::poisson) {
+    visit(Poisson<S>{y, constant});
+  } else if (family == Family::gaussian) {
+    visit(Gaussian<S>{y, constant});
+  } else if (family == Family::student_t) {
+    visit(StudentT<S>{y, constant, values[model.emission.degrees]});
+  } else {
+    visit(Bernoulli<S>{y});
+  }
+  return true;
+}
+
+}  // namespace svmc::math

@@ -1,0 +1,184 @@
+// A model as the maths sees it: sizes, kinds, and offsets into three flat arrays.
+//
+//   values   what all particles share: the parameters, then constants, then what is derived from each observation
+//   record   what one particle carries from step to step
+//   work     one particle's scratch; a backward pass keeps the adjoint of work[i] at work[i + Work::size]
+//
+// A Layout holds no pointer, so one copy describes host and device memory alike.
+#pragma once
+
+#include <cstdint>
+
+namespace svmc::math {
+
+constexpr int kMaxLayers = 5;
+
+enum class MapKind { dense, residual, rnn };
+enum class Activation { relu, tanh };
+enum class Family { gaussian, student_t, poisson, bernoulli };
+enum class ProposalKind { guided, network, scaled, bootstrap };
+enum class Resampling { systematic, stratified, multinomial, residual };
+
+/// A half-open run of values.
+struct Range {
+  int begin = 0;
+  int end = 0;
+};
+
+struct Layer {
+  int rows = 0;
+  int columns = 0;
+  int weights = 0;    ///< values: rows × columns, by rows
+  int bias = 0;       ///< values: the parameter
+  int used_bias = 0;  ///< values: the bias plus the share of any input that all particles have in common
+  int input = 0;      ///< work
+};
+
+/// A differentiable function: hidden layers, then an affine output layer.
+struct Map {
+  MapKind kind = MapKind::dense;
+  Activation activation = Activation::relu;
+  int depth = 0;  ///< the layers in use, the output layer included
+  Layer layers[kMaxLayers];
+  int input = 0;  ///< work
+  // An rnn's values. It needs the state's frame, since tanh acts in the user's units.
+  int gain = 0;
+  int rate = 0;
+  int centre = 0;
+  int scale = 0;
+};
+
+/// Gaussian noise with independent axes: the covariance is mixing · diag(sd²) · mixingᵀ. All offsets are into values.
+struct Noise {
+  bool diagonal = true;
+  int mixing = 0;
+  int unmixing = 0;
+  int log_determinant = 0;  ///< of mixing
+  int sd = 0;
+};
+
+/// A sparse GP for each axis of the process noise, with a kernel of unit variance. All offsets are into values.
+struct Gp {
+  int points = 0;   ///< 0 when the dynamics are a map
+  int factors = 0;  ///< 1 when all axes share a covariance, else one for each
+  int inverse_lengths = 0;
+  int inducing = 0;         ///< points × (dim + inputs), divided by the length scales
+  int whitening = 0;        ///< L⁻¹, points × points
+  int diffusion_every = 0;  ///< 0 for no diffusion
+  int diffusion_root = 0;   ///< packed upper T, by columns, with TTᵀ = L⁻¹L⁻ᵀ
+  int diffusion_sd = 0;     ///< one for each factor
+};
+
+struct Dynamics {
+  Map map;
+  Gp gp;
+  Noise noise;
+  int log_variance = 0;  ///< values
+  int variances = 0;     ///< 1 when the axes are tied, else dim
+  bool learn_map = false;
+  bool learn_noise = false;
+};
+
+struct Emission {
+  Map map;
+  Family family = Family::gaussian;
+  int block = 0;            ///< the channels evaluated at a time
+  int degrees = 0;          ///< values
+  int log_variance = 0;     ///< values: the variance, or Student's squared scale, of each channel
+  int constant = 0;         ///< values: a precision, or the log of a count, for each channel
+  bool correlated = false;  ///< each row brings a triangular matrix that whitens its channels
+  bool quadratic = false;   ///< linear and Gaussian, so that the stand-in is the likelihood itself
+  bool learn = false;
+};
+
+struct Proposal {
+  ProposalKind kind = ProposalKind::guided;
+  Map map;
+  int channel_weights = 0;  ///< values: the first layer's weights on y, channels × rows
+  int shift = 0;            ///< values
+  int slope = 0;            ///< values
+  int log_scale = 0;        ///< values
+  int scale = 0;            ///< values: exp(log_scale)
+  float defence = 0;        ///< the share of guided particles drawn from the transition
+};
+
+/// log p(y | x) ≈ const + δᵀ(slope + bend·δ), δ = x − point. All offsets are into values.
+struct StandIn {
+  bool used = false;
+  int point = 0;
+  int slope = 0;
+  int bend = 0;        ///< lower triangular, dim × dim
+  int axis_slope = 0;  ///< the slope along the noise's axes at the point
+  int axis_fall = 0;   ///< dim × dim: how that slope falls with δ
+  int axis_curvature = 0;
+  int factor = 0;  ///< the guided precision's factor and then its log determinant, if all particles share it
+};
+
+/// One row of data, as it lies in values.
+struct Row {
+  int restart = 0;
+  int observation = 0;
+  int inputs = 0;
+  int whitening = 0;
+  int size = 0;
+};
+
+/// A particle's record. The state comes first.
+struct Record {
+  int trace = 0;  ///< what the dynamics' gradient needs of the move that made this particle
+  int gp_mean = 0;
+  int gp_factor = 0;
+  int size = 0;
+};
+
+struct Work {
+  int previous = 0;   ///< the parent's state, then the inputs
+  int predicted = 0;  ///< the transition's mean
+  int spread = 0;     ///< the transition's sd along each axis
+  int error = 0;      ///< the move from the mean, along each axis, in sds
+  int state = 0;
+  int normal = 0;
+  int temporary = 0;
+  int log_weight = 0;
+  int output = 0;  ///< a block of channels
+  int proposal_output = 0;
+  int factor = 0;
+  int kernel = 0;
+  int features = 0;
+  int gain = 0;
+  int size = 0;
+};
+
+struct Learning {
+  int proposal_steps = 0;
+  int model_steps = 0;
+  bool whole_cloud = true;
+  int samples = 0;
+  Range proposal;
+  Range model;
+};
+
+struct Layout {
+  int dim = 0;
+  int inputs = 0;
+  int channels = 0;
+  int values = 0;
+  std::uint32_t particles = 0;
+  std::uint64_t seed = 0;
+  Resampling resampling = Resampling::systematic;
+  double ess_threshold = 0;
+  bool predictions = false;
+
+  int prior_mean = 0;
+  Noise prior;
+  Dynamics dynamics;
+  Emission emission;
+  Proposal proposal;
+  StandIn stand_in;
+  Learning learning;
+  Row row;
+  Record record;
+  Work work;
+};
+
+}  // namespace svmc::math

@@ -1,0 +1,175 @@
+// The gradient steps of Algorithm 1: the proposal's before the cloud moves, the model's after.
+//
+// The model waits so that a row's evidence is a true prediction. Were it fitted to y_t first, as in the paper, the
+// evidence would be in-sample, and could rise while the state's estimate fell apart.
+#pragma once
+
+#include "math/adam.hpp"
+#include "math/families.hpp"
+#include "math/particle.hpp"
+#include "math/resample.hpp"
+
+namespace svmc::math {
+
+/// A channel as a network sees it: a missing value is the centre of its range.
+template <class S>
+SVMC_INLINE S network_input(const Layout& model, const S* values, int channel) {
+  const S y = values[model.row.observation + channel];
+  return is_missing(y) ? 0 : y;
+}
+
+/// Derives what all particles share from the proposal's parameters and the observation.
+template <class Team>
+SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const TeamState<Team>& state) {
+  const Proposal& proposal = model.proposal;
+  auto* const values = state.values;
+  if (proposal.kind == ProposalKind::bootstrap) return;
+  if (proposal.kind != ProposalKind::network) {
+    return team.each(model.dim, [&](int i) { values[proposal.scale + i] = exp(values[proposal.log_scale + i]); });
+  }
+  const Layer& layer = proposal.map.layers[0];
+  auto* const used = values + layer.used_bias;
+  const auto* const bias = values + layer.bias;
+  team.each_in_lanes(layer.rows, [=](int row) { used[row] = bias[row]; });
+  SVMC_ROLLED
+  for (int c = 0; c < model.channels; ++c) {
+    const auto y = network_input(model, values, c);
+    const auto* const weights = values + proposal.channel_weights + c * layer.rows;
+    team.each_in_lanes(layer.rows, [=](int row) { used[row] += weights[row] * y; });
+  }
+}
+
+/// Draws the L particles of one gradient step, by weight.
+template <class Team>
+SVMC_INLINE void pick_training_samples(const Team& team, const Layout& model, const TeamState<Team>& state,
+                                       Purpose purpose, int iteration) {
+  const Draws draws{model.seed, state.status->step, purpose};
+  pick_samples(team, state, model.learning.samples, [&](int sample) {
+    return pick(state.cumulative, model.particles, draws.fraction<typename Team::Lanes>(sample, iteration));
+  });
+}
+
+/// A tile's gradient sink and its lanes' weights, which are zero beyond the last sample.
+template <class L, class Score>
+SVMC_INLINE void score_samples(const Layout& model, const State<Scalar<L>>& state, int tile, Real<L> weight,
+                               Score score) {
+  const int samples = model.learning.samples;
+  const auto used = L::to_real(L::indices(tile)) < Real<L>(static_cast<Scalar<L>>(samples));
+  score(select(used, weight, Real<L>(0)), Gradient<L>{state.sums, smaller(samples - tile * L::width, int{L::width})});
+}
+
+/// Adds the gradient of log Σ w over L fresh samples (eq. 19) to the sums, and returns that objective.
+template <class Team>
+SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const TeamState<Team>& state, int iteration) {
+  using L = typename Team::Lanes;
+  using S = Scalar<L>;
+  const int samples = model.learning.samples;
+  const int log_weight = model.work.log_weight;
+  pick_training_samples(team, model, state, Purpose::training_ancestor, iteration);
+  team.each_tile(samples, [&](int t) {
+    const Tile<L> tile = team_tile<L>(model, state, t);
+    tile.at(log_weight)[0] =
+        try_proposal(tile, state.status->step, iteration, L::indices(t), picked_tile(team, model, state, t));
+  });
+  S peak = -kInfinity;
+  S sum = 0;
+  for (int k = 0; k < samples; ++k) peak = larger(peak, sample_work<L>(model, state, k, log_weight));
+  for (int k = 0; k < samples; ++k) sum += exp(sample_work<L>(model, state, k, log_weight) - peak);
+  team.each_tile_in_turn(samples, [&](int t) {
+    const Tile<L> tile = team_tile<L>(model, state, t);
+    score_samples<L>(model, state, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
+                     [&](Real<L> weight, const Gradient<L>& sink) { score_proposal(tile, weight, sink); });
+  });
+  // y reached the network through the first layer's bias, so its weights take their gradient from there.
+  const Layer& layer = model.proposal.map.layers[0];
+  const S* const by_bias = state.sums + layer.bias;
+  SVMC_ROLLED
+  for (int c = 0; model.proposal.kind == ProposalKind::network && c < model.channels; ++c) {
+    const S y = network_input(model, state.values, c);
+    S* const by_weight = state.sums + model.proposal.channel_weights + c * layer.rows;
+    team.each_in_lanes(layer.rows, [=](int row) { by_weight[row] = by_bias[row] * y; });
+  }
+  return peak + log(sum);
+}
+
+template <class Team>
+SVMC_INLINE void clear_sums(const Team& team, const TeamState<Team>& state, Range range) {
+  auto* const sums = state.sums + range.begin;
+  team.each_in_lanes(range.end - range.begin, [=](int i) { sums[i] = 0; });
+}
+
+template <class Team>
+SVMC_INLINE void learn_proposal(const Team& team, const Layout& model, const TeamState<Team>& state) {
+  if (model.learning.proposal_steps == 0) return;
+  AdamClock clock = state.status->proposal_clock;
+  clear_sums(team, state, model.learning.proposal);
+  SVMC_ROLLED
+  for (int iteration = 0; iteration < model.learning.proposal_steps; ++iteration) {
+    proposal_gradient(team, model, state, iteration);
+    adam_step(team, state, model.learning.proposal, clock);
+    refresh_proposal(team, model, state);
+  }
+  team.once([&] { state.status->proposal_clock = clock; });
+}
+
+/// Derives what all particles share from the model's parameters and the observation.
+template <class Team>
+SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const TeamState<Team>& state) {
+  using S = Scalar<typename Team::Lanes>;
+  const Dynamics& dynamics = model.dynamics;
+  const Emission& emission = model.emission;
+  S* const values = state.values;
+  team.each(model.dim, [&](int axis) {
+    values[dynamics.noise.sd + axis] = exp(values[dynamics.log_variance + (dynamics.variances > 1 ? axis : 0)] / 2);
+  });
+  team.each(model.channels, [&](int c) {
+    const S y = values[model.row.observation + c];
+    values[emission.constant + c] = has_noise(emission.family) ? exp(-values[emission.log_variance + c])
+                                    : y > 1                    ? log(y)
+                                                               : 0;
+  });
+}
+
+/// Sums an entry of the sums over the slices, in a fixed order.
+template <class S>
+SVMC_INLINE double sum_slices(const State<S>& state, int slices, int entry) {
+  double sum = 0;
+  for (int slice = 0; slice < slices; ++slice)
+    sum += state.sums[static_cast<std::size_t>(slice) * state.sums_size + entry];
+  return sum;
+}
+
+/// Steps the dynamics and the emission: once, along the gradient that `slices` slices of the cloud left in the sums,
+/// or N_SGD times on L particles each.
+template <class Team>
+SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamState<Team>& state, int slices) {
+  using L = typename Team::Lanes;
+  using S = Scalar<L>;
+  const Learning& learning = model.learning;
+  if (state.status->halted) return;
+  AdamClock clock = state.status->model_clock;
+  if (!learning.whole_cloud) {
+    clear_sums(team, state, learning.model);
+  } else if (slices > 1) {
+    team.each(learning.model.end - learning.model.begin, [&](int i) {
+      state.sums[learning.model.begin + i] = static_cast<S>(sum_slices(state, slices, learning.model.begin + i));
+    });
+  }
+  SVMC_ROLLED
+  for (int iteration = 0; iteration < learning.model_steps; ++iteration) {
+    if (!learning.whole_cloud) {
+      refresh_model(team, model, state);
+      pick_training_samples(team, model, state, Purpose::model_sample, iteration);
+      team.each_tile_in_turn(learning.samples, [&](int t) {
+        score_samples<L>(model, state, t, Real<L>(S(1) / learning.samples),
+                         [&](Real<L> weight, const Gradient<L>& sink) {
+                           score_model(team_tile<L>(model, state, t), picked_tile(team, model, state, t), weight, sink);
+                         });
+      });
+    }
+    adam_step(team, state, learning.model, clock);
+  }
+  team.once([&] { state.status->model_clock = clock; });
+}
+
+}  // namespace svmc::math

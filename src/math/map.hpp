@@ -1,0 +1,148 @@
+// The one differentiable map behind dynamics, emissions and proposals, with its vector-Jacobian product.
+//
+//   dense      out = W·h + b, where h is the input or the last hidden layer
+//   residual   out = x + W·h + b
+//   rnn        out = x + rate·(−x + W·[gain·tanh x, u] + b)
+//
+// Outputs come a block of rows at a time, so that an emission with many channels needs little scratch.
+#pragma once
+
+#include "math/dense.hpp"
+#include "math/tile.hpp"
+
+namespace svmc::math {
+
+template <class T>
+SVMC_INLINE T activate(Activation activation, T x) {
+  return activation == Activation::relu ? max(x, T(0)) : tanh(x);
+}
+
+/// The activation's derivative, from its result.
+template <class T>
+SVMC_INLINE T activation_slope(Activation activation, T result) {
+  return activation == Activation::relu ? select(result > T(0), T(1), T(0)) : T(1) - result * result;
+}
+
+template <class L>
+SVMC_INLINE MatrixView<Scalar<L>> weight_rows(const Tile<L>& tile, const Layer& layer, int first, int count) {
+  return by_rows(tile.values + layer.weights + first * layer.columns, count, layer.columns);
+}
+
+template <class L>
+SVMC_INLINE Real<L> firing(const Tile<L>& tile, const Map& map, int unit) {
+  return tanh(Real<L>(tile.values[map.centre + unit]) + tile.values[map.scale + unit] * tile.at(map.input)[unit]);
+}
+
+/// Computes everything between the map's input and its output layer.
+template <class L>
+SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
+  if (map.kind == MapKind::rnn) {
+    const Layer& layer = map.layers[0];
+    const Array<L> features = tile.at(layer.input);
+    SVMC_ROLLED
+    for (int i = 0; i < layer.rows; ++i) features[i] = tile.values[map.gain] * firing(tile, map, i);
+    copy(features + layer.rows, tile.at(map.input + layer.rows), layer.columns - layer.rows);
+  }
+  SVMC_ROLLED
+  for (int l = 0; l + 1 < map.depth; ++l) {
+    const Layer& layer = map.layers[l];
+    const Array<L> out = tile.at(map.layers[l + 1].input);
+    const Scalar<L>* bias = tile.values + layer.used_bias;
+    const Activation activation = map.activation;
+    multiply<L>(weight_rows(tile, layer, 0, layer.rows), tile.at(layer.input),
+                [&](int row, Real<L> sum) { out[row] = activate(activation, sum + bias[row]); });
+  }
+}
+
+/// Writes `count` outputs, from row `first`, after run_hidden.
+template <class L>
+SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int count, Array<L> out) {
+  const Layer& layer = map.layers[map.depth - 1];
+  const Scalar<L>* bias = tile.values + layer.used_bias + first;
+  multiply<L>(weight_rows(tile, layer, first, count), tile.at(layer.input),
+              [&](int row, Real<L> sum) { out[row] = sum + bias[row]; });
+  if (map.kind == MapKind::dense) return;
+  const Array<L> x = tile.at(map.input + first);
+  SVMC_ROLLED
+  for (int i = 0; i < count; ++i) {
+    out[i] = x[i] + (map.kind == MapKind::rnn ? tile.values[map.rate] * (out[i] - x[i]) : out[i]);
+  }
+}
+
+/// Starts a backward pass.
+template <class L>
+SVMC_INLINE void clear_adjoints(const Tile<L>& tile, const Map& map) {
+  clear<L>(tile.adjoint(map.input), map.layers[0].columns);
+  SVMC_ROLLED
+  for (int l = 0; l < map.depth; ++l) clear<L>(tile.adjoint(map.layers[l].input), map.layers[l].columns);
+}
+
+template <class L, class Sink>
+SVMC_INLINE void pull_layer(const Tile<L>& tile, const Layer& layer, int first, int count, Array<L> delta,
+                            const Sink& sink) {
+  if constexpr (Sink::kept) {
+    sink.add_outer(layer.weights + first * layer.columns, delta, count, tile.at(layer.input), layer.columns);
+    SVMC_ROLLED
+    for (int row = 0; row < count; ++row) sink.add(layer.bias + first + row, delta[row]);
+  }
+  const Array<L> back = tile.adjoint(layer.input);
+  multiply<L>(weight_rows(tile, layer, first, count).transposed(), delta,
+              [&](int column, Real<L> sum) { back[column] += sum; });
+}
+
+/// Carries `delta`, the gradient at the outputs that run_outputs wrote, through the output layer. Overwrites it.
+template <class L, class Sink>
+SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, int count, Array<L> delta,
+                              const Sink& sink) {
+  const Layer& layer = map.layers[map.depth - 1];
+  if (map.kind != MapKind::dense) {
+    const Array<L> back = tile.adjoint(map.input + first);
+    SVMC_ROLLED
+    for (int i = 0; i < count; ++i) back[i] += delta[i];
+  }
+  if (map.kind == MapKind::rnn) {
+    if constexpr (Sink::kept) {
+      Real<L> by_rate(0);
+      multiply<L>(weight_rows(tile, layer, first, count), tile.at(layer.input), [&](int row, Real<L> sum) {
+        by_rate += delta[row] * (sum + tile.values[layer.used_bias + first + row] - tile.at(map.input)[first + row]);
+      });
+      sink.add(map.rate, by_rate);
+    }
+    SVMC_ROLLED
+    for (int i = 0; i < count; ++i) {
+      delta[i] *= Real<L>(tile.values[map.rate]);
+      tile.adjoint(map.input)[first + i] -= delta[i];
+    }
+  }
+  pull_layer(tile, layer, first, count, delta, sink);
+}
+
+/// Ends a backward pass, leaving the gradient at the input in its adjoint.
+template <class L, class Sink>
+SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& sink) {
+  SVMC_ROLLED
+  for (int l = map.depth - 2; l >= 0; --l) {
+    const int out = map.layers[l + 1].input;
+    const int rows = map.layers[l].rows;
+    const Array<L> delta = tile.adjoint(out);
+    SVMC_ROLLED
+    for (int row = 0; row < rows; ++row) delta[row] *= activation_slope(map.activation, tile.at(out)[row]);
+    pull_layer(tile, map.layers[l], 0, rows, delta, sink);
+  }
+  if (map.kind != MapKind::rnn) return;
+  const Layer& layer = map.layers[0];
+  const Array<L> delta = tile.adjoint(layer.input);
+  const Array<L> back = tile.adjoint(map.input);
+  Real<L> by_gain(0);
+  SVMC_ROLLED
+  for (int i = 0; i < layer.rows; ++i) {
+    const Real<L> rate = firing(tile, map, i);
+    by_gain += delta[i] * rate;
+    back[i] +=
+        delta[i] * activation_slope(Activation::tanh, rate) * (tile.values[map.gain] * tile.values[map.scale + i]);
+  }
+  copy(back + layer.rows, delta + layer.rows, layer.columns - layer.rows);
+  if constexpr (Sink::kept) sink.add(map.gain, by_gain);
+}
+
+}  // namespace svmc::math

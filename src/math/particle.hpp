@@ -1,0 +1,109 @@
+// What happens to one particle in one step. Engines call these for each tile, and add only scheduling and sums.
+#pragma once
+
+#include "math/emission.hpp"
+#include "math/proposal.hpp"
+#include "math/random.hpp"
+
+namespace svmc::math {
+
+/// The stages of `advance`. All their results lie in the work array, so an engine can stop between them and give a
+/// large product to a library.
+enum Stage : unsigned {
+  kLoad = 1,
+  kDynamicsLayers = 2,
+  kPredict = 4,
+  kProposalLayers = 8,
+  kPropose = 16,
+  kEmissionLayers = 32,
+  kWeigh = 64,
+  kAllStages = 127,
+};
+
+/// Moves from `parent` to `child`, and returns the log of p(x_t | x_{t−1}) p(y_t | x_t) / r(x_t | x_{t−1}, y_t).
+/// A particle that overflowed gets no weight and a harmless state, so it cannot spoil a sum.
+template <class L>
+SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L::Bits particle, Array<L> parent,
+                            Array<L> child, unsigned stages = kAllStages) {
+  const Layout& model = tile.model;
+  const Array<L> log_weight = tile.at(model.work.log_weight);
+  if (stages & kLoad) load_previous(tile, parent);
+  if (stages & kDynamicsLayers) run_dynamics_layers(tile);
+  if (stages & kPredict) finish_prediction<true>(tile, parent, child);
+  if (stages & kProposalLayers) run_proposal_layers(tile);
+  if (stages & kPropose) {
+    const Scalar<L> defence = model.proposal.defence;
+    Real<L> choice(1);
+    if (defence > 0) choice = uniform<L>(Draws{model.seed, step, Purpose::defence}.bits<L>(particle, 0).a);
+    draw_normals<L>({model.seed, step, Purpose::move}, particle, 0, tile.at(model.work.normal), model.dim);
+    log_weight[0] = propose(tile, choice, defence);
+  }
+  if (stages & kEmissionLayers) run_hidden(tile, model.emission.map);
+  if (!(stages & kWeigh)) return Real<L>(0);
+
+  const Array<L> state = tile.at(model.work.state);
+  const Real<L> result = log_weight[0] + log_likelihood(tile);
+  const auto sound = is_finite(result + dot<Real<L>>(state, state, model.dim));
+  SVMC_ROLLED
+  for (int i = 0, dim = model.dim; i < dim; ++i) state[i] = select(sound, state[i], Real<L>(0));
+  write_child(tile, parent, child);
+  return select(sound, result, Real<L>(-kInfinity));
+}
+
+/// The forward half of one training sample: its log weight, with all that the backward half needs left in work.
+template <class L>
+SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, std::uint64_t step, int iteration, typename L::Bits sample,
+                                 Array<L> parent) {
+  const Layout& model = tile.model;
+  predict(tile, parent);
+  run_proposal_layers(tile);
+  draw_normals<L>({model.seed, step, Purpose::training_move}, sample, iteration, tile.at(model.work.normal), model.dim);
+  const Real<L> log_ratio = propose(tile, Real<L>(1), Scalar<L>(0));
+  run_hidden(tile, model.emission.map);
+  return log_ratio + log_likelihood(tile);
+}
+
+/// The backward half: adds weight × the gradient of that log weight at the proposal's parameters.
+template <class L>
+SVMC_INLINE void score_proposal(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
+  score_emission(tile, weight, NoGradient{});
+  pull_proposal(tile, weight, sink);
+}
+
+/// Adds weight × the gradient of log p(x_t, y_t | x_{t−1}) at the model's parameters, for a particle that has moved.
+/// Over the weighted cloud this is the gradient of the step's log evidence (Fisher's identity).
+template <class L>
+SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  copy(tile.at(model.work.state), record, model.dim);
+  if ((model.dynamics.learn_map || model.dynamics.learn_noise) && !tile.restarts()) {
+    score_transition(tile, record, weight, sink);
+  }
+  if (!model.emission.learn) return;
+  run_hidden(tile, model.emission.map);
+  score_emission(tile, weight, sink);
+}
+
+/// Adds weight × the mean of y_t, given a particle that has not yet moved, to the first `channels` sums.
+template <class L>
+SVMC_INLINE void expect_observation(const Tile<L>& tile, std::uint64_t step, typename L::Bits particle, Array<L> parent,
+                                    Real<L> weight, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  const Family family = model.emission.family;
+  predict(tile, parent);
+  if (has_noise(family) && model.emission.map.depth == 1) {
+    clear<L>(tile.at(model.work.error), model.dim);  // the noise averages out of a linear mean
+  } else {
+    draw_normals<L>({model.seed, step, Purpose::prediction}, particle, 0, tile.at(model.work.error), model.dim);
+  }
+  state_from_error(tile);
+  run_hidden(tile, model.emission.map);
+  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
+    SVMC_ROLLED
+    for (int c = 0; c < count; ++c) {
+      sink.add(first + c, select(weight > Real<L>(0), weight * expected_value(family, eta[c]), Real<L>(0)));
+    }
+  });
+}
+
+}  // namespace svmc::math

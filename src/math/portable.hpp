@@ -1,0 +1,101 @@
+// What lets one formula compile for a double, a CUDA thread and a SIMD pack.
+//
+// The maths is generic in a lane policy `L`, which an engine supplies:
+//
+//   L::Scalar            a value that all particles share: float or double
+//   L::Real, L::Bits     one value, or 32 bits, for each lane
+//   L::Array             indexable storage of Reals; `array + n` skips n of them
+//   L::width             the particles in a tile, stored as [field][lane]
+//   L::array(scalars)    this tile as an Array
+//   L::indices(tile)     the particle number of each lane
+//   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...)
+//
+// Every function is forced inline. A shared out-of-line copy would let the linker hand AVX-512 code to the baseline.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define SVMC_INLINE __host__ __device__ __forceinline__
+#else
+#define SVMC_INLINE [[gnu::always_inline]] inline
+#endif
+
+// Loops with run-time bounds stay rolled on the device, which keeps the fused kernel within its registers.
+#ifdef __CUDA_ARCH__
+#define SVMC_UNROLL _Pragma("unroll")
+#define SVMC_ROLLED _Pragma("unroll 1")
+#else
+#define SVMC_UNROLL _Pragma("GCC unroll 8")
+#define SVMC_ROLLED
+#endif
+
+namespace svmc::math {
+
+using std::abs;
+using std::exp;
+using std::log;
+using std::sqrt;
+using std::tanh;
+
+template <class L>
+using Scalar = typename L::Scalar;
+template <class L>
+using Real = typename L::Real;
+template <class L>
+using Array = typename L::Array;
+
+constexpr float kInfinity = __builtin_huge_valf();
+constexpr double kTwoPi = 6.283185307179586;
+
+/// Branch-free choice; packs bring their own overload.
+SVMC_INLINE float select(bool condition, float yes, float no) { return condition ? yes : no; }
+SVMC_INLINE double select(bool condition, double yes, double no) { return condition ? yes : no; }
+
+/// The larger of two values; `a` if either is NaN.
+template <class T>
+SVMC_INLINE T larger(T a, T b) {
+  return a < b ? b : a;
+}
+
+template <class T>
+SVMC_INLINE T smaller(T a, T b) {
+  return b < a ? b : a;
+}
+
+SVMC_INLINE float max(float a, float b) { return larger(a, b); }
+SVMC_INLINE double max(double a, double b) { return larger(a, b); }
+SVMC_INLINE float inverse_sqrt(float x) { return 1 / sqrt(x); }
+SVMC_INLINE double inverse_sqrt(double x) { return 1 / sqrt(x); }
+
+/// False for an infinity and for NaN.
+template <class T>
+SVMC_INLINE auto is_finite(T x) {
+  return abs(x) < T(kInfinity);
+}
+
+template <class T>
+SVMC_INLINE T logistic(T x) {
+  return T(1) / (T(1) + exp(-x));
+}
+
+/// log(1 + exp(x)). The far left tail is exp(x) itself, which 1 + exp(x) would round to nothing.
+template <class T>
+SVMC_INLINE T softplus(T x) {
+  const T tail = exp(-abs(x));
+  return max(x, T(0)) + select(tail < T(1e-4F), tail - T(0.5F) * tail * tail, log(T(1) + tail));
+}
+
+/// The entries in the first n rows of a packed triangle, and so the start of row n.
+SVMC_INLINE constexpr int triangle(int n) { return n * (n + 1) / 2; }
+
+/// The row that holds an entry of a packed lower triangle.
+SVMC_INLINE int triangle_row(int entry) {
+  int row = 0;
+  while (triangle(row + 1) <= entry) ++row;
+  return row;
+}
+
+}  // namespace svmc::math

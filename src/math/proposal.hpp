@@ -1,0 +1,98 @@
+// r(x_t | x_{t−1}, y_t), drawn by reparameterisation. With f the predicted mean, the paper's two diagonal forms are
+//
+//   network (eq. 34)   N(f + out[0…d), softplus(out[d…2d))),   out = map(f, y)
+//   scaled  (eq. 36)   N(shift + slope ∘ f, (scale ∘ the transition's sd)²)
+#pragma once
+
+#include "math/guided.hpp"
+
+namespace svmc::math {
+
+template <class L>
+SVMC_INLINE void run_proposal_layers(const Tile<L>& tile) {
+  if (tile.model.proposal.kind == ProposalKind::network) run_hidden(tile, tile.model.proposal.map);
+}
+
+/// The sd of a diagonal proposal in coordinate i.
+template <class L>
+SVMC_INLINE Real<L> diagonal_sd(const Tile<L>& tile, int i) {
+  const Layout& model = tile.model;
+  if (model.proposal.kind == ProposalKind::network) {
+    return sqrt(softplus(tile.at(model.work.proposal_output)[model.dim + i]));
+  }
+  const Noise& noise = noise_of(tile);
+  const Scalar<L>* mixing = tile.values + noise.mixing + i * model.dim;
+  const Array<L> spread = tile.at(model.work.spread);
+  if (noise.diagonal) return spread[i] * (mixing[i] * tile.values[model.proposal.scale + i]);
+  Real<L> variance(0);
+  SVMC_ROLLED
+  for (int axis = 0; axis < model.dim; ++axis) variance += spread[axis] * spread[axis] * (mixing[axis] * mixing[axis]);
+  return sqrt(variance) * tile.values[model.proposal.scale + i];
+}
+
+template <class L>
+SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
+  const Layout& model = tile.model;
+  const Proposal& proposal = model.proposal;
+  const bool network = proposal.kind == ProposalKind::network;
+  const Array<L> out = tile.at(model.work.proposal_output);
+  const Array<L> normal = tile.at(model.work.normal);
+  const Array<L> error = tile.at(model.work.error);
+  if (network) run_outputs(tile, proposal.map, 0, 2 * model.dim, out);
+  Real<L> log_ratio(-tile.values[noise_of(tile).log_determinant]);
+  SVMC_ROLLED
+  for (int i = 0; i < model.dim; ++i) {
+    const Real<L> f = tile.at(model.work.predicted)[i];
+    const Real<L> sd = diagonal_sd(tile, i);
+    const Real<L> mean = network ? f + out[i] : f * tile.values[proposal.slope + i] + tile.values[proposal.shift + i];
+    tile.at(model.work.state)[i] = mean + sd * normal[i];
+    log_ratio += log(sd / tile.at(model.work.spread)[i]);
+  }
+  error_from_state(tile);
+  const auto drawn = dot<Real<L>>(normal, normal, model.dim);
+  return log_ratio + Real<L>(0.5F) * (drawn - dot<Real<L>>(error, error, model.dim));
+}
+
+/// Turns work.normal into work.state and work.error, and returns log(transition / proposal).
+/// Call it after the prediction and run_proposal_layers.
+template <class L>
+SVMC_INLINE Real<L> propose(const Tile<L>& tile, Real<L> choice, Scalar<L> defence) {
+  const ProposalKind kind = tile.model.proposal.kind;
+  if (kind == ProposalKind::network || kind == ProposalKind::scaled) return draw_diagonal(tile);
+  // The bootstrap proposal's normal is its error: the layout gives them one place.
+  const Real<L> log_ratio = kind == ProposalKind::guided ? draw_guided(tile, choice, defence) : Real<L>(0);
+  state_from_error(tile);
+  return log_ratio;
+}
+
+/// Adds weight × the gradient of the log weight at the proposal's parameters.
+/// The state's adjoint holds weight × the log likelihood's gradient.
+template <class L>
+SVMC_INLINE void pull_proposal(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  const Proposal& proposal = model.proposal;
+  if (proposal.kind == ProposalKind::guided) return pull_guided(tile, weight, sink);
+  const Array<L> by_state = tile.adjoint(model.work.state);
+  const Array<L> delta = tile.adjoint(model.work.proposal_output);
+  transition_slope(tile, [&](int i, Real<L> slope) { by_state[i] -= weight * slope; });
+  SVMC_ROLLED
+  for (int i = 0; i < model.dim; ++i) {
+    const Real<L> sd = diagonal_sd(tile, i);
+    const Real<L> by_log_sd = by_state[i] * sd * tile.at(model.work.normal)[i] + weight;
+    if (proposal.kind == ProposalKind::network) {
+      const Real<L> raw = tile.at(model.work.proposal_output)[model.dim + i];
+      delta[i] = by_state[i];
+      delta[model.dim + i] = by_log_sd * logistic(raw) / (Real<L>(2) * sd * sd);
+    } else {
+      sink.add(proposal.shift + i, by_state[i]);
+      sink.add(proposal.slope + i, by_state[i] * tile.at(model.work.predicted)[i]);
+      sink.add(proposal.log_scale + i, by_log_sd);
+    }
+  }
+  if (proposal.kind != ProposalKind::network) return;
+  clear_adjoints(tile, proposal.map);
+  pull_outputs(tile, proposal.map, 0, 2 * model.dim, delta, sink);
+  pull_hidden(tile, proposal.map, sink);
+}
+
+}  // namespace svmc::math

@@ -1,0 +1,95 @@
+// Random numbers are addressed, not streamed: Philox4x32-10 (Salmon et al. 2011) turns the seed and
+// (particle, step, purpose, draw) into 128 bits. So every engine draws the same bits, in any order, on any thread.
+#pragma once
+
+#include "math/portable.hpp"
+
+namespace svmc::math {
+
+enum class Purpose : std::uint32_t {
+  move,
+  defence,
+  resample,
+  training_ancestor,
+  training_move,
+  model_sample,
+  prediction,
+  simulation,
+  observation,
+  start,
+};
+
+template <class Bits>
+struct Block {
+  Bits a, b, c, d;
+};
+
+SVMC_INLINE void multiply_wide(std::uint32_t factor, std::uint32_t x, std::uint32_t& high, std::uint32_t& low) {
+  const std::uint64_t product = std::uint64_t{factor} * x;
+  high = static_cast<std::uint32_t>(product >> 32);
+  low = static_cast<std::uint32_t>(product);
+}
+
+/// `multiply` gives both halves of a 32 × 32 bit product in each lane.
+template <class Bits, class Multiply>
+SVMC_INLINE Block<Bits> philox(Block<Bits> x, std::uint64_t seed, Multiply multiply) {
+  auto key0 = static_cast<std::uint32_t>(seed);
+  auto key1 = static_cast<std::uint32_t>(seed >> 32);
+  for (int round = 0; round < 10; ++round) {
+    Bits high0, low0, high1, low1;
+    multiply(0xD2511F53U, x.a, high0, low0);
+    multiply(0xCD9E8D57U, x.c, high1, low1);
+    x = {high1 ^ x.b ^ Bits(key0), low1, high0 ^ x.d ^ Bits(key1), low0};
+    key0 += 0x9E3779B9U;
+    key1 += 0xBB67AE85U;
+  }
+  return x;
+}
+
+/// The random numbers of one step that serve one purpose.
+struct Draws {
+  std::uint64_t seed;
+  std::uint64_t step;
+  Purpose purpose;
+
+  template <class L>
+  SVMC_INLINE Block<typename L::Bits> bits(typename L::Bits particle, std::uint32_t draw) const {
+    using Bits = typename L::Bits;
+    const auto tag = static_cast<std::uint32_t>(purpose) | static_cast<std::uint32_t>(step >> 32 << 8);
+    return L::philox({particle, Bits(static_cast<std::uint32_t>(step)), Bits(tag), Bits(draw)}, seed);
+  }
+
+  /// One uniform number in (0, 1) with 52 random bits, for choices among many particles.
+  template <class L>
+  SVMC_INLINE double fraction(std::uint32_t particle, std::uint32_t draw) const {
+    const Block<std::uint32_t> x = bits<typename L::Single>(particle, draw);
+    return (static_cast<double>(std::uint64_t{x.a} << 20 | x.b >> 12) + 0.5) * 0x1p-52;
+  }
+};
+
+/// Uniform in (0, 1]: never 0, so its log is finite.
+template <class L>
+SVMC_INLINE Real<L> uniform(typename L::Bits bits) {
+  return (L::to_real(bits >> 1) + Real<L>(0.5F)) * Real<L>(0x1p-31F);
+}
+
+/// Fills `out` with standard normals by Box and Muller's transform. `set` tells several vectors of one step apart.
+template <class L>
+SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int set, Array<L> out, int count) {
+  const auto pair = [&](typename L::Bits first, typename L::Bits second, int at) {
+    const Real<L> radius = sqrt(Real<L>(-2) * log(uniform<L>(first)));
+    Real<L> sine, cosine;
+    L::sincos_turns(uniform<L>(second), sine, cosine);
+    out[at] = radius * cosine;
+    if (at + 1 < count) out[at + 1] = radius * sine;
+  };
+  const int blocks = (count + 3) / 4;
+  SVMC_ROLLED
+  for (int block = 0; block < blocks; ++block) {
+    const auto x = draws.bits<L>(particle, static_cast<std::uint32_t>(set * blocks + block));
+    pair(x.a, x.b, 4 * block);
+    if (4 * block + 2 < count) pair(x.c, x.d, 4 * block + 2);
+  }
+}
+
+}  // namespace svmc::math

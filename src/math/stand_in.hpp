@@ -1,0 +1,261 @@
+// Fits the quadratic stand-in for log p(y | x), once an observation.
+//
+// The predicted cloud is summarised as a Gaussian, from a few particles evenly spaced by weight. Gauss–Newton sweeps
+// then find the mode of that Gaussian times the likelihood, and the likelihood is expanded there. Expanding at the
+// mode also keeps a linear Gaussian likelihood, which the stand-in equals, free of cancellation in float32.
+#pragma once
+
+#include "math/emission.hpp"
+#include "math/guided.hpp"
+#include "math/resample.hpp"
+#include "math/team.hpp"
+
+namespace svmc::math {
+
+SVMC_INLINE std::size_t fit_size(const Layout& model) {
+  const std::size_t dim = model.dim;
+  return 3 * dim + 3 * dim * dim + (2 * dim + 3) * model.channels;
+}
+
+template <class Team>
+class StandInFit {
+  using L = typename Team::Lanes;
+  using S = Scalar<L>;
+
+ public:
+  SVMC_INLINE StandInFit(const Team& team, const Layout& model, const State<S>& state)
+      : team_(team), model_(model), state_(state), dim_(model.dim), channels_(model.channels) {}
+
+  SVMC_INLINE void run() const {
+    summarise_prediction();
+    const int sweeps = model_.emission.quadratic ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
+    SVMC_ROLLED
+    for (int sweep = 0;; ++sweep) {
+      linearise();
+      expand(sweep == 0 ? S(1) : S(0.5));
+      if (sweep == sweeps) break;
+      move();
+    }
+    publish();
+    if (model_.proposal.kind == ProposalKind::guided) turn_to_axes();
+  }
+
+ private:
+  // The scratch, in the order that fit_size counts it.
+  SVMC_INLINE S* mean() const { return state_.fit; }
+  SVMC_INLINE S* step() const { return mean() + dim_; }
+  SVMC_INLINE S* axis_variance() const { return step() + dim_; }
+  SVMC_INLINE S* prior_precision() const { return axis_variance() + dim_; }
+  SVMC_INLINE S* curvature() const { return prior_precision() + dim_ * dim_; }
+  SVMC_INLINE S* factor() const { return curvature() + dim_ * dim_; }
+  SVMC_INLINE S* jacobian(int i) const { return factor() + dim_ * dim_ + i * channels_; }
+  SVMC_INLINE S* eta() const { return jacobian(dim_); }
+  SVMC_INLINE S* slopes() const { return eta() + channels_; }
+  SVMC_INLINE S* weights() const { return slopes() + channels_; }
+  SVMC_INLINE S* solved(int channel) const { return weights() + channels_ + channel * dim_; }
+
+  SVMC_INLINE S* value(int offset) const { return state_.values + offset; }
+  SVMC_INLINE S* point() const { return value(model_.stand_in.point); }
+  SVMC_INLINE S* slope() const { return value(model_.stand_in.slope); }
+  SVMC_INLINE S& work(int sample, int offset) const { return sample_work<L>(model_, state_, sample, offset); }
+  SVMC_INLINE const Noise& noise() const { return noise_of(team_tile<L>(model_, state_, 0)); }
+
+  SVMC_INLINE void summarise_prediction() const {
+    const std::uint32_t particles = model_.particles;
+    const int probes = static_cast<int>(smaller(particles, std::uint32_t{kProbes}));
+    const int predicted = model_.work.predicted;
+    pick_samples(team_, state_, probes, [&](int k) { return pick(state_.cumulative, particles, (k + 0.5) / probes); });
+    team_.each_tile(probes,
+                    [&](int t) { predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t)); });
+    team_.each(dim_, [&](int i) {
+      S sum = 0;
+      S squares = 0;
+      for (int k = 0; k < probes; ++k) {
+        sum += work(k, predicted + i);
+        squares += work(k, model_.work.spread + i) * work(k, model_.work.spread + i);
+      }
+      point()[i] = mean()[i] = sum / probes;
+      axis_variance()[i] = squares / probes;
+    });
+    team_.each(triangle(dim_), [&](int entry) {
+      const int i = triangle_row(entry);
+      const int j = entry - triangle(i);
+      const S* mixing = value(noise().mixing);
+      S sum = 0;
+      for (int k = 0; k < probes; ++k)
+        sum += (work(k, predicted + i) - mean()[i]) * (work(k, predicted + j) - mean()[j]);
+      sum /= probes;
+      for (int axis = 0; axis < dim_; ++axis)
+        sum += mixing[i * dim_ + axis] * mixing[j * dim_ + axis] * axis_variance()[axis];
+      factor()[entry] = sum;
+    });
+    team_.once([&] { cholesky(factor(), dim_, pivot_tolerance<S>()); });
+    team_.each(dim_, [&](int i) {
+      S* column = prior_precision() + i * dim_;
+      for (int j = 0; j < dim_; ++j) {
+        column[j] = i == j ? 1 : 0;
+        curvature()[i * dim_ + j] = 0;
+      }
+      solve_lower<S>(factor(), column, dim_);
+      solve_upper<S>(factor(), column, dim_);
+    });
+    team_.once([&] { factor_precision(); });
+  }
+
+  SVMC_INLINE void factor_precision() const {
+    for (int i = 0; i < dim_; ++i) {
+      for (int j = 0; j <= i; ++j)
+        factor()[triangle(i) + j] = prior_precision()[i * dim_ + j] + curvature()[i * dim_ + j];
+    }
+    cholesky(factor(), dim_, pivot_tolerance<S>());
+  }
+
+  /// η and its Jacobian at the point.
+  SVMC_INLINE void linearise() const {
+    if (model_.emission.map.depth > 1) {
+      difference();
+    } else {
+      const Layer& layer = model_.emission.map.layers[0];
+      team_.each(channels_, [&](int c) {
+        const S* row = value(layer.weights + c * dim_);
+        eta()[c] = *value(layer.bias + c) + dot<S>(row, point(), dim_);
+        for (int i = 0; i < dim_; ++i) jacobian(i)[c] = row[i];
+      });
+    }
+    if (!model_.emission.correlated) return;
+    team_.each(dim_ + 1, [&](int i) {  // η lies after the Jacobian's last column
+      for (int c = channels_ - 1; c >= 0; --c) {
+        jacobian(i)[c] = dot<S>(value(model_.row.whitening + c * channels_), jacobian(i), c + 1);
+      }
+    });
+  }
+
+  /// Central differences one posterior sd wide: they follow the map where the particles will be, across a ReLU's kinks.
+  SVMC_INLINE void difference() const {
+    const int samples = 2 * dim_ + 1;
+    const int lanes = (samples + L::width - 1) / L::width * L::width;
+    team_.each(dim_, [&](int i) { step()[i] = larger(factor()[triangle(i) + i], S(1e-3)); });
+    team_.each(lanes, [&](int k) {
+      for (int i = 0; i < dim_; ++i) {
+        work(k, model_.work.state + i) = point()[i] + (k / 2 != i ? 0 : k % 2 == 0 ? step()[i] : -step()[i]);
+      }
+    });
+    team_.each_tile(samples, [&](int t) { run_hidden(team_tile<L>(model_, state_, t), model_.emission.map); });
+    SVMC_ROLLED
+    for (int first = 0; first < channels_; first += model_.emission.block) {
+      const int count = smaller(model_.emission.block, channels_ - first);
+      const int output = model_.work.output;
+      team_.each_tile(samples, [&](int t) {
+        const Tile<L> tile = team_tile<L>(model_, state_, t);
+        run_outputs(tile, model_.emission.map, first, count, tile.at(output));
+      });
+      team_.each(count, [&](int c) {
+        eta()[first + c] = work(2 * dim_, output + c);
+        for (int i = 0; i < dim_; ++i) {
+          jacobian(i)[first + c] = (work(2 * i, output + c) - work(2 * i + 1, output + c)) / (2 * step()[i]);
+        }
+      });
+    }
+  }
+
+  /// The likelihood's slope and curvature at the point. Student's t counts `doubt_share` of each channel's variance
+  /// under the current fit as residual, or it would trust whichever channels happen to agree with the prediction.
+  SVMC_INLINE void expand(S doubt_share) const {
+    team_.each(channels_, [&](int c) {
+      S doubt = 0;
+      if (model_.emission.family == Family::student_t) {
+        for (int i = 0; i < dim_; ++i) solved(c)[i] = jacobian(i)[c];
+        solve_lower<S>(factor(), solved(c), dim_);
+        doubt = doubt_share * dot<S>(solved(c), solved(c), dim_);
+      }
+      Quadratic<S> fit{0, 0};
+      visit_channel(model_, state_.values, c, [&](auto family) { fit = family.quadratic(eta()[c], doubt); });
+      slopes()[c] = fit.slope;
+      weights()[c] = fit.curvature;
+    });
+    team_.each(triangle(dim_), [&](int entry) {
+      const int i = triangle_row(entry);
+      const int j = entry - triangle(i);
+      S sum = 0;
+      for (int c = 0; c < channels_; ++c) sum += weights()[c] * jacobian(i)[c] * jacobian(j)[c];
+      curvature()[i * dim_ + j] = curvature()[j * dim_ + i] = sum;
+      if (i == j) slope()[i] = dot<S>(slopes(), jacobian(i), channels_);
+    });
+  }
+
+  /// One Newton step. Under an exponential link it is shortened to change no η by more than 2, or it could overshoot.
+  SVMC_INLINE void move() const {
+    team_.once([&] {
+      factor_precision();
+      for (int i = 0; i < dim_; ++i) {
+        step()[i] = slope()[i];
+        for (int j = 0; j < dim_; ++j) step()[i] -= prior_precision()[i * dim_ + j] * (point()[j] - mean()[j]);
+      }
+      solve_lower<S>(factor(), step(), dim_);
+      solve_upper<S>(factor(), step(), dim_);
+      S furthest = 2;
+      for (int c = 0; !has_noise(model_.emission.family) && c < channels_; ++c) {
+        S change = 0;
+        for (int i = 0; i < dim_; ++i) change += jacobian(i)[c] * step()[i];
+        furthest = larger(furthest, abs(change));
+      }
+      for (int i = 0; i < dim_; ++i) point()[i] += step()[i] * (2 / furthest);
+    });
+  }
+
+  /// Student's t is widened by 1.3, since its tails outrun any Gaussian's. A fit that overflowed is dropped, which
+  /// leaves the transition as the proposal.
+  SVMC_INLINE void publish() const {
+    team_.once([&] {
+      const bool exact = model_.emission.quadratic;
+      const bool sound =
+          exact || is_finite(dot<S>(slope(), point(), dim_) + dot<S>(curvature(), curvature(), dim_ * dim_));
+      const S share = model_.emission.family == Family::student_t ? S(1 / 1.3) : S(1);
+      for (int i = 0; i < dim_; ++i) {
+        point()[i] = sound ? point()[i] : 0;
+        slope()[i] = sound ? share * slope()[i] : 0;
+        for (int j = 0; j < dim_; ++j) {
+          S& entry = curvature()[i * dim_ + j];
+          entry = sound ? share * entry : 0;
+          *value(model_.stand_in.bend + i * dim_ + j) = j > i ? 0 : j == i ? -entry / 2 : -entry;
+        }
+      }
+      double at_point = 0;
+      for (int c = 0; exact && c < channels_; ++c) {
+        visit_channel(model_, state_.values, c, [&](auto family) { at_point += family.log_density(eta()[c]); });
+      }
+      state_.status->log_offset += at_point;
+    });
+  }
+
+  /// The stand-in along the axes of the transition's noise, as the guided proposal needs it.
+  SVMC_INLINE void turn_to_axes() const {
+    const StandIn& stand_in = model_.stand_in;
+    const S* mixing = value(noise().mixing);
+    const auto along = [&](int axis, const S* vector) {
+      S sum = 0;
+      for (int i = 0; i < dim_; ++i) sum += mixing[i * dim_ + axis] * vector[i];
+      return sum;
+    };
+    team_.each(dim_, [&](int axis) {
+      S* fall = value(stand_in.axis_fall + axis * dim_);
+      *value(stand_in.axis_slope + axis) = along(axis, slope());
+      for (int i = 0; i < dim_; ++i) fall[i] = along(axis, curvature() + i * dim_);
+      for (int other = 0; other <= axis; ++other)
+        *value(stand_in.axis_curvature + triangle(axis) + other) = along(other, fall);
+    });
+    team_.once([&] {
+      S* shared = value(stand_in.factor);
+      factor_guided_precision<S>(value(stand_in.axis_curvature), value(noise().sd), dim_, shared);
+      shared[triangle(dim_)] = log_determinant<S>(shared, dim_);
+    });
+  }
+
+  const Team& team_;
+  const Layout& model_;
+  const State<S>& state_;
+  int dim_;
+  int channels_;
+};
+
+}  // namespace svmc::math

@@ -1,0 +1,102 @@
+// A running filter's memory, as a view that a kernel can take by value. The engine owns it.
+//
+// All that changes from step to step lies in that memory, the step number and the decision to resample included. So
+// a step is the same sequence of calls each time, and a device can replay it without the host.
+#pragma once
+
+#include "math/layout.hpp"
+#include "math/portable.hpp"
+
+namespace svmc::math {
+
+/// The powers of Adam's two decay rates.
+struct AdamClock {
+  double first = 1;
+  double second = 1;
+};
+
+struct Status {
+  std::uint64_t step = 0;  ///< rows filtered so far
+  int cursor = 0;          ///< the next of the submitted rows
+  int current = 0;         ///< which of the two clouds is the posterior
+  bool resample = false;   ///< whether the next move starts by resampling
+  bool halted = false;     ///< no particle fitted the row at the cursor; nothing runs until the host has seen that
+  double peak = 0;         ///< the largest log weight
+  double log_mean = 0;     ///< the log of the mean weight
+  double log_offset = 0;   ///< the part of this row's log likelihood that all particles share
+  double offset = 0;       ///< systematic resampling's uniform number
+  AdamClock proposal_clock;
+  AdamClock model_clock;
+};
+
+/// The weighted moments of a slice of the cloud, with weights relative to the slice's own peak.
+struct Summary {
+  static constexpr int peak = 0;
+  static constexpr int sum = 1;
+  static constexpr int sum_of_squares = 2;
+  static constexpr int mean = 3;
+  SVMC_INLINE static int covariance(int dim) { return mean + dim; }
+  SVMC_INLINE static int size(int dim) { return covariance(dim) + triangle(dim); }
+};
+
+/// What a step reports, in doubles: its summary, with the first two entries reused, and then the predictions.
+struct Report {
+  static constexpr int log_evidence = 0;
+  static constexpr int ess = 1;
+  SVMC_INLINE static int size(const Layout& model) {
+    return Summary::size(model.dim) + (model.predictions ? model.channels : 0);
+  }
+};
+
+/// The most particles that the stand-in's moments are taken from.
+constexpr int kProbes = 128;
+
+template <class S>
+struct State {
+  Status* status;
+  S* values;
+  S* rates;   ///< Adam's step for each parameter; 0 holds it fixed
+  S* floors;  ///< the least that each parameter may become
+  S* first_moments;
+  S* second_moments;
+
+  S* records[2];  ///< [tile][field][lane]; a step reads one cloud and writes the other
+  S* log_weights[2];
+  std::uint64_t* cumulative;  ///< the running sum of the integer weights
+  std::uint64_t* copies;      ///< residual resampling: the running sum of the certain offspring
+  std::uint64_t* remainders;  ///< residual resampling: the running sum of what they leave
+
+  S* rows;
+  double* reports;
+
+  S* summaries;  ///< one for each slice
+  S* sums;       ///< gradients or predictions, `sums_size` for each slice
+  int sums_size;
+
+  // The scratch of the small programs that run before and after the pass over the cloud.
+  std::uint32_t* picks;
+  S* team_work;
+  S* fit;
+
+  SVMC_INLINE S* posterior() const { return status->current ? records[1] : records[0]; }
+  SVMC_INLINE S* offspring() const { return status->current ? records[0] : records[1]; }
+  SVMC_INLINE S* posterior_log_weights() const { return status->current ? log_weights[1] : log_weights[0]; }
+  SVMC_INLINE S* offspring_log_weights() const { return status->current ? log_weights[0] : log_weights[1]; }
+  SVMC_INLINE double* report(const Layout& model) const {
+    return reports + static_cast<std::size_t>(status->cursor) * Report::size(model);
+  }
+};
+
+/// Where field 0 of a particle lies in tiles of `width` lanes and `fields` fields; field f lies f × width further on.
+SVMC_INLINE std::size_t lane_offset(std::size_t particle, int fields, int width) {
+  return particle / width * width * fields + particle % width;
+}
+
+/// A particle's share of the posterior.
+template <class L>
+SVMC_INLINE Real<L> normalised_weight(const Layout& model, const Status& status, Real<L> log_weight) {
+  using S = Scalar<L>;
+  return exp(log_weight - static_cast<S>(status.log_mean)) * (S(1) / static_cast<S>(model.particles));
+}
+
+}  // namespace svmc::math

@@ -1,0 +1,102 @@
+// The opening and the close of a step: the team's work on either side of the pass over the cloud.
+#pragma once
+
+#include "math/learning.hpp"
+#include "math/stand_in.hpp"
+
+namespace svmc::math {
+
+/// Takes the next row, and derives from it all that the particles share.
+template <class Team>
+SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState<Team>& state) {
+  using L = typename Team::Lanes;
+  Status& status = *state.status;
+  auto* const values = state.values;
+  const auto* const row = state.rows + static_cast<std::size_t>(status.cursor) * model.row.size;
+  auto* const opened = values + model.row.restart;
+  team.each_in_lanes(model.row.size, [=](int i) { opened[i] = row[i]; });
+  refresh_model(team, model, state);
+  refresh_proposal(team, model, state);
+  team.once([&] {
+    double log_variances = 0;
+    for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
+      if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
+    }
+    status.log_offset = -log_variances / 2;
+    status.offset = Draws{model.seed, status.step, Purpose::resample}.fraction<L>(0, 1);
+  });
+  if (model.stand_in.used) StandInFit<Team>(team, model, state).run();
+}
+
+/// Whether this step's move starts by resampling. A new trial does: the last one's weights say nothing of its state.
+template <class S>
+SVMC_INLINE bool resamples(const Layout& model, const State<S>& state) {
+  return state.status->resample || (state.status->step > 0 && state.values[model.row.restart] != 0);
+}
+
+/// Merges `count` summaries into `out`. Each one's peak is overwritten with its share of the weight.
+template <class Team, class S, class Out>
+SVMC_INLINE void merge_summaries(const Team& team, S* summaries, int count, int stride, int dim, Out* out) {
+  const auto slice = [=](int s) { return summaries + static_cast<std::size_t>(s) * stride; };
+  team.once([&] {
+    S peak = -kInfinity;
+    for (int s = 0; s < count; ++s) peak = larger(peak, slice(s)[Summary::peak]);
+    Out sum = 0;
+    Out squares = 0;
+    for (int s = 0; s < count; ++s) {
+      const S scale = slice(s)[Summary::sum] > 0 ? exp(slice(s)[Summary::peak] - peak) : 0;
+      slice(s)[Summary::peak] = scale * slice(s)[Summary::sum];
+      sum += slice(s)[Summary::peak];
+      squares += scale * scale * slice(s)[Summary::sum_of_squares];
+    }
+    out[Summary::peak] = peak;
+    out[Summary::sum] = sum;
+    out[Summary::sum_of_squares] = squares;
+  });
+  const auto average = [&](auto term) {
+    Out sum = 0;
+    for (int s = 0; s < count; ++s) {
+      if (slice(s)[Summary::peak] > 0) sum += slice(s)[Summary::peak] * term(slice(s));
+    }
+    return out[Summary::sum] > 0 ? sum / out[Summary::sum] : 0;
+  };
+  team.each(dim,
+            [&](int i) { out[Summary::mean + i] = average([&](const S* s) { return Out{s[Summary::mean + i]}; }); });
+  team.each(triangle(dim), [&](int entry) {
+    const int i = Summary::mean + triangle_row(entry);
+    const int j = Summary::mean + entry - triangle(i - Summary::mean);
+    const int at = Summary::covariance(dim) + entry;
+    out[at] = average([&](const S* s) { return s[at] + (s[i] - out[i]) * (s[j] - out[j]); });
+  });
+}
+
+/// Reports the step, and makes the offspring the posterior. If no particle fitted, it halts and keeps the old cloud.
+template <class Team>
+SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamState<Team>& state, int summaries,
+                           int sum_slice_count) {
+  Status& status = *state.status;
+  double* const report = state.report(model);
+  const int size = Summary::size(model.dim);
+  merge_summaries(team, state.summaries, summaries, size, model.dim, report);
+  if (model.predictions) {
+    team.each(model.channels, [&](int c) { report[size + c] = sum_slices(state, sum_slice_count, c); });
+  }
+  team.once([&] {
+    const double sum = report[Summary::sum];
+    const double peak = report[Summary::peak];
+    const double log_mean = peak + log(sum / model.particles);
+    const double ess = smaller(sum * sum / report[Summary::sum_of_squares], static_cast<double>(model.particles));
+    status.halted = !is_finite(log_mean + status.log_offset + dot<double>(report, report, size));
+    if (status.halted) return;
+    report[Report::log_evidence] = log_mean + status.log_offset;
+    report[Report::ess] = ess;
+    status.peak = peak;
+    status.log_mean = log_mean;
+    status.resample = model.ess_threshold >= 1 || ess < model.ess_threshold * model.particles;
+    status.current ^= 1;
+    ++status.step;
+    ++status.cursor;
+  });
+}
+
+}  // namespace svmc::math

@@ -1,0 +1,55 @@
+// The small programs around the pass over the cloud (the stand-in, gradient steps, the report) run on a *team*: one
+// thread on the host, one block on a device. A team offers
+//
+//   Lanes                        its lane policy
+//   each(n, f)                   f(0) … f(n − 1), in any order or at once
+//   each_in_lanes(n, f)          the same, for an f simple enough to run across SIMD lanes
+//   once(f)                      f()
+//   each_tile(n, f)              f(tile), for the tiles that hold n samples, in any order or at once
+//   each_tile_in_turn(n, f)      the same, one after another, so that f may add to shared sums
+//   fetch(records, fields, picks)  a tile made of the picked particles
+//
+// Each call ends with a barrier. Code between calls is run by every member, and must only read.
+#pragma once
+
+#include "math/state.hpp"
+#include "math/tile.hpp"
+
+namespace svmc::math {
+
+template <class Team>
+using TeamState = State<Scalar<typename Team::Lanes>>;
+
+/// The most samples that a team works on at once.
+SVMC_INLINE int team_samples(const Layout& model) {
+  return larger(larger(model.learning.samples, int{kProbes}), 2 * model.dim + 1);
+}
+
+template <class L>
+SVMC_INLINE Tile<L> team_tile(const Layout& model, const State<Scalar<L>>& state, int tile) {
+  return {model, state.values,
+          L::array(state.team_work + static_cast<std::size_t>(tile) * 2 * model.work.size * L::width)};
+}
+
+/// One sample's entry in the work array, for code that runs across samples.
+template <class L>
+SVMC_INLINE Scalar<L>& sample_work(const Layout& model, const State<Scalar<L>>& state, int sample, int offset) {
+  return state
+      .team_work[lane_offset(sample, 2 * model.work.size, L::width) + static_cast<std::size_t>(offset) * L::width];
+}
+
+/// Chooses `count` particles. The last tile's spare lanes repeat the first, so they compute nothing harmful.
+template <class Team, class Choose>
+SVMC_INLINE void pick_samples(const Team& team, const TeamState<Team>& state, int count, Choose choose) {
+  constexpr int width = Team::Lanes::width;
+  team.each(count, [&](int sample) { state.picks[sample] = choose(sample); });
+  team.each((width - count % width) % width, [&](int spare) { state.picks[count + spare] = state.picks[0]; });
+}
+
+template <class Team>
+SVMC_INLINE Array<typename Team::Lanes> picked_tile(const Team& team, const Layout& model, const TeamState<Team>& state,
+                                                    int tile) {
+  return team.fetch(state.posterior(), model.record.size, state.picks + tile * Team::Lanes::width);
+}
+
+}  // namespace svmc::math

@@ -1,0 +1,54 @@
+// The two handles that every per-particle formula takes: where it computes, and where its gradients go.
+#pragma once
+
+#include "math/layout.hpp"
+#include "math/portable.hpp"
+
+namespace svmc::math {
+
+/// One tile of particles at one step.
+template <class L>
+struct Tile {
+  const Layout& model;
+  const Scalar<L>* values;
+  Array<L> work;
+
+  SVMC_INLINE Array<L> at(int offset) const { return work + offset; }
+  SVMC_INLINE Array<L> adjoint(int offset) const { return work + (model.work.size + offset); }
+
+  /// On a trial's first row the prior takes the place of the transition.
+  SVMC_INLINE bool restarts() const { return values[model.row.restart] != 0; }
+};
+
+/// Sums parameter gradients over the lanes of a tile, into an array indexed like the values.
+template <class L>
+struct Gradient {
+  static constexpr bool kept = true;
+  Scalar<L>* sums;
+  int lanes;  ///< those beyond it hold zeros
+
+  SVMC_INLINE void add(int offset, Real<L> value) const { L::add_sum(sums[offset], value); }
+
+  SVMC_INLINE void add_outer(int offset, Array<L> left, int rows, Array<L> right, int columns) const {
+    L::add_outer(sums + offset, left, rows, right, columns, lanes);
+  }
+};
+
+/// For a backward pass that wants the inputs' gradient alone.
+struct NoGradient {
+  static constexpr bool kept = false;
+};
+
+template <class To, class From>
+SVMC_INLINE void copy(To to, From from, int count) {
+  SVMC_ROLLED
+  for (int i = 0; i < count; ++i) to[i] = from[i];
+}
+
+template <class L>
+SVMC_INLINE void clear(Array<L> array, int count) {
+  SVMC_ROLLED
+  for (int i = 0; i < count; ++i) array[i] = Real<L>(0);
+}
+
+}  // namespace svmc::math

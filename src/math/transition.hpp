@@ -1,0 +1,205 @@
+// p(x_t | x_{t−1}), in one form for a map, a GP and a trial's prior:
+//
+//   x_t = predicted + mixing · (spread ∘ error),   error ~ N(0, I)
+//
+// Proposals and gradients work on `predicted`, `spread` and `error`, and never ask which of the three it was.
+#pragma once
+
+#include "math/gp.hpp"
+#include "math/map.hpp"
+
+namespace svmc::math {
+
+template <class L>
+SVMC_INLINE const Noise& noise_of(const Tile<L>& tile) {
+  return tile.restarts() ? tile.model.prior : tile.model.dynamics.noise;
+}
+
+template <class L>
+SVMC_INLINE bool uses_gp(const Tile<L>& tile) {
+  return tile.model.dynamics.gp.points > 0 && !tile.restarts();
+}
+
+/// Multiplies by the noise's mixing or unmixing matrix, found at `matrix`, or by its transpose.
+template <class L, class Emit>
+SVMC_INLINE void mix(const Tile<L>& tile, int matrix, bool transposed, Array<L> vector, Emit emit) {
+  const int dim = tile.model.dim;
+  const MatrixView<Scalar<L>> view = by_rows(tile.values + matrix, dim, dim);
+  const bool diagonal = noise_of(tile).diagonal;
+  SVMC_ROLLED
+  for (int i = 0; i < dim; ++i) {
+    Real<L> sum = view.data[i * (dim + 1)] * vector[i];
+    if (!diagonal) {
+      const MatrixView<Scalar<L>> used = transposed ? view.transposed() : view;
+      SVMC_ROLLED
+      for (int j = 0; j < dim; ++j) {
+        if (j != i) sum += used.data[i * used.row_step + j * used.column_step] * vector[j];
+      }
+    }
+    emit(i, sum);
+  }
+}
+
+/// The first of three stages of a prediction: takes the parent's state and this row's inputs.
+template <class L>
+SVMC_INLINE void load_previous(const Tile<L>& tile, Array<L> parent) {
+  const Layout& model = tile.model;
+  const Array<L> previous = tile.at(model.work.previous);
+  copy(previous, parent, model.dim);
+  copy(previous + model.dim, tile.values + model.row.inputs, model.inputs);
+  if (uses_gp(tile)) evaluate_kernel(tile);
+}
+
+/// The second stage: the matrix products, which a device may hand to cuBLAS.
+template <class L>
+SVMC_INLINE void run_dynamics_layers(const Tile<L>& tile) {
+  if (uses_gp(tile)) {
+    whiten_kernel(tile);
+  } else if (!tile.restarts()) {
+    run_hidden(tile, tile.model.dynamics.map);
+  }
+}
+
+template <bool update, class L>
+SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child) {
+  const Layout& model = tile.model;
+  const int points = model.dynamics.gp.points;
+  const Array<L> features = tile.at(model.work.features);
+  const Array<L> spread = tile.at(model.work.spread);
+  const Array<L> move = tile.at(model.work.temporary);
+  const Real<L> unexplained = residual_variance<L>(features, points);
+  SVMC_ROLLED
+  for (int axis = 0; axis < model.dim; ++axis) {
+    move[axis] = dot<Real<L>>(parent + (model.record.gp_mean + axis * points), features, points);
+    if (axis >= model.dynamics.gp.factors) {
+      spread[axis] = spread[0];
+      continue;
+    }
+    const Scalar<L> sd = tile.values[model.dynamics.noise.sd + axis];
+    const Real<L> floor = unexplained + sd * sd;
+    const int factor = model.record.gp_factor + axis * triangle(points);
+    if constexpr (update) {
+      spread[axis] = sqrt(downdate<L>(parent + factor, child + factor, features, points, floor,
+                                      tile.at(model.work.gain + axis * points), tile.at(model.work.kernel)));
+    } else {
+      spread[axis] = sqrt(predictive_variance<L>(parent + factor, features, points, floor));
+    }
+  }
+  mix(tile, model.dynamics.noise.mixing, false, move,
+      [&](int i, Real<L> sum) { tile.at(model.work.predicted)[i] = tile.at(model.work.previous)[i] + sum; });
+}
+
+/// The last stage: fills work.predicted and work.spread. With `update`, a GP also writes the child's factors.
+template <bool update, class L>
+SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L> child) {
+  const Layout& model = tile.model;
+  if (uses_gp(tile)) return predict_gp<update>(tile, parent, child);
+  if (tile.restarts()) {
+    copy(tile.at(model.work.predicted), tile.values + model.prior_mean, model.dim);
+  } else {
+    run_outputs(tile, model.dynamics.map, 0, model.dim, tile.at(model.work.predicted));
+  }
+  copy(tile.at(model.work.spread), tile.values + noise_of(tile).sd, model.dim);
+}
+
+/// The whole prediction, with no record changed.
+template <class L>
+SVMC_INLINE void predict(const Tile<L>& tile, Array<L> parent) {
+  load_previous(tile, parent);
+  run_dynamics_layers(tile);
+  finish_prediction<false>(tile, parent, parent);
+}
+
+/// work.state from work.error.
+template <class L>
+SVMC_INLINE void state_from_error(const Tile<L>& tile) {
+  const Work& work = tile.model.work;
+  const Array<L> move = tile.at(work.temporary);
+  const Array<L> spread = tile.at(work.spread);
+  const Array<L> error = tile.at(work.error);
+  const Array<L> state = tile.at(work.state);
+  const Array<L> predicted = tile.at(work.predicted);
+  SVMC_ROLLED
+  for (int axis = 0, dim = tile.model.dim; axis < dim; ++axis) move[axis] = spread[axis] * error[axis];
+  mix(tile, noise_of(tile).mixing, false, move, [&](int i, Real<L> sum) { state[i] = predicted[i] + sum; });
+}
+
+/// work.error from work.state.
+template <class L>
+SVMC_INLINE void error_from_state(const Tile<L>& tile) {
+  const Work& work = tile.model.work;
+  const Array<L> move = tile.at(work.temporary);
+  SVMC_ROLLED
+  for (int i = 0; i < tile.model.dim; ++i) move[i] = tile.at(work.state)[i] - tile.at(work.predicted)[i];
+  mix(tile, noise_of(tile).unmixing, false, move,
+      [&](int axis, Real<L> sum) { tile.at(work.error)[axis] = sum / tile.at(work.spread)[axis]; });
+}
+
+/// Calls emit(i, slope) with the gradient of the transition's log density at the predicted mean, which is the
+/// negative of that at the state.
+template <class L, class Emit>
+SVMC_INLINE void transition_slope(const Tile<L>& tile, Emit emit) {
+  const Work& work = tile.model.work;
+  const Array<L> pull = tile.at(work.temporary);
+  SVMC_ROLLED
+  for (int axis = 0; axis < tile.model.dim; ++axis) pull[axis] = tile.at(work.error)[axis] / tile.at(work.spread)[axis];
+  mix(tile, noise_of(tile).unmixing, true, pull, emit);
+}
+
+/// The gradient of a Gaussian log density at its log variance.
+template <class T>
+SVMC_INLINE T log_variance_slope(T error) {
+  return T(0.5F) * (error * error - T(1));
+}
+
+/// Completes the child's record once its state is drawn: the GP's mean (eq. 27), and the trace for learning.
+template <class L>
+SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> child) {
+  const Layout& model = tile.model;
+  const Record& record = model.record;
+  const int points = model.dynamics.gp.points;
+  const bool traced = record.gp_mean > record.trace;
+  copy(child, tile.at(model.work.state), model.dim);
+  if (tile.restarts()) return copy(child + record.trace, parent + record.trace, record.size - record.trace);
+  if (points == 0) return copy(child + record.trace, tile.at(model.work.previous), traced ? model.dim : 0);
+  SVMC_ROLLED
+  for (int axis = 0; axis < model.dim; ++axis) {
+    const Real<L> error = tile.at(model.work.error)[axis];
+    const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
+    const Real<L> surprise = error * inverse_spread;
+    const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
+    const int mean = record.gp_mean + axis * points;
+    SVMC_ROLLED
+    for (int m = 0; m < points; ++m) child[mean + m] = parent[mean + m] + gain[m] * surprise;
+    if (traced) {
+      const Real<L> share = tile.values[model.dynamics.noise.sd + axis] * inverse_spread;
+      child[record.trace + axis] = share * share * log_variance_slope(error);
+    }
+  }
+}
+
+/// Adds weight × the gradient of log p(x_t | x_{t−1}) at the dynamics' parameters. work.state must hold x_t.
+template <class L>
+SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  const Dynamics& dynamics = model.dynamics;
+  const Array<L> trace = record + model.record.trace;
+  const bool gp = dynamics.gp.points > 0;
+  if (!gp) {
+    predict(tile, trace);
+    error_from_state(tile);
+  }
+  SVMC_ROLLED
+  for (int axis = 0; dynamics.learn_noise && axis < model.dim; ++axis) {
+    const Real<L> slope = gp ? trace[axis] : log_variance_slope(tile.at(model.work.error)[axis]);
+    sink.add(dynamics.log_variance + (dynamics.variances > 1 ? axis : 0), weight * slope);
+  }
+  if (!dynamics.learn_map) return;
+  const Array<L> delta = tile.adjoint(model.work.predicted);
+  transition_slope(tile, [&](int i, Real<L> slope) { delta[i] = weight * slope; });
+  clear_adjoints(tile, dynamics.map);
+  pull_outputs(tile, dynamics.map, 0, model.dim, delta, sink);
+  pull_hidden(tile, dynamics.map, sink);
+}
+
+}  // namespace svmc::math
