@@ -1,0 +1,109 @@
+// Streaming Variational Monte Carlo (Zhao et al. 2022).
+//
+// A cloud of weighted particles follows p(x_t | y_1 … y_t). For each row the filter improves its proposal by a few
+// gradient steps, moves and reweighs the particles, and only then lets the model learn from the row. So each
+// `log_evidence` is an honest prediction, and the cost of a row does not grow with the stream.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "svmc/model.hpp"
+
+namespace svmc {
+
+enum class Backend {
+  automatic,  ///< the GPU if it is usable and the job is large enough, else the CPU
+  cuda,
+  cpu,        ///< float32, SIMD, all cores
+  reference,  ///< double, one thread
+};
+
+/// How to run a model. An option left unset takes the model's `filter` key of the same name.
+struct Options {
+  std::optional<std::string> method = {};  ///< "svmc", "bootstrap", "kalman", …
+  Backend backend = Backend::automatic;
+  std::optional<std::int64_t> particles = {};
+  std::optional<double> ess_threshold = {};
+  std::uint64_t seed = 0;
+  int threads = 0;           ///< 0 for one a core; no result depends on it
+  bool predictions = false;  ///< whether to fill Estimate::prediction
+};
+
+/// The posterior after one row.
+struct Estimate {
+  std::int64_t step = 0;    ///< counted from 1; 0 while rows are held to start the model from data
+  double log_evidence = 0;  ///< log p(y_t | y_1 … y_{t−1}), under a model that has not yet learned from y_t
+  double ess = 0;           ///< the effective sample size, before resampling; 1 for a Gaussian filter
+  std::vector<double> mean = {};
+  std::vector<double> sd = {};
+  Matrix covariance = {};
+  std::vector<double> prediction = {};  ///< the mean of y_t before it was seen
+};
+
+/// Rows of data, one a time step. NaN is a missing observation.
+struct Recording {
+  Matrix observations = {};
+  Matrix inputs = {};  ///< row t drives the move into x_t; may be empty
+};
+
+struct Particles {
+  Matrix states = {};
+  std::vector<double> weights = {};  ///< they sum to 1
+};
+
+/// What a filter has done so far, and with what.
+struct Summary {
+  std::int64_t steps = 0;
+  double log_evidence = 0;
+  double seconds = 0;
+  std::string method = {};
+  std::string backend = {};  ///< as used; empty until a row has been filtered
+  std::int64_t kernel_launches = 0;
+  std::int64_t rows_held = 0;
+  std::int64_t warmup = 0;  ///< the rows that are held before the first result
+};
+
+/// One filter. Use it from one thread at a time; separate filters are independent.
+class SVMC_API Filter {
+ public:
+  explicit Filter(const Model& model, const Options& options = {});
+  Filter(Filter&&) noexcept;
+  Filter& operator=(Filter&&) noexcept;
+  ~Filter();
+
+  /// Filters one row and waits for the result, which stays valid until the next row.
+  ///
+  /// A model that leaves values out holds its first `filter.warmup` rows to start them from. Until then the estimate
+  /// has step 0; the row that ends the wait filters all of them, and `estimates` has the result for each.
+  const Estimate& step(std::span<const double> observation, std::span<const double> inputs = {});
+
+  /// Filters many rows, with no wait between them, and returns `estimates()`. Rows may be held, as in `step`.
+  std::span<const Estimate> run(const Recording& recording);
+
+  /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.
+  std::span<const Estimate> flush();
+
+  /// The results that the last `step`, `run` or `flush` produced, even if it then threw.
+  std::span<const Estimate> estimates() const;
+
+  /// The next row starts a trial: the state restarts from the prior, and what was learned is kept.
+  void start_trial();
+
+  Particles particles() const;
+
+  /// The model with every value filled in, as learned so far.
+  Model model() const;
+
+  Summary summary() const;
+
+ private:
+  struct Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace svmc

@@ -1,0 +1,48 @@
+// A state-space model, as a set of keys: the same ones as in a model file (docs/model.md).
+//
+//   x_1 ~ N(state.mean, state.variance),   x_t ~ dynamics(x_{t−1}, u_t),   y_t ~ emission(x_t)
+//
+// A value that is given stays fixed, unless its table's `learn` names it. A value left out is started from the data
+// and learned. Keys are checked as they are set; shapes are checked when a filter takes the model.
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "svmc/base.hpp"
+
+namespace svmc {
+
+class SVMC_API Model {
+ public:
+  Model();
+
+  /// Sets a key such as "emission.family" from TOML text. A bare word is a string; for a matrix, it names a CSV file.
+  Model& set(std::string_view key, std::string_view value);
+  Model& set(std::string_view key, double value);
+  Model& set(std::string_view key, const Matrix& value);
+
+  bool has(std::string_view key) const;
+
+  /// A numeric value. A scalar is 1 × 1, and a vector is one column.
+  Matrix get(std::string_view key) const;
+
+  /// A model file that reads back as this model, exactly.
+  std::string to_toml() const;
+  std::string to_json() const;
+
+ private:
+  friend struct ModelAccess;
+  struct Impl;
+  std::shared_ptr<const Impl> impl_;
+};
+
+/// Reads a model file. The matrix files that it names are relative to it.
+SVMC_API Model load_model(const std::filesystem::path& path);
+
+/// Reads the text of a model file.
+SVMC_API Model parse_model(std::string_view toml);
+
+}  // namespace svmc

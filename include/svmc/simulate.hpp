@@ -1,0 +1,24 @@
+// Draws data from a model.
+#pragma once
+
+#include <cstdint>
+
+#include "svmc/model.hpp"
+
+namespace svmc {
+
+struct SimulationOptions {
+  std::int64_t steps = 0;
+  std::uint64_t seed = 0;
+  Matrix inputs = {};  ///< one row a step, if the dynamics take inputs
+};
+
+struct Simulation {
+  Matrix states = {};
+  Matrix observations = {};
+};
+
+/// The model must leave nothing out. GP dynamics are one draw from their prior.
+SVMC_API Simulation simulate(const Model& model, const SimulationOptions& options);
+
+}  // namespace svmc

@@ -1,0 +1,22 @@
+// The whole C++ API.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "svmc/filter.hpp"
+#include "svmc/model.hpp"
+#include "svmc/simulate.hpp"
+
+namespace svmc {
+
+struct BackendInfo {
+  std::string name;
+  bool usable = false;
+  std::string detail;  ///< what it runs on, or why it cannot run
+};
+
+SVMC_API std::string version();
+SVMC_API std::vector<BackendInfo> backends();
+
+}  // namespace svmc

@@ -1,0 +1,82 @@
+# Text and CSV, which the library and the command both use.
+add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/text.cpp)
+target_link_libraries(svmc_io PUBLIC svmc_settings)
+
+add_library(svmc_engines OBJECT
+  host/cpu/cpu_engine.cpp
+  host/engine/arena.cpp
+  host/engine/engine.cpp
+  host/filter/backends.cpp
+  host/reference/reference_engine.cpp)
+target_link_libraries(svmc_engines PUBLIC svmc_io OpenMP::OpenMP_CXX)
+target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
+
+add_library(svmc_host OBJECT
+  host/analysis/path_sampler.cpp
+  host/analysis/simulate.cpp
+  host/filter/filter.cpp
+  host/filter/particle_filter.cpp
+  host/gaussian/kalman.cpp
+  host/model/compile.cpp
+  host/model/entries.cpp
+  host/model/frame.cpp
+  host/model/inner_model.cpp
+  host/model/kernel.cpp
+  host/model/learned.cpp
+  host/model/linalg.cpp
+  host/model/model.cpp
+  host/model/networks.cpp
+  host/model/read_spec.cpp
+  host/model/row_encoder.cpp
+  host/model/shapes.cpp
+  host/model/spec.cpp
+  host/model/start.cpp
+  host/model/start_dynamics.cpp
+  host/model/start_emission.cpp
+  host/model/start_path.cpp
+  host/model/text_output.cpp
+  host/model/toml_input.cpp)
+target_link_libraries(svmc_host PUBLIC svmc_io deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
+target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
+
+# The library's objects, less a CUDA runtime.
+add_library(svmc_objects INTERFACE)
+target_link_libraries(svmc_objects INTERFACE svmc_engines svmc_host)
+target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OBJECTS:svmc_host>)
+
+# One source, once for each instruction set. It is optimised in every build type: see the note in kernels.cpp.
+function(svmc_simd_kernels level)
+  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp)
+  target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
+  target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_SIMD="${level}")
+  target_compile_options(svmc_${level} PRIVATE -O2 -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
+  target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
+endfunction()
+
+svmc_simd_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  svmc_simd_kernels(avx2 -mavx2 -mfma)
+  svmc_simd_kernels(avx512 -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl -mfma)
+endif()
+
+add_library(svmc SHARED)
+add_library(svmc::svmc ALIAS svmc)
+target_link_libraries(svmc PRIVATE svmc_objects)
+target_include_directories(svmc INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_compile_features(svmc INTERFACE cxx_std_20)
+set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+add_library(svmc_cli OBJECT
+  cli/columns.cpp
+  cli/commands.cpp
+  cli/console.cpp
+  cli/data_source.cpp
+  cli/filter_command.cpp
+  cli/main.cpp
+  cli/output.cpp)
+target_link_libraries(svmc_cli PUBLIC svmc_io PRIVATE svmc_quick_build deps::cli11)
+
+add_executable(svmc_command)
+target_link_libraries(svmc_command PRIVATE svmc_cli svmc)
+set_target_properties(svmc_command PROPERTIES OUTPUT_NAME svmc)

@@ -1,0 +1,31 @@
+// Which columns of a table play which part.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cli/arguments.hpp"
+
+namespace svmc::cli {
+
+using Names = std::vector<std::string>;
+
+/// The columns that a comma-separated list of names, globs, numbers and ranges picks, in its order.
+std::vector<std::size_t> select_columns(const std::string& list, const Names& names, const std::string& option,
+                                        const std::string& file);
+
+struct Columns {
+  std::vector<std::size_t> observed;
+  std::vector<std::size_t> inputs;
+  std::optional<std::size_t> trial;
+};
+
+/// With no --observe, every column that has no other part is observed, except an unnamed index.
+Columns choose_columns(const DataArguments& arguments, const Names& names, const std::string& file);
+
+/// Whether a name suggests a clock or a row number.
+bool sounds_like_time(const std::string& name);
+
+}  // namespace svmc::cli

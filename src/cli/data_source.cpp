@@ -1,0 +1,127 @@
+#include "cli/data_source.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "cli/console.hpp"
+#include "host/io/text.hpp"
+
+namespace svmc::cli {
+namespace {
+
+void parse_rows(const std::string& text, long long& first, long long& last) {
+  const std::size_t colon = text.find(':');
+  const auto bound = [&](const std::string& part, long long& value) {
+    const double number = parse_number(part).value_or(0);
+    if (part.empty()) return true;
+    if (!(number >= 1 && number < 1e18) || number != std::floor(number)) return false;
+    value = static_cast<long long>(number);
+    return true;
+  };
+  if (colon == std::string::npos || !bound(text.substr(0, colon), first) || !bound(text.substr(colon + 1), last) ||
+      last < first) {
+    refuse("--rows wants FIRST:LAST, counted from 1 and in order, not ", quote(text), ".");
+  }
+}
+
+void clear(Matrix& matrix, std::size_t columns) {
+  matrix.rows = 0;
+  matrix.columns = columns;
+  matrix.values.clear();
+}
+
+void append_cells(const CsvReader& reader, const std::vector<std::size_t>& columns, Matrix& matrix) {
+  for (const std::size_t column : columns) matrix.values.push_back(reader.number(column));
+  ++matrix.rows;
+}
+
+}  // namespace
+
+DataSource::DataSource(const DataArguments& arguments) : reader_(arguments.path, warn) {
+  if (!arguments.rows.empty()) parse_rows(arguments.rows, first_, last_);
+  if (!reader_.names().empty()) columns_ = choose_columns(arguments, reader_.names(), name());
+}
+
+bool DataSource::advance() {
+  while (!row_waiting_ && row_ < last_) {
+    if (!reader_.next()) {
+      if (first_ > 1 && row_ < first_)
+        refuse(name(), " has ", count_of(row_, "row"), ", so --rows cannot start at ", first_, ".");
+      return false;
+    }
+    row_waiting_ = ++row_ >= first_;
+  }
+  return row_waiting_;
+}
+
+void DataSource::append(Batch& batch) const {
+  append_cells(reader_, columns_.observed, batch.recording.observations);
+  append_cells(reader_, columns_.inputs, batch.recording.inputs);
+  batch.lines.push_back(reader_.line());
+}
+
+bool DataSource::read(Batch& batch, std::size_t most) {
+  if (failure_) std::rethrow_exception(failure_);
+  clear(batch.recording.observations, columns_.observed.size());
+  clear(batch.recording.inputs, columns_.inputs.size());
+  batch.lines.clear();
+  batch.starts_trial = false;
+  try {
+    while (batch.lines.size() < most && (batch.lines.empty() || reader_.ready()) && advance()) {
+      if (columns_.trial && trial_ != reader_.text(*columns_.trial)) {
+        if (reader_.text(*columns_.trial).empty()) refuse(reader_.where(), ": the trial column is empty.");
+        if (!batch.lines.empty()) break;
+        trial_ = reader_.text(*columns_.trial);
+        batch.starts_trial = true;
+      }
+      append(batch);
+      row_waiting_ = false;
+    }
+  } catch (const InputError&) {
+    if (batch.lines.empty()) throw;
+    failure_ = std::current_exception();
+    for (Matrix* matrix : {&batch.recording.observations, &batch.recording.inputs}) {
+      matrix->rows = batch.lines.size();
+      matrix->values.resize(matrix->rows * matrix->columns);
+    }
+  }
+  return !batch.lines.empty();
+}
+
+Names DataSource::input_names() const {
+  Names names;
+  for (const std::size_t column : columns_.inputs) names.push_back(reader_.names()[column]);
+  return names;
+}
+
+double DataSource::progress() const {
+  if (is_stream()) return -1;
+  return std::max(reader_.lines().progress() * (first_ == 1 ? 1 : 0),
+                  static_cast<double>(row_ - first_ + 1) / static_cast<double>(last_ - first_ + 1));
+}
+
+Matrix read_columns(const std::string& path, const Names& names) {
+  CsvReader reader(path, warn);
+  std::vector<std::size_t> columns;
+  if (names.empty() || !reader.has_header() || std::ranges::count(names, "") > 0) {
+    columns.resize(reader.names().size());
+    std::iota(columns.begin(), columns.end(), 0);
+  } else {
+    for (const std::string& name : names) {
+      const auto found = std::ranges::find(reader.names(), lower_case(name), lower_case);
+      if (found == reader.names().end())
+        refuse(path, ": there is no column ", quote(name), ". It needs ", join(names, ", "), ".");
+      columns.push_back(found - reader.names().begin());
+    }
+  }
+  Matrix matrix{.columns = columns.size()};
+  while (reader.next()) {
+    append_cells(reader, columns, matrix);
+    if (std::ranges::any_of(matrix.row(matrix.rows - 1), [](double x) { return std::isnan(x); }))
+      refuse(reader.where(), ": a value is missing.");
+  }
+  return matrix;
+}
+
+}  // namespace svmc::cli

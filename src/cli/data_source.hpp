@@ -1,0 +1,52 @@
+// A data file as batches of rows for a filter.
+#pragma once
+
+#include <exception>
+#include <limits>
+
+#include "cli/columns.hpp"
+#include "host/io/csv_reader.hpp"
+
+namespace svmc::cli {
+
+/// Rows of one trial.
+struct Batch {
+  Recording recording;
+  std::vector<long long> lines;  ///< where each row was
+  bool starts_trial = false;
+};
+
+class DataSource {
+ public:
+  explicit DataSource(const DataArguments& arguments);
+
+  /// Up to `most` rows: as many as have arrived, and at least one. False at the end.
+  /// A bad row ends the batch before it, and is thrown by the next call, so no good row is lost.
+  bool read(Batch& batch, std::size_t most);
+
+  const std::string& name() const { return reader_.lines().name(); }
+  bool is_stream() const { return reader_.lines().is_stream(); }
+  std::size_t channels() const { return columns_.observed.size(); }
+  Names input_names() const;
+
+  /// The share that has been read; negative for a stream.
+  double progress() const;
+
+ private:
+  bool advance();
+  void append(Batch& batch) const;
+
+  CsvReader reader_;
+  Columns columns_;
+  long long first_ = 1;
+  long long last_ = std::numeric_limits<long long>::max();
+  long long row_ = 0;
+  bool row_waiting_ = false;
+  std::optional<std::string> trial_;
+  std::exception_ptr failure_;
+};
+
+/// A file's columns that have the given names; all its columns if there are none.
+Matrix read_columns(const std::string& path, const Names& names);
+
+}  // namespace svmc::cli

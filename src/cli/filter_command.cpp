@@ -1,0 +1,144 @@
+// svmc filter: file → rows → filter → results → file, in one pass.
+#include <algorithm>
+#include <array>
+#include <deque>
+#include <utility>
+
+#include "cli/console.hpp"
+#include "cli/data_source.hpp"
+#include "cli/output.hpp"
+#include "host/io/text.hpp"
+
+namespace svmc::cli {
+namespace {
+
+void write_summary(const std::string& path, const Filter& filter) {
+  const Summary summary = filter.summary();
+  std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
+  append_number(text, summary.log_evidence);
+  Output out(path);
+  out.text(concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
+                  "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ", summary.kernel_launches,
+                  ",\n  \"model\": ", filter.model().to_json(), "\n}\n"));
+  out.flush();
+}
+
+class FilterRun {
+ public:
+  explicit FilterRun(const Arguments& arguments)
+      : arguments_(arguments),
+        filter_(read_model(arguments), arguments.options),
+        source_(arguments.data),
+        out_(arguments.out),
+        bar_(!out_.is_terminal()) {}
+
+  void run() {
+    Batch batch;
+    while (read(batch)) {
+      if (batch.starts_trial) filter_.start_trial();
+      lines_.insert(lines_.end(), batch.lines.begin(), batch.lines.end());
+      feed([&] { filter_.run(batch.recording); });
+      pace(batch.lines.size());
+    }
+    feed([&] { filter_.flush(); });
+    if (!has_header_) write_header(static_cast<std::size_t>(filter_.model().get("state.dim")(0, 0)));
+    out_.flush();
+    if (!arguments_.summary.empty()) write_summary(arguments_.summary, filter_);
+  }
+
+ private:
+  /// Good rows that were held when a bad one came still get their results.
+  bool read(Batch& batch) {
+    try {
+      return source_.read(batch, batch_size_);
+    } catch (const InputError&) {
+      feed([&] { filter_.flush(); });
+      throw;
+    }
+  }
+
+  /// Writes what a call produced, even if it threw, and says where in the file a refusal lies.
+  template <class Call>
+  void feed(Call call) {
+    try {
+      call();
+    } catch (const NoFitError& error) {
+      write_estimates();
+      refuse(source_.name(), ":", lines_.front(), ": ", error.what());
+    } catch (const RowError& error) {
+      write_estimates();
+      const long long line = lines_[filter_.summary().rows_held];
+      filter_.flush();
+      write_estimates();
+      refuse(source_.name(), ":", line, ": ", error.what());
+    } catch (const InputError& error) {
+      refuse(naming_the_file(error.what()));
+    }
+    write_estimates();
+  }
+
+  std::string naming_the_file(std::string message) const {
+    const std::string_view data = "the data have";
+    const std::size_t at = message.find(data);
+    return at == std::string::npos ? message : message.replace(at, data.size(), source_.name() + " has");
+  }
+
+  void write_header(std::size_t dim) {
+    for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
+    out_.names("mean_", dim);
+    out_.names("sd_", dim);
+    out_.names("pred_", arguments_.options.predictions ? source_.channels() : 0);
+    out_.end_row();
+    has_header_ = true;
+  }
+
+  void write_estimates() {
+    for (const Estimate& estimate : filter_.estimates()) {
+      if (!has_header_) write_header(estimate.mean.size());
+      out_.cells(std::array{static_cast<double>(estimate.step), estimate.log_evidence, estimate.ess});
+      out_.cells(estimate.mean);
+      out_.cells(estimate.sd);
+      out_.cells(estimate.prediction);
+      out_.end_row();
+      lines_.pop_front();
+    }
+    if (has_header_) out_.flush();
+  }
+
+  /// Sizes batches to about 50 ms, so that results and the bar keep moving however slow a row is.
+  void pace(std::size_t rows) {
+    const Summary summary = filter_.summary();
+    const double seconds = summary.seconds - std::exchange(seconds_, summary.seconds);
+    const double affordable = 0.05 * static_cast<double>(rows) / std::max(seconds, 1e-9);
+    const double roomy = std::max(1.0, 1e6 / static_cast<double>(source_.channels()));
+    batch_size_ = static_cast<std::size_t>(
+        std::clamp(affordable, 1.0, std::min({1024.0, roomy, 4.0 * static_cast<double>(batch_size_)})));
+    bar_.update(summary.steps, source_.progress());
+    if (source_.is_stream() && summary.rows_held > 0 && !std::exchange(told_of_wait_, true)) {
+      note(concat("holding the first ", summary.warmup,
+                  " rows to start the model from; their results will follow. filter.warmup sets how many."));
+    }
+  }
+
+  const Arguments& arguments_;
+  Filter filter_;
+  DataSource source_;
+  Output out_;
+  ProgressBar bar_;
+  std::deque<long long> lines_;  ///< of the rows that have no result yet
+  std::size_t batch_size_ = 1;
+  double seconds_ = 0;
+  bool has_header_ = false;
+  bool told_of_wait_ = false;
+};
+
+}  // namespace
+
+void filter_command(const Arguments& arguments) {
+  const std::array others{arguments.data.path, arguments.model, arguments.out};
+  check_output_path(arguments.out, std::span(others).first(2));
+  check_output_path(arguments.summary, others);
+  FilterRun(arguments).run();
+}
+
+}  // namespace svmc::cli

@@ -1,0 +1,146 @@
+// The command line's grammar, and the exit status.
+#include <CLI/CLI.hpp>
+#include <csignal>
+
+#include "cli/arguments.hpp"
+#include "cli/console.hpp"
+
+namespace svmc::cli {
+namespace {
+
+enum ExitStatus { kDone = 0, kFailed = 1, kMistake = 2, kNoDevice = 3 };
+
+constexpr const char* kExamples = R"(Examples:
+  svmc filter spikes.csv --observe 'cell*' --set state.dim=2 --set emission.family=poisson
+  svmc simulate --model plant.toml --steps 500 | svmc filter - --observe 'y*' --model plant.toml
+
+A value that the model gives is fixed, unless its table's `learn` names it. One left out is
+started from the data and learned. The keys are in docs/model.md.
+Exit status: 0 done, 2 a mistake in the input, 3 no usable device, 1 anything else.)";
+
+void add_seed(CLI::App& command, Arguments& arguments) {
+  const auto digits = [](const std::string& text) {
+    const bool fits = text.size() < 20 || (text.size() == 20 && text <= "18446744073709551615");
+    return fits && text.find_first_not_of("0123456789") == std::string::npos
+               ? ""
+               : "must be a whole number from 0 to 2^64 - 1";
+  };
+  command.add_option("--seed", arguments.options.seed, "The random seed (default 0)")
+      ->type_name("S")
+      ->check(CLI::Validator(digits, ""));
+}
+
+void add_model_options(CLI::App& command, Arguments& arguments) {
+  command.add_option("--model", arguments.model, "A model file, in TOML")->type_name("FILE");
+  command.add_option("--set", arguments.sets, "Set a model key; may be repeated")
+      ->type_name("KEY=VALUE")
+      ->allow_extra_args(false);
+  add_seed(command, arguments);
+}
+
+void add_out(CLI::App& command, Arguments& arguments) {
+  command.add_option("--out", arguments.out, "Write here, not to standard output")->type_name("FILE");
+}
+
+void add_data_options(CLI::App& command, DataArguments& data) {
+  command.add_option("DATA", data.path, "A CSV file with a row for each step; - is standard input")
+      ->required()
+      ->type_name("");
+  command
+      .add_option("--observe", data.observe,
+                  "The channels: names, globs, or numbers and ranges from 1 (default: all others)")
+      ->type_name("COLUMNS");
+  command.add_option("--inputs", data.inputs, "The inputs; those of row t drive the move into x_t")
+      ->type_name("COLUMNS");
+  command.add_option("--trial", data.trial, "The state restarts when this column changes")->type_name("COLUMN");
+  command.add_option("--rows", data.rows, "Only these rows, from 1, inclusive")->type_name("A:B");
+}
+
+void add_backend(CLI::App& command, Options& options) {
+  const auto choose = [&options](const std::string& word) {
+    const std::map<std::string, Backend> all{{"auto", Backend::automatic},
+                                             {"cuda", Backend::cuda},
+                                             {"cpu", Backend::cpu},
+                                             {"reference", Backend::reference}};
+    const auto found = all.find(CLI::detail::to_lower(word));
+    if (found == all.end())
+      throw CLI::ValidationError("--backend", "must be auto, cuda, cpu or reference, not " + word);
+    options.backend = found->second;
+  };
+  command.add_option_function<std::string>("--backend", choose, "auto (default), cuda, cpu or reference")
+      ->type_name("NAME");
+  command.add_option("--threads", options.threads, "For the cpu back end (default: one a core)")->type_name("N");
+}
+
+void add_filter(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = *app.add_subcommand("filter", "Infer the state, and learn the model, as each row arrives");
+  Options& options = arguments.options;
+  add_data_options(command, arguments.data);
+  add_model_options(command, arguments);
+  command.add_option("--method", options.method, "svmc (default), bootstrap or kalman")->type_name("NAME");
+  command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
+  add_backend(command, options);
+  command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
+  add_out(command, arguments);
+  command.add_option("--summary", arguments.summary, "Write the totals and the learned model, as JSON")
+      ->type_name("FILE");
+  command.footer(std::string("Writes step, log_evidence, ess, mean_1..., sd_1... for each row.\n\n") + kExamples);
+  command.callback([&] { filter_command(arguments); });
+}
+
+void add_simulate(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = *app.add_subcommand("simulate", "Draw states and observations from a model");
+  add_model_options(command, arguments);
+  command.add_option("--steps", arguments.steps, "How many rows")->type_name("T")->required();
+  command.add_option("--inputs-from", arguments.inputs_from, "A CSV file of the inputs, if the dynamics take any")
+      ->type_name("FILE");
+  add_out(command, arguments);
+  command.footer("Writes x1..., y1... and any inputs u1... for each step.");
+  command.callback([&] { simulate_command(arguments); });
+}
+
+int run(int argc, char** argv) {
+  Arguments arguments;
+  CLI::App app("Streaming Variational Monte Carlo: infers a hidden state while it learns the model.", "svmc");
+  app.set_version_flag("--version", "svmc " + version());
+  app.require_subcommand(0, 1);
+  add_filter(app, arguments);
+  add_simulate(app, arguments);
+  app.add_subcommand("info", "Show the version, and which back ends can run here")->callback(info_command);
+  app.footer(kExamples);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return app.exit(error);
+    throw InputError(std::string(error.what()) + ". See --help.");
+  }
+  if (!app.get_subcommands().empty()) return kDone;
+  std::cerr << app.help();
+  return kMistake;
+}
+
+int report(const std::string& message, ExitStatus status) {
+  note(message);
+  return status;
+}
+
+}  // namespace
+}  // namespace svmc::cli
+
+int main(int argc, char** argv) {
+  using namespace svmc::cli;
+  // A closed pipe or a size limit is then a failed write, which is reported.
+  std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
+  try {
+    return run(argc, argv);
+  } catch (const svmc::InputError& error) {
+    return report(error.what(), kMistake);
+  } catch (const svmc::DeviceError& error) {
+    return report(error.what(), kNoDevice);
+  } catch (const std::bad_alloc&) {
+    return report("out of memory.", kFailed);
+  } catch (const std::exception& error) {
+    return report(error.what(), kFailed);
+  }
+}

@@ -1,0 +1,44 @@
+// Where results go. A failed write is an error, never silence.
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace svmc::cli {
+
+/// Refuses now a path that could not be written later, or that is also an input. It changes no file.
+void check_output_path(const std::string& path, std::span<const std::string> inputs);
+
+/// A file, or standard output for "" and "-". The file is opened by the first flush, so a run that fails before its
+/// first result leaves an older file whole.
+class Output {
+ public:
+  explicit Output(std::string path) : path_(std::move(path)) {}
+  Output(const Output&) = delete;
+  Output& operator=(const Output&) = delete;
+  ~Output();
+
+  void text(std::string_view text) { buffer_ += text; }
+
+  // The cells of a CSV row.
+  void cell(std::string_view word);
+  void cell(double number);
+  void cells(std::span<const double> numbers);
+  /// prefix1, prefix2, …
+  void names(std::string_view prefix, std::size_t count);
+  void end_row();
+
+  void flush();
+  bool is_terminal() const;
+
+ private:
+  bool is_standard() const { return path_.empty() || path_ == "-"; }
+
+  std::string path_;
+  int descriptor_ = -1;
+  std::string buffer_;
+};
+
+}  // namespace svmc::cli

@@ -1,0 +1,48 @@
+#include "svmc/simulate.hpp"
+
+#include "host/analysis/path_sampler.hpp"
+#include "host/io/text.hpp"
+#include "host/model/start.hpp"
+
+namespace svmc {
+
+Simulation simulate(const Model& model, const SimulationOptions& options) {
+  Spec spec = read_spec(ModelAccess::entries(model));
+  const Matrix& inputs = options.inputs;
+  const auto require_complete = [&] {
+    if (!spec.left_out().empty())
+      refuse("a simulation needs every value, but the model leaves out ", join(spec.left_out(), ", "), ".");
+  };
+  require_complete();
+  if (implied_inputs(spec) != static_cast<int>(inputs.columns)) {
+    refuse("the dynamics take ", count_of(implied_inputs(spec), "input"), ", but the simulation was given ",
+           inputs.columns, ".");
+  }
+  spec.method = Method::bootstrap;
+  spec.proposal = ProposalKind::bootstrap;
+  fit_to_data(spec, implied_channels(spec), implied_inputs(spec));
+  constexpr std::int64_t most_numbers = 1'000'000'000;
+  const std::int64_t most_steps = most_numbers / (spec.dim + spec.channels);
+  if (options.steps < 0 || options.steps > most_steps)
+    refuse("steps must be from 0 to ", most_steps, " for this model, not ", options.steps, ".");
+  const auto steps = static_cast<std::size_t>(options.steps);
+  if (inputs.columns > 0 && inputs.values.size() < steps * inputs.columns)
+    refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
+
+  const Program program = compile(spec, start_from_data(spec, {}, options.seed), {options.seed});
+  PathSampler sampler(spec, program, program.values);
+  const auto dim = static_cast<std::size_t>(spec.dim);
+  const auto channels = static_cast<std::size_t>(spec.channels);
+  Simulation result{{steps, dim, std::vector<double>(steps * dim)},
+                    {steps, channels, std::vector<double>(steps * channels)}};
+  std::vector<double> record = program.record;
+  std::vector<double> mean(channels);
+  for (std::size_t t = 0; t < steps; ++t) {
+    sampler.open_step(inputs.row(t), t == 0);
+    sampler.move(record, t, 0, {&result.states(t, 0), dim});
+    sampler.observe(t, 0, mean, {&result.observations(t, 0), channels});
+  }
+  return result;
+}
+
+}  // namespace svmc

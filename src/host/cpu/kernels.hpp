@@ -1,0 +1,56 @@
+// The CPU engine's inner loops. kernels.cpp is compiled once for each instruction set, and exports only this table.
+#pragma once
+
+#include "math/state.hpp"
+
+namespace svmc::cpu {
+
+/// What every kernel is given.
+struct Job {
+  const math::Layout& model;
+  const math::State<float>& state;
+  float* scratch;  ///< this thread's: scratch_size floats
+};
+
+/// A run of particles that starts a tile.
+struct Chunk {
+  std::uint32_t begin;
+  std::uint32_t end;
+};
+
+constexpr std::uint32_t kLargestChunk = 1024;
+constexpr int kWidestTile = 16;
+
+/// The parts of a thread's scratch, in floats.
+struct Scratch {
+  SVMC_INLINE static std::size_t weights() { return 0; }
+  SVMC_INLINE static std::size_t ancestors() { return kLargestChunk; }
+  SVMC_INLINE static std::size_t work() { return ancestors() + kLargestChunk + kWidestTile; }
+  /// Room for a record, or for a chunk's moments.
+  SVMC_INLINE static std::size_t spare(const math::Layout& model) {
+    return work() + std::size_t{2} * kWidestTile * model.work.size;
+  }
+  SVMC_INLINE static std::size_t size(const math::Layout& model) {
+    return spare(model) + std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model.dim) + model.dim);
+  }
+};
+
+struct Kernels {
+  const char* name;
+  int width;
+  void (*open_row)(const Job&);
+  void (*learn_proposal)(const Job&);
+  void (*expect_observation)(const Job&, Chunk, float* sums);
+  void (*advance)(const Job&, Chunk, float* summary);
+  void (*close_row)(const Job&, int summaries, int sum_slices);
+  /// Continues the running sum of the weights from `before`, and returns its end.
+  std::uint64_t (*accumulate_weights)(const Job&, Chunk, std::uint64_t before);
+  void (*score_model)(const Job&, Chunk, float* sums);
+  void (*learn_model)(const Job&, int sum_slices);
+};
+
+extern const Kernels baseline_kernels;
+extern const Kernels avx2_kernels;
+extern const Kernels avx512_kernels;
+
+}  // namespace svmc::cpu

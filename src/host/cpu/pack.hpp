@@ -1,0 +1,113 @@
+// The widest SIMD pack that this translation unit is compiled for, and the few operations that xsimd lacks.
+#pragma once
+
+#include <xsimd/xsimd.hpp>
+
+#include "math/portable.hpp"
+
+namespace svmc::cpu {
+
+using Pack = xsimd::batch<float>;
+using PackBits = xsimd::batch<std::uint32_t>;
+constexpr int kWidth = Pack::size;
+
+#if defined(__AVX512F__)
+
+SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
+  const __m512i even = _mm512_mul_epu32(x, PackBits(factor));
+  const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64(x, 32), PackBits(factor));
+  high = _mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+  low = _mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
+}
+
+/// Lane i takes lane `from[i]` modulo the width.
+SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm512_permutexvar_ps(from, x); }
+SVMC_INLINE float lane_sum(Pack x) { return _mm512_reduce_add_ps(x); }
+
+/// Bit i is lane i.
+SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return mask.data; }
+
+#elif defined(__AVX2__)
+
+SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
+  const __m256i even = _mm256_mul_epu32(x, PackBits(factor));
+  const __m256i odd = _mm256_mul_epu32(_mm256_shuffle_epi32(x, 0xB1), PackBits(factor));
+  high = _mm256_blend_epi32(_mm256_shuffle_epi32(even, 0xB1), odd, 0xAA);
+  low = _mm256_blend_epi32(even, _mm256_shuffle_epi32(odd, 0xB1), 0xAA);
+}
+
+SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm256_permutevar8x32_ps(x, from); }
+SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return _mm256_movemask_ps(mask); }
+
+SVMC_INLINE float lane_sum(Pack x) {
+  const __m128 four = _mm_add_ps(_mm256_castps256_ps128(x), _mm256_extractf128_ps(x, 1));
+  const __m128 two = _mm_add_ps(four, _mm_movehl_ps(four, four));
+  return _mm_cvtss_f32(_mm_add_ss(two, _mm_movehdup_ps(two)));
+}
+
+#else
+
+SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
+  alignas(PackBits) std::uint32_t lanes[kWidth];
+  x.store_aligned(lanes);
+  for (std::uint32_t& lane : lanes) lane = static_cast<std::uint32_t>(std::uint64_t{lane} * factor >> 32);
+  high = PackBits::load_aligned(lanes);
+  low = x * PackBits(factor);
+}
+
+SVMC_INLINE Pack permute(Pack x, PackBits from) {
+  alignas(Pack) float lanes[kWidth];
+  for (int i = 0; i < kWidth; ++i) lanes[i] = x.get(from.get(i) % kWidth);
+  return Pack::load_aligned(lanes);
+}
+
+SVMC_INLINE float lane_sum(Pack x) {
+  float sum = 0;
+  for (int i = 0; i < kWidth; ++i) sum += x.get(i);
+  return sum;
+}
+
+SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) {
+  int bits = 0;
+  for (int i = 0; i < kWidth; ++i) bits |= mask.get(i) ? 1 << i : 0;
+  return bits;
+}
+
+#endif
+
+SVMC_INLINE float lane_max(Pack x) {
+  alignas(Pack) float lanes[kWidth];
+  x.store_aligned(lanes);
+  float most = lanes[0];
+  for (const float lane : lanes) most = math::larger(most, lane);
+  return most;
+}
+
+/// The sine and cosine of 2π·turns, for turns in [0, 1], to within 5e-7: Taylor series at half the angle, doubled.
+SVMC_INLINE void sincos_turns(Pack turns, Pack& sine, Pack& cosine) {
+  const Pack x = (turns - 0.5F) * static_cast<float>(math::kTwoPi / 2);
+  const Pack y = x * x;
+  const Pack s =
+      x * (1.F + y * (-1.F / 6 + y * (1.F / 120 + y * (-1.F / 5040 + y * (1.F / 362880 - y * (1.F / 39916800))))));
+  const Pack c =
+      1.F + y * (-0.5F +
+                 y * (1.F / 24 + y * (-1.F / 720 + y * (1.F / 40320 + y * (-1.F / 3628800 + y * (1.F / 479001600))))));
+  sine = -2.F * s * c;
+  cosine = 2.F * s * s - 1.F;
+}
+
+}  // namespace svmc::cpu
+
+namespace xsimd {
+
+/// To within 2 ulp. It lies here so that the maths finds it by its argument, as it does exp and log.
+SVMC_INLINE svmc::cpu::Pack inverse_sqrt(svmc::cpu::Pack x) {
+#ifdef __AVX512F__
+  const svmc::cpu::Pack guess = _mm512_rsqrt14_ps(x);
+  return guess + guess * (0.5F - 0.5F * x * guess * guess);
+#else
+  return 1.F / sqrt(x);
+#endif
+}
+
+}  // namespace xsimd

@@ -1,0 +1,90 @@
+// The lane policy of one particle in each SIMD lane.
+#pragma once
+
+#include "host/cpu/pack.hpp"
+#include "host/engine/scalar_lanes.hpp"
+
+namespace svmc::cpu {
+namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces): each instruction set must get types of its own
+
+struct SimdLanes {
+  using Scalar = float;
+  using Real = Pack;
+  using Bits = PackBits;
+  using Array = Pack*;
+  using Single = DoubleLanes;
+  static constexpr int width = kWidth;
+
+  SVMC_INLINE static Array array(float* tile) { return reinterpret_cast<Pack*>(tile); }
+
+  SVMC_INLINE static Bits indices(std::uint32_t tile) {
+    alignas(Bits) static constexpr std::uint32_t lanes[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return Bits::load_aligned(lanes) + Bits(tile * width);
+  }
+
+  /// Of the bits read as a signed number.
+  SVMC_INLINE static Real to_real(Bits bits) { return xsimd::to_float(xsimd::batch_cast<std::int32_t>(bits)); }
+
+  SVMC_INLINE static math::Block<Bits> philox(math::Block<Bits> counter, std::uint64_t seed) {
+    return math::philox(counter, seed, [](std::uint32_t factor, Bits x, Bits& high, Bits& low) {
+      multiply_wide(factor, x, high, low);
+    });
+  }
+
+  SVMC_INLINE static void sincos_turns(Real turns, Real& sine, Real& cosine) { cpu::sincos_turns(turns, sine, cosine); }
+
+  SVMC_INLINE static void add_sum(float& sum, Real value) { sum += lane_sum(value); }
+
+  /// With many columns it is quicker to lay those across the lanes, and loop over the particles in use.
+  static void add_outer(float* sums, const Pack* left, int rows, const Pack* right, int columns, int lanes) {
+    if (columns < lanes / 2) {
+      for (int r = 0; r < rows; ++r) {
+        for (int c = 0; c < columns; ++c) add_sum(sums[r * columns + c], left[r] * right[c]);
+      }
+      return;
+    }
+    const auto* const lefts = reinterpret_cast<const float*>(left);
+    const auto* const rights = reinterpret_cast<const float*>(right);
+    for (int first = 0; first < columns; first += width) {
+      alignas(Pack) float turned[width][width];
+      for (int lane = 0; lane < lanes; ++lane) {
+        for (int c = 0; c < width; ++c) turned[lane][c] = first + c < columns ? rights[(first + c) * width + lane] : 0;
+      }
+      for (int r = 0; r < rows; ++r) {
+        float* const row = sums + r * columns + first;
+        Pack sum(0);
+        for (int lane = 0; lane < lanes; ++lane) sum += lefts[r * width + lane] * Pack::load_aligned(turned[lane]);
+        (sum + Pack::load_unaligned(row)).store_unaligned(row);
+      }
+    }
+  }
+
+  /// Builds a tile from the picked particles. Sorted ancestors come from one or two tiles, and a permutation of each
+  /// is far cheaper than a gather.
+  static void gather(float* records, int fields, const std::uint32_t* picks, Pack* out) {
+    const Bits from = Bits::load_unaligned(picks);
+    for (unsigned left = (1U << width) - 1, pass = 0; left != 0; ++pass) {
+      const std::uint32_t tile = picks[__builtin_ctz(left)] / width;
+      const Pack* const source = array(records) + static_cast<std::size_t>(tile) * fields;
+      const auto here = abs(to_real(from - Bits(tile * width)) - (width - 1) / 2.F) < width / 2.F;
+      left &= ~static_cast<unsigned>(lane_bits(here));
+      if (pass == 0) {
+        for (int f = 0; f < fields; ++f) out[f] = permute(source[f], from);
+      } else {
+        for (int f = 0; f < fields; ++f) out[f] = select(here, permute(source[f], from), out[f]);
+      }
+    }
+  }
+};
+
+struct SimdTeam : SerialTeam<SimdLanes> {
+  Pack* spare;
+
+  SVMC_INLINE Pack* fetch(float* records, int fields, const std::uint32_t* picks) const {
+    SimdLanes::gather(records, fields, picks, spare);
+    return spare;
+  }
+};
+
+}  // namespace
+}  // namespace svmc::cpu

@@ -1,0 +1,107 @@
+// An engine's memory is one block, so its size is known, and can be refused, before any of it is taken.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+
+#include "host/engine/engine.hpp"
+#include "math/stand_in.hpp"
+
+namespace svmc {
+
+/// How an engine divides the cloud.
+struct Tiling {
+  int width = 1;       ///< particles in a tile
+  int summaries = 1;   ///< slices that each keep their own moments
+  int sum_slices = 1;  ///< slices that each keep their own gradient
+};
+
+/// Hands out aligned pieces of a block. With no block it only measures.
+class Carver {
+ public:
+  explicit Carver(std::byte* block = nullptr) : block_(block) {}
+
+  template <class T>
+  T* take(std::size_t count) {
+    constexpr std::size_t alignment = 256;
+    T* const piece = block_ == nullptr ? nullptr : reinterpret_cast<T*>(block_ + used_);
+    used_ += (count * sizeof(T) + alignment - 1) / alignment * alignment;
+    return piece;
+  }
+
+  std::size_t used() const { return used_; }
+
+ private:
+  std::byte* block_;
+  std::size_t used_ = 0;
+};
+
+inline std::size_t round_up(std::size_t count, std::size_t multiple) {
+  return (count + multiple - 1) / multiple * multiple;
+}
+
+/// The rows in one submit: enough to hide a device's latency, within a few megabytes.
+inline int row_capacity(const math::Layout& model) {
+  return std::clamp((1 << 19) / (model.row.size + math::Report::size(model)), 1, 1024);
+}
+
+inline bool sums_over_cloud(const math::Layout& model) {
+  return model.predictions || (model.learning.model_steps > 0 && model.learning.whole_cloud);
+}
+
+/// The slices, up to `wanted`, that may each keep a copy of the gradient.
+inline int affordable_sum_slices(const math::Layout& model, int wanted) {
+  return sums_over_cloud(model) ? std::clamp((1 << 24) / (model.learning.model.end + model.channels), 1, wanted) : 1;
+}
+
+template <class S>
+math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tiling& tiling) {
+  const std::size_t particles = round_up(model.particles, tiling.width);
+  const std::size_t parameters = model.learning.model.end;
+  const std::size_t samples = round_up(math::team_samples(model), tiling.width);
+  const std::size_t residual = model.resampling == math::Resampling::residual ? model.particles : 0;
+  const std::size_t rows = row_capacity(model);
+  math::State<S> state{};
+  state.status = carver.take<math::Status>(1);
+  state.values = carver.take<S>(model.values);
+  for (S** array : {&state.rates, &state.floors, &state.first_moments, &state.second_moments})
+    *array = carver.take<S>(parameters);
+  for (S*& records : state.records) records = carver.take<S>(particles * model.record.size);
+  for (S*& log_weights : state.log_weights) log_weights = carver.take<S>(particles);
+  state.cumulative = carver.take<std::uint64_t>(particles);
+  state.copies = carver.take<std::uint64_t>(residual);
+  state.remainders = carver.take<std::uint64_t>(residual);
+  state.rows = carver.take<S>(rows * model.row.size);
+  state.reports = carver.take<double>(rows * math::Report::size(model));
+  state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model.dim));
+  // A spare tile's width lets a SIMD store run past the last entry.
+  state.sums_size = static_cast<int>(round_up(std::max<std::size_t>(parameters, model.channels) + tiling.width, 32));
+  state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
+  state.picks = carver.take<std::uint32_t>(samples);
+  state.team_work = carver.take<S>(samples * 2 * model.work.size);
+  state.fit = carver.take<S>(model.stand_in.used ? math::fit_size(model) : 0);
+  return state;
+}
+
+/// Says how much a layout needs, and how many particles would fit instead.
+std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes,
+                             std::size_t available, const std::string& memory);
+
+/// Zeroed host memory, in huge pages where the system offers them.
+class HostBlock {
+ public:
+  HostBlock(const math::Layout& model, const std::function<std::size_t(const math::Layout&)>& bytes);
+  HostBlock(const HostBlock&) = delete;
+  HostBlock& operator=(const HostBlock&) = delete;
+  ~HostBlock();
+
+  std::byte* data() const { return static_cast<std::byte*>(data_); }
+
+ private:
+  std::size_t size_;
+  void* data_ = nullptr;
+};
+
+}  // namespace svmc

@@ -1,0 +1,139 @@
+// All that an engine does by copying to and from its block, wherever that block is.
+#pragma once
+
+#include <cstring>
+
+#include "host/engine/arena.hpp"
+#include "host/engine/stages.hpp"
+
+namespace svmc {
+
+template <class S>
+class ArenaEngine : public Engine, protected Stages {
+ public:
+  int capacity() const override { return row_capacity(model_); }
+
+  std::vector<double> values() const override { return fetch(state_.values, model_.values); }
+
+  std::vector<double> log_weights() const override {
+    return fetch(state_.log_weights[status().current], model_.particles);
+  }
+
+  std::vector<double> records(int fields) const override {
+    std::vector<double> result(static_cast<std::size_t>(model_.particles) * fields);
+    const S* const posterior = state_.records[status().current];
+    each_batch([&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
+      download(tiles.data(), posterior + first * model_.record.size, tiles.size() * sizeof(S));
+      each_field(count, fields, [&](std::size_t particle, int field, std::size_t at) {
+        result[(first + particle) * fields + field] = tiles[at];
+      });
+    });
+    return result;
+  }
+
+ protected:
+  ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
+
+  // Both wait.
+  virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
+  virtual void download(void* to, const void* from, std::size_t bytes) const { std::memcpy(to, from, bytes); }
+
+  /// Fills a zeroed block, which `state_` must already describe.
+  void load(const Image& image) {
+    const math::Status start;
+    upload(state_.status, &start, sizeof start);
+    store(state_.values, image.values);
+    store(state_.rates, image.rates);
+    store(state_.floors, image.floors);
+    if (std::ranges::any_of(image.record, [](double x) { return x != 0; })) {
+      store_records([&](std::size_t /*particle*/, int field) { return image.record[field]; });
+    }
+    accumulate_weights();
+  }
+
+  math::Status status() const {
+    math::Status copy;
+    download(&copy, state_.status, sizeof copy);
+    return copy;
+  }
+
+  math::Layout model_;
+  Tiling tiling_;
+  math::State<S> state_{};
+
+ private:
+  std::vector<double> fetch(const S* from, std::size_t count) const {
+    std::vector<S> copy(count);
+    download(copy.data(), from, count * sizeof(S));
+    return {copy.begin(), copy.end()};
+  }
+
+  void store(S* to, const std::vector<double>& from) {
+    const std::vector<S> copy(from.begin(), from.end());
+    if (!copy.empty()) upload(to, copy.data(), copy.size() * sizeof(S));
+  }
+
+  template <class Field>
+  void store_records(Field value) {
+    S* const posterior = state_.records[status().current];
+    each_batch([&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
+      each_field(round_up(count, tiling_.width), model_.record.size,
+                 [&](std::size_t particle, int field, std::size_t at) {
+                   tiles[at] = static_cast<S>(value(first + std::min(particle, count - 1), field));
+                 });
+      upload(posterior + first * model_.record.size, tiles.data(), tiles.size() * sizeof(S));
+    });
+  }
+
+  /// Walks the cloud a megabyte at a time, so that no copy of all of it is needed.
+  template <class Visit>
+  void each_batch(Visit visit) const {
+    const std::size_t batch = round_up((1 << 18) / model_.record.size + 1, tiling_.width);
+    std::vector<S> tiles;
+    for (std::size_t first = 0; first < model_.particles; first += batch) {
+      const std::size_t count = std::min(batch, model_.particles - first);
+      tiles.resize(round_up(count, tiling_.width) * model_.record.size);
+      visit(first, count, tiles);
+    }
+  }
+
+  template <class Visit>
+  void each_field(std::size_t particles, int fields, Visit visit) const {
+    for (std::size_t particle = 0; particle < particles; ++particle) {
+      const std::size_t start = math::lane_offset(particle, model_.record.size, tiling_.width);
+      for (int field = 0; field < fields; ++field)
+        visit(particle, field, start + static_cast<std::size_t>(field) * tiling_.width);
+    }
+  }
+};
+
+/// An engine whose block is in the host's memory, and which has finished when `submit` returns.
+template <class S>
+class HostEngine : public ArenaEngine<S> {
+ public:
+  void submit(std::span<const double> rows) override {
+    math::Status& status = *this->state_.status;
+    std::ranges::transform(rows, this->state_.rows, [](double x) { return static_cast<S>(x); });
+    status.cursor = 0;
+    status.halted = false;
+    while (!status.halted && status.cursor < std::ssize(rows) / this->model_.row.size) run_step(*this, this->model_);
+  }
+
+  std::span<const double> collect() override { return {this->state_.reports, this->state_.report(this->model_)}; }
+
+ protected:
+  using ArenaEngine<S>::ArenaEngine;
+
+  void accumulate_entitlements() {
+    const math::State<S>& state = this->state_;
+    math::Entitlement total{0, 0};
+    for (std::uint32_t i = 0; this->model_.resampling == math::Resampling::residual && i < this->model_.particles;
+         ++i) {
+      const math::Entitlement own = math::entitlement(state.cumulative, this->model_.particles, i);
+      state.copies[i] = total.copies += own.copies;
+      state.remainders[i] = total.remainder += own.remainder;
+    }
+  }
+};
+
+}  // namespace svmc

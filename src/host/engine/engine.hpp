@@ -1,0 +1,54 @@
+// What the driver asks of a back end. An engine owns the particles, the parameters and Adam's moments, and the host
+// waits for it only in the calls that say so.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "math/state.hpp"
+
+namespace svmc {
+
+/// The contents of an engine's arrays at the start, in inner units.
+struct Image {
+  math::Layout layout;
+  std::vector<double> values;
+  std::vector<double> rates;   ///< one for each parameter; the parameters are the first values
+  std::vector<double> floors;  ///< likewise
+  std::vector<double> record;  ///< what every particle starts as
+};
+
+class Engine {
+ public:
+  Engine() = default;
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  virtual ~Engine() = default;
+
+  virtual std::string name() const = 0;
+  virtual std::int64_t kernel_launches() const { return 0; }
+
+  /// The most rows in one `submit`.
+  virtual int capacity() const = 0;
+
+  /// Starts filtering encoded rows, and need not wait.
+  virtual void submit(std::span<const double> rows) = 0;
+
+  /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
+  virtual std::span<const double> collect() = 0;
+
+  // These wait too.
+  virtual std::vector<double> values() const = 0;
+  virtual std::vector<double> log_weights() const = 0;
+
+  /// The first `fields` numbers of each particle's record, particle after particle.
+  virtual std::vector<double> records(int fields) const = 0;
+};
+
+/// A rough count of the arithmetic in moving one particle, for deciding what is worth a thread or a device.
+double particle_cost(const math::Layout& model);
+
+}  // namespace svmc

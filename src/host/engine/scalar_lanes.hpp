@@ -1,0 +1,73 @@
+// The lane policy of one particle at a time, in double precision, and the team of one host thread.
+#pragma once
+
+#include "math/random.hpp"
+
+namespace svmc {
+
+struct DoubleLanes {
+  using Scalar = double;
+  using Real = double;
+  using Bits = std::uint32_t;
+  using Array = double*;
+  using Single = DoubleLanes;
+  static constexpr int width = 1;
+
+  SVMC_INLINE static Array array(double* tile) { return tile; }
+  SVMC_INLINE static Bits indices(std::uint32_t tile) { return tile; }
+  SVMC_INLINE static Real to_real(Bits bits) { return bits; }
+
+  SVMC_INLINE static math::Block<Bits> philox(math::Block<Bits> counter, std::uint64_t seed) {
+    return math::philox(counter, seed,
+                        [](Bits factor, Bits x, Bits& high, Bits& low) { math::multiply_wide(factor, x, high, low); });
+  }
+
+  static void sincos_turns(Real turns, Real& sine, Real& cosine) {
+    sine = std::sin(math::kTwoPi * turns);
+    cosine = std::cos(math::kTwoPi * turns);
+  }
+
+  static void add_sum(double& sum, Real value) { sum += value; }
+
+  static void add_outer(double* sums, const double* left, int rows, const double* right, int columns, int /*lanes*/) {
+    for (int r = 0; r < rows; ++r) {
+      for (int c = 0; c < columns; ++c) sums[r * columns + c] += left[r] * right[c];
+    }
+  }
+};
+
+/// See math/team.hpp. A derived team adds `fetch`.
+template <class L>
+struct SerialTeam {
+  using Lanes = L;
+
+  template <class F>
+  SVMC_INLINE void each(int count, F f) const {
+    for (int i = 0; i < count; ++i) f(i);
+  }
+  template <class F>
+  SVMC_INLINE void each_in_lanes(int count, F f) const {
+#pragma omp simd
+    for (int i = 0; i < count; ++i) f(i);
+  }
+  template <class F>
+  SVMC_INLINE void once(F f) const {
+    f();
+  }
+  template <class F>
+  SVMC_INLINE void each_tile(int samples, F f) const {
+    each((samples + L::width - 1) / L::width, f);
+  }
+  template <class F>
+  SVMC_INLINE void each_tile_in_turn(int samples, F f) const {
+    each_tile(samples, f);
+  }
+};
+
+struct DoubleTeam : SerialTeam<DoubleLanes> {
+  static double* fetch(double* records, int fields, const std::uint32_t* picks) {
+    return records + static_cast<std::size_t>(*picks) * fields;
+  }
+};
+
+}  // namespace svmc

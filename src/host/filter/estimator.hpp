@@ -1,0 +1,60 @@
+// A filtering method, once its model is complete. The Filter holds rows back and counts; this does the estimating.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "host/model/row_encoder.hpp"
+#include "svmc/filter.hpp"
+
+namespace svmc {
+
+/// The results of one call. Its Estimates are reused, so a stream in its stride allocates nothing.
+class Results {
+ public:
+  void clear() { count_ = 0; }
+  std::span<const Estimate> view() const { return std::span(store_).first(count_); }
+  std::int64_t steps() const { return steps_; }
+  double log_evidence() const { return log_evidence_; }
+
+  /// The next step's estimate, with room for its moments and predictions.
+  Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
+    if (count_ == store_.size()) store_.emplace_back();
+    Estimate& estimate = store_[count_++];
+    estimate.step = ++steps_;
+    log_evidence_ += estimate.log_evidence = log_evidence;
+    estimate.mean.resize(dim);
+    estimate.sd.resize(dim);
+    estimate.covariance.rows = estimate.covariance.columns = dim;
+    estimate.covariance.values.resize(dim * dim);
+    estimate.prediction.resize(predictions);
+    return estimate;
+  }
+
+ private:
+  std::vector<Estimate> store_;
+  std::size_t count_ = 0;
+  std::int64_t steps_ = 0;
+  double log_evidence_ = 0;
+};
+
+class Estimator {
+ public:
+  Estimator() = default;
+  Estimator(const Estimator&) = delete;
+  Estimator& operator=(const Estimator&) = delete;
+  virtual ~Estimator() = default;
+
+  /// Adds a result for each row. At a row that it cannot explain it throws NoFitError, and that row changes nothing.
+  virtual void run(std::span<const RowView> rows, Results& results) = 0;
+
+  virtual Particles particles() const = 0;
+  virtual Spec learned() const = 0;
+  virtual std::string backend() const = 0;
+  virtual std::int64_t kernel_launches() const { return 0; }
+};
+
+std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options);
+
+}  // namespace svmc

@@ -1,0 +1,93 @@
+// The particle methods: rows go to an engine in its units, and its reports come back in the user's.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/filter/backends.hpp"
+#include "host/filter/estimator.hpp"
+
+namespace svmc {
+namespace {
+
+class ParticleFilter final : public Estimator {
+ public:
+  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options)
+      : spec_(spec),
+        program_(compile(spec, frames, {options.seed, options.predictions})),
+        encoder_(spec, program_),
+        engine_(make_engine(program_, options)) {}
+
+  void run(std::span<const RowView> rows, Results& results) override {
+    const std::size_t row_size = program_.layout.row.size;
+    const std::size_t report_size = math::Report::size(program_.layout);
+    while (!rows.empty()) {
+      const std::size_t count = std::min<std::size_t>(rows.size(), engine_->capacity());
+      encoded_.resize(count * row_size);
+      constants_.resize(count);
+      for (std::size_t r = 0; r < count; ++r)
+        constants_[r] = encoder_.encode(rows[r], std::span(encoded_).subspan(r * row_size, row_size));
+      engine_->submit(encoded_);
+      const std::span<const double> reports = engine_->collect();
+      for (std::size_t r = 0; r * report_size < reports.size(); ++r)
+        publish(&reports[r * report_size], constants_[r], results);
+      if (reports.size() < count * report_size) {
+        throw NoFitError(
+            "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
+            "values, and that the dynamics are stable.");
+      }
+      rows = rows.subspan(count);
+    }
+  }
+
+  Particles particles() const override {
+    const Frame& frame = program_.frames.state;
+    const auto dim = static_cast<std::size_t>(spec_.dim);
+    Particles cloud{{program_.layout.particles, dim, engine_->records(spec_.dim)}, engine_->log_weights()};
+    for (std::size_t i = 0; i < cloud.states.values.size(); ++i) {
+      cloud.states.values[i] = frame.user(static_cast<Index>(i % dim), cloud.states.values[i]);
+    }
+    const double peak = std::ranges::max(cloud.weights);
+    for (double& weight : cloud.weights) weight = std::exp(weight - peak);
+    const double total = std::accumulate(cloud.weights.begin(), cloud.weights.end(), 0.0);
+    for (double& weight : cloud.weights) weight /= total;
+    return cloud;
+  }
+
+  Spec learned() const override { return with_learned_values(spec_, program_, engine_->values()); }
+  std::string backend() const override { return engine_->name(); }
+  std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
+
+ private:
+  void publish(const double* report, double constant, Results& results) const {
+    const Frames& frames = program_.frames;
+    const int dim = spec_.dim;
+    Estimate& estimate = results.add(report[math::Report::log_evidence] + constant, dim,
+                                     program_.layout.predictions ? spec_.channels : 0);
+    estimate.ess = report[math::Report::ess];
+    const double* covariance = report + math::Summary::covariance(dim);
+    for (int i = 0; i < dim; ++i) {
+      estimate.mean[i] = frames.state.user(i, report[math::Summary::mean + i]);
+      for (int j = 0; j <= i; ++j)
+        estimate.covariance(i, j) = estimate.covariance(j, i) =
+            *covariance++ * frames.state.scale[i] * frames.state.scale[j];
+      estimate.sd[i] = std::sqrt(estimate.covariance(i, i));
+    }
+    for (Index c = 0; c < std::ssize(estimate.prediction); ++c)
+      estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(dim) + c]);
+  }
+
+  Spec spec_;
+  Program program_;
+  RowEncoder encoder_;
+  std::unique_ptr<Engine> engine_;
+  std::vector<double> encoded_;
+  std::vector<double> constants_;
+};
+
+}  // namespace
+
+std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options) {
+  return std::make_unique<ParticleFilter>(spec, frames, options);
+}
+
+}  // namespace svmc

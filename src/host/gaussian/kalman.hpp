@@ -1,0 +1,15 @@
+// Filters whose posterior is one Gaussian. They run on the host, in double precision and the user's units.
+#pragma once
+
+#include "host/filter/estimator.hpp"
+
+namespace svmc {
+
+inline bool is_gaussian(Method method) { return method == Method::kalman; }
+
+/// Refuses a model or a back end that the method cannot serve, and names a method that can.
+void check_gaussian_method(const Spec& spec, const Options& options);
+
+std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Options& options);
+
+}  // namespace svmc

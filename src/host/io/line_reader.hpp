@@ -1,0 +1,55 @@
+// Lines of text from a file or a pipe, as UTF-8, whatever the encoding and the line ends.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+
+namespace svmc {
+
+class LineReader {
+ public:
+  static constexpr std::size_t kLongestLine = std::size_t{16} << 20;
+
+  /// "-" is standard input.
+  explicit LineReader(const std::string& path);
+  LineReader(const LineReader&) = delete;
+  LineReader& operator=(const LineReader&) = delete;
+  ~LineReader();
+
+  /// False at the end of the file, or if a signal interrupts the wait. The line stays valid until the next call.
+  bool next(std::string_view& line);
+
+  /// Whether `next` has a line that is not blank, or the end, without waiting for a writer.
+  bool ready() const;
+
+  const std::string& name() const { return name_; }
+  long long line_number() const { return line_number_; }
+  bool is_stream() const { return size_ < 0; }
+
+  /// The share of a regular file that has been read.
+  double progress() const;
+
+ private:
+  enum class Encoding { unknown, bytes, utf16_little, utf16_big };
+
+  void fill();
+  void decode();
+
+  std::string name_;
+  int descriptor_ = 0;
+  long long size_ = -1;
+  long long bytes_read_ = 0;
+  long long line_number_ = 0;
+  Encoding encoding_ = Encoding::unknown;
+  std::string raw_;
+  std::string text_;
+  std::size_t position_ = 0;
+  bool ended_ = false;
+  bool after_return_ = false;
+};
+
+/// Text that is not valid UTF-8 is read as Latin-1.
+std::string as_utf8(std::string_view text);
+
+}  // namespace svmc

@@ -1,0 +1,317 @@
+// Lays a model out in the three flat arrays of math/layout.hpp.
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "host/io/text.hpp"
+#include "host/model/inner_model.hpp"
+#include "host/model/kernel.hpp"
+#include "host/model/program.hpp"
+#include "math/portable.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr int kChannelBlock = 8;
+constexpr double kLargestArray = 5e8;       // offsets are ints
+constexpr double kLogVarianceRoom = 18;     // how far below its start a learned log variance may fall
+constexpr float kDefence = 0.05F;           // costs nothing, and bounds the weights
+constexpr float kNonlinearDefence = 0.25F;  // a nonlinear mean may have modes that the stand-in misses
+
+int grow(int& size, double count, const char* what) {
+  if (size + count > kLargestArray)
+    refuse("the model is too large: ", what, " would need more than ", kLargestArray, " numbers.");
+  return std::exchange(size, size + static_cast<int>(count));
+}
+
+bool all_equal(const Vec& x) { return x.maxCoeff() - x.minCoeff() <= 1e-9 * x.maxCoeff(); }
+
+class Compiler {
+ public:
+  Compiler(const Spec& spec, const Frames& frames, const RunSettings& settings)
+      : spec_(spec), frames_(frames), dim_(spec.dim) {
+    model_.dim = spec.dim;
+    model_.inputs = spec.inputs;
+    model_.channels = spec.channels;
+    model_.particles = static_cast<std::uint32_t>(spec.particles);
+    model_.seed = settings.seed;
+    model_.resampling = spec.resampling;
+    model_.ess_threshold = spec.ess_threshold;
+    model_.predictions = settings.predictions;
+  }
+
+  Program run() {
+    reserve_shared_work();
+    math::Learning& learning = model_.learning;
+    add_proposal_parameters();
+    learning.proposal = {0, model_.values};
+    add_dynamics_parameters();
+    add_emission_parameters();
+    learning.model = {learning.proposal.end, model_.values};
+    add_transition_constants();
+    if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
+    add_step_values();
+    plan_learning();
+    lay_out_record();
+    program_.layout = model_;
+    program_.frames = frames_;
+    return std::move(program_);
+  }
+
+ private:
+  int work(double count) { return grow(model_.work.size, count, "one particle's scratch"); }
+
+  int constant(const Mat& value) {
+    const int offset = grow(model_.values, static_cast<double>(value.size()), "its values");
+    for (const double x : value.reshaped<Eigen::RowMajor>()) program_.values.push_back(x);
+    return offset;
+  }
+  int constant(double value) { return constant(Mat::Constant(1, 1, value)); }
+  int derived(Index count) { return constant(Vec::Zero(count)); }
+
+  /// Parameters must precede all other values. `learn` has a flag for each column.
+  int parameter(const Mat& value, const std::vector<bool>& learn) {
+    for (Index i = 0; i < value.size(); ++i) {
+      program_.rates.push_back(learn[i % value.cols() % learn.size()] && spec_.steps > 0 ? spec_.rate : 0);
+      program_.floors.push_back(-std::numeric_limits<double>::infinity());
+    }
+    return constant(value);
+  }
+  int parameter(const Mat& value, bool learn) { return parameter(value, std::vector{learn}); }
+
+  int log_variances(const Vec& variances, bool learn) {
+    const int offset = parameter(variances.array().log().matrix(), learn);
+    for (int i = offset; i < model_.values; ++i) program_.floors[i] = program_.values[i] - kLogVarianceRoom;
+    return offset;
+  }
+
+  bool learns_since(int offset) const {
+    return std::any_of(program_.rates.begin() + offset, program_.rates.end(), [](double rate) { return rate > 0; });
+  }
+
+  /// A network with no LayerSpecs learns everything.
+  math::Map add_map(const Layers& layers, const NetworkSpec& network, int input, const Param& input_weights = {}) {
+    math::Map map;
+    map.activation = network.activation;
+    map.depth = static_cast<int>(layers.size());
+    map.input = input;
+    for (int l = 0; l < map.depth; ++l) {
+      math::Layer& layer = map.layers[l];
+      layer.rows = static_cast<int>(layers[l].weights.rows());
+      layer.columns = static_cast<int>(layers[l].weights.cols());
+      std::vector<bool> learn(layer.columns, network.layers.empty() || network.layers[l].weights.learn);
+      std::fill(learn.end() - input_weights.value.cols(), learn.end(), input_weights.learn);
+      layer.weights = parameter(layers[l].weights, learn);
+      layer.used_bias = layer.bias =
+          parameter(layers[l].offset, network.layers.empty() || network.layers[l].offset.learn);
+      layer.input = l == 0 ? input : work(layer.columns);
+    }
+    return map;
+  }
+
+  /// The bootstrap proposal needs fewer vectors, and on a device their number sets how many threads fit.
+  void reserve_shared_work() {
+    math::Work& w = model_.work;
+    const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
+    w.previous = work(dim_ + spec_.inputs);
+    w.predicted = work(dim_);
+    w.spread = work(dim_);
+    w.error = work(dim_);
+    w.normal = bootstrap ? w.error : work(dim_);
+    w.state = work(dim_);
+    w.temporary = work(dim_);
+    w.log_weight = work(1);
+  }
+
+  void add_proposal_parameters() {
+    math::Proposal& proposal = model_.proposal;
+    const ProposalKind kind = spec_.proposal;
+    if (kind == ProposalKind::bootstrap) {
+      proposal.kind = math::ProposalKind::bootstrap;
+    } else if (kind == ProposalKind::guided || kind == ProposalKind::scaled) {
+      const bool guided = kind == ProposalKind::guided;
+      // The guided proposal is already the best there is for a linear Gaussian emission.
+      const bool exact = guided && spec_.emission.linear_gaussian();
+      proposal.kind = guided ? math::ProposalKind::guided : math::ProposalKind::scaled;
+      proposal.shift = parameter(Vec::Zero(dim_), !exact);
+      proposal.log_scale = parameter(Vec::Zero(dim_), !exact);
+      if (!guided) proposal.slope = parameter(Vec::Ones(dim_), true);
+      if (guided && !exact)
+        proposal.defence = spec_.emission.kind == EmissionKind::linear ? kDefence : kNonlinearDefence;
+    } else {
+      Layers layers = random_layers(dim_ + spec_.channels, spec_.proposal_network.hidden, 2 * dim_, model_.seed, 0);
+      proposal.kind = math::ProposalKind::network;
+      proposal.channel_weights = parameter(layers[0].weights.rightCols(spec_.channels).transpose(), true);
+      layers[0].weights = layers[0].weights.leftCols(dim_).eval();
+      proposal.map = add_map(layers, spec_.proposal_network, model_.work.predicted);
+      model_.work.proposal_output = work(2 * dim_);
+    }
+    if (learns_since(0)) model_.learning.proposal_steps = spec_.steps;
+  }
+
+  void add_dynamics_parameters() {
+    const DynamicsSpec& given = spec_.dynamics;
+    math::Dynamics& dynamics = model_.dynamics;
+    const int start = model_.values;
+    if (given.kind != DynamicsKind::gp) {
+      dynamics.map = add_map(inner_dynamics(spec_, frames_), given.network, model_.work.previous, given.input_weights);
+    }
+    if (given.kind == DynamicsKind::mlp) dynamics.map.kind = math::MapKind::residual;
+    if (given.kind == DynamicsKind::rnn) {
+      dynamics.map.kind = math::MapKind::rnn;
+      dynamics.map.layers[0].input = work(dim_ + spec_.inputs);
+      dynamics.map.gain = parameter(given.gain.value, given.gain.learn);
+      dynamics.map.rate = parameter(given.rate.value, given.rate.learn);
+    }
+    dynamics.learn_map = learns_since(start);
+
+    const Vec variances = process_axes(spec_, frames_).variances;
+    const bool tied = given.kind == DynamicsKind::gp && all_equal(variances) && all_equal(relative_diffusion());
+    dynamics.variances = tied ? 1 : dim_;
+    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn);
+    dynamics.learn_noise = learns_since(dynamics.log_variance);
+  }
+
+  void add_emission_parameters() {
+    const EmissionSpec& given = spec_.emission;
+    math::Emission& emission = model_.emission;
+    const int start = model_.values;
+    emission.family = given.family;
+    emission.map =
+        add_map(inside(layers_of(given.network), frames_.state, frames_.channels), given.network, model_.work.state);
+    emission.correlated = given.noise.value.cols() > 1;
+    emission.quadratic = given.linear_gaussian();
+    emission.block = emission.correlated ? spec_.channels : std::min(spec_.channels, kChannelBlock);
+    model_.work.output = work(emission.block);
+    if (!given.counts()) {
+      const Vec variances = given.noise.used() ? given.noise.diagonal() : Vec(given.scale.value.cwiseAbs2());
+      const Vec inner = emission.correlated ? Vec::Ones(spec_.channels)
+                                            : Vec(variances.cwiseQuotient(frames_.channels.scale.cwiseAbs2()));
+      emission.log_variance = log_variances(inner, given.noise.learn || given.scale.learn);
+    }
+    emission.learn = learns_since(start);
+  }
+
+  math::Noise add_noise(const Axes& axes) {
+    return {is_diagonal(axes.mixing), constant(axes.mixing), constant(axes.unmixing), constant(axes.log_determinant),
+            constant(axes.variances.cwiseSqrt())};
+  }
+
+  void add_transition_constants() {
+    const Frame& frame = frames_.state;
+    const Axes prior = inner_axes(spec_.variance.square(), frame.scale, frame);
+    const Axes process = process_axes(spec_, frames_);
+    const bool diagonal_proposal =
+        model_.proposal.kind == math::ProposalKind::network || model_.proposal.kind == math::ProposalKind::scaled;
+    for (const auto& [axes, param] : {std::pair(&prior, &spec_.variance), std::pair(&process, &spec_.dynamics.noise)}) {
+      if (diagonal_proposal && axes->variances.minCoeff() < 1e-14) {
+        refuse(param->name(),
+               " is zero or singular, so this proposal's particles could never have weight. Use the guided or the "
+               "bootstrap proposal.");
+      }
+    }
+    model_.prior_mean = constant(frame.inner_rows(spec_.mean.value.transpose()));
+    model_.prior = add_noise(prior);
+    model_.dynamics.noise = add_noise(process);
+    if (spec_.dynamics.kind == DynamicsKind::rnn) {
+      model_.dynamics.map.centre = constant(frame.centre);
+      model_.dynamics.map.scale = constant(frame.scale);
+    }
+  }
+
+  Vec relative_diffusion() const {
+    return spec_.dynamics.gp.diffusion.value.cwiseQuotient(spec_.dynamics.gp.variance.value);
+  }
+
+  void add_gp() {
+    const GpSpec& given = spec_.dynamics.gp;
+    math::Gp& gp = model_.dynamics.gp;
+    const Frame frame = frames_.state.followed_by(frames_.inputs);
+    const Vec inverse_lengths = frame.scale.cwiseQuotient(given.length_scale.value);
+    const Mat whitening = kernel_whitening(given.inducing.value, given.length_scale.value);
+    gp.points = static_cast<int>(whitening.rows());
+    gp.factors = model_.dynamics.variances;
+    gp.inverse_lengths = constant(inverse_lengths);
+    gp.inducing = constant(frame.inner_rows(given.inducing.value) * inverse_lengths.asDiagonal());
+    gp.whitening = constant(whitening);
+    model_.work.kernel = work(gp.points);
+    model_.work.features = work(gp.points);
+    model_.work.gain = work(gp.points * gp.factors);
+    if (model_.proposal.kind == math::ProposalKind::guided) model_.work.factor = work(math::triangle(dim_));
+
+    const Vec diffusion = relative_diffusion();
+    if (diffusion.maxCoeff() == 0) return;
+    if (!model_.dynamics.noise.diagonal && !all_equal(diffusion)) {
+      refuse(given.diffusion.name(), " must be in proportion to kernel_variance when the noise is a full matrix.");
+    }
+    const Mat root = upper_root(whitening);
+    gp.diffusion_every = given.diffusion_every;
+    gp.diffusion_sd = constant((diffusion * given.diffusion_every).cwiseSqrt());
+    gp.diffusion_root = model_.values;
+    for (Index j = 0; j < gp.points; ++j) constant(root.col(j).head(j + 1));
+  }
+
+  void add_step_values() {
+    math::Proposal& proposal = model_.proposal;
+    math::StandIn& stand_in = model_.stand_in;
+    math::Row& row = model_.row;
+    proposal.scale = derived(dim_);
+    if (proposal.kind == math::ProposalKind::network)
+      proposal.map.layers[0].used_bias = derived(proposal.map.layers[0].rows);
+    stand_in.used = proposal.kind == math::ProposalKind::guided || model_.emission.quadratic;
+    if (stand_in.used) {
+      stand_in.point = derived(dim_);
+      stand_in.slope = derived(dim_);
+      stand_in.bend = derived(dim_ * dim_);
+    }
+    if (proposal.kind == math::ProposalKind::guided) {
+      stand_in.axis_slope = derived(dim_);
+      stand_in.axis_fall = derived(dim_ * dim_);
+      stand_in.axis_curvature = derived(math::triangle(dim_));
+      stand_in.factor = derived(math::triangle(dim_) + 1);
+    }
+    model_.emission.degrees = constant(spec_.emission.degrees);
+    model_.emission.constant = derived(spec_.channels);
+    row.restart = derived(1);
+    row.inputs = derived(spec_.inputs);
+    row.observation = derived(spec_.channels);
+    row.whitening = derived(model_.emission.correlated ? spec_.channels * spec_.channels : 0);
+    row.size = model_.values - row.restart;
+  }
+
+  void plan_learning() {
+    math::Learning& learning = model_.learning;
+    learning.samples = spec_.samples;
+    learning.whole_cloud = spec_.whole_cloud;
+    if (learns_since(learning.model.begin)) learning.model_steps = spec_.whole_cloud ? 1 : spec_.steps;
+  }
+
+  void lay_out_record() {
+    math::Record& record = model_.record;
+    const math::Gp& gp = model_.dynamics.gp;
+    const auto field = [&](double count) { return grow(record.size, count, "one particle"); };
+    field(dim_);
+    record.trace = field(model_.dynamics.learn_map || model_.dynamics.learn_noise ? dim_ : 0);
+    record.gp_mean = field(dim_ * gp.points);
+    record.gp_factor = field(1.0 * gp.factors * math::triangle(gp.points));
+    program_.record.assign(record.size, 0);
+    for (int f = 0; f < gp.factors; ++f) {
+      for (int m = 0; m < gp.points; ++m)
+        program_.record[record.gp_factor + f * math::triangle(gp.points) + math::triangle(m) + m] = 1;
+    }
+  }
+
+  const Spec& spec_;
+  const Frames& frames_;
+  int dim_;
+  math::Layout model_;
+  Program program_;
+};
+
+}  // namespace
+
+Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings) {
+  return Compiler(spec, frames, settings).run();
+}
+
+}  // namespace svmc

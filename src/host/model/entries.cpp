@@ -1,0 +1,105 @@
+#include "host/model/entries.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/io/csv_reader.hpp"
+#include "host/io/text.hpp"
+#include "math/layout.hpp"
+
+namespace svmc {
+namespace {
+
+enum class Type { number, numbers, word, words };
+
+const std::map<std::string, Type>& key_types() {
+  static const std::map<std::string, Type> types = [] {
+    std::map<std::string, Type> all;
+    const auto add = [&](const std::string& table, Type type, const Words& keys) {
+      for (const std::string& key : keys) all[concat(table, '.', key)] = type;
+    };
+    add("state", Type::number, {"dim"});
+    add("state", Type::numbers, {"mean", "variance"});
+    add("dynamics", Type::word, {"kernel"});
+    add("dynamics", Type::number, {"gain", "rate", "diffusion_every"});
+    add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
+    add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion"});
+    add("emission", Type::word, {"family"});
+    add("emission", Type::number, {"degrees"});
+    add("emission", Type::numbers, {"C", "scale"});
+    for (const char* table : {"dynamics", "emission", "proposal"}) {
+      add(table, Type::word, {"kind", "activation"});
+      add(table, Type::numbers, {"hidden"});
+    }
+    for (const char* table : {"dynamics", "emission"}) {
+      add(table, Type::words, {"learn"});
+      add(table, Type::numbers, {"noise", "offset"});
+      for (int layer = 1; layer <= math::kMaxLayers; ++layer)
+        add(table, Type::numbers, {concat("weights_", layer), concat("offset_", layer)});
+    }
+    add("filter", Type::word, {"method", "resampling"});
+    add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
+    add("learning", Type::word, {"model_gradient"});
+    add("learning", Type::number, {"steps", "samples", "rate"});
+    return all;
+  }();
+  return types;
+}
+
+Type type_of(const std::string& key, const std::string& where) {
+  if (const auto found = key_types().find(key); found != key_types().end()) return found->second;
+  // The right name in the wrong table is a better guess than a similar name in the same one.
+  Words all;
+  Words same_name;
+  for (const auto& [known, type] : key_types()) {
+    all.push_back(known);
+    if (known.ends_with("." + key.substr(key.rfind('.') + 1))) same_name.push_back(known);
+  }
+  refuse(where, "unknown key ", quote(key), ". Did you mean ", nearest(key, same_name.empty() ? all : same_name), "?");
+}
+
+Numbers load_numbers(const std::string& key, const Entry& entry, const std::filesystem::path& folder) {
+  const std::filesystem::path file = folder / std::get<std::string>(entry.value);
+  try {
+    return {read_matrix(file == "-" ? "./-" : file.string()), 2};
+  } catch (const InputError& error) {
+    refuse(entry.where, key, " wants numbers or a file of them: ", error.what());
+  }
+}
+
+void check_numbers(const std::string& key, const Entry& entry, Type type) {
+  const auto* numbers = std::get_if<Numbers>(&entry.value);
+  if (numbers == nullptr || (type == Type::number && numbers->rank > 0)) {
+    refuse(entry.where, key,
+           type == Type::number ? " must be one number." : " must be a number, an array of numbers or a file name.");
+  }
+  const Matrix& matrix = numbers->matrix;
+  if (matrix.values.size() != matrix.rows * matrix.columns) {
+    refuse(key, " is said to be ", matrix.rows, " × ", matrix.columns, " but has ",
+           count_of(std::ssize(matrix.values), "value"), ".");
+  }
+  if (matrix.values.empty()) refuse(entry.where, key, " is empty.");
+  if (!std::ranges::all_of(matrix.values, [](double x) { return std::isfinite(x); })) {
+    refuse(entry.where, key, " must be finite.");
+  }
+}
+
+}  // namespace
+
+Numbers scalar(double value) { return {{1, 1, {value}}, 0}; }
+
+void put(Entries& entries, const std::string& key, Entry entry, const std::filesystem::path& folder) {
+  const Type type = type_of(key, entry.where);
+  const bool is_word = std::holds_alternative<std::string>(entry.value);
+  if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);
+  if (type == Type::words && is_word) entry.value = Words{std::get<std::string>(entry.value)};
+  if (type == Type::word && !is_word) refuse(entry.where, key, " must be a word.");
+  if (type == Type::words && !std::holds_alternative<Words>(entry.value))
+    refuse(entry.where, key, " must be a list of strings.");
+  if (type == Type::number || type == Type::numbers) check_numbers(key, entry, type);
+  std::erase_if(entries,
+                [&](const auto& old) { return old.first.starts_with(key + ".") || key.starts_with(old.first + "."); });
+  entries.insert_or_assign(key, std::move(entry));
+}
+
+}  // namespace svmc

@@ -1,0 +1,52 @@
+// A model as the user wrote it: a value for each key, and where it came from.
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "svmc/model.hpp"
+
+namespace svmc {
+
+struct Numbers {
+  Matrix matrix;  ///< a vector is one column
+  int rank = 0;   ///< 0 for a scalar, 1 for a vector, 2 for a matrix
+};
+
+using Words = std::vector<std::string>;
+using Value = std::variant<Numbers, std::string, Words>;
+
+struct Entry {
+  Value value;
+  std::string where;  ///< "file:line: ", or nothing
+};
+
+/// By dotted key, such as "dynamics.inducing.low".
+using Entries = std::map<std::string, Entry, std::less<>>;
+
+Numbers scalar(double value);
+
+/// Checks the key and the type of its value, and replaces any earlier form of it.
+/// A string where numbers are wanted names a file in `folder`.
+void put(Entries& entries, const std::string& key, Entry entry, const std::filesystem::path& folder = {});
+
+/// Adds the keys of a model file. `file` is for messages and relative names, and may be empty.
+void put_toml(Entries& entries, std::string_view text, const std::filesystem::path& file);
+
+/// Sets one key from a TOML value or a bare word.
+void put_toml_value(Entries& entries, const std::string& key, std::string_view text);
+
+std::string to_toml(const Entries& entries);
+std::string to_json(const Entries& entries);
+
+/// The library's way into a Model.
+struct ModelAccess {
+  static const Entries& entries(const Model& model);
+  static Model make(Entries entries);
+};
+
+}  // namespace svmc

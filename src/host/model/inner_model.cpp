@@ -1,0 +1,49 @@
+#include "host/model/inner_model.hpp"
+
+namespace svmc {
+namespace {
+
+/// An rnn's weights act on tanh of the state in the user's units; an mlp gives a change of state.
+std::pair<Frame, Frame> dynamics_frames(const Spec& spec, const Frames& frames) {
+  const DynamicsKind kind = spec.dynamics.kind;
+  const Frame& state = frames.state;
+  return {(kind == DynamicsKind::rnn ? Frame::identity(spec.dim) : state).followed_by(frames.inputs),
+          kind == DynamicsKind::mlp ? state.uncentred() : state};
+}
+
+}  // namespace
+
+Axes inner_axes(const Mat& covariance, const Vec& unit, const Frame& frame) {
+  const Mat measured = unit.cwiseInverse().asDiagonal() * covariance * unit.cwiseInverse().asDiagonal();
+  const Spectrum parts = is_diagonal(measured) ? Spectrum{measured.diagonal(), Mat::Identity(unit.size(), unit.size())}
+                                               : spectrum(measured);
+  const Vec stretch = unit.cwiseQuotient(frame.scale);
+  // No noise at all is the least that float32 can square.
+  return {stretch.asDiagonal() * parts.vectors, parts.vectors.transpose() * stretch.cwiseInverse().asDiagonal(),
+          stretch.array().log().sum(), parts.values.cwiseMax(1e-30)};
+}
+
+Axes process_axes(const Spec& spec, const Frames& frames) {
+  const bool gp = spec.dynamics.kind == DynamicsKind::gp;
+  return inner_axes(spec.dynamics.noise.square(),
+                    gp ? Vec(spec.dynamics.gp.variance.value.cwiseSqrt()) : frames.state.scale, frames.state);
+}
+
+Layers inner_dynamics(const Spec& spec, const Frames& frames) {
+  Layers layers = layers_of(spec.dynamics.network);
+  layers[0].weights = side_by_side(layers[0].weights, spec.dynamics.input_weights.value);
+  const auto [in, out] = dynamics_frames(spec, frames);
+  return inside(layers, in, out);
+}
+
+void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner) {
+  const auto [in, out] = dynamics_frames(spec, frames);
+  Layers layers = inside(inner, in.inverse(), out.inverse());
+  if (spec.dynamics.input_weights.used()) {
+    fill(spec.dynamics.input_weights, layers[0].weights.rightCols(spec.inputs), Fill::learned);
+    layers[0].weights = layers[0].weights.leftCols(spec.dim).eval();
+  }
+  fill(spec.dynamics.network, layers, Fill::learned);
+}
+
+}  // namespace svmc

@@ -1,0 +1,25 @@
+// A model's maps and noise in inner units, and the way back. compile and with_learned_values meet here.
+#pragma once
+
+#include "host/model/networks.hpp"
+
+namespace svmc {
+
+/// A covariance as mixing · diag(variances) · mixingᵀ.
+struct Axes {
+  Mat mixing;
+  Mat unmixing;
+  double log_determinant = 0;
+  Vec variances;
+};
+
+/// The axes of a user's covariance in inner units, where each has been measured in `unit` of the user's.
+Axes inner_axes(const Mat& covariance, const Vec& unit, const Frame& frame);
+
+/// A GP's axes are measured in its kernel's sd, which leaves a kernel of unit variance on each.
+Axes process_axes(const Spec& spec, const Frames& frames);
+
+Layers inner_dynamics(const Spec& spec, const Frames& frames);
+void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner);
+
+}  // namespace svmc

@@ -1,0 +1,56 @@
+#include "host/model/linalg.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+
+namespace svmc {
+
+using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+Mat to_eigen(const Matrix& matrix) {
+  return Eigen::Map<const RowMajor>(matrix.values.data(), static_cast<Index>(matrix.rows),
+                                    static_cast<Index>(matrix.columns));
+}
+
+Matrix from_eigen(const Mat& matrix) {
+  Matrix result{static_cast<std::size_t>(matrix.rows()), static_cast<std::size_t>(matrix.cols()),
+                std::vector<double>(matrix.size())};
+  Eigen::Map<RowMajor>(result.values.data(), matrix.rows(), matrix.cols()) = matrix;
+  return result;
+}
+
+Spectrum spectrum(const Mat& symmetric) {
+  const Eigen::SelfAdjointEigenSolver<Mat> solver(symmetric);
+  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
+}
+
+Mat cholesky_factor(const Mat& symmetric) {
+  const Eigen::LLT<Mat> factored(symmetric);
+  return factored.info() == Eigen::Success ? Mat(factored.matrixL()) : Mat();
+}
+
+Mat inverse_lower(const Mat& lower) {
+  return lower.triangularView<Eigen::Lower>().solve(Mat::Identity(lower.rows(), lower.rows()));
+}
+
+Mat solve_symmetric(const Mat& symmetric, const Mat& right) { return symmetric.ldlt().solve(right); }
+
+Mat upper_root(const Mat& root) {
+  const Eigen::HouseholderQR<Mat> factored(Mat(root.colwise().reverse().transpose()));
+  const Mat upper = factored.matrixQR().topRows(root.rows()).triangularView<Eigen::Upper>();
+  return upper.transpose().reverse();
+}
+
+bool is_diagonal(const Mat& matrix) { return matrix == Mat(matrix.diagonal().asDiagonal()); }
+
+Vec column_variances(const Mat& rows) { return (rows.rowwise() - rows.colwise().mean()).cwiseAbs2().colwise().mean(); }
+
+Mat side_by_side(const Mat& left, const Mat& right) {
+  Mat both(left.rows(), left.cols() + right.cols());
+  both.leftCols(left.cols()) = left;
+  if (right.cols() > 0) both.rightCols(right.cols()) = right;
+  return both;
+}
+
+}  // namespace svmc

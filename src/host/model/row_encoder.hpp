@@ -1,0 +1,44 @@
+// A row of the user's data as an engine takes it.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/model/program.hpp"
+
+namespace svmc {
+
+/// One time step, in the user's units.
+struct RowView {
+  std::span<const double> observation;
+  std::span<const double> inputs;
+  bool restart = false;
+};
+
+/// Refuses a value that the model could not have produced.
+void check_row(const Spec& spec, const RowView& row);
+
+class RowEncoder {
+ public:
+  RowEncoder(const Spec& spec, const Program& program);
+
+  /// Fills `out`, of Layout::row.size numbers. Returns the part of the log likelihood that no parameter changes.
+  double encode(const RowView& row, std::span<double> out);
+
+ private:
+  double constant_term(std::size_t channel, double y) const;
+  double whiten(std::span<double> observation, std::span<double> matrix);
+
+  math::Row row_;
+  math::Family family_;
+  Frames frames_;
+  Vec normalisers_;
+
+  // Correlated noise is factored again only when the set of missing channels changes.
+  Mat noise_;
+  std::vector<Index> seen_;
+  std::vector<Index> factored_for_;
+  Mat whitening_;
+};
+
+}  // namespace svmc

@@ -1,0 +1,148 @@
+// Shapes and signs, checked once, when the sizes of the data are known.
+#include "host/io/text.hpp"
+#include "host/model/spec.hpp"
+
+namespace svmc {
+namespace {
+
+/// A size, and the words that say whose it is.
+struct Size {
+  Index count;
+  std::string reason;
+  std::string advice = {};
+};
+
+void fit_vector(Param& param, const Size& size) {
+  if (!param.given()) return;
+  Mat& value = param.value;
+  if (value.size() == 1 && param.rank == 0) value = Mat::Constant(size.count, 1, value(0));
+  if (value.rows() == 1) value.transposeInPlace();
+  if (value.cols() > 1)
+    refuse(param.name(), " must be a number or a vector, not a ", value.rows(), " × ", value.cols(), " matrix.");
+  if (value.rows() != size.count)
+    refuse(param.name(), " has ", count_of(value.rows(), "value"), ", but ", size.reason, ".", size.advice);
+  param.rank = 1;
+}
+
+void fit_matrix(Param& param, const Size& rows, const Size& columns) {
+  if (!param.given()) return;
+  Mat& value = param.value;
+  if (param.rank == 1 && rows.count == 1) value.transposeInPlace();
+  param.rank = 2;
+  if (value.rows() == rows.count && value.cols() == columns.count) return;
+  const bool transposed = value.rows() == columns.count && value.cols() == rows.count;
+  const bool by_rows = value.rows() != rows.count;
+  const Size& wanted = by_rows ? rows : columns;
+  refuse(param.name(), " has ", by_rows ? count_of(value.rows(), "row") : count_of(value.cols(), "column"), ", but ",
+         wanted.reason, ".", transposed ? " Is it transposed?" : wanted.advice);
+}
+
+void require_sign(const Param& param, bool may_be_zero) {
+  if (!param.given()) return;
+  const double least = param.diagonal().minCoeff();
+  if (least < 0 || (least == 0 && !may_be_zero)) {
+    refuse(param.name(), may_be_zero ? " cannot be negative" : " must be above zero", ", but has ", least, ".");
+  }
+}
+
+void fit_variance(Param& param, const Size& size, bool may_be_singular) {
+  Mat& value = param.value;
+  if (value.rows() <= 1 || value.cols() <= 1) {
+    fit_vector(param, size);
+    return require_sign(param, may_be_singular);
+  }
+  fit_matrix(param, size, size);
+  require_sign(param, may_be_singular);
+  if (is_diagonal(value)) {
+    value = Vec(value.diagonal());
+    return;
+  }
+  const Vec unit = (value.diagonal().array() > 0).select(value.diagonal().cwiseSqrt().cwiseInverse(), 1);
+  const Mat correlation = unit.asDiagonal() * value * unit.asDiagonal();
+  if ((correlation - correlation.transpose()).cwiseAbs().maxCoeff() > 1e-6) refuse(param.name(), " must be symmetric.");
+  if (spectrum(correlation).values.minCoeff() < (may_be_singular ? -1e-9 : 1e-12)) {
+    refuse(param.name(), " must be positive ", may_be_singular ? "semidefinite" : "definite", ", as a covariance is.");
+  }
+  value = (value + value.transpose()).eval() / 2;
+}
+
+void fit_network(NetworkSpec& network, Size columns, const Size& outputs) {
+  for (std::size_t l = 0; l < network.layers.size(); ++l) {
+    const Size rows =
+        l < network.hidden.size()
+            ? Size{network.hidden[l], concat("hidden layer ", l + 1, " has ", count_of(network.hidden[l], "unit"))}
+            : outputs;
+    fit_matrix(network.layers[l].weights, rows, columns);
+    fit_vector(network.layers[l].offset, rows);
+    columns = rows;
+  }
+}
+
+void fit_dynamics(Spec& spec, const Size& dim) {
+  DynamicsSpec& dynamics = spec.dynamics;
+  const std::string choose = " Choose the input columns with --inputs.";
+  const Size inputs{spec.inputs, concat("the data have ", count_of(spec.inputs, "input")), choose};
+  const Size both{spec.dim + spec.inputs, concat(dim.reason, " and ", inputs.reason)};
+  if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn)) {
+    dynamics.input_weights.key = "dynamics.B";
+  }
+  fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : dim, dim);
+  fit_matrix(dynamics.input_weights, dim, inputs);
+  fit_variance(dynamics.noise, dim, true);
+
+  GpSpec& gp = dynamics.gp;
+  if (gp.inducing.given()) fit_matrix(gp.inducing, {gp.inducing.value.rows(), ""}, both);
+  fit_vector(gp.variance, dim);
+  fit_vector(gp.length_scale, both);
+  fit_vector(gp.diffusion, dim);
+  require_sign(gp.variance, false);
+  require_sign(gp.length_scale, false);
+  require_sign(gp.diffusion, true);
+}
+
+void fit_emission(Spec& spec, const Size& dim) {
+  EmissionSpec& emission = spec.emission;
+  const Size channels{spec.channels, concat("the data have ", count_of(spec.channels, "channel")),
+                      " Choose the observed columns with --observe."};
+  fit_network(emission.network, dim, channels);
+  fit_variance(emission.noise, channels, spec.method == Method::kalman);
+  fit_vector(emission.scale, channels);
+  require_sign(emission.scale, false);
+  if (emission.noise.value.cols() <= 1) return;
+  if (emission.noise.learn)
+    refuse(emission.noise.name(), " is a full matrix, which cannot be learned. Give its diagonal, or keep it fixed.");
+  if (spec.channels > kMaxCorrelatedChannels)
+    refuse(emission.noise.name(), " can be a full matrix for at most ", kMaxCorrelatedChannels, " channels.");
+}
+
+}  // namespace
+
+void fit_to_data(Spec& spec, int channels, int inputs) {
+  if (channels < 1 || channels > kMaxChannels)
+    refuse("the data have ", count_of(channels, "channel"), "; a filter takes from 1 to ", kMaxChannels, ".");
+  if (inputs > kMaxInputs) refuse("the data have ", inputs, " inputs; the limit is ", kMaxInputs, ".");
+  spec.channels = channels;
+  spec.inputs = inputs;
+  const Size dim{spec.dim, concat("state.dim is ", spec.dim)};
+  fit_vector(spec.mean, dim);
+  fit_variance(spec.variance, dim, true);
+  fit_dynamics(spec, dim);
+  fit_emission(spec, dim);
+}
+
+int implied_channels(const Spec& spec) {
+  const std::vector<LayerSpec>& layers = spec.emission.network.layers;
+  const Param& weights = layers.back().weights;
+  return static_cast<int>(weights.rank == 1 && spec.dim > 1 ? 1 : weights.value.rows());
+}
+
+int implied_inputs(const Spec& spec) {
+  const DynamicsSpec& dynamics = spec.dynamics;
+  const Param& inputs = dynamics.input_weights;
+  if (inputs.given()) return static_cast<int>(inputs.value.size() / spec.dim);
+  const Mat& both =
+      dynamics.kind == DynamicsKind::mlp ? dynamics.network.layers[0].weights.value : dynamics.gp.inducing.value;
+  return static_cast<int>(std::max<Index>(both.cols() - spec.dim, 0));
+}
+
+}  // namespace svmc

@@ -1,0 +1,62 @@
+#include "host/model/spec.hpp"
+
+#include <algorithm>
+
+#include "host/io/text.hpp"
+
+namespace svmc {
+
+Mat Param::square() const { return value.cols() == 1 ? Mat(value.col(0).asDiagonal()) : value; }
+
+Vec Param::diagonal() const { return value.cols() == 1 ? Vec(value) : Vec(value.diagonal()); }
+
+std::vector<Param*> Spec::params() {
+  GpSpec& gp = dynamics.gp;
+  std::vector<Param*> all{&mean,           &variance,      &dynamics.input_weights, &dynamics.gain, &dynamics.rate,
+                          &gp.inducing,    &gp.variance,   &gp.length_scale,        &gp.diffusion,  &dynamics.noise,
+                          &emission.noise, &emission.scale};
+  for (NetworkSpec* network : {&dynamics.network, &emission.network}) {
+    for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
+  }
+  std::erase_if(all, [](const Param* param) { return !param->used(); });
+  return all;
+}
+
+std::vector<const Param*> Spec::params() const {
+  const std::vector<Param*> all = const_cast<Spec*>(this)->params();
+  return {all.begin(), all.end()};
+}
+
+Words Spec::left_out() const {
+  Words keys;
+  for (const Param* param : params()) {
+    if (param->left_out()) keys.push_back(param->key);
+  }
+  return keys;
+}
+
+std::int64_t Spec::rows_to_hold() const {
+  if (left_out().empty()) return 0;
+  if (warmup >= 0) return warmup;
+  const bool loadings_left_out = !emission.network.layers.empty() && emission.network.layers[0].weights.left_out();
+  return loadings_left_out ? 2000 : 200;
+}
+
+std::string method_name(const Spec& spec) { return std::get<std::string>(spec.settings.at("filter.method").value); }
+
+Entries write_spec(const Spec& spec) {
+  Entries entries = spec.settings;
+  std::map<std::string, Words> learned;
+  for (const Param* param : spec.params()) {
+    if (!param->given()) continue;
+    const bool vector = param->form != Param::Form::matrix && param->value.cols() == 1;
+    const int rank = param->form == Param::Form::scalar ? 0 : vector ? 1 : 2;
+    put(entries, param->key, {Numbers{from_eigen(param->value), rank}, ""});
+    const std::size_t dot = param->key.find('.');
+    if (param->learn) learned[param->key.substr(0, dot)].push_back(param->key.substr(dot + 1));
+  }
+  for (const auto& [table, names] : learned) put(entries, table + ".learn", {names, ""});
+  return entries;
+}
+
+}  // namespace svmc

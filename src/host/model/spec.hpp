@@ -1,0 +1,145 @@
+// A model after checking: typed, in the user's units, and with its gaps marked.
+//
+//   Entries ──read_spec──▶ Spec ──fit_to_data──▶ Spec ──start_from_data──▶ Spec with no gaps ──compile──▶ Program
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "host/model/entries.hpp"
+#include "host/model/linalg.hpp"
+#include "math/layout.hpp"
+
+namespace svmc {
+
+constexpr int kMaxDim = 256;
+constexpr int kMaxInputs = 1024;
+constexpr int kMaxChannels = 65536;
+constexpr int kMaxCorrelatedChannels = 1024;
+constexpr int kMaxInducing = 1024;
+constexpr int kMaxHidden = 16384;
+constexpr std::int64_t kMaxParticles = 2'000'000'000;
+
+/// One numeric key.
+struct Param {
+  enum class Form { scalar, vector, variance, matrix };
+
+  std::string key;  ///< empty if this kind of model has no such key
+  std::string where;
+  Form form = Form::matrix;
+  int rank = 0;  ///< as it was written
+  /// Empty while left out. After fit_to_data a vector is one column, and a variance is one column if it is diagonal.
+  Mat value;
+  bool learn = false;
+
+  bool used() const { return !key.empty(); }
+  bool given() const { return value.size() > 0; }
+  bool left_out() const { return used() && !given(); }
+  std::string name() const { return where + key; }
+
+  /// A variance as a square matrix.
+  Mat square() const;
+  Vec diagonal() const;
+};
+
+struct LayerSpec {
+  Param weights;
+  Param offset;
+};
+
+/// A linear map is a network with no hidden layer.
+struct NetworkSpec {
+  std::vector<int> hidden;
+  math::Activation activation = math::Activation::relu;
+  std::vector<LayerSpec> layers;
+};
+
+enum class Method { svmc, bootstrap, kalman };
+enum class DynamicsKind { gp, linear, rnn, mlp };
+enum class EmissionKind { linear, mlp };
+enum class ProposalKind { guided, mlp, linear, scaled, bootstrap };
+
+struct GpSpec {
+  int count = 0;  ///< of inducing points to place; 0 for the default
+  Param inducing;
+  Param variance;
+  Param length_scale;
+  Param diffusion;
+  int diffusion_every = 1;
+};
+
+struct DynamicsSpec {
+  DynamicsKind kind = DynamicsKind::gp;
+  NetworkSpec network;  ///< its first layer's weights are A or W, unless it is an mlp
+  Param input_weights;  ///< B
+  Param gain;
+  Param rate;
+  GpSpec gp;
+  Param noise;
+};
+
+struct EmissionSpec {
+  math::Family family = math::Family::gaussian;
+  EmissionKind kind = EmissionKind::linear;
+  NetworkSpec network;
+  Param noise;
+  Param scale;
+  double degrees = 4;
+
+  /// Whether y = C·x + offset + Gaussian noise.
+  bool linear_gaussian() const { return kind == EmissionKind::linear && family == math::Family::gaussian; }
+  bool counts() const { return family == math::Family::poisson || family == math::Family::bernoulli; }
+};
+
+struct Spec {
+  int dim = 0;
+  int inputs = 0;
+  int channels = 0;
+  Param mean;
+  Param variance;
+  DynamicsSpec dynamics;
+  EmissionSpec emission;
+  ProposalKind proposal = ProposalKind::guided;
+  NetworkSpec proposal_network;
+
+  Method method = Method::svmc;
+  std::int64_t particles = 1000;
+  math::Resampling resampling = math::Resampling::systematic;
+  double ess_threshold = 0.5;
+  std::int64_t warmup = -1;  ///< −1 for the default
+
+  int steps = 5;
+  int samples = 4;
+  double rate = 0.003;
+  bool whole_cloud = true;
+
+  Entries settings;  ///< every key that is not a Param, with its default filled in
+
+  /// Every Param that this kind of model uses.
+  std::vector<Param*> params();
+  std::vector<const Param*> params() const;
+
+  /// The keys that must be started from data.
+  Words left_out() const;
+
+  /// The rows to hold for that.
+  std::int64_t rows_to_hold() const;
+};
+
+/// Checks all that can be checked with no data.
+Spec read_spec(const Entries& entries);
+
+/// Checks every shape, and spreads scalars into vectors.
+void fit_to_data(Spec& spec, int channels, int inputs);
+
+/// The numbers of channels and inputs that the model's own matrices imply; 0 where they do not say.
+int implied_channels(const Spec& spec);
+int implied_inputs(const Spec& spec);
+
+/// A model that reads back as this one.
+Entries write_spec(const Spec& spec);
+
+std::string method_name(const Spec& spec);
+
+}  // namespace svmc

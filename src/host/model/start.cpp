@@ -1,0 +1,108 @@
+#include "host/model/start.hpp"
+
+#include <cmath>
+
+#include "host/model/networks.hpp"
+
+namespace svmc {
+namespace {
+
+/// An inner weight that is learned would move the user's offset, unless its input's centre is zero.
+bool pins_centre(const NetworkSpec& network, const Param& weights) {
+  return !network.layers.empty() && weights.learn && !network.layers[0].offset.learn;
+}
+
+bool pins_centre(const NetworkSpec& network) {
+  return !network.layers.empty() && pins_centre(network, network.layers[0].weights);
+}
+
+/// The spread that the model itself gives the state.
+Frame prior_frame(const Spec& spec) {
+  const Vec sd = spec.variance.diagonal().cwiseMax(spec.dynamics.noise.diagonal()).cwiseSqrt();
+  const Vec size = (spec.mean.value.array() != 0).select(spec.mean.value.cwiseAbs(), 1);
+  return {spec.mean.value, (sd.array() > 0).select(sd, size)};
+}
+
+/// Where the model expects each channel to be, given the state's frame. Counts have no units.
+Frame channel_frame(const Spec& spec, const Frame& state) {
+  const EmissionSpec& emission = spec.emission;
+  if (emission.counts()) return Frame::identity(spec.channels);
+  const Layers layers = layers_of(emission.network);
+  Mat probes = Mat::Zero(spec.dim + 1, spec.dim);
+  probes.bottomRows(spec.dim).setIdentity();
+  const Mat means =
+      layers.back().apply_to_rows(hidden_features(layers, emission.network.activation, state.user_rows(probes)));
+  const Vec noise = emission.noise.used() ? emission.noise.diagonal() : Vec(emission.scale.value.cwiseAbs2());
+  const Vec sd = (noise + (means.rowwise() - means.row(0)).colwise().squaredNorm().transpose()).cwiseSqrt();
+  return {means.row(0), (sd.array() > 0).select(sd, 1)};
+}
+
+/// A vague prior may sit so far from the data that float32 could not resolve the posterior there. Then the frame
+/// moves to the first row's posterior mean.
+void centre_on_data(const Spec& spec, const HeldRows& rows, Frame& state) {
+  const EmissionSpec& emission = spec.emission;
+  if (rows.observations.rows() == 0 || emission.counts() || emission.kind != EmissionKind::linear) return;
+  const Affine map = layers_of(emission.network)[0];
+  const Vec gap = rows.observations.row(0).transpose() - map.weights * state.centre - map.offset;
+  const Vec sd = emission.noise.used() ? Vec(emission.noise.diagonal().cwiseSqrt()) : Vec(emission.scale.value);
+  const Vec trust = (gap.array().isNaN() || sd.array() == 0).select(0, sd.cwiseInverse());
+  const Mat seen = trust.asDiagonal() * map.weights * spec.variance.diagonal().cwiseSqrt().asDiagonal();
+  const Mat precision = seen.transpose() * seen + Mat::Identity(spec.dim, spec.dim);
+  const Vec shift =
+      solve_symmetric(precision, seen.transpose() * Vec(gap.array().isNaN().select(0, gap.cwiseProduct(trust))));
+  const bool plausible = shift.cwiseAbs().maxCoeff() < 10;
+  if (plausible && shift.dot(precision * shift) > 1e6)
+    state.centre += spec.variance.diagonal().cwiseSqrt().cwiseProduct(shift);
+}
+
+}  // namespace
+
+Mat without_gaps(const Mat& observations) {
+  Mat filled = observations;
+  for (auto channel : filled.colwise()) {
+    const auto first = std::find_if(channel.begin(), channel.end(), [](double y) { return !std::isnan(y); });
+    double last = first == channel.end() ? 0 : *first;
+    for (double& y : channel) y = last = std::isnan(y) ? last : y;
+  }
+  return filled;
+}
+
+Affine regress(const Mat& features, const Mat& targets, const Vec& weights, double ridge) {
+  const double total = std::max(weights.sum(), 1e-300);
+  const Vec centre = features.transpose() * weights / total;
+  const Vec unit = Frame::of(features).scale.cwiseInverse();
+  const Mat standard = (features.rowwise() - centre.transpose()) * unit.asDiagonal();
+  const Mat weighted = weights.asDiagonal() * standard;
+  const Vec level = targets.transpose() * weights / total;
+  Mat gram = weighted.transpose() * standard;
+  gram.diagonal().array() += ridge;
+  const Mat slopes =
+      (unit.asDiagonal() * solve_symmetric(gram, weighted.transpose() * (targets.rowwise() - level.transpose())))
+          .transpose();
+  return {slopes, level - slopes * centre};
+}
+
+Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed) {
+  Frames frames;
+  if (spec.left_out().empty()) {
+    frames.state = prior_frame(spec);
+    frames.inputs = Frame::identity(spec.inputs);
+    centre_on_data(spec, rows, frames.state);
+  } else {
+    const Path path = estimate_path(spec, rows);
+    frames.state = Frame::of(path.states);
+    frames.inputs = Frame::of(rows.inputs);
+    fill(spec.mean, frames.state.centre);
+    fill(spec.variance, frames.state.scale.cwiseAbs2());
+    start_emission(spec, rows, path, seed);
+    start_dynamics(spec, rows, path, seed);
+  }
+  frames.channels = channel_frame(spec, frames.state);
+  const NetworkSpec& dynamics = spec.dynamics.network;
+  if (pins_centre(dynamics) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
+  if (pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
+    frames.inputs = frames.inputs.uncentred();
+  return frames;
+}
+
+}  // namespace svmc

@@ -1,0 +1,41 @@
+// Starting values for whatever a model leaves out.
+//
+// The held rows give a rough path of the state: by least squares through the loadings where they are given, and by
+// factor analysis where they are not. Everything else is a regression on that path.
+#pragma once
+
+#include <cstdint>
+
+#include "host/model/frame.hpp"
+#include "host/model/spec.hpp"
+
+namespace svmc {
+
+/// The first rows of a stream.
+struct HeldRows {
+  Mat observations;  ///< with NaN where missing
+  Mat inputs;
+  std::vector<bool> restarts;
+};
+
+/// Fills the spec's gaps, and chooses the frames. A spec with no gaps takes its frames from its own values.
+Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed);
+
+/// A rough estimate of the state in each row, with the variance of its error where that can be told.
+struct Path {
+  Mat states;
+  Vec error_variance;
+  double smoothing = 0;  ///< the sd, in rows, of the window that smoothed it
+};
+
+Path estimate_path(const Spec& spec, const HeldRows& rows);
+void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
+void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
+
+/// Each missing value replaced by the last one seen in its channel, or else the first.
+Mat without_gaps(const Mat& observations);
+
+/// Weighted least squares with an offset, and a slight ridge that is the same in any units.
+Affine regress(const Mat& features, const Mat& targets, const Vec& weights, double ridge);
+
+}  // namespace svmc

@@ -1,0 +1,170 @@
+// The dynamics, as a regression of each step of the rough path on where it began.
+#include <cmath>
+#include <limits>
+
+#include "host/model/kernel.hpp"
+#include "host/model/networks.hpp"
+#include "host/model/start.hpp"
+
+namespace svmc {
+namespace {
+
+/// The steps of the path that stay inside a trial.
+struct Moves {
+  Mat from;  ///< the state, then the inputs
+  Mat change;
+  Frame frame;           ///< of `from`
+  double inflation = 1;  ///< the factor by which smoothing has shrunk the variance of a random walk's steps
+
+  Index dim() const { return change.cols(); }
+  Vec state_variances() const { return frame.scale.head(dim()).cwiseAbs2(); }
+
+  Vec noise(const Mat& residuals) const {
+    if (residuals.rows() <= from.cols() + 1) return state_variances() / 10;
+    return (inflation * residuals.cwiseAbs2().colwise().mean().transpose()).cwiseMax(1e-8 * state_variances());
+  }
+};
+
+Moves collect_moves(const HeldRows& rows, const Path& path) {
+  std::vector<Index> after;
+  std::vector<Index> before;
+  for (Index t = 1; t < path.states.rows(); ++t) {
+    if (rows.restarts[t]) continue;
+    after.push_back(t);
+    before.push_back(t - 1);
+  }
+  if (after.empty()) after = before = {0};
+  return {side_by_side(path.states(before, Eigen::all), rows.inputs(after, Eigen::all)),
+          path.states(after, Eigen::all) - path.states(before, Eigen::all),
+          Frame::of(side_by_side(path.states, rows.inputs)), std::max(1.0, path.smoothing)};
+}
+
+/// Fits what is left out of target = weights · features + B · inputs + offset, and returns the residuals.
+Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, Mat target, const Mat& prior_weights) {
+  LayerSpec& layer = dynamics.network.layers[0];
+  const Mat known = layer.weights.given() ? layer.weights.value : prior_weights;
+  target -= features * known.transpose();
+  if (dynamics.input_weights.given()) target -= inputs * dynamics.input_weights.value.transpose();
+  const Index free = layer.weights.given() ? 0 : features.cols();
+  const Mat unknown =
+      side_by_side(features.leftCols(free), inputs.leftCols(dynamics.input_weights.left_out() ? inputs.cols() : 0));
+  if (unknown.cols() == 0) return target.rowwise() - layer.offset.value.col(0).transpose();
+  const Affine fit = regress(unknown, target, Vec::Ones(target.rows()), 1e-3);
+  if (free > 0) fill(layer.weights, known + fit.weights.leftCols(free));
+  fill(dynamics.input_weights, fit.weights.rightCols(unknown.cols() - free));
+  fill(layer.offset, fit.offset);
+  return target - fit.apply_to_rows(unknown);
+}
+
+Mat start_map(Spec& spec, const Moves& moves, std::uint64_t seed) {
+  DynamicsSpec& dynamics = spec.dynamics;
+  const Mat state = moves.from.leftCols(spec.dim);
+  const Mat inputs = moves.from.rightCols(spec.inputs);
+  const Mat identity = Mat::Identity(spec.dim, spec.dim);
+  if (dynamics.kind == DynamicsKind::linear)
+    return start_layer(dynamics, state, inputs, state + moves.change, identity);
+  if (dynamics.kind == DynamicsKind::rnn) {
+    fill(dynamics.gain, Mat::Ones(1, 1));
+    fill(dynamics.rate, Mat::Constant(1, 1, 0.1));
+    const double rate = dynamics.rate.value(0);
+    if (rate == 0) return moves.change;
+    return rate * start_layer(dynamics, dynamics.gain.value(0) * state.array().tanh(), inputs,
+                              state + moves.change / rate, identity);
+  }
+  // A network starts as the identity: one fitted to so few rows could throw the particles anywhere.
+  Layers layers = random_layers(moves.from.cols(), dynamics.network.hidden, spec.dim, seed, 2);
+  layers.back().weights.setZero();
+  layers.back().offset.setZero();
+  fill(dynamics.network, inside(layers, moves.frame.inverse(), Frame::identity(spec.dim)));
+  layers = layers_of(dynamics.network);
+  return moves.change - layers.back().apply_to_rows(hidden_features(layers, dynamics.network.activation, moves.from));
+}
+
+/// A grid over ±2.5 sd where one is affordable. Otherwise each point is the row furthest from those before it.
+Mat place_inducing(const Moves& moves, int count) {
+  const Index size = moves.from.cols();
+  if (count == 0) count = size == 1 ? 12 : size == 2 ? 25 : 40;
+  const auto side = static_cast<Index>(std::round(std::pow(count, 1.0 / static_cast<double>(size))));
+  Mat points(count, size);
+  if (size <= 2 && side > 1 && std::pow(side, size) == count) {
+    for (Index m = 0; m < count; ++m) {
+      for (Index i = 0, rest = m; i < size; ++i, rest /= side)
+        points(m, i) = 5.0 * static_cast<double>(rest % side) / static_cast<double>(side - 1) - 2.5;
+    }
+    return moves.frame.user_rows(points);
+  }
+  // Scattered candidates stand in when the rows are too few, or too alike.
+  const Mat scattered = 2 * std::sqrt(size) * random_layers(size, {}, count, 0, 3)[0].weights;
+  const Mat candidates =
+      side_by_side(1.2 * moves.frame.inner_rows(moves.from).transpose(), scattered.transpose() / 2).transpose();
+  Vec distance = Vec::Constant(candidates.rows(), std::numeric_limits<double>::infinity());
+  for (Index m = 0; m < count; ++m) {
+    Index chosen = 0;
+    m == 0 ? candidates.rowwise().squaredNorm().minCoeff(&chosen) : distance.maxCoeff(&chosen);
+    points.row(m) = candidates.row(chosen);
+    distance = distance.cwiseMin((candidates.rowwise() - points.row(m)).rowwise().squaredNorm());
+  }
+  return moves.frame.user_rows(points);
+}
+
+struct KernelFit {
+  double log_evidence = -std::numeric_limits<double>::infinity();
+  Vec length_scale;
+  double noise_ratio = 1;  ///< noise over kernel variance, the same for every output so that one factor serves all
+  Vec variance;
+};
+
+/// The sparse GP's marginal likelihood of the moves, with each output's kernel variance at its best.
+KernelFit weigh_kernel(const Moves& moves, const Mat& features, const Vec& length_scale, double noise_ratio) {
+  const auto count = static_cast<double>(features.rows());
+  const Vec floors = (1 - features.rowwise().squaredNorm().array()).max(0) + noise_ratio;
+  const Vec trust = floors.cwiseSqrt().cwiseInverse();
+  const Mat scaled = trust.asDiagonal() * features;
+  const Mat targets = trust.asDiagonal() * moves.change;
+  const Mat factor = cholesky_factor(scaled.transpose() * scaled + Mat::Identity(features.cols(), features.cols()));
+  const Vec explained = (inverse_lower(factor) * (scaled.transpose() * targets)).colwise().squaredNorm();
+  const Vec variance =
+      ((targets.colwise().squaredNorm().transpose() - explained) / count).cwiseMax(1e-8 * moves.state_variances());
+  const double log_determinant = floors.array().log().sum() + 2 * factor.diagonal().array().log().sum();
+  return {-(count * variance.array().log().sum() + static_cast<double>(moves.dim()) * log_determinant) / 2,
+          length_scale, noise_ratio, variance};
+}
+
+void start_gp(DynamicsSpec& dynamics, const Moves& moves) {
+  GpSpec& gp = dynamics.gp;
+  fill(gp.inducing, place_inducing(moves, gp.count));
+  KernelFit best;
+  for (const double length : {2.0, 1.0, 1.4, 3.0, 4.5}) {
+    const Vec length_scale = gp.length_scale.given() ? Vec(gp.length_scale.value) : Vec(length * moves.frame.scale);
+    const Mat features = kernel_matrix(moves.from, gp.inducing.value, length_scale) *
+                         kernel_whitening(gp.inducing.value, length_scale).transpose();
+    for (const double noise_ratio : {0.5, 0.1, 0.02, 4e-3, 1e-3, 2e-4}) {
+      const KernelFit fit = weigh_kernel(moves, features, length_scale, noise_ratio);
+      if (fit.log_evidence > best.log_evidence) best = fit;
+      if (moves.inflation > 1 || moves.from.rows() < 20)
+        break;  // a smoothed or short path cannot tell noise from dynamics
+    }
+    if (gp.length_scale.given() || moves.inflation > 1 || moves.from.rows() < 20) break;
+  }
+  if (moves.from.rows() < 20) best.variance = moves.noise(moves.change) / best.noise_ratio;
+  fill(gp.length_scale, best.length_scale);
+  const bool noise_sets_scale = dynamics.noise.given() && dynamics.noise.diagonal().minCoeff() > 0;
+  const Vec variance = moves.inflation * best.variance;
+  if (noise_sets_scale) {
+    const Vec noise = dynamics.noise.diagonal();
+    fill(gp.variance, noise * variance.cwiseQuotient(noise).maxCoeff());
+  }
+  fill(gp.variance, variance);
+  fill(dynamics.noise, gp.variance.value * (best.noise_ratio * variance.cwiseQuotient(gp.variance.value).mean()));
+}
+
+}  // namespace
+
+void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
+  const Moves moves = collect_moves(rows, path);
+  if (spec.dynamics.kind == DynamicsKind::gp) return start_gp(spec.dynamics, moves);
+  const Mat residuals = start_map(spec, moves, seed);
+  fill(spec.dynamics.noise, moves.noise(residuals));
+}
+
+}  // namespace svmc

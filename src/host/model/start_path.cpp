@@ -1,0 +1,136 @@
+// A rough path of the state through the held rows.
+#include <cmath>
+#include <limits>
+
+#include "host/model/networks.hpp"
+#include "host/model/start.hpp"
+
+namespace svmc {
+namespace {
+
+/// A Gaussian window of `width` rows. With `leave_out`, each row is predicted from its neighbours alone.
+Mat smooth(const Mat& rows, double width, bool leave_out = false) {
+  const Index count = rows.rows();
+  Mat sums = Mat::Zero(count, rows.cols());
+  Vec totals = Vec::Constant(count, 1e-300);
+  const Index reach = std::min(static_cast<Index>(3 * width), count - 1);
+  for (Index lag = -reach; lag <= reach; ++lag) {
+    if (lag == 0 && leave_out) continue;
+    const double weight = std::exp(-0.5 * std::pow(static_cast<double>(lag) / width, 2));
+    const Index span = count - std::abs(lag);
+    sums.middleRows(std::max<Index>(lag, 0), span) += weight * rows.middleRows(std::max<Index>(-lag, 0), span);
+    totals.segment(std::max<Index>(lag, 0), span).array() += weight;
+  }
+  return totals.cwiseInverse().asDiagonal() * sums;
+}
+
+/// The window that predicts each row best from its neighbours.
+double best_width(const Mat& rows) {
+  double best = 1;
+  double least = std::numeric_limits<double>::infinity();
+  for (const double width : {1, 2, 4, 8, 16}) {
+    const double error = (smooth(rows, width, true) - rows).squaredNorm();
+    if (error < least) std::tie(best, least) = std::pair(width, error);
+  }
+  return best;
+}
+
+/// The leading principal directions of centred rows, scaled by their sds, by subspace iteration: its cost is linear
+/// in the channels.
+Mat principal_loadings(const Mat& rows, Index dim) {
+  const Index width = std::min(rows.cols(), dim + 8);
+  Mat basis = random_layers(width, {}, rows.cols(), 0, 0)[0].weights;
+  for (int sweep = 0; sweep < 30; ++sweep) {
+    basis = rows.transpose() * (rows * basis) + 1e-3 * basis;
+    const Spectrum gram = spectrum(basis.transpose() * basis);
+    basis = basis * gram.vectors * gram.values.cwiseMax(1e-14 * gram.values[0]).cwiseSqrt().cwiseInverse().asDiagonal();
+  }
+  const Mat scores = rows * basis;
+  const Spectrum parts = spectrum(scores.transpose() * scores / static_cast<double>(rows.rows()));
+  return basis * parts.vectors.leftCols(dim) * parts.values.head(dim).cwiseMax(1e-12).cwiseSqrt().asDiagonal();
+}
+
+/// Factor analysis by EM (Rubin and Thayer 1982), from the principal components. Returns the factors' posterior means.
+Mat factor_scores(const Mat& rows, Index dim, int sweeps) {
+  const auto count = static_cast<double>(rows.rows());
+  const Vec variances = rows.colwise().squaredNorm() / count;
+  Mat loadings = principal_loadings(rows, dim);
+  Vec noise = Vec::Constant(rows.cols(), 0.1 * std::max(variances.mean(), 1e-12));
+  for (int sweep = 0;; ++sweep) {
+    const Mat weighted = noise.cwiseInverse().asDiagonal() * loadings;
+    const Mat identity = Mat::Identity(dim, dim);
+    const Mat covariance = solve_symmetric(identity + loadings.transpose() * weighted, identity);
+    Mat scores = rows * (weighted * covariance);
+    if (sweep == sweeps) return scores;
+    const Mat cross = rows.transpose() * scores / count;
+    loadings = solve_symmetric(covariance + scores.transpose() * scores / count, cross.transpose()).transpose();
+    noise = (variances - loadings.cwiseProduct(cross).rowwise().sum()).cwiseMax(1e-4);
+  }
+}
+
+/// Too few channels to span the state are joined by their own past.
+Mat with_delays(const Mat& rows, Index dim) {
+  Mat all = rows;
+  for (Mat delayed = rows; all.cols() < dim; all = side_by_side(all, delayed)) {
+    delayed.bottomRows(rows.rows() - 1) = delayed.topRows(rows.rows() - 1).eval();
+  }
+  return all;
+}
+
+Path discover(const Spec& spec, const Mat& observations) {
+  Path path;
+  Mat signal = observations;
+  if (spec.emission.counts()) {
+    signal = observations.cwiseSqrt();  // evens out the noise, so the channels need no scaling
+    path.smoothing = best_width(signal);
+    signal = smooth(signal, path.smoothing);
+    signal.rowwise() -= signal.colwise().mean().eval();
+  } else {
+    signal = Frame::of(signal).inner_rows(signal);
+  }
+  const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
+  const Mat scores = factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? 30 : 0);
+  path.states = Frame::of(scores).inner_rows(scores);
+  path.error_variance = Vec::Zero(spec.dim);
+  return path;
+}
+
+Path invert_loadings(const Spec& spec, const Mat& observations) {
+  const EmissionSpec& emission = spec.emission;
+  const Affine map = layers_of(emission.network)[0];
+  Path path;
+  Mat eta = observations;
+  Vec precision = Frame::of(observations).scale.cwiseAbs2().cwiseInverse();
+  if (emission.counts()) {
+    path.smoothing = best_width(observations.cwiseSqrt());
+    const double prior = 0.15 / path.smoothing;  // half a count in the window
+    const Mat rate = smooth(observations, path.smoothing).array() + prior;
+    const bool binary = emission.family == math::Family::bernoulli;
+    eta = binary ? Mat((rate.array() / (1 + 2 * prior - rate.array())).log()) : Mat(rate.array().log());
+    precision = rate.colwise().mean();
+  }
+  const Param& noise = emission.noise.used() ? emission.noise : emission.scale;
+  if (noise.given() && noise.diagonal().minCoeff() > 0)
+    precision = noise.diagonal().array().pow(emission.noise.used() ? -1 : -2);
+  const Mat weighted = precision.asDiagonal() * map.weights;
+  Mat gram = map.weights.transpose() * weighted;
+  const Vec seen = gram.diagonal();
+  gram.diagonal() += (seen.array() > 0).select(1e-9 * seen, 1);
+  path.states =
+      solve_symmetric(gram, weighted.transpose() * (eta.rowwise() - map.offset.transpose()).transpose()).transpose();
+  path.error_variance = Vec::Zero(spec.dim);
+  if (noise.given() && spec.channels >= spec.dim)
+    path.error_variance = solve_symmetric(gram, Mat::Identity(spec.dim, spec.dim)).diagonal();
+  return path;
+}
+
+}  // namespace
+
+Path estimate_path(const Spec& spec, const HeldRows& rows) {
+  const Mat observations = without_gaps(rows.observations);
+  const bool loadings_given =
+      spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
+  return loadings_given ? invert_loadings(spec, observations) : discover(spec, observations);
+}
+
+}  // namespace svmc

@@ -1,0 +1,96 @@
+// TOML text into entries.
+#include <toml++/toml.h>
+
+#include "host/io/text.hpp"
+#include "host/model/entries.hpp"
+
+namespace svmc {
+namespace {
+
+struct Source {
+  std::filesystem::path file;
+  bool has_lines = true;
+
+  std::string where(const toml::source_region& region) const {
+    if (!has_lines) return "";
+    return concat(file.empty() ? "line " : file.string() + ":", region.begin.line, ": ");
+  }
+};
+
+void append_numbers(const toml::array& array, std::vector<double>& values, const std::string& context) {
+  for (const toml::node& item : array) {
+    if (!item.is_number()) refuse(context, " mixes numbers with something else.");
+    values.push_back(item.is_integer() ? static_cast<double>(item.as_integer()->get())
+                                       : item.as_floating_point()->get());
+  }
+}
+
+Value read_array(const toml::array& array, const std::string& context) {
+  if (array.empty() || array.is_homogeneous(toml::node_type::string)) {
+    Words words;
+    for (const toml::node& item : array) words.push_back(item.as_string()->get());
+    return words;
+  }
+  Numbers numbers{{array.size(), 1, {}}, 1};
+  if (!array.is_homogeneous(toml::node_type::array)) {
+    append_numbers(array, numbers.matrix.values, context);
+    return numbers;
+  }
+  numbers.rank = 2;
+  numbers.matrix.columns = array[0].as_array()->size();
+  for (std::size_t row = 0; row < array.size(); ++row) {
+    const toml::array& cells = *array[row].as_array();
+    if (cells.size() != numbers.matrix.columns) {
+      refuse(context, " has ", count_of(static_cast<long long>(cells.size()), "value"), " in row ", row + 1, " but ",
+             numbers.matrix.columns, " in row 1.");
+    }
+    append_numbers(cells, numbers.matrix.values, context);
+  }
+  return numbers;
+}
+
+void put_node(Entries& entries, const std::string& key, const toml::node& node, const Source& source) {
+  if (const toml::table* table = node.as_table()) {
+    for (const auto& [name, child] : *table)
+      put_node(entries, concat(key, key.empty() ? "" : ".", name.str()), child, source);
+    return;
+  }
+  Entry entry{.value = {}, .where = source.where(node.source())};
+  if (const toml::array* array = node.as_array()) {
+    entry.value = read_array(*array, entry.where + key);
+  } else if (const auto* text = node.as_string()) {
+    entry.value = text->get();
+  } else if (const auto* integer = node.as_integer()) {
+    entry.value = scalar(static_cast<double>(integer->get()));
+  } else if (const auto* real = node.as_floating_point()) {
+    entry.value = scalar(real->get());
+  } else {
+    refuse(entry.where, key, " must be a number, a string or an array.");
+  }
+  put(entries, key, std::move(entry), source.file.parent_path());
+}
+
+}  // namespace
+
+void put_toml(Entries& entries, std::string_view text, const std::filesystem::path& file) {
+  const Source source{file};
+  try {
+    put_node(entries, "", toml::parse(text), source);
+  } catch (const toml::parse_error& error) {
+    refuse(source.where(error.source()), "this is not TOML: ", error.description(), ".");
+  }
+}
+
+void put_toml_value(Entries& entries, const std::string& key, std::string_view text) {
+  text = trim(text);
+  if (const std::optional<double> number = parse_number(text)) return put(entries, key, {scalar(*number), ""});
+  try {
+    put_node(entries, key, *toml::parse(concat("value = ", text)).get("value"), {{}, false});
+  } catch (const toml::parse_error& error) {
+    if (text.empty() || text.find_first_of("[{\"'") == 0)
+      refuse(key, ": ", quote(text), " is not a TOML value: ", error.description(), ".");
+    put(entries, key, {std::string(text), ""});
+  }
+}
+
+}  // namespace svmc

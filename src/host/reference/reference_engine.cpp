@@ -1,0 +1,118 @@
+#include "host/reference/reference_engine.hpp"
+
+#include "host/engine/arena_engine.hpp"
+#include "host/engine/scalar_lanes.hpp"
+#include "math/step.hpp"
+
+namespace svmc {
+namespace {
+
+using L = DoubleLanes;
+
+std::size_t bytes_needed(const math::Layout& model) {
+  Carver carver;
+  carve_state<double>(carver, model, {});
+  return carver.used();
+}
+
+class ReferenceEngine final : public HostEngine<double> {
+ public:
+  explicit ReferenceEngine(const Image& image) : HostEngine(image.layout, {}), block_(model_, bytes_needed) {
+    Carver carver(block_.data());
+    state_ = carve_state<double>(carver, model_, tiling_);
+    load(image);
+  }
+
+  std::string name() const override { return "reference"; }
+
+ private:
+  math::Tile<L> tile() const { return math::team_tile<L>(model_, state_, 0); }
+  double* record(double* cloud, std::uint32_t particle) const {
+    return DoubleTeam::fetch(cloud, model_.record.size, &particle);
+  }
+
+  void open_row() override { math::open_row(team_, model_, state_); }
+  void learn_proposal() override { math::learn_proposal(team_, model_, state_); }
+  void close_row() override { math::close_row(team_, model_, state_, 1, 1); }
+  void learn_model() override { math::learn_model(team_, model_, state_, 1); }
+
+  template <class Add>
+  void sum_over_cloud(Add add) {
+    std::fill_n(state_.sums, state_.sums_size, 0);
+    for (std::uint32_t i = 0; i < model_.particles; ++i) {
+      const double weight = math::normalised_weight<L>(model_, *state_.status, state_.posterior_log_weights()[i]);
+      add(i, record(state_.posterior(), i), weight, math::Gradient<L>{state_.sums, 1});
+    }
+  }
+
+  void expect_observation() override {
+    sum_over_cloud([&](std::uint32_t i, double* parent, double weight, const math::Gradient<L>& sink) {
+      math::expect_observation(tile(), state_.status->step, i, parent, weight, sink);
+    });
+  }
+
+  void score_model() override {
+    sum_over_cloud([&](std::uint32_t /*i*/, double* moved, double weight, const math::Gradient<L>& sink) {
+      math::score_model(tile(), moved, weight, sink);
+    });
+  }
+
+  void advance() override {
+    const math::Status& status = *state_.status;
+    const bool resample = math::resamples(model_, state_);
+    for (std::uint32_t i = 0; i < model_.particles; ++i) {
+      const std::uint32_t ancestor = resample ? math::find_ancestor<L>(model_, state_, i) : i;
+      const double carried = resample ? 0 : state_.posterior_log_weights()[i] - status.log_mean;
+      double* const child = record(state_.offspring(), i);
+      state_.offspring_log_weights()[i] =
+          carried + math::advance(tile(), status.step, i, record(state_.posterior(), ancestor), child);
+      if (math::diffuses_at(model_, status.step)) math::diffuse(tile(), child);
+    }
+    summarise();
+  }
+
+  void summarise() {
+    using math::Summary;
+    const int dim = model_.dim;
+    const std::span log_weights(state_.offspring_log_weights(), model_.particles);
+    double* const summary = state_.summaries;
+    double* const mean = summary + Summary::mean;
+    double* const covariance = summary + Summary::covariance(dim);
+    std::fill_n(summary, Summary::size(dim), 0);
+    const double peak = summary[Summary::peak] = *std::ranges::max_element(log_weights);
+    if (!std::isfinite(peak)) return;
+    for (std::uint32_t p = 0; p < model_.particles; ++p) {
+      const double weight = std::exp(log_weights[p] - peak);
+      summary[Summary::sum] += weight;
+      summary[Summary::sum_of_squares] += weight * weight;
+      for (int i = 0; i < dim; ++i) mean[i] += weight * record(state_.offspring(), p)[i];
+    }
+    for (int i = 0; i < dim; ++i) mean[i] /= summary[Summary::sum];
+    for (std::uint32_t p = 0; p < model_.particles; ++p) {
+      const double share = std::exp(log_weights[p] - peak) / summary[Summary::sum];
+      const double* const x = record(state_.offspring(), p);
+      for (int i = 0; i < dim; ++i) {
+        for (int j = 0; j <= i; ++j) covariance[math::triangle(i) + j] += share * (x[i] - mean[i]) * (x[j] - mean[j]);
+      }
+    }
+  }
+
+  void accumulate_weights() override {
+    const float unit = math::weight_unit(model_.particles);
+    std::uint64_t total = 0;
+    for (std::uint32_t i = 0; i < model_.particles; ++i) {
+      state_.cumulative[i] = total +=
+          math::integer_weight(std::exp(state_.posterior_log_weights()[i] - state_.status->peak), unit);
+    }
+    accumulate_entitlements();
+  }
+
+  HostBlock block_;
+  DoubleTeam team_;
+};
+
+}  // namespace
+
+std::unique_ptr<Engine> make_reference_engine(const Image& image) { return std::make_unique<ReferenceEngine>(image); }
+
+}  // namespace svmc

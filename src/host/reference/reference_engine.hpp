@@ -1,0 +1,10 @@
+#pragma once
+
+#include "host/engine/engine.hpp"
+
+namespace svmc {
+
+/// Double precision, one thread, plain loops: the engine that the others are checked against.
+std::unique_ptr<Engine> make_reference_engine(const Image& image);
+
+}  // namespace svmc
