@@ -20,6 +20,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 include(cmake/Dependencies.cmake)
+include(cmake/Cuda.cmake)
 
 # What every target of this project compiles with.
 add_library(svmc_settings INTERFACE)
@@ -35,6 +36,9 @@ add_subdirectory(src)
 if(SVMC_TESTS)
   enable_testing()
   add_subdirectory(tests)
+endif()
+if(SVMC_CUDA AND SVMC_VIRTUAL_GPU)
+  add_subdirectory(tests/vgpu)
 endif()
 if(SVMC_BENCHMARKS)
   add_subdirectory(bench)

@@ -60,9 +60,27 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   svmc_simd_kernels(avx512 -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl -mfma)
 endif()
 
+if(SVMC_CUDA)
+  add_library(svmc_cuda OBJECT
+    cuda/advance_kernel.cu
+    cuda/blas.cpp
+    cuda/cloud_kernels.cu
+    cuda/cuda_engine.cpp
+    cuda/device.cpp
+    cuda/plan.cpp
+    cuda/scan_kernels.cu
+    cuda/team_kernels.cu)
+  target_link_libraries(svmc_cuda PRIVATE svmc_cuda_headers)
+else()
+  add_library(svmc_cuda OBJECT cuda/no_cuda.cpp)
+endif()
+target_link_libraries(svmc_cuda PRIVATE svmc_settings)
+target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_cuda>)
+
 add_library(svmc SHARED)
 add_library(svmc::svmc ALIAS svmc)
-target_link_libraries(svmc PRIVATE svmc_objects)
+target_link_libraries(svmc PRIVATE svmc_objects svmc_cuda_runtime)
+target_link_options(svmc PRIVATE LINKER:--exclude-libs,ALL)
 target_include_directories(svmc INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(svmc INTERFACE cxx_std_20)
 set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})

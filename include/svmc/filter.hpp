@@ -32,6 +32,8 @@ struct Options {
   std::uint64_t seed = 0;
   int threads = 0;           ///< 0 for one a core; no result depends on it
   bool predictions = false;  ///< whether to fill Estimate::prediction
+  int device = 0;            ///< the GPU, as CUDA numbers them
+  void* stream = nullptr;    ///< a cudaStream_t that outlives the filter; null for one of its own
 };
 
 /// The posterior after one row.
@@ -49,6 +51,29 @@ struct Estimate {
 struct Recording {
   Matrix observations = {};
   Matrix inputs = {};  ///< row t drives the move into x_t; may be empty
+};
+
+/// Rows that lie on the filter's GPU, row after row. Work already on `Options::stream` may still be producing them;
+/// with no stream given they must be complete.
+struct DeviceRecording {
+  const float* observations = nullptr;
+  std::size_t rows = 0;
+  std::size_t channels = 0;
+  const float* inputs = nullptr;
+  std::size_t input_count = 0;
+};
+
+/// The particles where they lie on the GPU, valid until the next row. Coordinate i of particle p is
+///
+///   centre[i] + scale[i] * states[p / lanes * tile_stride + i * lanes + p % lanes]
+struct DeviceParticles {
+  const float* states = nullptr;
+  const float* log_weights = nullptr;  ///< one a particle, not normalised
+  std::size_t count = 0;
+  std::size_t lanes = 0;
+  std::size_t tile_stride = 0;
+  std::vector<double> centre = {};
+  std::vector<double> scale = {};
 };
 
 struct Particles {
@@ -85,6 +110,11 @@ class SVMC_API Filter {
   /// Filters many rows, with no wait between them, and returns `estimates()`. Rows may be held, as in `step`.
   std::span<const Estimate> run(const Recording& recording);
 
+  /// `run`, for rows that need not visit the host. It needs Backend::cuda. A value that the model could not have
+  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the emission's noise is a full
+  /// matrix.
+  std::span<const Estimate> run_on_device(const DeviceRecording& recording);
+
   /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.
   std::span<const Estimate> flush();
 
@@ -95,6 +125,7 @@ class SVMC_API Filter {
   void start_trial();
 
   Particles particles() const;
+  DeviceParticles device_particles() const;
 
   /// The model with every value filled in, as learned so far.
   Model model() const;

@@ -94,7 +94,11 @@ class FilterRun {
 
   void write_estimates() {
     for (const Estimate& estimate : filter_.estimates()) {
-      if (!has_header_) write_header(estimate.mean.size());
+      if (!has_header_) {
+        if (arguments_.options.backend == Backend::automatic)
+          note(concat("running on the ", filter_.summary().backend, " back end."));
+        write_header(estimate.mean.size());
+      }
       out_.cells(std::array{static_cast<double>(estimate.step), estimate.log_evidence, estimate.ess});
       out_.cells(estimate.mean);
       out_.cells(estimate.sd);

@@ -69,6 +69,7 @@ void add_backend(CLI::App& command, Options& options) {
   };
   command.add_option_function<std::string>("--backend", choose, "auto (default), cuda, cpu or reference")
       ->type_name("NAME");
+  command.add_option("--device", options.device, "For the cuda back end: which GPU, from 0")->type_name("N");
   command.add_option("--threads", options.threads, "For the cpu back end (default: one a core)")->type_name("N");
 }
 

@@ -79,7 +79,7 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
         // A particle with no weight may have an infinite slope.
         const Real<L> slope = select(weight > Real<L>(0), family.slope(eta[c]), Real<L>(0));
         delta[c] = weight * slope;
-        if constexpr (Sink::kept && decltype(family)::has_noise) {
+        if constexpr (decltype(family)::has_noise) {
           sink.add(model.emission.log_variance + first + c, weight * noise_slope(slope, Real<L>(family.y) - eta[c]));
         }
       });

@@ -67,7 +67,11 @@ struct Poisson {
 
   template <class T>
   SVMC_INLINE T log_density(T eta) const {
-    return T(y) * (eta - T(log_y)) + slope(eta);
+    const T gap = eta - T(log_y);
+    const T plain = T(y) * gap + slope(eta);
+    if (y < 1000) return plain;
+    const T series = T(-y / 2) * gap * gap * (T(1) + gap * (T(S(1) / 3) + gap * (T(S(1) / 12) + gap * T(S(1) / 60))));
+    return select(abs(gap) < T(0.05F), series, plain);
   }
   template <class T>
   SVMC_INLINE T slope(T eta) const {

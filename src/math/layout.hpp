@@ -19,6 +19,19 @@ enum class Family { gaussian, student_t, poisson, bernoulli };
 enum class ProposalKind { guided, network, scaled, bootstrap };
 enum class Resampling { systematic, stratified, multinomial, residual };
 
+/// The stages of a particle's move. All their results lie in the work array, so an engine can stop between them and
+/// give a large product to a library.
+enum Stage : unsigned {
+  kLoad = 1,
+  kDynamicsLayers = 2,
+  kPredict = 4,
+  kProposalLayers = 8,
+  kPropose = 16,
+  kEmissionLayers = 32,
+  kWeigh = 64,
+  kAllStages = 127,
+};
+
 /// A half-open run of values.
 struct Range {
   int begin = 0;
@@ -146,6 +159,7 @@ struct Work {
   int kernel = 0;
   int features = 0;
   int gain = 0;
+  int moving = 0;  ///< how much of it a move needs
   int size = 0;
 };
 

@@ -7,19 +7,6 @@
 
 namespace svmc::math {
 
-/// The stages of `advance`. All their results lie in the work array, so an engine can stop between them and give a
-/// large product to a library.
-enum Stage : unsigned {
-  kLoad = 1,
-  kDynamicsLayers = 2,
-  kPredict = 4,
-  kProposalLayers = 8,
-  kPropose = 16,
-  kEmissionLayers = 32,
-  kWeigh = 64,
-  kAllStages = 127,
-};
-
 /// Moves from `parent` to `child`, and returns the log of p(x_t | x_{t−1}) p(y_t | x_t) / r(x_t | x_{t−1}, y_t).
 /// A particle that overflowed gets no weight and a harmless state, so it cannot spoil a sum.
 template <class L>

@@ -18,7 +18,7 @@
 #include <cstdint>
 
 #ifdef __CUDACC__
-#define SVMC_INLINE __host__ __device__ __forceinline__
+#define SVMC_INLINE __device__ __host__ __forceinline__
 #else
 #define SVMC_INLINE [[gnu::always_inline]] inline
 #endif
@@ -27,6 +27,9 @@
 #ifdef __CUDA_ARCH__
 #define SVMC_UNROLL _Pragma("unroll")
 #define SVMC_ROLLED _Pragma("unroll 1")
+#elif defined(__CUDACC__)
+#define SVMC_UNROLL
+#define SVMC_ROLLED
 #else
 #define SVMC_UNROLL _Pragma("GCC unroll 8")
 #define SVMC_ROLLED

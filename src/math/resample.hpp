@@ -64,6 +64,12 @@ SVMC_INLINE Entitlement entitlement(const std::uint64_t* cumulative, std::uint32
   return {copies, static_cast<std::uint64_t>((share - static_cast<double>(copies)) * 0x1p30)};
 }
 
+/// Whether this step's move starts by resampling. A new trial does: the last one's weights say nothing of its state.
+template <class S>
+SVMC_INLINE bool resamples(const Layout& model, const State<S>& state) {
+  return state.status->resample || (state.status->step > 0 && state.values[model.row.restart] != 0);
+}
+
 /// The position of a child under systematic resampling.
 template <class S>
 SVMC_INLINE std::uint64_t systematic_position(const Layout& model, const State<S>& state, std::uint32_t child) {

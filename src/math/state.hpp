@@ -48,6 +48,9 @@ struct Report {
   }
 };
 
+/// A log weight so far below the peak cannot change a float32 sum.
+constexpr float kNegligibleLogWeight = -40;
+
 /// The most particles that the stand-in's moments are taken from.
 constexpr int kProbes = 128;
 
@@ -67,6 +70,7 @@ struct State {
   std::uint64_t* remainders;  ///< residual resampling: the running sum of what they leave
 
   S* rows;
+  double* row_constants;  ///< the part of each row's log likelihood that no parameter changes
   double* reports;
 
   S* summaries;  ///< one for each slice

@@ -22,16 +22,10 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
     for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
       if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
     }
-    status.log_offset = -log_variances / 2;
+    status.log_offset = state.row_constants[status.cursor] - log_variances / 2;
     status.offset = Draws{model.seed, status.step, Purpose::resample}.fraction<L>(0, 1);
   });
   if (model.stand_in.used) StandInFit<Team>(team, model, state).run();
-}
-
-/// Whether this step's move starts by resampling. A new trial does: the last one's weights say nothing of its state.
-template <class S>
-SVMC_INLINE bool resamples(const Layout& model, const State<S>& state) {
-  return state.status->resample || (state.status->step > 0 && state.values[model.row.restart] != 0);
 }
 
 /// Merges `count` summaries into `out`. Each one's peak is overwritten with its share of the weight.

@@ -37,6 +37,9 @@ struct Gradient {
 /// For a backward pass that wants the inputs' gradient alone.
 struct NoGradient {
   static constexpr bool kept = false;
+
+  template <class T>
+  SVMC_INLINE void add(int /*offset*/, T /*value*/) const {}
 };
 
 template <class To, class From>

@@ -119,8 +119,10 @@ SVMC_INLINE void state_from_error(const Tile<L>& tile) {
   const Array<L> error = tile.at(work.error);
   const Array<L> state = tile.at(work.state);
   const Array<L> predicted = tile.at(work.predicted);
+  const Scalar<L>* sd = uses_gp(tile) ? nullptr : tile.values + noise_of(tile).sd;  // lets spread share error's place
   SVMC_ROLLED
-  for (int axis = 0, dim = tile.model.dim; axis < dim; ++axis) move[axis] = spread[axis] * error[axis];
+  for (int axis = 0, dim = tile.model.dim; axis < dim; ++axis)
+    move[axis] = error[axis] * (sd != nullptr ? Real<L>(sd[axis]) : spread[axis]);
   mix(tile, noise_of(tile).mixing, false, move, [&](int i, Real<L> sum) { state[i] = predicted[i] + sum; });
 }
 

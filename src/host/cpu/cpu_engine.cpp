@@ -104,9 +104,9 @@ class CpuEngine final : public HostEngine<float> {
 
   std::string name() const override { return "cpu"; }
 
-  void submit(std::span<const double> rows) override {
+  void submit(std::span<const double> rows, std::span<const double> constants) override {
     [[maybe_unused]] const FlushDenormals flush;
-    HostEngine::submit(rows);
+    HostEngine::submit(rows, constants);
   }
 
  private:

@@ -65,10 +65,9 @@ void summarise(const Job& job, Chunk chunk, float peak, float* summary) {
   summary[Summary::sum] = 0;
   if (!math::is_finite(peak)) return;
 
-  constexpr float negligible = -40;  // a weight so far below the peak cannot change a float32 sum
   const auto each_weighty_tile = [&](auto visit) {
     for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t) {
-      if (any(log_weights[t] - peak > negligible)) visit(t, tile_of(job, job.state.offspring(), t));
+      if (any(log_weights[t] - peak > math::kNegligibleLogWeight)) visit(t, tile_of(job, job.state.offspring(), t));
     }
   };
   each_weighty_tile([&](std::uint32_t t, const Pack* x) {

@@ -1,6 +1,7 @@
 // The widest SIMD pack that this translation unit is compiled for, and the few operations that xsimd lacks.
 #pragma once
 
+#include <bit>
 #include <xsimd/xsimd.hpp>
 
 #include "math/portable.hpp"
@@ -75,6 +76,41 @@ SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) {
 
 #endif
 
+#ifdef __AVX512F__
+
+SVMC_INLINE Pack times_power_of_two(Pack x, Pack power) { return _mm512_scalef_ps(x, power); }
+
+/// x = mantissa · 2^power, with the mantissa in [0.75, 1.5).
+SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
+  const Pack mantissa = _mm512_getmant_ps(x, _MM_MANT_NORM_p75_1p5, _MM_MANT_SIGN_nan);
+  power = Pack(_mm512_getexp_ps(x)) + select(mantissa < 1.F, Pack(1), Pack(0));
+  return mantissa;
+}
+
+#else
+
+using PackInts = xsimd::batch<std::int32_t>;
+
+/// For powers from −127, which gives 0, to 128, which gives infinity.
+SVMC_INLINE Pack times_power_of_two(Pack x, Pack power) {
+  return x * std::bit_cast<Pack>((xsimd::to_int(power) + 127) << 23);
+}
+
+SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
+  const auto bits = std::bit_cast<PackInts>(x);
+  const PackInts exponent = (bits - std::bit_cast<std::int32_t>(0.75F)) >> 23;
+  power = select(x > 0.F, select(x < math::kInfinity, xsimd::to_float(exponent), x),
+                 select(x == 0.F, Pack(-math::kInfinity), Pack(NAN)));
+  return std::bit_cast<Pack>(bits - (exponent << 23));
+}
+
+#endif
+
+/// NaN stays NaN.
+SVMC_INLINE Pack clamp(Pack x, float low, float high) {
+  return select(x < low, Pack(low), select(x > high, Pack(high), x));
+}
+
 SVMC_INLINE float lane_max(Pack x) {
   alignas(Pack) float lanes[kWidth];
   x.store_aligned(lanes);
@@ -98,9 +134,39 @@ SVMC_INLINE void sincos_turns(Pack turns, Pack& sine, Pack& cosine) {
 
 }  // namespace svmc::cpu
 
+// The maths finds these by their argument, ahead of xsimd's general templates, whose special cases cost half their
+// time.
 namespace xsimd {
 
-/// To within 2 ulp. It lies here so that the maths finds it by its argument, as it does exp and log.
+/// To within 3e-7 of the result, which is 0 below −87.
+SVMC_INLINE svmc::cpu::Pack exp(svmc::cpu::Pack x) {
+  using svmc::cpu::Pack;
+  const Pack bounded = svmc::cpu::clamp(x, -88.F, 89.F);
+  const Pack power = nearbyint(bounded * 1.44269504F);
+  const Pack r = bounded - power * 0.693359375F + power * 2.12194440e-4F;
+  const Pack y = r * r;
+  const Pack series = (1.F + r) + y * ((0.5F + r * (1.F / 6)) + y * ((1.F / 24 + r * (1.F / 120)) + y * (1.F / 720)));
+  return select(x < -87.F, Pack(0), svmc::cpu::times_power_of_two(series, power));
+}
+
+/// To within 3e-7 of the result, for a normal positive number: 2·atanh((m − 1) / (m + 1)) of the mantissa.
+/// Zero gives −∞, and +∞ and NaN stay as they are.
+SVMC_INLINE svmc::cpu::Pack log(svmc::cpu::Pack x) {
+  using svmc::cpu::Pack;
+  Pack power;
+  const Pack mantissa = svmc::cpu::split_exponent(x, power);
+  const Pack s = (mantissa - 1.F) / (mantissa + 1.F);
+  const Pack y = s * s;
+  return power * 0.693147181F + s * (2.F + y * ((2.F / 3 + y * (2.F / 5)) + y * y * (2.F / 7 + y * (2.F / 9))));
+}
+
+/// To within 2e-7.
+SVMC_INLINE svmc::cpu::Pack tanh(svmc::cpu::Pack x) {
+  const svmc::cpu::Pack y = x * x;
+  return select(y < 0.01F, x + x * y * (-1.F / 3 + y * (2.F / 15)), 1.F - 2.F / (exp(x + x) + 1.F));
+}
+
+/// To within 2 ulp.
 SVMC_INLINE svmc::cpu::Pack inverse_sqrt(svmc::cpu::Pack x) {
 #ifdef __AVX512F__
   const svmc::cpu::Pack guess = _mm512_rsqrt14_ps(x);

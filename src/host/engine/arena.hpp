@@ -74,6 +74,7 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.copies = carver.take<std::uint64_t>(residual);
   state.remainders = carver.take<std::uint64_t>(residual);
   state.rows = carver.take<S>(rows * model.row.size);
+  state.row_constants = carver.take<double>(rows);
   state.reports = carver.take<double>(rows * math::Report::size(model));
   state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model.dim));
   // A spare tile's width lets a SIMD store run past the last entry.

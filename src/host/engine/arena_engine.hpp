@@ -111,12 +111,13 @@ class ArenaEngine : public Engine, protected Stages {
 template <class S>
 class HostEngine : public ArenaEngine<S> {
  public:
-  void submit(std::span<const double> rows) override {
+  void submit(std::span<const double> rows, std::span<const double> constants) override {
     math::Status& status = *this->state_.status;
     std::ranges::transform(rows, this->state_.rows, [](double x) { return static_cast<S>(x); });
+    std::ranges::copy(constants, this->state_.row_constants);
     status.cursor = 0;
     status.halted = false;
-    while (!status.halted && status.cursor < std::ssize(rows) / this->model_.row.size) run_step(*this, this->model_);
+    while (!status.halted && status.cursor < std::ssize(constants)) run_step(*this, this->model_);
   }
 
   std::span<const double> collect() override { return {this->state_.reports, this->state_.report(this->model_)}; }

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -16,9 +17,17 @@ namespace svmc {
 struct Image {
   math::Layout layout;
   std::vector<double> values;
-  std::vector<double> rates;   ///< one for each parameter; the parameters are the first values
-  std::vector<double> floors;  ///< likewise
-  std::vector<double> record;  ///< what every particle starts as
+  std::vector<double> rates;     ///< one for each parameter; the parameters are the first values
+  std::vector<double> floors;    ///< likewise
+  std::vector<double> record;    ///< what every particle starts as
+  std::vector<double> encoding;  ///< see math::Encoding
+};
+
+/// The posterior where it lies, in a device's memory.
+struct DeviceCloud {
+  const float* records;
+  const float* log_weights;
+  int width;
 };
 
 class Engine {
@@ -35,7 +44,12 @@ class Engine {
   virtual int capacity() const = 0;
 
   /// Starts filtering encoded rows, and need not wait.
-  virtual void submit(std::span<const double> rows) = 0;
+  virtual void submit(std::span<const double> rows, std::span<const double> constants) = 0;
+
+  /// The same for rows that lie on the engine's device, in the user's units.
+  virtual bool takes_device_rows() const { return false; }
+  virtual void submit_device_rows(const float* /*observations*/, const float* /*inputs*/, int /*rows*/,
+                                  bool /*restart*/) {}
 
   /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
   virtual std::span<const double> collect() = 0;
@@ -43,6 +57,7 @@ class Engine {
   // These wait too.
   virtual std::vector<double> values() const = 0;
   virtual std::vector<double> log_weights() const = 0;
+  virtual std::optional<DeviceCloud> device_cloud() const { return std::nullopt; }
 
   /// The first `fields` numbers of each particle's record, particle after particle.
   virtual std::vector<double> records(int fields) const = 0;

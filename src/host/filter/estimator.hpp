@@ -49,6 +49,11 @@ class Estimator {
   /// Adds a result for each row. At a row that it cannot explain it throws NoFitError, and that row changes nothing.
   virtual void run(std::span<const RowView> rows, Results& results) = 0;
 
+  /// The same for rows on a device; only if it takes them.
+  virtual bool takes_device_rows() const { return false; }
+  virtual void run_on_device(const DeviceRecording& /*rows*/, bool /*restart*/, Results& /*results*/) {}
+
+  virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
   virtual Spec learned() const = 0;
   virtual std::string backend() const = 0;

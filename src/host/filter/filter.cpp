@@ -5,6 +5,7 @@
 #include <exception>
 #include <utility>
 
+#include "cuda/cuda_engine.hpp"
 #include "host/filter/backends.hpp"
 #include "host/filter/estimator.hpp"
 #include "host/filter/row_queue.hpp"
@@ -64,8 +65,6 @@ struct Filter::Impl {
 
   /// Takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows) {
-    const Stopwatch stopwatch(seconds);
-    results.clear();
     if (rows.empty()) return;
     if (spec.channels == 0) meet_data(rows[0]);
     std::exception_ptr refusal;
@@ -82,7 +81,12 @@ struct Filter::Impl {
       if (queue.size() >= warmup) start();
     }
     if (estimator) drain();
-    if (!rows.empty()) filter(rows);
+    if (!rows.empty()) {
+      filter([&](bool restarting) {
+        rows[0].restart = restarting;
+        estimator->run(rows, results);
+      });
+    }
     if (refusal) std::rethrow_exception(refusal);
   }
 
@@ -117,15 +121,55 @@ struct Filter::Impl {
     queue.pop(queue.size());
   }
 
-  void filter(std::span<RowView> rows) {
+  /// Calls run(restart) on rows that are not held.
+  template <class Run>
+  void filter(Run run) {
     const std::int64_t before = results.steps();
-    rows[0].restart = std::exchange(restart, false);
+    const bool restarting = std::exchange(restart, false);
     try {
-      estimator->run(rows, results);
+      run(restarting);
     } catch (const NoFitError&) {
-      restart = rows[0].restart && results.steps() == before;
+      restart = restarting && results.steps() == before;
       throw;
     }
+  }
+
+  void feed(const Recording& recording) {
+    check_recording(recording);
+    views.clear();
+    for (std::size_t t = 0; t < recording.observations.rows; ++t)
+      views.push_back({recording.observations.row(t), recording.inputs.row(t)});
+    feed(views);
+  }
+
+  void feed(DeviceRecording rows) {
+    if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
+    if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
+      refuse("a pointer to rows on the device is null.");
+    const auto fits = [&] {
+      return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
+    };
+    while (rows.rows > 0 && !(estimator && estimator->takes_device_rows() && queue.size() == 0 && fits())) {
+      const std::size_t count =
+          estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
+      const auto take = [&](const float*& from, std::size_t columns) {
+        return Matrix{count, columns,
+                      copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
+                                       options.stream)};
+      };
+      feed(Recording{take(rows.observations, rows.channels), take(rows.inputs, rows.input_count)});
+      rows.rows -= count;
+    }
+    if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
+  }
+
+  /// The frame of every call that filters.
+  template <class Call>
+  std::span<const Estimate> timed(Call call) {
+    const Stopwatch stopwatch(seconds);
+    results.clear();
+    call();
+    return results.view();
   }
 
   const Estimator& started() const {
@@ -154,26 +198,23 @@ Filter::~Filter() = default;
 
 const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
   RowView row{observation, inputs};
-  impl_->feed({&row, 1});
-  return estimates().empty() ? impl_->waiting : estimates().back();
+  const std::span<const Estimate> produced = impl_->timed([&] { impl_->feed(std::span(&row, 1)); });
+  return produced.empty() ? impl_->waiting : produced.back();
 }
 
 std::span<const Estimate> Filter::run(const Recording& recording) {
-  impl_->results.clear();
-  check_recording(recording);
-  impl_->views.clear();
-  for (std::size_t t = 0; t < recording.observations.rows; ++t)
-    impl_->views.push_back({recording.observations.row(t), recording.inputs.row(t)});
-  impl_->feed(impl_->views);
-  return estimates();
+  return impl_->timed([&] { impl_->feed(recording); });
+}
+
+std::span<const Estimate> Filter::run_on_device(const DeviceRecording& recording) {
+  return impl_->timed([&] { impl_->feed(recording); });
 }
 
 std::span<const Estimate> Filter::flush() {
-  const Stopwatch stopwatch(impl_->seconds);
-  impl_->results.clear();
-  if (!impl_->estimator && impl_->queue.size() > 0) impl_->start();
-  impl_->drain();
-  return estimates();
+  return impl_->timed([&] {
+    if (!impl_->estimator && impl_->queue.size() > 0) impl_->start();
+    impl_->drain();
+  });
 }
 
 std::span<const Estimate> Filter::estimates() const { return impl_->results.view(); }
@@ -181,6 +222,13 @@ std::span<const Estimate> Filter::estimates() const { return impl_->results.view
 void Filter::start_trial() { impl_->restart = true; }
 
 Particles Filter::particles() const { return impl_->started().particles(); }
+
+DeviceParticles Filter::device_particles() const {
+  const std::optional<DeviceParticles> view = impl_->started().device_particles();
+  if (!view)
+    refuse("the particles are not on a device: the filter runs on the ", impl_->started().backend(), " back end.");
+  return *view;
+}
 
 Model Filter::model() const {
   return ModelAccess::make(write_spec(impl_->estimator ? impl_->estimator->learned() : impl_->spec));

@@ -19,24 +19,41 @@ class ParticleFilter final : public Estimator {
 
   void run(std::span<const RowView> rows, Results& results) override {
     const std::size_t row_size = program_.layout.row.size;
-    const std::size_t report_size = math::Report::size(program_.layout);
     while (!rows.empty()) {
       const std::size_t count = std::min<std::size_t>(rows.size(), engine_->capacity());
       encoded_.resize(count * row_size);
       constants_.resize(count);
       for (std::size_t r = 0; r < count; ++r)
         constants_[r] = encoder_.encode(rows[r], std::span(encoded_).subspan(r * row_size, row_size));
-      engine_->submit(encoded_);
-      const std::span<const double> reports = engine_->collect();
-      for (std::size_t r = 0; r * report_size < reports.size(); ++r)
-        publish(&reports[r * report_size], constants_[r], results);
-      if (reports.size() < count * report_size) {
-        throw NoFitError(
-            "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
-            "values, and that the dynamics are stable.");
-      }
+      engine_->submit(encoded_, constants_);
+      collect(count, results);
       rows = rows.subspan(count);
     }
+  }
+
+  bool takes_device_rows() const override { return engine_->takes_device_rows(); }
+
+  void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
+    for (std::size_t first = 0; first < rows.rows; first += engine_->capacity()) {
+      const std::size_t count = std::min<std::size_t>(rows.rows - first, engine_->capacity());
+      engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
+                                  static_cast<int>(count), restart && first == 0);
+      collect(count, results);
+    }
+  }
+
+  std::optional<DeviceParticles> device_particles() const override {
+    const std::optional<DeviceCloud> cloud = engine_->device_cloud();
+    if (!cloud) return std::nullopt;
+    const Frame& frame = program_.frames.state;
+    const auto lanes = static_cast<std::size_t>(cloud->width);
+    return DeviceParticles{cloud->records,
+                           cloud->log_weights,
+                           program_.layout.particles,
+                           lanes,
+                           lanes * program_.layout.record.size,
+                           {frame.centre.begin(), frame.centre.end()},
+                           {frame.scale.begin(), frame.scale.end()}};
   }
 
   Particles particles() const override {
@@ -58,11 +75,21 @@ class ParticleFilter final : public Estimator {
   std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
 
  private:
-  void publish(const double* report, double constant, Results& results) const {
+  void collect(std::size_t count, Results& results) {
+    const std::size_t size = math::Report::size(program_.layout);
+    const std::span<const double> reports = engine_->collect();
+    for (std::size_t at = 0; at < reports.size(); at += size) publish(&reports[at], results);
+    if (reports.size() == count * size) return;
+    throw NoFitError(
+        "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
+        "values, and that the dynamics are stable.");
+  }
+
+  void publish(const double* report, Results& results) const {
     const Frames& frames = program_.frames;
     const int dim = spec_.dim;
-    Estimate& estimate = results.add(report[math::Report::log_evidence] + constant, dim,
-                                     program_.layout.predictions ? spec_.channels : 0);
+    Estimate& estimate =
+        results.add(report[math::Report::log_evidence], dim, program_.layout.predictions ? spec_.channels : 0);
     estimate.ess = report[math::Report::ess];
     const double* covariance = report + math::Summary::covariance(dim);
     for (int i = 0; i < dim; ++i) {
@@ -87,7 +114,14 @@ class ParticleFilter final : public Estimator {
 }  // namespace
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options) {
-  return std::make_unique<ParticleFilter>(spec, frames, options);
+  Options used = options;
+  if (frames.needs_double && used.backend == Backend::automatic) used.backend = Backend::reference;
+  if (frames.needs_double && used.backend != Backend::reference) {
+    throw InputError(spec.mean.name() +
+                     " is over 100,000 posterior sds from the first row, which float32 cannot resolve. Move it nearer "
+                     "the data, or use the reference back end.");
+  }
+  return std::make_unique<ParticleFilter>(spec, frames, used);
 }
 
 }  // namespace svmc

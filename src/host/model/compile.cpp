@@ -7,6 +7,7 @@
 #include "host/model/inner_model.hpp"
 #include "host/model/kernel.hpp"
 #include "host/model/program.hpp"
+#include "host/model/row_encoder.hpp"
 #include "math/portable.hpp"
 
 namespace svmc {
@@ -51,6 +52,9 @@ class Compiler {
     add_transition_constants();
     if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
     add_step_values();
+    model_.work.output = work(model_.emission.block);
+    model_.work.moving = model_.emission.quadratic ? model_.work.output : model_.work.size;
+    program_.encoding = encoding_array(spec_, frames_);
     plan_learning();
     lay_out_record();
     program_.layout = model_;
@@ -109,17 +113,18 @@ class Compiler {
     return map;
   }
 
-  /// The bootstrap proposal needs fewer vectors, and on a device their number sets how many threads fit.
+  /// On a device the scratch sets how many threads fit. A bootstrap move through fixed maps never needs more than
+  /// two vectors at once.
   void reserve_shared_work() {
     math::Work& w = model_.work;
     const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
+    const bool lean = bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
+                      std::ranges::none_of(spec_.params(), [](const Param* param) { return param->learn; });
     w.previous = work(dim_ + spec_.inputs);
     w.predicted = work(dim_);
-    w.spread = work(dim_);
-    w.error = work(dim_);
+    w.state = lean ? w.predicted : work(dim_);
+    for (int* vector : {&w.spread, &w.error, &w.temporary}) *vector = lean ? w.previous : work(dim_);
     w.normal = bootstrap ? w.error : work(dim_);
-    w.state = work(dim_);
-    w.temporary = work(dim_);
     w.log_weight = work(1);
   }
 
@@ -182,7 +187,7 @@ class Compiler {
     emission.correlated = given.noise.value.cols() > 1;
     emission.quadratic = given.linear_gaussian();
     emission.block = emission.correlated ? spec_.channels : std::min(spec_.channels, kChannelBlock);
-    model_.work.output = work(emission.block);
+
     if (!given.counts()) {
       const Vec variances = given.noise.used() ? given.noise.diagonal() : Vec(given.scale.value.cwiseAbs2());
       const Vec inner = emission.correlated ? Vec::Ones(spec_.channels)

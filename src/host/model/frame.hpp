@@ -28,6 +28,7 @@ struct Frames {
   Frame state;
   Frame inputs;
   Frame channels;
+  bool needs_double = false;  ///< the prior lies too far from the data, in posterior sds, for float32
 };
 
 /// out = weights · in + offset

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "host/io/text.hpp"
-#include "math/portable.hpp"
+#include "math/encoding.hpp"
 
 namespace svmc {
 namespace {
@@ -26,13 +26,11 @@ void check_row(const Spec& spec, const RowView& row) {
   const math::Family family = spec.emission.family;
   for (std::size_t c = 0; c < row.observation.size(); ++c) {
     const double y = row.observation[c];
-    if (std::isnan(y)) continue;
-    if (std::isinf(y)) refuse<RowError>("channel ", c + 1, " is infinite. A missing value is NaN.");
-    if (family == math::Family::poisson && (y < 0 || y != std::floor(y))) {
-      refuse<RowError>("channel ", c + 1, " is ", y, ", but a poisson emission takes counts: whole numbers from 0.");
-    }
-    if (family == math::Family::bernoulli && y != 0 && y != 1)
-      refuse<RowError>("channel ", c + 1, " is ", y, ", but a bernoulli emission takes 0 or 1.");
+    if (math::is_possible(family, y)) continue;
+    refuse<RowError>("channel ", c + 1, " is ", y,
+                     std::isinf(y)                     ? ". A missing value is NaN."
+                     : family == math::Family::poisson ? ", but a poisson emission takes counts: whole numbers from 0."
+                                                       : ", but a bernoulli emission takes 0 or 1.");
   }
   for (std::size_t i = 0; i < row.inputs.size(); ++i) {
     if (!std::isfinite(row.inputs[i]))
@@ -40,41 +38,38 @@ void check_row(const Spec& spec, const RowView& row) {
   }
 }
 
-RowEncoder::RowEncoder(const Spec& spec, const Program& program)
-    : row_(program.layout.row),
-      family_(spec.emission.family),
-      frames_(program.frames),
-      normalisers_(-frames_.channels.scale.array().log()) {
+std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
   const double degrees = spec.emission.degrees;
-  if (family_ == math::Family::gaussian) normalisers_.array() -= std::log(math::kTwoPi) / 2;
-  if (family_ == math::Family::student_t) {
-    normalisers_.array() +=
-        log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
+  double normaliser = spec.emission.family == math::Family::gaussian ? -std::log(math::kTwoPi) / 2 : 0;
+  if (spec.emission.family == math::Family::student_t) {
+    normaliser = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
   }
-  if (program.layout.emission.correlated) {
-    const Vec unit = frames_.channels.scale.cwiseInverse();
-    noise_ = unit.asDiagonal() * spec.emission.noise.value * unit.asDiagonal();
-  }
+  const Frame both = frames.channels.followed_by(frames.inputs);
+  std::vector<double> array(both.centre.begin(), both.centre.end());
+  array.insert(array.end(), both.scale.begin(), both.scale.end());
+  for (const double scale : frames.channels.scale) array.push_back(normaliser - std::log(scale));
+  return array;
 }
 
-double RowEncoder::constant_term(std::size_t channel, double y) const {
-  if (family_ != math::Family::poisson) return normalisers_[static_cast<Index>(channel)];
-  return y > 1 ? y * std::log(y) - y - log_gamma(y + 1) : -y;
+RowEncoder::RowEncoder(const Spec& spec, const Program& program) : model_(program.layout), encoding_(program.encoding) {
+  if (!model_.emission.correlated) return;
+  const Vec unit = program.frames.channels.scale.cwiseInverse();
+  noise_ = unit.asDiagonal() * spec.emission.noise.value * unit.asDiagonal();
 }
 
 double RowEncoder::encode(const RowView& row, std::span<double> out) {
-  const auto inner = [](const Frame& frame, std::span<const double> user, std::span<double> result) {
-    for (Index i = 0; i < std::ssize(user); ++i) result[i] = (user[i] - frame.centre[i]) / frame.scale[i];
-  };
-  const std::span<double> observation = out.subspan(row_.observation - row_.restart, row.observation.size());
+  const math::Encoding encoding = math::Encoding::of(model_, encoding_.data());
+  const auto part = [&](int offset) { return out.subspan(offset - model_.row.restart); };
+  const std::span<double> observation = part(model_.row.observation).first(model_.channels);
   out[0] = row.restart ? 1 : 0;
-  inner(frames_.inputs, row.inputs, out.subspan(row_.inputs - row_.restart));
-  inner(frames_.channels, row.observation, observation);
+  for (int i = 0; i < model_.inputs; ++i)
+    part(model_.row.inputs)[i] = encoding.inner(model_.channels + i, row.inputs[i]);
   double constant = 0;
-  for (std::size_t c = 0; c < observation.size(); ++c) {
-    if (!std::isnan(observation[c])) constant += constant_term(c, observation[c]);
+  for (int c = 0; c < model_.channels; ++c) {
+    observation[c] = encoding.inner(c, row.observation[c]);
+    constant += encoding.constant(model_.emission.family, c, row.observation[c]);
   }
-  return noise_.size() == 0 ? constant : constant + whiten(observation, out.subspan(row_.whitening - row_.restart));
+  return model_.emission.correlated ? constant + whiten(observation, part(model_.row.whitening)) : constant;
 }
 
 double RowEncoder::whiten(std::span<double> observation, std::span<double> matrix) {

@@ -18,6 +18,9 @@ struct RowView {
 /// Refuses a value that the model could not have produced.
 void check_row(const Spec& spec, const RowView& row);
 
+/// The array that a math::Encoding views.
+std::vector<double> encoding_array(const Spec& spec, const Frames& frames);
+
 class RowEncoder {
  public:
   RowEncoder(const Spec& spec, const Program& program);
@@ -26,13 +29,10 @@ class RowEncoder {
   double encode(const RowView& row, std::span<double> out);
 
  private:
-  double constant_term(std::size_t channel, double y) const;
   double whiten(std::span<double> observation, std::span<double> matrix);
 
-  math::Row row_;
-  math::Family family_;
-  Frames frames_;
-  Vec normalisers_;
+  math::Layout model_;
+  std::vector<double> encoding_;
 
   // Correlated noise is factored again only when the set of missing channels changes.
   Mat noise_;

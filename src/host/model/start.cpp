@@ -39,7 +39,8 @@ Frame channel_frame(const Spec& spec, const Frame& state) {
 
 /// A vague prior may sit so far from the data that float32 could not resolve the posterior there. Then the frame
 /// moves to the first row's posterior mean.
-void centre_on_data(const Spec& spec, const HeldRows& rows, Frame& state) {
+void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
+  Frame& state = frames.state;
   const EmissionSpec& emission = spec.emission;
   if (rows.observations.rows() == 0 || emission.counts() || emission.kind != EmissionKind::linear) return;
   const Affine map = layers_of(emission.network)[0];
@@ -50,9 +51,10 @@ void centre_on_data(const Spec& spec, const HeldRows& rows, Frame& state) {
   const Mat precision = seen.transpose() * seen + Mat::Identity(spec.dim, spec.dim);
   const Vec shift =
       solve_symmetric(precision, seen.transpose() * Vec(gap.array().isNaN().select(0, gap.cwiseProduct(trust))));
-  const bool plausible = shift.cwiseAbs().maxCoeff() < 10;
-  if (plausible && shift.dot(precision * shift) > 1e6)
-    state.centre += spec.variance.diagonal().cwiseSqrt().cwiseProduct(shift);
+  const double squared_distance =
+      shift.cwiseAbs().maxCoeff() < 10 ? shift.dot(precision * shift) : 0;  // else an outlier
+  if (squared_distance > 1e6) state.centre += spec.variance.diagonal().cwiseSqrt().cwiseProduct(shift);
+  frames.needs_double = squared_distance > 1e10;
 }
 
 }  // namespace
@@ -87,7 +89,7 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed) {
   if (spec.left_out().empty()) {
     frames.state = prior_frame(spec);
     frames.inputs = Frame::identity(spec.inputs);
-    centre_on_data(spec, rows, frames.state);
+    centre_on_data(spec, rows, frames);
   } else {
     const Path path = estimate_path(spec, rows);
     frames.state = Frame::of(path.states);

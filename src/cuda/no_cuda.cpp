@@ -1,0 +1,20 @@
+// The CUDA engine's place in a build that had no toolkit.
+#include "cuda/cuda_engine.hpp"
+
+namespace svmc {
+
+BackendInfo describe_cuda(int /*device*/) {
+  return {
+      "cuda", false,
+      "this build has no CUDA support. It needs the CUDA toolkit when it is built, and an NVIDIA driver when it runs"};
+}
+
+std::unique_ptr<Engine> make_cuda_engine(const Image& /*image*/, int device, void* /*stream*/) {
+  throw DeviceError(describe_cuda(device).detail);
+}
+
+std::vector<double> copy_from_device(const float* /*values*/, std::size_t /*count*/, int device, void* /*stream*/) {
+  throw DeviceError(describe_cuda(device).detail);
+}
+
+}  // namespace svmc
