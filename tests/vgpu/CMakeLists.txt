@@ -1,0 +1,33 @@
+add_library(vgpu OBJECT
+  arithmetic.cpp
+  control.cpp
+  conversion.cpp
+  cublas.cpp
+  grid.cpp
+  load_store.cpp
+  memories.cpp
+  ptx.cpp
+  runtime_device.cpp
+  runtime_launch.cpp
+  runtime_memory.cpp
+  runtime_streams.cpp)
+target_include_directories(vgpu PUBLIC .)
+target_link_libraries(vgpu PUBLIC svmc_settings svmc_cuda_headers ${CMAKE_DL_LIBS})
+target_compile_options(vgpu PRIVATE -O2 -Wno-unknown-pragmas)
+
+# A program made of the library's own objects, on the virtual GPU. It exports the stand-in for cuBLAS.
+function(svmc_vgpu_program name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE svmc_objects vgpu)
+  set_target_properties(${name} PROPERTIES ENABLE_EXPORTS ON)
+endfunction()
+
+svmc_vgpu_program(svmc-vgpu)
+target_link_libraries(svmc-vgpu PRIVATE svmc_cli)
+
+if(SVMC_TESTS)
+  svmc_vgpu_program(svmc-tests-vgpu engine_test.cpp faults_test.cu)
+  target_link_libraries(svmc-tests-vgpu PRIVATE svmc_test_objects)
+  set_source_files_properties(engine_test.cpp PROPERTIES COMPILE_OPTIONS -O0)
+  gtest_discover_tests(svmc-tests-vgpu NO_PRETTY_VALUES TEST_PREFIX vgpu. TEST_FILTER "*/cuda:*Cuda*:VirtualGpu.*")
+endif()

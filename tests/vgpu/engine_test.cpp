@@ -1,0 +1,99 @@
+// What the CUDA engine promises that only the virtual GPU can show.
+#include <gmock/gmock.h>
+
+#include <regex>
+
+#include "machine.hpp"
+#include "support/problems.hpp"
+
+namespace svmc::test {
+namespace {
+
+Problem learning_problem(int steps) {
+  return simulated(with(assemble(every_dynamics()[3].second, every_emission()[3].second), {{"emission.learn", "C"}}),
+                   steps, 1);
+}
+
+/// The counters over a second pass through the data, when the filter is in its stride.
+vgpu::Counters count(const Problem& problem, Options options) {
+  options.backend = Backend::cuda;
+  Filter filter(problem.model, options);
+  filter.run(problem.data);
+  const std::int64_t before = filter.summary().kernel_launches;
+  vgpu::counters() = {};
+  filter.run(problem.data);
+  EXPECT_EQ(filter.summary().kernel_launches - before, vgpu::counters().launches + vgpu::counters().blas_calls);
+  return vgpu::counters();
+}
+
+TEST(CudaEngine, ReplaysAGraphAndWaitsOnceForARecording) {
+  const vgpu::Counters bootstrap = count(scalar_problem(), {.method = "bootstrap"});
+  EXPECT_EQ(bootstrap.waits, 1);
+  EXPECT_EQ(bootstrap.graph_launches, 5);
+  EXPECT_LE(bootstrap.launches, 5 * 6);
+  const vgpu::Counters learning = count(with(learning_problem(2), {{"learning.steps", "50"}}), {.particles = 40});
+  EXPECT_EQ(learning.waits, 1);
+  EXPECT_LE(learning.launches, 2 * 12);
+}
+
+TEST(CudaEngine, GivesOnlyLargeProductsToCublas) {
+  const Settings many{{"dynamics.inducing", "{ low = [-4, -4, -1], high = [4, 4, 1], shape = [5, 10, 2] }"},
+                      {"learning.steps", "0"}};
+  EXPECT_EQ(count(learning_problem(1), {.particles = 40}).blas_calls, 0);
+  EXPECT_EQ(count(with(learning_problem(1), many), {.particles = 40}).blas_calls, 1);
+}
+
+TEST(CudaEngine, IsChosenOnlyForALargeJob) {
+  const auto chosen = [](std::int64_t particles) {
+    Filter filter(scalar_problem().model, {.method = "bootstrap", .particles = particles});
+    filter.step(std::vector{0.5});
+    return filter.summary().backend;
+  };
+  EXPECT_EQ(chosen(1000), "cpu");
+  EXPECT_EQ(chosen(200'000), "cuda");
+  vgpu::settings().memory = 1 << 20;
+  EXPECT_EQ(chosen(200'000), "cpu");
+  vgpu::settings() = {};
+}
+
+TEST(CudaEngine, OutOfMemoryNamesACountThatFits) {
+  vgpu::settings().memory = 66 << 20;
+  const auto run = [](std::int64_t particles) {
+    filter_all(scalar_problem(), {.backend = Backend::cuda, .particles = particles});
+  };
+  std::string message;
+  try {
+    run(10'000'000);
+  } catch (const DeviceError& error) {
+    message = error.what();
+  }
+  std::smatch match;
+  ASSERT_TRUE(std::regex_search(message, match, std::regex(R"(needs \d+ bytes.* (\d+) particles would fit)")))
+      << message;
+  EXPECT_NO_THROW(run(std::stoll(match[1])));
+  vgpu::settings() = {};
+}
+
+TEST(CudaEngine, AnyFailedCallIsADeviceErrorAndLeaksNothing) {
+  const Problem problem = with(scalar_problem(), {{"filter.resampling", "residual"}});
+  int failures = 0;
+  for (std::int64_t calls = 0; vgpu::settings().calls_until_failure < 0; ++calls) {
+    vgpu::settings().calls_until_failure = calls;
+    try {
+      const Outcome outcome = filter_all(problem, {.backend = Backend::cuda, .particles = 200});
+      EXPECT_NEAR(outcome.log_evidence, -6.607, 0.3) << "after a failure of call " << calls;
+    } catch (const DeviceError&) {
+      ++failures;
+    }
+  }
+  vgpu::settings() = {};
+  EXPECT_GT(failures, 30);
+}
+
+TEST(VirtualGpu, RefusesAnUnknownOpcodeWhenLoading) {
+  EXPECT_EXIT(vgpu::decode(vgpu::ptx::parse(".entry k() { .reg .f32 %f<2>; fma.rz.f32 %f0, %f1, %f1, %f1; }")[0]),
+              testing::ExitedWithCode(70), "unknown instruction fma.rz.f32");
+}
+
+}  // namespace
+}  // namespace svmc::test
