@@ -1,0 +1,40 @@
+find_package(GTest REQUIRED GLOBAL)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
+
+add_library(svmc_test_objects OBJECT
+  engine/agreement_test.cpp
+  engine/exactness_test.cpp
+  engine/extremes_test.cpp
+  engine/learning_test.cpp
+  engine/theorem_test.cpp
+  host/allocation_test.cpp
+  host/model_test.cpp
+  host/start_test.cpp
+  math/gp_test.cpp
+  math/gradient_test.cpp
+  math/random_test.cpp
+  math/workbench.cpp
+  support/every_backend.cpp
+  support/oracles.cpp
+  support/problems.cpp)
+if(SVMC_CUDA)
+  target_sources(svmc_test_objects PRIVATE engine/device_test.cpp)
+  target_include_directories(svmc_test_objects SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+endif()
+target_include_directories(svmc_test_objects PUBLIC .)
+target_link_libraries(svmc_test_objects PUBLIC svmc_settings deps::eigen GTest::gmock_main)
+target_compile_options(svmc_test_objects PRIVATE -O0)
+target_precompile_headers(svmc_test_objects PRIVATE <gmock/gmock.h> <Eigen/Core> <filesystem>)
+
+add_executable(svmc-tests)
+target_link_libraries(svmc-tests PRIVATE svmc_test_objects svmc_objects svmc_cuda_runtime)
+
+include(GoogleTest)
+gtest_discover_tests(svmc-tests NO_PRETTY_VALUES)
+
+file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)
+foreach(file IN LISTS command_tests)
+  cmake_path(GET file STEM name)
+  add_test(NAME command.${name} COMMAND Python::Interpreter -B -m unittest ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/cli)
+  set_tests_properties(command.${name} PROPERTIES ENVIRONMENT SVMC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY} TIMEOUT 600)
+endforeach()
