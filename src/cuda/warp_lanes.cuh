@@ -8,6 +8,7 @@
 
 #include "cuda/launches.hpp"
 #include "math/random.hpp"
+#include "math/team.hpp"
 
 namespace svmc::cuda {
 
@@ -48,6 +49,7 @@ struct WarpLanes {
 
   __device__ __forceinline__ static Column array(float* tile) { return {tile + lane()}; }
   __device__ __forceinline__ static Bits indices(std::uint32_t tile) { return tile * kWarp + lane(); }
+  __device__ __forceinline__ static void prefetch_beyond(Column /*array*/) {}
   __device__ __forceinline__ static float to_real(Bits bits) { return static_cast<float>(bits); }
 
   __device__ __forceinline__ static math::Block<Bits> philox(math::Block<Bits> x, std::uint64_t seed) {
@@ -104,7 +106,7 @@ struct BlockTeam {
   }
   template <class F>
   __device__ __forceinline__ void each_in_lanes(int count, F f) const {
-    each(count, f);
+    each(count, [&](int i) { f(math::Entry{i}); });
   }
   template <class F>
   __device__ __forceinline__ void once(F f) const {

@@ -21,13 +21,16 @@ SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range
   S* const second = state.second_moments + range.begin;
   const S* const rates = state.rates + range.begin;
   const S* const floors = state.floors + range.begin;
-  team.each_in_lanes(range.end - range.begin, [=](int i) {
-    const S slope = abs(gradient[i]) < S(1e15) ? gradient[i] : 0;
-    gradient[i] = 0;
-    first[i] += S(1 - first_decay) * (slope - first[i]);
-    second[i] += S(1 - second_decay) * (slope * slope - second[i]);
-    const S step = rates[i] * first_correction * first[i] / (sqrt(second_correction * second[i]) + S(1e-8));
-    values[i] = larger(S(values[i] + step), S(floors[i]));
+  team.each_in_lanes(range.end - range.begin, [=](auto at) {
+    using T = decltype(at.load(values));
+    const T slope = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
+    const T mean = at.load(first) + S(1 - first_decay) * (slope - at.load(first));
+    const T square = at.load(second) + S(1 - second_decay) * (slope * slope - at.load(second));
+    const T step = at.load(rates) * first_correction * mean * inverse_sqrt(second_correction * square + S(1e-16));
+    at.store(values, max(at.load(values) + step, at.load(floors)));
+    at.store(gradient, T(0));
+    at.store(first, mean);
+    at.store(second, square);
   });
 }
 

@@ -60,6 +60,17 @@ SVMC_INLINE T dot(A a, B b, int count) {
   return sum;
 }
 
+/// term(0) + … + term(count − 1) of shared values, in whatever fixed order is quickest.
+template <class S, class Term>
+SVMC_INLINE S sum_of(int count, Term term) {
+  S sum = 0;
+#ifndef __CUDACC__
+#pragma omp simd reduction(+ : sum)
+#endif
+  for (int i = 0; i < count; ++i) sum += term(i);
+  return sum;
+}
+
 /// Replaces a packed symmetric matrix by its lower factor R, with the diagonal stored as reciprocals.
 /// A pivot lost to round-off is lifted to `tolerance` of its diagonal entry, so the factor is always usable.
 template <class T, class A>

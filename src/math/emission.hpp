@@ -55,16 +55,13 @@ SVMC_INLINE Real<L> log_likelihood(const Tile<L>& tile) {
   Real<L> sum(0);
   each_channel_block(tile, [&](int first, int count, Array<L> eta) {
     whiten_channels(tile, eta);
-    SVMC_ROLLED
-    for (int c = 0; c < count; ++c) {
-      visit_channel(tile.model, tile.values, first + c, [&](auto family) { sum += family.log_density(eta[c]); });
-    }
+    each_channel(tile.model, tile.values, first, count, [&](int c, auto family) { sum += family.log_density(eta[c]); });
   });
   return sum;
 }
 
-/// Leaves weight × the log likelihood's gradient at the state in its adjoint, and adds that at the parameters to the
-/// sink, after the map's run_hidden.
+/// Adds weight × the log likelihood's gradient at the parameters to the sink or, with NoGradient, leaves that at the
+/// state in its adjoint. Call it after the map's run_hidden.
 template <class L, class Sink>
 SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink& sink) {
   const Layout& model = tile.model;
@@ -72,18 +69,15 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
   clear_adjoints(tile, model.emission.map);
   each_channel_block(tile, [&](int first, int count, Array<L> eta) {
     whiten_channels(tile, eta);
-    SVMC_ROLLED
-    for (int c = 0; c < count; ++c) {
-      delta[c] = Real<L>(0);
-      visit_channel(model, tile.values, first + c, [&](auto family) {
-        // A particle with no weight may have an infinite slope.
-        const Real<L> slope = select(weight > Real<L>(0), family.slope(eta[c]), Real<L>(0));
-        delta[c] = weight * slope;
-        if constexpr (decltype(family)::has_noise) {
-          sink.add(model.emission.log_variance + first + c, weight * noise_slope(slope, Real<L>(family.y) - eta[c]));
-        }
-      });
-    }
+    clear<L>(delta, count);
+    each_channel(model, tile.values, first, count, [&](int c, auto family) {
+      // A particle with no weight may have an infinite slope.
+      const Real<L> slope = select(weight > Real<L>(0), family.slope(eta[c]), Real<L>(0));
+      delta[c] = weight * slope;
+      if constexpr (decltype(family)::has_noise) {
+        sink.add(model.emission.log_variance + first + c, weight * noise_slope(slope, Real<L>(family.y) - eta[c]));
+      }
+    });
     if (model.emission.correlated) {
       copy(eta, delta, count);
       multiply<L>(channel_whitening(tile).transposed(), eta, [&](int c, Real<L> sum) { delta[c] = sum; });

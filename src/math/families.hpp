@@ -46,7 +46,7 @@ struct StudentT {
   }
   template <class T>
   SVMC_INLINE T curvature(T square) const {
-    return T(degrees + 1) / (T(degrees / precision) + square);
+    return T(degrees + S(1)) / (T(degrees / precision) + square);
   }
   template <class T>
   SVMC_INLINE T slope(T eta) const {
@@ -98,7 +98,7 @@ struct Bernoulli {
   }
   SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const {
     const S chance = logistic(eta);
-    return {y - chance, chance * (1 - chance)};
+    return {y - chance, chance * (S(1) - chance)};
   }
 };
 
@@ -117,28 +117,38 @@ SVMC_INLINE T noise_slope(T slope, T residual) {
   return T(0.5F) * (slope * residual - T(1));
 }
 
-template <class S>
-SVMC_INLINE bool is_missing(S y) {
-  return y != y;  // NOLINT(misc-redundant-expression): true of NaN alone
+template <class T>
+SVMC_INLINE auto is_missing(T y) {
+  return !(y == y);  // NOLINT(misc-redundant-expression): true of NaN alone; a pack's != is not
 }
 
-/// Calls visit(family) with a channel's likelihood. Returns false, with no call, if its value is missing.
+/// Calls visit(make), where make(y, constant) gives a channel's likelihood. The choice is then outside any loop.
 template <class S, class Visit>
-SVMC_INLINE bool visit_channel(const Layout& model, const S* values, int channel, Visit visit) {
-  const S y = values[model.row.observation + channel];
-  if (is_missing(y)) return false;
-  const S constant = values[model.emission.constant + channel];
+SVMC_INLINE void visit_family(const Layout& model, const S* values, Visit visit) {
   const Family family = model.emission.family;
   if (family == Family::poisson) {
-    visit(Poisson<S>{y, constant});
+    visit([](auto y, auto constant) { return Poisson<decltype(y)>{y, constant}; });
   } else if (family == Family::gaussian) {
-    visit(Gaussian<S>{y, constant});
+    visit([](auto y, auto constant) { return Gaussian<decltype(y)>{y, constant}; });
   } else if (family == Family::student_t) {
-    visit(StudentT<S>{y, constant, values[model.emission.degrees]});
+    const S degrees = values[model.emission.degrees];
+    visit([degrees](auto y, auto constant) { return StudentT<decltype(y)>{y, constant, decltype(y)(degrees)}; });
   } else {
-    visit(Bernoulli<S>{y});
+    visit([](auto y, auto /*constant*/) { return Bernoulli<decltype(y)>{y}; });
   }
-  return true;
+}
+
+/// Calls visit(c, likelihood) for each channel first + c that has a value.
+template <class S, class Visit>
+SVMC_INLINE void each_channel(const Layout& model, const S* values, int first, int count, Visit visit) {
+  const S* const observed = values + model.row.observation + first;
+  const S* const constants = values + model.emission.constant + first;
+  visit_family(model, values, [&](auto make) {
+    SVMC_ROLLED
+    for (int c = 0; c < count; ++c) {
+      if (!is_missing(observed[c])) visit(c, make(observed[c], constants[c]));
+    }
+  });
 }
 
 }  // namespace svmc::math

@@ -80,6 +80,8 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
     Real<L> projection(0);
     SVMC_ROLLED
     for (int i = 0; i <= j; ++i) {
+      L::prefetch_beyond(from + i);
+      L::prefetch_beyond(to + i);
       const Real<L> entry = from[i];
       column[i] = entry;
       projection += entry * features[i];

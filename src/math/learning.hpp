@@ -13,8 +13,7 @@ namespace svmc::math {
 
 /// A channel as a network sees it: a missing value is the centre of its range.
 template <class S>
-SVMC_INLINE S network_input(const Layout& model, const S* values, int channel) {
-  const S y = values[model.row.observation + channel];
+SVMC_INLINE S network_input(S y) {
   return is_missing(y) ? 0 : y;
 }
 
@@ -25,18 +24,18 @@ SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const T
   auto* const values = state.values;
   if (proposal.kind == ProposalKind::bootstrap) return;
   if (proposal.kind != ProposalKind::network) {
-    return team.each(model.dim, [&](int i) { values[proposal.scale + i] = exp(values[proposal.log_scale + i]); });
+    return team.each_in_lanes(
+        model.dim, [&](auto at) { at.store(values + proposal.scale, exp(at.load(values + proposal.log_scale))); });
   }
   const Layer& layer = proposal.map.layers[0];
-  auto* const used = values + layer.used_bias;
-  const auto* const bias = values + layer.bias;
-  team.each_in_lanes(layer.rows, [=](int row) { used[row] = bias[row]; });
-  SVMC_ROLLED
-  for (int c = 0; c < model.channels; ++c) {
-    const auto y = network_input(model, values, c);
-    const auto* const weights = values + proposal.channel_weights + c * layer.rows;
-    team.each_in_lanes(layer.rows, [=](int row) { used[row] += weights[row] * y; });
-  }
+  team.each_in_lanes(layer.rows, [&](auto at) {
+    auto sum = at.load(values + layer.bias);
+    SVMC_ROLLED
+    for (int c = 0; c < model.channels; ++c)
+      sum += at.load(values + proposal.channel_weights + c * layer.rows) *
+             network_input(values[model.row.observation + c]);
+    at.store(values + layer.used_bias, sum);
+  });
 }
 
 /// Draws the L particles of one gradient step, by weight.
@@ -82,12 +81,14 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   });
   // y reached the network through the first layer's bias, so its weights take their gradient from there.
   const Layer& layer = model.proposal.map.layers[0];
-  const S* const by_bias = state.sums + layer.bias;
-  SVMC_ROLLED
-  for (int c = 0; model.proposal.kind == ProposalKind::network && c < model.channels; ++c) {
-    const S y = network_input(model, state.values, c);
-    S* const by_weight = state.sums + model.proposal.channel_weights + c * layer.rows;
-    team.each_in_lanes(layer.rows, [=](int row) { by_weight[row] = by_bias[row] * y; });
+  if (model.proposal.kind == ProposalKind::network) {
+    team.each_in_lanes(layer.rows, [&, rows = layer.rows, channels = model.channels](auto at) {
+      const auto by_bias = at.load(state.sums + layer.bias);
+      S* const by_weights = state.sums + model.proposal.channel_weights;
+      const S* const y = state.values + model.row.observation;
+      SVMC_ROLLED
+      for (int c = 0; c < channels; ++c) at.store(by_weights + c * rows, by_bias * network_input(y[c]));
+    });
   }
   return peak + log(sum);
 }
@@ -95,7 +96,7 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
 template <class Team>
 SVMC_INLINE void clear_sums(const Team& team, const TeamState<Team>& state, Range range) {
   auto* const sums = state.sums + range.begin;
-  team.each_in_lanes(range.end - range.begin, [=](int i) { sums[i] = 0; });
+  team.each_in_lanes(range.end - range.begin, [=](auto at) { at.store(sums, decltype(at.load(sums))(0)); });
 }
 
 template <class Team>
@@ -122,11 +123,11 @@ SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const Team
   team.each(model.dim, [&](int axis) {
     values[dynamics.noise.sd + axis] = exp(values[dynamics.log_variance + (dynamics.variances > 1 ? axis : 0)] / 2);
   });
-  team.each(model.channels, [&](int c) {
-    const S y = values[model.row.observation + c];
-    values[emission.constant + c] = has_noise(emission.family) ? exp(-values[emission.log_variance + c])
-                                    : y > 1                    ? log(y)
-                                                               : 0;
+  team.each_in_lanes(model.channels, [&](auto at) {
+    using T = decltype(at.load(values));
+    const T y = at.load(values + model.row.observation);
+    at.store(values + emission.constant, has_noise(emission.family) ? exp(-at.load(values + emission.log_variance))
+                                                                    : log(select(y > T(1), y, T(1))));
   });
 }
 

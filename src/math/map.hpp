@@ -78,12 +78,13 @@ SVMC_INLINE void clear_adjoints(const Tile<L>& tile, const Map& map) {
 }
 
 template <class L, class Sink>
-SVMC_INLINE void pull_layer(const Tile<L>& tile, const Layer& layer, int first, int count, Array<L> delta,
-                            const Sink& sink) {
+SVMC_INLINE void pull_layer(const Tile<L>& tile, const Map& map, const Layer& layer, int first, int count,
+                            Array<L> delta, const Sink& sink) {
   if constexpr (Sink::kept) {
     sink.add_outer(layer.weights + first * layer.columns, delta, count, tile.at(layer.input), layer.columns);
     SVMC_ROLLED
     for (int row = 0; row < count; ++row) sink.add(layer.bias + first + row, delta[row]);
+    if (layer.input == map.input) return;
   }
   const Array<L> back = tile.adjoint(layer.input);
   multiply<L>(weight_rows(tile, layer, first, count).transposed(), delta,
@@ -114,10 +115,11 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
       tile.adjoint(map.input)[first + i] -= delta[i];
     }
   }
-  pull_layer(tile, layer, first, count, delta, sink);
+  pull_layer(tile, map, layer, first, count, delta, sink);
 }
 
-/// Ends a backward pass, leaving the gradient at the input in its adjoint.
+/// Ends a backward pass. With NoGradient it leaves the gradient at the input in its adjoint; a sink that keeps the
+/// parameters' gradient has no use for that.
 template <class L, class Sink>
 SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& sink) {
   SVMC_ROLLED
@@ -127,7 +129,7 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
     const Array<L> delta = tile.adjoint(out);
     SVMC_ROLLED
     for (int row = 0; row < rows; ++row) delta[row] *= activation_slope(map.activation, tile.at(out)[row]);
-    pull_layer(tile, map.layers[l], 0, rows, delta, sink);
+    pull_layer(tile, map, map.layers[l], 0, rows, delta, sink);
   }
   if (map.kind != MapKind::rnn) return;
   const Layer& layer = map.layers[0];

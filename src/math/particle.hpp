@@ -59,8 +59,8 @@ SVMC_INLINE void score_proposal(const Tile<L>& tile, Real<L> weight, const Gradi
 
 /// Adds weight × the gradient of log p(x_t, y_t | x_{t−1}) at the model's parameters, for a particle that has moved.
 /// Over the weighted cloud this is the gradient of the step's log evidence (Fisher's identity).
-template <class L>
-SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+template <class L, class Sink>
+SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weight, const Sink& sink) {
   const Layout& model = tile.model;
   copy(tile.at(model.work.state), record, model.dim);
   if ((model.dynamics.learn_map || model.dynamics.learn_noise) && !tile.restarts()) {

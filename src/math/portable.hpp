@@ -8,7 +8,8 @@
 //   L::width             the particles in a tile, stored as [field][lane]
 //   L::array(scalars)    this tile as an Array
 //   L::indices(tile)     the particle number of each lane
-//   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...)
+//   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...),
+//   L::prefetch_beyond(...)
 //
 // Every function is forced inline. A shared out-of-line copy would let the linker hand AVX-512 code to the baseline.
 #pragma once
@@ -70,7 +71,11 @@ SVMC_INLINE T smaller(T a, T b) {
 
 SVMC_INLINE float max(float a, float b) { return larger(a, b); }
 SVMC_INLINE double max(double a, double b) { return larger(a, b); }
+#ifdef __CUDA_ARCH__
+SVMC_INLINE float inverse_sqrt(float x) { return rsqrtf(x); }
+#else
 SVMC_INLINE float inverse_sqrt(float x) { return 1 / sqrt(x); }
+#endif
 SVMC_INLINE double inverse_sqrt(double x) { return 1 / sqrt(x); }
 
 /// False for an infinity and for NaN.

@@ -40,13 +40,18 @@ SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
   const Array<L> error = tile.at(model.work.error);
   if (network) run_outputs(tile, proposal.map, 0, 2 * model.dim, out);
   Real<L> log_ratio(-tile.values[noise_of(tile).log_determinant]);
+  Real<L> widening(1);
   SVMC_ROLLED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> f = tile.at(model.work.predicted)[i];
     const Real<L> sd = diagonal_sd(tile, i);
     const Real<L> mean = network ? f + out[i] : f * tile.values[proposal.slope + i] + tile.values[proposal.shift + i];
     tile.at(model.work.state)[i] = mean + sd * normal[i];
-    log_ratio += log(sd / tile.at(model.work.spread)[i]);
+    widening *= sd / tile.at(model.work.spread)[i];
+    if (i % 4 == 3 || i + 1 == model.dim) {  // one log serves as many factors as cannot overflow
+      log_ratio += log(widening);
+      widening = Real<L>(1);
+    }
   }
   error_from_state(tile);
   const auto drawn = dot<Real<L>>(normal, normal, model.dim);

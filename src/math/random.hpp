@@ -77,7 +77,8 @@ SVMC_INLINE Real<L> uniform(typename L::Bits bits) {
 template <class L>
 SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int set, Array<L> out, int count) {
   const auto pair = [&](typename L::Bits first, typename L::Bits second, int at) {
-    const Real<L> radius = sqrt(Real<L>(-2) * log(uniform<L>(first)));
+    const Real<L> square = Real<L>(-2) * log(uniform<L>(first)) + Real<L>(1e-30F);
+    const Real<L> radius = square * inverse_sqrt(square);
     Real<L> sine, cosine;
     L::sincos_turns(uniform<L>(second), sine, cosine);
     out[at] = radius * cosine;

@@ -31,7 +31,7 @@ class StandInFit {
     const int sweeps = model_.emission.quadratic ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
     SVMC_ROLLED
     for (int sweep = 0;; ++sweep) {
-      linearise();
+      linearise(sweep == 0);
       expand(sweep == 0 ? S(1) : S(0.5));
       if (sweep == sweeps) break;
       move();
@@ -62,7 +62,7 @@ class StandInFit {
 
   SVMC_INLINE void summarise_prediction() const {
     const std::uint32_t particles = model_.particles;
-    const int probes = static_cast<int>(smaller(particles, std::uint32_t{kProbes}));
+    const int probes = static_cast<int>(smaller(particles, static_cast<std::uint32_t>(probe_count(model_))));
     const int predicted = model_.work.predicted;
     pick_samples(team_, state_, probes, [&](int k) { return pick(state_.cumulative, particles, (k + 0.5) / probes); });
     team_.each_tile(probes,
@@ -111,16 +111,18 @@ class StandInFit {
   }
 
   /// η and its Jacobian at the point.
-  SVMC_INLINE void linearise() const {
+  SVMC_INLINE void linearise(bool first_sweep) const {
+    const Layer& layer = model_.emission.map.layers[0];
     if (model_.emission.map.depth > 1) {
       difference();
     } else {
-      const Layer& layer = model_.emission.map.layers[0];
-      team_.each(channels_, [&](int c) {
-        const S* row = value(layer.weights + c * dim_);
-        eta()[c] = *value(layer.bias + c) + dot<S>(row, point(), dim_);
-        for (int i = 0; i < dim_; ++i) jacobian(i)[c] = row[i];
-      });
+      if (first_sweep || model_.emission.correlated) {
+        team_.each(channels_, [&](int c) {
+          for (int i = 0; i < dim_; ++i) jacobian(i)[c] = *value(layer.weights + c * dim_ + i);
+        });
+      }
+      team_.each_in_lanes(channels_,
+                          [&](auto at) { at.store(eta(), at.load(value(layer.bias)) + along_jacobian(at, point())); });
     }
     if (!model_.emission.correlated) return;
     team_.each(dim_ + 1, [&](int i) {  // η lies after the Jacobian's last column
@@ -128,6 +130,13 @@ class StandInFit {
         jacobian(i)[c] = dot<S>(value(model_.row.whitening + c * channels_), jacobian(i), c + 1);
       }
     });
+  }
+
+  template <class Cursor>
+  SVMC_INLINE auto along_jacobian(Cursor at, const S* vector) const {
+    auto sum = at.load(jacobian(0)) * vector[0];
+    for (int i = 1; i < dim_; ++i) sum += at.load(jacobian(i)) * vector[i];
+    return sum;
   }
 
   /// Central differences one posterior sd wide: they follow the map where the particles will be, across a ReLU's kinks.
@@ -161,25 +170,33 @@ class StandInFit {
   /// The likelihood's slope and curvature at the point. Student's t counts `doubt_share` of each channel's variance
   /// under the current fit as residual, or it would trust whichever channels happen to agree with the prediction.
   SVMC_INLINE void expand(S doubt_share) const {
-    team_.each(channels_, [&](int c) {
-      S doubt = 0;
-      if (model_.emission.family == Family::student_t) {
+    if (model_.emission.family == Family::student_t) {
+      team_.each(channels_, [&](int c) {
         for (int i = 0; i < dim_; ++i) solved(c)[i] = jacobian(i)[c];
         solve_lower<S>(factor(), solved(c), dim_);
-        doubt = doubt_share * dot<S>(solved(c), solved(c), dim_);
-      }
-      Quadratic<S> fit{0, 0};
-      visit_channel(model_, state_.values, c, [&](auto family) { fit = family.quadratic(eta()[c], doubt); });
-      slopes()[c] = fit.slope;
-      weights()[c] = fit.curvature;
+        weights()[c] = doubt_share * dot<S>(solved(c), solved(c), dim_);
+      });
+    }
+    visit_family(model_, state_.values, [&](auto make) {
+      team_.each_in_lanes(channels_, [&](auto at) {
+        using T = decltype(at.load(eta()));
+        const T y = at.load(value(model_.row.observation));
+        const Quadratic<T> fit =
+            make(y, at.load(value(model_.emission.constant))).quadratic(at.load(eta()), at.load(weights()));
+        at.store(slopes(), select(is_missing(y), T(0), fit.slope));
+        at.store(weights(), select(is_missing(y), T(0), fit.curvature));
+      });
     });
     team_.each(triangle(dim_), [&](int entry) {
       const int i = triangle_row(entry);
       const int j = entry - triangle(i);
-      S sum = 0;
-      for (int c = 0; c < channels_; ++c) sum += weights()[c] * jacobian(i)[c] * jacobian(j)[c];
-      curvature()[i * dim_ + j] = curvature()[j * dim_ + i] = sum;
-      if (i == j) slope()[i] = dot<S>(slopes(), jacobian(i), channels_);
+      const S* const weight = weights();
+      const S* const pull = slopes();
+      const S* const left = jacobian(i);
+      const S* const right = jacobian(j);
+      curvature()[i * dim_ + j] = curvature()[j * dim_ + i] =
+          sum_of<S>(channels_, [=](int c) { return weight[c] * left[c] * right[c]; });
+      if (i == j) slope()[i] = sum_of<S>(channels_, [=](int c) { return pull[c] * left[c]; });
     });
   }
 
@@ -193,12 +210,12 @@ class StandInFit {
       }
       solve_lower<S>(factor(), step(), dim_);
       solve_upper<S>(factor(), step(), dim_);
+    });
+    const int linked = has_noise(model_.emission.family) ? 0 : channels_;
+    team_.each_in_lanes(linked, [&](auto at) { at.store(slopes(), abs(along_jacobian(at, step()))); });
+    team_.once([&] {
       S furthest = 2;
-      for (int c = 0; !has_noise(model_.emission.family) && c < channels_; ++c) {
-        S change = 0;
-        for (int i = 0; i < dim_; ++i) change += jacobian(i)[c] * step()[i];
-        furthest = larger(furthest, abs(change));
-      }
+      for (int c = 0; c < linked; ++c) furthest = larger(furthest, slopes()[c]);
       for (int i = 0; i < dim_; ++i) point()[i] += step()[i] * (2 / furthest);
     });
   }
@@ -221,9 +238,8 @@ class StandInFit {
         }
       }
       double at_point = 0;
-      for (int c = 0; exact && c < channels_; ++c) {
-        visit_channel(model_, state_.values, c, [&](auto family) { at_point += family.log_density(eta()[c]); });
-      }
+      each_channel(model_, state_.values, 0, exact ? channels_ : 0,
+                   [&](int c, auto family) { at_point += family.log_density(eta()[c]); });
       state_.status->log_offset += at_point;
     });
   }

@@ -51,8 +51,9 @@ struct Report {
 /// A log weight so far below the peak cannot change a float32 sum.
 constexpr float kNegligibleLogWeight = -40;
 
-/// The most particles that the stand-in's moments are taken from.
-constexpr int kProbes = 128;
+/// The particles that the stand-in's moments are taken from. They only steer a proposal, so a few for each dimension
+/// do.
+SVMC_INLINE int probe_count(const Layout& model) { return smaller(larger(12 * model.dim, 32), 256); }
 
 template <class S>
 struct State {

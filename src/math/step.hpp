@@ -14,7 +14,7 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   auto* const values = state.values;
   const auto* const row = state.rows + static_cast<std::size_t>(status.cursor) * model.row.size;
   auto* const opened = values + model.row.restart;
-  team.each_in_lanes(model.row.size, [=](int i) { opened[i] = row[i]; });
+  team.each_in_lanes(model.row.size, [=](auto at) { at.store(opened, at.load(row)); });
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
   team.once([&] {

@@ -3,7 +3,7 @@
 //
 //   Lanes                        its lane policy
 //   each(n, f)                   f(0) … f(n − 1), in any order or at once
-//   each_in_lanes(n, f)          the same, for an f simple enough to run across SIMD lanes
+//   each_in_lanes(n, f)          the same across SIMD lanes: f(at) reads and writes arrays through a cursor
 //   once(f)                      f()
 //   each_tile(n, f)              f(tile), for the tiles that hold n samples, in any order or at once
 //   each_tile_in_turn(n, f)      the same, one after another, so that f may add to shared sums
@@ -17,12 +17,26 @@
 
 namespace svmc::math {
 
+/// The cursor of a team whose members each take one entry.
+struct Entry {
+  int index;
+
+  template <class S>
+  SVMC_INLINE S load(const S* array) const {
+    return array[index];
+  }
+  template <class S>
+  SVMC_INLINE void store(S* array, S value) const {
+    array[index] = value;
+  }
+};
+
 template <class Team>
 using TeamState = State<Scalar<typename Team::Lanes>>;
 
 /// The most samples that a team works on at once.
 SVMC_INLINE int team_samples(const Layout& model) {
-  return larger(larger(model.learning.samples, int{kProbes}), 2 * model.dim + 1);
+  return larger(larger(model.learning.samples, probe_count(model)), 2 * model.dim + 1);
 }
 
 template <class L>

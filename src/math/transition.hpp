@@ -181,8 +181,8 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
 }
 
 /// Adds weight × the gradient of log p(x_t | x_{t−1}) at the dynamics' parameters. work.state must hold x_t.
-template <class L>
-SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+template <class L, class Sink>
+SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> weight, const Sink& sink) {
   const Layout& model = tile.model;
   const Dynamics& dynamics = model.dynamics;
   const Array<L> trace = record + model.record.trace;

@@ -77,14 +77,21 @@ class Filtering(CommandTest):
 
 class Mistakes(CommandTest):
     def test_a_bad_cell_is_placed_and_earlier_rows_stay_written(self):
-        for cell, cause in (("1.2x", "not a number"), ("inf", "infinite"), ("1,2", "3 cells"), ("1e300", "no particle")):
+        for cell, cause in (
+            ("1.2x", "not a number"),
+            ("inf", "infinite"),
+            ("1,2", "3 cells"),
+            ("1e300", "no particle"),
+        ):
             self.write("y.csv", DATA.replace("1.2", cell))
             self.assertEqual(len(table(self.refused(f"y.csv:4: .*{cause}", *FILTER).stdout)), 2)
 
     def test_held_rows_get_their_results_before_a_bad_one_is_reported(self):
         for cell in ("x", "0.5"):
             self.write("y.csv", f"a\n1\n3\n{cell}\n2\n")
-            done = self.refused("y.csv:4: ", "filter", "y.csv", "--set", "state.dim=1", "--set", "emission.family=poisson")
+            done = self.refused(
+                "y.csv:4: ", "filter", "y.csv", "--set", "state.dim=1", "--set", "emission.family=poisson"
+            )
             self.assertEqual(len(table(done.stdout)), 2)
 
     def test_a_wrong_shape_names_both_files(self):

@@ -26,6 +26,7 @@ svmc_vgpu_program(svmc-vgpu)
 target_link_libraries(svmc-vgpu PRIVATE svmc_cli)
 
 if(SVMC_TESTS)
+  include(GoogleTest)
   svmc_vgpu_program(svmc-tests-vgpu engine_test.cpp faults_test.cu)
   target_link_libraries(svmc-tests-vgpu PRIVATE svmc_test_objects)
   set_source_files_properties(engine_test.cpp PROPERTIES COMPILE_OPTIONS -O0)

@@ -76,6 +76,7 @@ TEST(CudaEngine, OutOfMemoryNamesACountThatFits) {
 
 TEST(CudaEngine, AnyFailedCallIsADeviceErrorAndLeaksNothing) {
   const Problem problem = with(scalar_problem(), {{"filter.resampling", "residual"}});
+  filter_all(problem, {.backend = Backend::cuda});  // CUB keeps its first answers about the device, failures included
   int failures = 0;
   for (std::int64_t calls = 0; vgpu::settings().calls_until_failure < 0; ++calls) {
     vgpu::settings().calls_until_failure = calls;

@@ -23,7 +23,7 @@ using cpu::Chunk;
 using cpu::Job;
 using cpu::Kernels;
 
-constexpr double kChunkCost = 5e5;     // some tens of microseconds
+constexpr double kChunkCost = 1e6;     // some tens of microseconds
 constexpr double kThreadedCost = 3e6;  // below this, waking threads costs more than they save
 constexpr int kMostSumSlices = 256;
 
@@ -61,13 +61,13 @@ struct Plan {
 
   Plan(const math::Layout& model, int width, int most_threads) {
     const double cost = particle_cost(model);
-    chunk = std::bit_floor(
-        static_cast<std::uint32_t>(std::clamp<double>(kChunkCost / cost, cpu::kWidestTile, cpu::kLargestChunk)));
+    const bool small = cost * model.particles < kThreadedCost;
+    const double wanted = small ? cpu::kLargestChunk : kChunkCost / cost;
+    chunk =
+        std::bit_floor(static_cast<std::uint32_t>(std::clamp<double>(wanted, cpu::kWidestTile, cpu::kLargestChunk)));
     const auto chunks = static_cast<int>(round_up(model.particles, chunk) / chunk);
-    threads = cost * model.particles < kThreadedCost ? 1 : std::min(most_threads, chunks);
-    tiling = {
-        width, chunks,
-        cost * model.particles < kThreadedCost ? 1 : affordable_sum_slices(model, std::min(chunks, kMostSumSlices))};
+    threads = small ? 1 : std::min(most_threads, chunks);
+    tiling = {width, chunks, small ? 1 : affordable_sum_slices(model, std::min(chunks, kMostSumSlices))};
     scratch = round_up(cpu::Scratch::size(model), 1024);
   }
 };

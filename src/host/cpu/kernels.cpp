@@ -46,7 +46,11 @@ void find_ancestors(const Job& job, Chunk chunk, std::uint32_t* ancestors) {
       const std::uint64_t position = math::stratum_position(chunk.begin + i, offset, particles, total);
       ancestor += sums[ancestor] <= position ? 1 : 0;  // the usual step or two, with no branch to mispredict
       ancestor += sums[ancestor] <= position ? 1 : 0;
-      while (sums[ancestor] <= position) ++ancestor;
+      if (sums[ancestor] <= position) {
+        std::uint32_t reach = 8;
+        while (reach < particles - ancestor && sums[ancestor + reach - 1] <= position) reach *= 4;
+        ancestor += math::search(sums + ancestor, math::smaller(reach, particles - ancestor), position);
+      }
       ancestors[i] = ancestor;
     }
   }
@@ -127,25 +131,33 @@ SVMC_KERNEL std::uint64_t accumulate_weights(const Job& job, Chunk chunk, std::u
   return total;
 }
 
-template <class Add>
-void sum_over(const Job& job, Chunk chunk, float* sums, Add add) {
+template <class Visit>
+void each_weighted_tile(const Job& job, Chunk chunk, Visit visit) {
   for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t) {
     const Pack log_weight = without_padding(L::array(job.state.posterior_log_weights())[t], chunk, t);
-    add(t, tile_of(job, job.state.posterior(), t), math::normalised_weight<L>(job.model, *job.state.status, log_weight),
-        math::Gradient<L>{sums, kWidth});
+    visit(t, tile_of(job, job.state.posterior(), t),
+          math::normalised_weight<L>(job.model, *job.state.status, log_weight));
   }
 }
 
 SVMC_KERNEL void expect_observation(const Job& job, Chunk chunk, float* sums) {
-  sum_over(job, chunk, sums, [&](std::uint32_t t, Pack* parent, Pack weight, const math::Gradient<L>& sink) {
-    math::expect_observation(thread_tile(job), job.state.status->step, L::indices(t), parent, weight, sink);
+  each_weighted_tile(job, chunk, [&](std::uint32_t t, Pack* parent, Pack weight) {
+    math::expect_observation(thread_tile(job), job.state.status->step, L::indices(t), parent, weight,
+                             math::Gradient<L>{sums, kWidth});
   });
 }
 
 SVMC_KERNEL void score_model(const Job& job, Chunk chunk, float* sums) {
-  sum_over(job, chunk, sums, [&](std::uint32_t /*t*/, Pack* record, Pack weight, const math::Gradient<L>& sink) {
-    math::score_model(thread_tile(job), record, weight, sink);
-  });
+  const auto score = [&](const auto& sink) {
+    each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Pack* record, Pack weight) {
+      math::score_model(thread_tile(job), record, weight, sink);
+    });
+  };
+  const auto [begin, end] = job.model.learning.model;
+  if (end - begin > kMostLaneSums) return score(math::Gradient<L>{sums, kWidth});
+  math::clear<L>(spare(job), end - begin);
+  score(LaneGradient{spare(job), begin});
+  for (int i = begin; i < end; ++i) L::add_sum(sums[i], spare(job)[i - begin]);
 }
 
 SVMC_KERNEL void open_row(const Job& job) { math::open_row(team(job), job.model, job.state); }

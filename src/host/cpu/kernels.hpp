@@ -20,18 +20,20 @@ struct Chunk {
 
 constexpr std::uint32_t kLargestChunk = 1024;
 constexpr int kWidestTile = 16;
+constexpr int kMostLaneSums = 2048;  ///< the parameters whose gradient may be kept lane by lane
 
 /// The parts of a thread's scratch, in floats.
 struct Scratch {
   SVMC_INLINE static std::size_t weights() { return 0; }
   SVMC_INLINE static std::size_t ancestors() { return kLargestChunk; }
   SVMC_INLINE static std::size_t work() { return ancestors() + kLargestChunk + kWidestTile; }
-  /// Room for a record, or for a chunk's moments.
+  /// Room for a record, a chunk's moments or its gradient.
   SVMC_INLINE static std::size_t spare(const math::Layout& model) {
     return work() + std::size_t{2} * kWidestTile * model.work.size;
   }
   SVMC_INLINE static std::size_t size(const math::Layout& model) {
-    return spare(model) + std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model.dim) + model.dim);
+    return spare(model) +
+           std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model.dim) + kMostLaneSums);
   }
 };
 

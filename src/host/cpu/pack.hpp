@@ -25,6 +25,10 @@ SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high,
 SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm512_permutexvar_ps(from, x); }
 SVMC_INLINE float lane_sum(Pack x) { return _mm512_reduce_add_ps(x); }
 
+/// The first `count` lanes alone; a load gives zeros in the rest.
+SVMC_INLINE Pack load_first(const float* from, int count) { return _mm512_maskz_loadu_ps((1U << count) - 1, from); }
+SVMC_INLINE void store_first(float* to, Pack x, int count) { _mm512_mask_storeu_ps(to, (1U << count) - 1, x); }
+
 /// Bit i is lane i.
 SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return mask.data; }
 
@@ -39,6 +43,12 @@ SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high,
 
 SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm256_permutevar8x32_ps(x, from); }
 SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return _mm256_movemask_ps(mask); }
+
+SVMC_INLINE __m256i first_lanes(int count) {
+  return _mm256_cmpgt_epi32(_mm256_set1_epi32(count), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+}
+SVMC_INLINE Pack load_first(const float* from, int count) { return _mm256_maskload_ps(from, first_lanes(count)); }
+SVMC_INLINE void store_first(float* to, Pack x, int count) { _mm256_maskstore_ps(to, first_lanes(count), x); }
 
 SVMC_INLINE float lane_sum(Pack x) {
   const __m128 four = _mm_add_ps(_mm256_castps256_ps128(x), _mm256_extractf128_ps(x, 1));
@@ -66,6 +76,16 @@ SVMC_INLINE float lane_sum(Pack x) {
   float sum = 0;
   for (int i = 0; i < kWidth; ++i) sum += x.get(i);
   return sum;
+}
+
+SVMC_INLINE Pack load_first(const float* from, int count) {
+  alignas(Pack) float lanes[kWidth] = {};
+  for (int i = 0; i < count; ++i) lanes[i] = from[i];
+  return Pack::load_aligned(lanes);
+}
+
+SVMC_INLINE void store_first(float* to, Pack x, int count) {
+  for (int i = 0; i < count; ++i) to[i] = x.get(i);
 }
 
 SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) {

@@ -7,6 +7,24 @@
 namespace svmc::cpu {
 namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces): each instruction set must get types of its own
 
+/// A cursor over `count` entries of an array, at most a pack's.
+struct Entries {
+  int first;
+  int count;
+
+  SVMC_INLINE Pack load(const float* array) const {
+    return count == kWidth ? Pack::load_unaligned(array + first) : load_first(array + first, count);
+  }
+  SVMC_INLINE void store(float* array, Pack value) const {
+    count == kWidth ? value.store_unaligned(array + first) : store_first(array + first, value, count);
+  }
+};
+
+template <class F>
+SVMC_INLINE void each_pack(int count, F f) {
+  for (int first = 0; first < count; first += kWidth) f(Entries{first, math::smaller(kWidth, count - first)});
+}
+
 struct SimdLanes {
   using Scalar = float;
   using Real = Pack;
@@ -20,6 +38,11 @@ struct SimdLanes {
   SVMC_INLINE static Bits indices(std::uint32_t tile) {
     alignas(Bits) static constexpr std::uint32_t lanes[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     return Bits::load_aligned(lanes) + Bits(tile * width);
+  }
+
+  /// Asks for what lies about one GP record further on, so that memory keeps moving while a tile computes.
+  SVMC_INLINE static void prefetch_beyond(Array array) {
+    __builtin_prefetch(reinterpret_cast<const char*>(array) + 16384, 0, 2);
   }
 
   /// Of the bits read as a signed number.
@@ -37,25 +60,27 @@ struct SimdLanes {
 
   /// With many columns it is quicker to lay those across the lanes, and loop over the particles in use.
   static void add_outer(float* sums, const Pack* left, int rows, const Pack* right, int columns, int lanes) {
-    if (columns < lanes / 2) {
+    constexpr int group = 4;
+    if (columns < math::larger(lanes / 2, group)) {
       for (int r = 0; r < rows; ++r) {
         for (int c = 0; c < columns; ++c) add_sum(sums[r * columns + c], left[r] * right[c]);
       }
       return;
     }
-    const auto* const lefts = reinterpret_cast<const float*>(left);
-    const auto* const rights = reinterpret_cast<const float*>(right);
-    for (int first = 0; first < columns; first += width) {
-      alignas(Pack) float turned[width][width];
-      for (int lane = 0; lane < lanes; ++lane) {
-        for (int c = 0; c < width; ++c) turned[lane][c] = first + c < columns ? rights[(first + c) * width + lane] : 0;
-      }
-      for (int r = 0; r < rows; ++r) {
-        float* const row = sums + r * columns + first;
-        Pack sum(0);
-        for (int lane = 0; lane < lanes; ++lane) sum += lefts[r * width + lane] * Pack::load_aligned(turned[lane]);
-        (sum + Pack::load_unaligned(row)).store_unaligned(row);
-      }
+    for (int lane = 0; lane < lanes; lane += group) {
+      const auto* const lefts = reinterpret_cast<const float*>(left) + lane;
+      const auto* const rights = reinterpret_cast<const float*>(right) + lane;
+      each_pack(columns, [&](Entries at) {
+        alignas(Pack) float turned[group][width] = {};
+        for (int c = 0; c < at.count; ++c) {
+          for (int k = 0; k < group; ++k) turned[k][c] = rights[(at.first + c) * width + k];
+        }
+        const auto term = [&](int r, int k) { return lefts[r * width + k] * Pack::load_aligned(turned[k]); };
+        for (int r = 0; r < rows; ++r) {
+          at.store(sums + r * columns,
+                   at.load(sums + r * columns) + (term(r, 0) + term(r, 1) + term(r, 2) + term(r, 3)));
+        }
+      });
     }
   }
 
@@ -77,8 +102,29 @@ struct SimdLanes {
   }
 };
 
+/// Keeps a sum for each lane, so that many tiles share one reduction across lanes. For few parameters.
+struct LaneGradient {
+  static constexpr bool kept = true;
+  Pack* sums;
+  int first;  ///< the parameter that sums[0] is for
+
+  SVMC_INLINE void add(int offset, Pack value) const { sums[offset - first] += value; }
+
+  SVMC_INLINE void add_outer(int offset, const Pack* left, int rows, const Pack* right, int columns) const {
+    for (int c = 0; c < columns; ++c) {
+      const Pack factor = right[c];
+      for (int r = 0; r < rows; ++r) add(offset + r * columns + c, left[r] * factor);
+    }
+  }
+};
+
 struct SimdTeam : SerialTeam<SimdLanes> {
   Pack* spare;
+
+  template <class F>
+  SVMC_INLINE void each_in_lanes(int count, F f) const {
+    each_pack(count, f);
+  }
 
   SVMC_INLINE Pack* fetch(float* records, int fields, const std::uint32_t* picks) const {
     SimdLanes::gather(records, fields, picks, spare);

@@ -77,8 +77,8 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.row_constants = carver.take<double>(rows);
   state.reports = carver.take<double>(rows * math::Report::size(model));
   state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model.dim));
-  // A spare tile's width lets a SIMD store run past the last entry.
-  state.sums_size = static_cast<int>(round_up(std::max<std::size_t>(parameters, model.channels) + tiling.width, 32));
+
+  state.sums_size = static_cast<int>(round_up(std::max<std::size_t>(parameters, model.channels), 32));
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
   state.picks = carver.take<std::uint32_t>(samples);
   state.team_work = carver.take<S>(samples * 2 * model.work.size);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "math/random.hpp"
+#include "math/team.hpp"
 
 namespace svmc {
 
@@ -15,6 +16,7 @@ struct DoubleLanes {
 
   SVMC_INLINE static Array array(double* tile) { return tile; }
   SVMC_INLINE static Bits indices(std::uint32_t tile) { return tile; }
+  SVMC_INLINE static void prefetch_beyond(Array /*array*/) {}
   SVMC_INLINE static Real to_real(Bits bits) { return bits; }
 
   SVMC_INLINE static math::Block<Bits> philox(math::Block<Bits> counter, std::uint64_t seed) {
@@ -47,8 +49,7 @@ struct SerialTeam {
   }
   template <class F>
   SVMC_INLINE void each_in_lanes(int count, F f) const {
-#pragma omp simd
-    for (int i = 0; i < count; ++i) f(i);
+    for (int i = 0; i < count; ++i) f(math::Entry{i});
   }
   template <class F>
   SVMC_INLINE void once(F f) const {

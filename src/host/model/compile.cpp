@@ -13,7 +13,7 @@
 namespace svmc {
 namespace {
 
-constexpr int kChannelBlock = 8;
+constexpr int kChannelBlock = 16;
 constexpr double kLargestArray = 5e8;       // offsets are ints
 constexpr double kLogVarianceRoom = 18;     // how far below its start a learned log variance may fall
 constexpr float kDefence = 0.05F;           // costs nothing, and bounds the weights
