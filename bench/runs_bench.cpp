@@ -1,0 +1,150 @@
+// Whole runs through the public API, on one thread.
+#include <benchmark/benchmark.h>
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <chrono>
+
+#include "workloads.hpp"
+
+namespace svmc::bench {
+namespace {
+
+using benchmark::State;
+
+Options one_thread(std::int64_t particles) { return {.backend = Backend::cpu, .particles = particles, .threads = 1}; }
+
+template <class Call>
+double seconds_of(Call call) {
+  const auto start = std::chrono::steady_clock::now();
+  call();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// From a new filter to its last result.
+void whole(State& state, const Workload& work, std::int64_t particles) {
+  while (state.KeepRunning()) Filter(work.model, one_thread(particles)).run(work.data);
+}
+
+/// One step of a filter in its stride. An item is a particle.
+void steps(State& state, const Workload& work, std::int64_t particles) {
+  Filter filter(work.model, one_thread(particles));
+  const Matrix& rows = work.data.observations;
+  std::size_t t = 0;
+  while (t < 2) filter.step(rows.row(t++));
+  while (state.KeepRunning()) filter.step(rows.row(t++ % rows.rows));
+  state.SetItemsProcessed(static_cast<std::int64_t>(state.iterations()) * particles);
+}
+
+Workload with(Workload work, std::initializer_list<std::pair<const char*, const char*>> settings) {
+  for (const auto& [key, value] : settings) work.model.set(key, value);
+  return work;
+}
+
+Workload table1_bootstrap() { return with(table1(), {{"filter.method", "bootstrap"}}); }
+
+void table1_svmc(State& state) {
+  whole(state, with(table1(), {{"proposal.kind", "scaled"}, {"learning.steps", "500"}, {"learning.rate", "0.01"}}),
+        1000);
+}
+void table2_svmc(State& state) {
+  whole(state,
+        with(simulated(example("network"), 500),
+             {{"proposal.kind", "mlp"}, {"learning.steps", "15"}, {"learning.rate", "0.001"}}),
+        200);
+}
+void nascar_gp(State& state) { whole(state, with(nascar(2000), {{"proposal.kind", "mlp"}}), 50); }
+void nascar_gp_guided(State& state) { whole(state, nascar(2000), 50); }
+
+void particles(State& state) {
+  steps(state, table1_bootstrap(), state.range(0));
+  // A·x, the likelihood's quadratic, the noise and the mean: 10 × 10, 55 + 10, 10 and 10 multiply-adds.
+  state.counters["flops"] = {2.0 * 185 * static_cast<double>(state.range(0)),
+                             benchmark::Counter::kIsIterationInvariantRate};
+}
+
+void channels(State& state) {
+  const auto count = static_cast<std::size_t>(state.range(0));
+  steps(state, simulated(orbit(count, 1, 0.01).set("emission.noise", 0.01 * static_cast<double>(count)), 500), 100'000);
+}
+
+void gp_inducing_points(State& state) {
+  Workload work = nascar(500);
+  const auto points = static_cast<double>(state.range(0));
+  work.model.set("dynamics.inducing.shape", Matrix{2, 1, {points / 4, 4}});
+  steps(state, work, static_cast<std::int64_t>(125'000 * 20 * 20 / (points * points)));  // about the same memory
+}
+
+// The stages that only a filter can run. With one state and one channel, a step is little but scan and resampling.
+void fused_step(State& state) { steps(state, with(table1_bootstrap(), {{"filter.ess_threshold", "0"}}), 10'000); }
+
+void scan_and_resampling(State& state, const char* scheme) {
+  const Model model = parse_model(R"(state = { mean = [0], variance = 1 }
+                                     dynamics = { kind = "linear", A = 0.9, noise = 1 }
+                                     emission = { C = 1, noise = 1 }
+                                     filter = { method = "bootstrap", ess_threshold = 1 })");
+  steps(state, with(simulated(model, 500), {{"filter.resampling", scheme}}), 100'000);
+}
+
+void gradient_step(State& state, const char* proposal) {
+  steps(state, with(table1(), {{"proposal.kind", proposal}, {"learning.steps", "1000"}}), 16);
+  state.SetItemsProcessed(static_cast<std::int64_t>(state.iterations()) * 1000);
+}
+
+/// Everything is left out, so the proposal, the GP, its noise and the emission all learn.
+void closed_loop(State& state) {
+  const Matrix counts =
+      simulated(orbit(200, 1, 0.002).set("emission.family", "poisson").set("emission.offset", -1.5), 7000)
+          .data.observations;
+  Filter filter(parse_model("state.dim = 2\nemission.family = 'poisson'"), one_thread(256));
+  std::size_t t = 0;
+  while (filter.step(counts.row(t++)).step == 0) {
+  }
+  std::vector<double> times;
+  while (state.KeepRunning()) times.push_back(1e6 * seconds_of([&] { filter.step(counts.row(t++)); }));
+  std::ranges::sort(times);
+  state.counters["median_us"] = times[times.size() / 2];
+  state.counters["p99_us"] = times[times.size() * 99 / 100];
+}
+
+void million_steps(State& state) {
+  const Workload work =
+      with(simulated(orbit(4, 1, 0.01).set("emission.noise", 0.1), 1000), {{"emission.learn", "noise"}});
+  Filter filter(Model(example("nascar"))
+                    .set("emission.C", work.model.get("emission.C"))
+                    .set("emission.offset", 0)
+                    .set("emission.learn", "noise"),
+                one_thread(16));
+  std::vector<double> times;
+  std::vector<long> kibibytes;
+  while (state.KeepRunning()) {
+    times.push_back(seconds_of([&] {
+      for (int pass = 0; pass < 100; ++pass) filter.run(work.data);
+    }));
+    rusage usage{};
+    ::getrusage(RUSAGE_SELF, &usage);
+    kibibytes.push_back(usage.ru_maxrss);
+  }
+  state.counters["time_growth"] = times.back() / times.front();
+  state.counters["kibibytes_grown"] = static_cast<double>(kibibytes.back() - kibibytes.front());
+}
+
+BENCHMARK(million_steps)->Iterations(10);  // first, while the peak memory is still its own
+BENCHMARK(table1_svmc);
+BENCHMARK(table2_svmc);
+BENCHMARK(nascar_gp);
+BENCHMARK(nascar_gp_guided);
+BENCHMARK(closed_loop)->Iterations(5000);
+BENCHMARK(fused_step);
+BENCHMARK_CAPTURE(scan_and_resampling, systematic, "systematic");
+BENCHMARK_CAPTURE(scan_and_resampling, stratified, "stratified");
+BENCHMARK_CAPTURE(scan_and_resampling, multinomial, "multinomial");
+BENCHMARK_CAPTURE(scan_and_resampling, residual, "residual");
+BENCHMARK_CAPTURE(gradient_step, scaled, "scaled");
+BENCHMARK_CAPTURE(gradient_step, mlp, "mlp");
+BENCHMARK(particles)->RangeMultiplier(10)->Range(10'000, 10'000'000);
+BENCHMARK(channels)->RangeMultiplier(10)->Range(10, 10'000);
+BENCHMARK(gp_inducing_points)->Arg(20)->Arg(40)->Arg(80)->Arg(160)->Iterations(20);
+
+}  // namespace
+}  // namespace svmc::bench
