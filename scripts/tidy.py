@@ -1,0 +1,50 @@
+"""Runs clang-tidy on every C++ source of the build.
+
+Most of its time goes on the headers of Eigen and GoogleTest, so the sources of each folder are checked as one unit.
+It cannot parse CUDA 13, so .cu files are left to nvcc; the maths that they share is checked with the host's sources.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+UNITS = ROOT / "build" / "tidy"
+
+
+def flags_for_clang(command: str) -> list[str]:
+    """The include paths, definitions and instruction sets of a GCC command."""
+    words = shlex.split(command)
+    system = [f"-isystem{words[i + 1]}" for i, word in enumerate(words) if word == "-isystem"]
+    return system + [word for word in words if word.startswith(("-I", "-D", "-std", "-m"))]
+
+
+def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
+    unit = UNITS / f"{number}.cpp"
+    unit.write_text("".join(f'#include "{source}"  // NOLINT\n' for source in sources))
+    # GCC's omp.h is found last, so that clang's own headers come first.
+    gcc_headers = subprocess.check_output(["c++", "-print-file-name=include"], text=True).strip()
+    extra = ["-fopenmp-simd", "-D__malloc__(...)=", f"-idirafter{gcc_headers}"]
+    command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit), "--", *flags, *extra]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    return (done.stdout or done.stderr) if done.returncode else ""
+
+
+def main() -> None:
+    units: dict[tuple[Path, tuple[str, ...]], list[str]] = defaultdict(list)
+    for entry in json.loads((ROOT / "build" / "compile_commands.json").read_text()):
+        if entry["file"].endswith(".cpp"):
+            units[Path(entry["file"]).parent, tuple(flags_for_clang(entry["command"]))].append(entry["file"])
+    UNITS.mkdir(exist_ok=True)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        reports = list(pool.map(check, range(len(units)), [flags for _, flags in units], units.values()))
+    sys.exit("".join(reports) or 0)
+
+
+if __name__ == "__main__":
+    main()
