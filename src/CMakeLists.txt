@@ -12,13 +12,22 @@ target_link_libraries(svmc_engines PUBLIC svmc_io OpenMP::OpenMP_CXX)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
 add_library(svmc_host OBJECT
-  host/analysis/path_sampler.cpp
+  host/analysis/field.cpp
+  host/analysis/forecast.cpp
+  host/analysis/host_model.cpp
   host/analysis/simulate.cpp
   host/filter/filter.cpp
   host/filter/particle_filter.cpp
+  host/filter/saving.cpp
+  host/gaussian/belief.cpp
   host/gaussian/kalman.cpp
+  host/gaussian/smoother.cpp
+  host/io/archive.cpp
   host/model/compile.cpp
   host/model/entries.cpp
+  host/model/formula_code.cpp
+  host/model/formula_parser.cpp
+  host/model/formulas.cpp
   host/model/frame.cpp
   host/model/inner_model.cpp
   host/model/kernel.cpp
@@ -37,6 +46,7 @@ add_library(svmc_host OBJECT
   host/model/text_output.cpp
   host/model/toml_input.cpp)
 target_link_libraries(svmc_host PUBLIC svmc_io deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
+set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)  # Eigen's templates, once a batch
 target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
 
 # The library's objects, less a CUDA runtime.
@@ -86,12 +96,15 @@ target_compile_features(svmc INTERFACE cxx_std_20)
 set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 add_library(svmc_cli OBJECT
+  cli/analysis_commands.cpp
   cli/columns.cpp
   cli/commands.cpp
   cli/console.cpp
   cli/data_source.cpp
   cli/filter_command.cpp
+  cli/interruption.cpp
   cli/main.cpp
+  cli/offline_commands.cpp
   cli/output.cpp)
 target_link_libraries(svmc_cli PUBLIC svmc_io PRIVATE svmc_quick_build deps::cli11)
 

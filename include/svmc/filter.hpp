@@ -6,12 +6,14 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "svmc/analysis.hpp"
 #include "svmc/model.hpp"
 
 namespace svmc {
@@ -32,6 +34,7 @@ struct Options {
   std::uint64_t seed = 0;
   int threads = 0;           ///< 0 for one a core; no result depends on it
   bool predictions = false;  ///< whether to fill Estimate::prediction
+  bool learn = true;         ///< false holds the proposal, the model and the GP as they are
   int device = 0;            ///< the GPU, as CUDA numbers them
   void* stream = nullptr;    ///< a cudaStream_t that outlives the filter; null for one of its own
 };
@@ -91,12 +94,21 @@ struct Summary {
   std::int64_t kernel_launches = 0;
   std::int64_t rows_held = 0;
   std::int64_t warmup = 0;  ///< the rows that are held before the first result
+  std::vector<std::string> warnings = {};
 };
 
 /// One filter. Use it from one thread at a time; separate filters are independent.
 class SVMC_API Filter {
  public:
   explicit Filter(const Model& model, const Options& options = {});
+
+  /// Goes on from a saved filter, with the same bits as if it had never stopped, given the same back end and
+  /// instruction set. Any back end opens any file. The file gives the method, particles, threshold and seed.
+  static Filter resume(const std::filesystem::path& path, const Options& options = {});
+
+  /// Starts a new recording with all that a saved filter had learned: the state, the step and the evidence restart.
+  static Filter start_from(const std::filesystem::path& path, const Options& options = {});
+
   Filter(Filter&&) noexcept;
   Filter& operator=(Filter&&) noexcept;
   ~Filter();
@@ -132,7 +144,24 @@ class SVMC_API Filter {
 
   Summary summary() const;
 
+  /// Sample paths from now on, each under one draw of the dynamics from its particle's posterior.
+  Forecast forecast(const ForecastOptions& options) const;
+
+  /// The learned dynamics from each row of `points`, under constant inputs.
+  Field field(const Matrix& points, std::span<const double> inputs = {}) const;
+
+  /// Those of the learned dynamics' mean, under constant inputs, inside the box that the estimates have visited.
+  std::vector<FixedPoint> fixed_points(std::span<const double> inputs = {}) const;
+
+  /// Writes all that the filter needs, held rows included. The path holds its old contents until the new are whole.
+  void save(const std::filesystem::path& path) const;
+
+  /// The caller's own texts, which are saved with the filter.
+  std::map<std::string, std::string>& notes();
+
  private:
+  static Filter load(const std::filesystem::path& path, const Options& options, bool new_recording);
+
   struct Impl;
   std::unique_ptr<Impl> impl_;
 };

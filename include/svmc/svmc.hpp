@@ -6,6 +6,7 @@
 
 #include "svmc/filter.hpp"
 #include "svmc/model.hpp"
+#include "svmc/offline.hpp"
 #include "svmc/simulate.hpp"
 
 namespace svmc {

@@ -25,13 +25,37 @@ struct Arguments {
   std::string out;
   std::string summary;
   std::string inputs_from;
+  std::string save;
+  std::string resume;
+  std::string start_from;
+  std::string points;
+  std::vector<double> constant_inputs;
+  std::int64_t save_every = 0;
   std::int64_t steps = 0;
+  std::int64_t paths = ForecastOptions().paths;
+  std::int64_t epochs = FitOptions().epochs;
+  bool samples = false;
 };
 
 /// The model file, if there is one, with each --set applied.
 Model read_model(const Arguments& arguments);
 
+/// Refuses outputs that cannot be written, or that would destroy an input or each other.
+void check_output_paths(const Arguments& arguments);
+
+void write_summary(const std::string& path, const Summary& summary, const Model& model);
+std::size_t state_size(const Filter& filter);
+
+/// The names of the input columns travel with a saved filter, so that a forecast can find them in another file.
+void note_input_names(Filter& filter, const std::vector<std::string>& names);
+std::vector<std::string> noted_input_names(Filter& filter);
+
 void filter_command(const Arguments& arguments);
+void forecast_command(const Arguments& arguments);
+void field_command(const Arguments& arguments);
+void fixed_points_command(const Arguments& arguments);
+void smooth_command(const Arguments& arguments);
+void fit_command(const Arguments& arguments);
 void simulate_command(const Arguments& arguments);
 void info_command();
 

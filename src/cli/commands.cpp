@@ -1,4 +1,4 @@
-// The commands that are a call and a table.
+// What the commands share, and the two smallest.
 #include <array>
 #include <iomanip>
 
@@ -18,19 +18,45 @@ Model read_model(const Arguments& arguments) {
   return model;
 }
 
+void check_output_paths(const Arguments& arguments) {
+  const std::array others{arguments.data.path, arguments.model, arguments.start_from, arguments.out, arguments.summary};
+  check_output_path(arguments.out, std::span(others).first(3));
+  check_output_path(arguments.summary, std::span(others).first(4));
+  check_output_path(arguments.save, others);
+  for (const std::string& path : {arguments.out, arguments.summary})
+    check_output_path(path, std::array{arguments.resume});
+}
+
+void write_summary(const std::string& path, const Summary& summary, const Model& model) {
+  std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
+  append_number(text, summary.log_evidence);
+  Output out(path);
+  out.text(concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
+                  "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ", summary.kernel_launches,
+                  ",\n  \"model\": ", model.to_json(), "\n}\n"));
+  out.flush();
+}
+
+std::size_t state_size(const Filter& filter) { return static_cast<std::size_t>(filter.model().get("state.dim")(0, 0)); }
+
+void note_input_names(Filter& filter, const Names& names) {
+  std::string& note = filter.notes()["input columns"] = "";
+  for (const std::string& name : names) note.append(name).append("\n");
+}
+
+Names noted_input_names(Filter& filter) {
+  Names names;
+  std::istringstream lines(filter.notes()["input columns"]);
+  for (std::string name; std::getline(lines, name);) names.push_back(name);
+  return names;
+}
+
 void simulate_command(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.model, arguments.inputs_from});
   const Matrix inputs = arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, {});
   const Simulation simulation = simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs});
   Output out(arguments.out);
-  out.names("x", simulation.states.columns);
-  out.names("y", simulation.observations.columns);
-  out.names("u", inputs.columns);
-  out.end_row();
-  for (std::size_t t = 0; t < simulation.states.rows; ++t) {
-    for (const Matrix* part : {&simulation.states, &simulation.observations, &inputs}) out.cells(part->row(t));
-    out.end_row();
-  }
+  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}}, false);
   out.flush();
 }
 

@@ -22,7 +22,8 @@ void note(const std::string& message) { overwrite(concat("svmc: ", message, '\n'
 
 void warn(const std::string& message) { note("warning: " + message); }
 
-ProgressBar::ProgressBar(bool wanted) : shown_(wanted && ::isatty(STDERR_FILENO) != 0) {}
+ProgressBar::ProgressBar(bool wanted, std::string unit)
+    : shown_(wanted && ::isatty(STDERR_FILENO) != 0), unit_(std::move(unit)) {}
 
 ProgressBar::~ProgressBar() { overwrite("", false); }
 
@@ -32,7 +33,7 @@ void ProgressBar::update(std::int64_t rows, double share) {
   drawn_ = now;
   const double seconds = std::chrono::duration<double>(now - start_).count();
   std::string text =
-      concat(rows, " rows, ", static_cast<std::int64_t>(static_cast<double>(rows) / seconds), " a second");
+      concat(rows, ' ', unit_, ", ", static_cast<std::int64_t>(static_cast<double>(rows) / seconds), " a second");
   if (share > 0) {
     constexpr int width = 30;
     const auto done = static_cast<int>(share * width);

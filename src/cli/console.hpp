@@ -13,7 +13,7 @@ void warn(const std::string& message);
 /// Drawn only on a terminal, and only once a run has lasted long enough to want one.
 class ProgressBar {
  public:
-  explicit ProgressBar(bool wanted);
+  ProgressBar(bool wanted, std::string unit);
   ProgressBar(const ProgressBar&) = delete;
   ProgressBar& operator=(const ProgressBar&) = delete;
   ~ProgressBar();
@@ -24,6 +24,7 @@ class ProgressBar {
  private:
   using Clock = std::chrono::steady_clock;
   bool shown_;
+  std::string unit_;
   Clock::time_point start_ = Clock::now();
   Clock::time_point drawn_ = start_;
 };

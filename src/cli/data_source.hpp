@@ -29,6 +29,9 @@ class DataSource {
   std::size_t channels() const { return columns_.observed.size(); }
   Names input_names() const;
 
+  /// The label of the last trial read, or of the one that an earlier run was in.
+  std::optional<std::string>& trial() { return trial_; }
+
   /// The share that has been read; negative for a stream.
   double progress() const;
 

@@ -6,51 +6,80 @@
 
 #include "cli/console.hpp"
 #include "cli/data_source.hpp"
+#include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
 namespace {
 
-void write_summary(const std::string& path, const Filter& filter) {
-  const Summary summary = filter.summary();
-  std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
-  append_number(text, summary.log_evidence);
-  Output out(path);
-  out.text(concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
-                  "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ", summary.kernel_launches,
-                  ",\n  \"model\": ", filter.model().to_json(), "\n}\n"));
-  out.flush();
+Filter make_filter(const Arguments& arguments) {
+  if (!arguments.resume.empty()) return Filter::resume(arguments.resume, arguments.options);
+  if (!arguments.start_from.empty()) return Filter::start_from(arguments.start_from, arguments.options);
+  return Filter(read_model(arguments), arguments.options);
 }
 
 class FilterRun {
  public:
   explicit FilterRun(const Arguments& arguments)
       : arguments_(arguments),
-        filter_(read_model(arguments), arguments.options),
+        filter_(make_filter(arguments)),
         source_(arguments.data),
         out_(arguments.out),
-        bar_(!out_.is_terminal()) {}
+        bar_(!out_.is_terminal(), "rows"),
+        lines_(filter_.summary().rows_held) {
+    for (const std::string& warning : filter_.summary().warnings) warn(warning);
+    if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
+  }
 
+  /// Whatever stops the run, the rows that it has filtered are saved.
   void run() {
+    if (!arguments_.save.empty()) catch_interruptions();
+    try {
+      stream();
+    } catch (const InputError&) {
+      if (has_header_) save();
+      throw;
+    } catch (const std::system_error&) {
+      if (has_header_) save();
+      throw;
+    }
+    save();
+    if (!arguments_.summary.empty()) write_summary(arguments_.summary, filter_.summary(), filter_.model());
+    if (interrupted()) throw std::runtime_error(concat("stopped by a signal, and saved after row ", rows_taken(), "."));
+  }
+
+ private:
+  void stream() {
     Batch batch;
-    while (read(batch)) {
+    while (!interrupted() && read(batch)) {
       if (batch.starts_trial) filter_.start_trial();
       lines_.insert(lines_.end(), batch.lines.begin(), batch.lines.end());
       feed([&] { filter_.run(batch.recording); });
       pace(batch.lines.size());
+      if (arguments_.save_every > 0 && rows_taken() % arguments_.save_every == 0) save();
     }
+    if (interrupted()) return;
     feed([&] { filter_.flush(); });
-    if (!has_header_) write_header(static_cast<std::size_t>(filter_.model().get("state.dim")(0, 0)));
+    if (!has_header_) write_header(state_size(filter_));
     out_.flush();
-    if (!arguments_.summary.empty()) write_summary(arguments_.summary, filter_);
   }
 
- private:
+  std::int64_t rows_taken() const { return filter_.summary().steps + filter_.summary().rows_held; }
+
+  void save() {
+    if (arguments_.save.empty()) return;
+    if (source_.channels() > 0) note_input_names(filter_, source_.input_names());
+    if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
+    filter_.save(arguments_.save);
+  }
+
   /// Good rows that were held when a bad one came still get their results.
   bool read(Batch& batch) {
     try {
-      return source_.read(batch, batch_size_);
+      const std::int64_t every = arguments_.save_every;
+      return source_.read(batch,
+                          every > 0 ? std::min<std::size_t>(batch_size_, every - rows_taken() % every) : batch_size_);
     } catch (const InputError&) {
       feed([&] { filter_.flush(); });
       throw;
@@ -139,9 +168,7 @@ class FilterRun {
 }  // namespace
 
 void filter_command(const Arguments& arguments) {
-  const std::array others{arguments.data.path, arguments.model, arguments.out};
-  check_output_path(arguments.out, std::span(others).first(2));
-  check_output_path(arguments.summary, others);
+  check_output_paths(arguments);
   FilterRun(arguments).run();
 }
 

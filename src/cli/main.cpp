@@ -73,18 +73,91 @@ void add_backend(CLI::App& command, Options& options) {
   command.add_option("--threads", options.threads, "For the cpu back end (default: one a core)")->type_name("N");
 }
 
+void add_keeping(CLI::App& command, Arguments& arguments) {
+  command.add_option("--summary", arguments.summary, "Write the totals and the learned model, as JSON")
+      ->type_name("FILE");
+  command.add_option("--save", arguments.save, "Save the filter at the end, and on SIGINT or SIGTERM")
+      ->type_name("STATE");
+}
+
+CLI::Option* add_saved(CLI::App& command, const std::string& name, std::string& path, const std::string& help) {
+  return command.add_option(name, path, help)->type_name("STATE")->excludes("--model")->excludes("--set");
+}
+
+CLI::App& add_question(CLI::App& app, Arguments& arguments, const std::string& name, const std::string& help,
+                       void (*run)(const Arguments&)) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  command.add_option("STATE", arguments.resume, "A saved filter")->required()->type_name("");
+  add_out(command, arguments);
+  command.callback([&arguments, run] { run(arguments); });
+  return command;
+}
+
+void add_questions(CLI::App& app, Arguments& arguments) {
+  CLI::App& forecast =
+      add_question(app, arguments, "forecast", "Sample what a saved filter expects next", forecast_command);
+  forecast.add_option("--steps", arguments.steps, "How far ahead")->type_name("H")->required();
+  forecast.add_option("--paths", arguments.paths, "How many paths (default 1000)")->type_name("P");
+  forecast.add_option("--inputs-from", arguments.inputs_from, "Future inputs, by the names used in filtering")
+      ->type_name("FILE");
+  forecast.add_flag("--samples", arguments.samples, "Write the paths and their observations, not their summary");
+  add_seed(forecast, arguments);
+  CLI::App& field = add_question(app, arguments, "field", "The learned dynamics and their uncertainty, at given points",
+                                 field_command);
+  field.add_option("--at", arguments.points, "A CSV file with the header x_1...")->type_name("POINTS")->required();
+  for (CLI::App* command :
+       {&field, &add_question(app, arguments, "fixed-points",
+                              "The learned dynamics' fixed points, with their stability", fixed_points_command)}) {
+    command->add_option("--input", arguments.constant_inputs, "Constant inputs, with commas between (default: zeros)")
+        ->type_name("VALUES")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+  }
+}
+
+CLI::App& add_offline(CLI::App& app, Arguments& arguments, const std::string& name, const std::string& help,
+                      const std::string& methods) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  add_data_options(command, arguments.data);
+  add_model_options(command, arguments);
+  add_saved(command, "--resume", arguments.resume, "Take the model that a saved filter learned");
+  command.add_option("--method", arguments.options.method, methods)->type_name("NAME");
+  add_out(command, arguments);
+  return command;
+}
+
+void add_offline_commands(CLI::App& app, Arguments& arguments) {
+  add_offline(app, arguments, "smooth", "Infer each state from the whole of its trial", "rts").callback([&] {
+    smooth_command(arguments);
+  });
+  CLI::App& fit =
+      add_offline(app, arguments, "fit", "Fit a model to whole recordings, and write it as a model file", "em");
+  fit.add_option("--epochs", arguments.epochs, "The most passes over the data (default 200)")->type_name("E");
+  add_keeping(fit, arguments);
+  fit.callback([&] { fit_command(arguments); });
+}
+
 void add_filter(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("filter", "Infer the state, and learn the model, as each row arrives");
   Options& options = arguments.options;
   add_data_options(command, arguments.data);
   add_model_options(command, arguments);
-  command.add_option("--method", options.method, "svmc (default), bootstrap or kalman")->type_name("NAME");
+  command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf or dual-ekf")
+      ->type_name("NAME");
   command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
   add_backend(command, options);
   command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
   add_out(command, arguments);
-  command.add_option("--summary", arguments.summary, "Write the totals and the learned model, as JSON")
-      ->type_name("FILE");
+  add_keeping(command, arguments);
+  command.add_option("--save-every", arguments.save_every, "Also save after every N rows")
+      ->type_name("N")
+      ->needs("--save")
+      ->check(CLI::PositiveNumber);
+  add_saved(command, "--resume", arguments.resume, "Go on from a saved filter, as if it had never stopped");
+  add_saved(command, "--from", arguments.start_from, "Start a new recording with what a saved filter learned")
+      ->excludes("--resume");
+  command.add_flag_callback(
+      "--no-learning", [&options] { options.learn = false; }, "Hold the proposal, the model and the GP as they are");
   command.footer(std::string("Writes step, log_evidence, ess, mean_1..., sd_1... for each row.\n\n") + kExamples);
   command.callback([&] { filter_command(arguments); });
 }
@@ -106,6 +179,8 @@ int run(int argc, char** argv) {
   app.set_version_flag("--version", "svmc " + version());
   app.require_subcommand(0, 1);
   add_filter(app, arguments);
+  add_questions(app, arguments);
+  add_offline_commands(app, arguments);
   add_simulate(app, arguments);
   app.add_subcommand("info", "Show the version, and which back ends can run here")->callback(info_command);
   app.footer(kExamples);

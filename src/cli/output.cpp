@@ -56,6 +56,17 @@ void Output::end_row() {
   if (buffer_.size() > 1 << 16) flush();
 }
 
+void Output::table(std::initializer_list<std::pair<const char*, const Matrix*>> blocks, bool numbered) {
+  if (numbered) cell("step");
+  for (const auto& [prefix, block] : blocks) names(prefix, block->columns);
+  end_row();
+  for (std::size_t row = 0; row < blocks.begin()->second->rows; ++row) {
+    if (numbered) cell(static_cast<double>(row + 1));
+    for (const auto& [prefix, block] : blocks) cells(block->row(row));
+    end_row();
+  }
+}
+
 void Output::flush() {
   const auto fail = [&] {
     throw std::system_error(errno, std::generic_category(),

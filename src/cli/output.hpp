@@ -6,6 +6,8 @@
 #include <string>
 #include <string_view>
 
+#include "svmc/base.hpp"
+
 namespace svmc::cli {
 
 /// Refuses now a path that could not be written later, or that is also an input. It changes no file.
@@ -29,6 +31,9 @@ class Output {
   /// prefix1, prefix2, …
   void names(std::string_view prefix, std::size_t count);
   void end_row();
+
+  /// Matrices side by side under their prefixes, for as many rows as the first has, after a step column if asked.
+  void table(std::initializer_list<std::pair<const char*, const Matrix*>> blocks, bool numbered);
 
   void flush();
   bool is_terminal() const;

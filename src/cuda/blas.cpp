@@ -31,7 +31,7 @@ const Calls& calls() {
   return found;
 }
 
-void check(cublasStatus_t status, const char* doing) {
+void check_blas(cublasStatus_t status, const char* doing) {
   if (status != CUBLAS_STATUS_SUCCESS)
     refuse<DeviceError>("cuBLAS failed while ", doing, ", with status ", static_cast<int>(status), ".");
 }
@@ -43,10 +43,10 @@ bool Blas::available() { return calls().create != nullptr && calls().set_workspa
 Blas::Blas(cudaStream_t stream, void* workspace)
     : handle_(nullptr, [](cublasContext* handle) { calls().destroy(handle); }) {
   cublasHandle_t handle = nullptr;
-  check(calls().create(&handle), "starting");
+  check_blas(calls().create(&handle), "starting");
   handle_.reset(handle);
-  check(calls().set_stream(handle, stream), "taking its stream");  // first, since it resets the workspace
-  check(calls().set_workspace(handle, workspace, kWorkspaceBytes), "taking its workspace");
+  check_blas(calls().set_stream(handle, stream), "taking its stream");  // first, since it resets the workspace
+  check_blas(calls().set_workspace(handle, workspace, kWorkspaceBytes), "taking its workspace");
 }
 
 void Blas::multiply_tiles(const Job& job, const Pass& pass, const math::Layer& layer, int output) const {
@@ -54,10 +54,10 @@ void Blas::multiply_tiles(const Job& job, const Pass& pass, const math::Layer& l
   const float zero = 0;
   const auto tiles = static_cast<int>((job.model.particles + kWarp - 1) / kWarp);
   const auto in_tile = [&](int offset) { return pass.global_work + static_cast<std::size_t>(offset) * kWarp; };
-  check(calls().multiply(handle_.get(), CUBLAS_OP_N, CUBLAS_OP_N, kWarp, layer.rows, layer.columns, &one,
-                         in_tile(layer.input), kWarp, pass.work, job.state.values + layer.weights, layer.columns, 0,
-                         &zero, in_tile(output), kWarp, pass.work, tiles),
-        "multiplying");
+  check_blas(calls().multiply(handle_.get(), CUBLAS_OP_N, CUBLAS_OP_N, kWarp, layer.rows, layer.columns, &one,
+                              in_tile(layer.input), kWarp, pass.work, job.state.values + layer.weights, layer.columns,
+                              0, &zero, in_tile(output), kWarp, pass.work, tiles),
+             "multiplying");
 }
 
 }  // namespace svmc::cuda

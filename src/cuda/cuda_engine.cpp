@@ -50,6 +50,11 @@ class CudaEngine final : public ArenaEngine<float> {
     replay(static_cast<int>(constants.size()));
   }
 
+  void restore(const Snapshot& snapshot) override {
+    const OnDevice on_device(device_);
+    ArenaEngine::restore(snapshot);
+  }
+
   bool takes_device_rows() const override { return !model_.emission.correlated; }
 
   void submit_device_rows(const float* observations, const float* inputs, int rows, bool restart) override {

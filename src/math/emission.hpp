@@ -24,11 +24,34 @@ SVMC_INLINE MatrixView<Scalar<L>> channel_whitening(const Tile<L>& tile) {
   return by_rows(tile.values + tile.model.row.whitening, tile.model.channels, tile.model.channels);
 }
 
-/// With correlated noise the row's y arrives whitened, and all channels form one block; this whitens η to match.
+/// Where the formulas leave a channel's variance.
+SVMC_INLINE int noise_output(const Layout& model, int channel) {
+  return formula_output(model.emission.map.formulas, model.channels + channel);
+}
+
+/// The η that is as many units from y as this one is sds.
+template <class T, class S>
+SVMC_INLINE T standardised(S y, T eta, T inverse_sd) {
+  return T(y) + (eta - T(y)) * inverse_sd;
+}
+
+/// Moves a block of η to where the family's noise is of unit variance, and returns the log of that change's Jacobian.
+/// With correlated noise the row's y arrives whitened, its Jacobian counted, and all channels form one block.
 template <class L>
-SVMC_INLINE void whiten_channels(const Tile<L>& tile, Array<L> eta) {
-  if (!tile.model.emission.correlated) return;
-  multiply<L, Shape::lower>(channel_whitening(tile), eta, [&](int c, Real<L> sum) { eta[c] = sum; });
+SVMC_INLINE Real<L> whiten_channels(const Tile<L>& tile, int first, int count, Array<L> eta) {
+  const Layout& model = tile.model;
+  if (model.emission.correlated)
+    multiply<L, Shape::lower>(channel_whitening(tile), eta, [&](int c, Real<L> sum) { eta[c] = sum; });
+  Real<L> log_jacobian(0);
+  SVMC_ROLLED
+  for (int c = 0; model.emission.varying_noise && c < count; ++c) {
+    const Scalar<L> y = tile.values[model.row.observation + first + c];
+    if (is_missing(y)) continue;
+    const Real<L> inverse_sd = inverse_sqrt(tile.work[noise_output(model, first + c)]);
+    eta[c] = standardised(y, eta[c], inverse_sd);
+    log_jacobian += log(inverse_sd);
+  }
+  return log_jacobian;
 }
 
 /// A linear Gaussian emission is its stand-in, at a cost that does not depend on the number of channels.
@@ -48,13 +71,25 @@ SVMC_INLINE Real<L> quadratic_log_likelihood(const Tile<L>& tile) {
   return sum;
 }
 
+/// Leaves weight × that quadratic's gradient in the state's adjoint, from the gap that it left in work.temporary.
+template <class L>
+SVMC_INLINE void score_quadratic(const Tile<L>& tile, Real<L> weight) {
+  const Layout& model = tile.model;
+  const Array<L> gap = tile.at(model.work.temporary);
+  const Array<L> delta = tile.adjoint(model.work.state);
+  const MatrixView<Scalar<L>> bend = by_rows(tile.values + model.stand_in.bend, model.dim, model.dim);
+  multiply<L, Shape::lower>(bend, gap,
+                            [&](int i, Real<L> bent) { delta[i] = bent + tile.values[model.stand_in.slope + i]; });
+  multiply<L>(bend.transposed(), gap, [&](int i, Real<L> bent) { delta[i] = weight * (delta[i] + bent); });
+}
+
 /// log p(y | work.state), less Status::log_offset, after the map's run_hidden.
 template <class L>
 SVMC_INLINE Real<L> log_likelihood(const Tile<L>& tile) {
   if (tile.model.emission.quadratic) return quadratic_log_likelihood(tile);
   Real<L> sum(0);
   each_channel_block(tile, [&](int first, int count, Array<L> eta) {
-    whiten_channels(tile, eta);
+    sum += whiten_channels(tile, first, count, eta);
     each_channel(tile.model, tile.values, first, count, [&](int c, auto family) { sum += family.log_density(eta[c]); });
   });
   return sum;
@@ -68,14 +103,19 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
   const Array<L> delta = tile.adjoint(model.work.output);
   clear_adjoints(tile, model.emission.map);
   each_channel_block(tile, [&](int first, int count, Array<L> eta) {
-    whiten_channels(tile, eta);
+    whiten_channels(tile, first, count, eta);
     clear<L>(delta, count);
     each_channel(model, tile.values, first, count, [&](int c, auto family) {
       // A particle with no weight may have an infinite slope.
       const Real<L> slope = select(weight > Real<L>(0), family.slope(eta[c]), Real<L>(0));
       delta[c] = weight * slope;
       if constexpr (decltype(family)::has_noise) {
-        sink.add(model.emission.log_variance + first + c, weight * noise_slope(slope, Real<L>(family.y) - eta[c]));
+        const Real<L> by_log_variance = weight * noise_slope(slope, Real<L>(family.y) - eta[c]);
+        if (!model.emission.varying_noise) return sink.add(model.emission.log_variance + first + c, by_log_variance);
+        const int at = noise_output(model, first + c);
+        const Real<L> inverse_sd = select(weight > Real<L>(0), inverse_sqrt(tile.work[at]), Real<L>(0));
+        delta[c] *= inverse_sd;
+        tile.adjoint(at)[0] = by_log_variance * inverse_sd * inverse_sd;
       }
     });
     if (model.emission.correlated) {

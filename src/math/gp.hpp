@@ -10,35 +10,9 @@
 #pragma once
 
 #include "math/dense.hpp"
-#include "math/tile.hpp"
+#include "math/kernel.hpp"
 
 namespace svmc::math {
-
-template <class T>
-SVMC_INLINE T squared_exponential(T squared_distance) {
-  return exp(T(-0.5F) * squared_distance);
-}
-
-/// The kernel between work.previous and each inducing point, into work.kernel.
-template <class L>
-SVMC_INLINE void evaluate_kernel(const Tile<L>& tile) {
-  const Gp& gp = tile.model.dynamics.gp;
-  const int coordinates = tile.model.dim + tile.model.inputs;
-  const Array<L> x = tile.at(tile.model.work.previous);
-  const Array<L> kernel = tile.at(tile.model.work.kernel);
-  const Scalar<L>* inverse_lengths = tile.values + gp.inverse_lengths;
-  const Scalar<L>* point = tile.values + gp.inducing;
-  SVMC_ROLLED
-  for (int m = 0, points = gp.points; m < points; ++m, point += coordinates) {
-    Real<L> square(0);
-    SVMC_ROLLED
-    for (int i = 0; i < coordinates; ++i) {
-      const Real<L> gap = x[i] * inverse_lengths[i] - point[i];
-      square += gap * gap;
-    }
-    kernel[m] = squared_exponential(square);
-  }
-}
 
 /// work.features ← L⁻¹ · work.kernel
 template <class L>
@@ -47,12 +21,6 @@ SVMC_INLINE void whiten_kernel(const Tile<L>& tile) {
   const Array<L> features = tile.at(tile.model.work.features);
   multiply<L, Shape::lower>(by_rows(tile.values + gp.whitening, gp.points, gp.points), tile.at(tile.model.work.kernel),
                             [&](int m, Real<L> sum) { features[m] = sum; });
-}
-
-/// The prior variance that the inducing points do not explain.
-template <class L>
-SVMC_INLINE Real<L> residual_variance(Array<L> features, int points) {
-  return max(Real<L>(1) - dot<Real<L>>(features, features, points), Real<L>(0));
 }
 
 /// floor + |Sᵀa|²
@@ -68,9 +36,10 @@ SVMC_INLINE Real<L> predictive_variance(Array<L> factor, Array<L> features, int 
 
 /// Carlson's (1973) triangular update. Returns the predictive variance, writes the updated factor to `child`, which
 /// may be `parent`, and leaves SSᵀa in `gain`. `column` holds each column so that the parent is read only once.
+/// `pace` is 1, or 0 to leave the factor as it was.
 template <class L>
 SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features, int points, Real<L> floor,
-                             Array<L> gain, Array<L> column) {
+                             Scalar<L> pace, Array<L> gain, Array<L> column) {
   Real<L> variance = floor;
   Real<L> inverse_sd = inverse_sqrt(variance);
   SVMC_ROLLED
@@ -88,9 +57,9 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
     }
     const Real<L> grown = variance + projection * projection;
     const Real<L> inverse_grown_sd = inverse_sqrt(grown);
-    const Real<L> remove = projection * inverse_sd * inverse_grown_sd;
+    const Real<L> remove = pace * projection * inverse_sd * inverse_grown_sd;
     // 1 − sqrt(variance / grown), written so that it stays accurate after millions of updates have made it tiny.
-    const Real<L> shrink = projection * projection / (grown + variance * inverse_sd * grown * inverse_grown_sd);
+    const Real<L> shrink = pace * projection * projection / (grown + variance * inverse_sd * grown * inverse_grown_sd);
     gain[j] = Real<L>(0);
     SVMC_ROLLED
     for (int i = 0; i <= j; ++i) {
@@ -133,7 +102,7 @@ SVMC_INLINE void diffuse_factor(Array<L> factor, const Scalar<L>* root, Scalar<L
 }
 
 SVMC_INLINE bool diffuses_at(const Layout& model, std::uint64_t step) {
-  const int every = model.dynamics.gp.diffusion_every;
+  const int every = model.learning.frozen ? 0 : model.dynamics.gp.diffusion_every;
   return every == 1 || (every > 1 && (step + 1) % static_cast<std::uint64_t>(every) == 0);
 }
 

@@ -12,8 +12,10 @@
 namespace svmc::math {
 
 constexpr int kMaxLayers = 5;
+constexpr int kMaxKernelTerms = 4;
 
-enum class MapKind { dense, residual, rnn };
+enum class MapKind { dense, residual, rnn, formula };
+enum class KernelKind { squared_exponential, matern32, matern52, rational_quadratic, periodic, linear };
 enum class Activation { relu, tanh };
 enum class Family { gaussian, student_t, poisson, bernoulli };
 enum class ProposalKind { guided, network, scaled, bootstrap };
@@ -47,13 +49,23 @@ struct Layer {
   int input = 0;      ///< work
 };
 
-/// A differentiable function: hidden layers, then an affine output layer.
+/// See formula.hpp.
+struct Formulas {
+  int code = 0;  ///< values
+  int length = 0;
+  int results = 0;  ///< work
+  int outputs = 0;
+  Range parameters;
+};
+
+/// A differentiable function: hidden layers and then an affine output layer, or formulas.
 struct Map {
   MapKind kind = MapKind::dense;
   Activation activation = Activation::relu;
   int depth = 0;  ///< the layers in use, the output layer included
   Layer layers[kMaxLayers];
   int input = 0;  ///< work
+  Formulas formulas;
   // An rnn's values. It needs the state's frame, since tanh acts in the user's units.
   int gain = 0;
   int rate = 0;
@@ -70,12 +82,22 @@ struct Noise {
   int sd = 0;
 };
 
-/// A sparse GP for each axis of the process noise, with a kernel of unit variance. All offsets are into values.
+/// All offsets are into values.
+struct KernelTerm {
+  KernelKind kind = KernelKind::squared_exponential;
+  int weight = 0;
+  int scales = 0;    ///< one over each length scale, or period
+  int inducing = 0;  ///< points × (dim + inputs), scaled
+  int shape = 0;     ///< α; a periodic term's 1/ℓ²; or a linear term's scaled origin
+};
+
+/// A sparse GP for each axis of the process noise; the kernel's variance is in the noise's mixing. All offsets are into
+/// values.
 struct Gp {
   int points = 0;   ///< 0 when the dynamics are a map
   int factors = 0;  ///< 1 when all axes share a covariance, else one for each
-  int inverse_lengths = 0;
-  int inducing = 0;         ///< points × (dim + inputs), divided by the length scales
+  int term_count = 0;
+  KernelTerm terms[kMaxKernelTerms];
   int whitening = 0;        ///< L⁻¹, points × points
   int diffusion_every = 0;  ///< 0 for no diffusion
   int diffusion_root = 0;   ///< packed upper T, by columns, with TTᵀ = L⁻¹L⁻ᵀ
@@ -95,12 +117,13 @@ struct Dynamics {
 struct Emission {
   Map map;
   Family family = Family::gaussian;
-  int block = 0;            ///< the channels evaluated at a time
-  int degrees = 0;          ///< values
-  int log_variance = 0;     ///< values: the variance, or Student's squared scale, of each channel
-  int constant = 0;         ///< values: a precision, or the log of a count, for each channel
-  bool correlated = false;  ///< each row brings a triangular matrix that whitens its channels
-  bool quadratic = false;   ///< linear and Gaussian, so that the stand-in is the likelihood itself
+  int block = 0;               ///< the channels evaluated at a time
+  int degrees = 0;             ///< values
+  int log_variance = 0;        ///< values: the variance, or Student's squared scale, of each channel
+  int constant = 0;            ///< values: a precision, or the log of a count, for each channel
+  bool correlated = false;     ///< each row brings a triangular matrix that whitens its channels
+  bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
+  bool quadratic = false;      ///< linear and Gaussian, so that the stand-in is the likelihood itself
   bool learn = false;
 };
 
@@ -158,6 +181,7 @@ struct Work {
   int factor = 0;
   int kernel = 0;
   int features = 0;
+  int prior_variance = 0;
   int gain = 0;
   int moving = 0;  ///< how much of it a move needs
   int size = 0;
@@ -167,6 +191,7 @@ struct Learning {
   int proposal_steps = 0;
   int model_steps = 0;
   bool whole_cloud = true;
+  bool frozen = false;  ///< not even the GP learns
   int samples = 0;
   Range proposal;
   Range model;
@@ -183,6 +208,7 @@ struct Layout {
   double ess_threshold = 0;
   bool predictions = false;
 
+  int time = 0;  ///< values: the formulas' t
   int prior_mean = 0;
   Noise prior;
   Dynamics dynamics;

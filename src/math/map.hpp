@@ -3,14 +3,17 @@
 //   dense      out = W·h + b, where h is the input or the last hidden layer
 //   residual   out = x + W·h + b
 //   rnn        out = x + rate·(−x + W·[gain·tanh x, u] + b)
+//   formula    see formula.hpp
 //
 // Outputs come a block of rows at a time, so that an emission with many channels needs little scratch.
 #pragma once
 
 #include "math/dense.hpp"
-#include "math/tile.hpp"
+#include "math/formula.hpp"
 
 namespace svmc::math {
+
+SVMC_INLINE bool is_linear(const Map& map) { return map.kind == MapKind::dense && map.depth == 1; }
 
 template <class T>
 SVMC_INLINE T activate(Activation activation, T x) {
@@ -36,6 +39,7 @@ SVMC_INLINE Real<L> firing(const Tile<L>& tile, const Map& map, int unit) {
 /// Computes everything between the map's input and its output layer.
 template <class L>
 SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
+  if (map.kind == MapKind::formula) return run_formulas(tile, map.formulas);
   if (map.kind == MapKind::rnn) {
     const Layer& layer = map.layers[0];
     const Array<L> features = tile.at(layer.input);
@@ -57,6 +61,7 @@ SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
 /// Writes `count` outputs, from row `first`, after run_hidden.
 template <class L>
 SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int count, Array<L> out) {
+  if (map.kind == MapKind::formula) return copy(out, tile.at(formula_output(map.formulas, first)), count);
   const Layer& layer = map.layers[map.depth - 1];
   const Scalar<L>* bias = tile.values + layer.used_bias + first;
   multiply<L>(weight_rows(tile, layer, first, count), tile.at(layer.input),
@@ -72,7 +77,8 @@ SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int
 /// Starts a backward pass.
 template <class L>
 SVMC_INLINE void clear_adjoints(const Tile<L>& tile, const Map& map) {
-  clear<L>(tile.adjoint(map.input), map.layers[0].columns);
+  clear<L>(tile.adjoint(map.input), tile.model.dim);
+  clear<L>(tile.adjoint(map.formulas.results), map.formulas.length);
   SVMC_ROLLED
   for (int l = 0; l < map.depth; ++l) clear<L>(tile.adjoint(map.layers[l].input), map.layers[l].columns);
 }
@@ -95,6 +101,7 @@ SVMC_INLINE void pull_layer(const Tile<L>& tile, const Map& map, const Layer& la
 template <class L, class Sink>
 SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, int count, Array<L> delta,
                               const Sink& sink) {
+  if (map.kind == MapKind::formula) return copy(tile.adjoint(formula_output(map.formulas, first)), delta, count);
   const Layer& layer = map.layers[map.depth - 1];
   if (map.kind != MapKind::dense) {
     const Array<L> back = tile.adjoint(map.input + first);
@@ -122,6 +129,7 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
 /// parameters' gradient has no use for that.
 template <class L, class Sink>
 SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& sink) {
+  if (map.kind == MapKind::formula) return pull_formulas(tile, map.formulas, sink);
   SVMC_ROLLED
   for (int l = map.depth - 2; l >= 0; --l) {
     const int out = map.layers[l + 1].input;
@@ -143,7 +151,7 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
     back[i] +=
         delta[i] * activation_slope(Activation::tanh, rate) * (tile.values[map.gain] * tile.values[map.scale + i]);
   }
-  copy(back + layer.rows, delta + layer.rows, layer.columns - layer.rows);
+
   if constexpr (Sink::kept) sink.add(map.gain, by_gain);
 }
 

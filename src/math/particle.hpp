@@ -32,7 +32,8 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
   const Real<L> result = log_weight[0] + log_likelihood(tile);
   const auto sound = is_finite(result + dot<Real<L>>(state, state, model.dim));
   SVMC_ROLLED
-  for (int i = 0, dim = model.dim; i < dim; ++i) state[i] = select(sound, state[i], Real<L>(0));
+  for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
+    state[i] = select(sound, state[i], Real<L>(0));
   write_child(tile, parent, child);
   return select(sound, result, Real<L>(-kInfinity));
 }
@@ -53,7 +54,7 @@ SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, std::uint64_t step, int it
 /// The backward half: adds weight × the gradient of that log weight at the proposal's parameters.
 template <class L>
 SVMC_INLINE void score_proposal(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
-  score_emission(tile, weight, NoGradient{});
+  tile.model.emission.quadratic ? score_quadratic(tile, weight) : score_emission(tile, weight, NoGradient{});
   pull_proposal(tile, weight, sink);
 }
 
@@ -78,7 +79,7 @@ SVMC_INLINE void expect_observation(const Tile<L>& tile, std::uint64_t step, typ
   const Layout& model = tile.model;
   const Family family = model.emission.family;
   predict(tile, parent);
-  if (has_noise(family) && model.emission.map.depth == 1) {
+  if (has_noise(family) && is_linear(model.emission.map)) {
     clear<L>(tile.at(model.work.error), model.dim);  // the noise averages out of a linear mean
   } else {
     draw_normals<L>({model.seed, step, Purpose::prediction}, particle, 0, tile.at(model.work.error), model.dim);

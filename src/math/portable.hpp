@@ -32,7 +32,7 @@
 #define SVMC_UNROLL
 #define SVMC_ROLLED
 #else
-#define SVMC_UNROLL _Pragma("GCC unroll 8")
+#define SVMC_UNROLL _Pragma("GCC unroll 10")
 #define SVMC_ROLLED
 #endif
 
@@ -40,6 +40,7 @@ namespace svmc::math {
 
 using std::abs;
 using std::exp;
+using std::floor;
 using std::log;
 using std::sqrt;
 using std::tanh;
@@ -57,6 +58,9 @@ constexpr double kTwoPi = 6.283185307179586;
 /// Branch-free choice; packs bring their own overload.
 SVMC_INLINE float select(bool condition, float yes, float no) { return condition ? yes : no; }
 SVMC_INLINE double select(bool condition, double yes, double no) { return condition ? yes : no; }
+
+/// Whether a condition holds in every lane of a pack.
+SVMC_INLINE bool all(bool condition) { return condition; }
 
 /// The larger of two values; `a` if either is NaN.
 template <class T>

@@ -35,6 +35,7 @@ template <class Bits, class Multiply>
 SVMC_INLINE Block<Bits> philox(Block<Bits> x, std::uint64_t seed, Multiply multiply) {
   auto key0 = static_cast<std::uint32_t>(seed);
   auto key1 = static_cast<std::uint32_t>(seed >> 32);
+  SVMC_UNROLL
   for (int round = 0; round < 10; ++round) {
     Bits high0, low0, high1, low1;
     multiply(0xD2511F53U, x.a, high0, low0);

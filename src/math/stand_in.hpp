@@ -113,7 +113,7 @@ class StandInFit {
   /// η and its Jacobian at the point.
   SVMC_INLINE void linearise(bool first_sweep) const {
     const Layer& layer = model_.emission.map.layers[0];
-    if (model_.emission.map.depth > 1) {
+    if (!is_linear(model_.emission.map)) {
       difference();
     } else {
       if (first_sweep || model_.emission.correlated) {
@@ -159,9 +159,13 @@ class StandInFit {
         run_outputs(tile, model_.emission.map, first, count, tile.at(output));
       });
       team_.each(count, [&](int c) {
-        eta()[first + c] = work(2 * dim_, output + c);
+        const S unit =
+            model_.emission.varying_noise ? inverse_sqrt(work(2 * dim_, noise_output(model_, first + c))) : S(1);
+        eta()[first + c] = model_.emission.varying_noise ? standardised(*value(model_.row.observation + first + c),
+                                                                        work(2 * dim_, output + c), unit)
+                                                         : work(2 * dim_, output + c);
         for (int i = 0; i < dim_; ++i) {
-          jacobian(i)[first + c] = (work(2 * i, output + c) - work(2 * i + 1, output + c)) / (2 * step()[i]);
+          jacobian(i)[first + c] = unit * (work(2 * i, output + c) - work(2 * i + 1, output + c)) / (2 * step()[i]);
         }
       });
     }

@@ -16,15 +16,16 @@ struct AdamClock {
 };
 
 struct Status {
-  std::uint64_t step = 0;  ///< rows filtered so far
-  int cursor = 0;          ///< the next of the submitted rows
-  int current = 0;         ///< which of the two clouds is the posterior
-  bool resample = false;   ///< whether the next move starts by resampling
-  bool halted = false;     ///< no particle fitted the row at the cursor; nothing runs until the host has seen that
-  double peak = 0;         ///< the largest log weight
-  double log_mean = 0;     ///< the log of the mean weight
-  double log_offset = 0;   ///< the part of this row's log likelihood that all particles share
-  double offset = 0;       ///< systematic resampling's uniform number
+  std::uint64_t step = 0;    ///< rows filtered so far
+  std::uint64_t origin = 0;  ///< the step at which this recording began
+  int cursor = 0;            ///< the next of the submitted rows
+  int current = 0;           ///< which of the two clouds is the posterior
+  bool resample = false;     ///< whether the next move starts by resampling
+  bool halted = false;       ///< no particle fitted the row at the cursor; nothing runs until the host has seen that
+  double peak = 0;           ///< the largest log weight
+  double log_mean = 0;       ///< the log of the mean weight
+  double log_offset = 0;     ///< the part of this row's log likelihood that all particles share
+  double offset = 0;         ///< systematic resampling's uniform number
   AdamClock proposal_clock;
   AdamClock model_clock;
 };
@@ -49,7 +50,7 @@ struct Report {
 };
 
 /// A log weight so far below the peak cannot change a float32 sum.
-constexpr float kNegligibleLogWeight = -40;
+constexpr float kNegligibleLogWeight = -25;
 
 /// The particles that the stand-in's moments are taken from. They only steer a proposal, so a few for each dimension
 /// do.

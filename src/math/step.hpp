@@ -23,6 +23,7 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
       if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
     }
     status.log_offset = state.row_constants[status.cursor] - log_variances / 2;
+    values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = Draws{model.seed, status.step, Purpose::resample}.fraction<L>(0, 1);
   });
   if (model.stand_in.used) StandInFit<Team>(team, model, state).run();

@@ -25,19 +25,14 @@ template <class L, class Emit>
 SVMC_INLINE void mix(const Tile<L>& tile, int matrix, bool transposed, Array<L> vector, Emit emit) {
   const int dim = tile.model.dim;
   const MatrixView<Scalar<L>> view = by_rows(tile.values + matrix, dim, dim);
-  const bool diagonal = noise_of(tile).diagonal;
-  SVMC_ROLLED
-  for (int i = 0; i < dim; ++i) {
-    Real<L> sum = view.data[i * (dim + 1)] * vector[i];
-    if (!diagonal) {
-      const MatrixView<Scalar<L>> used = transposed ? view.transposed() : view;
-      SVMC_ROLLED
-      for (int j = 0; j < dim; ++j) {
-        if (j != i) sum += used.data[i * used.row_step + j * used.column_step] * vector[j];
-      }
-    }
-    emit(i, sum);
+  if (noise_of(tile).diagonal) {
+    SVMC_ROLLED
+    for (int i = 0; i < dim; ++i) emit(i, view.data[i * (dim + 1)] * vector[i]);
+    return;
   }
+  SVMC_ROLLED
+  for (int i = 0; i < dim; ++i)
+    multiply_rows<L, 1, Shape::full>(transposed ? view.transposed() : view, i, vector, emit);
 }
 
 /// The first of three stages of a prediction: takes the parent's state and this row's inputs.
@@ -47,7 +42,9 @@ SVMC_INLINE void load_previous(const Tile<L>& tile, Array<L> parent) {
   const Array<L> previous = tile.at(model.work.previous);
   copy(previous, parent, model.dim);
   copy(previous + model.dim, tile.values + model.row.inputs, model.inputs);
-  if (uses_gp(tile)) evaluate_kernel(tile);
+  if (!uses_gp(tile)) return;
+  tile.at(model.work.prior_variance)[0] = evaluate_kernel<L>(model.dynamics.gp, tile.values, previous,
+                                                             model.dim + model.inputs, tile.at(model.work.kernel));
 }
 
 /// The second stage: the matrix products, which a device may hand to cuBLAS.
@@ -67,7 +64,8 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
   const Array<L> features = tile.at(model.work.features);
   const Array<L> spread = tile.at(model.work.spread);
   const Array<L> move = tile.at(model.work.temporary);
-  const Real<L> unexplained = residual_variance<L>(features, points);
+  const Real<L> unexplained =
+      max(tile.at(model.work.prior_variance)[0] - dot<Real<L>>(features, features, points), Real<L>(0));
   SVMC_ROLLED
   for (int axis = 0; axis < model.dim; ++axis) {
     move[axis] = dot<Real<L>>(parent + (model.record.gp_mean + axis * points), features, points);
@@ -79,8 +77,9 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
     const Real<L> floor = unexplained + sd * sd;
     const int factor = model.record.gp_factor + axis * triangle(points);
     if constexpr (update) {
-      spread[axis] = sqrt(downdate<L>(parent + factor, child + factor, features, points, floor,
-                                      tile.at(model.work.gain + axis * points), tile.at(model.work.kernel)));
+      spread[axis] =
+          sqrt(downdate<L>(parent + factor, child + factor, features, points, floor, model.learning.frozen ? 0 : 1,
+                           tile.at(model.work.gain + axis * points), tile.at(model.work.kernel)));
     } else {
       spread[axis] = sqrt(predictive_variance<L>(parent + factor, features, points, floor));
     }
@@ -99,6 +98,7 @@ SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L
   } else {
     run_outputs(tile, model.dynamics.map, 0, model.dim, tile.at(model.work.predicted));
   }
+  if (update && model.proposal.kind == ProposalKind::bootstrap) return;  // state_from_error reads the shared sds
   copy(tile.at(model.work.spread), tile.values + noise_of(tile).sd, model.dim);
 }
 
@@ -168,7 +168,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];
     const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
-    const Real<L> surprise = error * inverse_spread;
+    const Real<L> surprise = model.learning.frozen ? Real<L>(0) : error * inverse_spread;
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
     SVMC_ROLLED

@@ -1,6 +1,6 @@
 #include "svmc/simulate.hpp"
 
-#include "host/analysis/path_sampler.hpp"
+#include "host/analysis/posterior.hpp"
 #include "host/io/text.hpp"
 #include "host/model/start.hpp"
 
@@ -30,7 +30,7 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
     refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
 
   const Program program = compile(spec, start_from_data(spec, {}, options.seed), {options.seed});
-  PathSampler sampler(spec, program, program.values);
+  HostModel sampler(spec, program, program.values);
   const auto dim = static_cast<std::size_t>(spec.dim);
   const auto channels = static_cast<std::size_t>(spec.channels);
   Simulation result{{steps, dim, std::vector<double>(steps * dim)},
@@ -38,9 +38,12 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
   std::vector<double> record = program.record;
   std::vector<double> mean(channels);
   for (std::size_t t = 0; t < steps; ++t) {
-    sampler.open_step(inputs.row(t), t == 0);
-    sampler.move(record, t, 0, {&result.states(t, 0), dim});
-    sampler.observe(t, 0, mean, {&result.observations(t, 0), channels});
+    const math::Draws draws{options.seed, t, math::Purpose::simulation};
+    check_inputs(inputs.row(t), spec.inputs);
+    sampler.open_step(inputs.row(t), static_cast<std::int64_t>(t) + 1, t == 0);
+    sampler.move(record, draws, 0, {&result.states(t, 0), dim});
+    sampler.diffuse(record, t);
+    sampler.observe(draws, 0, mean, {&result.observations(t, 0), channels});
   }
   return result;
 }

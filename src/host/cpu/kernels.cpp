@@ -43,7 +43,15 @@ void find_ancestors(const Job& job, Chunk chunk, std::uint32_t* ancestors) {
     const std::uint64_t total = sums[model.particles - 1];
     const double offset = job.state.status->offset;
     for (std::uint32_t i = 0, particles = model.particles; i < count; ++i) {
-      const std::uint64_t position = math::stratum_position(chunk.begin + i, offset, particles, total);
+      const auto position_of = [&](std::uint32_t child) {
+        return math::stratum_position(chunk.begin + child, offset, particles, total);
+      };
+      if (i % kWidth == 0 && sums[ancestor] > position_of(i + kWidth - 1)) {  // a whole tile of siblings
+        PackBits(ancestor).store_aligned(ancestors + i);
+        i += kWidth - 1;
+        continue;
+      }
+      const std::uint64_t position = position_of(i);
       ancestor += sums[ancestor] <= position ? 1 : 0;  // the usual step or two, with no branch to mispredict
       ancestor += sums[ancestor] <= position ? 1 : 0;
       if (sums[ancestor] <= position) {

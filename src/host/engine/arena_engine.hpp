@@ -13,6 +13,27 @@ class ArenaEngine : public Engine, protected Stages {
  public:
   int capacity() const override { return row_capacity(model_); }
 
+  Snapshot snapshot() const override {
+    const int count = model_.learning.model.end;
+    return {status(),
+            fetch(state_.values, count),
+            fetch(state_.first_moments, count),
+            fetch(state_.second_moments, count),
+            log_weights(),
+            records(model_.record.size)};
+  }
+
+  void restore(const Snapshot& snapshot) override {
+    upload(state_.status, &snapshot.status, sizeof snapshot.status);
+    store(state_.values, snapshot.parameters);
+    store(state_.first_moments, snapshot.first_moments);
+    store(state_.second_moments, snapshot.second_moments);
+    store(state_.log_weights[snapshot.status.current], snapshot.log_weights);
+    store_records(
+        [&](std::size_t particle, int field) { return snapshot.records[particle * model_.record.size + field]; });
+    accumulate_weights();
+  }
+
   std::vector<double> values() const override { return fetch(state_.values, model_.values); }
 
   std::vector<double> log_weights() const override {

@@ -23,6 +23,16 @@ struct Image {
   std::vector<double> encoding;  ///< see math::Encoding
 };
 
+/// All that an engine has changed since it started, with the records particle after particle.
+struct Snapshot {
+  math::Status status;
+  std::vector<double> parameters;
+  std::vector<double> first_moments;
+  std::vector<double> second_moments;
+  std::vector<double> log_weights;
+  std::vector<double> records;
+};
+
 /// The posterior where it lies, in a device's memory.
 struct DeviceCloud {
   const float* records;
@@ -55,6 +65,8 @@ class Engine {
   virtual std::span<const double> collect() = 0;
 
   // These wait too.
+  virtual Snapshot snapshot() const = 0;
+  virtual void restore(const Snapshot& snapshot) = 0;
   virtual std::vector<double> values() const = 0;
   virtual std::vector<double> log_weights() const = 0;
   virtual std::optional<DeviceCloud> device_cloud() const { return std::nullopt; }

@@ -5,7 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "host/model/row_encoder.hpp"
+#include "host/analysis/posterior.hpp"
+#include "host/io/archive.hpp"
 #include "svmc/filter.hpp"
 
 namespace svmc {
@@ -17,6 +18,11 @@ class Results {
   std::span<const Estimate> view() const { return std::span(store_).first(count_); }
   std::int64_t steps() const { return steps_; }
   double log_evidence() const { return log_evidence_; }
+
+  void resume(std::int64_t steps, double log_evidence) {
+    steps_ = steps;
+    log_evidence_ = log_evidence;
+  }
 
   /// The next step's estimate, with room for its moments and predictions.
   Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
@@ -56,6 +62,14 @@ class Estimator {
   virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
   virtual Spec learned() const = 0;
+
+  /// A Gaussian posterior is given as that many draws.
+  virtual Posterior posterior(std::size_t draws) const = 0;
+
+  virtual void save(Archive& archive) const = 0;
+  /// `steps` of the current recording have been filtered.
+  virtual void restore(const Archive& archive, std::int64_t steps) = 0;
+
   virtual std::string backend() const = 0;
   virtual std::int64_t kernel_launches() const { return 0; }
 };

@@ -1,14 +1,12 @@
 // The public Filter: checks rows, holds the warm-up, and hands the rest to an Estimator.
-#include "svmc/filter.hpp"
-
 #include <chrono>
+#include <cmath>
 #include <exception>
 #include <utility>
 
 #include "cuda/cuda_engine.hpp"
 #include "host/filter/backends.hpp"
-#include "host/filter/estimator.hpp"
-#include "host/filter/row_queue.hpp"
+#include "host/filter/filter_impl.hpp"
 #include "host/gaussian/kalman.hpp"
 #include "host/io/text.hpp"
 
@@ -27,169 +25,165 @@ Spec spec_with_options(const Model& model, const Options& options) {
   return read_spec(entries);
 }
 
-void check_recording(const Recording& recording) {
-  for (const Matrix* matrix : {&recording.observations, &recording.inputs}) {
-    if (matrix->values.size() != matrix->rows * matrix->columns) {
-      refuse("a matrix said to be ", matrix->rows, " × ", matrix->columns, " has ",
-             count_of(std::ssize(matrix->values), "value"), ".");
-    }
-  }
-  if (recording.inputs.columns > 0 && recording.inputs.rows != recording.observations.rows) {
-    refuse("there are ", recording.observations.rows, " rows of observations but ", recording.inputs.rows,
-           " of inputs.");
+}  // namespace
+
+Filter::Impl::Impl(const Model& model, const Options& given)
+    : options(given),
+      spec(spec_with_options(model, given)),
+      warmup(spec.rows_to_hold()),
+      low(spec.dim, HUGE_VAL),
+      high(spec.dim, -HUGE_VAL) {
+  if (is_gaussian(spec.method)) warnings = check_gaussian_method(spec, options);
+  require_backend(options);
+  waiting.mean.resize(spec.dim);
+  waiting.sd.resize(spec.dim);
+}
+
+template <class Run>
+void Filter::Impl::filter(Run run) {
+  const std::int64_t before = results.steps();
+  const bool restarting = std::exchange(restart, false);
+  try {
+    run(restarting);
+  } catch (const NoFitError&) {
+    restart = restarting && results.steps() == before;
+    throw;
   }
 }
 
-class Stopwatch {
- public:
-  explicit Stopwatch(double& total) : total_(total) {}
-  Stopwatch(const Stopwatch&) = delete;
-  Stopwatch& operator=(const Stopwatch&) = delete;
-  ~Stopwatch() { total_ += std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count(); }
-
- private:
-  double& total_;
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-};
-
-}  // namespace
-
-struct Filter::Impl {
-  Impl(const Model& model, const Options& given)
-      : options(given), spec(spec_with_options(model, given)), warmup(spec.rows_to_hold()) {
-    if (is_gaussian(spec.method)) check_gaussian_method(spec, options);
-    require_backend(options);
-    waiting.mean.resize(spec.dim);
-    waiting.sd.resize(spec.dim);
-  }
-
-  /// Takes rows up to the first that is refused, and then throws for that one.
-  void feed(std::span<RowView> rows) {
-    if (rows.empty()) return;
-    if (spec.channels == 0) meet_data(rows[0]);
-    std::exception_ptr refusal;
-    std::size_t good = 0;
-    try {
-      for (; good < rows.size(); ++good) check_row(spec, rows[good]);
-    } catch (const RowError&) {
-      refusal = std::current_exception();
+template <class Call>
+std::span<const Estimate> Filter::Impl::timed(Call call) {
+  const auto start = std::chrono::steady_clock::now();
+  const auto finish = [&] {
+    for (const Estimate& estimate : results.view()) {
+      for (int i = 0; i < spec.dim; ++i) {
+        low[i] = std::min(low[i], estimate.mean[i] - estimate.sd[i]);
+        high[i] = std::max(high[i], estimate.mean[i] + estimate.sd[i]);
+      }
     }
-    rows = rows.first(good);
-    for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
-      rows[0].restart = std::exchange(restart, false);
-      queue.push(rows[0]);
-      if (queue.size() >= warmup) start();
-    }
-    if (estimator) drain();
-    if (!rows.empty()) {
-      filter([&](bool restarting) {
-        rows[0].restart = restarting;
-        estimator->run(rows, results);
-      });
-    }
-    if (refusal) std::rethrow_exception(refusal);
-  }
-
-  void meet_data(const RowView& row) {
-    Spec fitted = spec;
-    fit_to_data(fitted, static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
-    spec = std::move(fitted);
-    warmup = spec.rows_to_hold();
-  }
-
-  void start() {
-    Spec complete = spec;
-    const Frames frames = start_from_data(complete, queue.as_matrices(spec.channels, spec.inputs), options.seed);
-    estimator = is_gaussian(spec.method) ? make_gaussian_filter(complete, options)
-                                         : make_particle_filter(complete, frames, options);
-  }
-
-  /// A refused row is dropped. If it was to start a trial, the next row does.
-  void drain() {
-    if (queue.size() == 0) return;
-    const std::vector<RowView> rows = queue.views();
-    const std::int64_t before = results.steps();
-    try {
-      estimator->run(rows, results);
-    } catch (const NoFitError&) {
-      const std::int64_t done = results.steps() - before;
-      queue.pop(done + 1);
-      if (rows[done].restart && queue.size() > 0) queue.restart();
-      restart = restart || (rows[done].restart && queue.size() == 0);
-      throw;
-    }
-    queue.pop(queue.size());
-  }
-
-  /// Calls run(restart) on rows that are not held.
-  template <class Run>
-  void filter(Run run) {
-    const std::int64_t before = results.steps();
-    const bool restarting = std::exchange(restart, false);
-    try {
-      run(restarting);
-    } catch (const NoFitError&) {
-      restart = restarting && results.steps() == before;
-      throw;
-    }
-  }
-
-  void feed(const Recording& recording) {
-    check_recording(recording);
-    views.clear();
-    for (std::size_t t = 0; t < recording.observations.rows; ++t)
-      views.push_back({recording.observations.row(t), recording.inputs.row(t)});
-    feed(views);
-  }
-
-  void feed(DeviceRecording rows) {
-    if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
-    if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
-      refuse("a pointer to rows on the device is null.");
-    const auto fits = [&] {
-      return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
-    };
-    while (rows.rows > 0 && !(estimator && estimator->takes_device_rows() && queue.size() == 0 && fits())) {
-      const std::size_t count =
-          estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
-      const auto take = [&](const float*& from, std::size_t columns) {
-        return Matrix{count, columns,
-                      copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
-                                       options.stream)};
-      };
-      feed(Recording{take(rows.observations, rows.channels), take(rows.inputs, rows.input_count)});
-      rows.rows -= count;
-    }
-    if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
-  }
-
-  /// The frame of every call that filters.
-  template <class Call>
-  std::span<const Estimate> timed(Call call) {
-    const Stopwatch stopwatch(seconds);
-    results.clear();
+    seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  };
+  results.clear();
+  try {
     call();
-    return results.view();
+  } catch (...) {
+    finish();
+    throw;
   }
+  finish();
+  return results.view();
+}
 
-  const Estimator& started() const {
-    if (!estimator || results.steps() == 0)
-      refuse("the filter has not started: ",
-             queue.size() > 0 ? "its rows are held for the warm-up. Call flush() to end it." : "it has had no rows.");
-    return *estimator;
+void Filter::Impl::feed(std::span<RowView> rows) {
+  if (rows.empty()) return;
+  if (spec.channels == 0)
+    meet_data(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+  std::exception_ptr refusal;
+  std::size_t good = 0;
+  try {
+    for (; good < rows.size(); ++good) check_row(spec, rows[good]);
+  } catch (const RowError&) {
+    refusal = std::current_exception();
   }
+  rows = rows.first(good);
+  for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
+    rows[0].restart = std::exchange(restart, false);
+    queue.push(rows[0]);
+    if (queue.size() >= warmup) start();
+  }
+  if (estimator) drain();
+  if (!rows.empty()) {
+    filter([&](bool restarting) {
+      rows[0].restart = restarting;
+      estimator->run(rows, results);
+    });
+  }
+  if (refusal) std::rethrow_exception(refusal);
+}
 
-  Options options;
-  Spec spec;
-  std::int64_t warmup;
-  bool restart = true;
-  RowQueue queue;
-  std::unique_ptr<Estimator> estimator;
-  Results results;
-  Estimate waiting;
-  std::vector<RowView> views;
-  double seconds = 0;
-};
+void Filter::Impl::feed(const Recording& recording) {
+  check_recording(recording);
+  views.clear();
+  for (std::size_t t = 0; t < recording.observations.rows; ++t)
+    views.push_back({recording.observations.row(t), recording.inputs.row(t)});
+  feed(views);
+}
+
+void Filter::Impl::feed(DeviceRecording rows) {
+  if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
+  if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
+    refuse("a pointer to rows on the device is null.");
+  const auto fits = [&] {
+    return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
+  };
+  while (rows.rows > 0 && !(estimator && estimator->takes_device_rows() && queue.size() == 0 && fits())) {
+    const std::size_t count =
+        estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
+    const auto take = [&](const float*& from, std::size_t columns) {
+      return Matrix{count, columns,
+                    copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
+                                     options.stream)};
+    };
+    feed(Recording{take(rows.observations, rows.channels), take(rows.inputs, rows.input_count)});
+    rows.rows -= count;
+  }
+  if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
+}
+
+void Filter::Impl::meet_data(int channels, int inputs) {
+  Spec fitted = spec;
+  fit_to_data(fitted, channels, inputs);
+  spec = std::move(fitted);
+  warmup = spec.rows_to_hold();
+}
+
+std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Spec& complete, const Frames& units) const {
+  return is_gaussian(spec.method) ? make_gaussian_filter(complete, units, options)
+                                  : make_particle_filter(complete, units, options);
+}
+
+/// The spec goes out to its keys and back, as it will when it is saved, so a resumed filter has the same bits.
+void Filter::Impl::start() {
+  Spec complete = spec;
+  frames = start_from_data(complete, queue.as_matrices(spec.channels, spec.inputs), options.seed);
+  if (!spec.left_out().empty()) {
+    complete = read_spec(write_spec(complete));
+    fit_to_data(complete, spec.channels, spec.inputs);
+  }
+  estimator = make_estimator(complete, frames);
+  spec = std::move(complete);
+}
+
+/// A refused row is dropped. If it was to start a trial, the next row does.
+void Filter::Impl::drain() {
+  if (queue.size() == 0) return;
+  const std::vector<RowView> rows = queue.views();
+  const std::int64_t before = results.steps();
+  try {
+    estimator->run(rows, results);
+  } catch (const NoFitError&) {
+    const std::int64_t done = results.steps() - before;
+    queue.pop(done + 1);
+    if (rows[done].restart && queue.size() > 0) queue.restart();
+    restart = restart || (rows[done].restart && queue.size() == 0);
+    throw;
+  }
+  queue.pop(queue.size());
+}
+
+const Estimator& Filter::Impl::started() const {
+  if (!estimator || low[0] > high[0]) {
+    refuse("the filter has not started: ",
+           queue.size() > 0 ? "its rows are held for the warm-up. Give it more, or flush it." : "it has had no rows.");
+  }
+  return *estimator;
+}
+
+Posterior Filter::Impl::posterior(std::size_t draws) const {
+  Posterior copy = started().posterior(draws);
+  copy.time = results.steps();
+  return copy;
+}
 
 Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {}
 Filter::Filter(Filter&&) noexcept = default;
@@ -230,6 +224,24 @@ DeviceParticles Filter::device_particles() const {
   return *view;
 }
 
+Forecast Filter::forecast(const ForecastOptions& options) const {
+  constexpr std::int64_t most_draws = 1'000'000;
+  return svmc::forecast(impl_->posterior(std::clamp<std::int64_t>(options.paths, 1, most_draws)), options);
+}
+
+Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
+  return svmc::field(impl_->posterior(1), points, inputs);
+}
+
+std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
+  const auto corner = [&](const std::vector<double>& side) {
+    return Vec(Eigen::Map<const Vec>(side.data(), impl_->spec.dim));
+  };
+  return svmc::fixed_points(impl_->posterior(1), inputs, corner(impl_->low), corner(impl_->high));
+}
+
+std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
+
 Model Filter::model() const {
   return ModelAccess::make(write_spec(impl_->estimator ? impl_->estimator->learned() : impl_->spec));
 }
@@ -243,7 +255,8 @@ Summary Filter::summary() const {
           .backend = estimator != nullptr ? estimator->backend() : "",
           .kernel_launches = estimator != nullptr ? estimator->kernel_launches() : 0,
           .rows_held = impl_->queue.size(),
-          .warmup = impl_->warmup};
+          .warmup = impl_->warmup,
+          .warnings = impl_->warnings};
 }
 
 }  // namespace svmc

@@ -13,7 +13,7 @@ class ParticleFilter final : public Estimator {
  public:
   ParticleFilter(const Spec& spec, const Frames& frames, const Options& options)
       : spec_(spec),
-        program_(compile(spec, frames, {options.seed, options.predictions})),
+        program_(compile(spec, frames, {options.seed, options.predictions, options.learn})),
         encoder_(spec, program_),
         engine_(make_engine(program_, options)) {}
 
@@ -59,15 +59,53 @@ class ParticleFilter final : public Estimator {
   Particles particles() const override {
     const Frame& frame = program_.frames.state;
     const auto dim = static_cast<std::size_t>(spec_.dim);
-    Particles cloud{{program_.layout.particles, dim, engine_->records(spec_.dim)}, engine_->log_weights()};
+    Particles cloud{{program_.layout.particles, dim, engine_->records(spec_.dim)}, weights()};
     for (std::size_t i = 0; i < cloud.states.values.size(); ++i) {
       cloud.states.values[i] = frame.user(static_cast<Index>(i % dim), cloud.states.values[i]);
     }
-    const double peak = std::ranges::max(cloud.weights);
-    for (double& weight : cloud.weights) weight = std::exp(weight - peak);
-    const double total = std::accumulate(cloud.weights.begin(), cloud.weights.end(), 0.0);
-    for (double& weight : cloud.weights) weight /= total;
     return cloud;
+  }
+
+  Posterior posterior(std::size_t /*draws*/) const override {
+    return {{spec_, program_, engine_->values()},
+            program_.layout,
+            engine_->records(program_.layout.record.size),
+            weights()};
+  }
+
+  void save(Archive& archive) const override {
+    Snapshot snapshot = engine_->snapshot();
+    const math::Status& s = snapshot.status;
+    archive.arrays["status"] = {static_cast<double>(s.step),
+                                s.resample ? 1.0 : 0.0,
+                                s.peak,
+                                s.log_mean,
+                                s.proposal_clock.first,
+                                s.proposal_clock.second,
+                                s.model_clock.first,
+                                s.model_clock.second};
+    each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t /*size*/) {
+      archive.arrays[name] = std::move(array);
+    });
+  }
+
+  void restore(const Archive& archive, std::int64_t steps) override {
+    const std::vector<double>& s = archive.array("status", 8);
+    Snapshot snapshot;
+    each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t size) {
+      array = archive.array(name, size);
+    });
+    if (!(s[0] >= 0 && s[0] < 0x1p53) || std::ranges::max(snapshot.log_weights) != s[2] || !std::isfinite(s[2]))
+      throw InputError("its status does not match its particles.");
+    const auto step = static_cast<std::uint64_t>(s[0]);
+    snapshot.status = {.step = step,
+                       .origin = step - steps,
+                       .resample = s[1] != 0,
+                       .peak = s[2],
+                       .log_mean = s[3],
+                       .proposal_clock = {s[4], s[5]},
+                       .model_clock = {s[6], s[7]}};
+    engine_->restore(snapshot);
   }
 
   Spec learned() const override { return with_learned_values(spec_, program_, engine_->values()); }
@@ -75,6 +113,25 @@ class ParticleFilter final : public Estimator {
   std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
 
  private:
+  template <class Visit>
+  void each_array(Snapshot& snapshot, Visit visit) const {
+    const math::Layout& layout = program_.layout;
+    visit("parameters", snapshot.parameters, layout.learning.model.end);
+    visit("first moments", snapshot.first_moments, layout.learning.model.end);
+    visit("second moments", snapshot.second_moments, layout.learning.model.end);
+    visit("log weights", snapshot.log_weights, layout.particles);
+    visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * layout.record.size);
+  }
+
+  std::vector<double> weights() const {
+    std::vector<double> all = engine_->log_weights();
+    const double peak = std::ranges::max(all);
+    for (double& weight : all) weight = std::exp(weight - peak);
+    const double total = std::accumulate(all.begin(), all.end(), 0.0);
+    for (double& weight : all) weight /= total;
+    return all;
+  }
+
   void collect(std::size_t count, Results& results) {
     const std::size_t size = math::Report::size(program_.layout);
     const std::span<const double> reports = engine_->collect();

@@ -1,113 +1,230 @@
+// The Kalman filter, the extended and unscented ones, and the dual EKF of Wan and Nelson (2001).
 #include "host/gaussian/kalman.hpp"
 
 #include <cmath>
 
+#include "host/gaussian/belief.hpp"
 #include "host/io/text.hpp"
-#include "host/model/networks.hpp"
 
 namespace svmc {
 namespace {
 
-struct Belief {
-  Vec mean;
-  Mat covariance;
+/// All that a Gaussian filter carries from row to row.
+struct Carried {
+  Belief state;
+  Mat root;           ///< of the state's covariance; the UKF's own
+  Belief parameters;  ///< the dual EKF's, in inner units
 };
 
-/// Conditions on one scalar reading, in Joseph's form, which keeps the covariance positive. Returns its log density.
-double observe(Belief& belief, const Vec& loading, double y, double noise) {
-  const Vec cross = belief.covariance * loading;
-  const double variance = loading.dot(cross) + noise;
-  const double error = y - loading.dot(belief.mean);
-  const Vec gain = cross / variance;
-  belief.mean += gain * error;
-  belief.covariance -= gain * cross.transpose();
-  belief.covariance -= (belief.covariance * loading - noise * gain).eval() * gain.transpose();
-  return -(error * error / variance + std::log(math::kTwoPi * variance)) / 2;
-}
+struct Step {
+  double log_evidence = 0;
+  Vec prediction;
+};
 
-class KalmanFilter final : public Estimator {
+class GaussianFilter final : public Estimator {
  public:
-  KalmanFilter(const Spec& spec, bool predictions)
+  GaussianFilter(const Spec& spec, const Frames& frames, const Options& options)
       : spec_(spec),
-        dynamics_(layers_of(spec.dynamics.network)[0]),
-        emission_(layers_of(spec.emission.network)[0]),
-        predictions_(predictions) {}
+        program_(compile(spec, frames, {options.seed, false, options.learn})),
+        model_(spec, program_, program_.values),
+        options_(options) {
+    if (spec.method == Method::kalman) linear_.emplace(spec);
+    const math::Layout& layout = program_.layout;
+    for (int i = layout.learning.model.begin; spec.method == Method::dual_ekf && i < layout.learning.model.end; ++i) {
+      if (program_.rates[i] > 0 && std::isinf(program_.floors[i]))
+        learned_.push_back(i);  // noise has a floor, and no slope
+    }
+    const Vec units = as_vector(program_.rates)(learned_) / spec.rate;
+    drift_ = spec.parameter_drift * units.cwiseAbs2();
+    const Mat none = Mat::Zero(spec.dim, spec.dim);
+    carried_ = {{spec.mean.value, none},
+                none,
+                {as_vector(program_.values)(learned_), (spec.parameter_variance * units.cwiseAbs2()).asDiagonal()}};
+  }
 
   void run(std::span<const RowView> rows, Results& results) override {
     for (const RowView& row : rows) {
-      Belief next = predict(row);
-      const Vec expected = emission_.weights * next.mean + emission_.offset;
-      const double log_evidence = update(next, Eigen::Map<const Vec>(row.observation.data(), spec_.channels));
-      if (!std::isfinite(log_evidence + next.mean.sum() + next.covariance.sum())) {
+      Carried next = carried_;
+      if (!linear_) model_.open_step(row.inputs, results.steps() + 1, row.restart);
+      const Step step = linear_                       ? exact(next.state, row)
+                        : spec_.method == Method::ukf ? unscented(next, row)
+                                                      : extended(next, row);
+      if (!std::isfinite(step.log_evidence + step.prediction.sum() + next.state.mean.sum() +
+                         next.state.covariance.sum() + next.parameters.mean.sum())) {
         throw NoFitError(
             "this row has no density under the model: its predicted variance is zero, or the state has overflowed.");
       }
-      belief_ = {next.mean, (next.covariance + next.covariance.transpose()) / 2};
-      Estimate& estimate = results.add(log_evidence, spec_.dim, predictions_ ? spec_.channels : 0);
-      estimate.ess = 1;
-      Eigen::Map<Vec>(estimate.mean.data(), spec_.dim) = belief_.mean;
-      Eigen::Map<Vec>(estimate.sd.data(), spec_.dim) = belief_.covariance.diagonal().cwiseMax(0).cwiseSqrt();
-      Eigen::Map<Mat>(estimate.covariance.values.data(), spec_.dim, spec_.dim) = belief_.covariance;
-      if (predictions_) Eigen::Map<Vec>(estimate.prediction.data(), spec_.channels) = expected;
+      carry(std::move(next));
+      Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
+      carried_.state.describe(estimate);
+      std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
     }
   }
 
   Particles particles() const override {
     refuse("a Gaussian filter has no particles. Its estimate's mean and covariance are its whole posterior.");
   }
-  Spec learned() const override { return spec_; }
   std::string backend() const override { return "reference"; }
 
- private:
-  Belief predict(const RowView& row) const {
-    if (row.restart) return {spec_.mean.value, spec_.variance.square()};
-    const Mat& a = dynamics_.weights;
-    Belief next{a * belief_.mean + dynamics_.offset,
-                a * belief_.covariance * a.transpose() + spec_.dynamics.noise.square()};
-    if (spec_.inputs > 0)
-      next.mean += spec_.dynamics.input_weights.value * Eigen::Map<const Vec>(row.inputs.data(), spec_.inputs);
-    return next;
+  Spec learned() const override {
+    return learned_.empty() ? spec_ : with_learned_values(spec_, program_, HostModel(model_).values());
   }
 
-  /// One channel at a time, so the cost is linear in their number. Correlated ones are first turned to their axes.
-  double update(Belief& belief, const Vec& y) const {
-    std::vector<Index> seen;
-    for (Index c = 0; c < y.size(); ++c) {
-      if (!std::isnan(y[c])) seen.push_back(c);
+  Posterior posterior(std::size_t draws) const override {
+    const math::Layout& layout = program_.layout;
+    const Mat root = symmetric_root(carried_.state.covariance);
+    Posterior result{model_, layout, std::vector<double>(draws * layout.record.size),
+                     std::vector(draws, 1 / static_cast<double>(draws))};
+    Vec normal(spec_.dim);
+    for (std::uint32_t p = 0; p < draws; ++p) {
+      math::draw_normals<DoubleLanes>({options_.seed, 0, math::Purpose::move}, p, 0, normal.data(), spec_.dim);
+      Eigen::Map<Vec>(&result.records[p * static_cast<std::size_t>(layout.record.size)], spec_.dim) =
+          program_.frames.state.inner_rows((carried_.state.mean + root * normal).transpose()).transpose();
     }
-    Mat loadings = emission_.weights(seen, Eigen::all);
-    Vec readings = (y - emission_.offset)(seen);
-    Vec noise = spec_.emission.noise.diagonal()(seen);
-    if (spec_.emission.noise.value.cols() > 1 && !seen.empty()) {
-      const Spectrum axes = spectrum(spec_.emission.noise.value(seen, seen));
-      loadings = axes.vectors.transpose() * loadings;
-      readings = axes.vectors.transpose() * readings;
-      noise = axes.values.cwiseMax(0);
+    return result;
+  }
+
+  void save(Archive& archive) const override {
+    Carried copy = carried_;
+    each_part(copy, [&](const char* name, auto& part) {
+      archive.arrays[name].assign(part.data(), part.data() + part.size());
+    });
+  }
+
+  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+    Carried next = carried_;
+    each_part(next,
+              [&](const char* name, auto& part) { std::ranges::copy(archive.array(name, part.size()), part.data()); });
+    carry(std::move(next));
+  }
+
+ private:
+  template <class Visit>
+  static void each_part(Carried& carried, Visit visit) {
+    visit("mean", carried.state.mean);
+    visit("covariance", carried.state.covariance);
+    visit("covariance root", carried.root);
+    visit("parameter mean", carried.parameters.mean);
+    visit("parameter covariance", carried.parameters.covariance);
+  }
+
+  void carry(Carried next) {
+    carried_ = std::move(next);
+    for (std::size_t i = 0; i < learned_.size(); ++i)
+      model_.values()[learned_[i]] = carried_.parameters.mean[static_cast<Index>(i)];
+  }
+
+  Step exact(Belief& belief, const RowView& row) const {
+    belief = linear_->predict(belief, row);
+    const Vec prediction = linear_->emission.weights * belief.mean + linear_->emission.offset;
+    return {linear_->update(belief, row), prediction};
+  }
+
+  /// After the model has emitted at the predicted mean.
+  Mat emission_noise() const {
+    return program_.layout.emission.correlated ? spec_.emission.noise.value : Mat(model_.emission_variances());
+  }
+
+  /// The dual EKF runs a second filter beside the first, whose state is the parameters and whose noise is all of the
+  /// first one's doubt about the row.
+  Step extended(Carried& next, const RowView& row) {
+    const bool dual = !learned_.empty() && options_.learn;
+    Linearisation moved{spec_.mean.value, {}, Mat::Zero(spec_.dim, program_.layout.learning.model.end)};
+    if (!row.restart) moved = model_.linearise_dynamics(next.state.mean, dual);
+    next.state = row.restart ? Belief{moved.value, spec_.variance.square()}
+                             : next.state.through(moved.by_state, moved.value, spec_.dynamics.noise.square());
+    const Linearisation seen = model_.linearise_emission(next.state.mean, dual);
+    const Vec errors = as_vector(row.observation) - seen.value;
+    const Mat noise = emission_noise();
+    if (dual) {
+      const Mat slopes = seen.by_state * moved.by_parameters + seen.by_parameters;
+      const Mat doubt =
+          next.state.through(seen.by_state, {}, noise.cols() > 1 ? noise : Mat(noise.col(0).asDiagonal())).covariance;
+      next.parameters.covariance.diagonal() += drift_;
+      condition(next.parameters, slopes(Eigen::all, learned_), errors, doubt);
     }
-    double log_evidence = 0;
-    for (Index c = 0; c < readings.size(); ++c) log_evidence += observe(belief, loadings.row(c), readings[c], noise[c]);
-    return log_evidence;
+    if (!seen.value.allFinite()) return {NAN, seen.value};
+    return {condition(next.state, seen.by_state, errors, noise), seen.value};
+  }
+
+  /// A function's mean over the sigma points, and its weighted deviations: a root of its covariance. The weights are
+  /// Julier and Uhlmann's with κ = max(3 − dim, 0); none is negative, so no root ever needs a downdate.
+  template <class Function>
+  std::pair<Vec, Mat> transform(const Vec& mean, const Mat& root, Function function) const {
+    const double spread = std::max(spec_.dim, 3);
+    const Mat offsets = std::sqrt(spread) * side_by_side(side_by_side(root, -root), Mat::Zero(spec_.dim, 1));
+    Vec weights = Vec::Constant(offsets.cols(), 1 / (2 * spread));
+    weights[offsets.cols() - 1] = 1 - spec_.dim / spread;
+    Mat images;
+    for (Index i = 0; i < offsets.cols(); ++i)
+      images = i == 0 ? Mat(function(mean + offsets.col(i))) : side_by_side(images, function(mean + offsets.col(i)));
+    const Vec centre = images * weights;
+    return {centre, (images.colwise() - centre) * weights.cwiseSqrt().asDiagonal()};
+  }
+
+  /// The square-root form: one triangular root of the joint covariance of the state and the row holds the gain, the
+  /// row's covariance and the posterior's.
+  Step unscented(Carried& next, const RowView& row) {
+    Vec mean = spec_.mean.value;
+    Mat root = symmetric_root(row.restart ? spec_.variance.square() : spec_.dynamics.noise.square());
+    if (!row.restart) {
+      const auto [centre, deviations] = transform(next.state.mean, next.root, [&](const Vec& x) {
+        model_.aim(x);
+        return model_.next();
+      });
+      mean = centre;
+      root = upper_root(side_by_side(deviations, root));
+    }
+    const auto [prediction, deviations] =
+        transform(mean, root, [&](const Vec& x) { return model_.emit(x); });  // the mean comes last
+    const Vec y = as_vector(row.observation);
+    const std::vector<Index> seen = seen_channels(y);
+    const auto count = std::ssize(seen);
+    const Mat noise = emission_noise();
+    Mat joint = Mat::Zero(spec_.dim + count, deviations.cols() + count);
+    joint.topLeftCorner(spec_.dim, deviations.cols()) = transform(mean, root, [](const Vec& x) { return x; }).second;
+    joint.bottomLeftCorner(count, deviations.cols()) = deviations(seen, Eigen::all);
+    joint.bottomRightCorner(count, count) =
+        noise.cols() > 1 ? cholesky_factor(noise(seen, seen)) : Mat(Vec(noise.col(0)(seen)).cwiseSqrt().asDiagonal());
+    const Mat upper = upper_root(joint);
+    const Mat row_root = upper.bottomRightCorner(count, count);
+    const Vec standard = inverse_lower(row_root.transpose()).transpose() * Vec((y - prediction)(seen));
+    next.root = upper.topLeftCorner(spec_.dim, spec_.dim);
+    next.state = {mean + upper.topRightCorner(spec_.dim, count) * standard, next.root * next.root.transpose()};
+    return {-(standard.squaredNorm() + static_cast<double>(count) * std::log(math::kTwoPi)) / 2 -
+                row_root.diagonal().array().abs().log().sum(),
+            prediction};
   }
 
   Spec spec_;
-  Affine dynamics_;
-  Affine emission_;
-  bool predictions_;
-  Belief belief_;
+  Program program_;
+  HostModel model_;
+  Options options_;
+  std::optional<LinearModel> linear_;
+  std::vector<Index> learned_;
+  Vec drift_;
+  Carried carried_;
 };
 
 }  // namespace
 
-void check_gaussian_method(const Spec& spec, const Options& options) {
-  if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
-    refuse("the kalman method needs linear dynamics and a linear gaussian emission. Use svmc for this model.");
+Words check_gaussian_method(const Spec& spec, const Options& options) {
+  const std::string method = "the " + method_name(spec) + " method";
+  const bool smooth = spec.dynamics.kind != DynamicsKind::gp && !spec.emission.counts();
+  if (spec.method == Method::kalman &&
+      (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian())) {
+    refuse(method, " needs linear dynamics and a linear gaussian emission. Use svmc", smooth ? ", ekf or ukf" : "",
+           " for this model.");
   }
-  if (options.backend == Backend::cuda)
-    refuse("the ", method_name(spec), " method runs on the host. Leave the back end as auto.");
+  if (!smooth)
+    refuse(method, " cannot serve ", spec.emission.counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
+  if (options.backend == Backend::cuda) refuse(method, " runs on the host. Leave the back end as auto.");
+  if (spec.emission.family != math::Family::student_t) return {};
+  return {method + " treats Student-t noise as Gaussian, with the squared scale as its variance."};
 }
 
-std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Options& options) {
-  return std::make_unique<KalmanFilter>(spec, options.predictions);
+std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Frames& frames, const Options& options) {
+  return std::make_unique<GaussianFilter>(spec, frames, options);
 }
 
 }  // namespace svmc

@@ -5,11 +5,11 @@
 
 namespace svmc {
 
-inline bool is_gaussian(Method method) { return method == Method::kalman; }
+inline bool is_gaussian(Method method) { return method >= Method::kalman; }
 
-/// Refuses a model or a back end that the method cannot serve, and names a method that can.
-void check_gaussian_method(const Spec& spec, const Options& options);
+/// Refuses a model or a back end that the method cannot serve, and names a method that can. Returns any warnings.
+Words check_gaussian_method(const Spec& spec, const Options& options);
 
-std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Options& options);
+std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Frames& frames, const Options& options);
 
 }  // namespace svmc

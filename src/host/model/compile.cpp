@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "host/io/text.hpp"
+#include "host/model/formula_code.hpp"
 #include "host/model/inner_model.hpp"
 #include "host/model/kernel.hpp"
 #include "host/model/program.hpp"
@@ -39,6 +40,7 @@ class Compiler {
     model_.resampling = spec.resampling;
     model_.ess_threshold = spec.ess_threshold;
     model_.predictions = settings.predictions;
+    model_.learning.frozen = !settings.learn;
   }
 
   Program run() {
@@ -52,6 +54,7 @@ class Compiler {
     add_transition_constants();
     if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
     add_step_values();
+    add_formula_code();
     model_.work.output = work(model_.emission.block);
     model_.work.moving = model_.emission.quadratic ? model_.work.output : model_.work.size;
     program_.encoding = encoding_array(spec_, frames_);
@@ -113,12 +116,39 @@ class Compiler {
     return map;
   }
 
+  /// A named parameter keeps the user's units, so its steps are in proportion to its size.
+  math::Map add_formula_parameters(const FormulaSpec& formulas, int input) {
+    math::Map map;
+    map.kind = math::MapKind::formula;
+    map.input = input;
+    map.formulas.parameters.begin = model_.values;
+    for (const Param& named : formulas.parameters) {
+      parameter(named.value, named.learn);
+      if (named.value(0) != 0) program_.rates.back() *= std::abs(named.value(0));
+    }
+    map.formulas.parameters.end = model_.values;
+    return map;
+  }
+
+  void add_formula_code() {
+    if (spec_.dynamics.kind == DynamicsKind::formula) {
+      emit_formulas(spec_.dynamics.formulas.graph, frames_, frames_.state, model_, model_.dynamics.map,
+                    program_.values);
+    }
+    if (spec_.emission.kind != EmissionKind::formula) return;
+    const Frame& channels = frames_.channels;
+    const Frame outputs = spec_.emission.varying_noise
+                              ? channels.followed_by({Vec::Zero(spec_.channels), channels.scale.cwiseAbs2()})
+                              : channels;
+    emit_formulas(spec_.emission.formulas.graph, frames_, outputs, model_, model_.emission.map, program_.values);
+  }
+
   /// On a device the scratch sets how many threads fit. A bootstrap move through fixed maps never needs more than
   /// two vectors at once.
   void reserve_shared_work() {
     math::Work& w = model_.work;
     const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
-    const bool lean = bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
+    const bool lean = bootstrap && spec_.method <= Method::bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
                       std::ranges::none_of(spec_.params(), [](const Param* param) { return param->learn; });
     w.previous = work(dim_ + spec_.inputs);
     w.predicted = work(dim_);
@@ -158,7 +188,9 @@ class Compiler {
     const DynamicsSpec& given = spec_.dynamics;
     math::Dynamics& dynamics = model_.dynamics;
     const int start = model_.values;
-    if (given.kind != DynamicsKind::gp) {
+    if (given.kind == DynamicsKind::formula) {
+      dynamics.map = add_formula_parameters(given.formulas, model_.work.previous);
+    } else if (given.kind != DynamicsKind::gp) {
       dynamics.map = add_map(inner_dynamics(spec_, frames_), given.network, model_.work.previous, given.input_weights);
     }
     if (given.kind == DynamicsKind::mlp) dynamics.map.kind = math::MapKind::residual;
@@ -182,16 +214,19 @@ class Compiler {
     math::Emission& emission = model_.emission;
     const int start = model_.values;
     emission.family = given.family;
-    emission.map =
-        add_map(inside(layers_of(given.network), frames_.state, frames_.channels), given.network, model_.work.state);
+    emission.varying_noise = given.varying_noise;
+    emission.map = given.kind == EmissionKind::formula
+                       ? add_formula_parameters(given.formulas, model_.work.state)
+                       : add_map(inside(layers_of(given.network), frames_.state, frames_.channels), given.network,
+                                 model_.work.state);
     emission.correlated = given.noise.value.cols() > 1;
     emission.quadratic = given.linear_gaussian();
     emission.block = emission.correlated ? spec_.channels : std::min(spec_.channels, kChannelBlock);
 
     if (!given.counts()) {
-      const Vec variances = given.noise.used() ? given.noise.diagonal() : Vec(given.scale.value.cwiseAbs2());
-      const Vec inner = emission.correlated ? Vec::Ones(spec_.channels)
-                                            : Vec(variances.cwiseQuotient(frames_.channels.scale.cwiseAbs2()));
+      const bool whitened = emission.correlated || emission.varying_noise;
+      const Vec inner = whitened ? Vec::Ones(spec_.channels)
+                                 : Vec(given.variances().cwiseQuotient(frames_.channels.scale.cwiseAbs2()));
       emission.log_variance = log_variances(inner, given.noise.learn || given.scale.learn);
     }
     emission.learn = learns_since(start);
@@ -231,13 +266,11 @@ class Compiler {
   void add_gp() {
     const GpSpec& given = spec_.dynamics.gp;
     math::Gp& gp = model_.dynamics.gp;
-    const Frame frame = frames_.state.followed_by(frames_.inputs);
-    const Vec inverse_lengths = frame.scale.cwiseQuotient(given.length_scale.value);
-    const Mat whitening = kernel_whitening(given.inducing.value, given.length_scale.value);
-    gp.points = static_cast<int>(whitening.rows());
+    const Mat whitening = kernel_whitening(given);
+    pack_kernel(given, frames_.state.followed_by(frames_.inputs), gp, program_.values);
+    model_.values = static_cast<int>(program_.values.size());
     gp.factors = model_.dynamics.variances;
-    gp.inverse_lengths = constant(inverse_lengths);
-    gp.inducing = constant(frame.inner_rows(given.inducing.value) * inverse_lengths.asDiagonal());
+    model_.work.prior_variance = work(1);
     gp.whitening = constant(whitening);
     model_.work.kernel = work(gp.points);
     model_.work.features = work(gp.points);
@@ -277,6 +310,7 @@ class Compiler {
     }
     model_.emission.degrees = constant(spec_.emission.degrees);
     model_.emission.constant = derived(spec_.channels);
+    model_.time = derived(1);
     row.restart = derived(1);
     row.inputs = derived(spec_.inputs);
     row.observation = derived(spec_.channels);
@@ -289,6 +323,7 @@ class Compiler {
     learning.samples = spec_.samples;
     learning.whole_cloud = spec_.whole_cloud;
     if (learns_since(learning.model.begin)) learning.model_steps = spec_.whole_cloud ? 1 : spec_.steps;
+    if (learning.frozen) learning.proposal_steps = learning.model_steps = 0;
   }
 
   void lay_out_record() {

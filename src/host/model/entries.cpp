@@ -20,8 +20,10 @@ const std::map<std::string, Type>& key_types() {
     };
     add("state", Type::number, {"dim"});
     add("state", Type::numbers, {"mean", "variance"});
-    add("dynamics", Type::word, {"kernel"});
-    add("dynamics", Type::number, {"gain", "rate", "diffusion_every"});
+    add("dynamics", Type::words, {"kernel", "next"});
+    add("dynamics", Type::numbers, {"kernel_weights", "period"});
+    add("emission", Type::words, {"mean"});
+    add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha"});
     add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
     add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion"});
     add("emission", Type::word, {"family"});
@@ -40,7 +42,7 @@ const std::map<std::string, Type>& key_types() {
     add("filter", Type::word, {"method", "resampling"});
     add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
     add("learning", Type::word, {"model_gradient"});
-    add("learning", Type::number, {"steps", "samples", "rate"});
+    add("learning", Type::number, {"steps", "samples", "rate", "parameter_variance", "parameter_drift"});
     return all;
   }();
   return types;
@@ -48,6 +50,7 @@ const std::map<std::string, Type>& key_types() {
 
 Type type_of(const std::string& key, const std::string& where) {
   if (const auto found = key_types().find(key); found != key_types().end()) return found->second;
+  if (key.starts_with("dynamics.parameters.") || key.starts_with("emission.parameters.")) return Type::number;
   // The right name in the wrong table is a better guess than a similar name in the same one.
   Words all;
   Words same_name;
@@ -96,7 +99,8 @@ void put(Entries& entries, const std::string& key, Entry entry, const std::files
   if (type == Type::word && !is_word) refuse(entry.where, key, " must be a word.");
   if (type == Type::words && !std::holds_alternative<Words>(entry.value))
     refuse(entry.where, key, " must be a list of strings.");
-  if (type == Type::number || type == Type::numbers) check_numbers(key, entry, type);
+  const bool formulas = key == "emission.noise" && std::holds_alternative<Words>(entry.value);
+  if (type == Type::number || (type == Type::numbers && !formulas)) check_numbers(key, entry, type);
   std::erase_if(entries,
                 [&](const auto& old) { return old.first.starts_with(key + ".") || key.starts_with(old.first + "."); });
   entries.insert_or_assign(key, std::move(entry));

@@ -1,23 +1,54 @@
 #include "host/model/kernel.hpp"
 
-#include "math/gp.hpp"
+#include "host/engine/scalar_lanes.hpp"
+#include "math/kernel.hpp"
 
 namespace svmc {
 
-Mat kernel_matrix(const Mat& points, const Mat& inducing, const Vec& length_scale) {
-  Mat kernel(points.rows(), inducing.rows());
-  for (Index m = 0; m < inducing.rows(); ++m) {
-    const Vec squares =
-        ((points.rowwise() - inducing.row(m)) * length_scale.cwiseInverse().asDiagonal()).rowwise().squaredNorm();
-    kernel.col(m) = squares.unaryExpr([](double square) { return math::squared_exponential(square); });
+void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vector<double>& values) {
+  const auto append = [&](const Mat& part) {
+    const auto offset = static_cast<int>(values.size());
+    for (const double x : part.reshaped<Eigen::RowMajor>()) values.push_back(x);
+    return offset;
+  };
+  gp.points = static_cast<int>(spec.inducing.value.rows());
+  gp.term_count = static_cast<int>(spec.kernels.size());
+  for (int t = 0; t < gp.term_count; ++t) {
+    const math::KernelKind kind = spec.kernels[t];
+    const Mat& given = spec.length_scale.value;
+    const Vec lengths = given.size() == frame.scale.size() ? Vec(given.reshaped()) : Vec(given.row(t));
+    const Vec unit = (kind == math::KernelKind::periodic ? Vec(spec.period.value) : lengths).cwiseInverse();
+    const Vec origin = frame.centre.cwiseProduct(unit);
+    Mat inducing = spec.inducing.value * unit.asDiagonal();
+    Mat shape = origin;
+    if (kind != math::KernelKind::linear) {
+      inducing.rowwise() -= origin.transpose();
+      shape = kind == math::KernelKind::periodic ? Mat(lengths.cwiseAbs2().cwiseInverse())
+                                                 : Mat::Constant(1, 1, spec.alpha);
+    }
+    gp.terms[t] = {kind, append(Mat::Constant(1, 1, spec.weights.used() ? spec.weights.value(t) : 1)),
+                   append(frame.scale.cwiseProduct(unit)), append(inducing), append(shape)};
   }
-  return kernel;
 }
 
-Mat kernel_whitening(const Mat& inducing, const Vec& length_scale) {
-  Mat kernel = kernel_matrix(inducing, inducing, length_scale);
-  kernel.diagonal().array() += 1e-6;
-  return inverse_lower(cholesky_factor(kernel));
+KernelRows kernel_rows(const GpSpec& spec, const Mat& points) {
+  math::Gp gp;
+  std::vector<double> values;
+  pack_kernel(spec, Frame::identity(points.cols()), gp, values);
+  Mat by_columns = points.transpose();
+  Mat kernel(gp.points, points.rows());
+  Vec variances(points.rows());
+  for (Index i = 0; i < points.rows(); ++i) {
+    variances[i] = math::evaluate_kernel<DoubleLanes>(gp, values.data(), &by_columns(0, i),
+                                                      static_cast<int>(points.cols()), &kernel(0, i));
+  }
+  return {kernel.transpose(), variances};
+}
+
+Mat kernel_whitening(const GpSpec& spec) {
+  KernelRows kernel = kernel_rows(spec, spec.inducing.value);
+  kernel.to_inducing.diagonal().array() += 1e-6 * std::max(kernel.variances.mean(), 1e-30);
+  return inverse_lower(cholesky_factor(kernel.to_inducing));
 }
 
 }  // namespace svmc

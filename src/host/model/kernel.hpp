@@ -1,14 +1,24 @@
-// The host's side of the GP: the kernel between sets of points, and the whitening that it implies.
+// The host's side of the GP: a kernel laid out for math/kernel.hpp, and the matrices that it implies.
 #pragma once
 
-#include "host/model/linalg.hpp"
+#include <vector>
+
+#include "host/model/frame.hpp"
+#include "host/model/spec.hpp"
 
 namespace svmc {
 
-/// The kernel of unit variance between each row of `points` and each row of `inducing`.
-Mat kernel_matrix(const Mat& points, const Mat& inducing, const Vec& length_scale);
+/// Appends a complete GP's kernel to `values`, for coordinates in the inner units of `frame`, and notes it in `gp`.
+void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vector<double>& values);
 
-/// L⁻¹, where L·Lᵀ is K_zz with a jitter of 1e-6.
-Mat kernel_whitening(const Mat& inducing, const Vec& length_scale);
+/// The kernel, before kernel_variance, between some points and the inducing points.
+struct KernelRows {
+  Mat to_inducing;
+  Vec variances;  ///< k(x, x)
+};
+KernelRows kernel_rows(const GpSpec& spec, const Mat& points);
+
+/// L⁻¹, where L·Lᵀ is K_zz with a jitter of 1e-6 of its mean diagonal.
+Mat kernel_whitening(const GpSpec& spec);
 
 }  // namespace svmc

@@ -18,13 +18,20 @@ Layers read_layers(std::span<const double> values, const math::Map& map) {
   return layers;
 }
 
+void take_parameters(FormulaSpec& formulas, std::span<const double> values, const math::Map& map) {
+  int offset = map.formulas.parameters.begin;
+  for (Param& parameter : formulas.parameters) fill(parameter, read_vector(values, offset++, 1), Fill::learned);
+}
+
 }  // namespace
 
 Spec with_learned_values(Spec spec, const Program& program, std::span<const double> values) {
   const math::Layout& model = program.layout;
   const math::Dynamics& dynamics = model.dynamics;
   const Frames& frames = program.frames;
-  if (dynamics.learn_map) {
+  take_parameters(spec.dynamics.formulas, values, dynamics.map);
+  take_parameters(spec.emission.formulas, values, model.emission.map);
+  if (dynamics.learn_map && dynamics.map.depth > 0) {
     take_dynamics(spec, frames, read_layers(values, dynamics.map));
     fill(spec.dynamics.gain, read_vector(values, dynamics.map.gain, 1), Fill::learned);
     fill(spec.dynamics.rate, read_vector(values, dynamics.map.rate, 1), Fill::learned);

@@ -42,6 +42,13 @@ Mat upper_root(const Mat& root) {
   return upper.transpose().reverse();
 }
 
+Mat symmetric_root(const Mat& symmetric) {
+  const Spectrum parts = spectrum(symmetric);
+  return parts.vectors * parts.values.cwiseMax(0).cwiseSqrt().asDiagonal();
+}
+
+Vec eigenvalue_sizes(const Mat& square) { return Eigen::EigenSolver<Mat>(square, false).eigenvalues().cwiseAbs(); }
+
 bool is_diagonal(const Mat& matrix) { return matrix == Mat(matrix.diagonal().asDiagonal()); }
 
 Vec column_variances(const Mat& rows) { return (rows.rowwise() - rows.colwise().mean()).cwiseAbs2().colwise().mean(); }

@@ -32,6 +32,11 @@ Mat solve_symmetric(const Mat& symmetric, const Mat& right);
 /// An upper triangular T with T·Tᵀ = root·rootᵀ.
 Mat upper_root(const Mat& root);
 
+/// A root of a positive semidefinite matrix, singular or not.
+Mat symmetric_root(const Mat& symmetric);
+
+Vec eigenvalue_sizes(const Mat& square);
+
 bool is_diagonal(const Mat& matrix);
 
 /// The variance of each column.

@@ -17,6 +17,7 @@ struct Program : Image {
 struct RunSettings {
   std::uint64_t seed = 0;
   bool predictions = false;
+  bool learn = true;  ///< false changes no offset, so a saved filter fits either way
 };
 
 /// The spec must leave nothing out.

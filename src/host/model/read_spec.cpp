@@ -1,137 +1,16 @@
 // Entries into a Spec: each key's range, and whether it belongs to the kinds that were chosen.
 #include <algorithm>
-#include <cmath>
-#include <set>
 
 #include "host/io/text.hpp"
-#include "host/model/spec.hpp"
+#include "host/model/key_reader.hpp"
 
 namespace svmc {
 namespace {
 
 using Form = Param::Form;
 
-/// Hands out typed values, and remembers which keys were never asked for.
-class Reader {
- public:
-  Reader(const Entries& entries, Entries& settings) : entries_(entries), settings_(settings) {}
-
-  bool has(const std::string& key) const { return entries_.contains(key); }
-  std::string name(const std::string& key) const { return (has(key) ? entries_.at(key).where : "") + key; }
-
-  /// The words are in the order of the enumeration.
-  template <class Choice>
-  Choice choice(const std::string& key, const Words& words, Choice fallback = {}) {
-    const std::string word = lower_case(std::get<std::string>(setting(key, words[static_cast<int>(fallback)])));
-    const auto found = std::ranges::find(words, word);
-    if (found == words.end()) {
-      refuse(name(key), " cannot be ", quote(word), ". Did you mean ", nearest(word, words), "? The choices are ",
-             join(words, ", "), ".");
-    }
-    settings_[key].value = word;
-    return static_cast<Choice>(found - words.begin());
-  }
-
-  double number(const std::string& key, double fallback, double least, double most) {
-    const double value = std::get<Numbers>(setting(key, scalar(fallback))).matrix.values[0];
-    if (value < least || value > most) refuse(name(key), " must be from ", least, " to ", most, ", not ", value, ".");
-    return value;
-  }
-
-  template <class Integer>
-  Integer whole(const std::string& key, Integer fallback, Integer least, Integer most) {
-    return wholes<Integer>(key, {fallback}, least, most)[0];
-  }
-
-  template <class Integer>
-  std::vector<Integer> wholes(const std::string& key, const std::vector<Integer>& fallback, Integer least,
-                              Integer most) {
-    const Numbers otherwise{{fallback.size(), 1, {fallback.begin(), fallback.end()}}, key.ends_with("hidden") ? 1 : 0};
-    std::vector<Integer> result;
-    for (const double value : std::get<Numbers>(setting(key, otherwise)).matrix.values) {
-      if (value != std::floor(value) || value < static_cast<double>(least) || value > static_cast<double>(most)) {
-        refuse(name(key), " must be a whole number from ", least, " to ", most, ", not ", value, ".");
-      }
-      result.push_back(static_cast<Integer>(value));
-    }
-    return result;
-  }
-
-  /// A value that stays as it starts.
-  Param constant(const std::string& key, Form form) {
-    Param param;
-    param.key = key;
-    param.form = form;
-    if (const Entry* entry = take(key)) {
-      const auto* numbers = std::get_if<Numbers>(&entry->value);
-      if (numbers == nullptr) refuse(name(key), " must be numeric for this kind of model.");
-      param.where = entry->where;
-      param.rank = numbers->rank;
-      param.value = to_eigen(numbers->matrix);
-    }
-    return param;
-  }
-
-  /// A value that is learned if it is left out, or if its table's `learn` names it or its `group`.
-  Param learnable(const std::string& key, Form form, const std::string& group = "") {
-    Param param = constant(key, form);
-    const std::size_t dot = key.find('.');
-    const std::string list = key.substr(0, dot) + ".learn";
-    const Entry* entry = take(list);
-    param.learn = !param.given();
-    for (const std::string& alias : {key.substr(dot + 1), group}) {
-      if (alias.empty()) continue;
-      learnable_[list].insert(alias);
-      if (entry != nullptr && std::ranges::count(std::get<Words>(entry->value), alias) > 0) param.learn = true;
-    }
-    return param;
-  }
-
-  bool asks_to_learn(const std::string& table, const std::string& what) const {
-    return has(table + ".learn") && std::ranges::count(std::get<Words>(entries_.at(table + ".learn").value), what) > 0;
-  }
-
-  void refuse_leftovers() {
-    for (const auto& [key, entry] : entries_) {
-      if (key.ends_with(".learn")) {
-        const Words allowed(learnable_[key].begin(), learnable_[key].end());
-        for (const std::string& word : std::get<Words>(entry.value)) {
-          if (!learnable_[key].contains(word))
-            refuse(name(key), " names ", quote(word), ", but this model can learn only ", join(allowed, ", "), ".");
-        }
-      } else if (!taken_.contains(key)) {
-        refuse(name(key), " does not apply when ", kinds_of(key.substr(0, key.find('.'))), ".");
-      }
-    }
-  }
-
- private:
-  const Entry* take(const std::string& key) {
-    taken_.insert(key);
-    return has(key) ? &entries_.at(key) : nullptr;
-  }
-
-  const Value& setting(const std::string& key, const Value& fallback) {
-    const Entry* entry = take(key);
-    return settings_[key].value = entry != nullptr ? entry->value : fallback;
-  }
-
-  std::string kinds_of(const std::string& table) const {
-    Words facts;
-    for (const std::string& key : {table + ".kind", table + ".family"}) {
-      if (settings_.contains(key)) facts.push_back(concat(key, " is ", std::get<std::string>(settings_.at(key).value)));
-    }
-    return join(facts, " and ");
-  }
-
-  const Entries& entries_;
-  Entries& settings_;
-  std::set<std::string> taken_;
-  std::map<std::string, std::set<std::string>> learnable_;
-};
-
 /// An offset left out beside a given matrix is zero.
-LayerSpec read_layer(Reader& reader, const std::string& table, const std::string& weights, const std::string& offset,
+LayerSpec read_layer(KeyReader& reader, const std::string& table, const std::string& weights, const std::string& offset,
                      const std::string& group = "") {
   LayerSpec layer{reader.learnable(concat(table, '.', weights), Form::matrix, group),
                   reader.learnable(concat(table, '.', offset), Form::vector, group)};
@@ -142,7 +21,7 @@ LayerSpec read_layer(Reader& reader, const std::string& table, const std::string
   return layer;
 }
 
-NetworkSpec read_network_shape(Reader& reader, const std::string& table, const std::vector<int>& hidden) {
+NetworkSpec read_network_shape(KeyReader& reader, const std::string& table, const std::vector<int>& hidden) {
   NetworkSpec network;
   network.hidden = reader.wholes(table + ".hidden", hidden, 1, kMaxHidden);
   if (network.hidden.size() >= math::kMaxLayers)
@@ -151,7 +30,7 @@ NetworkSpec read_network_shape(Reader& reader, const std::string& table, const s
   return network;
 }
 
-NetworkSpec read_mlp(Reader& reader, const std::string& table) {
+NetworkSpec read_mlp(KeyReader& reader, const std::string& table) {
   std::vector<int> implied;
   for (int l = 1; reader.has(concat(table, ".weights_", l)) && reader.has(concat(table, ".weights_", l + 1)); ++l) {
     implied.push_back(static_cast<int>(reader.constant(concat(table, ".weights_", l), Form::matrix).value.rows()));
@@ -163,7 +42,7 @@ NetworkSpec read_mlp(Reader& reader, const std::string& table) {
   return network;
 }
 
-Mat read_grid(Reader& reader) {
+Mat read_grid(KeyReader& reader) {
   const std::string key = "dynamics.inducing";
   const Param low = reader.constant(key + ".low", Form::vector);
   const Param high = reader.constant(key + ".high", Form::vector);
@@ -188,7 +67,52 @@ Mat read_grid(Reader& reader) {
   return points;
 }
 
-GpSpec read_gp(Reader& reader) {
+/// A sum is a list, or names with + between them.
+void read_kernels(KeyReader& reader, GpSpec& gp) {
+  const std::string key = "dynamics.kernel";
+  const Words kinds{"squared_exponential", "matern32", "matern52", "rational_quadratic", "periodic", "linear"};
+  std::istringstream terms(join(reader.words(key, {kinds[0]}), "+"));
+  for (std::string term; std::getline(terms, term, '+');) {
+    gp.kernels.push_back(static_cast<math::KernelKind>(reader.index_of(key, lower_case(trim(term)), kinds)));
+  }
+  if (gp.kernels.empty() || gp.kernels.size() > math::kMaxKernelTerms)
+    refuse(reader.name(key), " must have from 1 to ", math::kMaxKernelTerms, " terms.");
+  if (gp.kernels.size() > 1) gp.weights = reader.constant("dynamics.kernel_weights", Form::vector);
+  if (gp.weights.left_out()) gp.weights.value = Mat::Ones(1, 1);
+  if (std::ranges::count(gp.kernels, math::KernelKind::rational_quadratic) > 0)
+    gp.alpha = reader.number("dynamics.alpha", gp.alpha, 1e-3, 1e3);
+  if (std::ranges::count(gp.kernels, math::KernelKind::periodic) > 0)
+    gp.period = reader.constant("dynamics.period", Form::vector);
+  if (gp.period.left_out()) refuse(reader.name(key), " is periodic, so it needs dynamics.period.");
+}
+
+/// The formulas under each key, one after another. They are parsed now, so that a typo is found before any data.
+FormulaSpec read_formulas(KeyReader& reader, const std::string& table, const Words& keys, int dim) {
+  FormulaSpec formulas{reader.name(concat(table, '.', keys[0])), {}, {}};
+  const Words names = reader.names_in(table + ".parameters");
+  for (const std::string& name : names) {
+    const Param& parameter = formulas.parameters.emplace_back(
+        reader.learnable(concat(table, ".parameters.", name), Form::scalar, "parameters"));
+    const bool plain =
+        !name.empty() && std::ranges::all_of(name, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
+    if (is_reserved_name(name) || !plain) refuse(parameter.name(), " cannot be a parameter's name.");
+  }
+  std::size_t count = 0;
+  for (const std::string& key : keys) {
+    const std::string full = concat(table, '.', key);
+    Words texts = reader.words(full);
+    if (texts.empty()) refuse(reader.name(table + ".kind"), " is formula, so it needs ", full, ": a list of formulas.");
+    if (count > 0 && texts.size() == 1) texts.resize(count, texts[0]);
+    if (count > 0 && texts.size() != count)
+      refuse(reader.name(full), " has ", texts.size(), " formulas, but ", keys[0], " has ", count, ".");
+    count = texts.size();
+    for (std::size_t i = 0; i < count; ++i)
+      parse_formula(formulas.graph, texts[i], dim, names, concat(reader.name(full), ", formula ", i + 1));
+  }
+  return formulas;
+}
+
+GpSpec read_gp(KeyReader& reader) {
   GpSpec gp;
   gp.inducing = reader.constant("dynamics.inducing", Form::matrix);
   if (gp.inducing.given() && gp.inducing.rank == 0) {
@@ -202,7 +126,7 @@ GpSpec read_gp(Reader& reader) {
     gp.inducing.rank = 2;
   }
   if (gp.inducing.value.rows() > kMaxInducing) refuse(gp.inducing.name(), " has more than ", kMaxInducing, " points.");
-  reader.choice<int>("dynamics.kernel", {"squared_exponential"});
+  read_kernels(reader, gp);
   gp.variance = reader.constant("dynamics.kernel_variance", Form::vector);
   gp.length_scale = reader.constant("dynamics.length_scale", Form::vector);
   gp.diffusion = reader.constant("dynamics.diffusion", Form::vector);
@@ -211,16 +135,19 @@ GpSpec read_gp(Reader& reader) {
   return gp;
 }
 
-DynamicsSpec read_dynamics(Reader& reader, Method method) {
+DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
   DynamicsSpec dynamics;
-  const DynamicsKind usual = method == Method::kalman ? DynamicsKind::linear : DynamicsKind::gp;
-  dynamics.kind = reader.choice("dynamics.kind", {"gp", "linear", "rnn", "mlp"}, usual);
+  const DynamicsKind usual = reader.has("dynamics.next")  ? DynamicsKind::formula
+                             : method == Method::dual_ekf ? DynamicsKind::mlp
+                             : method >= Method::kalman   ? DynamicsKind::linear
+                                                          : DynamicsKind::gp;
+  dynamics.kind = reader.choice("dynamics.kind", {"gp", "linear", "rnn", "mlp", "formula"}, usual);
   dynamics.noise = reader.learnable("dynamics.noise", Form::variance);
   if (dynamics.kind == DynamicsKind::gp) {
     dynamics.gp = read_gp(reader);
   } else if (dynamics.kind == DynamicsKind::mlp) {
     dynamics.network = read_mlp(reader, "dynamics");
-  } else {
+  } else if (dynamics.kind != DynamicsKind::formula) {
     dynamics.network.layers = {
         read_layer(reader, "dynamics", dynamics.kind == DynamicsKind::rnn ? "W" : "A", "offset")};
     dynamics.input_weights = reader.learnable("dynamics.B", Form::matrix);
@@ -233,16 +160,20 @@ DynamicsSpec read_dynamics(Reader& reader, Method method) {
   return dynamics;
 }
 
-EmissionSpec read_emission(Reader& reader) {
+EmissionSpec read_emission(KeyReader& reader) {
   EmissionSpec emission;
   emission.family = reader.choice<math::Family>("emission.family", {"gaussian", "student_t", "poisson", "bernoulli"});
-  emission.kind = reader.choice<EmissionKind>("emission.kind", {"linear", "mlp"});
+  emission.kind = reader.choice("emission.kind", {"linear", "mlp", "formula"},
+                                reader.has("emission.mean") ? EmissionKind::formula : EmissionKind::linear);
+  emission.varying_noise = emission.kind == EmissionKind::formula && emission.family == math::Family::gaussian &&
+                           reader.has_words("emission.noise");
   if (emission.kind == EmissionKind::mlp) {
     emission.network = read_mlp(reader, "emission");
-  } else {
+  } else if (emission.kind == EmissionKind::linear) {
     emission.network.layers = {read_layer(reader, "emission", "C", "offset")};
   }
-  if (emission.family == math::Family::gaussian) emission.noise = reader.learnable("emission.noise", Form::variance);
+  if (emission.family == math::Family::gaussian && !emission.varying_noise)
+    emission.noise = reader.learnable("emission.noise", Form::variance);
   if (emission.family == math::Family::student_t) {
     emission.scale = reader.learnable("emission.scale", Form::vector);
     emission.degrees = reader.number("emission.degrees", emission.degrees, 0.01, 1000);
@@ -250,7 +181,7 @@ EmissionSpec read_emission(Reader& reader) {
   return emission;
 }
 
-void read_running(Reader& reader, Spec& spec) {
+void read_running(KeyReader& reader, Spec& spec) {
   spec.proposal = reader.choice<ProposalKind>("proposal.kind", {"guided", "mlp", "linear", "scaled", "bootstrap"});
   if (spec.proposal == ProposalKind::mlp) spec.proposal_network = read_network_shape(reader, "proposal", {100});
   if (spec.method == Method::bootstrap) spec.proposal = ProposalKind::bootstrap;
@@ -262,11 +193,16 @@ void read_running(Reader& reader, Spec& spec) {
   spec.steps = reader.whole("learning.steps", spec.steps, 0, 1'000'000);
   spec.samples = reader.whole("learning.samples", spec.samples, 1, 4096);
   spec.rate = reader.number("learning.rate", spec.rate, 0, 10);
+  if (spec.method == Method::dual_ekf || reader.has("learning.parameter_variance") ||
+      reader.has("learning.parameter_drift")) {
+    spec.parameter_variance = reader.number("learning.parameter_variance", spec.parameter_variance, 0, 1e6);
+    spec.parameter_drift = reader.number("learning.parameter_drift", spec.parameter_drift, 0, 1e6);
+  }
   spec.whole_cloud = reader.choice<int>("learning.model_gradient", {"cloud", "samples"}) == 0;
 }
 
 /// The state's size may be left for a matrix to tell.
-int read_dim(Reader& reader, const Spec& spec) {
+int read_dim(KeyReader& reader, const Spec& spec) {
   Index implied = spec.mean.rank > 0 ? spec.mean.value.size() : 0;
   if (!spec.emission.network.layers.empty() && spec.emission.network.layers[0].weights.rank == 2) {
     implied = spec.emission.network.layers[0].weights.value.cols();
@@ -274,6 +210,7 @@ int read_dim(Reader& reader, const Spec& spec) {
   if (!spec.dynamics.network.layers.empty() && spec.dynamics.network.layers.back().weights.given()) {
     implied = spec.dynamics.network.layers.back().weights.value.rows();
   }
+  if (spec.dynamics.kind == DynamicsKind::formula) implied = std::ssize(reader.words("dynamics.next"));
   if (implied == 0 && !reader.has("state.dim"))
     refuse("state.dim is not set. Give the size of the hidden state, as in state.dim = 2.");
   return reader.whole("state.dim", static_cast<int>(implied), 1, kMaxDim);
@@ -283,14 +220,20 @@ int read_dim(Reader& reader, const Spec& spec) {
 
 Spec read_spec(const Entries& entries) {
   Spec spec;
-  Reader reader(entries, spec.settings);
-  spec.method = reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman"});
+  KeyReader reader(entries, spec.settings);
+  spec.method = reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf"});
   spec.mean = reader.constant("state.mean", Form::vector);
   spec.variance = reader.constant("state.variance", Form::variance);
   spec.dynamics = read_dynamics(reader, spec.method);
   spec.emission = read_emission(reader);
   read_running(reader, spec);
   spec.dim = read_dim(reader, spec);
+  if (spec.dynamics.kind == DynamicsKind::formula)
+    spec.dynamics.formulas = read_formulas(reader, "dynamics", {"next"}, spec.dim);
+  if (spec.emission.kind == EmissionKind::formula) {
+    spec.emission.formulas = read_formulas(
+        reader, "emission", spec.emission.varying_noise ? Words{"mean", "noise"} : Words{"mean"}, spec.dim);
+  }
   reader.refuse_leftovers();
   return spec;
 }

@@ -17,6 +17,19 @@ double log_gamma(double x) {
 
 }  // namespace
 
+void check_recording(const Recording& recording) {
+  for (const Matrix* matrix : {&recording.observations, &recording.inputs}) {
+    if (matrix->values.size() != matrix->rows * matrix->columns) {
+      refuse("a matrix said to be ", matrix->rows, " × ", matrix->columns, " has ",
+             count_of(std::ssize(matrix->values), "value"), ".");
+    }
+  }
+  if (recording.inputs.columns > 0 && recording.inputs.rows != recording.observations.rows) {
+    refuse("there are ", recording.observations.rows, " rows of observations but ", recording.inputs.rows,
+           " of inputs.");
+  }
+}
+
 void check_row(const Spec& spec, const RowView& row) {
   if (std::ssize(row.observation) != spec.channels || std::ssize(row.inputs) != spec.inputs) {
     refuse<RowError>("the row has ", count_of(std::ssize(row.observation), "channel"), " and ",

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/model/program.hpp"
+#include "svmc/filter.hpp"
 
 namespace svmc {
 
@@ -14,6 +15,9 @@ struct RowView {
   std::span<const double> inputs;
   bool restart = false;
 };
+
+/// Refuses matrices whose sizes disagree.
+void check_recording(const Recording& recording);
 
 /// Refuses a value that the model could not have produced.
 void check_row(const Spec& spec, const RowView& row);

@@ -1,4 +1,6 @@
 // Shapes and signs, checked once, when the sizes of the data are known.
+#include <utility>
+
 #include "host/io/text.hpp"
 #include "host/model/spec.hpp"
 
@@ -39,7 +41,7 @@ void fit_matrix(Param& param, const Size& rows, const Size& columns) {
 
 void require_sign(const Param& param, bool may_be_zero) {
   if (!param.given()) return;
-  const double least = param.diagonal().minCoeff();
+  const double least = param.form == Param::Form::variance ? param.diagonal().minCoeff() : param.value.minCoeff();
   if (least < 0 || (least == 0 && !may_be_zero)) {
     refuse(param.name(), may_be_zero ? " cannot be negative" : " must be above zero", ", but has ", least, ".");
   }
@@ -78,6 +80,17 @@ void fit_network(NetworkSpec& network, Size columns, const Size& outputs) {
   }
 }
 
+void fit_formulas(const FormulaSpec& formulas, std::size_t count, const Size& outputs, int inputs) {
+  if (formulas.name.empty()) return;
+  if (std::cmp_not_equal(count, outputs.count))
+    refuse(formulas.name, " has ", count_of(static_cast<long long>(count), "formula"), ", but ", outputs.reason, ".",
+           outputs.advice);
+  const int needed = formulas.graph.count(FormulaGraph::Kind::input);
+  if (needed > inputs)
+    refuse(formulas.name, " uses u", needed, ", but the data have ", count_of(inputs, "input"),
+           ". Choose the input columns with --inputs.");
+}
+
 void fit_dynamics(Spec& spec, const Size& dim) {
   DynamicsSpec& dynamics = spec.dynamics;
   const std::string choose = " Choose the input columns with --inputs.";
@@ -87,13 +100,21 @@ void fit_dynamics(Spec& spec, const Size& dim) {
     dynamics.input_weights.key = "dynamics.B";
   }
   fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : dim, dim);
+  fit_formulas(dynamics.formulas, dynamics.formulas.graph.outputs.size(), dim, spec.inputs);
   fit_matrix(dynamics.input_weights, dim, inputs);
   fit_variance(dynamics.noise, dim, true);
 
   GpSpec& gp = dynamics.gp;
   if (gp.inducing.given()) fit_matrix(gp.inducing, {gp.inducing.value.rows(), ""}, both);
   fit_vector(gp.variance, dim);
-  fit_vector(gp.length_scale, both);
+  const Size terms{std::ssize(gp.kernels), concat("the kernel has ", count_of(std::ssize(gp.kernels), "term"))};
+  const bool by_term = terms.count > 1 && gp.length_scale.rank == 2 && gp.length_scale.value.size() != both.count;
+  by_term ? fit_matrix(gp.length_scale, terms, both) : fit_vector(gp.length_scale, both);
+  if (by_term) gp.length_scale.form = Param::Form::matrix;
+  fit_vector(gp.weights, terms);
+  fit_vector(gp.period, both);
+  require_sign(gp.weights, false);
+  require_sign(gp.period, false);
   fit_vector(gp.diffusion, dim);
   require_sign(gp.variance, false);
   require_sign(gp.length_scale, false);
@@ -105,6 +126,8 @@ void fit_emission(Spec& spec, const Size& dim) {
   const Size channels{spec.channels, concat("the data have ", count_of(spec.channels, "channel")),
                       " Choose the observed columns with --observe."};
   fit_network(emission.network, dim, channels);
+  fit_formulas(emission.formulas, emission.formulas.graph.outputs.size() / (emission.varying_noise ? 2 : 1), channels,
+               spec.inputs);
   fit_variance(emission.noise, channels, spec.method == Method::kalman);
   fit_vector(emission.scale, channels);
   require_sign(emission.scale, false);
@@ -132,6 +155,8 @@ void fit_to_data(Spec& spec, int channels, int inputs) {
 
 int implied_channels(const Spec& spec) {
   const std::vector<LayerSpec>& layers = spec.emission.network.layers;
+  if (layers.empty())
+    return static_cast<int>(spec.emission.formulas.graph.outputs.size() / (spec.emission.varying_noise ? 2 : 1));
   const Param& weights = layers.back().weights;
   return static_cast<int>(weights.rank == 1 && spec.dim > 1 ? 1 : weights.value.rows());
 }
@@ -142,7 +167,8 @@ int implied_inputs(const Spec& spec) {
   if (inputs.given()) return static_cast<int>(inputs.value.size() / spec.dim);
   const Mat& both =
       dynamics.kind == DynamicsKind::mlp ? dynamics.network.layers[0].weights.value : dynamics.gp.inducing.value;
-  return static_cast<int>(std::max<Index>(both.cols() - spec.dim, 0));
+  const auto named = [](const FormulaSpec& formulas) { return formulas.graph.count(FormulaGraph::Kind::input); };
+  return std::max({static_cast<int>(both.cols()) - spec.dim, named(dynamics.formulas), named(spec.emission.formulas)});
 }
 
 }  // namespace svmc

@@ -10,6 +10,15 @@ Mat Param::square() const { return value.cols() == 1 ? Mat(value.col(0).asDiagon
 
 Vec Param::diagonal() const { return value.cols() == 1 ? Vec(value) : Vec(value.diagonal()); }
 
+Vec EmissionSpec::variances() const { return noise.used() ? noise.diagonal() : Vec(scale.value.cwiseAbs2()); }
+
+std::vector<double> FormulaSpec::evaluate(const Vec& state, const Vec& inputs, double time) const {
+  std::vector<double> values;
+  for (const Param& parameter : parameters) values.push_back(parameter.value(0));
+  return graph.evaluate({state.data(), state.data() + state.size()}, {inputs.data(), inputs.data() + inputs.size()},
+                        time, values);
+}
+
 std::vector<Param*> Spec::params() {
   GpSpec& gp = dynamics.gp;
   std::vector<Param*> all{&mean,           &variance,      &dynamics.input_weights, &dynamics.gain, &dynamics.rate,
@@ -17,6 +26,10 @@ std::vector<Param*> Spec::params() {
                           &emission.noise, &emission.scale};
   for (NetworkSpec* network : {&dynamics.network, &emission.network}) {
     for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
+  }
+  all.insert(all.end(), {&gp.weights, &gp.period});
+  for (FormulaSpec* formulas : {&dynamics.formulas, &emission.formulas}) {
+    for (Param& parameter : formulas->parameters) all.push_back(&parameter);
   }
   std::erase_if(all, [](const Param* param) { return !param->used(); });
   return all;
@@ -49,11 +62,12 @@ Entries write_spec(const Spec& spec) {
   std::map<std::string, Words> learned;
   for (const Param* param : spec.params()) {
     if (!param->given()) continue;
-    const bool vector = param->form != Param::Form::matrix && param->value.cols() == 1;
-    const int rank = param->form == Param::Form::scalar ? 0 : vector ? 1 : 2;
+    const bool scalar = param->form == Param::Form::scalar || (param->rank == 0 && param->value.size() == 1);
+    const bool vector = param->value.cols() == 1 && (param->form != Param::Form::matrix || param->rank == 1);
+    const int rank = scalar ? 0 : vector ? 1 : 2;
     put(entries, param->key, {Numbers{from_eigen(param->value), rank}, ""});
     const std::size_t dot = param->key.find('.');
-    if (param->learn) learned[param->key.substr(0, dot)].push_back(param->key.substr(dot + 1));
+    if (param->learn) learned[param->key.substr(0, dot)].push_back(param->key.substr(param->key.rfind('.') + 1));
   }
   for (const auto& [table, names] : learned) put(entries, table + ".learn", {names, ""});
   return entries;

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "host/model/entries.hpp"
+#include "host/model/formulas.hpp"
 #include "host/model/linalg.hpp"
 #include "math/layout.hpp"
 
@@ -55,16 +56,28 @@ struct NetworkSpec {
   std::vector<LayerSpec> layers;
 };
 
-enum class Method { svmc, bootstrap, kalman };
-enum class DynamicsKind { gp, linear, rnn, mlp };
-enum class EmissionKind { linear, mlp };
+struct FormulaSpec {
+  std::string name;  ///< of the key, with its place
+  FormulaGraph graph;
+  std::vector<Param> parameters;
+
+  std::vector<double> evaluate(const Vec& state, const Vec& inputs, double time) const;
+};
+
+enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf };
+enum class DynamicsKind { gp, linear, rnn, mlp, formula };
+enum class EmissionKind { linear, mlp, formula };
 enum class ProposalKind { guided, mlp, linear, scaled, bootstrap };
 
 struct GpSpec {
   int count = 0;  ///< of inducing points to place; 0 for the default
   Param inducing;
   Param variance;
-  Param length_scale;
+  std::vector<math::KernelKind> kernels;
+  Param length_scale;  ///< a vector, or a row for each kernel
+  Param weights;
+  Param period;
+  double alpha = 1;
   Param diffusion;
   int diffusion_every = 1;
 };
@@ -76,6 +89,7 @@ struct DynamicsSpec {
   Param gain;
   Param rate;
   GpSpec gp;
+  FormulaSpec formulas;
   Param noise;
 };
 
@@ -86,6 +100,11 @@ struct EmissionSpec {
   Param noise;
   Param scale;
   double degrees = 4;
+  FormulaSpec formulas;  ///< the means, then any variances
+  bool varying_noise = false;
+
+  /// Of each channel; for Student's t, the squared scale.
+  Vec variances() const;
 
   /// Whether y = C·x + offset + Gaussian noise.
   bool linear_gaussian() const { return kind == EmissionKind::linear && family == math::Family::gaussian; }
@@ -113,6 +132,8 @@ struct Spec {
   int samples = 4;
   double rate = 0.003;
   bool whole_cloud = true;
+  double parameter_variance = 0.1;
+  double parameter_drift = 1e-6;
 
   Entries settings;  ///< every key that is not a Param, with its default filled in
 

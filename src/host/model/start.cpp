@@ -27,12 +27,10 @@ Frame prior_frame(const Spec& spec) {
 Frame channel_frame(const Spec& spec, const Frame& state) {
   const EmissionSpec& emission = spec.emission;
   if (emission.counts()) return Frame::identity(spec.channels);
-  const Layers layers = layers_of(emission.network);
   Mat probes = Mat::Zero(spec.dim + 1, spec.dim);
   probes.bottomRows(spec.dim).setIdentity();
-  const Mat means =
-      layers.back().apply_to_rows(hidden_features(layers, emission.network.activation, state.user_rows(probes)));
-  const Vec noise = emission.noise.used() ? emission.noise.diagonal() : Vec(emission.scale.value.cwiseAbs2());
+  const Mat means = emission_means(spec, state.user_rows(probes), Mat::Zero(spec.dim + 1, spec.inputs));
+  const Vec noise = emission.varying_noise ? Vec::Zero(spec.channels) : emission.variances();
   const Vec sd = (noise + (means.rowwise() - means.row(0)).colwise().squaredNorm().transpose()).cwiseSqrt();
   return {means.row(0), (sd.array() > 0).select(sd, 1)};
 }
@@ -45,7 +43,7 @@ void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
   if (rows.observations.rows() == 0 || emission.counts() || emission.kind != EmissionKind::linear) return;
   const Affine map = layers_of(emission.network)[0];
   const Vec gap = rows.observations.row(0).transpose() - map.weights * state.centre - map.offset;
-  const Vec sd = emission.noise.used() ? Vec(emission.noise.diagonal().cwiseSqrt()) : Vec(emission.scale.value);
+  const Vec sd = emission.variances().cwiseSqrt();
   const Vec trust = (gap.array().isNaN() || sd.array() == 0).select(0, sd.cwiseInverse());
   const Mat seen = trust.asDiagonal() * map.weights * spec.variance.diagonal().cwiseSqrt().asDiagonal();
   const Mat precision = seen.transpose() * seen + Mat::Identity(spec.dim, spec.dim);
@@ -58,6 +56,24 @@ void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
 }
 
 }  // namespace
+
+Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times) {
+  Mat results(states.rows(), outputs);
+  for (Index t = 0; t < states.rows(); ++t) {
+    const std::vector<double> values = formulas.evaluate(states.row(t), inputs.row(t), times[t]);
+    for (Index i = 0; i < outputs; ++i) results(t, i) = std::isfinite(values[i]) ? values[i] : 0;
+  }
+  return results;
+}
+
+Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs) {
+  const EmissionSpec& emission = spec.emission;
+  const auto count = static_cast<double>(states.rows());
+  if (emission.kind == EmissionKind::formula)
+    return formula_rows(emission.formulas, states, inputs, spec.channels, Vec::LinSpaced(states.rows(), 1, count));
+  const Layers layers = layers_of(emission.network);
+  return layers.back().apply_to_rows(hidden_features(layers, emission.network.activation, states));
+}
 
 Mat without_gaps(const Mat& observations) {
   Mat filled = observations;
@@ -91,9 +107,15 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed) {
     frames.inputs = Frame::identity(spec.inputs);
     centre_on_data(spec, rows, frames);
   } else {
-    const Path path = estimate_path(spec, rows);
+    Path path = estimate_path(spec, rows);
     frames.state = Frame::of(path.states);
     frames.inputs = Frame::of(rows.inputs);
+    // A path that was found by factor analysis is in units of its own, not those of the user's formulas.
+    const bool own_units = spec.emission.kind == EmissionKind::formula;
+    if (own_units && spec.mean.given()) frames.state.centre = spec.mean.value;
+    if (own_units && spec.variance.given() && spec.variance.diagonal().minCoeff() > 0)
+      frames.state.scale = spec.variance.diagonal().cwiseSqrt();
+    if (own_units) path.states = frames.state.user_rows(path.states);
     fill(spec.mean, frames.state.centre);
     fill(spec.variance, frames.state.scale.cwiseAbs2());
     start_emission(spec, rows, path, seed);

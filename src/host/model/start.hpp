@@ -21,16 +21,21 @@ struct HeldRows {
 /// Fills the spec's gaps, and chooses the frames. A spec with no gaps takes its frames from its own values.
 Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed);
 
-/// A rough estimate of the state in each row, with the variance of its error where that can be told.
+/// A rough estimate of the state in each row.
 struct Path {
   Mat states;
-  Vec error_variance;
   double smoothing = 0;  ///< the sd, in rows, of the window that smoothed it
 };
 
 Path estimate_path(const Spec& spec, const HeldRows& rows);
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
+
+/// The first `outputs` formulas at each row, with 0 where one is not finite.
+Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times);
+
+/// η at each row, under a complete map.
+Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs);
 
 /// Each missing value replaced by the last one seen in its channel, or else the first.
 Mat without_gaps(const Mat& observations);

@@ -13,6 +13,7 @@ namespace {
 struct Moves {
   Mat from;  ///< the state, then the inputs
   Mat change;
+  Vec times;
   Frame frame;           ///< of `from`
   double inflation = 1;  ///< the factor by which smoothing has shrunk the variance of a random walk's steps
 
@@ -36,6 +37,7 @@ Moves collect_moves(const HeldRows& rows, const Path& path) {
   if (after.empty()) after = before = {0};
   return {side_by_side(path.states(before, Eigen::all), rows.inputs(after, Eigen::all)),
           path.states(after, Eigen::all) - path.states(before, Eigen::all),
+          Vec::LinSpaced(path.states.rows(), 1, static_cast<double>(path.states.rows()))(after),
           Frame::of(side_by_side(path.states, rows.inputs)), std::max(1.0, path.smoothing)};
 }
 
@@ -61,6 +63,8 @@ Mat start_map(Spec& spec, const Moves& moves, std::uint64_t seed) {
   const Mat state = moves.from.leftCols(spec.dim);
   const Mat inputs = moves.from.rightCols(spec.inputs);
   const Mat identity = Mat::Identity(spec.dim, spec.dim);
+  if (dynamics.kind == DynamicsKind::formula)
+    return state + moves.change - formula_rows(dynamics.formulas, state, inputs, spec.dim, moves.times);
   if (dynamics.kind == DynamicsKind::linear)
     return start_layer(dynamics, state, inputs, state + moves.change, identity);
   if (dynamics.kind == DynamicsKind::rnn) {
@@ -109,15 +113,16 @@ Mat place_inducing(const Moves& moves, int count) {
 
 struct KernelFit {
   double log_evidence = -std::numeric_limits<double>::infinity();
-  Vec length_scale;
+  Mat length_scale;
   double noise_ratio = 1;  ///< noise over kernel variance, the same for every output so that one factor serves all
   Vec variance;
 };
 
 /// The sparse GP's marginal likelihood of the moves, with each output's kernel variance at its best.
-KernelFit weigh_kernel(const Moves& moves, const Mat& features, const Vec& length_scale, double noise_ratio) {
+KernelFit weigh_kernel(const Moves& moves, const Mat& features, const Vec& prior_variances, const Mat& length_scale,
+                       double noise_ratio) {
   const auto count = static_cast<double>(features.rows());
-  const Vec floors = (1 - features.rowwise().squaredNorm().array()).max(0) + noise_ratio;
+  const Vec floors = (prior_variances - features.rowwise().squaredNorm()).array().max(0) + noise_ratio;
   const Vec trust = floors.cwiseSqrt().cwiseInverse();
   const Mat scaled = trust.asDiagonal() * features;
   const Mat targets = trust.asDiagonal() * moves.change;
@@ -135,11 +140,13 @@ void start_gp(DynamicsSpec& dynamics, const Moves& moves) {
   fill(gp.inducing, place_inducing(moves, gp.count));
   KernelFit best;
   for (const double length : {2.0, 1.0, 1.4, 3.0, 4.5}) {
-    const Vec length_scale = gp.length_scale.given() ? Vec(gp.length_scale.value) : Vec(length * moves.frame.scale);
-    const Mat features = kernel_matrix(moves.from, gp.inducing.value, length_scale) *
-                         kernel_whitening(gp.inducing.value, length_scale).transpose();
+    GpSpec tried = gp;
+    const bool periodic = gp.kernels == std::vector{math::KernelKind::periodic};  // whose length scale has no units
+    fill(tried.length_scale, length * (periodic ? Vec::Constant(moves.from.cols(), 0.5) : moves.frame.scale));
+    const KernelRows kernel = kernel_rows(tried, moves.from);
+    const Mat features = kernel.to_inducing * kernel_whitening(tried).transpose();
     for (const double noise_ratio : {0.5, 0.1, 0.02, 4e-3, 1e-3, 2e-4}) {
-      const KernelFit fit = weigh_kernel(moves, features, length_scale, noise_ratio);
+      const KernelFit fit = weigh_kernel(moves, features, kernel.variances, tried.length_scale.value, noise_ratio);
       if (fit.log_evidence > best.log_evidence) best = fit;
       if (moves.inflation > 1 || moves.from.rows() < 20)
         break;  // a smoothed or short path cannot tell noise from dynamics

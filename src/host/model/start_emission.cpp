@@ -55,7 +55,7 @@ Vec noise_variances(const Spec& spec, const Mat& observations, const Mat& fitted
   if (spec.channels > spec.dim) noise *= spec.channels / static_cast<double>(spec.channels - spec.dim);
   const Vec variances = Frame::of(observations).scale.cwiseAbs2();
   if (count < spec.dim + 3) return variances / 2;
-  if (spec.channels <= spec.dim) {
+  if (spec.channels <= spec.dim || spec.emission.kind == EmissionKind::formula) {
     const Mat bends = observations.topRows(count - 2) - 2 * observations.middleRows(1, count - 2) +
                       observations.bottomRows(count - 2);
     noise = bends.cwiseAbs2().colwise().mean() / 12;
@@ -63,9 +63,7 @@ Vec noise_variances(const Spec& spec, const Mat& observations, const Mat& fitted
   return noise.cwiseMax(1e-6 * variances);
 }
 
-}  // namespace
-
-void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
+void start_network(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
   EmissionSpec& emission = spec.emission;
   NetworkSpec& network = emission.network;
   const Frame unit = Frame::identity(spec.channels);
@@ -80,8 +78,16 @@ void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uin
     network.layers.back() = output;
     fill(network, layers);
   }
+}
+
+}  // namespace
+
+void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
+  EmissionSpec& emission = spec.emission;
+  if (emission.kind != EmissionKind::formula) start_network(spec, rows, path, seed);
   if (emission.counts()) return;
-  const Vec noise = noise_variances(spec, without_gaps(rows.observations), layers.back().apply_to_rows(features));
+  const Vec noise =
+      noise_variances(spec, without_gaps(rows.observations), emission_means(spec, path.states, rows.inputs));
   fill(emission.noise, noise);
   fill(emission.scale, (noise * emission.degrees / (emission.degrees + 2)).cwiseSqrt());
 }

@@ -91,7 +91,7 @@ Path discover(const Spec& spec, const Mat& observations) {
   const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
   const Mat scores = factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? 30 : 0);
   path.states = Frame::of(scores).inner_rows(scores);
-  path.error_variance = Vec::Zero(spec.dim);
+
   return path;
 }
 
@@ -118,9 +118,7 @@ Path invert_loadings(const Spec& spec, const Mat& observations) {
   gram.diagonal() += (seen.array() > 0).select(1e-9 * seen, 1);
   path.states =
       solve_symmetric(gram, weighted.transpose() * (eta.rowwise() - map.offset.transpose()).transpose()).transpose();
-  path.error_variance = Vec::Zero(spec.dim);
-  if (noise.given() && spec.channels >= spec.dim)
-    path.error_variance = solve_symmetric(gram, Mat::Identity(spec.dim, spec.dim)).diagonal();
+
   return path;
 }
 

@@ -1,0 +1,49 @@
+// What a filter can say beyond its estimate: where the state goes next, and what it has learned of the dynamics.
+// These run on the host, in double precision, from a copy of the posterior. They leave the filter untouched.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "svmc/base.hpp"
+
+namespace svmc {
+
+struct ForecastOptions {
+  std::int64_t steps = 1;
+  std::int64_t paths = 1000;
+  Matrix inputs = {};    ///< a row for each step, if the model takes inputs
+  bool samples = false;  ///< whether to keep the paths themselves
+  std::uint64_t seed = 0;
+};
+
+/// A row for each step ahead.
+struct Band {
+  Matrix mean = {};
+  Matrix low = {};   ///< the 5% point
+  Matrix high = {};  ///< the 95% point
+  Matrix sd = {};
+};
+
+struct Forecast {
+  Band states = {};
+  Band observations = {};  ///< with their noise
+  /// With `samples`: one matrix for each path.
+  std::vector<Matrix> state_paths = {};
+  std::vector<Matrix> observation_paths = {};
+};
+
+/// The distribution of the next state from each of some points, a row for each: the mixture of the paper's eq. 65–69.
+struct Field {
+  Matrix next = {};
+  Matrix sd = {};  ///< the process noise included
+};
+
+enum class Stability { stable, saddle, unstable };
+
+struct FixedPoint {
+  std::vector<double> state = {};
+  Stability stability = Stability::stable;
+};
+
+}  // namespace svmc

@@ -1,0 +1,89 @@
+// The commands that ask a saved filter a question.
+#include <array>
+
+#include "cli/data_source.hpp"
+#include "cli/output.hpp"
+#include "host/io/text.hpp"
+
+namespace svmc::cli {
+namespace {
+
+Filter open_state(const Arguments& arguments) {
+  check_output_path(arguments.out, std::array{arguments.resume, arguments.inputs_from, arguments.points});
+  return Filter::resume(arguments.resume, {.backend = Backend::reference});
+}
+
+/// Inputs that are not given are zero.
+std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter) {
+  return arguments.constant_inputs.empty() ? std::vector<double>(noted_input_names(filter).size())
+                                           : arguments.constant_inputs;
+}
+
+void write_samples(const Forecast& forecast, Output& out) {
+  out.cell("path");
+  out.cell("step");
+  out.names("x_", forecast.states.mean.columns);
+  out.names("y_", forecast.observations.mean.columns);
+  out.end_row();
+  for (std::size_t p = 0; p < forecast.state_paths.size(); ++p) {
+    for (std::size_t t = 0; t < forecast.states.mean.rows; ++t) {
+      out.cells(std::array{static_cast<double>(p + 1), static_cast<double>(t + 1)});
+      out.cells(forecast.state_paths[p].row(t));
+      out.cells(forecast.observation_paths[p].row(t));
+      out.end_row();
+    }
+  }
+}
+
+}  // namespace
+
+void forecast_command(const Arguments& arguments) {
+  Filter filter = open_state(arguments);
+  const Matrix inputs =
+      arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, noted_input_names(filter));
+  const Forecast forecast =
+      filter.forecast({arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed});
+  const Band& x = forecast.states;
+  const Band& y = forecast.observations;
+  Output out(arguments.out);
+  if (arguments.samples) {
+    write_samples(forecast, out);
+  } else {
+    out.table({{"mean_", &x.mean},
+               {"sd_", &x.sd},
+               {"pred_", &y.mean},
+               {"low_", &y.low},
+               {"high_", &y.high},
+               {"state_low_", &x.low},
+               {"state_high_", &x.high}},
+              true);
+  }
+  out.flush();
+}
+
+void field_command(const Arguments& arguments) {
+  Filter filter = open_state(arguments);
+  Names names;
+  for (std::size_t i = 1, dim = state_size(filter); i <= dim; ++i) names.push_back(concat("x_", i));
+  const Matrix points = read_columns(arguments.points, names);
+  const Field field = filter.field(points, constant_inputs(arguments, filter));
+  Output out(arguments.out);
+  out.table({{"x_", &points}, {"next_", &field.next}, {"sd_", &field.sd}}, false);
+  out.flush();
+}
+
+void fixed_points_command(const Arguments& arguments) {
+  Filter filter = open_state(arguments);
+  Output out(arguments.out);
+  out.names("x_", state_size(filter));
+  out.cell("stability");
+  out.end_row();
+  for (const FixedPoint& point : filter.fixed_points(constant_inputs(arguments, filter))) {
+    out.cells(point.state);
+    out.cell(std::array{"stable", "saddle", "unstable"}[static_cast<int>(point.stability)]);
+    out.end_row();
+  }
+  out.flush();
+}
+
+}  // namespace svmc::cli

@@ -1,0 +1,22 @@
+#include "cli/interruption.hpp"
+
+#include <csignal>
+
+namespace svmc::cli {
+namespace {
+
+volatile std::sig_atomic_t caught = 0;
+
+}  // namespace
+
+void catch_interruptions() {
+  struct sigaction action {};
+  action.sa_flags = SA_RESETHAND;  // and no restart, so that a wait for a stream ends
+  action.sa_handler = [](int /*signal*/) { caught = 1; };
+  ::sigaction(SIGINT, &action, nullptr);
+  ::sigaction(SIGTERM, &action, nullptr);
+}
+
+bool interrupted() { return caught != 0; }
+
+}  // namespace svmc::cli

@@ -1,0 +1,118 @@
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "host/analysis/posterior.hpp"
+#include "host/io/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr double kMostNumbers = 1e9;
+
+Matrix zeros(std::size_t rows, std::size_t columns) { return {rows, columns, std::vector<double>(rows * columns)}; }
+
+std::span<double> row_of(Matrix& matrix, std::size_t row) { return {&matrix(row, 0), matrix.columns}; }
+
+/// Between the two nearest order statistics.
+double quantile(std::vector<double>& values, double share) {
+  const double place = share * static_cast<double>(values.size() - 1);
+  const auto below = values.begin() + static_cast<std::ptrdiff_t>(place);
+  std::nth_element(values.begin(), below, values.end());
+  const double above = below + 1 == values.end() ? *below : *std::min_element(below + 1, values.end());
+  return std::lerp(*below, above, place - std::floor(place));
+}
+
+/// `means` and `draws` have a row for each path.
+void describe(const Matrix& means, const Matrix& draws, std::size_t step, Band& band) {
+  std::vector<double> column(draws.rows);
+  const auto paths = static_cast<double>(draws.rows);
+  for (std::size_t c = 0; c < draws.columns; ++c) {
+    double mean = 0;
+    double squares = 0;
+    for (std::size_t p = 0; p < draws.rows; ++p) mean += means(p, c) / paths;
+    for (std::size_t p = 0; p < draws.rows; ++p) squares += std::pow((column[p] = draws(p, c)) - mean, 2);
+    band.mean(step, c) = mean;
+    band.sd(step, c) = std::sqrt(squares / paths);
+    band.low(step, c) = quantile(column, 0.05);
+    band.high(step, c) = quantile(column, 0.95);
+  }
+}
+
+/// A record for each path, from particles evenly spaced by weight.
+Matrix starting_records(const Posterior& posterior, std::size_t paths, std::uint64_t seed) {
+  Matrix records = zeros(paths, posterior.layout.record.size);
+  const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
+  std::size_t particle = 0;
+  double passed = posterior.weights[0];
+  for (std::size_t p = 0; p < paths; ++p) {
+    while (passed * static_cast<double>(paths) <= static_cast<double>(p) + offset &&
+           particle + 1 < posterior.weights.size())
+      passed += posterior.weights[++particle];
+    std::ranges::copy(posterior.record(particle), &records(p, 0));
+  }
+  return records;
+}
+
+void check(const math::Layout& layout, const ForecastOptions& options) {
+  if (options.steps < 1 || options.paths < 1) refuse("a forecast needs at least 1 step and 1 path.");
+  const auto steps = static_cast<double>(options.steps);
+  const auto paths = static_cast<double>(options.paths);
+  const double width = layout.dim + layout.channels;
+  if (paths * (layout.record.size + 2 * width) + steps * width * (4 + (options.samples ? paths : 0)) > kMostNumbers) {
+    refuse("this forecast would hold over ", kMostNumbers, " numbers. Ask for fewer steps or paths.");
+  }
+  const Matrix& inputs = options.inputs;
+  if (std::cmp_not_equal(inputs.columns, layout.inputs)) {
+    refuse("the model takes ", count_of(layout.inputs, "input"), ", but the forecast was given ", inputs.columns,
+           ". Give their future values, as with --inputs-from.");
+  }
+  if (inputs.values.size() < options.steps * inputs.columns)
+    refuse("there are inputs for ", inputs.rows, " of the ", options.steps, " steps.");
+  for (std::int64_t t = 0; t < options.steps && layout.inputs > 0; ++t) check_inputs(inputs.row(t), layout.inputs);
+}
+
+}  // namespace
+
+void check_inputs(std::span<const double> inputs, int count) {
+  if (std::ssize(inputs) != count)
+    refuse("the model takes ", count_of(count, "input"), ", but ", inputs.size(), " were given.");
+  if (!std::ranges::all_of(inputs, [](double u) { return std::isfinite(u); }))
+    refuse("inputs cannot be missing or infinite.");
+}
+
+Forecast forecast(Posterior posterior, const ForecastOptions& options) {
+  const math::Layout& layout = posterior.layout;
+  check(layout, options);
+  const auto steps = static_cast<std::size_t>(options.steps);
+  const auto paths = static_cast<std::size_t>(options.paths);
+  const Matrix no_states = zeros(steps, layout.dim);
+  const Matrix no_rows = zeros(steps, layout.channels);
+  const std::size_t kept = options.samples ? paths : 0;
+  Forecast result{{no_states, no_states, no_states, no_states},
+                  {no_rows, no_rows, no_rows, no_rows},
+                  std::vector(kept, no_states),
+                  std::vector(kept, no_rows)};
+
+  Matrix records = starting_records(posterior, paths, options.seed);
+  Matrix states = zeros(paths, layout.dim);
+  Matrix means = zeros(paths, layout.channels);
+  Matrix draws = means;
+  for (std::size_t t = 0; t < steps; ++t) {
+    // The seed is turned so that a forecast never repeats the noise of a simulation that made its data.
+    const math::Draws step{~options.seed, t, math::Purpose::simulation};
+    posterior.model.open_step(options.inputs.row(t), posterior.time + static_cast<std::int64_t>(t) + 1);
+    for (std::uint32_t p = 0; p < paths; ++p) {
+      posterior.model.move(row_of(records, p), step, p, row_of(states, p));
+      posterior.model.observe(step, p, row_of(means, p), row_of(draws, p));
+      if (!options.samples) continue;
+      std::ranges::copy(states.row(p), &result.state_paths[p](t, 0));
+      std::ranges::copy(draws.row(p), &result.observation_paths[p](t, 0));
+    }
+    describe(states, states, t, result.states);
+    describe(means, draws, t, result.observations);
+  }
+  return result;
+}
+
+}  // namespace svmc

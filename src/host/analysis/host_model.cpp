@@ -1,0 +1,195 @@
+#include "host/analysis/host_model.hpp"
+
+#include <limits>
+#include <random>
+
+#include "host/io/text.hpp"
+#include "math/learning.hpp"
+
+namespace svmc {
+namespace {
+
+using L = DoubleLanes;
+
+/// The bits of one path and step, for the standard library's distributions.
+class PhiloxBits {
+ public:
+  using result_type = std::uint64_t;
+  PhiloxBits(const math::Draws& draws, std::uint32_t path) : draws_(draws), path_(path) {}
+  static constexpr result_type min() { return 0; }
+  static constexpr result_type max() { return std::numeric_limits<result_type>::max(); }
+
+  result_type operator()() {
+    const auto block = draws_.bits<L>(path_, drawn_++);
+    return result_type{block.a} << 32 | block.b;
+  }
+
+ private:
+  math::Draws draws_;
+  std::uint32_t path_;
+  std::uint32_t drawn_ = 0;
+};
+
+double draw_count(math::Family family, double mean, PhiloxBits& bits) {
+  if (family == math::Family::bernoulli) return std::bernoulli_distribution(mean)(bits) ? 1 : 0;
+  if (mean > 1e15) return std::round(mean);
+  return mean > 0 ? static_cast<double>(std::poisson_distribution<std::int64_t>(mean)(bits)) : 0;
+}
+
+}  // namespace
+
+HostModel::HostModel(const Spec& spec, const Program& program, std::vector<double> values)
+    : model_(program.layout),
+      frames_(program.frames),
+      encoder_(spec, program),
+      values_(std::move(values)),
+      work_(2 * static_cast<std::size_t>(model_.work.size)) {
+  model_.learning.frozen = false;
+  if (model_.emission.correlated) channel_root_ = cholesky_factor(spec.emission.noise.value);
+}
+
+void HostModel::open_step(std::span<const double> inputs, std::int64_t time, bool restart) {
+  const std::vector unseen(model_.channels, std::numeric_limits<double>::quiet_NaN());
+  encoder_.encode({unseen, inputs, restart}, std::span(values_).subspan(model_.row.restart, model_.row.size));
+  values_[model_.time] = static_cast<double>(time);
+  math::State<double> state{};
+  state.values = values_.data();
+  math::refresh_model(DoubleTeam{}, model_, state);
+}
+
+void HostModel::place(const Vec& state, int offset) {
+  for (int i = 0; i < model_.dim; ++i)
+    work_[offset + i] = (state[i] - frames_.state.centre[i]) / frames_.state.scale[i];
+}
+
+void HostModel::aim(const Vec& state) {
+  aim_ = state;
+  if (model_.dynamics.gp.points > 0) load_aim();
+}
+
+void HostModel::load_aim() {
+  place(aim_, model_.work.previous);
+  math::load_previous(tile(), &work_[model_.work.previous]);
+  math::run_dynamics_layers(tile());
+}
+
+Vec HostModel::next(std::span<const double> record) {
+  if (model_.dynamics.gp.points == 0) load_aim();  // a map's prediction may overwrite its input
+  auto* const unchanged = const_cast<double*>(record.data());
+  math::finish_prediction<false>(tile(), unchanged, unchanged);
+  return frames_.state.centre +
+         frames_.state.scale.cwiseProduct(Eigen::Map<const Vec>(&work_[model_.work.predicted], model_.dim));
+}
+
+Mat HostModel::noise_root() const {
+  const Eigen::Map<const Mat> transposed_mixing(&values_[math::noise_of(tile()).mixing], model_.dim, model_.dim);
+  return frames_.state.scale.asDiagonal() * transposed_mixing.transpose() *
+         Eigen::Map<const Vec>(&work_[model_.work.spread], model_.dim).asDiagonal();
+}
+
+double HostModel::ignorance() const {
+  if (model_.dynamics.gp.points == 0) return 0;
+  return (std::pow(work_[model_.work.spread], 2) - std::pow(values_[model_.dynamics.noise.sd], 2)) /
+         (work_[model_.work.prior_variance] + 1e-300);
+}
+
+void HostModel::run_emission(std::span<double> eta) {
+  math::run_hidden(tile(), model_.emission.map);
+  math::run_outputs(tile(), model_.emission.map, 0, model_.channels, eta.data());
+  for (int c = 0; c < model_.channels; ++c) eta[c] = frames_.channels.user(c, eta[c]);
+}
+
+Vec HostModel::emit(const Vec& state) {
+  Vec eta(model_.channels);
+  place(state, model_.work.state);
+  run_emission({eta.data(), static_cast<std::size_t>(eta.size())});
+  return eta;
+}
+
+double HostModel::emission_variance(int channel) const {
+  const math::Emission& emission = model_.emission;
+  const double inner =
+      emission.varying_noise ? work_[math::noise_output(model_, channel)] : 1 / values_[emission.constant + channel];
+  return inner * std::pow(frames_.channels.scale[channel], 2);
+}
+
+Vec HostModel::emission_variances() const {
+  return Vec::NullaryExpr(model_.channels, [&](Index c) { return emission_variance(static_cast<int>(c)); });
+}
+
+void HostModel::differentiate(const math::Map& map, const Frame& outputs, bool parameters, Linearisation& result) {
+  const Index count = result.value.size();
+  const auto pull = [&](Index row, const auto& sink) {
+    double delta = outputs.scale[row];
+    math::clear_adjoints(tile(), map);
+    math::pull_outputs(tile(), map, static_cast<int>(row), 1, &delta, sink);
+    math::pull_hidden(tile(), map, sink);
+  };
+  Mat by_parameters = Mat::Zero(parameters ? model_.learning.model.end : 0, count);
+  result.by_state.resize(count, model_.dim);
+  for (Index row = 0; row < count; ++row) {
+    if (parameters) pull(row, math::Gradient<L>{by_parameters.col(row).data(), 1});
+    pull(row, math::NoGradient{});
+    result.by_state.row(row) =
+        Eigen::Map<const Vec>(tile().adjoint(map.input), model_.dim).cwiseQuotient(frames_.state.scale);
+  }
+  result.by_parameters = by_parameters.transpose();
+}
+
+Linearisation HostModel::linearise_dynamics(const Vec& state, bool parameters) {
+  aim(state);
+  Linearisation result{next(), {}, {}};
+  differentiate(model_.dynamics.map, frames_.state, parameters, result);
+  return result;
+}
+
+Linearisation HostModel::linearise_emission(const Vec& state, bool parameters) {
+  Linearisation result{emit(state), {}, {}};
+  differentiate(model_.emission.map, frames_.channels, parameters, result);
+  return result;
+}
+
+void HostModel::move(std::span<double> record, const math::Draws& draws, std::uint32_t path, std::span<double> state) {
+  const math::Tile<L> here = tile();
+  math::load_previous(here, record.data());
+  math::run_dynamics_layers(here);
+  math::finish_prediction<true>(here, record.data(), record.data());
+  math::draw_normals<L>({draws.seed, draws.step, math::Purpose::simulation}, path, 0, here.at(model_.work.error),
+                        model_.dim);
+  math::state_from_error(here);
+  math::write_child(here, record.data(), record.data());
+  for (int i = 0; i < model_.dim; ++i) {
+    state[i] = frames_.state.user(i, record[i]);
+    if (!std::isfinite(state[i]))
+      refuse("the state is not finite at step ", draws.step + 1, ": the dynamics are unstable, or undefined there.");
+  }
+}
+
+void HostModel::diffuse(std::span<double> record, std::uint64_t step) {
+  if (math::diffuses_at(model_, step)) math::diffuse(tile(), record.data());
+}
+
+void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<double> mean, std::span<double> draw) {
+  const math::Emission& emission = model_.emission;
+  PhiloxBits bits({draws.seed, draws.step, math::Purpose::observation}, path);
+  std::normal_distribution<double> normal;
+  std::student_t_distribution<double> student(values_[emission.degrees]);
+  run_emission(mean);
+  for (int c = 0; c < model_.channels; ++c) {
+    mean[c] = math::expected_value(emission.family, mean[c]);
+    if (!math::has_noise(emission.family)) {
+      draw[c] = std::isfinite(mean[c]) ? draw_count(emission.family, mean[c], bits) : mean[c];
+    } else if (emission.correlated) {
+      draw[c] = normal(bits);
+    } else {
+      draw[c] = mean[c] + std::sqrt(emission_variance(c)) *
+                              (emission.family == math::Family::gaussian ? normal(bits) : student(bits));
+    }
+    if (!std::isfinite(draw[c] + mean[c])) refuse("channel ", c + 1, " is not finite at step ", draws.step + 1, ".");
+  }
+  if (!emission.correlated) return;
+  Eigen::Map<Vec> noise(draw.data(), model_.channels);
+  noise = (Eigen::Map<const Vec>(mean.data(), model_.channels) + channel_root_ * noise).eval();
+}
+
+}  // namespace svmc

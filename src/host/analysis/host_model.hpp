@@ -1,0 +1,71 @@
+// A compiled model's functions at one point at a time, in the user's units, through the maths that the filters run.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/engine/scalar_lanes.hpp"
+#include "host/model/row_encoder.hpp"
+#include "math/tile.hpp"
+
+namespace svmc {
+
+/// A function's value and slopes at a point.
+struct Linearisation {
+  Vec value;
+  Mat by_state;
+  Mat by_parameters;  ///< a column for each of the program's parameters, in inner units; only if asked for
+};
+
+class HostModel {
+ public:
+  /// `values` are an engine's, or the program's own.
+  HostModel(const Spec& spec, const Program& program, std::vector<double> values);
+
+  /// Sets the inputs and the formulas' t for the calls that follow.
+  void open_step(std::span<const double> inputs, std::int64_t time, bool restart = false);
+
+  /// The transition from a state. Aiming does the work that all particles' records share.
+  void aim(const Vec& state);
+  Vec next(std::span<const double> record = {});
+  /// A root of the covariance about the last `next`.
+  Mat noise_root() const;
+  /// The share of the GP's prior variance at the aim that the last record has left unexplained.
+  double ignorance() const;
+
+  /// η at a state, and the noise's variance there, one for each channel.
+  Vec emit(const Vec& state);
+  Vec emission_variances() const;
+
+  // For maps alone, not a GP.
+  Linearisation linearise_dynamics(const Vec& state, bool parameters);
+  Linearisation linearise_emission(const Vec& state, bool parameters);
+
+  /// Moves a record on by one random step, and gives its new state. A GP's record is conditioned on the step, which
+  /// is the same, in distribution, as drawing one function from its posterior and following it.
+  void move(std::span<double> record, const math::Draws& draws, std::uint32_t path, std::span<double> state);
+  void diffuse(std::span<double> record, std::uint64_t step);
+
+  /// The mean of the observation at the state that `move` last drew, and a draw of it.
+  void observe(const math::Draws& draws, std::uint32_t path, std::span<double> mean, std::span<double> draw);
+
+  std::vector<double>& values() { return values_; }
+
+ private:
+  math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data()}; }
+  void place(const Vec& state, int offset);
+  void load_aim();
+  void run_emission(std::span<double> eta);
+  double emission_variance(int channel) const;
+  void differentiate(const math::Map& map, const Frame& outputs, bool parameters, Linearisation& result);
+
+  math::Layout model_;
+  Frames frames_;
+  RowEncoder encoder_;
+  Mat channel_root_;  ///< for correlated channels
+  Vec aim_;
+  std::vector<double> values_;
+  mutable std::vector<double> work_;
+};
+
+}  // namespace svmc

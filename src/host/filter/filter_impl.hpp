@@ -1,0 +1,53 @@
+// What a Filter holds. filter.cpp feeds it rows, and saving.cpp writes and reads it.
+#pragma once
+
+#include "host/filter/estimator.hpp"
+#include "host/filter/row_queue.hpp"
+
+namespace svmc {
+
+struct Filter::Impl {
+  Impl(const Model& model, const Options& given);
+
+  /// Each takes rows up to the first that is refused, and then throws for that one.
+  void feed(std::span<RowView> rows);
+  void feed(const Recording& recording);
+  void feed(DeviceRecording rows);
+
+  void meet_data(int channels, int inputs);
+  void start();
+  std::unique_ptr<Estimator> make_estimator(const Spec& complete, const Frames& units) const;
+  void drain();
+
+  /// Calls run(restart) on rows that are not held.
+  template <class Run>
+  void filter(Run run);
+
+  /// The frame of every call that filters.
+  template <class Call>
+  std::span<const Estimate> timed(Call call);
+
+  const Estimator& started() const;
+  Posterior posterior(std::size_t draws) const;
+
+  Archive archive() const;
+  void restore(const Archive& archive, bool new_recording);
+
+  Options options;
+  Spec spec;  ///< complete once the estimator has started, and then never changed
+  Frames frames;
+  Words warnings;
+  std::int64_t warmup;
+  bool restart = true;
+  RowQueue queue;
+  std::unique_ptr<Estimator> estimator;
+  Results results;
+  Estimate waiting;
+  std::vector<RowView> views;
+  double seconds = 0;
+  std::vector<double> low;  ///< of the region that the estimates have visited
+  std::vector<double> high;
+  std::map<std::string, std::string> notes;
+};
+
+}  // namespace svmc

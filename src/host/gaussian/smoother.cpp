@@ -1,0 +1,206 @@
+// The Rauch–Tung–Striebel smoother, and EM on top of it (Shumway and Stoffer 1982).
+#include <cmath>
+
+#include "host/filter/row_queue.hpp"
+#include "host/gaussian/belief.hpp"
+#include "host/gaussian/kalman.hpp"
+#include "host/io/text.hpp"
+#include "host/model/networks.hpp"
+#include "svmc/offline.hpp"
+
+namespace svmc {
+namespace {
+
+struct Smoothed {
+  std::vector<Belief> states;
+  std::vector<Mat> crosses;  ///< the covariance of each state with the one before
+  std::vector<double> log_evidence;
+};
+
+Smoothed smooth_rows(const Spec& spec, std::span<const RowView> rows) {
+  const LinearModel model(spec);
+  Smoothed result{{}, std::vector<Mat>(rows.size()), {}};
+  std::vector<Belief>& states = result.states;
+  std::vector<Belief> predicted;
+  for (const RowView& row : rows) {
+    states.push_back(predicted.emplace_back(model.predict(states.empty() ? model.prior : states.back(), row)));
+    result.log_evidence.push_back(model.update(states.back(), row));
+    if (!std::isfinite(result.log_evidence.back()))
+      refuse<NoFitError>("row ", states.size(), " has no density under the model.");
+  }
+  for (std::size_t t = rows.size(); t-- > 1;) {
+    if (rows[t].restart) continue;
+    Belief& before = states[t - 1];
+    const Mat gain = solve_symmetric(predicted[t].covariance, model.dynamics.weights * before.covariance).transpose();
+    result.crosses[t] = states[t].covariance * gain.transpose();
+    before = Belief{{}, states[t].covariance - predicted[t].covariance}.through(
+        gain, before.mean + gain * (states[t].mean - predicted[t].mean), before.covariance);
+  }
+  return result;
+}
+
+/// The expected moments of a regression, target = weights · regressors + noise.
+struct Moments {
+  Moments(Index targets, Index regressors)
+      : among(Mat::Zero(regressors, regressors)),
+        cross(Mat::Zero(targets, regressors)),
+        squares(Mat::Zero(targets, targets)) {}
+
+  /// Refits the chosen columns of the weights, with the others held, and returns the residuals' covariance.
+  Mat refit(Mat& weights, const std::vector<Index>& free) const {
+    if (!free.empty()) {
+      const Mat unexplained = cross - weights * among;
+      weights(Eigen::all, free) +=
+          Mat(solve_symmetric(among(free, free), unexplained(Eigen::all, free).transpose()).transpose());
+    }
+    const Mat fitted = weights * cross.transpose();
+    return (squares - fitted - fitted.transpose() + weights * among * weights.transpose()) / count;
+  }
+
+  Mat among;
+  Mat cross;
+  Mat squares;
+  double count = 0;
+};
+
+/// Parameters side by side as one matrix of weights.
+class JoinedWeights {
+ public:
+  JoinedWeights(Index rows, std::initializer_list<Param*> parts) : weights(rows, 0), parts_(parts) {
+    for (const Param* part : parts) {
+      for (Index c = 0; part->learn && c < part->value.cols(); ++c) free.push_back(weights.cols() + c);
+      weights = side_by_side(weights, part->value);
+    }
+  }
+
+  void store() const {
+    Index column = 0;
+    for (Param* part : parts_) {
+      fill(*part, weights.middleCols(column, part->value.cols()), Fill::learned);
+      column += part->value.cols();
+    }
+  }
+
+  Mat weights;
+  std::vector<Index> free;
+
+ private:
+  std::vector<Param*> parts_;
+};
+
+/// The second moment of [x, inputs, 1], and its mean.
+std::pair<Mat, Vec> regressors(const Belief& state, std::span<const double> inputs) {
+  Vec mean = Vec::Ones(state.mean.size() + std::ssize(inputs) + 1);
+  mean.head(state.mean.size()) = state.mean;
+  mean.segment(state.mean.size(), std::ssize(inputs)) = as_vector(inputs);
+  Mat second = mean * mean.transpose();
+  second.topLeftCorner(state.mean.size(), state.mean.size()) += state.covariance;
+  return {second, mean};
+}
+
+void maximise_dynamics(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed) {
+  LayerSpec& layer = spec.dynamics.network.layers[0];
+  JoinedWeights joined(spec.dim, {&layer.weights, &spec.dynamics.input_weights, &layer.offset});
+  Moments moments(spec.dim, joined.weights.cols());
+  for (std::size_t t = 0; t < rows.size(); ++t) {
+    if (rows[t].restart) continue;
+    const auto [second, mean] = regressors(smoothed.states[t - 1], rows[t].inputs);
+    const Belief& now = smoothed.states[t];
+    moments.among += second;
+    moments.cross += now.mean * mean.transpose();
+    moments.cross.leftCols(spec.dim) += smoothed.crosses[t];
+    moments.squares += now.covariance + now.mean * now.mean.transpose();
+    ++moments.count;
+  }
+  if (moments.count == 0) return;
+  const Mat noise = moments.refit(joined.weights, joined.free);
+  joined.store();
+  fill(spec.dynamics.noise,
+       spec.dynamics.noise.value.cols() > 1 ? Mat((noise + noise.transpose()) / 2) : Mat(noise.diagonal().cwiseMax(0)),
+       Fill::learned);
+}
+
+/// Channel by channel, since each has its own gaps.
+void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed) {
+  LayerSpec& layer = spec.emission.network.layers[0];
+  JoinedWeights joined(spec.channels, {&layer.weights, &layer.offset});
+  std::vector<Moments> channels(spec.channels, Moments(1, spec.dim + 1));
+  for (std::size_t t = 0; t < rows.size(); ++t) {
+    const auto [second, mean] = regressors(smoothed.states[t], {});
+    for (int c = 0; c < spec.channels; ++c) {
+      const double y = rows[t].observation[c];
+      if (std::isnan(y)) continue;
+      channels[c].among += second;
+      channels[c].cross += y * mean.transpose();
+      channels[c].squares(0) += y * y;
+      ++channels[c].count;
+    }
+  }
+  Vec noise = spec.emission.noise.diagonal();
+  for (int c = 0; c < spec.channels; ++c) {
+    if (channels[c].count == 0) continue;
+    Mat weights = joined.weights.row(c);
+    noise[c] = std::max(channels[c].refit(weights, joined.free)(0),
+                        1e-13 * channels[c].squares(0) / channels[c].count + 1e-30);
+    joined.weights.row(c) = weights;
+  }
+  joined.store();
+  fill(spec.emission.noise, noise, Fill::learned);
+}
+
+/// The trials' rows, and the model checked against them and started from all of them.
+Spec prepare(const Model& model, std::span<const Recording> trials, RowQueue& queue) {
+  Entries entries = ModelAccess::entries(model);
+  put(entries, "filter.method", {std::string("kalman"), ""});
+  Spec spec = read_spec(entries);
+  if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
+    refuse("rts and em need linear dynamics and a linear gaussian emission. Filter this model with svmc.");
+  }
+  for (const Recording& trial : trials) {
+    check_recording(trial);
+    for (std::size_t t = 0; t < trial.observations.rows; ++t) {
+      const RowView row{trial.observations.row(t), trial.inputs.row(t), t == 0};
+      if (queue.size() == 0)
+        fit_to_data(spec, static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
+      check_row(spec, row);
+      queue.push(row);
+    }
+  }
+  if (queue.size() == 0) refuse("there are no rows.");
+  start_from_data(spec, queue.as_matrices(spec.channels, spec.inputs), 0);
+  return spec;
+}
+
+}  // namespace
+
+std::vector<Estimate> smooth(const Model& model, std::span<const Recording> trials, const SmoothOptions& options) {
+  if (lower_case(options.method) != "rts") refuse("the smoothing method must be rts, not ", quote(options.method), ".");
+  RowQueue queue;
+  const Spec spec = prepare(model, trials, queue);
+  const Smoothed smoothed = smooth_rows(spec, queue.views());
+  Results results;
+  for (std::size_t t = 0; t < smoothed.states.size(); ++t)
+    smoothed.states[t].describe(results.add(smoothed.log_evidence[t], spec.dim, 0));
+  return {results.view().begin(), results.view().end()};
+}
+
+Model fit(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
+  if (lower_case(options.method) != "em") refuse("the fitting method must be em, not ", quote(options.method), ".");
+  if (options.epochs < 0) refuse("epochs cannot be negative.");
+  RowQueue queue;
+  Spec spec = prepare(model, trials, queue);
+  const std::vector<RowView> rows = queue.views();
+  double last = -HUGE_VAL;
+  for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
+    const Smoothed smoothed = smooth_rows(spec, rows);
+    const double log_evidence = as_vector(smoothed.log_evidence).sum();
+    if (options.progress) options.progress(epoch, log_evidence);
+    if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
+    last = log_evidence;
+    maximise_dynamics(spec, rows, smoothed);
+    maximise_emission(spec, rows, smoothed);
+  }
+  return ModelAccess::make(write_spec(spec));
+}
+
+}  // namespace svmc

@@ -1,0 +1,26 @@
+// Named texts and arrays in one checksummed file. docs/saved-state.md gives the format.
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+namespace svmc {
+
+struct Archive {
+  std::map<std::string, std::string> texts;
+  std::map<std::string, std::vector<double>> arrays;
+
+  // These refuse a part that is absent, or not of the size given.
+  const std::string& text(const std::string& name) const;
+  const std::vector<double>& array(const std::string& name) const;
+  const std::vector<double>& array(const std::string& name, std::size_t size) const;
+};
+
+/// Writes beside the path, syncs, and renames: whatever happens, the path holds the old file or the new one.
+void write_archive(const Archive& archive, const std::filesystem::path& path);
+
+Archive read_archive(const std::filesystem::path& path);
+
+}  // namespace svmc

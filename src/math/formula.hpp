@@ -1,0 +1,137 @@
+// A user's formulas, as a short program that every lane runs in step, and differentiates in reverse.
+//
+// The program lies in the values, three numbers an instruction: the operation and two operands. Instruction i writes
+// work[Program::results + i]. An operand n ≥ 0 is work[n]; a negative one is the shared values[~n].
+#pragma once
+
+#include "math/tile.hpp"
+
+namespace svmc::math {
+
+/// `keep` is b where a is not zero, and `drop` is b where it is; each is 0 elsewhere, even if b is NaN.
+enum class Op {
+  add,
+  subtract,
+  multiply,
+  divide,
+  maximum,
+  less,
+  equal,
+  keep,
+  drop,
+  exp,
+  log,
+  sqrt,
+  tanh,
+  sin,
+  cos,
+  abs,
+  floor,
+  logistic,
+  softplus
+};
+
+/// The sine and cosine of any number of turns.
+template <class L>
+SVMC_INLINE void turn(Real<L> turns, Real<L>& sine, Real<L>& cosine) {
+  L::sincos_turns(turns - floor(turns), sine, cosine);
+}
+
+template <class L>
+SVMC_INLINE Real<L> wave(Real<L> radians, bool cosine) {
+  Real<L> s, c;
+  turn<L>(radians * Scalar<L>(1 / kTwoPi), s, c);
+  return cosine ? c : s;
+}
+
+template <class L>
+SVMC_INLINE Real<L> apply(Op op, Real<L> a, Real<L> b) {
+  using T = Real<L>;
+  // The common operations come first, and no jump table is wanted on a device.
+  if (op <= Op::multiply) return op == Op::multiply ? a * b : op == Op::add ? a + b : a - b;
+  if (op == Op::divide) return a / b;
+  if (op == Op::maximum) return max(a, b);
+  if (op <= Op::equal) return select(op == Op::less ? a < b : a == b, T(1), T(0));
+  if (op <= Op::drop) return op == Op::keep ? select(a == T(0), T(0), b) : select(a == T(0), b, T(0));
+  if (op == Op::exp) return exp(a);
+  if (op == Op::log) return log(a);
+  if (op == Op::sqrt) return sqrt(a);
+  if (op == Op::tanh) return tanh(a);
+  if (op <= Op::cos) return wave<L>(a, op == Op::cos);
+  if (op == Op::abs) return abs(a);
+  if (op == Op::floor) return floor(a);
+  return op == Op::logistic ? logistic(a) : softplus(a);
+}
+
+template <class T>
+struct Partials {
+  T a;
+  T b;
+};
+
+template <class L>
+SVMC_INLINE Partials<Real<L>> partials(Op op, Real<L> a, Real<L> b, Real<L> result) {
+  using T = Real<L>;
+  const T zero(0);
+  const T one(1);
+  if (op <= Op::subtract) return {one, op == Op::add ? one : -one};
+  if (op == Op::multiply) return {b, a};
+  if (op == Op::divide) return {one / b, -result / b};
+  if (op == Op::maximum) return {select(a < b, zero, one), select(a < b, one, zero)};
+  if (op <= Op::equal || op == Op::floor) return {zero, zero};
+  if (op <= Op::drop) return {zero, op == Op::keep ? select(a == zero, zero, one) : select(a == zero, one, zero)};
+  if (op == Op::exp) return {result, zero};
+  if (op == Op::log) return {one / a, zero};
+  if (op == Op::sqrt) return {T(0.5F) / result, zero};
+  if (op == Op::tanh) return {one - result * result, zero};
+  if (op <= Op::cos) return {wave<L>(a, op == Op::sin) * T(op == Op::sin ? 1 : -1), zero};
+  if (op == Op::abs) return {select(a < zero, -one, one), zero};
+  return {op == Op::logistic ? result * (one - result) : logistic(a), zero};
+}
+
+template <class L>
+SVMC_INLINE Real<L> read_operand(const Tile<L>& tile, int operand) {
+  return operand >= 0 ? tile.work[operand] : Real<L>(tile.values[~operand]);
+}
+
+template <class L>
+SVMC_INLINE void run_formulas(const Tile<L>& tile, const Formulas& program) {
+  const Scalar<L>* code = tile.values + program.code;
+  const Array<L> results = tile.at(program.results);
+  SVMC_ROLLED
+  for (int i = 0, length = program.length; i < length; ++i, code += 3) {
+    results[i] = apply<L>(static_cast<Op>(static_cast<int>(code[0])), read_operand(tile, static_cast<int>(code[1])),
+                          read_operand(tile, static_cast<int>(code[2])));
+  }
+}
+
+/// From the adjoints of the results, back to those of the input and to the parameters' gradient.
+template <class L, class Sink>
+SVMC_INLINE void pull_formulas(const Tile<L>& tile, const Formulas& program, const Sink& sink) {
+  SVMC_ROLLED
+  for (int i = program.length - 1; i >= 0; --i) {
+    const Scalar<L>* const code = tile.values + program.code + 3 * i;
+    const int a = static_cast<int>(code[1]);
+    const int b = static_cast<int>(code[2]);
+    const Real<L> delta = tile.adjoint(program.results)[i];
+    const auto pass_on = [&](int operand, Real<L> partial) {
+      const Real<L> share = select(delta == Real<L>(0), delta, delta * partial);  // a branch not taken may be NaN
+      if (operand >= 0) {
+        tile.adjoint(operand)[0] += share;
+      } else if (~operand >= program.parameters.begin && ~operand < program.parameters.end) {
+        sink.add(~operand, share);
+      }
+    };
+    const auto slopes = partials<L>(static_cast<Op>(static_cast<int>(code[0])), read_operand(tile, a),
+                                    read_operand(tile, b), tile.at(program.results)[i]);
+    pass_on(a, slopes.a);
+    pass_on(b, slopes.b);
+  }
+}
+
+/// Where an output lies in the work array: the outputs are the last results.
+SVMC_INLINE int formula_output(const Formulas& program, int index) {
+  return program.results + program.length - program.outputs + index;
+}
+
+}  // namespace svmc::math
