@@ -3,11 +3,15 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
 
 add_library(svmc_test_objects OBJECT
   engine/agreement_test.cpp
+  engine/analysis_test.cpp
   engine/exactness_test.cpp
   engine/extremes_test.cpp
+  engine/formula_test.cpp
   engine/learning_test.cpp
+  engine/saving_test.cpp
   engine/theorem_test.cpp
   host/allocation_test.cpp
+  host/gaussian_test.cpp
   host/model_test.cpp
   host/start_test.cpp
   math/gp_test.cpp
@@ -24,6 +28,7 @@ endif()
 target_include_directories(svmc_test_objects PUBLIC .)
 target_link_libraries(svmc_test_objects PUBLIC svmc_settings deps::eigen GTest::gmock_main)
 target_compile_options(svmc_test_objects PRIVATE -O0)
+set_target_properties(svmc_test_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
 target_precompile_headers(svmc_test_objects PRIVATE <gmock/gmock.h> <Eigen/Core> <filesystem>)
 
 add_executable(svmc-tests)

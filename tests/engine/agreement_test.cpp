@@ -28,7 +28,9 @@ TEST_P(EveryBackend, EveryKindOfModelAgreesWithTheReference) {
       SCOPED_TRACE(testing::Message() << dynamics_name << ", " << emission_name << ", " << proposal);
       Model model = with(assemble(dynamics, emission),
                          {{"proposal.kind", proposal}, {"learning.steps", "2"}, {"dynamics.learn", "noise"}});
-      model.set("emission.learn", model.has("emission.C") ? R"(["C", "offset"])" : "weights");
+      model.set("emission.learn", model.has("emission.C")      ? R"(["C", "offset"])"
+                                  : model.has("emission.mean") ? "parameters"
+                                                               : "weights");
       model.set("learning.model_gradient", turn % 3 == 0 ? "samples" : "cloud");
       expect_agreement(simulated(model, 4, 1), on_backend({.particles = 77, .ess_threshold = 0, .predictions = true}));
     }

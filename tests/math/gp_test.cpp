@@ -81,6 +81,35 @@ void check(const Case& given) {
   EXPECT_LT((root * root.transpose() - covariance).norm(), 1e-9);
 }
 
+TEST(Gp, EachKernelIsItsTextbookFormula) {
+  const double r = std::hypot(0.5 / 2, 1.5 / 3);
+  const double periodic =
+      std::exp(-2 * (std::pow(std::sin(M_PI * 0.5 / 4) / 2, 2) + std::pow(std::sin(M_PI * 1.5 / 4) / 3, 2)));
+  const double matern32 = (1 + std::sqrt(3) * r) * std::exp(-std::sqrt(3) * r);
+  const double linear = 1.5 * 1 / 4 + 0.5 * 2 / 9;
+  const std::vector<std::pair<Settings, double>> cases{
+      {{{"dynamics.kernel", "matern32"}}, matern32},
+      {{{"dynamics.kernel", "matern52"}}, (1 + std::sqrt(5) * r + 5 * r * r / 3) * std::exp(-std::sqrt(5) * r)},
+      {{{"dynamics.kernel", "rational_quadratic"}, {"dynamics.alpha", "2"}}, std::pow(1 + r * r / 4, -2)},
+      {{{"dynamics.kernel", "periodic"}, {"dynamics.period", "4"}}, periodic},
+      {{{"dynamics.kernel", "linear"}}, linear},
+      {{{"dynamics.kernel", "matern32 + linear"},
+        {"dynamics.kernel_weights", "[2, 3]"},
+        {"dynamics.length_scale", "[[2, 3], [4, 6]]"}},
+       2 * matern32 + 3 * linear / 4}};
+  const Settings gp{{"dynamics.inducing", "[[1, 2]]"},
+                    {"dynamics.kernel_variance", "1"},
+                    {"dynamics.length_scale", "[2, 3]"},
+                    {"dynamics.noise", "1"}};
+  for (const auto& [settings, wanted] : cases) {
+    Workbench bench(simulated(with(assemble(gp, every_emission()[0].second), settings), 2));
+    bench.open(1);
+    Mat point = bench.program.frames.state.inner_rows(Eigen::RowVector2d(1.5, 0.5));
+    math::load_previous(bench.tile(), point.data());
+    EXPECT_NEAR(bench.tile().at(bench.model().work.kernel)[0], wanted, 1e-12) << settings[0].second;
+  }
+}
+
 TEST(Gp, WithOneFactorMatchesBatchAlgebra) { check({"[[0.1, 0], [0, 0.1]]", 0, 1}); }
 TEST(Gp, WithUnequalNoiseMatchesBatchAlgebra) { check({"[[0.1, 0], [0, 0.03]]", 0, 1}); }
 TEST(Gp, WithFullNoiseAndDiffusionMatchesBatchAlgebra) { check({"[[0.1, 0.04], [0.04, 0.2]]", 0.01, 1}); }

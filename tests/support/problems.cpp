@@ -93,6 +93,14 @@ const std::vector<std::pair<std::string, Settings>>& every_dynamics() {
       {"gp", joined(gp, {{"dynamics.noise", "0.1"}})},
       {"gp with a factor an axis",
        joined(gp, {{"dynamics.noise", "[[0.1, 0.04], [0.04, 0.2]]"}, {"dynamics.diffusion", "0.01"}})},
+      {"formula",
+       {{"dynamics.next",
+         R"x(["x1 + a * (sin(x2) - x1^3 / 9) + u1 / 4", "x2 > 0 ? b * tanh(x2) : max(x1 / 2, -sqrt(1 + b^2)) + cos(t) / 9"])x"},
+        {"dynamics.parameters", "{ a = 0.3, b = 0.8 }"},
+        {"dynamics.noise", "0.2"}}},
+      {"gp with a sum of kernels", joined(gp, {{"dynamics.noise", "0.1"},
+                                               {"dynamics.kernel", "matern52 + periodic + linear"},
+                                               {"dynamics.period", "7"}})},
   };
   return all;
 }
@@ -112,6 +120,10 @@ const std::vector<std::pair<std::string, Settings>>& every_emission() {
       {"bernoulli", joined(loadings(), {{"emission.family", "bernoulli"}})},
       {"gaussian mlp", joined(network, {{"emission.noise", "0.4"}})},
       {"correlated mlp", joined(network, {{"emission.noise", "[[0.5, 0.2, 0], [0.2, 0.6, -0.1], [0, -0.1, 0.8]]"}})},
+      {"varying formula",
+       {{"emission.mean", R"x(["g * x1 + u1", "softplus(x2) - abs(x1) / 2", "log(2 + x1^2) * logistic(x2)"])x"},
+        {"emission.noise", R"x(["0.4 + g^2 * exp(-x1^2)"])x"},
+        {"emission.parameters.g", "0.7"}}},
       {"poisson mlp", joined(network, {{"emission.family", "poisson"}})},
   };
   return all;

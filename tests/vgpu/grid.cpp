@@ -66,7 +66,8 @@ class WarpRunner {
       const Mask active = lanes & (instruction.guard_negated ? ~guard : guard);
       ++executed;
       if (active == 0) continue;
-      if (instruction.flow == Flow::next) {
+      if (instruction.flow == Flow::next ||
+          (instruction.flow == Flow::warp_collective && all_members_here(instruction, active))) {
         instruction.handler(warp_, instruction, active);
       } else if (instruction.flow == Flow::branch) {
         if (active == lanes && groups_.empty()) {
@@ -80,8 +81,6 @@ class WarpRunner {
         alive_ &= ~active;
         for (Group& other : groups_) other.waiting = false;
         if ((lanes &= ~active) == 0) return;
-      } else if (instruction.flow == Flow::warp_collective && all_members_here(instruction, active)) {
-        instruction.handler(warp_, instruction, active);
       } else {
         return park({place_, lanes, true});
       }

@@ -41,7 +41,7 @@ struct Register {
     } else if constexpr (sizeof(T) == 4) {
       low[lane] = std::bit_cast<std::uint32_t>(value);
     } else {
-      low[lane] = static_cast<std::uint32_t>(value);
+      low[lane] = static_cast<std::uint32_t>(value);  // NOLINT(bugprone-signed-char-misuse): the sign is to extend
     }
   }
 

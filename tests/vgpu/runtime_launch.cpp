@@ -82,7 +82,7 @@ cudaError_t launch(const void* function, const Configuration& configuration, voi
     std::vector<std::byte> parameters(kernel.source.parameter_bytes);
     for (const ptx::Parameter& parameter : kernel.source.parameters)
       std::memcpy(&parameters[parameter.offset], *arguments++, parameter.size);
-    const auto& [grid, block, shared, stream] = configuration;
+    auto [grid, block, shared, stream] = configuration;
     const Shape shape{{grid.x, grid.y, grid.z}, {block.x, block.y, block.z}, shared};
     enqueue(stream, [&kernel, shape, parameters] { run_grid(kernel, shape, parameters); });
   });

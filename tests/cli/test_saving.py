@@ -1,0 +1,102 @@
+import json
+import resource
+import shutil
+import signal
+
+from harness import DATA, ROOT, CommandTest, table
+
+FILTER = ("filter", "y.csv", "--model", "m.toml")
+
+
+class Saving(CommandTest):
+    def test_resuming_inside_a_trial_changes_nothing(self):
+        self.write("y.csv", "run,a,b\n1,1,2\n1,0,1\n1,2,2\n2,1,0\n")
+        whole = table(self.filtered("--trial", "run"))
+        self.filtered("--trial", "run", "--rows", "1:2", "--save", "s")
+        self.assertEqual(
+            table(self.output("filter", "y.csv", "--trial", "run", "--rows", "3:", "--resume", "s")), whole[2:]
+        )
+
+    def test_a_signal_saves_and_so_does_every_nth_row(self):
+        for stop, words, steps in (
+            (signal.SIGTERM, (), 4),
+            (signal.SIGINT, (), 4),
+            (signal.SIGKILL, ("--save-every", 3), 3),
+        ):
+            process = self.start("filter", "-", "--model", "m.toml", "--save", "s", *words)
+            process.stdin.write(DATA)
+            process.stdin.flush()
+            for _ in range(5):
+                process.stdout.readline()
+            process.send_signal(stop)
+            self.assertNotEqual(process.wait(30), 0)
+            self.assertEqual(table(self.output("filter", "y.csv", "--resume", "s"))[0]["step"], str(steps + 1))
+
+    def test_a_bad_row_or_a_full_disk_loses_nothing(self):
+        self.write("bad.csv", DATA.replace("1.2", "x"))
+        self.refused("bad.csv:4", "filter", "bad.csv", "--model", "m.toml", "--save", "s")
+        done = self.call(
+            *FILTER, "--save", "s", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (999, 999))
+        )
+        self.assertEqual(done.returncode, 1)
+        self.assertEqual(table(self.output("filter", "y.csv", "--resume", "s"))[0]["step"], "3")
+        self.assertEqual([path.name for path in self.folder.glob("s*")], ["s"])
+
+    def test_a_saved_filter_brings_its_own_settings(self):
+        self.filtered("--save", "s")
+        self.refused("excludes", *FILTER, "--resume", "s")
+        self.refused("its own method, particles", "filter", "y.csv", "--resume", "s", "--particles", 5)
+        self.refused("not a saved svmc filter", "forecast", "y.csv", "--steps", 1)
+
+    def test_files_of_format_1_still_open(self):
+        shutil.copytree(ROOT / "tests/saved/format1", self.folder / "old")
+        for name in ("gp", "network", "formula", "dual", "held"):
+            with self.subTest(name):
+                got = table(
+                    self.output(
+                        "filter", "old/y.csv", "--inputs", "u", "--resume", f"old/{name}.svmc", "--backend", "reference"
+                    )
+                )
+                for row, old in zip(got, table(self.read(f"old/{name}.csv")), strict=True):
+                    for column, value in old.items():
+                        self.assertAlmostEqual(float(row[column]), float(value), places=6)
+
+
+class Questions(CommandTest):
+    def test_a_forecast_finds_its_inputs_by_name(self):
+        self.write("y.csv", "a,b,push\nNA,NA,0\n")
+        keys = ("--set", "dynamics.B=3", "--set", "state.variance=0", "--set", "dynamics.noise=0")
+        self.filtered("--inputs", "push", *keys, "--save", "s")
+        self.write("u.csv", "other,push\n9,1\n9,0\n")
+        rows = table(self.output("forecast", "s", "--steps", 2, "--inputs-from", "u.csv"))
+        self.assertAlmostEqual(float(rows[1]["pred_2"]), 2.7, places=5)
+        self.assertEqual(
+            len(table(self.output("forecast", "s", "--steps", 2, "--inputs-from", "u.csv", "--samples", "--paths", 3))),
+            6,
+        )
+        self.refused("--inputs-from", "forecast", "s", "--steps", 2)
+        self.write("at.csv", "x_1\n10\n")
+        self.assertAlmostEqual(
+            float(table(self.output("field", "s", "--at", "at.csv", "--input", "1"))[0]["next_1"]), 12, places=5
+        )
+
+    def test_a_fit_writes_a_model_file_with_its_evidence(self):
+        self.output(
+            "fit",
+            "y.csv",
+            "--model",
+            "m.toml",
+            "--set",
+            "emission.learn=noise",
+            "--out",
+            "fitted.toml",
+            "--summary",
+            "s.json",
+        )
+        rows = table(self.output("filter", "y.csv", "--model", "fitted.toml"))
+        self.assertAlmostEqual(
+            sum(float(row["log_evidence"]) for row in rows), json.loads(self.read("s.json"))["log_evidence"]
+        )
+        self.assertEqual(
+            table(self.output("smooth", "y.csv", "--model", "fitted.toml"))[-1]["mean_1"], rows[-1]["mean_1"]
+        )
