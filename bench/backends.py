@@ -97,7 +97,7 @@ def counters_table(counted: dict[str, Any]) -> str:
     ]
     return (
         table(header, rows)
-        + f"ptxas, for sm_86: the fused kernel has {registers} registers and {spilled} bytes of spills and local arrays.\n\n"
+        + f"ptxas, for sm_86: the fused kernel has {registers} registers, and {spilled} bytes of spills or stack.\n\n"
     )
 
 

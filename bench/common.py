@@ -17,7 +17,7 @@ LINEAR = [ROOT / "examples/linear/y.csv", "--model", ROOT / "examples/linear/mod
 def run_filter(*words: object) -> dict[str, Any]:
     """The summary of `svmc filter`, with its peak memory as `mebibytes`. Raises MemoryError if it would not fit."""
     OUT.mkdir(parents=True, exist_ok=True)
-    command = [BIN / "svmc", "filter", *map(str, words), "--out", os.devnull, "--summary", OUT / "summary.json"]
+    command = list(map(str, [BIN / "svmc", "filter", *words, "--out", os.devnull, "--summary", OUT / "summary.json"]))
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         errors = process.stderr.read() if process.stderr else ""
         _, status, usage = os.wait4(process.pid, 0)

@@ -53,7 +53,9 @@ void table2_svmc(State& state) {
              {{"proposal.kind", "mlp"}, {"learning.steps", "15"}, {"learning.rate", "0.001"}}),
         200);
 }
-void nascar_gp(State& state) { whole(state, with(nascar(2000), {{"proposal.kind", "mlp"}}), 50); }
+void nascar_gp(State& state) {
+  whole(state, with(nascar(2000), {{"proposal.kind", "linear"}, {"learning.rate", "1e-4"}}), 50);
+}
 void nascar_gp_guided(State& state) { whole(state, nascar(2000), 50); }
 
 void particles(State& state) {
@@ -84,6 +86,22 @@ void scan_and_resampling(State& state, const char* scheme) {
                                      emission = { C = 1, noise = 1 }
                                      filter = { method = "bootstrap", ess_threshold = 1 })");
   steps(state, with(simulated(model, 500), {{"filter.resampling", scheme}}), 100'000);
+}
+
+/// Lorenz's system as formulas, or a linear model of the same size.
+void three_states(State& state, bool formulas) {
+  Model model = parse_model(R"(state = { mean = [1, 1, 20], variance = 9 }
+                               dynamics.noise = 0.1
+                               emission = { C = [[1, 0, 0], [0, 1, 0], [0, 0, 1]], noise = 4 }
+                               filter.method = "bootstrap")");
+  if (formulas) {
+    model.set("dynamics.next",
+              R"x(["x1 + h * s * (x2 - x1)", "x2 + h * (x1 * (r - x3) - x2)", "x3 + h * (x1 * x2 - b * x3)"])x");
+    model.set("dynamics.parameters", "{ h = 0.01, s = 10, r = 28, b = 2.667 }");
+  } else {
+    model.set("dynamics.kind", "linear").set("dynamics.A", "[[0.9, 0.1, 0], [-0.1, 0.9, 0], [0, 0, 0.9]]");
+  }
+  steps(state, with(simulated(model, 5000), {{"filter.ess_threshold", "1"}}), 10'000);
 }
 
 void gradient_step(State& state, const char* proposal) {
@@ -125,7 +143,8 @@ void million_steps(State& state) {
     ::getrusage(RUSAGE_SELF, &usage);
     kibibytes.push_back(usage.ru_maxrss);
   }
-  state.counters["time_growth"] = times.back() / times.front();
+  state.counters["time_growth"] =
+      std::ranges::min(std::span(times).last(3)) / std::ranges::min(std::span(times).first(3));
   state.counters["kibibytes_grown"] = static_cast<double>(kibibytes.back() - kibibytes.front());
 }
 
@@ -136,6 +155,8 @@ BENCHMARK(nascar_gp);
 BENCHMARK(nascar_gp_guided);
 BENCHMARK(closed_loop)->Iterations(5000);
 BENCHMARK(fused_step);
+BENCHMARK_CAPTURE(three_states, lorenz, true);
+BENCHMARK_CAPTURE(three_states, linear, false);
 BENCHMARK_CAPTURE(scan_and_resampling, systematic, "systematic");
 BENCHMARK_CAPTURE(scan_and_resampling, stratified, "stratified");
 BENCHMARK_CAPTURE(scan_and_resampling, multinomial, "multinomial");

@@ -16,7 +16,7 @@ THEIR_PARTICLES_SECONDS = 4.2
 AUTHORS = {
     "table1_svmc": ("Table 1: 1,000 particles, 25,000 gradient steps", 55),
     "table2_svmc": ("Table 2: 200 particles, MLP of 100, 15 steps a row", 21),
-    "nascar_gp": ("NASCAR: GP, 50 particles, MLP of 100, 5 steps a row", 327),
+    "nascar_gp": ("NASCAR: GP, 50 particles, linear proposal, 5 steps a row", 327),
 }
 EVIDENCE_SD = 4.8  # of one Table 1 bootstrap run
 
@@ -106,9 +106,13 @@ def other_figures(cases: Cases) -> list[tuple[str, str]]:
             f"{gp_over_copy:.2f} × the time of one memcpy of its state, so {1 / gp_over_copy:.0%} of the memory peak",
         ),
         ("Table 1 bootstrap step", f"{arithmetic:.0%} of the measured FMA peak, counting the model's arithmetic alone"),
+        (
+            "Lorenz as formulas over a linear model of its size",
+            f"{seconds(cases['three_states/lorenz']) / seconds(cases['three_states/linear']):.2f}",
+        ),
         ("Cost of a particle at 10⁷ over that at 10⁴", f"{growth:.2f}"),
         (
-            "Last tenth of a million learning steps over the first",
+            "The end of a million learning steps over the start",
             f"time × {stream['time_growth']:.2f}, memory + {stream['kibibytes_grown']:.0f} KiB",
         ),
         ("Peak memory, 10⁷ particles of 10 dimensions", f"{many['mebibytes']:.0f} MiB"),

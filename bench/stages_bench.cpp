@@ -28,7 +28,7 @@ void gp_update(benchmark::State& state) {
   Pack* const vectors = &memory[2 * math::triangle(kPoints)];
   while (state.KeepRunning()) {
     benchmark::DoNotOptimize(math::downdate<SimdLanes>(memory.data(), &memory[math::triangle(kPoints)], vectors,
-                                                       kPoints, Pack(1), vectors + kPoints, vectors + 2 * kPoints));
+                                                       kPoints, Pack(1), 1, vectors + kPoints, vectors + 2 * kPoints));
     benchmark::ClobberMemory();
   }
   state.SetItemsProcessed(static_cast<std::int64_t>(state.iterations() * kWidth));

@@ -1,11 +1,12 @@
 """Runs clang-tidy on every C++ source of the build.
 
-Most of its time goes on the headers of Eigen and GoogleTest, so the sources of each folder are checked as one unit.
+Most of its time goes on the headers of Eigen and GoogleTest, so sources are checked several to a unit.
 It cannot parse CUDA 13, so .cu files are left to nvcc; the maths that they share is checked with the host's sources.
 """
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -38,8 +39,11 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
 def main() -> None:
     units: dict[tuple[Path, tuple[str, ...]], list[str]] = defaultdict(list)
     for entry in json.loads((ROOT / "build" / "compile_commands.json").read_text()):
-        if entry["file"].endswith(".cpp"):
-            units[Path(entry["file"]).parent, tuple(flags_for_clang(entry["command"]))].append(entry["file"])
+        source, flags = Path(entry["file"]), tuple(flags_for_clang(entry["command"]))
+        if source.suffix == ".cpp":
+            units[source.parent, flags].append(str(source))
+        elif source.parent.name == "Unity":  # the build has already joined these
+            units[source, flags] = re.findall(r'#include "(.*)"', source.read_text())
     UNITS.mkdir(exist_ok=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         reports = list(pool.map(check, range(len(units)), [flags for _, flags in units], units.values()))

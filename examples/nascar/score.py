@@ -21,9 +21,8 @@ def main() -> None:
             return math.sqrt(statistics.fmean(gap * gap for gap in gaps))
 
         evidence = statistics.fmean(float(result["log_evidence"]) for result, _ in pairs)
-        print(
-            f"{f'{first + 1}-{last}':>12} {evidence:12.2f} {error('mean_', 'x', 2):12.4f} {error('pred_', 'y', 50):15.4f}"
-        )
+        rows = f"{first + 1}-{last}"
+        print(f"{rows:>12} {evidence:12.2f} {error('mean_', 'x', 2):12.4f} {error('pred_', 'y', 50):15.4f}")
     print("The forecast is of the next row's channels, whose own noise is 0.1.")
 
 

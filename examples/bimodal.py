@@ -1,0 +1,54 @@
+"""A posterior with two modes, as in the paper's early version: the state is seen only through its square."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from tools import OUT, Array, Keys, command, publish, spread, svmc, write
+
+MODEL: Keys = {
+    "state.mean": 0.2,
+    "state.variance": 4,
+    "dynamics.next": ["0.8 * x1"],
+    "dynamics.noise": 1,
+    "emission.mean": ["x1^2"],
+    "emission.noise": 0.25,
+}
+GRID = np.linspace(-8, 8, 801)
+y = svmc("simulate", "--steps", 40, "--seed", 1, keys=MODEL)["y"]
+data, state = write("bimodal", y=y), OUT / "bimodal.svmc"
+
+
+def density(x: Array, mean: Array, variance: float) -> Array:
+    return np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+
+spacing, prior, exact, posteriors = GRID[1] - GRID[0], density(GRID, 0.2, 4), 0.0, []
+for (value,) in y:
+    joint = prior * density(value, GRID**2, 0.25)
+    exact += np.log(joint.sum() * spacing)
+    posteriors.append(joint / joint.sum() / spacing)
+    prior = density(GRID[:, None], 0.8 * GRID, 1) @ posteriors[-1] * spacing
+
+# The command gives particles as forecast paths, so the figure compares each posterior one step on.
+figure, panels = plt.subplots(1, 3, figsize=(11, 2.8), layout="constrained")
+for axes, row in zip(panels, np.sort(np.argsort(y[:, 0])[[-1, -8, -20]]), strict=True):
+    command("filter", data, "--rows", f"1:{row + 1}", "--particles", 200, "--save", state, keys=MODEL)
+    draws = svmc("forecast", state, "--steps", 1, "--paths", 4000, "--samples")["x_1"]
+    axes.hist(draws, 40, density=True, alpha=0.4, label="200 particles")
+    axes.plot(GRID, density(GRID[:, None], 0.8 * GRID, 1) @ posteriors[row] * spacing, "k", label="grid filter")
+    axes.plot(GRID, density(GRID, draws.mean(), draws.var()), "--", label="Gaussian fit")
+    axes.set(xlim=(-7, 7), xlabel="x", title=f"Row {row + 2}, given the rows before")
+panels[0].legend(fontsize=8)
+figure.savefig(OUT / "bimodal.png", dpi=90)
+
+
+def evidence(*words: object) -> str:
+    return spread([svmc("filter", data, "--seed", s, *words, keys=MODEL)["log_evidence"].sum() for s in range(20)], 2)
+
+
+publish(
+    "bimodal",
+    ["20 seeds", "log evidence"],
+    ["grid filter", f"{exact:.2f}"],
+    ["SVMC, 200 particles", evidence("--particles", 200)],
+    ["UKF", evidence("--method", "ukf")],
+)
