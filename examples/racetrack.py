@@ -18,13 +18,14 @@ METHODS: dict[str, tuple[tuple[object, ...], Keys]] = {
     "GP, the paper's setting": (("filter", "--model", MODEL), PAPER),
     "GP, the paper's kernel, guided": (("filter", "--model", MODEL), {}),
     "GP, our defaults": (("filter",), KNOWN),
-    "MLP of 20 tanh units, guided": (
+    "MLP of 20 tanh units, the paper's rate": (
         ("filter",),
         {
             **KNOWN,
             "dynamics.kind": "mlp",
             "dynamics.hidden": [20],
             "dynamics.activation": "tanh",
+            "learning.rate": 1e-4,
             "dynamics.noise": 0.001,
             "filter.particles": 50,
         },

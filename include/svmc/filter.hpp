@@ -109,8 +109,8 @@ class SVMC_API Filter {
   /// Starts a new recording with all that a saved filter had learned: the state, the step and the evidence restart.
   static Filter start_from(const std::filesystem::path& path, const Options& options = {});
 
-  Filter(Filter&&) noexcept;
-  Filter& operator=(Filter&&) noexcept;
+  Filter(Filter&& other) noexcept;
+  Filter& operator=(Filter&& other) noexcept;
   ~Filter();
 
   /// Filters one row and waits for the result, which stays valid until the next row.

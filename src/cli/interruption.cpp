@@ -1,5 +1,7 @@
 #include "cli/interruption.hpp"
 
+#include <unistd.h>
+
 #include <csignal>
 
 namespace svmc::cli {
@@ -12,9 +14,14 @@ volatile std::sig_atomic_t caught = 0;
 void catch_interruptions() {
   struct sigaction action {};
   action.sa_flags = SA_RESETHAND;  // and no restart, so that a wait for a stream ends
-  action.sa_handler = [](int /*signal*/) { caught = 1; };
+  action.sa_handler = [](int /*signal*/) {
+    caught = 1;
+    ::alarm(1);  // ends a wait that was just about to begin
+  };
   ::sigaction(SIGINT, &action, nullptr);
   ::sigaction(SIGTERM, &action, nullptr);
+  action.sa_handler = [](int /*signal*/) {};
+  ::sigaction(SIGALRM, &action, nullptr);
 }
 
 bool interrupted() { return caught != 0; }

@@ -29,7 +29,7 @@ void Workbench::open(std::size_t row) {
   math::open_row(DoubleTeam{}, model(), state);
 }
 
-double Workbench::advance() {
+double Workbench::advance() const {
   const double log_weight = math::advance(tile(), state.status->step, 0, state.posterior(), state.offspring());
   if (math::diffuses_at(model(), state.status->step)) math::diffuse(tile(), state.offspring());
   state.status->current ^= 1;

@@ -20,7 +20,7 @@ class Workbench {
   void open(std::size_t row);
 
   /// Moves the one particle, and returns its log weight with the shared part.
-  double advance();
+  double advance() const;
 
   const math::Layout& model() const { return program.layout; }
   math::Tile<DoubleLanes> tile() const { return math::team_tile<DoubleLanes>(model(), state, 0); }

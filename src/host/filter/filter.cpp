@@ -186,8 +186,8 @@ Posterior Filter::Impl::posterior(std::size_t draws) const {
 }
 
 Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {}
-Filter::Filter(Filter&&) noexcept = default;
-Filter& Filter::operator=(Filter&&) noexcept = default;
+Filter::Filter(Filter&& other) noexcept = default;
+Filter& Filter::operator=(Filter&& other) noexcept = default;
 Filter::~Filter() = default;
 
 const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
