@@ -28,15 +28,15 @@ for (value,) in y:
     posteriors.append(joint / joint.sum() / spacing)
     prior = density(GRID[:, None], 0.8 * GRID, 1) @ posteriors[-1] * spacing
 
-# The command gives particles as forecast paths, so the figure compares each posterior one step on.
 figure, panels = plt.subplots(1, 3, figsize=(11, 2.8), layout="constrained")
 for axes, row in zip(panels, np.sort(np.argsort(y[:, 0])[[-1, -8, -20]]), strict=True):
     command("filter", data, "--rows", f"1:{row + 1}", "--particles", 200, "--save", state, keys=MODEL)
-    draws = svmc("forecast", state, "--steps", 1, "--paths", 4000, "--samples")["x_1"]
-    axes.hist(draws, 40, density=True, alpha=0.4, label="200 particles")
-    axes.plot(GRID, density(GRID[:, None], 0.8 * GRID, 1) @ posteriors[row] * spacing, "k", label="grid filter")
-    axes.plot(GRID, density(GRID, draws.mean(), draws.var()), "--", label="Gaussian fit")
-    axes.set(xlim=(-7, 7), xlabel="x", title=f"Row {row + 2}, given the rows before")
+    cloud = svmc("particles", state)
+    x, weights = cloud["x_1"], cloud["weight"]
+    axes.hist(x, np.linspace(-5, 5, 81), weights=weights, density=True, alpha=0.4, label="200 particles")
+    axes.plot(GRID, posteriors[row], "k", label="grid filter")
+    axes.plot(GRID, density(GRID, weights @ x, weights @ (x - weights @ x) ** 2), "--", label="Gaussian fit")
+    axes.set(xlim=(-5, 5), xlabel="x", title=f"Row {row + 1}")
 panels[0].legend(fontsize=8)
 figure.savefig(OUT / "bimodal.png", dpi=90)
 

@@ -9,36 +9,55 @@ import csv
 import matplotlib.pyplot as plt
 import numpy as np
 from spiking_network import mean_field, simulate
-from tools import OUT, Keys, command, grid_field, publish, svmc, write
+from tools import OUT, Keys, command, grid_field, publish, spread, svmc, write
 
 TRIALS = 24
 TRIAL = np.repeat([[0, 0], [1, 0], [0, 0], [0, 1]], [20, 40, 20, 40], axis=0)
 PHASES = {"no input": ("0,0", 0.0), "stimulus": ("1,0", 5.2e-4 * 30), "reset": ("0,1", -0.02)}
 MODEL: Keys = {"state.dim": 2, "emission.family": "poisson", "dynamics.inducing": 150, "filter.particles": 300}
 
+PAPER: Keys = {
+    "proposal.kind": "mlp",
+    "proposal.hidden": [1000],
+    "learning.samples": 2,
+    "learning.steps": 15,
+    "learning.rate": 1e-4,
+}
+SEEDS = (2, 1, 0)
+
 inputs = np.tile(TRIAL, (TRIALS, 1))
 data, state = OUT / "decision.csv", OUT / "decision.svmc"
 if not data.exists():  # it takes a few minutes
     write("decision", u=inputs, y=simulate(inputs, 50, np.random.default_rng(0)))
-path = svmc("filter", data, "--inputs", "u*", "--save", state, keys=MODEL)["mean_"]
 
+
+def fixed_points(values: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(command("fixed-points", state, "--input", values).splitlines()))
+
+
+rows = []
+for name, keys in (("the paper's setting", MODEL | PAPER), ("our defaults", MODEL)):
+    evidence, stable = [], []
+    for seed in SEEDS:  # the last run is the one drawn
+        run = svmc("filter", data, "--inputs", "u*", "--seed", seed, "--save", state, keys=keys)
+        evidence.append(run["log_evidence"][len(inputs) // 2 :].mean())
+        stable.append([sum(p["stability"] == "stable" for p in fixed_points(u)) for u, _ in PHASES.values()])
+    rows.append([name, spread(evidence, 2), *(", ".join(map(str, counts)) for counts in np.transpose(stable))])
+publish("decision", ["3 seeds", "evidence a row, second half", *(f"stable points, {p}" for p in PHASES)], *rows)
+
+path = run["mean_"]
 figure, (learned, theory) = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")
-found = []
 for top, bottom, (phase, (values, drive)) in zip(learned, theory, PHASES.items(), strict=False):
     x, y, velocity, _ = grid_field(state, path.min(axis=0), path.max(axis=0), "--input", values)
     top.plot(*path[(inputs == np.array(values.split(","), float)).all(axis=1)].T, ".", color="0.8", markersize=2)
     top.streamplot(x, y, *velocity, linewidth=0.7)
-    points = list(csv.DictReader(command("fixed-points", state, "--input", values).splitlines()))
-    for point in points:
+    for point in fixed_points(values):
         top.plot(
             float(point["x_1"]),
             float(point["x_2"]),
             "ko",
             fillstyle="full" if point["stability"] == "stable" else "none",
         )
-    found.append(
-        [phase, *(sum(point["stability"] == kind for point in points) for kind in ("stable", "saddle", "unstable"))]
-    )
     s1, s2 = np.meshgrid(*[np.linspace(0, 0.8, 25)] * 2)
     bottom.streamplot(s1, s2, mean_field(s1, s2, drive), mean_field(s2, s1, drive), linewidth=0.7)
     top.set_title(f"Learned: {phase}")
@@ -52,4 +71,3 @@ learned[3].set_title("Four trials on the fitted model")
 theory[3].imshow(replay["y_"].T, aspect="auto", cmap="Greys", vmax=2, extent=(0, 24, 480, 0))
 theory[3].set(title="Their spikes", xlabel="seconds", ylabel="cell")
 figure.savefig(OUT / "decision.png", dpi=90)
-publish("decision", ["fixed points", "stable", "saddle", "unstable"], *found)

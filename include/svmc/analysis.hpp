@@ -1,5 +1,5 @@
 // What a filter can say beyond its estimate: where the state goes next, and what it has learned of the dynamics.
-// These run on the host, in double precision, from a copy of the posterior. They leave the filter untouched.
+// The work that grows with the particles or the paths runs on the filter's own back end. The filter is left untouched.
 #pragma once
 
 #include <cstdint>

@@ -10,7 +10,9 @@ namespace {
 
 Filter open_state(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.resume, arguments.inputs_from, arguments.points});
-  return Filter::resume(arguments.resume, {.backend = Backend::reference});
+  return Filter::resume(
+      arguments.resume,
+      {.backend = arguments.options.backend, .threads = arguments.options.threads, .device = arguments.options.device});
 }
 
 /// Inputs that are not given are zero.
@@ -57,6 +59,20 @@ void forecast_command(const Arguments& arguments) {
                {"state_low_", &x.low},
                {"state_high_", &x.high}},
               true);
+  }
+  out.flush();
+}
+
+void particles_command(const Arguments& arguments) {
+  const Particles cloud = open_state(arguments).particles();
+  Output out(arguments.out);
+  out.cell("weight");
+  out.names("x_", cloud.states.columns);
+  out.end_row();
+  for (std::size_t p = 0; p < cloud.states.rows; ++p) {
+    out.cell(cloud.weights[p]);
+    out.cells(cloud.states.row(p));
+    out.end_row();
   }
   out.flush();
 }

@@ -52,6 +52,7 @@ std::vector<std::string> noted_input_names(Filter& filter);
 
 void filter_command(const Arguments& arguments);
 void forecast_command(const Arguments& arguments);
+void particles_command(const Arguments& arguments);
 void field_command(const Arguments& arguments);
 void fixed_points_command(const Arguments& arguments);
 void smooth_command(const Arguments& arguments);

@@ -88,12 +88,14 @@ CLI::App& add_question(CLI::App& app, Arguments& arguments, const std::string& n
                        void (*run)(const Arguments&)) {
   CLI::App& command = *app.add_subcommand(name, help);
   command.add_option("STATE", arguments.resume, "A saved filter")->required()->type_name("");
+  add_backend(command, arguments.options);
   add_out(command, arguments);
   command.callback([&arguments, run] { run(arguments); });
   return command;
 }
 
 void add_questions(CLI::App& app, Arguments& arguments) {
+  add_question(app, arguments, "particles", "The particles of a saved filter, and their weights", particles_command);
   CLI::App& forecast =
       add_question(app, arguments, "forecast", "Sample what a saved filter expects next", forecast_command);
   forecast.add_option("--steps", arguments.steps, "How far ahead")->type_name("H")->required();

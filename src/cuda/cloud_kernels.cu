@@ -1,18 +1,21 @@
 // The other passes over the cloud, and over rows.
 #include "cuda/workspace.cuh"
 #include "math/particle.hpp"
+#include "math/probe.hpp"
 
 namespace svmc::cuda {
 namespace {
 
 using L = WarpLanes;
 
+enum class Sum { predictions, gradient, probe };
+
 /// Each warp keeps its own slice of the sums, so no addition is atomic and every run gives the same bits.
-template <bool score>
+template <Sum sum>
 __global__ void __launch_bounds__(kMostWarps* kWarp)
     sum_kernel(const __grid_constant__ math::Layout model, const __grid_constant__ math::State<float> state,
                const __grid_constant__ Pass pass) {
-  if (state.status->halted) return;
+  if (sum != Sum::probe && state.status->halted) return;
   const Workspace workspace(model, state, pass, pass.global_work == nullptr);
   const math::Gradient<L> sink{state.sums + static_cast<std::size_t>(workspace.grid_warp()) * state.sums_size, kWarp};
   for (int i = lane(); i < state.sums_size; i += kWarp) sink.sums[i] = 0;
@@ -22,8 +25,10 @@ __global__ void __launch_bounds__(kMostWarps* kWarp)
     const float weight =
         particle == real ? math::normalised_weight<L>(model, *state.status, state.posterior_log_weights()[real]) : 0;
     const Column record = record_of(state.posterior(), model.record.size, real);
-    if constexpr (score) {
+    if constexpr (sum == Sum::gradient) {
       math::score_model(tile, record, weight, sink);
+    } else if constexpr (sum == Sum::probe) {
+      math::probe(tile, state.exchange, record, weight, sink);
     } else {
       math::expect_observation(tile, state.status->step, particle, record, weight, sink);
     }
@@ -65,9 +70,11 @@ __global__ void encode_kernel(const __grid_constant__ math::Layout model,
 
 }  // namespace
 
-void expect_observation(const Job& job, const Pass& pass) { launch_pass(sum_kernel<false>, job, pass); }
+void expect_observation(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::predictions>, job, pass); }
 
-void score_model(const Job& job, const Pass& pass) { launch_pass(sum_kernel<true>, job, pass); }
+void score_model(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::gradient>, job, pass); }
+
+void probe(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::probe>, job, pass); }
 
 void activate_layer(const Job& job, const Pass& pass, const math::Map& map, int layer) {
   launch_pass(activate_kernel, job, pass, map.layers[layer], map.layers[layer + 1].input, map.activation);

@@ -29,14 +29,14 @@ class CudaEngine final : public ArenaEngine<float> {
     tiling_ = plan_.tiling;
     state_ = plan_.state;
     if (plan_.blas_stages != 0) blas_.emplace(own_stream_.get(), plan_.blas_workspace);
-    upload(plan_.encoding, image.encoding.data(), image.encoding.size() * sizeof(double));
+    if (!image.encoding.empty()) upload(plan_.encoding, image.encoding.data(), image.encoding.size() * sizeof(double));
     load(image);
     capture();
   }
 
   ~CudaEngine() override { cudaStreamSynchronize(stream_); }
 
-  std::string name() const override { return "cuda"; }
+  Backend backend() const override { return Backend::cuda; }
   std::int64_t kernel_launches() const override { return launches_; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
@@ -163,6 +163,12 @@ class CudaEngine final : public ArenaEngine<float> {
   void accumulate_weights() override { cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
   void score_model() override { cuda::score_model(job(), plan_.sums); }
   void learn_model() override { cuda::learn_model(job(), tiling_.sum_slices); }
+
+  void probe_cloud() override {
+    const OnDevice on_device(device_);
+    cuda::probe(job(), plan_.sums);
+    ++launches_;
+  }
 
   /// One launch, unless it has to pause for cuBLAS.
   void advance() override {

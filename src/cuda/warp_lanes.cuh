@@ -125,8 +125,8 @@ struct BlockTeam {
     for (int tile = 0; warp() == 0 && tile * kWarp < samples; ++tile) f(tile);
     __syncthreads();
   }
-  __device__ __forceinline__ Column fetch(float* records, int fields, const std::uint32_t* picks) const {
-    return record_of(records, fields, picks[lane()]);
+  __device__ __forceinline__ Column fetch(float* records, int size, int /*fields*/, const std::uint32_t* picks) const {
+    return record_of(records, size, picks[lane()]);
   }
 };
 

@@ -89,8 +89,10 @@ SVMC_INLINE Real<L> log_likelihood(const Tile<L>& tile) {
   if (tile.model.emission.quadratic) return quadratic_log_likelihood(tile);
   Real<L> sum(0);
   each_channel_block(tile, [&](int first, int count, Array<L> eta) {
-    sum += whiten_channels(tile, first, count, eta);
-    each_channel(tile.model, tile.values, first, count, [&](int c, auto family) { sum += family.log_density(eta[c]); });
+    Real<L> block = whiten_channels(tile, first, count, eta);  // short-lived, so it stays in a register
+    each_channel(tile.model, tile.values, first, count,
+                 [&](int c, auto family) { block += family.log_density(eta[c]); });
+    sum += block;
   });
   return sum;
 }

@@ -19,6 +19,8 @@ enum class KernelKind { squared_exponential, matern32, matern52, rational_quadra
 enum class Activation { relu, tanh };
 enum class Family { gaussian, student_t, poisson, bernoulli };
 enum class ProposalKind { guided, network, scaled, bootstrap };
+/// The particles that the model's gradient is taken from: all, L drawn afresh for each step, or a few evenly spaced.
+enum class ModelGradient { cloud, samples, stratified };
 enum class Resampling { systematic, stratified, multinomial, residual };
 
 /// The stages of a particle's move. All their results lie in the work array, so an engine can stop between them and
@@ -190,7 +192,8 @@ struct Work {
 struct Learning {
   int proposal_steps = 0;
   int model_steps = 0;
-  bool whole_cloud = true;
+  ModelGradient model_gradient = ModelGradient::cloud;
+  int model_samples = 0;
   bool frozen = false;  ///< not even the GP learns
   int samples = 0;
   Range proposal;

@@ -50,9 +50,7 @@ SVMC_INLINE void pick_training_samples(const Team& team, const Layout& model, co
 
 /// A tile's gradient sink and its lanes' weights, which are zero beyond the last sample.
 template <class L, class Score>
-SVMC_INLINE void score_samples(const Layout& model, const State<Scalar<L>>& state, int tile, Real<L> weight,
-                               Score score) {
-  const int samples = model.learning.samples;
+SVMC_INLINE void score_samples(const State<Scalar<L>>& state, int samples, int tile, Real<L> weight, Score score) {
   const auto used = L::to_real(L::indices(tile)) < Real<L>(static_cast<Scalar<L>>(samples));
   score(select(used, weight, Real<L>(0)), Gradient<L>{state.sums, smaller(samples - tile * L::width, int{L::width})});
 }
@@ -67,8 +65,8 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   pick_training_samples(team, model, state, Purpose::training_ancestor, iteration);
   team.each_tile(samples, [&](int t) {
     const Tile<L> tile = team_tile<L>(model, state, t);
-    tile.at(log_weight)[0] =
-        try_proposal(tile, state.status->step, iteration, L::indices(t), picked_tile(team, model, state, t));
+    tile.at(log_weight)[0] = try_proposal(tile, state.status->step, iteration, L::indices(t),
+                                          picked_tile(team, model, state, t, model.record.size));
   });
   S peak = -kInfinity;
   S sum = 0;
@@ -76,7 +74,7 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   for (int k = 0; k < samples; ++k) sum += exp(sample_work<L>(model, state, k, log_weight) - peak);
   team.each_tile_in_turn(samples, [&](int t) {
     const Tile<L> tile = team_tile<L>(model, state, t);
-    score_samples<L>(model, state, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
+    score_samples<L>(state, samples, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
                      [&](Real<L> weight, const Gradient<L>& sink) { score_proposal(tile, weight, sink); });
   });
   // y reached the network through the first layer's bias, so its weights take their gradient from there.
@@ -141,7 +139,7 @@ SVMC_INLINE double sum_slices(const State<S>& state, int slices, int entry) {
 }
 
 /// Steps the dynamics and the emission: once, along the gradient that `slices` slices of the cloud left in the sums,
-/// or N_SGD times on L particles each.
+/// or on a few particles at a time.
 template <class Team>
 SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamState<Team>& state, int slices) {
   using L = typename Team::Lanes;
@@ -149,7 +147,9 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
   const Learning& learning = model.learning;
   if (state.status->halted) return;
   AdamClock clock = state.status->model_clock;
-  if (!learning.whole_cloud) {
+  const bool whole_cloud = learning.model_gradient == ModelGradient::cloud;
+  const int samples = learning.model_samples;
+  if (!whole_cloud) {
     clear_sums(team, state, learning.model);
   } else if (slices > 1) {
     team.each(learning.model.end - learning.model.begin, [&](int i) {
@@ -158,16 +158,18 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
   }
   SVMC_ROLLED
   for (int iteration = 0; iteration < learning.model_steps; ++iteration) {
-    if (!learning.whole_cloud) {
+    if (learning.model_gradient == ModelGradient::samples) {
       refresh_model(team, model, state);
       pick_training_samples(team, model, state, Purpose::model_sample, iteration);
-      team.each_tile_in_turn(learning.samples, [&](int t) {
-        score_samples<L>(model, state, t, Real<L>(S(1) / learning.samples),
-                         [&](Real<L> weight, const Gradient<L>& sink) {
-                           score_model(team_tile<L>(model, state, t), picked_tile(team, model, state, t), weight, sink);
-                         });
-      });
+    } else if (!whole_cloud) {
+      pick_evenly(team, model, state, samples);
     }
+    team.each_tile_in_turn(samples, [&](int t) {
+      const Array<L> moved = picked_tile(team, model, state, t, model.record.gp_mean);
+      score_samples<L>(state, samples, t, Real<L>(S(1) / samples), [&](Real<L> weight, const Gradient<L>& sink) {
+        score_model(team_tile<L>(model, state, t), moved, weight, sink);
+      });
+    });
     adam_step(team, state, learning.model, clock);
   }
   team.once([&] { state.status->model_clock = clock; });

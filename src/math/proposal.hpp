@@ -21,13 +21,9 @@ SVMC_INLINE Real<L> diagonal_sd(const Tile<L>& tile, int i) {
     return sqrt(softplus(tile.at(model.work.proposal_output)[model.dim + i]));
   }
   const Noise& noise = noise_of(tile);
-  const Scalar<L>* mixing = tile.values + noise.mixing + i * model.dim;
-  const Array<L> spread = tile.at(model.work.spread);
-  if (noise.diagonal) return spread[i] * (mixing[i] * tile.values[model.proposal.scale + i]);
-  Real<L> variance(0);
-  SVMC_ROLLED
-  for (int axis = 0; axis < model.dim; ++axis) variance += spread[axis] * spread[axis] * (mixing[axis] * mixing[axis]);
-  return sqrt(variance) * tile.values[model.proposal.scale + i];
+  const Scalar<L> scale = tile.values[model.proposal.scale + i];
+  if (noise.diagonal) return tile.at(model.work.spread)[i] * (tile.values[noise.mixing + i * (model.dim + 1)] * scale);
+  return sqrt(marginal_variance(tile, i)) * scale;
 }
 
 template <class L>

@@ -61,12 +61,12 @@ class StandInFit {
   SVMC_INLINE const Noise& noise() const { return noise_of(team_tile<L>(model_, state_, 0)); }
 
   SVMC_INLINE void summarise_prediction() const {
-    const std::uint32_t particles = model_.particles;
-    const int probes = static_cast<int>(smaller(particles, static_cast<std::uint32_t>(probe_count(model_))));
+    const int probes = static_cast<int>(smaller(model_.particles, static_cast<std::uint32_t>(probe_count(model_))));
     const int predicted = model_.work.predicted;
-    pick_samples(team_, state_, probes, [&](int k) { return pick(state_.cumulative, particles, (k + 0.5) / probes); });
-    team_.each_tile(probes,
-                    [&](int t) { predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t)); });
+    pick_evenly(team_, model_, state_, probes);
+    team_.each_tile(probes, [&](int t) {
+      predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, model_.record.size));
+    });
     team_.each(dim_, [&](int i) {
       S sum = 0;
       S squares = 0;

@@ -78,6 +78,7 @@ struct State {
   S* summaries;  ///< one for each slice
   S* sums;       ///< gradients or predictions, `sums_size` for each slice
   int sums_size;
+  S* exchange;  ///< what the host asks of the cloud between steps
 
   // The scratch of the small programs that run before and after the pass over the cloud.
   std::uint32_t* picks;

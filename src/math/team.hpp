@@ -7,12 +7,12 @@
 //   once(f)                      f()
 //   each_tile(n, f)              f(tile), for the tiles that hold n samples, in any order or at once
 //   each_tile_in_turn(n, f)      the same, one after another, so that f may add to shared sums
-//   fetch(records, fields, picks)  a tile made of the picked particles
+//   fetch(records, size, fields, picks)  a tile with the first fields of the picked particles
 //
 // Each call ends with a barrier. Code between calls is run by every member, and must only read.
 #pragma once
 
-#include "math/state.hpp"
+#include "math/resample.hpp"
 #include "math/tile.hpp"
 
 namespace svmc::math {
@@ -36,7 +36,8 @@ using TeamState = State<Scalar<typename Team::Lanes>>;
 
 /// The most samples that a team works on at once.
 SVMC_INLINE int team_samples(const Layout& model) {
-  return larger(larger(model.learning.samples, probe_count(model)), 2 * model.dim + 1);
+  return larger(larger(model.learning.samples, model.learning.model_samples),
+                larger(probe_count(model), 2 * model.dim + 1));
 }
 
 template <class L>
@@ -60,10 +61,16 @@ SVMC_INLINE void pick_samples(const Team& team, const TeamState<Team>& state, in
   team.each((width - count % width) % width, [&](int spare) { state.picks[count + spare] = state.picks[0]; });
 }
 
+/// Chooses `count` particles, evenly spaced by weight.
+template <class Team>
+SVMC_INLINE void pick_evenly(const Team& team, const Layout& model, const TeamState<Team>& state, int count) {
+  pick_samples(team, state, count, [&](int k) { return pick(state.cumulative, model.particles, (k + 0.5) / count); });
+}
+
 template <class Team>
 SVMC_INLINE Array<typename Team::Lanes> picked_tile(const Team& team, const Layout& model, const TeamState<Team>& state,
-                                                    int tile) {
-  return team.fetch(state.posterior(), model.record.size, state.picks + tile * Team::Lanes::width);
+                                                    int tile, int fields) {
+  return team.fetch(state.posterior(), model.record.size, fields, state.picks + tile * Team::Lanes::width);
 }
 
 }  // namespace svmc::math

@@ -110,6 +110,18 @@ SVMC_INLINE void predict(const Tile<L>& tile, Array<L> parent) {
   finish_prediction<false>(tile, parent, parent);
 }
 
+/// The transition's variance in coordinate i of the state.
+template <class L>
+SVMC_INLINE Real<L> marginal_variance(const Tile<L>& tile, int i) {
+  const int dim = tile.model.dim;
+  const Scalar<L>* mixing = tile.values + noise_of(tile).mixing + i * dim;
+  const Array<L> spread = tile.at(tile.model.work.spread);
+  Real<L> variance(0);
+  SVMC_ROLLED
+  for (int axis = 0; axis < dim; ++axis) variance += spread[axis] * spread[axis] * (mixing[axis] * mixing[axis]);
+  return variance;
+}
+
 /// work.state from work.error.
 template <class L>
 SVMC_INLINE void state_from_error(const Tile<L>& tile) {

@@ -27,11 +27,12 @@ TEST_P(EveryBackend, AForecastIsTheExactPredictiveAndLeavesTheFilterAlone) {
   EXPECT_EQ(filter.particles().states.values, before.states.values);
 }
 
-TEST(Forecast, EachPathFollowsOneDrawOfTheDynamics) {
+TEST_P(EveryBackend, EachPathFollowsOneDrawOfTheDynamics) {
   // Under so long a length scale the GP is a constant drift of variance 1: two steps have variance 4, not 2.
   Filter filter(parse_model(R"(state = { dim = 1, mean = 0, variance = 0 }
                                dynamics = { inducing = [[0]], kernel_variance = 1, length_scale = 1e4, noise = 1e-6 }
-                               emission = { family = "poisson", C = 0.1 })"));
+                               emission = { family = "poisson", C = 0.1 })"),
+                on_backend());
   filter.step(std::vector{kMissing});
   const Forecast ahead = filter.forecast({.steps = 2, .paths = 5000, .samples = true});
   EXPECT_NEAR(ahead.states.sd(1, 0), 2, 0.1);
@@ -42,11 +43,11 @@ TEST(Forecast, EachPathFollowsOneDrawOfTheDynamics) {
   EXPECT_NEAR(field.sd(0, 0), 1, 1e-4);
 }
 
-TEST(Field, IsTheMixtureThatAForecastSamples) {
+TEST_P(EveryBackend, TheFieldIsTheMixtureThatAForecastSamples) {
   const Model model = parse_model(R"(state = { dim = 1, mean = 0.5, variance = 0 }
                                      dynamics = { inducing = { low = [-2], high = [2], shape = [5] }, kernel_variance = 1, length_scale = 1, noise = 0.05 }
                                      emission = { C = 1, noise = 1 })");
-  Filter filter(model, {.particles = 20'000});
+  Filter filter(model, on_backend({.particles = 20'000}));
   filter.run({matrix({{0.5}, {1.5}, {-1}})});
   filter.start_trial();  // every particle is now at 0.5, with a posterior of its own
   filter.step(std::vector{kMissing});
@@ -54,6 +55,26 @@ TEST(Field, IsTheMixtureThatAForecastSamples) {
   const Forecast ahead = filter.forecast({.paths = 20'000});
   EXPECT_NEAR(field.next(0, 0), ahead.states.mean(0, 0), 0.02);
   EXPECT_NEAR(field.sd(0, 0), ahead.states.sd(0, 0), 0.02);
+}
+
+TEST_P(EveryBackend, AGpsFixedPointIsWhereItsFieldRestsAndAskingChangesNothing) {
+  const Problem problem = simulated(with(scalar_problem().model, {{"dynamics.A", "0.5"}}), 40);
+  const Model model = parse_model(R"(state = { dim = 1, mean = 0, variance = 1 }
+                                     dynamics = { inducing = [[-1], [0], [1]], kernel_variance = 1, length_scale = 2, noise = 0.25, learn = ["noise"] }
+                                     emission = { C = 1, noise = 1 })");
+  Filter asked(model, on_backend({.particles = 70}));
+  Filter left(model, on_backend({.particles = 70}));
+  for (Filter* filter : {&asked, &left}) filter->run(problem.data);
+  const std::vector<FixedPoint> points = asked.fixed_points();
+  ASSERT_EQ(points.size(), 1U);
+  EXPECT_NEAR(asked.field(matrix({{points[0].state[0]}})).next(0, 0), points[0].state[0], 1e-6);
+  EXPECT_EQ(asked.step(std::vector{0.3}).mean, left.step(std::vector{0.3}).mean);
+}
+
+TEST_P(EveryBackend, AForecastThatOverflowsSaysWhen) {
+  Filter filter(with(scalar_problem().model, {{"dynamics.A", "1e6"}}), on_backend({.particles = 10}));
+  filter.step(std::vector{1.0});
+  EXPECT_NE(refusal([&] { filter.forecast({.steps = 60, .paths = 10}); }).find("unstable"), std::string::npos);
 }
 
 TEST(FixedPoints, FollowAPitchforkWithTheirStability) {

@@ -10,25 +10,31 @@
 namespace svmc {
 namespace {
 
-/// Only a GP differs from particle to particle.
-void drop_alike_particles(Posterior& posterior) {
-  if (posterior.layout.dynamics.gp.points == 0) posterior.weights = {1};
+/// The engine's answer to a math::Probe at a state, about an origin.
+Vec probe(Posterior& posterior, const Vec& state, const Vec& origin) {
+  const Mat question = posterior.model.frame().inner_rows(side_by_side(state, origin).transpose());
+  return as_vector(posterior.engine->probe(from_eigen(question).values));
+}
+
+/// Sets the inputs, and returns a record whose prediction is the mixture's mean. Only a GP differs from particle to
+/// particle, and that mean is linear in the GP means, so their average gives it.
+std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs) {
+  const math::Layout& layout = posterior.model.layout();
+  check_inputs(inputs, layout.inputs);
+  posterior.model.open_step(inputs, posterior.time + 1);
+  if (layout.dynamics.gp.points == 0) return {};
+  posterior.engine->set_values(posterior.model.values());
+  const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);
+  std::vector<double> record = posterior.sample(1, 0.5);
+  std::copy(answer.begin() + layout.dim, answer.end(), &record[layout.record.gp_mean]);
+  return record;
 }
 
 /// Newton's method on f(x) − x, in coordinates where the region is the unit cube.
 class FixedPointSearch {
  public:
-  FixedPointSearch(Posterior& posterior, const Vec& low, const Vec& high)
-      : model_(posterior.model), low_(low), width_(high - low) {
-    // The mixture's mean is linear in the GP means, so one record with their average gives it.
-    const auto heaviest = posterior.record(std::ranges::max_element(posterior.weights) - posterior.weights.begin());
-    record_.assign(heaviest.begin(), heaviest.end());
-    for (int f = posterior.layout.record.gp_mean; f < posterior.layout.record.gp_factor; ++f) {
-      record_[f] = 0;
-      for (std::size_t p = 0; p < posterior.weights.size(); ++p)
-        record_[f] += posterior.weights[p] * posterior.record(p)[f];
-    }
-  }
+  FixedPointSearch(HostModel& model, std::vector<double> record, const Vec& low, const Vec& high)
+      : model_(model), low_(low), width_(high - low), record_(std::move(record)) {}
 
   Vec state(const Vec& z) const { return low_ + width_.cwiseProduct(z); }
 
@@ -79,41 +85,32 @@ class FixedPointSearch {
 }  // namespace
 
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs) {
-  const math::Layout& layout = posterior.layout;
+  HostModel& model = posterior.model;
+  const math::Layout& layout = model.layout();
   if (std::cmp_not_equal(points.columns, layout.dim) || points.values.size() != points.rows * points.columns) {
     refuse("the points have ", count_of(static_cast<long long>(points.columns), "column"), ", but state.dim is ",
            layout.dim, ".");
   }
-  check_inputs(inputs, layout.inputs);
-  drop_alike_particles(posterior);
-  posterior.model.open_step(inputs, posterior.time + 1);
+  const std::vector<double> record = open_question(posterior, inputs);
   const Mat from = to_eigen(points);
   Mat means(from.rows(), from.cols());
   Mat variances = means;
   for (Index i = 0; i < from.rows(); ++i) {
-    posterior.model.aim(from.row(i));
-    const Vec origin = posterior.model.next(posterior.record(0));
-    Vec mean = Vec::Zero(layout.dim);
-    Vec squares = mean;
-    for (std::size_t p = 0; p < posterior.weights.size(); ++p) {
-      if (posterior.weights[p] == 0) continue;
-      const Vec gap = posterior.model.next(posterior.record(p)) - origin;
-      mean += posterior.weights[p] * gap;
-      squares += posterior.weights[p] * (gap.cwiseAbs2() + posterior.model.noise_root().rowwise().squaredNorm());
+    model.aim(from.row(i));
+    means.row(i) = model.next(record);
+    variances.row(i) = model.noise_root().rowwise().squaredNorm();
+    if (!record.empty()) {
+      variances.row(i) =
+          probe(posterior, from.row(i), means.row(i)).head(layout.dim).cwiseProduct(model.frame().scale.cwiseAbs2());
     }
-    means.row(i) = origin + mean;
-    variances.row(i) = squares - mean.cwiseAbs2();
-    if (!means.row(i).allFinite()) refuse("the dynamics are not finite at point ", i + 1, ".");
+    if (!(means.row(i) + variances.row(i)).allFinite()) refuse("the dynamics are not finite at point ", i + 1, ".");
   }
-  return {from_eigen(means), from_eigen(variances.cwiseMax(0).cwiseSqrt())};
+  return {from_eigen(means), from_eigen(variances.cwiseSqrt())};
 }
 
 std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs, const Vec& low,
                                      const Vec& high) {
-  check_inputs(inputs, posterior.layout.inputs);
-  drop_alike_particles(posterior);
-  posterior.model.open_step(inputs, posterior.time + 1);
-  FixedPointSearch search(posterior, low,
+  FixedPointSearch search(posterior.model, open_question(posterior, inputs), low,
                           (high.array() > low.array()).select(high, low.array() + 1e-6 * (1 + low.array().abs())));
   std::vector<Vec> found;
   const math::Draws draws{0, 0, math::Purpose::start};

@@ -1,8 +1,10 @@
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
 #include "host/analysis/posterior.hpp"
+#include "host/filter/backends.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc {
@@ -39,20 +41,47 @@ void describe(const Matrix& means, const Matrix& draws, std::size_t step, Band& 
   }
 }
 
-/// A record for each path, from particles evenly spaced by weight.
-Matrix starting_records(const Posterior& posterior, std::size_t paths, std::uint64_t seed) {
-  Matrix records = zeros(paths, posterior.layout.record.size);
-  const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
-  std::size_t particle = 0;
-  double passed = posterior.weights[0];
-  for (std::size_t p = 0; p < paths; ++p) {
-    while (passed * static_cast<double>(paths) <= static_cast<double>(p) + offset &&
-           particle + 1 < posterior.weights.size())
-      passed += posterior.weights[++particle];
-    std::ranges::copy(posterior.record(particle), &records(p, 0));
+/// A filter of the posterior's own kind that sees nothing, so that its particles are sample paths. A GP's record is
+/// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
+class Paths {
+ public:
+  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed) : model_(posterior.model) {
+    Image image;
+    image.values = model_.values();
+    math::Layout& blind = image.layout = model_.layout();
+    blind.particles = static_cast<std::uint32_t>(count);
+    blind.seed = ~seed;  // so that a forecast never repeats the noise of the filter, or of a simulation
+    blind.ess_threshold = 0;
+    blind.predictions = false;
+    blind.channels = 0;
+    blind.emission = {};
+    blind.stand_in = {};
+    blind.learning = {};
+    blind.proposal = {};
+    blind.proposal.kind = math::ProposalKind::bootstrap;
+    blind.work.normal = blind.work.error;
+    blind.dynamics.gp.diffusion_every = 0;
+    engine_ = make_engine(image, posterior.options);
+    const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
+    Snapshot start;
+    start.status.step = static_cast<std::uint64_t>(posterior.time);
+    start.log_weights.resize(count);
+    start.records = posterior.sample(count, offset);
+    engine_->restore(start);
   }
-  return records;
-}
+
+  /// Takes the step that the model has opened, and returns the states, in inner units.
+  std::vector<double> move(std::size_t step) {
+    const math::Layout& layout = model_.layout();
+    engine_->submit(std::span(model_.values()).subspan(layout.row.restart, layout.row.size), std::array{0.0});
+    if (engine_->collect().empty() || std::isinf(std::ranges::min(engine_->log_weights()))) refuse_unstable(step);
+    return engine_->records(layout.dim);
+  }
+
+ private:
+  HostModel& model_;
+  std::unique_ptr<Engine> engine_;
+};
 
 void check(const math::Layout& layout, const ForecastOptions& options) {
   if (options.steps < 1 || options.paths < 1) refuse("a forecast needs at least 1 step and 1 path.");
@@ -82,7 +111,7 @@ void check_inputs(std::span<const double> inputs, int count) {
 }
 
 Forecast forecast(Posterior posterior, const ForecastOptions& options) {
-  const math::Layout& layout = posterior.layout;
+  const math::Layout& layout = posterior.model.layout();
   check(layout, options);
   const auto steps = static_cast<std::size_t>(options.steps);
   const auto paths = static_cast<std::size_t>(options.paths);
@@ -94,17 +123,16 @@ Forecast forecast(Posterior posterior, const ForecastOptions& options) {
                   std::vector(kept, no_states),
                   std::vector(kept, no_rows)};
 
-  Matrix records = starting_records(posterior, paths, options.seed);
+  Paths sampler(posterior, paths, options.seed);
   Matrix states = zeros(paths, layout.dim);
   Matrix means = zeros(paths, layout.channels);
   Matrix draws = means;
   for (std::size_t t = 0; t < steps; ++t) {
-    // The seed is turned so that a forecast never repeats the noise of a simulation that made its data.
     const math::Draws step{~options.seed, t, math::Purpose::simulation};
     posterior.model.open_step(options.inputs.row(t), posterior.time + static_cast<std::int64_t>(t) + 1);
+    states.values = sampler.move(t);
     for (std::uint32_t p = 0; p < paths; ++p) {
-      posterior.model.move(row_of(records, p), step, p, row_of(states, p));
-      posterior.model.observe(step, p, row_of(means, p), row_of(draws, p));
+      posterior.model.observe(step, p, row_of(states, p), row_of(means, p), row_of(draws, p));
       if (!options.samples) continue;
       std::ranges::copy(states.row(p), &result.state_paths[p](t, 0));
       std::ranges::copy(draws.row(p), &result.observation_paths[p](t, 0));

@@ -38,6 +38,10 @@ double draw_count(math::Family family, double mean, PhiloxBits& bits) {
 
 }  // namespace
 
+void refuse_unstable(std::uint64_t step) {
+  refuse("the state is not finite at step ", step + 1, ": the dynamics are unstable, or undefined there.");
+}
+
 HostModel::HostModel(const Spec& spec, const Program& program, std::vector<double> values)
     : model_(program.layout),
       frames_(program.frames),
@@ -149,27 +153,24 @@ Linearisation HostModel::linearise_emission(const Vec& state, bool parameters) {
   return result;
 }
 
-void HostModel::move(std::span<double> record, const math::Draws& draws, std::uint32_t path, std::span<double> state) {
+void HostModel::move(std::span<double> record, const math::Draws& draws) {
   const math::Tile<L> here = tile();
   math::load_previous(here, record.data());
   math::run_dynamics_layers(here);
   math::finish_prediction<true>(here, record.data(), record.data());
-  math::draw_normals<L>({draws.seed, draws.step, math::Purpose::simulation}, path, 0, here.at(model_.work.error),
-                        model_.dim);
+  math::draw_normals<L>(draws, 0, 0, here.at(model_.work.error), model_.dim);
   math::state_from_error(here);
   math::write_child(here, record.data(), record.data());
-  for (int i = 0; i < model_.dim; ++i) {
-    state[i] = frames_.state.user(i, record[i]);
-    if (!std::isfinite(state[i]))
-      refuse("the state is not finite at step ", draws.step + 1, ": the dynamics are unstable, or undefined there.");
-  }
+  if (!as_vector(record.first(model_.dim)).allFinite()) refuse_unstable(draws.step);
 }
 
 void HostModel::diffuse(std::span<double> record, std::uint64_t step) {
   if (math::diffuses_at(model_, step)) math::diffuse(tile(), record.data());
 }
 
-void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<double> mean, std::span<double> draw) {
+void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<double> state, std::span<double> mean,
+                        std::span<double> draw) {
+  for (int i = 0; i < model_.dim; ++i) state[i] = frames_.state.user(i, work_[model_.work.state + i] = state[i]);
   const math::Emission& emission = model_.emission;
   PhiloxBits bits({draws.seed, draws.step, math::Purpose::observation}, path);
   std::normal_distribution<double> normal;

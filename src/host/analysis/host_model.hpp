@@ -17,6 +17,9 @@ struct Linearisation {
   Mat by_parameters;  ///< a column for each of the program's parameters, in inner units; only if asked for
 };
 
+/// `step` is counted from 0.
+[[noreturn]] void refuse_unstable(std::uint64_t step);
+
 class HostModel {
  public:
   /// `values` are an engine's, or the program's own.
@@ -41,14 +44,16 @@ class HostModel {
   Linearisation linearise_dynamics(const Vec& state, bool parameters);
   Linearisation linearise_emission(const Vec& state, bool parameters);
 
-  /// Moves a record on by one random step, and gives its new state. A GP's record is conditioned on the step, which
-  /// is the same, in distribution, as drawing one function from its posterior and following it.
-  void move(std::span<double> record, const math::Draws& draws, std::uint32_t path, std::span<double> state);
+  /// Moves a record on by one random step.
+  void move(std::span<double> record, const math::Draws& draws);
   void diffuse(std::span<double> record, std::uint64_t step);
 
-  /// The mean of the observation at the state that `move` last drew, and a draw of it.
-  void observe(const math::Draws& draws, std::uint32_t path, std::span<double> mean, std::span<double> draw);
+  /// The mean of the observation, and a draw of it. `state` comes in inner units, and is left in the user's.
+  void observe(const math::Draws& draws, std::uint32_t path, std::span<double> state, std::span<double> mean,
+               std::span<double> draw);
 
+  const math::Layout& layout() const { return model_; }
+  const Frame& frame() const { return frames_.state; }
   std::vector<double>& values() { return values_; }
 
  private:

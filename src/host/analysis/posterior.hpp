@@ -1,5 +1,7 @@
-// A copy of a filter's posterior on the host, and what is computed from it.
+// A filter's posterior as questions see it, and those questions.
 #pragma once
+
+#include <functional>
 
 #include "host/analysis/host_model.hpp"
 #include "svmc/analysis.hpp"
@@ -8,14 +10,11 @@ namespace svmc {
 
 struct Posterior {
   HostModel model;
-  math::Layout layout;
-  std::vector<double> records;
-  std::vector<double> weights;  ///< they sum to 1
-  std::int64_t time = 0;        ///< the t of the last row
-
-  std::span<const double> record(std::size_t particle) const {
-    return std::span(records).subspan(particle * layout.record.size, layout.record.size);
-  }
+  Options options;  ///< with the back end that holds the particles
+  /// Equally weighted records, as Engine::sample gives them.
+  std::function<std::vector<double>(std::size_t count, double offset)> sample;
+  Engine* engine = nullptr;  ///< null for a Gaussian filter
+  std::int64_t time = 0;     ///< the t of the last row
 };
 
 /// Refuses inputs that are not `count` finite numbers.

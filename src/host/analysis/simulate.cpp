@@ -41,9 +41,10 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
     const math::Draws draws{options.seed, t, math::Purpose::simulation};
     check_inputs(inputs.row(t), spec.inputs);
     sampler.open_step(inputs.row(t), static_cast<std::int64_t>(t) + 1, t == 0);
-    sampler.move(record, draws, 0, {&result.states(t, 0), dim});
+    sampler.move(record, draws);
+    std::copy_n(record.begin(), dim, &result.states(t, 0));
     sampler.diffuse(record, t);
-    sampler.observe(draws, 0, mean, {&result.observations(t, 0), channels});
+    sampler.observe(draws, 0, {&result.states(t, 0), dim}, mean, {&result.observations(t, 0), channels});
   }
   return result;
 }

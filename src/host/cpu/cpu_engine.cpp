@@ -102,7 +102,7 @@ class CpuEngine final : public HostEngine<float> {
     load(image);
   }
 
-  std::string name() const override { return "cpu"; }
+  Backend backend() const override { return Backend::cpu; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     [[maybe_unused]] const FlushDenormals flush;
@@ -152,6 +152,8 @@ class CpuEngine final : public HostEngine<float> {
   void close_row() override { kernels_.close_row(job(), tiling_.summaries, tiling_.sum_slices); }
   void score_model() override { sum_over_cloud(kernels_.score_model); }
   void learn_model() override { kernels_.learn_model(job(), tiling_.sum_slices); }
+
+  void probe_cloud() override { sum_over_cloud(kernels_.probe); }
 
   void advance() override {
     const std::size_t size = math::Summary::size(model_.dim);

@@ -3,6 +3,7 @@
 #include "host/cpu/kernels.hpp"
 
 #include "host/cpu/simd_lanes.hpp"
+#include "math/probe.hpp"
 #include "math/step.hpp"
 
 #define SVMC_KERNEL [[gnu::flatten]]
@@ -116,7 +117,7 @@ SVMC_KERNEL void advance(const Job& job, Chunk chunk, float* summary) {
   Pack peak(-math::kInfinity);
   for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t, ancestors += kWidth) {
     Pack* const child = tile_of(job, state.offspring(), t);
-    if (resample) L::gather(state.posterior(), model.record.size, ancestors, child);
+    if (resample) L::gather(state.posterior(), model.record.size, model.record.size, ancestors, child);
     Pack log_weight =
         math::advance(tile, step, L::indices(t), resample ? child : tile_of(job, state.posterior(), t), child);
     if (diffuse) math::diffuse(tile, child);
@@ -168,6 +169,12 @@ SVMC_KERNEL void score_model(const Job& job, Chunk chunk, float* sums) {
   for (int i = begin; i < end; ++i) L::add_sum(sums[i], spare(job)[i - begin]);
 }
 
+SVMC_KERNEL void probe(const Job& job, Chunk chunk, float* sums) {
+  each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Pack* record, Pack weight) {
+    math::probe(thread_tile(job), job.state.exchange, record, weight, math::Gradient<L>{sums, kWidth});
+  });
+}
+
 SVMC_KERNEL void open_row(const Job& job) { math::open_row(team(job), job.model, job.state); }
 SVMC_KERNEL void learn_proposal(const Job& job) { math::learn_proposal(team(job), job.model, job.state); }
 SVMC_KERNEL void learn_model(const Job& job, int slices) { math::learn_model(team(job), job.model, job.state, slices); }
@@ -177,7 +184,8 @@ SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
 
 }  // namespace
 
-const Kernels SVMC_KERNELS = {SVMC_SIMD, kWidth,    open_row,           learn_proposal, expect_observation,
-                              advance,   close_row, accumulate_weights, score_model,    learn_model};
+const Kernels SVMC_KERNELS = {SVMC_SIMD,          kWidth,      open_row,  learn_proposal,
+                              expect_observation, advance,     close_row, accumulate_weights,
+                              score_model,        learn_model, probe};
 
 }  // namespace svmc::cpu

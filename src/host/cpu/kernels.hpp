@@ -49,6 +49,7 @@ struct Kernels {
   std::uint64_t (*accumulate_weights)(const Job&, Chunk, std::uint64_t before);
   void (*score_model)(const Job&, Chunk, float* sums);
   void (*learn_model)(const Job&, int sum_slices);
+  void (*probe)(const Job&, Chunk, float* sums);
 };
 
 extern const Kernels baseline_kernels;

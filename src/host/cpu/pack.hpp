@@ -98,7 +98,11 @@ SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) {
 
 #ifdef __AVX512F__
 
-SVMC_INLINE Pack times_power_of_two(Pack x, Pack power) { return _mm512_scalef_ps(x, power); }
+/// 2^x, from a function that gives it for the fractional part.
+template <class OfFraction>
+SVMC_INLINE Pack power_of_two(Pack x, OfFraction of_fraction) {
+  return _mm512_scalef_ps(of_fraction(Pack(_mm512_reduce_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC))), x);
+}
 
 /// x = mantissa · 2^power, with the mantissa in [0.75, 1.5).
 SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
@@ -111,9 +115,12 @@ SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
 
 using PackInts = xsimd::batch<std::int32_t>;
 
-/// For powers from −127, which gives 0, to 128, which gives infinity.
-SVMC_INLINE Pack times_power_of_two(Pack x, Pack power) {
-  return x * std::bit_cast<Pack>((xsimd::to_int(power) + 127) << 23);
+/// A whole part of −127 gives 0, and one of 128 infinity. NaN stays NaN.
+template <class OfFraction>
+SVMC_INLINE Pack power_of_two(Pack x, OfFraction of_fraction) {
+  const Pack bounded = select(x < -127.F, Pack(-127), select(x > 128.F, Pack(128), x));
+  const Pack whole = floor(bounded);
+  return of_fraction(bounded - whole) * std::bit_cast<Pack>((xsimd::to_int(whole) + 127) << 23);
 }
 
 SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
@@ -125,11 +132,6 @@ SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
 }
 
 #endif
-
-/// NaN stays NaN.
-SVMC_INLINE Pack clamp(Pack x, float low, float high) {
-  return select(x < low, Pack(low), select(x > high, Pack(high), x));
-}
 
 SVMC_INLINE float lane_max(Pack x) {
   alignas(Pack) float lanes[kWidth];
@@ -158,15 +160,12 @@ SVMC_INLINE void sincos_turns(Pack turns, Pack& sine, Pack& cosine) {
 // time.
 namespace xsimd {
 
-/// To within 3e-7 of the result, which is 0 below −87.
+/// To within (2 + |x|)·1e-7 of the result, which is about what rounding x itself costs. It is 0 below −88.
 SVMC_INLINE svmc::cpu::Pack exp(svmc::cpu::Pack x) {
-  using svmc::cpu::Pack;
-  const Pack bounded = svmc::cpu::clamp(x, -88.F, 89.F);
-  const Pack power = nearbyint(bounded * 1.44269504F);
-  const Pack r = bounded - power * 0.693359375F + power * 2.12194440e-4F;
-  const Pack y = r * r;
-  const Pack series = (1.F + r) + y * ((0.5F + r * (1.F / 6)) + y * ((1.F / 24 + r * (1.F / 120)) + y * (1.F / 720)));
-  return select(x < -87.F, Pack(0), svmc::cpu::times_power_of_two(series, power));
+  return svmc::cpu::power_of_two(x * 1.44269504F, [](svmc::cpu::Pack f) {  // minimax on [0, 1]
+    return 1.F +
+           f * (0.693151312F + f * (0.24016445F + f * (0.0557999139F + f * (0.00901702925F + f * 0.00186713057F))));
+  });
 }
 
 /// To within 3e-7 of the result, for a normal positive number: 2·atanh((m − 1) / (m + 1)) of the mantissa.

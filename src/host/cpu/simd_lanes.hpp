@@ -86,11 +86,11 @@ struct SimdLanes {
 
   /// Builds a tile from the picked particles. Sorted ancestors come from one or two tiles, and a permutation of each
   /// is far cheaper than a gather.
-  static void gather(float* records, int fields, const std::uint32_t* picks, Pack* out) {
+  static void gather(float* records, int size, int fields, const std::uint32_t* picks, Pack* out) {
     const Bits from = Bits::load_unaligned(picks);
     for (unsigned left = (1U << width) - 1, pass = 0; left != 0; ++pass) {
       const std::uint32_t tile = picks[__builtin_ctz(left)] / width;
-      const Pack* const source = array(records) + static_cast<std::size_t>(tile) * fields;
+      const Pack* const source = array(records) + static_cast<std::size_t>(tile) * size;
       const auto here = abs(to_real(from - Bits(tile * width)) - (width - 1) / 2.F) < width / 2.F;
       left &= ~static_cast<unsigned>(lane_bits(here));
       if (pass == 0) {
@@ -126,8 +126,8 @@ struct SimdTeam : SerialTeam<SimdLanes> {
     each_pack(count, f);
   }
 
-  SVMC_INLINE Pack* fetch(float* records, int fields, const std::uint32_t* picks) const {
-    SimdLanes::gather(records, fields, picks, spare);
+  SVMC_INLINE Pack* fetch(float* records, int size, int fields, const std::uint32_t* picks) const {
+    SimdLanes::gather(records, size, fields, picks, spare);
     return spare;
   }
 };

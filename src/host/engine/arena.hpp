@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "host/engine/engine.hpp"
+#include "math/probe.hpp"
 #include "math/stand_in.hpp"
 
 namespace svmc {
@@ -48,12 +49,18 @@ inline int row_capacity(const math::Layout& model) {
 }
 
 inline bool sums_over_cloud(const math::Layout& model) {
-  return model.predictions || (model.learning.model_steps > 0 && model.learning.whole_cloud);
+  return model.predictions || model.dynamics.gp.points > 0 ||
+         (model.learning.model_steps > 0 && model.learning.model_gradient == math::ModelGradient::cloud);
+}
+
+inline int sums_size(const math::Layout& model) {
+  return static_cast<int>(
+      round_up(std::max({model.learning.model.end, model.channels, math::Probe::answer_size(model)}), 32));
 }
 
 /// The slices, up to `wanted`, that may each keep a copy of the gradient.
 inline int affordable_sum_slices(const math::Layout& model, int wanted) {
-  return sums_over_cloud(model) ? std::clamp((1 << 24) / (model.learning.model.end + model.channels), 1, wanted) : 1;
+  return sums_over_cloud(model) ? std::clamp((1 << 24) / sums_size(model), 1, wanted) : 1;
 }
 
 template <class S>
@@ -78,8 +85,9 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.reports = carver.take<double>(rows * math::Report::size(model));
   state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model.dim));
 
-  state.sums_size = static_cast<int>(round_up(std::max<std::size_t>(parameters, model.channels), 32));
+  state.sums_size = sums_size(model);
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
+  state.exchange = carver.take<S>(math::Probe::question_size(model));
   state.picks = carver.take<std::uint32_t>(samples);
   state.team_work = carver.take<S>(samples * 2 * model.work.size);
   state.fit = carver.take<S>(model.stand_in.used ? math::fit_size(model) : 0);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstring>
+#include <utility>
 
 #include "host/engine/arena.hpp"
 #include "host/engine/stages.hpp"
@@ -36,6 +37,8 @@ class ArenaEngine : public Engine, protected Stages {
 
   std::vector<double> values() const override { return fetch(state_.values, model_.values); }
 
+  void set_values(const std::vector<double>& values) override { store(state_.values, values); }
+
   std::vector<double> log_weights() const override {
     return fetch(state_.log_weights[status().current], model_.particles);
   }
@@ -52,8 +55,41 @@ class ArenaEngine : public Engine, protected Stages {
     return result;
   }
 
+  std::vector<double> sample(std::size_t count, double offset) const override {
+    std::vector<std::uint64_t> cumulative(model_.particles);
+    download(cumulative.data(), state_.cumulative, cumulative.size() * sizeof(std::uint64_t));
+    const S* const posterior = state_.records[status().current];
+    const std::size_t width = tiling_.width;
+    std::vector<S> tile(width * model_.record.size);
+    std::vector<double> result;
+    result.reserve(count * model_.record.size);
+    for (std::size_t k = 0, loaded = model_.particles; k < count; ++k) {
+      const std::size_t particle = math::pick(cumulative.data(), model_.particles,
+                                              (static_cast<double>(k) + offset) / static_cast<double>(count));
+      if (std::exchange(loaded, particle / width) != particle / width)
+        download(tile.data(), posterior + loaded * tile.size(), tile.size() * sizeof(S));
+      for (std::size_t at = particle % width; at < tile.size(); at += width) result.push_back(tile[at]);
+    }
+    return result;
+  }
+
+  std::vector<double> probe(const std::vector<double>& question) override {
+    store(state_.exchange, question);
+    probe_cloud();
+    const std::vector<double> sums =
+        fetch(state_.sums, static_cast<std::size_t>(tiling_.sum_slices) * state_.sums_size);
+    std::vector<double> answer(math::Probe::answer_size(model_));
+    for (std::size_t slice = 0; slice < sums.size(); slice += state_.sums_size) {
+      for (std::size_t i = 0; i < answer.size(); ++i) answer[i] += sums[slice + i];
+    }
+    return answer;
+  }
+
  protected:
   ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
+
+  /// Runs math::probe on every particle.
+  virtual void probe_cloud() = 0;
 
   // Both wait.
   virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "math/state.hpp"
+#include "svmc/filter.hpp"
 
 namespace svmc {
 
@@ -47,7 +48,7 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   virtual ~Engine() = default;
 
-  virtual std::string name() const = 0;
+  virtual Backend backend() const = 0;
   virtual std::int64_t kernel_launches() const { return 0; }
 
   /// The most rows in one `submit`.
@@ -68,11 +69,18 @@ class Engine {
   virtual Snapshot snapshot() const = 0;
   virtual void restore(const Snapshot& snapshot) = 0;
   virtual std::vector<double> values() const = 0;
+  virtual void set_values(const std::vector<double>& values) = 0;
   virtual std::vector<double> log_weights() const = 0;
   virtual std::optional<DeviceCloud> device_cloud() const { return std::nullopt; }
 
   /// The first `fields` numbers of each particle's record, particle after particle.
   virtual std::vector<double> records(int fields) const = 0;
+
+  /// The whole records of `count` particles, evenly spaced by weight from `offset`, which lies in (0, 1).
+  virtual std::vector<double> sample(std::size_t count, double offset) const = 0;
+
+  /// Answers a math::Probe.
+  virtual std::vector<double> probe(const std::vector<double>& question) = 0;
 };
 
 /// A rough count of the arithmetic in moving one particle, for deciding what is worth a thread or a device.

@@ -66,8 +66,8 @@ struct SerialTeam {
 };
 
 struct DoubleTeam : SerialTeam<DoubleLanes> {
-  static double* fetch(double* records, int fields, const std::uint32_t* picks) {
-    return records + static_cast<std::size_t>(*picks) * fields;
+  static double* fetch(double* records, int size, int /*fields*/, const std::uint32_t* picks) {
+    return records + static_cast<std::size_t>(*picks) * size;
   }
 };
 

@@ -30,7 +30,7 @@ inline void run_step(Stages& stages, const math::Layout& model) {
   stages.close_row();
   stages.accumulate_weights();
   if (model.learning.model_steps == 0) return;
-  if (model.learning.whole_cloud) stages.score_model();
+  if (model.learning.model_gradient == math::ModelGradient::cloud) stages.score_model();
   stages.learn_model();
 }
 

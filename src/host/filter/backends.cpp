@@ -1,5 +1,7 @@
 #include "host/filter/backends.hpp"
 
+#include <array>
+
 #include "cuda/cuda_engine.hpp"
 #include "host/cpu/cpu_engine.hpp"
 #include "host/io/text.hpp"
@@ -33,6 +35,10 @@ std::unique_ptr<Engine> make_engine(const Image& image, const Options& options) 
     }
   }
   return make_cpu_engine(image, options.threads);
+}
+
+std::string backend_name(Backend backend) {
+  return std::array{"auto", "cuda", "cpu", "reference"}[static_cast<int>(backend)];
 }
 
 std::string version() { return SVMC_VERSION; }

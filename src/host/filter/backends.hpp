@@ -11,4 +11,6 @@ void require_backend(const Options& options);
 
 std::unique_ptr<Engine> make_engine(const Image& image, const Options& options);
 
+std::string backend_name(Backend backend);
+
 }  // namespace svmc

@@ -63,8 +63,8 @@ class Estimator {
   virtual Particles particles() const = 0;
   virtual Spec learned() const = 0;
 
-  /// A Gaussian posterior is given as that many draws.
-  virtual Posterior posterior(std::size_t draws) const = 0;
+  /// Valid while the estimator lives.
+  virtual Posterior posterior() const = 0;
 
   virtual void save(Archive& archive) const = 0;
   /// `steps` of the current recording have been filtered.

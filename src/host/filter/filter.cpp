@@ -179,8 +179,8 @@ const Estimator& Filter::Impl::started() const {
   return *estimator;
 }
 
-Posterior Filter::Impl::posterior(std::size_t draws) const {
-  Posterior copy = started().posterior(draws);
+Posterior Filter::Impl::posterior() const {
+  Posterior copy = started().posterior();
   copy.time = results.steps();
   return copy;
 }
@@ -224,20 +224,14 @@ DeviceParticles Filter::device_particles() const {
   return *view;
 }
 
-Forecast Filter::forecast(const ForecastOptions& options) const {
-  constexpr std::int64_t most_draws = 1'000'000;
-  return svmc::forecast(impl_->posterior(std::clamp<std::int64_t>(options.paths, 1, most_draws)), options);
-}
+Forecast Filter::forecast(const ForecastOptions& options) const { return svmc::forecast(impl_->posterior(), options); }
 
 Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
-  return svmc::field(impl_->posterior(1), points, inputs);
+  return svmc::field(impl_->posterior(), points, inputs);
 }
 
 std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
-  const auto corner = [&](const std::vector<double>& side) {
-    return Vec(Eigen::Map<const Vec>(side.data(), impl_->spec.dim));
-  };
-  return svmc::fixed_points(impl_->posterior(1), inputs, corner(impl_->low), corner(impl_->high));
+  return svmc::fixed_points(impl_->posterior(), inputs, as_vector(impl_->low), as_vector(impl_->high));
 }
 
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }

@@ -28,7 +28,7 @@ struct Filter::Impl {
   std::span<const Estimate> timed(Call call);
 
   const Estimator& started() const;
-  Posterior posterior(std::size_t draws) const;
+  Posterior posterior() const;
 
   Archive archive() const;
   void restore(const Archive& archive, bool new_recording);

@@ -15,7 +15,10 @@ class ParticleFilter final : public Estimator {
       : spec_(spec),
         program_(compile(spec, frames, {options.seed, options.predictions, options.learn})),
         encoder_(spec, program_),
-        engine_(make_engine(program_, options)) {}
+        engine_(make_engine(program_, options)),
+        options_(options) {
+    options_.backend = engine_->backend();
+  }
 
   void run(std::span<const RowView> rows, Results& results) override {
     const std::size_t row_size = program_.layout.row.size;
@@ -66,11 +69,9 @@ class ParticleFilter final : public Estimator {
     return cloud;
   }
 
-  Posterior posterior(std::size_t /*draws*/) const override {
-    return {{spec_, program_, engine_->values()},
-            program_.layout,
-            engine_->records(program_.layout.record.size),
-            weights()};
+  Posterior posterior() const override {
+    const auto sample = [this](std::size_t count, double offset) { return engine_->sample(count, offset); };
+    return {{spec_, program_, engine_->values()}, options_, sample, engine_.get()};
   }
 
   void save(Archive& archive) const override {
@@ -109,7 +110,7 @@ class ParticleFilter final : public Estimator {
   }
 
   Spec learned() const override { return with_learned_values(spec_, program_, engine_->values()); }
-  std::string backend() const override { return engine_->name(); }
+  std::string backend() const override { return backend_name(options_.backend); }
   std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
 
  private:
@@ -164,6 +165,7 @@ class ParticleFilter final : public Estimator {
   Program program_;
   RowEncoder encoder_;
   std::unique_ptr<Engine> engine_;
+  Options options_;
   std::vector<double> encoded_;
   std::vector<double> constants_;
 };

@@ -32,8 +32,8 @@ class RowQueue {
   HeldRows as_matrices(int channels, int inputs) const {
     HeldRows held{Mat(size(), channels), Mat(size(), inputs), {}};
     for (Index t = 0; t < size(); ++t) {
-      held.observations.row(t) = Eigen::Map<const Vec>(rows_[t].observation.data(), channels);
-      held.inputs.row(t) = Eigen::Map<const Vec>(rows_[t].inputs.data(), inputs);
+      held.observations.row(t) = as_vector(rows_[t].observation);
+      held.inputs.row(t) = as_vector(rows_[t].inputs);
       held.restarts.push_back(rows_[t].restart);
     }
     return held;

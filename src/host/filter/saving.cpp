@@ -9,12 +9,6 @@ namespace {
 
 constexpr std::string_view kNote = "note ";
 
-std::vector<double> as_array(const Vec& vector) { return {vector.begin(), vector.end()}; }
-
-Vec read_vector(const Archive& archive, const std::string& name, int size) {
-  return Eigen::Map<const Vec>(archive.array(name, size).data(), size);
-}
-
 template <class Visit>
 void each_frame(Frames& frames, const Spec& spec, Visit visit) {
   visit("state", frames.state, spec.dim);
@@ -34,6 +28,8 @@ Options options_for(const Archive& archive, Options options) {
     refuse("a saved filter brings its own method, particles, threshold and seed. Leave them unset.");
   }
   options.seed = seed;
+  if (options.backend == Backend::automatic && archive.arrays.contains("in double"))
+    options.backend = Backend::reference;
   return options;
 }
 
@@ -64,6 +60,7 @@ Archive Filter::Impl::archive() const {
     archive.arrays[name + " scale"] = as_array(frame.scale);
   });
   count("needs double", frames.needs_double);
+  if (estimator->backend() == "reference") count("in double", 1);
   estimator->save(archive);
   return archive;
 }
@@ -88,7 +85,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   low = archive.array("region low", spec.dim);
   high = archive.array("region high", spec.dim);
   each_frame(frames, spec, [&](const std::string& name, Frame& frame, int size) {
-    frame = {read_vector(archive, name + " centre", size), read_vector(archive, name + " scale", size)};
+    frame = {as_vector(archive.array(name + " centre", size)), as_vector(archive.array(name + " scale", size))};
   });
   frames.needs_double = read_count(archive, "needs double", 1) == 1;
   estimator = make_estimator(spec, frames);

@@ -17,8 +17,6 @@ void Belief::describe(Estimate& estimate) const {
   Eigen::Map<Mat>(estimate.covariance.values.data(), mean.size(), mean.size()) = covariance;
 }
 
-Vec as_vector(std::span<const double> values) { return Eigen::Map<const Vec>(values.data(), std::ssize(values)); }
-
 std::vector<Index> seen_channels(const Vec& y) {
   std::vector<Index> seen;
   for (Index c = 0; c < y.size(); ++c) {

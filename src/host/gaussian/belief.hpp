@@ -23,8 +23,6 @@ std::vector<Index> seen_channels(const Vec& y);
 /// diagonal. Channels are taken one at a time, so the cost is linear in their number; a NaN error is skipped.
 double condition(Belief& belief, const Mat& loadings, const Vec& errors, const Mat& noise);
 
-Vec as_vector(std::span<const double> values);
-
 /// A linear Gaussian model, in the user's units.
 struct LinearModel {
   explicit LinearModel(const Spec& spec);

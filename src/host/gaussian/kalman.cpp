@@ -27,7 +27,8 @@ class GaussianFilter final : public Estimator {
       : spec_(spec),
         program_(compile(spec, frames, {options.seed, false, options.learn})),
         model_(spec, program_, program_.values),
-        options_(options) {
+        options_(options),
+        noise_root_(symmetric_root(spec.dynamics.noise.square())) {
     if (spec.method == Method::kalman) linear_.emplace(spec);
     const math::Layout& layout = program_.layout;
     for (int i = layout.learning.model.begin; spec.method == Method::dual_ekf && i < layout.learning.model.end; ++i) {
@@ -70,18 +71,9 @@ class GaussianFilter final : public Estimator {
     return learned_.empty() ? spec_ : with_learned_values(spec_, program_, HostModel(model_).values());
   }
 
-  Posterior posterior(std::size_t draws) const override {
-    const math::Layout& layout = program_.layout;
-    const Mat root = symmetric_root(carried_.state.covariance);
-    Posterior result{model_, layout, std::vector<double>(draws * layout.record.size),
-                     std::vector(draws, 1 / static_cast<double>(draws))};
-    Vec normal(spec_.dim);
-    for (std::uint32_t p = 0; p < draws; ++p) {
-      math::draw_normals<DoubleLanes>({options_.seed, 0, math::Purpose::move}, p, 0, normal.data(), spec_.dim);
-      Eigen::Map<Vec>(&result.records[p * static_cast<std::size_t>(layout.record.size)], spec_.dim) =
-          program_.frames.state.inner_rows((carried_.state.mean + root * normal).transpose()).transpose();
-    }
-    return result;
+  Posterior posterior() const override {
+    return {
+        model_, {.backend = Backend::reference}, [this](std::size_t count, double /*offset*/) { return draw(count); }};
   }
 
   void save(Archive& archive) const override {
@@ -99,6 +91,19 @@ class GaussianFilter final : public Estimator {
   }
 
  private:
+  std::vector<double> draw(std::size_t count) const {
+    const std::size_t size = program_.layout.record.size;
+    const Mat root = symmetric_root(carried_.state.covariance);
+    std::vector<double> records(count * size);
+    Vec normal(spec_.dim);
+    for (std::uint32_t p = 0; p < count; ++p) {
+      math::draw_normals<DoubleLanes>({options_.seed, 0, math::Purpose::move}, p, 0, normal.data(), spec_.dim);
+      Eigen::Map<Vec>(&records[p * size], spec_.dim) =
+          program_.frames.state.inner_rows((carried_.state.mean + root * normal).transpose()).transpose();
+    }
+    return records;
+  }
+
   template <class Visit>
   static void each_part(Carried& carried, Visit visit) {
     visit("mean", carried.state.mean);
@@ -166,7 +171,7 @@ class GaussianFilter final : public Estimator {
   /// row's covariance and the posterior's.
   Step unscented(Carried& next, const RowView& row) {
     Vec mean = spec_.mean.value;
-    Mat root = symmetric_root(row.restart ? spec_.variance.square() : spec_.dynamics.noise.square());
+    Mat root = row.restart ? symmetric_root(spec_.variance.square()) : noise_root_;
     if (!row.restart) {
       const auto [centre, deviations] = transform(next.state.mean, next.root, [&](const Vec& x) {
         model_.aim(x);
@@ -200,6 +205,7 @@ class GaussianFilter final : public Estimator {
   Program program_;
   HostModel model_;
   Options options_;
+  Mat noise_root_;
   std::optional<LinearModel> linear_;
   std::vector<Index> learned_;
   Vec drift_;

@@ -15,6 +15,7 @@ namespace svmc {
 namespace {
 
 constexpr int kChannelBlock = 16;
+constexpr int kStratifiedSamples = 48;
 constexpr double kLargestArray = 5e8;       // offsets are ints
 constexpr double kLogVarianceRoom = 18;     // how far below its start a learned log variance may fall
 constexpr float kDefence = 0.05F;           // costs nothing, and bounds the weights
@@ -69,9 +70,8 @@ class Compiler {
   int work(double count) { return grow(model_.work.size, count, "one particle's scratch"); }
 
   int constant(const Mat& value) {
-    const int offset = grow(model_.values, static_cast<double>(value.size()), "its values");
-    for (const double x : value.reshaped<Eigen::RowMajor>()) program_.values.push_back(x);
-    return offset;
+    grow(model_.values, static_cast<double>(value.size()), "its values");
+    return append_rows(program_.values, value);
   }
   int constant(double value) { return constant(Mat::Constant(1, 1, value)); }
   int derived(Index count) { return constant(Vec::Zero(count)); }
@@ -321,8 +321,12 @@ class Compiler {
   void plan_learning() {
     math::Learning& learning = model_.learning;
     learning.samples = spec_.samples;
-    learning.whole_cloud = spec_.whole_cloud;
-    if (learns_since(learning.model.begin)) learning.model_steps = spec_.whole_cloud ? 1 : spec_.steps;
+    const bool paper = spec_.model_gradient == math::ModelGradient::samples;
+    const bool few = spec_.particles / 2 <= kStratifiedSamples;  // then the whole cloud is no dearer
+    learning.model_gradient = few && !paper ? math::ModelGradient::cloud : spec_.model_gradient;
+    if (learning.model_gradient != math::ModelGradient::cloud)
+      learning.model_samples = paper ? spec_.samples : kStratifiedSamples;
+    if (learns_since(learning.model.begin)) learning.model_steps = paper ? spec_.steps : 1;
     if (learning.frozen) learning.proposal_steps = learning.model_steps = 0;
   }
 

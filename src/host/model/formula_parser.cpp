@@ -8,7 +8,7 @@
 #include <numbers>
 
 #include "host/io/text.hpp"
-#include "host/model/formulas.hpp"
+#include "host/model/spec.hpp"
 
 namespace svmc {
 namespace {
@@ -18,7 +18,6 @@ using Kind = FormulaGraph::Kind;
 
 constexpr int kDeepest = 200;
 constexpr std::size_t kMostNodes = 200'000;
-constexpr int kMostInputs = 1024;
 
 const std::map<std::string, Op>& primitives() {
   static const std::map<std::string, Op> all{
@@ -184,7 +183,7 @@ class Parser {
     }
     if (name == "t") return graph_.variable(Kind::time, 0);
     if (name == "pi") return number(std::numbers::pi);
-    if (const int index = number_after('u', name); index > 0 && index <= kMostInputs)
+    if (const int index = number_after('u', name); index > 0 && index <= kMaxInputs)
       return graph_.variable(Kind::input, index - 1);
     const int index = number_after('x', name);
     if (index > dim_) fail(start, concat("there is no ", name, ", since state.dim is ", dim_, "."));

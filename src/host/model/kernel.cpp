@@ -6,11 +6,6 @@
 namespace svmc {
 
 void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vector<double>& values) {
-  const auto append = [&](const Mat& part) {
-    const auto offset = static_cast<int>(values.size());
-    for (const double x : part.reshaped<Eigen::RowMajor>()) values.push_back(x);
-    return offset;
-  };
   gp.points = static_cast<int>(spec.inducing.value.rows());
   gp.term_count = static_cast<int>(spec.kernels.size());
   for (int t = 0; t < gp.term_count; ++t) {
@@ -26,8 +21,9 @@ void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vect
       shape = kind == math::KernelKind::periodic ? Mat(lengths.cwiseAbs2().cwiseInverse())
                                                  : Mat::Constant(1, 1, spec.alpha);
     }
-    gp.terms[t] = {kind, append(Mat::Constant(1, 1, spec.weights.used() ? spec.weights.value(t) : 1)),
-                   append(frame.scale.cwiseProduct(unit)), append(inducing), append(shape)};
+    gp.terms[t] = {kind, append_rows(values, Mat::Constant(1, 1, spec.weights.used() ? spec.weights.value(t) : 1)),
+                   append_rows(values, frame.scale.cwiseProduct(unit)), append_rows(values, inducing),
+                   append_rows(values, shape)};
   }
 }
 

@@ -6,7 +6,7 @@ namespace svmc {
 namespace {
 
 Vec read_vector(std::span<const double> values, int offset, int count) {
-  return Eigen::Map<const Vec>(&values[offset], count);
+  return as_vector(values.subspan(offset, count));
 }
 
 Layers read_layers(std::span<const double> values, const math::Map& map) {

@@ -20,6 +20,12 @@ Matrix from_eigen(const Mat& matrix) {
   return result;
 }
 
+int append_rows(std::vector<double>& values, const Mat& matrix) {
+  const auto offset = static_cast<int>(values.size());
+  for (const double x : matrix.reshaped<Eigen::RowMajor>()) values.push_back(x);
+  return offset;
+}
+
 Spectrum spectrum(const Mat& symmetric) {
   const Eigen::SelfAdjointEigenSolver<Mat> solver(symmetric);
   return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};

@@ -14,6 +14,14 @@ using Index = Eigen::Index;
 Mat to_eigen(const Matrix& matrix);
 Matrix from_eigen(const Mat& matrix);
 
+inline Vec as_vector(std::span<const double> values) {
+  return Eigen::Map<const Vec>(values.data(), std::ssize(values));
+}
+inline std::vector<double> as_array(const Vec& vector) { return {vector.begin(), vector.end()}; }
+
+/// Appends a matrix, row after row, and returns where it starts.
+int append_rows(std::vector<double>& values, const Mat& matrix);
+
 /// symmetric = vectors · diag(values) · vectorsᵀ, with the largest value first.
 struct Spectrum {
   Vec values;

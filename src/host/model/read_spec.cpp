@@ -190,15 +190,24 @@ void read_running(KeyReader& reader, Spec& spec) {
       reader.choice<math::Resampling>("filter.resampling", {"systematic", "stratified", "multinomial", "residual"});
   spec.ess_threshold = reader.number("filter.ess_threshold", spec.ess_threshold, 0, 1);
   if (reader.has("filter.warmup")) spec.warmup = reader.whole<std::int64_t>("filter.warmup", 0, 1, 10'000'000);
-  spec.steps = reader.whole("learning.steps", spec.steps, 0, 1'000'000);
-  spec.samples = reader.whole("learning.samples", spec.samples, 1, 4096);
+}
+
+/// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not. The guided
+/// proposal's correction is small, so one wide step a row serves it as well as the paper's five narrow ones.
+void read_learning(KeyReader& reader, Spec& spec) {
+  const bool dynamics_learn = std::ranges::any_of(
+      spec.params(), [](const Param* param) { return param->learn && param->key.starts_with("dynamics."); });
+  spec.model_gradient = reader.choice("learning.model_gradient", {"cloud", "samples", "stratified"},
+                                      dynamics_learn ? math::ModelGradient::cloud : math::ModelGradient::stratified);
+  const bool wide = spec.proposal == ProposalKind::guided && spec.model_gradient != math::ModelGradient::samples;
+  spec.steps = reader.whole("learning.steps", wide ? 1 : 5, 0, 1'000'000);
+  spec.samples = reader.whole("learning.samples", wide ? 16 : 4, 1, 4096);
   spec.rate = reader.number("learning.rate", spec.rate, 0, 10);
   if (spec.method == Method::dual_ekf || reader.has("learning.parameter_variance") ||
       reader.has("learning.parameter_drift")) {
     spec.parameter_variance = reader.number("learning.parameter_variance", spec.parameter_variance, 0, 1e6);
     spec.parameter_drift = reader.number("learning.parameter_drift", spec.parameter_drift, 0, 1e6);
   }
-  spec.whole_cloud = reader.choice<int>("learning.model_gradient", {"cloud", "samples"}) == 0;
 }
 
 /// The state's size may be left for a matrix to tell.
@@ -234,6 +243,7 @@ Spec read_spec(const Entries& entries) {
     spec.emission.formulas = read_formulas(
         reader, "emission", spec.emission.varying_noise ? Words{"mean", "noise"} : Words{"mean"}, spec.dim);
   }
+  read_learning(reader, spec);
   reader.refuse_leftovers();
   return spec;
 }

@@ -131,7 +131,7 @@ struct Spec {
   int steps = 5;
   int samples = 4;
   double rate = 0.003;
-  bool whole_cloud = true;
+  math::ModelGradient model_gradient = math::ModelGradient::cloud;
   double parameter_variance = 0.1;
   double parameter_drift = 1e-6;
 

@@ -23,12 +23,12 @@ class ReferenceEngine final : public HostEngine<double> {
     load(image);
   }
 
-  std::string name() const override { return "reference"; }
+  Backend backend() const override { return Backend::reference; }
 
  private:
   math::Tile<L> tile() const { return math::team_tile<L>(model_, state_, 0); }
   double* record(double* cloud, std::uint32_t particle) const {
-    return DoubleTeam::fetch(cloud, model_.record.size, &particle);
+    return cloud + static_cast<std::size_t>(particle) * model_.record.size;
   }
 
   void open_row() override { math::open_row(team_, model_, state_); }
@@ -54,6 +54,12 @@ class ReferenceEngine final : public HostEngine<double> {
   void score_model() override {
     sum_over_cloud([&](std::uint32_t /*i*/, double* moved, double weight, const math::Gradient<L>& sink) {
       math::score_model(tile(), moved, weight, sink);
+    });
+  }
+
+  void probe_cloud() override {
+    sum_over_cloud([&](std::uint32_t /*i*/, double* record, double weight, const math::Gradient<L>& sink) {
+      math::probe(tile(), state_.exchange, record, weight, sink);
     });
   }
 
