@@ -20,7 +20,7 @@ GP: Keys = {
 METHODS: dict[str, Keys] = {
     "GP, the paper's linear proposal": {**GP, "proposal.kind": "linear", "learning.rate": 1e-4},
     "GP, guided": GP,
-    "GP, our defaults (no diffusion)": {"filter.particles": 50},
+    "GP, our defaults": {"filter.particles": 50},
     "dual EKF": {
         "filter.method": "dual-ekf",
         "dynamics.kind": "linear",

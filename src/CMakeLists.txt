@@ -12,6 +12,11 @@ target_link_libraries(svmc_engines PUBLIC svmc_io OpenMP::OpenMP_CXX)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
 add_library(svmc_host OBJECT
+  host/adapt/basis.cpp
+  host/adapt/memory.cpp
+  host/adapt/reviewer.cpp
+  host/adapt/surprise.cpp
+  host/adapt/tuning.cpp
   host/analysis/field.cpp
   host/analysis/forecast.cpp
   host/analysis/host_model.cpp
@@ -19,6 +24,7 @@ add_library(svmc_host OBJECT
   host/filter/filter.cpp
   host/filter/particle_filter.cpp
   host/filter/saving.cpp
+  host/filter/watch.cpp
   host/gaussian/belief.cpp
   host/gaussian/kalman.cpp
   host/gaussian/smoother.cpp

@@ -2,6 +2,7 @@ find_package(GTest REQUIRED GLOBAL)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
 
 add_library(svmc_test_objects OBJECT
+  engine/adaptation_test.cpp
   engine/agreement_test.cpp
   engine/analysis_test.cpp
   engine/exactness_test.cpp
@@ -14,6 +15,7 @@ add_library(svmc_test_objects OBJECT
   host/gaussian_test.cpp
   host/model_test.cpp
   host/start_test.cpp
+  host/untuned_test.cpp
   math/gp_test.cpp
   math/gradient_test.cpp
   math/random_test.cpp

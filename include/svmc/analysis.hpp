@@ -31,6 +31,8 @@ struct Forecast {
   /// With `samples`: one matrix for each path.
   std::vector<Matrix> state_paths = {};
   std::vector<Matrix> observation_paths = {};
+  /// Of the paths, those that a GP's trend took so far outside the visited region that they were held at a bound.
+  double share_held = 0;
 };
 
 /// The distribution of the next state from each of some points, a row for each: the mixture of the paper's eq. 65–69.

@@ -123,8 +123,8 @@ class SVMC_API Filter {
   std::span<const Estimate> run(const Recording& recording);
 
   /// `run`, for rows that need not visit the host. It needs Backend::cuda. A value that the model could not have
-  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the emission's noise is a full
-  /// matrix.
+  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the model has lags, a GP that
+  /// adapts or a full matrix of emission noise.
   std::span<const Estimate> run_on_device(const DeviceRecording& recording);
 
   /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.

@@ -1,6 +1,8 @@
 // The commands that ask a saved filter a question.
 #include <array>
+#include <cmath>
 
+#include "cli/console.hpp"
 #include "cli/data_source.hpp"
 #include "cli/output.hpp"
 #include "host/io/text.hpp"
@@ -45,6 +47,11 @@ void forecast_command(const Arguments& arguments) {
       arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, noted_input_names(filter));
   const Forecast forecast =
       filter.forecast({arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed});
+  if (forecast.share_held > 0.01) {
+    warn(concat(std::round(100 * forecast.share_held),
+                "% of the paths ran far from all the data, and were held at a bound. The learned dynamics may be "
+                "unstable; trust a shorter horizon."));
+  }
   const Band& x = forecast.states;
   const Band& y = forecast.observations;
   Output out(arguments.out);

@@ -28,7 +28,7 @@ class FilterRun {
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
         lines_(filter_.summary().rows_held) {
-    for (const std::string& warning : filter_.summary().warnings) warn(warning);
+    pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
   }
 
@@ -136,6 +136,12 @@ class FilterRun {
       lines_.pop_front();
     }
     if (has_header_) out_.flush();
+    pass_on_warnings();
+  }
+
+  void pass_on_warnings() {
+    const std::vector<std::string> warnings = filter_.summary().warnings;
+    for (; warned_ < warnings.size(); ++warned_) warn(warnings[warned_]);
   }
 
   /// Sizes batches to about 50 ms, so that results and the bar keep moving however slow a row is.
@@ -159,6 +165,7 @@ class FilterRun {
   Output out_;
   ProgressBar bar_;
   std::deque<long long> lines_;  ///< of the rows that have no result yet
+  std::size_t warned_ = 0;
   std::size_t batch_size_ = 1;
   double seconds_ = 0;
   bool has_header_ = false;

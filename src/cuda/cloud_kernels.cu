@@ -2,6 +2,7 @@
 #include "cuda/workspace.cuh"
 #include "math/particle.hpp"
 #include "math/probe.hpp"
+#include "math/rebase.hpp"
 
 namespace svmc::cuda {
 namespace {
@@ -33,6 +34,14 @@ __global__ void __launch_bounds__(kMostWarps* kWarp)
       math::expect_observation(tile, state.status->step, particle, record, weight, sink);
     }
   });
+}
+
+__global__ void rebase_kernel(const __grid_constant__ math::Layout model,
+                              const __grid_constant__ math::State<float> state, const __grid_constant__ Pass pass) {
+  Workspace(model, state, pass, pass.global_work == nullptr)
+      .each_tile([&](const math::Tile<L>& tile, std::uint32_t particle) {
+        math::rebase(tile, state.exchange, record_of(state.posterior(), model.record.size, particle));
+      });
 }
 
 __global__ void activate_kernel(const __grid_constant__ math::Layout model,
@@ -75,6 +84,8 @@ void expect_observation(const Job& job, const Pass& pass) { launch_pass(sum_kern
 void score_model(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::gradient>, job, pass); }
 
 void probe(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::probe>, job, pass); }
+
+void rebase(const Job& job, const Pass& pass) { launch_pass(rebase_kernel, job, pass); }
 
 void activate_layer(const Job& job, const Pass& pass, const math::Map& map, int layer) {
   launch_pass(activate_kernel, job, pass, map.layers[layer], map.layers[layer + 1].input, map.activation);

@@ -170,6 +170,12 @@ class CudaEngine final : public ArenaEngine<float> {
     ++launches_;
   }
 
+  void rebase_cloud() override {
+    const OnDevice on_device(device_);
+    cuda::rebase(job(), plan_.move);
+    ++launches_;
+  }
+
   /// One launch, unless it has to pause for cuBLAS.
   void advance() override {
     if (plan_.ancestors != nullptr) find_ancestors(job(), plan_.ancestors);

@@ -6,8 +6,10 @@
 namespace svmc::math {
 
 /// Steps the parameters in `range` along the gradient in the first slice of sums, and clears that gradient.
-/// An entry that overflowed is ignored, so no observation can make a parameter infinite.
-template <class Team>
+/// An entry that overflowed is ignored, so no observation can make a parameter infinite. With `clip`, an entry is also
+/// cut to about 100 times its usual size, once that is known, or one outlier would stall learning for thousands of
+/// rows.
+template <bool clip, class Team>
 SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range range, AdamClock& clock) {
   using S = Scalar<typename Team::Lanes>;
   constexpr double first_decay = 0.9;
@@ -15,6 +17,7 @@ SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range
   clock = {clock.first * first_decay, clock.second * second_decay};
   const auto first_correction = static_cast<S>(1 / (1 - clock.first));
   const auto second_correction = static_cast<S>(1 / (1 - clock.second));
+  const S slack = clock.second < 0.9 ? 10 : kInfinity;
   S* const values = state.values + range.begin;
   S* const gradient = state.sums + range.begin;
   S* const first = state.first_moments + range.begin;
@@ -23,7 +26,11 @@ SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range
   const S* const floors = state.floors + range.begin;
   team.each_in_lanes(range.end - range.begin, [=](auto at) {
     using T = decltype(at.load(values));
-    const T slope = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
+    T slope = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
+    if constexpr (clip) {
+      const T most = S(100) * sqrt(second_correction * at.load(second)) + slack;
+      slope = clamped(slope, -most, most);
+    }
     const T mean = at.load(first) + S(1 - first_decay) * (slope - at.load(first));
     const T square = at.load(second) + S(1 - second_decay) * (slope * slope - at.load(second));
     const T step = at.load(rates) * first_correction * mean * inverse_sqrt(second_correction * square + S(1e-16));

@@ -111,6 +111,12 @@ SVMC_INLINE T expected_value(Family family, T eta) {
   return family == Family::poisson ? exp(eta) : logistic(eta);
 }
 
+/// The curvature at η of a family of counts, which no observation changes.
+SVMC_INLINE double count_curvature(Family family, double eta) {
+  return (family == Family::poisson ? Poisson<double>{0, 0}.quadratic(eta, 0) : Bernoulli<double>{0}.quadratic(eta, 0))
+      .curvature;
+}
+
 /// The gradient at the log of the variance, or of the squared scale, from the slope at η.
 template <class T>
 SVMC_INLINE T noise_slope(T slope, T residual) {

@@ -56,7 +56,7 @@ SVMC_INLINE Real<L> evaluate_kernel(const Gp& gp, const Scalar<L>* values, Array
     const auto add = [&](KernelKind kind, bool first) {
       const Scalar<L>* point = values + term.inducing;
       SVMC_ROLLED
-      for (int m = 0, points = gp.points; m < points; ++m, point += coordinates) {
+      for (int m = 0, points = gp.inducing; m < points; ++m, point += coordinates) {
         const Real<L> entry = kernel_term<L>(kind, term, values, x, point, coordinates) * weight;
         out[m] = first ? entry : out[m] + entry;
       }

@@ -96,7 +96,9 @@ struct KernelTerm {
 /// A sparse GP for each axis of the process noise; the kernel's variance is in the noise's mixing. All offsets are into
 /// values.
 struct Gp {
-  int points = 0;   ///< 0 when the dynamics are a map
+  int points = 0;  ///< the features: the inducing points', then any trend's. 0 when the dynamics are a map
+  int inducing = 0;
+  int basis = 0;    ///< where the terms' values start; the whitening follows them
   int factors = 0;  ///< 1 when all axes share a covariance, else one for each
   int term_count = 0;
   KernelTerm terms[kMaxKernelTerms];
@@ -116,6 +118,15 @@ struct Dynamics {
   bool learn_noise = false;
 };
 
+/// See anchor.hpp. All offsets are into values.
+struct Anchor {
+  bool used = false;
+  int loadings = 0;  ///< C₀
+  int dual = 0;      ///< Pᵀ
+  int target = 0;    ///< Pᵀ[C₀, offset₀], by columns
+  int drift = 0;     ///< how far a step has left it
+};
+
 struct Emission {
   Map map;
   Family family = Family::gaussian;
@@ -127,6 +138,7 @@ struct Emission {
   bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
   bool quadratic = false;      ///< linear and Gaussian, so that the stand-in is the likelihood itself
   bool learn = false;
+  Anchor anchor;
 };
 
 struct Proposal {
@@ -161,8 +173,9 @@ struct Row {
   int size = 0;
 };
 
-/// A particle's record. The state comes first.
+/// A particle's record. The state comes first, and then the states before it, latest first.
 struct Record {
+  int past = 0;   ///< how many of those
   int trace = 0;  ///< what the dynamics' gradient needs of the move that made this particle
   int gp_mean = 0;
   int gp_factor = 0;
@@ -170,7 +183,7 @@ struct Record {
 };
 
 struct Work {
-  int previous = 0;   ///< the parent's state, then the inputs
+  int previous = 0;   ///< the dynamics' arguments: the last `lags` states, then the inputs
   int predicted = 0;  ///< the transition's mean
   int spread = 0;     ///< the transition's sd along each axis
   int error = 0;      ///< the move from the mean, along each axis, in sds
@@ -202,7 +215,8 @@ struct Learning {
 
 struct Layout {
   int dim = 0;
-  int inputs = 0;
+  int lags = 1;
+  int inputs = 0;  ///< with those of earlier rows, if there are lags
   int channels = 0;
   int values = 0;
   std::uint32_t particles = 0;
@@ -211,7 +225,8 @@ struct Layout {
   double ess_threshold = 0;
   bool predictions = false;
 
-  int time = 0;  ///< values: the formulas' t
+  int time = 0;    ///< values: the formulas' t
+  int bounds = 0;  ///< values: if not 0, the least and then the greatest states of a forecast's paths
   int prior_mean = 0;
   Noise prior;
   Dynamics dynamics;

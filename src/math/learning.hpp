@@ -5,6 +5,7 @@
 #pragma once
 
 #include "math/adam.hpp"
+#include "math/anchor.hpp"
 #include "math/families.hpp"
 #include "math/particle.hpp"
 #include "math/resample.hpp"
@@ -105,7 +106,7 @@ SVMC_INLINE void learn_proposal(const Team& team, const Layout& model, const Tea
   SVMC_ROLLED
   for (int iteration = 0; iteration < model.learning.proposal_steps; ++iteration) {
     proposal_gradient(team, model, state, iteration);
-    adam_step(team, state, model.learning.proposal, clock);
+    adam_step<false>(team, state, model.learning.proposal, clock);
     refresh_proposal(team, model, state);
   }
   team.once([&] { state.status->proposal_clock = clock; });
@@ -170,8 +171,9 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
         score_model(team_tile<L>(model, state, t), moved, weight, sink);
       });
     });
-    adam_step(team, state, learning.model, clock);
+    adam_step<true>(team, state, learning.model, clock);
   }
+  if (model.emission.anchor.used) hold_frame(team, model, state);
   team.once([&] { state.status->model_clock = clock; });
 }
 

@@ -34,6 +34,10 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
   SVMC_ROLLED
   for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
     state[i] = select(sound, state[i], Real<L>(0));
+  SVMC_ROLLED
+  for (int i = 0; model.bounds != 0 && i < model.dim; ++i)
+    state[i] =
+        clamped(state[i], Real<L>(tile.values[model.bounds + i]), Real<L>(tile.values[model.bounds + model.dim + i]));
   write_child(tile, parent, child);
   return select(sound, result, Real<L>(-kInfinity));
 }

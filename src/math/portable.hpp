@@ -82,6 +82,11 @@ SVMC_INLINE float inverse_sqrt(float x) { return 1 / sqrt(x); }
 #endif
 SVMC_INLINE double inverse_sqrt(double x) { return 1 / sqrt(x); }
 
+template <class T>
+SVMC_INLINE T clamped(T x, T low, T high) {
+  return -max(-max(x, low), -high);
+}
+
 /// False for an infinity and for NaN.
 template <class T>
 SVMC_INLINE auto is_finite(T x) {

@@ -19,7 +19,8 @@ SVMC_INLINE void probe(const Tile<L>& tile, const Scalar<L>* question, Array<L> 
   const auto add = [&](int at, Real<L> value) {
     sink.add(at, select(weight > Real<L>(0), weight * value, Real<L>(0)));
   };
-  copy(tile.at(model.work.previous), question, model.dim);
+  SVMC_ROLLED
+  for (int lag = 0; lag < model.lags; ++lag) copy(tile.at(model.work.previous + lag * model.dim), question, model.dim);
   load_previous(tile, tile.at(model.work.previous));
   whiten_kernel(tile);
   predict_gp<false>(tile, record, record);

@@ -224,10 +224,21 @@ class StandInFit {
     });
   }
 
+  /// At the mode, the χ² of the innovation is that of the residuals plus that of the move from the prediction.
+  SVMC_INLINE S surprise() const {
+    const S* const weight = weights();
+    const S* const pull = slopes();
+    const S seen = sum_of<S>(channels_, [=](int c) { return weight[c] > 0 ? S(1) : S(0); });
+    S sum = sum_of<S>(channels_, [=](int c) { return pull[c] * pull[c] / (weight[c] + S(1e-30)); });
+    for (int i = 0; i < dim_; ++i) sum += slope()[i] * (point()[i] - mean()[i]);
+    return seen > 0 ? abs(sum) / seen : -1;
+  }
+
   /// Student's t is widened by 1.3, since its tails outrun any Gaussian's. A fit that overflowed is dropped, which
   /// leaves the transition as the proposal.
   SVMC_INLINE void publish() const {
     team_.once([&] {
+      state_.status->surprise = surprise();
       const bool exact = model_.emission.quadratic;
       const bool sound =
           exact || is_finite(dot<S>(slope(), point(), dim_) + dot<S>(curvature(), curvature(), dim_ * dim_));

@@ -26,6 +26,7 @@ struct Status {
   double log_mean = 0;       ///< the log of the mean weight
   double log_offset = 0;     ///< the part of this row's log likelihood that all particles share
   double offset = 0;         ///< systematic resampling's uniform number
+  double surprise = 0;       ///< see Report
   AdamClock proposal_clock;
   AdamClock model_clock;
 };
@@ -40,10 +41,13 @@ struct Summary {
   SVMC_INLINE static int size(int dim) { return covariance(dim) + triangle(dim); }
 };
 
-/// What a step reports, in doubles: its summary, with the first two entries reused, and then the predictions.
+/// What a step reports, in doubles: its summary, with the first three entries reused, and then the predictions.
 struct Report {
   static constexpr int log_evidence = 0;
   static constexpr int ess = 1;
+  /// The row's squared error over its predicted variance, for each channel, by the stand-in: 1 on average when the
+  /// predictions are calibrated, and negative if it was not measured.
+  static constexpr int surprise = 2;
   SVMC_INLINE static int size(const Layout& model) {
     return Summary::size(model.dim) + (model.predictions ? model.channels : 0);
   }

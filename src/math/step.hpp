@@ -22,6 +22,7 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
     for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
       if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
     }
+    status.surprise = -1;
     status.log_offset = state.row_constants[status.cursor] - log_variances / 2;
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = Draws{model.seed, status.step, Purpose::resample}.fraction<L>(0, 1);
@@ -85,6 +86,7 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     if (status.halted) return;
     report[Report::log_evidence] = log_mean + status.log_offset;
     report[Report::ess] = ess;
+    report[Report::surprise] = status.surprise;
     status.peak = peak;
     status.log_mean = log_mean;
     status.resample = model.ess_threshold >= 1 || ess < model.ess_threshold * model.particles;

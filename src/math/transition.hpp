@@ -40,11 +40,17 @@ template <class L>
 SVMC_INLINE void load_previous(const Tile<L>& tile, Array<L> parent) {
   const Layout& model = tile.model;
   const Array<L> previous = tile.at(model.work.previous);
-  copy(previous, parent, model.dim);
-  copy(previous + model.dim, tile.values + model.row.inputs, model.inputs);
+  const int states = model.dim * model.lags;
+  const int arguments = states + model.inputs;
+  copy(previous, parent, states);
+  copy(previous + states, tile.values + model.row.inputs, model.inputs);
   if (!uses_gp(tile)) return;
-  tile.at(model.work.prior_variance)[0] = evaluate_kernel<L>(model.dynamics.gp, tile.values, previous,
-                                                             model.dim + model.inputs, tile.at(model.work.kernel));
+  const Gp& gp = model.dynamics.gp;
+  const Array<L> kernel = tile.at(model.work.kernel);
+  tile.at(model.work.prior_variance)[0] = evaluate_kernel<L>(gp, tile.values, previous, arguments, kernel);
+  if (gp.points == gp.inducing) return;
+  copy(kernel + gp.inducing, previous, arguments);  // the trend's features, which the whitening leaves as they are
+  kernel[gp.points - 1] = Real<L>(1);
 }
 
 /// The second stage: the matrix products, which a device may hand to cuBLAS.
@@ -64,8 +70,8 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
   const Array<L> features = tile.at(model.work.features);
   const Array<L> spread = tile.at(model.work.spread);
   const Array<L> move = tile.at(model.work.temporary);
-  const Real<L> unexplained =
-      max(tile.at(model.work.prior_variance)[0] - dot<Real<L>>(features, features, points), Real<L>(0));
+  const Real<L> unexplained = max(
+      tile.at(model.work.prior_variance)[0] - dot<Real<L>>(features, features, model.dynamics.gp.inducing), Real<L>(0));
   SVMC_ROLLED
   for (int axis = 0; axis < model.dim; ++axis) {
     move[axis] = dot<Real<L>>(parent + (model.record.gp_mean + axis * points), features, points);
@@ -172,10 +178,16 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   const Layout& model = tile.model;
   const Record& record = model.record;
   const int points = model.dynamics.gp.points;
-  const bool traced = record.gp_mean > record.trace;
+  const int states = model.dim * (1 + record.past);
+  const bool traced = record.gp_mean > states;
+  SVMC_ROLLED
+  for (int i = states - 1; i >= model.dim; --i) child[i] = parent[i - model.dim];  // the child may be the parent
   copy(child, tile.at(model.work.state), model.dim);
-  if (tile.restarts()) return copy(child + record.trace, parent + record.trace, record.size - record.trace);
-  if (points == 0) return copy(child + record.trace, tile.at(model.work.previous), traced ? model.dim : 0);
+  if (tile.restarts()) {
+    copy(child + model.dim, child, model.dim * (model.lags - 1));  // a trial has always been where it starts
+    return copy(child + states, parent + states, record.size - states);
+  }
+  if (points == 0) return;
   SVMC_ROLLED
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];

@@ -49,6 +49,12 @@ TEST_P(EveryBackend, ResumingWorksBeforeDuringAndAfterTheWarmUp) {
   for (const std::size_t stop : {0, 5, 10}) expect_same_bits(problem, on_backend({.particles = 20}), stop);
 }
 
+TEST(Saving, AnAdaptiveGpResumesExactlyAnywhereBetweenItsReviews) {
+  const Problem problem{parse_model("state = { dim = 1, lags = 2 }\nfilter.warmup = 40\ndynamics.inducing = 6"),
+                        simulated(coupled_problem().model, 720, 1).data};
+  for (const std::size_t stop : {20, 64, 77, 650}) expect_same_bits(problem, {.particles = 20}, stop);
+}
+
 TEST(Saving, GaussianFiltersResumeExactly) {
   const Problem problem = simulated(
       with(assemble(every_dynamics()[2].second, every_emission()[0].second), {{"dynamics.learn", "weights"}}), 6, 1);

@@ -20,8 +20,8 @@ Vec probe(Posterior& posterior, const Vec& state, const Vec& origin) {
 /// particle, and that mean is linear in the GP means, so their average gives it.
 std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs) {
   const math::Layout& layout = posterior.model.layout();
-  check_inputs(inputs, layout.inputs);
-  posterior.model.open_step(inputs, posterior.time + 1);
+  check_inputs(inputs, posterior.model.inputs());
+  posterior.model.open_steady_step(inputs, posterior.time + 1);
   if (layout.dynamics.gp.points == 0) return {};
   posterior.engine->set_values(posterior.model.values());
   const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);
@@ -56,23 +56,35 @@ class FixedPointSearch {
     return std::nullopt;
   }
 
+  /// By the eigenvalues of the map from the last `lags` states to the next so many.
   Stability stability(const Vec& z) {
-    const Vec sizes = eigenvalue_sizes(slopes(z) + Mat::Identity(z.size(), z.size()));
+    const Index dim = z.size();
+    const Vec states = state(z).replicate(model_.layout().lags, 1);
+    Mat slope = Mat::Zero(states.size(), states.size());
+    slope.bottomLeftCorner(states.size() - dim, states.size() - dim).setIdentity();
+    for (Index i = 0; i < states.size(); ++i) {
+      const Vec nudge = kNudge * width_[i % dim] * Vec::Unit(states.size(), i);
+      slope.col(i).head(dim) = (next(states + nudge) - next(states - nudge)).cwiseQuotient(width_) / (2 * kNudge);
+    }
+    const Vec sizes = eigenvalue_sizes(slope);
     return sizes.maxCoeff() < 1 ? Stability::stable : sizes.minCoeff() < 1 ? Stability::saddle : Stability::unstable;
   }
 
  private:
-  Vec drift(const Vec& z) {
-    model_.aim(state(z));
-    return (model_.next(record_) - state(z)).cwiseQuotient(width_);
+  static constexpr double kNudge = 1e-5;
+
+  Vec next(const Vec& states) {
+    model_.aim(states);
+    return model_.next(record_);
   }
 
+  Vec drift(const Vec& z) { return (next(state(z)) - state(z)).cwiseQuotient(width_); }
+
   Mat slopes(const Vec& z) {
-    constexpr double nudge = 1e-5;
     Mat slope(z.size(), z.size());
     for (Index i = 0; i < z.size(); ++i)
       slope.col(i) =
-          (drift(z + nudge * Vec::Unit(z.size(), i)) - drift(z - nudge * Vec::Unit(z.size(), i))) / (2 * nudge);
+          (drift(z + kNudge * Vec::Unit(z.size(), i)) - drift(z - kNudge * Vec::Unit(z.size(), i))) / (2 * kNudge);
     return slope;
   }
 
@@ -108,8 +120,9 @@ Field field(Posterior posterior, const Matrix& points, std::span<const double> i
   return {from_eigen(means), from_eigen(variances.cwiseSqrt())};
 }
 
-std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs, const Vec& low,
-                                     const Vec& high) {
+std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs) {
+  const Vec& low = posterior.low;
+  const Vec& high = posterior.high;
   FixedPointSearch search(posterior.model, open_question(posterior, inputs), low,
                           (high.array() > low.array()).select(high, low.array() + 1e-6 * (1 + low.array().abs())));
   std::vector<Vec> found;

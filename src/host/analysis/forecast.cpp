@@ -45,7 +45,7 @@ void describe(const Matrix& means, const Matrix& draws, std::size_t step, Band& 
 /// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
 class Paths {
  public:
-  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed) : model_(posterior.model) {
+  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed) : model_(posterior.model), held_(count) {
     Image image;
     image.values = model_.values();
     math::Layout& blind = image.layout = model_.layout();
@@ -61,6 +61,7 @@ class Paths {
     blind.proposal.kind = math::ProposalKind::bootstrap;
     blind.work.normal = blind.work.error;
     blind.dynamics.gp.diffusion_every = 0;
+    if (blind.dynamics.gp.points > blind.dynamics.gp.inducing) bound(posterior, image);
     engine_ = make_engine(image, posterior.options);
     const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
     Snapshot start;
@@ -75,15 +76,37 @@ class Paths {
     const math::Layout& layout = model_.layout();
     engine_->submit(std::span(model_.values()).subspan(layout.row.restart, layout.row.size), std::array{0.0});
     if (engine_->collect().empty() || std::isinf(std::ranges::min(engine_->log_weights()))) refuse_unstable(step);
-    return engine_->records(layout.dim);
+    std::vector<double> states = engine_->records(layout.dim);
+    for (std::size_t i = 0; bounds_.size() > 0 && i < states.size(); ++i) {
+      const auto edges = bounds_.col(static_cast<Index>(i % layout.dim));
+      if (states[i] <= edges[0] || states[i] >= edges[1]) held_[i / layout.dim] = true;
+    }
+    return states;
+  }
+
+  double share_held() const {
+    return static_cast<double>(std::ranges::count(held_, true)) / static_cast<double>(held_.size());
   }
 
  private:
+  /// A trend is learned where the data were. Some of its draws are unstable, and one that were followed for ever would
+  /// swamp the mean, so paths stop as far outside that box as it is wide.
+  void bound(const Posterior& posterior, Image& image) {
+    const Vec width = (posterior.high - posterior.low).cwiseMax(4 * model_.frame().scale);
+    bounds_ = model_.frame().inner_rows(side_by_side(posterior.low - width, posterior.high + width).transpose());
+    bounds_ = bounds_.cast<float>().cast<double>();
+    image.layout.bounds = append_rows(image.values, bounds_);
+    image.layout.values = static_cast<int>(image.values.size());
+  }
+
   HostModel& model_;
+  Mat bounds_;
+  std::vector<bool> held_;
   std::unique_ptr<Engine> engine_;
 };
 
-void check(const math::Layout& layout, const ForecastOptions& options) {
+void check(const HostModel& model, const ForecastOptions& options) {
+  const math::Layout& layout = model.layout();
   if (options.steps < 1 || options.paths < 1) refuse("a forecast needs at least 1 step and 1 path.");
   const auto steps = static_cast<double>(options.steps);
   const auto paths = static_cast<double>(options.paths);
@@ -92,13 +115,13 @@ void check(const math::Layout& layout, const ForecastOptions& options) {
     refuse("this forecast would hold over ", kMostNumbers, " numbers. Ask for fewer steps or paths.");
   }
   const Matrix& inputs = options.inputs;
-  if (std::cmp_not_equal(inputs.columns, layout.inputs)) {
-    refuse("the model takes ", count_of(layout.inputs, "input"), ", but the forecast was given ", inputs.columns,
+  if (std::cmp_not_equal(inputs.columns, model.inputs())) {
+    refuse("the model takes ", count_of(model.inputs(), "input"), ", but the forecast was given ", inputs.columns,
            ". Give their future values, as with --inputs-from.");
   }
   if (inputs.values.size() < options.steps * inputs.columns)
     refuse("there are inputs for ", inputs.rows, " of the ", options.steps, " steps.");
-  for (std::int64_t t = 0; t < options.steps && layout.inputs > 0; ++t) check_inputs(inputs.row(t), layout.inputs);
+  for (std::int64_t t = 0; t < options.steps && model.inputs() > 0; ++t) check_inputs(inputs.row(t), model.inputs());
 }
 
 }  // namespace
@@ -112,7 +135,7 @@ void check_inputs(std::span<const double> inputs, int count) {
 
 Forecast forecast(Posterior posterior, const ForecastOptions& options) {
   const math::Layout& layout = posterior.model.layout();
-  check(layout, options);
+  check(posterior.model, options);
   const auto steps = static_cast<std::size_t>(options.steps);
   const auto paths = static_cast<std::size_t>(options.paths);
   const Matrix no_states = zeros(steps, layout.dim);
@@ -140,6 +163,7 @@ Forecast forecast(Posterior posterior, const ForecastOptions& options) {
     describe(states, states, t, result.states);
     describe(means, draws, t, result.observations);
   }
+  result.share_held = sampler.share_held();
   return result;
 }
 

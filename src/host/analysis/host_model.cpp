@@ -46,6 +46,8 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
     : model_(program.layout),
       frames_(program.frames),
       encoder_(spec, program),
+      recent_(spec),
+      trend_(spec.dynamics.gp.trend.value.sum()),
       values_(std::move(values)),
       work_(2 * static_cast<std::size_t>(model_.work.size)) {
   model_.learning.frozen = false;
@@ -54,20 +56,29 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
 
 void HostModel::open_step(std::span<const double> inputs, std::int64_t time, bool restart) {
   const std::vector unseen(model_.channels, std::numeric_limits<double>::quiet_NaN());
-  encoder_.encode({unseen, inputs, restart}, std::span(values_).subspan(model_.row.restart, model_.row.size));
+  std::vector<double> lagged(model_.inputs);
+  recent_.push(inputs, restart);
+  recent_.settle(1);
+  recent_.inputs(0, lagged);
+  encoder_.encode({unseen, lagged, restart}, std::span(values_).subspan(model_.row.restart, model_.row.size));
   values_[model_.time] = static_cast<double>(time);
   math::State<double> state{};
   state.values = values_.data();
   math::refresh_model(DoubleTeam{}, model_, state);
 }
 
-void HostModel::place(const Vec& state, int offset) {
-  for (int i = 0; i < model_.dim; ++i)
-    work_[offset + i] = (state[i] - frames_.state.centre[i]) / frames_.state.scale[i];
+void HostModel::open_steady_step(std::span<const double> inputs, std::int64_t time) {
+  open_step(inputs, time, true);
+  open_step(inputs, time);
+}
+
+void HostModel::place(const Vec& states, int offset) {
+  for (Index i = 0; i < states.size(); ++i)
+    work_[offset + i] = (states[i] - frames_.state.centre[i % model_.dim]) / frames_.state.scale[i % model_.dim];
 }
 
 void HostModel::aim(const Vec& state) {
-  aim_ = state;
+  aim_ = state.replicate(state.size() == model_.dim ? model_.lags : 1, 1);
   if (model_.dynamics.gp.points > 0) load_aim();
 }
 
@@ -92,9 +103,11 @@ Mat HostModel::noise_root() const {
 }
 
 double HostModel::ignorance() const {
-  if (model_.dynamics.gp.points == 0) return 0;
+  const math::Gp& gp = model_.dynamics.gp;
+  if (gp.points == 0) return 0;
+  const Vec trend = as_vector(std::span(work_).subspan(model_.work.features + gp.inducing, gp.points - gp.inducing));
   return (std::pow(work_[model_.work.spread], 2) - std::pow(values_[model_.dynamics.noise.sd], 2)) /
-         (work_[model_.work.prior_variance] + 1e-300);
+         (work_[model_.work.prior_variance] + trend_ * trend.squaredNorm() + 1e-300);
 }
 
 void HostModel::run_emission(std::span<double> eta) {

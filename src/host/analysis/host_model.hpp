@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/engine/scalar_lanes.hpp"
+#include "host/model/recent_rows.hpp"
 #include "host/model/row_encoder.hpp"
 #include "math/tile.hpp"
 
@@ -27,8 +28,14 @@ class HostModel {
 
   /// Sets the inputs and the formulas' t for the calls that follow.
   void open_step(std::span<const double> inputs, std::int64_t time, bool restart = false);
+  /// The same for inputs that have always been so.
+  void open_steady_step(std::span<const double> inputs, std::int64_t time);
+  /// The rows before the next step.
+  RecentRows& recent() { return recent_; }
+  int inputs() const { return static_cast<int>(frames_.inputs.scale.size()); }
 
-  /// The transition from a state. Aiming does the work that all particles' records share.
+  /// The transition from the last `lags` states, or from one that has always been so.
+  /// Aiming does the work that all particles' records share.
   void aim(const Vec& state);
   Vec next(std::span<const double> record = {});
   /// A root of the covariance about the last `next`.
@@ -58,7 +65,7 @@ class HostModel {
 
  private:
   math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data()}; }
-  void place(const Vec& state, int offset);
+  void place(const Vec& states, int offset);
   void load_aim();
   void run_emission(std::span<double> eta);
   double emission_variance(int channel) const;
@@ -67,6 +74,8 @@ class HostModel {
   math::Layout model_;
   Frames frames_;
   RowEncoder encoder_;
+  RecentRows recent_;
+  double trend_;
   Mat channel_root_;  ///< for correlated channels
   Vec aim_;
   std::vector<double> values_;

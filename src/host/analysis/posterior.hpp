@@ -15,6 +15,8 @@ struct Posterior {
   std::function<std::vector<double>(std::size_t count, double offset)> sample;
   Engine* engine = nullptr;  ///< null for a Gaussian filter
   std::int64_t time = 0;     ///< the t of the last row
+  Vec low = {};              ///< the box that the estimates have visited
+  Vec high = {};
 };
 
 /// Refuses inputs that are not `count` finite numbers.
@@ -23,8 +25,6 @@ void check_inputs(std::span<const double> inputs, int count);
 Forecast forecast(Posterior posterior, const ForecastOptions& options);
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 
-/// Those between `low` and `high`.
-std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs, const Vec& low,
-                                     const Vec& high);
+std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs);
 
 }  // namespace svmc

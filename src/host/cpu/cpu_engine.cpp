@@ -126,6 +126,7 @@ class CpuEngine final : public HostEngine<float> {
   template <class Task>
   void in_parallel(int tasks, Task task) const {
     if (plan_.threads == 1 || tasks == 1) {
+      [[maybe_unused]] const FlushDenormals flush;
       for (int i = 0; i < tasks; ++i) task(job(), i);
       return;
     }
@@ -154,6 +155,10 @@ class CpuEngine final : public HostEngine<float> {
   void learn_model() override { kernels_.learn_model(job(), tiling_.sum_slices); }
 
   void probe_cloud() override { sum_over_cloud(kernels_.probe); }
+
+  void rebase_cloud() override {
+    in_parallel(tiling_.summaries, [&](const Job& mine, int c) { kernels_.rebase(mine, chunk(c)); });
+  }
 
   void advance() override {
     const std::size_t size = math::Summary::size(model_.dim);

@@ -4,6 +4,7 @@
 
 #include "host/cpu/simd_lanes.hpp"
 #include "math/probe.hpp"
+#include "math/rebase.hpp"
 #include "math/step.hpp"
 
 #define SVMC_KERNEL [[gnu::flatten]]
@@ -175,6 +176,11 @@ SVMC_KERNEL void probe(const Job& job, Chunk chunk, float* sums) {
   });
 }
 
+SVMC_KERNEL void rebase(const Job& job, Chunk chunk) {
+  for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t)
+    math::rebase(thread_tile(job), job.state.exchange, tile_of(job, job.state.posterior(), t));
+}
+
 SVMC_KERNEL void open_row(const Job& job) { math::open_row(team(job), job.model, job.state); }
 SVMC_KERNEL void learn_proposal(const Job& job) { math::learn_proposal(team(job), job.model, job.state); }
 SVMC_KERNEL void learn_model(const Job& job, int slices) { math::learn_model(team(job), job.model, job.state, slices); }
@@ -186,6 +192,6 @@ SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
 
 const Kernels SVMC_KERNELS = {SVMC_SIMD,          kWidth,      open_row,  learn_proposal,
                               expect_observation, advance,     close_row, accumulate_weights,
-                              score_model,        learn_model, probe};
+                              score_model,        learn_model, probe,     rebase};
 
 }  // namespace svmc::cpu

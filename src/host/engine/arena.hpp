@@ -8,6 +8,7 @@
 
 #include "host/engine/engine.hpp"
 #include "math/probe.hpp"
+#include "math/rebase.hpp"
 #include "math/stand_in.hpp"
 
 namespace svmc {
@@ -87,7 +88,7 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
 
   state.sums_size = sums_size(model);
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
-  state.exchange = carver.take<S>(math::Probe::question_size(model));
+  state.exchange = carver.take<S>(std::max(math::Probe::question_size(model), math::Rebase(model).size));
   state.picks = carver.take<std::uint32_t>(samples);
   state.team_work = carver.take<S>(samples * 2 * model.work.size);
   state.fit = carver.take<S>(model.stand_in.used ? math::fit_size(model) : 0);

@@ -73,6 +73,11 @@ class ArenaEngine : public Engine, protected Stages {
     return result;
   }
 
+  void rebase(const std::vector<double>& exchange) override {
+    store(state_.exchange, exchange);
+    rebase_cloud();
+  }
+
   std::vector<double> probe(const std::vector<double>& question) override {
     store(state_.exchange, question);
     probe_cloud();
@@ -88,7 +93,8 @@ class ArenaEngine : public Engine, protected Stages {
  protected:
   ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
 
-  /// Runs math::probe on every particle.
+  // These run math::probe and math::rebase on every particle.
+  virtual void rebase_cloud() = 0;
   virtual void probe_cloud() = 0;
 
   // Both wait.

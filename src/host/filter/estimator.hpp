@@ -52,6 +52,9 @@ class Estimator {
   Estimator& operator=(const Estimator&) = delete;
   virtual ~Estimator() = default;
 
+  /// Improves the starting values on the rows that were held for them.
+  virtual void rehearse(std::span<const RowView> /*rows*/) {}
+
   /// Adds a result for each row. At a row that it cannot explain it throws NoFitError, and that row changes nothing.
   virtual void run(std::span<const RowView> rows, Results& results) = 0;
 
@@ -70,10 +73,14 @@ class Estimator {
   /// `steps` of the current recording have been filtered.
   virtual void restore(const Archive& archive, std::int64_t steps) = 0;
 
+  virtual Words warnings() const { return {}; }
   virtual std::string backend() const = 0;
   virtual std::int64_t kernel_launches() const { return 0; }
 };
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options);
+
+/// The log evidence that a small particle filter gives some rows, for choosing between starts.
+double audition(const Spec& spec, const Frames& frames, const Options& options, std::span<const RowView> rows);
 
 }  // namespace svmc

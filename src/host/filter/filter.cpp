@@ -143,15 +143,29 @@ std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Spec& complete, co
 }
 
 /// The spec goes out to its keys and back, as it will when it is saved, so a resumed filter has the same bits.
-void Filter::Impl::start() {
-  Spec complete = spec;
-  frames = start_from_data(complete, queue.as_matrices(spec.channels, spec.inputs), options.seed);
+std::pair<Spec, Frames> Filter::Impl::complete(const HeldRows& held, Directions directions) const {
+  Spec filled = spec;
+  Frames units = start_from_data(filled, held, options.seed, directions);
   if (!spec.left_out().empty()) {
-    complete = read_spec(write_spec(complete));
-    fit_to_data(complete, spec.channels, spec.inputs);
+    filled = read_spec(write_spec(filled));
+    fit_to_data(filled, spec.channels, spec.inputs);
   }
-  estimator = make_estimator(complete, frames);
-  spec = std::move(complete);
+  return {std::move(filled), std::move(units)};
+}
+
+void Filter::Impl::start() {
+  const HeldRows held = queue.as_matrices(spec.channels, spec.inputs);
+  std::pair chosen = complete(held, Directions::largest);
+  if (has_two_starts(spec, held)) {
+    const auto score = [&](const std::pair<Spec, Frames>& start) {
+      return audition(start.first, start.second, options, queue.views());
+    };
+    if (std::pair other = complete(held, Directions::slowest); score(other) > score(chosen)) chosen = std::move(other);
+  }
+  std::unique_ptr<Estimator> made = make_estimator(chosen.first, chosen.second);
+  made->rehearse(queue.views());
+  estimator = std::move(made);
+  std::tie(spec, frames) = std::move(chosen);
 }
 
 /// A refused row is dropped. If it was to start a trial, the next row does.
@@ -182,6 +196,8 @@ const Estimator& Filter::Impl::started() const {
 Posterior Filter::Impl::posterior() const {
   Posterior copy = started().posterior();
   copy.time = results.steps();
+  copy.low = as_vector(low);
+  copy.high = as_vector(high);
   return copy;
 }
 
@@ -231,7 +247,7 @@ Field Filter::field(const Matrix& points, std::span<const double> inputs) const 
 }
 
 std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
-  return svmc::fixed_points(impl_->posterior(), inputs, as_vector(impl_->low), as_vector(impl_->high));
+  return svmc::fixed_points(impl_->posterior(), inputs);
 }
 
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
@@ -242,6 +258,8 @@ Model Filter::model() const {
 
 Summary Filter::summary() const {
   const Estimator* estimator = impl_->estimator.get();
+  Words warnings = impl_->warnings;
+  if (estimator != nullptr) std::ranges::copy(estimator->warnings(), std::back_inserter(warnings));
   return {.steps = impl_->results.steps(),
           .log_evidence = impl_->results.log_evidence(),
           .seconds = impl_->seconds,
@@ -250,7 +268,7 @@ Summary Filter::summary() const {
           .kernel_launches = estimator != nullptr ? estimator->kernel_launches() : 0,
           .rows_held = impl_->queue.size(),
           .warmup = impl_->warmup,
-          .warnings = impl_->warnings};
+          .warnings = warnings};
 }
 
 }  // namespace svmc

@@ -15,6 +15,7 @@ struct Filter::Impl {
   void feed(DeviceRecording rows);
 
   void meet_data(int channels, int inputs);
+  std::pair<Spec, Frames> complete(const HeldRows& held, Directions directions) const;
   void start();
   std::unique_ptr<Estimator> make_estimator(const Spec& complete, const Frames& units) const;
   void drain();

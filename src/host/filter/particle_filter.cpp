@@ -3,11 +3,18 @@
 #include <cmath>
 #include <numeric>
 
+#include "host/adapt/reviewer.hpp"
 #include "host/filter/backends.hpp"
 #include "host/filter/estimator.hpp"
+#include "host/filter/watch.hpp"
 
 namespace svmc {
 namespace {
+
+constexpr std::int64_t kAuditionParticles = 96;
+constexpr std::int64_t kRehearsalParticles = 1000;
+constexpr std::size_t kRehearsedRows = 2000;
+constexpr std::size_t kMostRehearsals = 10;
 
 class ParticleFilter final : public Estimator {
  public:
@@ -16,32 +23,75 @@ class ParticleFilter final : public Estimator {
         program_(compile(spec, frames, {options.seed, options.predictions, options.learn})),
         encoder_(spec, program_),
         engine_(make_engine(program_, options)),
-        options_(options) {
+        options_(options),
+        recent_(spec),
+        watch_(spec),
+        lagged_(program_.layout.inputs) {
     options_.backend = engine_->backend();
+    if (spec.dynamics.gp.adapts()) reviewer_.emplace(spec, program_).write_values(*engine_);
+  }
+
+  /// One with few particles, on the host, and with random numbers of its own.
+  static ParticleFilter small(Spec spec, const Frames& frames, const Options& options, std::int64_t particles) {
+    spec.particles = std::min(spec.particles, particles);
+    const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
+    return {spec, frames, {.backend = host, .seed = ~options.seed, .threads = options.threads}};
+  }
+
+  /// A smaller filter goes over the rows a few times, and hands on its parameters and a faded memory of the dynamics.
+  /// One pass from rough values would learn its first dynamics from paths that the wrong noise and kernel had drawn.
+  void rehearse(std::span<const RowView> rows) override {
+    if (!reviews() || rows.size() < kRowsAReview) return;
+    ParticleFilter understudy = small(spec_, program_.frames, options_, kRehearsalParticles);
+    try {
+      for (std::size_t pass = 0; pass < kMostRehearsals && pass * rows.size() < kRehearsedRows; ++pass) {
+        Results ignored;
+        understudy.run(rows, ignored);
+        understudy.reviewer_->end_rehearsal();
+      }
+    } catch (const NoFitError&) {
+      return;  // the filter itself will meet that row, and say so
+    }
+    std::vector<double> values = engine_->values();
+    std::copy_n(understudy.engine_->values().begin(), program_.layout.learning.model.end, values.begin());
+    engine_->set_values(values);
+    Archive handed;
+    understudy.reviewer_->save(handed);
+    reviewer_->restore(handed);
+    reviewer_->start(*engine_);
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
     const std::size_t row_size = program_.layout.row.size;
     while (!rows.empty()) {
-      const std::size_t count = std::min<std::size_t>(rows.size(), engine_->capacity());
+      const auto most =
+          std::min<std::int64_t>(engine_->capacity(), reviews() ? reviewer_->rows_until_due() : engine_->capacity());
+      const std::size_t count = std::min<std::size_t>(rows.size(), most);
       encoded_.resize(count * row_size);
       constants_.resize(count);
-      for (std::size_t r = 0; r < count; ++r)
-        constants_[r] = encoder_.encode(rows[r], std::span(encoded_).subspan(r * row_size, row_size));
+      for (std::size_t r = 0; r < count; ++r) {
+        recent_.push(rows[r].inputs, rows[r].restart);
+        recent_.inputs(0, lagged_);
+        constants_[r] = encoder_.encode({rows[r].observation, lagged_, rows[r].restart},
+                                        std::span(encoded_).subspan(r * row_size, row_size));
+      }
       engine_->submit(encoded_, constants_);
-      collect(count, results);
+      const std::size_t done = collect(results);
+      recent_.settle(done);
+      if (reviews()) reviewer_->follow(static_cast<std::int64_t>(done), recent_, *engine_);
+      if (done < count) refuse_unfit_row();
       rows = rows.subspan(count);
     }
   }
 
-  bool takes_device_rows() const override { return engine_->takes_device_rows(); }
+  bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
 
   void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
     for (std::size_t first = 0; first < rows.rows; first += engine_->capacity()) {
       const std::size_t count = std::min<std::size_t>(rows.rows - first, engine_->capacity());
       engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
                                   static_cast<int>(count), restart && first == 0);
-      collect(count, results);
+      if (collect(results) < count) refuse_unfit_row();
     }
   }
 
@@ -71,7 +121,9 @@ class ParticleFilter final : public Estimator {
 
   Posterior posterior() const override {
     const auto sample = [this](std::size_t count, double offset) { return engine_->sample(count, offset); };
-    return {{spec_, program_, engine_->values()}, options_, sample, engine_.get()};
+    Posterior result{{learned(), program_, engine_->values()}, options_, sample, engine_.get()};
+    result.model.recent() = recent_;
+    return result;
   }
 
   void save(Archive& archive) const override {
@@ -88,6 +140,8 @@ class ParticleFilter final : public Estimator {
     each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t /*size*/) {
       archive.arrays[name] = std::move(array);
     });
+    if (remembers_rows()) archive.arrays["recent rows"] = recent_.array();
+    if (reviewer_) reviewer_->save(archive);
   }
 
   void restore(const Archive& archive, std::int64_t steps) override {
@@ -107,9 +161,19 @@ class ParticleFilter final : public Estimator {
                        .proposal_clock = {s[4], s[5]},
                        .model_clock = {s[6], s[7]}};
     engine_->restore(snapshot);
+    if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
+    if (!reviewer_) return;
+    reviewer_->restore(archive);
+    reviewer_->write_values(*engine_);
   }
 
-  Spec learned() const override { return with_learned_values(spec_, program_, engine_->values()); }
+  Spec learned() const override {
+    Spec spec = with_learned_values(spec_, program_, engine_->values());
+    if (reviewer_) reviewer_->describe(spec);
+    return spec;
+  }
+
+  Words warnings() const override { return watch_.warnings(); }
   std::string backend() const override { return backend_name(options_.backend); }
   std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
 
@@ -133,11 +197,21 @@ class ParticleFilter final : public Estimator {
     return all;
   }
 
-  void collect(std::size_t count, Results& results) {
+  bool reviews() const { return reviewer_ && options_.learn; }
+  bool remembers_rows() const { return reviewer_ || spec_.lags > 1; }
+
+  /// Returns the number of rows that were filtered.
+  std::size_t collect(Results& results) {
     const std::size_t size = math::Report::size(program_.layout);
     const std::span<const double> reports = engine_->collect();
-    for (std::size_t at = 0; at < reports.size(); at += size) publish(&reports[at], results);
-    if (reports.size() == count * size) return;
+    for (std::size_t at = 0; at < reports.size(); at += size) {
+      publish(&reports[at], results);
+      watch_.see(results.steps(), reports[at + math::Report::ess], reports[at + math::Report::surprise]);
+    }
+    return reports.size() / size;
+  }
+
+  [[noreturn]] static void refuse_unfit_row() {
     throw NoFitError(
         "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
         "values, and that the dynamics are stable.");
@@ -166,11 +240,25 @@ class ParticleFilter final : public Estimator {
   RowEncoder encoder_;
   std::unique_ptr<Engine> engine_;
   Options options_;
+  RecentRows recent_;
+  std::optional<adapt::Reviewer> reviewer_;
+  Watch watch_;
+  std::vector<double> lagged_;
   std::vector<double> encoded_;
   std::vector<double> constants_;
 };
 
 }  // namespace
+
+double audition(const Spec& spec, const Frames& frames, const Options& options, std::span<const RowView> rows) {
+  Results results;
+  try {
+    ParticleFilter::small(spec, frames, options, kAuditionParticles).run(rows, results);
+  } catch (const NoFitError&) {
+    return -HUGE_VAL;
+  }
+  return results.log_evidence();
+}
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options) {
   Options used = options;

@@ -97,7 +97,9 @@ void Filter::save(const std::filesystem::path& path) const { write_archive(impl_
 Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
   try {
     const Archive archive = read_archive(path);
-    Filter filter(parse_model(archive.text("model")), options_for(archive, options));
+    Model model = parse_model(archive.text("model"));
+    if (!model.has("learning.frame")) model.set("learning.frame", "free");  // format 1 knew no other
+    Filter filter(model, options_for(archive, options));
     filter.impl_->restore(archive, new_recording);
     return filter;
   } catch (const InputError& error) {

@@ -22,7 +22,7 @@ namespace {
 static_assert(std::endian::native == std::endian::little, "the format is little-endian");
 
 constexpr std::string_view kMagic = "SVMCSAVE";
-constexpr std::uint32_t kVersion = 1;
+constexpr std::uint32_t kVersion = 2;
 enum ItemType : std::uint32_t { kText = 1, kFloats = 4, kDoubles = 8 };  // the bytes in an item
 
 /// zlib's CRC-32.
@@ -89,8 +89,9 @@ Archive decode(std::string_view bytes) {
   if (rest.size() < 8 || take<std::uint32_t>(ending) != checksum(bytes.substr(0, bytes.size() - 4)))
     refuse("the file is cut short or damaged: its checksum is wrong.");
   rest.remove_suffix(4);
-  if (const auto version = take<std::uint32_t>(rest); version != kVersion) {
-    refuse("the file is of format ", version, ", and this release reads format ", kVersion, ". Use a newer svmc.");
+  if (const auto version = take<std::uint32_t>(rest); version < 1 || version > kVersion) {
+    refuse("the file is of format ", version, ", and this release reads up to format ", kVersion,
+           ". Use a newer svmc.");
   }
   Archive archive;
   while (!rest.empty()) {

@@ -9,7 +9,7 @@
 #include "host/model/kernel.hpp"
 #include "host/model/program.hpp"
 #include "host/model/row_encoder.hpp"
-#include "math/portable.hpp"
+#include "math/families.hpp"
 
 namespace svmc {
 namespace {
@@ -34,7 +34,8 @@ class Compiler {
   Compiler(const Spec& spec, const Frames& frames, const RunSettings& settings)
       : spec_(spec), frames_(frames), dim_(spec.dim) {
     model_.dim = spec.dim;
-    model_.inputs = spec.inputs;
+    model_.lags = spec.lags;
+    model_.inputs = spec.inputs * spec.input_rows();
     model_.channels = spec.channels;
     model_.particles = static_cast<std::uint32_t>(spec.particles);
     model_.seed = settings.seed;
@@ -54,6 +55,7 @@ class Compiler {
     learning.model = {learning.proposal.end, model_.values};
     add_transition_constants();
     if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
+    if (spec_.anchored && model_.emission.learn) add_anchor();
     add_step_values();
     add_formula_code();
     model_.work.output = work(model_.emission.block);
@@ -150,7 +152,7 @@ class Compiler {
     const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
     const bool lean = bootstrap && spec_.method <= Method::bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
                       std::ranges::none_of(spec_.params(), [](const Param* param) { return param->learn; });
-    w.previous = work(dim_ + spec_.inputs);
+    w.previous = work(spec_.arguments());
     w.predicted = work(dim_);
     w.state = lean ? w.predicted : work(dim_);
     for (int* vector : {&w.spread, &w.error, &w.temporary}) *vector = lean ? w.previous : work(dim_);
@@ -205,7 +207,7 @@ class Compiler {
     const Vec variances = process_axes(spec_, frames_).variances;
     const bool tied = given.kind == DynamicsKind::gp && all_equal(variances) && all_equal(relative_diffusion());
     dynamics.variances = tied ? 1 : dim_;
-    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn);
+    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn && !given.gp.adapts());
     dynamics.learn_noise = learns_since(dynamics.log_variance);
   }
 
@@ -267,11 +269,11 @@ class Compiler {
     const GpSpec& given = spec_.dynamics.gp;
     math::Gp& gp = model_.dynamics.gp;
     const Mat whitening = kernel_whitening(given);
-    pack_kernel(given, frames_.state.followed_by(frames_.inputs), gp, program_.values);
+    pack_basis(given, whitening, argument_frame(spec_, frames_), gp, program_.values);
     model_.values = static_cast<int>(program_.values.size());
     gp.factors = model_.dynamics.variances;
     model_.work.prior_variance = work(1);
-    gp.whitening = constant(whitening);
+
     model_.work.kernel = work(gp.points);
     model_.work.features = work(gp.points);
     model_.work.gain = work(gp.points * gp.factors);
@@ -282,11 +284,27 @@ class Compiler {
     if (!model_.dynamics.noise.diagonal && !all_equal(diffusion)) {
       refuse(given.diffusion.name(), " must be in proportion to kernel_variance when the noise is a full matrix.");
     }
-    const Mat root = upper_root(whitening);
+    Mat root = Mat::Zero(gp.points, gp.points);  // a trend does not diffuse
+    root.topLeftCorner(gp.inducing, gp.inducing) = upper_root(whitening);
     gp.diffusion_every = given.diffusion_every;
     gp.diffusion_sd = constant((diffusion * given.diffusion_every).cwiseSqrt());
     gp.diffusion_root = model_.values;
     for (Index j = 0; j < gp.points; ++j) constant(root.col(j).head(j + 1));
+  }
+
+  void add_anchor() {
+    const EmissionSpec& given = spec_.emission;
+    const Affine map = inside(layers_of(given.network), frames_.state, frames_.channels)[0];
+    const Vec precision =
+        given.counts() ? Vec(map.offset.unaryExpr([&](double eta) { return math::count_curvature(given.family, eta); }))
+                       : Vec(frames_.channels.scale.cwiseAbs2().cwiseQuotient(given.variances()));
+    const Mat weighted = map.weights.transpose() * precision.asDiagonal();
+    Mat gram = weighted * map.weights;
+    gram.diagonal().array() += 1e-4 * gram.diagonal().mean() + 1e-30;
+    const Mat dual = solve_symmetric(gram, weighted);
+    model_.emission.anchor = {true, constant(map.weights), constant(dual),
+                              constant((dual * side_by_side(map.weights, map.offset)).transpose()),
+                              derived(dim_ * (dim_ + 1))};
   }
 
   void add_step_values() {
@@ -312,7 +330,7 @@ class Compiler {
     model_.emission.constant = derived(spec_.channels);
     model_.time = derived(1);
     row.restart = derived(1);
-    row.inputs = derived(spec_.inputs);
+    row.inputs = derived(model_.inputs);
     row.observation = derived(spec_.channels);
     row.whitening = derived(model_.emission.correlated ? spec_.channels * spec_.channels : 0);
     row.size = model_.values - row.restart;
@@ -334,14 +352,18 @@ class Compiler {
     math::Record& record = model_.record;
     const math::Gp& gp = model_.dynamics.gp;
     const auto field = [&](double count) { return grow(record.size, count, "one particle"); };
-    field(dim_);
-    record.trace = field(model_.dynamics.learn_map || model_.dynamics.learn_noise ? dim_ : 0);
+    // A map's trace is its arguments, which are the past. A GP's is the slope at its noise.
+    const bool traced = model_.dynamics.learn_map || model_.dynamics.learn_noise;
+    record.past = spec_.lags - 1 + (spec_.dynamics.gp.adapts() ? kRowsAReview : traced && gp.points == 0 ? 1 : 0);
+    field(dim_ * (1.0 + record.past));
+    record.trace = gp.points == 0 ? dim_ : field(traced ? dim_ : 0);
     record.gp_mean = field(dim_ * gp.points);
     record.gp_factor = field(1.0 * gp.factors * math::triangle(gp.points));
     program_.record.assign(record.size, 0);
     for (int f = 0; f < gp.factors; ++f) {
       for (int m = 0; m < gp.points; ++m)
-        program_.record[record.gp_factor + f * math::triangle(gp.points) + math::triangle(m) + m] = 1;
+        program_.record[record.gp_factor + f * math::triangle(gp.points) + math::triangle(m) + m] =
+            m < gp.inducing ? 1 : std::sqrt(spec_.dynamics.gp.trend.value(0));
     }
   }
 

@@ -18,12 +18,12 @@ const std::map<std::string, Type>& key_types() {
     const auto add = [&](const std::string& table, Type type, const Words& keys) {
       for (const std::string& key : keys) all[concat(table, '.', key)] = type;
     };
-    add("state", Type::number, {"dim"});
+    add("state", Type::number, {"dim", "lags"});
     add("state", Type::numbers, {"mean", "variance"});
     add("dynamics", Type::words, {"kernel", "next"});
     add("dynamics", Type::numbers, {"kernel_weights", "period"});
     add("emission", Type::words, {"mean"});
-    add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha"});
+    add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha", "trend_variance"});
     add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
     add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion"});
     add("emission", Type::word, {"family"});
@@ -41,7 +41,7 @@ const std::map<std::string, Type>& key_types() {
     }
     add("filter", Type::word, {"method", "resampling"});
     add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
-    add("learning", Type::word, {"model_gradient"});
+    add("learning", Type::word, {"model_gradient", "frame"});
     add("learning", Type::number, {"steps", "samples", "rate", "parameter_variance", "parameter_drift"});
     return all;
   }();

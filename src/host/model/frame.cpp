@@ -17,12 +17,7 @@ Frame Frame::inverse() const { return {-centre.cwiseQuotient(scale), scale.cwise
 
 Frame Frame::uncentred() const { return {Vec::Zero(scale.size()), scale}; }
 
-Frame Frame::followed_by(const Frame& next) const {
-  const auto stacked = [](const Vec& top, const Vec& bottom) {
-    return Vec(side_by_side(top.transpose(), bottom.transpose()).transpose());
-  };
-  return {stacked(centre, next.centre), stacked(scale, next.scale)};
-}
+Frame Frame::followed_by(const Frame& next) const { return {stacked(centre, next.centre), stacked(scale, next.scale)}; }
 
 Mat Frame::inner_rows(const Mat& user) const {
   return (user.rowwise() - centre.transpose()) * scale.cwiseInverse().asDiagonal();

@@ -18,6 +18,7 @@ struct Frame {
   Frame inverse() const;
   Frame uncentred() const;
   Frame followed_by(const Frame& next) const;
+  Frame repeated(Index times) const { return {centre.replicate(times, 1), scale.replicate(times, 1)}; }
 
   double user(Index i, double inner) const { return centre[i] + scale[i] * inner; }
   Mat inner_rows(const Mat& user) const;

@@ -7,11 +7,21 @@ namespace {
 std::pair<Frame, Frame> dynamics_frames(const Spec& spec, const Frames& frames) {
   const DynamicsKind kind = spec.dynamics.kind;
   const Frame& state = frames.state;
-  return {(kind == DynamicsKind::rnn ? Frame::identity(spec.dim) : state).followed_by(frames.inputs),
-          kind == DynamicsKind::mlp ? state.uncentred() : state};
+  return {
+      kind == DynamicsKind::rnn ? Frame::identity(spec.dim).followed_by(frames.inputs) : argument_frame(spec, frames),
+      kind == DynamicsKind::mlp ? state.uncentred() : state};
 }
 
 }  // namespace
+
+Frame argument_frame(const Spec& spec, const Frames& frames) {
+  return frames.state.repeated(spec.lags).followed_by(frames.inputs.repeated(spec.input_rows()));
+}
+
+Axes Axes::stretched(const Vec& factors) const {
+  return {mixing * factors.asDiagonal(), factors.cwiseInverse().asDiagonal() * unmixing,
+          log_determinant + factors.array().log().sum(), variances};
+}
 
 Axes inner_axes(const Mat& covariance, const Vec& unit, const Frame& frame) {
   const Mat measured = unit.cwiseInverse().asDiagonal() * covariance * unit.cwiseInverse().asDiagonal();
@@ -40,8 +50,8 @@ void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner) {
   const auto [in, out] = dynamics_frames(spec, frames);
   Layers layers = inside(inner, in.inverse(), out.inverse());
   if (spec.dynamics.input_weights.used()) {
-    fill(spec.dynamics.input_weights, layers[0].weights.rightCols(spec.inputs), Fill::learned);
-    layers[0].weights = layers[0].weights.leftCols(spec.dim).eval();
+    fill(spec.dynamics.input_weights, layers[0].weights.rightCols(spec.inputs * spec.input_rows()), Fill::learned);
+    layers[0].weights = layers[0].weights.leftCols(spec.dim * spec.lags).eval();
   }
   fill(spec.dynamics.network, layers, Fill::learned);
 }

@@ -11,7 +11,13 @@ struct Axes {
   Mat unmixing;
   double log_determinant = 0;
   Vec variances;
+
+  /// With each axis longer by a factor. The variances are left as they are.
+  Axes stretched(const Vec& factors) const;
 };
+
+/// That of the dynamics' arguments.
+Frame argument_frame(const Spec& spec, const Frames& frames);
 
 /// The axes of a user's covariance in inner units, where each has been measured in `unit` of the user's.
 Axes inner_axes(const Mat& covariance, const Vec& unit, const Frame& frame);

@@ -5,8 +5,12 @@
 
 namespace svmc {
 
+namespace {
+
+double jitter_of(const KernelRows& kernel) { return 1e-6 * std::max(kernel.variances.mean(), 1e-30); }
+
 void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vector<double>& values) {
-  gp.points = static_cast<int>(spec.inducing.value.rows());
+  gp.inducing = static_cast<int>(spec.inducing.value.rows());
   gp.term_count = static_cast<int>(spec.kernels.size());
   for (int t = 0; t < gp.term_count; ++t) {
     const math::KernelKind kind = spec.kernels[t];
@@ -27,12 +31,24 @@ void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vect
   }
 }
 
+}  // namespace
+
+void pack_basis(const GpSpec& spec, const Mat& whitening, const Frame& frame, math::Gp& gp,
+                std::vector<double>& values) {
+  gp.basis = static_cast<int>(values.size());
+  pack_kernel(spec, frame, gp, values);
+  gp.points = gp.inducing + static_cast<int>(trend_size(spec));
+  Mat whole = Mat::Identity(gp.points, gp.points);
+  whole.topLeftCorner(gp.inducing, gp.inducing) = whitening;
+  gp.whitening = append_rows(values, whole);
+}
+
 KernelRows kernel_rows(const GpSpec& spec, const Mat& points) {
   math::Gp gp;
   std::vector<double> values;
   pack_kernel(spec, Frame::identity(points.cols()), gp, values);
   Mat by_columns = points.transpose();
-  Mat kernel(gp.points, points.rows());
+  Mat kernel(gp.inducing, points.rows());
   Vec variances(points.rows());
   for (Index i = 0; i < points.rows(); ++i) {
     variances[i] = math::evaluate_kernel<DoubleLanes>(gp, values.data(), &by_columns(0, i),
@@ -41,9 +57,11 @@ KernelRows kernel_rows(const GpSpec& spec, const Mat& points) {
   return {kernel.transpose(), variances};
 }
 
+double kernel_jitter(const GpSpec& spec) { return jitter_of(kernel_rows(spec, spec.inducing.value)); }
+
 Mat kernel_whitening(const GpSpec& spec) {
   KernelRows kernel = kernel_rows(spec, spec.inducing.value);
-  kernel.to_inducing.diagonal().array() += 1e-6 * std::max(kernel.variances.mean(), 1e-30);
+  kernel.to_inducing.diagonal().array() += jitter_of(kernel);
   return inverse_lower(cholesky_factor(kernel.to_inducing));
 }
 

@@ -8,8 +8,13 @@
 
 namespace svmc {
 
-/// Appends a complete GP's kernel to `values`, for coordinates in the inner units of `frame`, and notes it in `gp`.
-void pack_kernel(const GpSpec& spec, const Frame& frame, math::Gp& gp, std::vector<double>& values);
+/// The trend's features: each argument, and a constant. None if the GP has no trend.
+inline Index trend_size(const GpSpec& spec) { return spec.trend.value(0) > 0 ? spec.inducing.value.cols() + 1 : 0; }
+
+/// Appends a complete GP's kernel and whitening to `values`, for arguments in the inner units of `frame`, and notes
+/// them in `gp`.
+void pack_basis(const GpSpec& spec, const Mat& whitening, const Frame& frame, math::Gp& gp,
+                std::vector<double>& values);
 
 /// The kernel, before kernel_variance, between some points and the inducing points.
 struct KernelRows {
@@ -18,7 +23,10 @@ struct KernelRows {
 };
 KernelRows kernel_rows(const GpSpec& spec, const Mat& points);
 
-/// L⁻¹, where L·Lᵀ is K_zz with a jitter of 1e-6 of its mean diagonal.
+/// 1e-6 of the mean of the diagonal of K_zz.
+double kernel_jitter(const GpSpec& spec);
+
+/// L⁻¹, where L·Lᵀ is K_zz with that jitter.
 Mat kernel_whitening(const GpSpec& spec);
 
 }  // namespace svmc

@@ -26,6 +26,12 @@ int append_rows(std::vector<double>& values, const Mat& matrix) {
   return offset;
 }
 
+int append_upper(std::vector<double>& values, const Mat& matrix) {
+  const auto offset = static_cast<int>(values.size());
+  for (Index j = 0; j < matrix.cols(); ++j) values.insert(values.end(), &matrix(0, j), &matrix(0, j) + j + 1);
+  return offset;
+}
+
 Spectrum spectrum(const Mat& symmetric) {
   const Eigen::SelfAdjointEigenSolver<Mat> solver(symmetric);
   return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
@@ -36,9 +42,9 @@ Mat cholesky_factor(const Mat& symmetric) {
   return factored.info() == Eigen::Success ? Mat(factored.matrixL()) : Mat();
 }
 
-Mat inverse_lower(const Mat& lower) {
-  return lower.triangularView<Eigen::Lower>().solve(Mat::Identity(lower.rows(), lower.rows()));
-}
+Mat solve_lower(const Mat& lower, const Mat& right) { return lower.triangularView<Eigen::Lower>().solve(right); }
+
+Mat inverse_lower(const Mat& lower) { return solve_lower(lower, Mat::Identity(lower.rows(), lower.rows())); }
 
 Mat solve_symmetric(const Mat& symmetric, const Mat& right) { return symmetric.ldlt().solve(right); }
 
@@ -63,6 +69,13 @@ Mat side_by_side(const Mat& left, const Mat& right) {
   Mat both(left.rows(), left.cols() + right.cols());
   both.leftCols(left.cols()) = left;
   if (right.cols() > 0) both.rightCols(right.cols()) = right;
+  return both;
+}
+
+Mat stacked(const Mat& top, const Mat& bottom) {
+  Mat both(top.rows() + bottom.rows(), top.cols());
+  both.topRows(top.rows()) = top;
+  both.bottomRows(bottom.rows()) = bottom;
   return both;
 }
 

@@ -22,6 +22,9 @@ inline std::vector<double> as_array(const Vec& vector) { return {vector.begin(),
 /// Appends a matrix, row after row, and returns where it starts.
 int append_rows(std::vector<double>& values, const Mat& matrix);
 
+/// Appends an upper triangle, column after column.
+int append_upper(std::vector<double>& values, const Mat& matrix);
+
 /// symmetric = vectors · diag(values) · vectorsᵀ, with the largest value first.
 struct Spectrum {
   Vec values;
@@ -32,6 +35,7 @@ Spectrum spectrum(const Mat& symmetric);
 /// The lower Cholesky factor; empty unless the matrix is positive definite.
 Mat cholesky_factor(const Mat& symmetric);
 
+Mat solve_lower(const Mat& lower, const Mat& right);
 Mat inverse_lower(const Mat& lower);
 
 /// symmetric⁻¹ · right, for a positive semidefinite matrix.
@@ -52,5 +56,8 @@ Vec column_variances(const Mat& rows);
 
 /// [left, right]
 Mat side_by_side(const Mat& left, const Mat& right);
+
+/// [top; bottom]
+Mat stacked(const Mat& top, const Mat& bottom);
 
 }  // namespace svmc

@@ -112,9 +112,26 @@ FormulaSpec read_formulas(KeyReader& reader, const std::string& table, const Wor
   return formulas;
 }
 
+/// A GP that is given its kernel, or a diffusion, is the paper's: what it leaves out is started from data, and stays.
+void choose_what_adapts(const KeyReader& reader, GpSpec& gp) {
+  const bool diffuses = gp.diffusion.given() && gp.diffusion.value.maxCoeff() > 0;
+  const bool paper = diffuses || (gp.variance.given() && gp.length_scale.given());
+  for (Param* param : {&gp.inducing, &gp.variance, &gp.length_scale, &gp.trend, &gp.diffusion}) {
+    param->learn =
+        (!paper && !param->given()) || reader.asks_to_learn("dynamics", param->key.substr(param->key.find('.') + 1));
+  }
+  if (diffuses && gp.adapts())
+    refuse(gp.diffusion.name(),
+           " is given, so the kernel cannot be learned. Leave it out: a change is then followed unasked.");
+  if (gp.trend.learn && gp.trend.given() && gp.trend.value(0) == 0)
+    refuse(gp.trend.name(), " cannot be learned from 0. Leave it out.");
+  if (!gp.trend.given() && !gp.trend.learn) gp.trend.value = Mat::Zero(1, 1);
+  if (!gp.diffusion.given()) gp.diffusion.value = Mat::Zero(1, 1);
+}
+
 GpSpec read_gp(KeyReader& reader) {
   GpSpec gp;
-  gp.inducing = reader.constant("dynamics.inducing", Form::matrix);
+  gp.inducing = reader.learnable("dynamics.inducing", Form::matrix);
   if (gp.inducing.given() && gp.inducing.rank == 0) {
     gp.count = reader.whole("dynamics.inducing", 0, 1, kMaxInducing);
     gp.inducing.value = Mat();
@@ -127,11 +144,12 @@ GpSpec read_gp(KeyReader& reader) {
   }
   if (gp.inducing.value.rows() > kMaxInducing) refuse(gp.inducing.name(), " has more than ", kMaxInducing, " points.");
   read_kernels(reader, gp);
-  gp.variance = reader.constant("dynamics.kernel_variance", Form::vector);
-  gp.length_scale = reader.constant("dynamics.length_scale", Form::vector);
-  gp.diffusion = reader.constant("dynamics.diffusion", Form::vector);
-  if (!gp.diffusion.given()) gp.diffusion.value = Mat::Zero(1, 1);
+  gp.variance = reader.learnable("dynamics.kernel_variance", Form::vector);
+  gp.length_scale = reader.learnable("dynamics.length_scale", Form::vector);
+  gp.trend = reader.learnable("dynamics.trend_variance", Form::scalar);
+  gp.diffusion = reader.learnable("dynamics.diffusion", Form::vector);
   gp.diffusion_every = reader.whole("dynamics.diffusion_every", 1, 1, 1'000'000);
+  choose_what_adapts(reader, gp);
   return gp;
 }
 
@@ -192,17 +210,40 @@ void read_running(KeyReader& reader, Spec& spec) {
   if (reader.has("filter.warmup")) spec.warmup = reader.whole<std::int64_t>("filter.warmup", 0, 1, 10'000'000);
 }
 
+/// The frame is free to drift, and so is anchored, when both the loadings and the dynamics are left out.
+void read_frame(KeyReader& reader, Spec& spec) {
+  const bool linear = spec.emission.kind == EmissionKind::linear;
+  const std::vector<LayerSpec>& layers = spec.dynamics.network.layers;
+  const bool free_dynamics =
+      spec.dynamics.kind == DynamicsKind::gp ||
+      (spec.dynamics.kind != DynamicsKind::rnn && !layers.empty() && layers[0].weights.left_out());
+  const bool adrift = linear && spec.emission.network.layers[0].weights.left_out() && free_dynamics;
+  spec.anchored = reader.choice("learning.frame", {"free", "anchored"}, adrift ? 1 : 0) == 1;
+  if (spec.anchored && !linear) refuse(reader.name("learning.frame"), " can be anchored only with a linear emission.");
+}
+
+void read_lags(KeyReader& reader, Spec& spec) {
+  spec.lags = reader.whole("state.lags", 1, 1, kMaxLags);
+  if (spec.lags == 1) return;
+  if (spec.dynamics.kind == DynamicsKind::rnn || spec.dynamics.kind == DynamicsKind::formula)
+    refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. In formulas, carry the past in more states.");
+  if (spec.method >= Method::kalman)
+    refuse(reader.name("state.lags"), " needs a particle filter. Use the svmc method.");
+}
+
 /// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not. The guided
 /// proposal's correction is small, so one wide step a row serves it as well as the paper's five narrow ones.
 void read_learning(KeyReader& reader, Spec& spec) {
-  const bool dynamics_learn = std::ranges::any_of(
-      spec.params(), [](const Param* param) { return param->learn && param->key.starts_with("dynamics."); });
+  const bool dynamics_learn = !spec.dynamics.gp.adapts() && std::ranges::any_of(spec.params(), [](const Param* param) {
+    return param->learn && param->key.starts_with("dynamics.");
+  });
   spec.model_gradient = reader.choice("learning.model_gradient", {"cloud", "samples", "stratified"},
                                       dynamics_learn ? math::ModelGradient::cloud : math::ModelGradient::stratified);
   const bool wide = spec.proposal == ProposalKind::guided && spec.model_gradient != math::ModelGradient::samples;
   spec.steps = reader.whole("learning.steps", wide ? 1 : 5, 0, 1'000'000);
   spec.samples = reader.whole("learning.samples", wide ? 16 : 4, 1, 4096);
   spec.rate = reader.number("learning.rate", spec.rate, 0, 10);
+  read_frame(reader, spec);
   if (spec.method == Method::dual_ekf || reader.has("learning.parameter_variance") ||
       reader.has("learning.parameter_drift")) {
     spec.parameter_variance = reader.number("learning.parameter_variance", spec.parameter_variance, 0, 1e6);
@@ -237,6 +278,7 @@ Spec read_spec(const Entries& entries) {
   spec.emission = read_emission(reader);
   read_running(reader, spec);
   spec.dim = read_dim(reader, spec);
+  read_lags(reader, spec);
   if (spec.dynamics.kind == DynamicsKind::formula)
     spec.dynamics.formulas = read_formulas(reader, "dynamics", {"next"}, spec.dim);
   if (spec.emission.kind == EmissionKind::formula) {

@@ -57,7 +57,7 @@ std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
   if (spec.emission.family == math::Family::student_t) {
     normaliser = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
   }
-  const Frame both = frames.channels.followed_by(frames.inputs);
+  const Frame both = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows()));
   std::vector<double> array(both.centre.begin(), both.centre.end());
   array.insert(array.end(), both.scale.begin(), both.scale.end());
   for (const double scale : frames.channels.scale) array.push_back(normaliser - std::log(scale));

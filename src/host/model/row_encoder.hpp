@@ -29,7 +29,8 @@ class RowEncoder {
  public:
   RowEncoder(const Spec& spec, const Program& program);
 
-  /// Fills `out`, of Layout::row.size numbers. Returns the part of the log likelihood that no parameter changes.
+  /// Fills `out`, of Layout::row.size numbers, from a row whose inputs are followed by any lagged ones.
+  /// Returns the part of the log likelihood that no parameter changes.
   double encode(const RowView& row, std::span<double> out);
 
  private:

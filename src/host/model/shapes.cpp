@@ -94,12 +94,18 @@ void fit_formulas(const FormulaSpec& formulas, std::size_t count, const Size& ou
 void fit_dynamics(Spec& spec, const Size& dim) {
   DynamicsSpec& dynamics = spec.dynamics;
   const std::string choose = " Choose the input columns with --inputs.";
-  const Size inputs{spec.inputs, concat("the data have ", count_of(spec.inputs, "input")), choose};
-  const Size both{spec.dim + spec.inputs, concat(dim.reason, " and ", inputs.reason)};
+  const std::string lagged = spec.lags > 1 ? concat(", with ", spec.lags, " lags") : "";
+  const Size states{static_cast<Index>(spec.dim) * spec.lags, dim.reason + lagged};
+  const Size inputs{spec.arguments() - states.count, concat("the data have ", count_of(spec.inputs, "input"), lagged),
+                    choose};
+  const Size both{spec.arguments(), concat(dim.reason, " and ", inputs.reason)};
+  if (both.count > kMaxDim + kMaxInputs)
+    refuse("the dynamics would have ", both.count, " arguments; the limit is ", kMaxDim + kMaxInputs,
+           ". Use fewer state.lags.");
   if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn)) {
     dynamics.input_weights.key = "dynamics.B";
   }
-  fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : dim, dim);
+  fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : states, dim);
   fit_formulas(dynamics.formulas, dynamics.formulas.graph.outputs.size(), dim, spec.inputs);
   fit_matrix(dynamics.input_weights, dim, inputs);
   fit_variance(dynamics.noise, dim, true);
@@ -119,6 +125,7 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   require_sign(gp.variance, false);
   require_sign(gp.length_scale, false);
   require_sign(gp.diffusion, true);
+  require_sign(gp.trend, true);
 }
 
 void fit_emission(Spec& spec, const Size& dim) {
@@ -164,11 +171,12 @@ int implied_channels(const Spec& spec) {
 int implied_inputs(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
   const Param& inputs = dynamics.input_weights;
-  if (inputs.given()) return static_cast<int>(inputs.value.size() / spec.dim);
+  if (inputs.given()) return static_cast<int>(inputs.value.size() / spec.dim / spec.input_rows());
   const Mat& both =
       dynamics.kind == DynamicsKind::mlp ? dynamics.network.layers[0].weights.value : dynamics.gp.inducing.value;
   const auto named = [](const FormulaSpec& formulas) { return formulas.graph.count(FormulaGraph::Kind::input); };
-  return std::max({static_cast<int>(both.cols()) - spec.dim, named(dynamics.formulas), named(spec.emission.formulas)});
+  return std::max({(static_cast<int>(both.cols()) - spec.dim * spec.lags) / spec.input_rows(), named(dynamics.formulas),
+                   named(spec.emission.formulas)});
 }
 
 }  // namespace svmc

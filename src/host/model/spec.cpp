@@ -27,7 +27,7 @@ std::vector<Param*> Spec::params() {
   for (NetworkSpec* network : {&dynamics.network, &emission.network}) {
     for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
   }
-  all.insert(all.end(), {&gp.weights, &gp.period});
+  all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend});
   for (FormulaSpec* formulas : {&dynamics.formulas, &emission.formulas}) {
     for (Param& parameter : formulas->parameters) all.push_back(&parameter);
   }

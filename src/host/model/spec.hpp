@@ -15,12 +15,16 @@
 namespace svmc {
 
 constexpr int kMaxDim = 256;
+constexpr int kMaxLags = 64;
 constexpr int kMaxInputs = 1024;
 constexpr int kMaxChannels = 65536;
 constexpr int kMaxCorrelatedChannels = 1024;
 constexpr int kMaxInducing = 1024;
 constexpr int kMaxHidden = 16384;
 constexpr std::int64_t kMaxParticles = 2'000'000'000;
+
+/// See adapt/reviewer.hpp. Each particle carries so many of its past states.
+constexpr int kRowsAReview = 32;
 
 /// One numeric key.
 struct Param {
@@ -78,8 +82,14 @@ struct GpSpec {
   Param weights;
   Param period;
   double alpha = 1;
+  Param trend;  ///< the variance of its coefficients, over the kernel's
   Param diffusion;
   int diffusion_every = 1;
+
+  /// Whether the host reviews it as the rows come; otherwise it is the paper's.
+  bool adapts() const {
+    return inducing.learn || variance.learn || length_scale.learn || trend.learn || diffusion.learn;
+  }
 };
 
 struct DynamicsSpec {
@@ -113,6 +123,7 @@ struct EmissionSpec {
 
 struct Spec {
   int dim = 0;
+  int lags = 1;
   int inputs = 0;
   int channels = 0;
   Param mean;
@@ -132,10 +143,15 @@ struct Spec {
   int samples = 4;
   double rate = 0.003;
   math::ModelGradient model_gradient = math::ModelGradient::cloud;
+  bool anchored = false;
   double parameter_variance = 0.1;
   double parameter_drift = 1e-6;
 
   Entries settings;  ///< every key that is not a Param, with its default filled in
+
+  /// The dynamics' arguments are `lags` states and then the inputs of this many rows, each latest first.
+  int input_rows() const { return lags > 1 ? lags + 1 : 1; }
+  int arguments() const { return dim * lags + inputs * input_rows(); }
 
   /// Every Param that this kind of model uses.
   std::vector<Param*> params();

@@ -100,14 +100,14 @@ Affine regress(const Mat& features, const Mat& targets, const Vec& weights, doub
   return {slopes, level - slopes * centre};
 }
 
-Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed) {
+Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Directions directions) {
   Frames frames;
   if (spec.left_out().empty()) {
     frames.state = prior_frame(spec);
     frames.inputs = Frame::identity(spec.inputs);
     centre_on_data(spec, rows, frames);
   } else {
-    Path path = estimate_path(spec, rows);
+    Path path = estimate_path(spec, rows, directions);
     frames.state = Frame::of(path.states);
     frames.inputs = Frame::of(rows.inputs);
     // A path that was found by factor analysis is in units of its own, not those of the user's formulas.

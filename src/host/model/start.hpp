@@ -18,8 +18,15 @@ struct HeldRows {
   std::vector<bool> restarts;
 };
 
+/// Which directions of the channels are taken for the state, where the loadings must be found.
+enum class Directions { largest, slowest };
+
+/// Whether both are worth trying. Sharply tuned cells need the slowest; their largest are those of the busiest cells.
+bool has_two_starts(const Spec& spec, const HeldRows& rows);
+
 /// Fills the spec's gaps, and chooses the frames. A spec with no gaps takes its frames from its own values.
-Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed);
+Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed,
+                       Directions directions = Directions::largest);
 
 /// A rough estimate of the state in each row.
 struct Path {
@@ -27,7 +34,7 @@ struct Path {
   double smoothing = 0;  ///< the sd, in rows, of the window that smoothed it
 };
 
-Path estimate_path(const Spec& spec, const HeldRows& rows);
+Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions);
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <limits>
 
+#include "host/model/inner_model.hpp"
 #include "host/model/kernel.hpp"
 #include "host/model/networks.hpp"
 #include "host/model/start.hpp"
@@ -26,19 +27,25 @@ struct Moves {
   }
 };
 
-Moves collect_moves(const HeldRows& rows, const Path& path) {
+Moves collect_moves(const Spec& spec, const HeldRows& rows, const Path& path) {
+  const Index count = path.states.rows();
   std::vector<Index> after;
-  std::vector<Index> before;
-  for (Index t = 1; t < path.states.rows(); ++t) {
-    if (rows.restarts[t]) continue;
-    after.push_back(t);
-    before.push_back(t - 1);
+  for (Index t = 0, age = 0; t < count; ++t, ++age) {
+    if (rows.restarts[t]) age = 0;
+    if (age >= spec.lags) after.push_back(t);
   }
-  if (after.empty()) after = before = {0};
-  return {side_by_side(path.states(before, Eigen::all), rows.inputs(after, Eigen::all)),
-          path.states(after, Eigen::all) - path.states(before, Eigen::all),
-          Vec::LinSpaced(path.states.rows(), 1, static_cast<double>(path.states.rows()))(after),
-          Frame::of(side_by_side(path.states, rows.inputs)), std::max(1.0, path.smoothing)};
+  if (after.empty()) after = {0};
+  const auto earlier = [&](const Mat& all, Index lag) {
+    std::vector<Index> at = after;
+    for (Index& t : at) t = std::max<Index>(t - lag, 0);
+    return Mat(all(at, Eigen::all));
+  };
+  Mat from(after.size(), 0);
+  for (int lag = 1; lag <= spec.lags; ++lag) from = side_by_side(from, earlier(path.states, lag));
+  for (int lag = 0; lag < spec.input_rows(); ++lag) from = side_by_side(from, earlier(rows.inputs, lag));
+  return {from, earlier(path.states, 0) - earlier(path.states, 1),
+          Vec::LinSpaced(count, 1, static_cast<double>(count))(after),
+          argument_frame(spec, {Frame::of(path.states), Frame::of(rows.inputs), {}}), std::max(1.0, path.smoothing)};
 }
 
 /// Fits what is left out of target = weights · features + B · inputs + offset, and returns the residuals.
@@ -61,12 +68,12 @@ Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, 
 Mat start_map(Spec& spec, const Moves& moves, std::uint64_t seed) {
   DynamicsSpec& dynamics = spec.dynamics;
   const Mat state = moves.from.leftCols(spec.dim);
-  const Mat inputs = moves.from.rightCols(spec.inputs);
-  const Mat identity = Mat::Identity(spec.dim, spec.dim);
+  const Mat inputs = moves.from.rightCols(spec.inputs * spec.input_rows());
+  const Mat identity = Mat::Identity(spec.dim, spec.dim * spec.lags);
   if (dynamics.kind == DynamicsKind::formula)
     return state + moves.change - formula_rows(dynamics.formulas, state, inputs, spec.dim, moves.times);
   if (dynamics.kind == DynamicsKind::linear)
-    return start_layer(dynamics, state, inputs, state + moves.change, identity);
+    return start_layer(dynamics, moves.from.leftCols(identity.cols()), inputs, state + moves.change, identity);
   if (dynamics.kind == DynamicsKind::rnn) {
     fill(dynamics.gain, Mat::Ones(1, 1));
     fill(dynamics.rate, Mat::Constant(1, 1, 0.1));
@@ -163,12 +170,15 @@ void start_gp(DynamicsSpec& dynamics, const Moves& moves) {
   }
   fill(gp.variance, variance);
   fill(dynamics.noise, gp.variance.value * (best.noise_ratio * variance.cwiseQuotient(gp.variance.value).mean()));
+  // A trend may at first move the state by a third of its own spread.
+  fill(gp.trend,
+       Mat::Constant(1, 1, std::max(0.1 * moves.state_variances().cwiseQuotient(gp.variance.value).mean(), 1e-3)));
 }
 
 }  // namespace
 
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
-  const Moves moves = collect_moves(rows, path);
+  const Moves moves = collect_moves(spec, rows, path);
   if (spec.dynamics.kind == DynamicsKind::gp) return start_gp(spec.dynamics, moves);
   const Mat residuals = start_map(spec, moves, seed);
   fill(spec.dynamics.noise, moves.noise(residuals));

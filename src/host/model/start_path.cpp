@@ -68,6 +68,19 @@ Mat factor_scores(const Mat& rows, Index dim, int sweeps) {
   }
 }
 
+/// Slow feature analysis (Wiskott and Sejnowski 2002): among the leading principal components, the mixtures that
+/// change least over `lag` rows for their variance.
+Mat slow_scores(const Mat& rows, Index dim, Index lag) {
+  const Mat scores = rows * principal_loadings(rows, std::min(rows.cols(), 8 * dim));
+  const Mat white = Frame::of(scores).inner_rows(scores);
+  const Mat changes = white.topRows(rows.rows() - lag) - white.bottomRows(rows.rows() - lag);
+  // A component that is only round-off counts as fast.
+  const Vec sizes = column_variances(scores);
+  const Vec penalty = static_cast<double>(rows.rows()) * (sizes.array() < 1e-8 * sizes[0]).cast<double>() * 10;
+  return white *
+         spectrum(changes.transpose() * changes + Mat(penalty.asDiagonal())).vectors.rightCols(dim).rowwise().reverse();
+}
+
 /// Too few channels to span the state are joined by their own past.
 Mat with_delays(const Mat& rows, Index dim) {
   Mat all = rows;
@@ -77,7 +90,7 @@ Mat with_delays(const Mat& rows, Index dim) {
   return all;
 }
 
-Path discover(const Spec& spec, const Mat& observations) {
+Path discover(const Spec& spec, const Mat& observations, Directions directions) {
   Path path;
   Mat signal = observations;
   if (spec.emission.counts()) {
@@ -89,7 +102,9 @@ Path discover(const Spec& spec, const Mat& observations) {
     signal = Frame::of(signal).inner_rows(signal);
   }
   const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
-  const Mat scores = factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? 30 : 0);
+  const Mat scores = directions == Directions::slowest
+                         ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))
+                         : factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? 30 : 0);
   path.states = Frame::of(scores).inner_rows(scores);
 
   return path;
@@ -124,11 +139,17 @@ Path invert_loadings(const Spec& spec, const Mat& observations) {
 
 }  // namespace
 
-Path estimate_path(const Spec& spec, const HeldRows& rows) {
+bool has_two_starts(const Spec& spec, const HeldRows& rows) {
+  const EmissionSpec& emission = spec.emission;
+  return emission.counts() && emission.kind == EmissionKind::linear && emission.network.layers[0].weights.left_out() &&
+         spec.channels > spec.dim && rows.observations.rows() >= 200;
+}
+
+Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions) {
   const Mat observations = without_gaps(rows.observations);
   const bool loadings_given =
       spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
-  return loadings_given ? invert_loadings(spec, observations) : discover(spec, observations);
+  return loadings_given ? invert_loadings(spec, observations) : discover(spec, observations, directions);
 }
 
 }  // namespace svmc

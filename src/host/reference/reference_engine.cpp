@@ -63,6 +63,11 @@ class ReferenceEngine final : public HostEngine<double> {
     });
   }
 
+  void rebase_cloud() override {
+    for (std::uint32_t i = 0; i < model_.particles; ++i)
+      math::rebase(tile(), state_.exchange, record(state_.posterior(), i));
+  }
+
   void advance() override {
     const math::Status& status = *state_.status;
     const bool resample = math::resamples(model_, state_);

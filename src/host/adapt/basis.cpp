@@ -1,0 +1,77 @@
+#include "host/adapt/basis.hpp"
+
+#include <algorithm>
+
+namespace svmc::adapt {
+
+Basis::Basis(GpSpec gp, Frame frame)
+    : gp_(std::move(gp)), frame_(std::move(frame)), whitening_(kernel_whitening(gp_)) {}
+
+bool Basis::has_sound_lengths() const {
+  const Mat& points = gp_.inducing.value;
+  const Vec spread = column_variances(points).cwiseSqrt().cwiseMax(frame_.scale);
+  const Mat lengths = gp_.length_scale.value.reshaped(gp_.length_scale.value.size() / points.cols(), points.cols());
+  const Mat relative = lengths * spread.cwiseInverse().asDiagonal();
+  const bool unitless = std::ranges::count(gp_.kernels, math::KernelKind::periodic) > 0;
+  return unitless || (relative.minCoeff() > 1e-3 && relative.maxCoeff() < 100);
+}
+
+Basis Basis::with_inducing(const Mat& points) const {
+  GpSpec changed = gp_;
+  changed.inducing.value = points;
+  return {changed, frame_};
+}
+
+Basis Basis::with_length_scale(const Mat& lengths) const {
+  GpSpec changed = gp_;
+  changed.length_scale.value = lengths;
+  return {changed, frame_};
+}
+
+Features Basis::at(const Mat& points) const {
+  const KernelRows kernel = kernel_rows(gp_, points);
+  Features features{Mat::Ones(points.rows(), size()), {}};
+  auto whitened = features.values.leftCols(inducing());
+  whitened.noalias() = kernel.to_inducing * whitening_.transpose();
+  features.unexplained = (kernel.variances - whitened.rowwise().squaredNorm()).cwiseMax(0);
+  if (size() > inducing()) features.values.middleCols(inducing(), points.cols()) = frame_.inner_rows(points);
+  return features;
+}
+
+Mat Basis::weights_from(const Basis& other) const {
+  const Mat& ours = gp_.inducing.value;
+  const Mat& theirs = other.gp_.inducing.value;
+  // A point that both have shares its jitter too. Otherwise every carry would wear a little of the posterior away.
+  Mat kernel = kernel_rows(other.gp_, ours).to_inducing;
+  const double jitter = kernel_jitter(other.gp_);
+  for (Index i = 0; i < ours.rows(); ++i) {
+    for (Index j = 0; j < theirs.rows(); ++j) kernel(i, j) += ours.row(i) == theirs.row(j) ? jitter : 0;
+  }
+  Mat map = Mat::Zero(size(), other.size());
+  map.topLeftCorner(inducing(), other.inducing()) = whitening_ * (kernel * other.whitening_.transpose());
+  map.bottomRightCorner(trend_size(gp_), trend_size(gp_)).setIdentity();
+  return map;
+}
+
+Information Information::of(const Mat& features, const Mat& changes, const Vec& trust) {
+  const Mat weighted = trust.asDiagonal() * features;
+  return {weighted.transpose() * features, weighted.transpose() * changes};
+}
+
+Weights::Weights(const Information& information, const Vec& prior_variances) : prior_sd_(prior_variances.cwiseSqrt()) {
+  Mat precision = prior_sd_.asDiagonal() * information.precision * prior_sd_.asDiagonal();
+  // The second term outweighs the round-off of a sum over any number of rows.
+  precision.diagonal().array() += 1 + 1e-13 * precision.diagonal().array();
+  factor_ = cholesky_factor(precision);
+  if (factor_.size() == 0) factor_ = Mat::Constant(precision.rows(), precision.rows(), NAN);
+  whitened_ = solve_lower(factor_, prior_sd_.asDiagonal() * information.pull);
+}
+
+Mat Weights::mean() const {
+  return prior_sd_.asDiagonal() *
+         solve_lower(factor_.transpose().reverse(), whitened_.colwise().reverse()).colwise().reverse();
+}
+
+Mat Weights::root() const { return prior_sd_.asDiagonal() * inverse_lower(factor_).transpose(); }
+
+}  // namespace svmc::adapt

@@ -1,0 +1,48 @@
+#include "host/filter/watch.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/io/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr int kWindow = 200;          // rows: the mean of so many χ² values is within 10% of 1
+constexpr double kMostSurprise = 20;  // what one outlier may count for
+constexpr double kMiscalibrated = 3;
+
+}  // namespace
+
+void Watch::see(std::int64_t step, double ess, double surprise) {
+  collapsed_ += ess < std::min(3.0, 1 + particles_ / 20) ? 1 : 0;
+  measured_ += surprise >= 0 ? 1 : 0;
+  surprise_ += surprise >= 0 ? std::min(surprise, kMostSurprise) : 0;
+  if (++rows_ < kWindow) return;
+  judge(step);
+  rows_ = collapsed_ = measured_ = 0;
+  surprise_ = 0;
+}
+
+void Watch::judge(std::int64_t step) {
+  const auto rows = [&] { return concat("in rows ", step - kWindow + 1, " to ", step); };
+  if (2 * collapsed_ > kWindow && particles_ >= 10 && !told_of_collapse_) {
+    told_of_collapse_ = true;
+    warnings_.push_back(concat(
+        rows(), " the weight mostly fell on one or two particles, so the estimates are poor and their sds too small. ",
+        guided_ ? "" : "Set proposal.kind = guided. ",
+        "Use more particles, or raise dynamics.noise or leave it out to be learned."));
+  }
+  if (2 * measured_ < kWindow || told_of_calibration_) return;
+  const double ratio = surprise_ / measured_;
+  const bool narrow = ratio > kMiscalibrated;
+  if (!narrow && (counts_ || ratio > 1 / kMiscalibrated)) return;  // sparse counts are seldom surprising
+  told_of_calibration_ = true;
+  warnings_.push_back(concat(rows(), " the predictions were too ", narrow ? "narrow" : "wide", ": squared errors were ",
+                             std::round(100 * ratio) / 100, " times their predicted variance. ",
+                             narrow ? "Raise " : "Lower ",
+                             counts_ ? "dynamics.noise or state.dim" : "the noise of the dynamics or of the emission",
+                             ", or leave the noise out to be learned."));
+}
+
+}  // namespace svmc

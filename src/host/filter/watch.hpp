@@ -1,0 +1,36 @@
+// Watches a particle filter's reports for the signs of a model that does not fit, and says what to change.
+#pragma once
+
+#include "host/model/spec.hpp"
+
+namespace svmc {
+
+class Watch {
+ public:
+  explicit Watch(const Spec& spec)
+      : particles_(static_cast<double>(spec.particles)),
+        guided_(spec.proposal == ProposalKind::guided),
+        counts_(spec.emission.counts()) {}
+
+  /// See math::Report::surprise.
+  void see(std::int64_t step, double ess, double surprise);
+
+  /// Each kind is given once.
+  const Words& warnings() const { return warnings_; }
+
+ private:
+  void judge(std::int64_t step);
+
+  double particles_;
+  bool guided_;
+  bool counts_;
+  int rows_ = 0;
+  int collapsed_ = 0;
+  int measured_ = 0;
+  double surprise_ = 0;
+  bool told_of_collapse_ = false;
+  bool told_of_calibration_ = false;
+  Words warnings_;
+};
+
+}  // namespace svmc
