@@ -1,7 +1,8 @@
 cmake_minimum_required(VERSION 3.25)
-project(svmc VERSION 0.1.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES CXX)
+project(svmc VERSION 0.1.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
 
 option(SVMC_TESTS "Build the tests" OFF)
+option(SVMC_PYTHON "Build the Python module" OFF)
 option(SVMC_BENCHMARKS "Build the benchmarks" OFF)
 option(SVMC_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 
@@ -20,6 +21,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 include(cmake/Dependencies.cmake)
+include(cmake/FileFormats.cmake)
 include(cmake/Cuda.cmake)
 
 # What every target of this project compiles with.
@@ -33,6 +35,10 @@ add_library(svmc_quick_build INTERFACE)
 target_compile_options(svmc_quick_build INTERFACE $<$<CONFIG:Release>:-O1>)
 
 add_subdirectory(src)
+include(cmake/Install.cmake)
+if(SVMC_PYTHON)
+  add_subdirectory(python)
+endif()
 if(SVMC_TESTS)
   enable_testing()
   add_subdirectory(tests)

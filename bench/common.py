@@ -41,5 +41,6 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def publish(name: str, text: str) -> None:
+    OUT.mkdir(parents=True, exist_ok=True)
     (OUT / name).write_text(text)
     print(text, f"Written to {OUT.relative_to(ROOT)}.", sep="")

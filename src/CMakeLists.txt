@@ -1,8 +1,9 @@
 # Text and CSV, which the library and the command both use.
-add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/text.cpp)
+add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/spikes.cpp host/io/text.cpp)
 target_link_libraries(svmc_io PUBLIC svmc_settings)
 
 add_library(svmc_engines OBJECT
+  c/c_api.cpp
   host/cpu/cpu_engine.cpp
   host/engine/arena.cpp
   host/engine/engine.cpp
@@ -96,10 +97,26 @@ target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_cuda>)
 add_library(svmc SHARED)
 add_library(svmc::svmc ALIAS svmc)
 target_link_libraries(svmc PRIVATE svmc_objects svmc_cuda_runtime)
-target_link_options(svmc PRIVATE LINKER:--exclude-libs,ALL)
+target_link_options(svmc PRIVATE LINKER:--exclude-libs,ALL LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
 target_include_directories(svmc INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(svmc INTERFACE cxx_std_20)
-set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+set_target_properties(svmc PROPERTIES BUILD_RPATH $ORIGIN  # where a wheel keeps OpenMP's runtime
+  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+# The HTML report, which the command and Python both write.
+add_library(svmc_report STATIC report/chart.cpp report/report.cpp)
+target_link_libraries(svmc_report PUBLIC svmc_io PRIVATE svmc_quick_build)
+set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
+
+add_library(svmc_files STATIC
+  cli/files/arrays.cpp
+  cli/files/matlab_files.cpp
+  cli/files/npy.cpp
+  cli/files/numpy_files.cpp
+  cli/files/spike_table.cpp
+  cli/files/table.cpp)
+target_link_libraries(svmc_files PUBLIC svmc_io PRIVATE svmc_quick_build deps::matio deps::minizip)
+set_target_properties(svmc_files PROPERTIES UNITY_BUILD ON)
 
 add_library(svmc_cli OBJECT
   cli/analysis_commands.cpp
@@ -112,7 +129,8 @@ add_library(svmc_cli OBJECT
   cli/main.cpp
   cli/offline_commands.cpp
   cli/output.cpp)
-target_link_libraries(svmc_cli PUBLIC svmc_io PRIVATE svmc_quick_build deps::cli11)
+target_link_libraries(svmc_cli PUBLIC svmc_files svmc_report PRIVATE svmc_quick_build deps::cli11)
+set_target_properties(svmc_cli PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_executable(svmc_command)
 target_link_libraries(svmc_command PRIVATE svmc_cli svmc)

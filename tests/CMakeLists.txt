@@ -45,3 +45,18 @@ foreach(file IN LISTS command_tests)
   add_test(NAME command.${name} COMMAND Python::Interpreter -B -m unittest ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/cli)
   set_tests_properties(command.${name} PROPERTIES ENVIRONMENT SVMC_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY} TIMEOUT 600)
 endforeach()
+
+if(SVMC_PYTHON)
+  set(prefix ${PROJECT_BINARY_DIR}/installed)
+  add_test(NAME install COMMAND sh -c
+    "rm -rf \"$2\" && \"$0\" --install \"$1\" --prefix \"$2\" && \"$0\" --install \"$1\" --prefix \"$2/python\" --component python"
+    ${CMAKE_COMMAND} ${PROJECT_BINARY_DIR} ${prefix})
+  set_tests_properties(install PROPERTIES FIXTURES_SETUP installed)
+  file(GLOB installed_tests CONFIGURE_DEPENDS installed/test_*.py)
+  foreach(file IN LISTS installed_tests)
+    cmake_path(GET file STEM name)
+    add_test(NAME installed.${name} COMMAND Python::Interpreter -B -m pytest -q -p no:cacheprovider --tb=short ${file})
+    set_tests_properties(installed.${name} PROPERTIES FIXTURES_REQUIRED installed TIMEOUT 600
+      ENVIRONMENT "SVMC_PREFIX=${prefix};PYTHONPATH=${prefix}/python;MPLBACKEND=agg")
+  endforeach()
+endif()

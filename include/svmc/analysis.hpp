@@ -43,6 +43,10 @@ struct Field {
 
 enum class Stability { stable, saddle, unstable };
 
+constexpr const char* stability_name(Stability stability) {
+  return stability == Stability::stable ? "stable" : stability == Stability::saddle ? "saddle" : "unstable";
+}
+
 struct FixedPoint {
   std::vector<double> state = {};
   Stability stability = Stability::stable;

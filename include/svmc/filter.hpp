@@ -95,6 +95,9 @@ struct Summary {
   std::int64_t rows_held = 0;
   std::int64_t warmup = 0;  ///< the rows that are held before the first result
   std::vector<std::string> warnings = {};
+  std::int64_t dim = 0;
+  std::int64_t channels = 0;  ///< 0 until the first row
+  std::int64_t inputs = 0;
 };
 
 /// One filter. Use it from one thread at a time; separate filters are independent.

@@ -20,4 +20,7 @@ struct BackendInfo {
 SVMC_API std::string version();
 SVMC_API std::vector<BackendInfo> backends();
 
+/// The GPUs that this build can run on, as Options::device numbers them.
+SVMC_API std::vector<int> gpus();
+
 }  // namespace svmc

@@ -87,7 +87,7 @@ void particles_command(const Arguments& arguments) {
 void field_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   Names names;
-  for (std::size_t i = 1, dim = state_size(filter); i <= dim; ++i) names.push_back(concat("x_", i));
+  for (std::size_t i = 1, dim = filter.summary().dim; i <= dim; ++i) names.push_back(concat("x_", i));
   const Matrix points = read_columns(arguments.points, names);
   const Field field = filter.field(points, constant_inputs(arguments, filter));
   Output out(arguments.out);
@@ -98,12 +98,12 @@ void field_command(const Arguments& arguments) {
 void fixed_points_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   Output out(arguments.out);
-  out.names("x_", state_size(filter));
+  out.names("x_", filter.summary().dim);
   out.cell("stability");
   out.end_row();
   for (const FixedPoint& point : filter.fixed_points(constant_inputs(arguments, filter))) {
     out.cells(point.state);
-    out.cell(std::array{"stable", "saddle", "unstable"}[static_cast<int>(point.stability)]);
+    out.cell(stability_name(point.stability));
     out.end_row();
   }
   out.flush();

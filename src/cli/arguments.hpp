@@ -9,12 +9,16 @@
 
 namespace svmc::cli {
 
+using Names = std::vector<std::string>;
+
 struct DataArguments {
   std::string path;
-  std::string observe;
-  std::string inputs;
-  std::string trial;
-  std::string rows;
+  std::string observe = {};
+  std::string inputs = {};
+  std::string trial = {};
+  std::string rows = {};
+  bool transpose = false;
+  std::optional<double> bin = {};
 };
 
 struct Arguments {
@@ -24,6 +28,7 @@ struct Arguments {
   Options options;
   std::string out;
   std::string summary;
+  std::string report;
   std::string inputs_from;
   std::string save;
   std::string resume;
@@ -44,7 +49,6 @@ Model read_model(const Arguments& arguments);
 void check_output_paths(const Arguments& arguments);
 
 void write_summary(const std::string& path, const Summary& summary, const Model& model);
-std::size_t state_size(const Filter& filter);
 
 /// The names of the input columns travel with a saved filter, so that a forecast can find them in another file.
 void note_input_names(Filter& filter, const std::vector<std::string>& names);
@@ -58,6 +62,7 @@ void fixed_points_command(const Arguments& arguments);
 void smooth_command(const Arguments& arguments);
 void fit_command(const Arguments& arguments);
 void simulate_command(const Arguments& arguments);
+void convert_command(const Arguments& arguments);
 void info_command();
 
 }  // namespace svmc::cli

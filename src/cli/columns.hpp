@@ -10,8 +10,6 @@
 
 namespace svmc::cli {
 
-using Names = std::vector<std::string>;
-
 /// The columns that a comma-separated list of names, globs, numbers and ranges picks, in its order.
 std::vector<std::size_t> select_columns(const std::string& list, const Names& names, const std::string& option,
                                         const std::string& file);

@@ -19,11 +19,12 @@ Model read_model(const Arguments& arguments) {
 }
 
 void check_output_paths(const Arguments& arguments) {
-  const std::array others{arguments.data.path, arguments.model, arguments.start_from, arguments.out, arguments.summary};
-  check_output_path(arguments.out, std::span(others).first(3));
-  check_output_path(arguments.summary, std::span(others).first(4));
-  check_output_path(arguments.save, others);
-  for (const std::string& path : {arguments.out, arguments.summary})
+  Names others{arguments.data.path, arguments.model, arguments.start_from};
+  for (const std::string& path : {arguments.out, arguments.summary, arguments.report, arguments.save}) {
+    check_output_path(path, others);
+    others.push_back(path);
+  }
+  for (const std::string& path : {arguments.out, arguments.summary, arguments.report})
     check_output_path(path, std::array{arguments.resume});
 }
 
@@ -36,8 +37,6 @@ void write_summary(const std::string& path, const Summary& summary, const Model&
                   ",\n  \"model\": ", model.to_json(), "\n}\n"));
   out.flush();
 }
-
-std::size_t state_size(const Filter& filter) { return static_cast<std::size_t>(filter.model().get("state.dim")(0, 0)); }
 
 void note_input_names(Filter& filter, const Names& names) {
   std::string& note = filter.notes()["input columns"] = "";
@@ -57,6 +56,23 @@ void simulate_command(const Arguments& arguments) {
   const Simulation simulation = simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs});
   Output out(arguments.out);
   out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}}, false);
+  out.flush();
+}
+
+void convert_command(const Arguments& arguments) {
+  check_output_paths(arguments);
+  DataSource source(arguments.data);
+  Output out(arguments.out);
+  const Names names = source.channel_names();
+  for (std::size_t i = 0; i < names.size(); ++i) out.cell(names[i].empty() ? concat('y', i + 1) : names[i]);
+  out.end_row();
+  for (Batch batch; source.read(batch, 1024);) {
+    for (std::size_t row = 0; row < batch.lines.size(); ++row) {
+      out.cells(batch.recording.observations.row(row));
+      out.end_row();
+    }
+    out.flush();
+  }
   out.flush();
 }
 

@@ -31,21 +31,21 @@ void clear(Matrix& matrix, std::size_t columns) {
   matrix.values.clear();
 }
 
-void append_cells(const CsvReader& reader, const std::vector<std::size_t>& columns, Matrix& matrix) {
-  for (const std::size_t column : columns) matrix.values.push_back(reader.number(column));
+void append_cells(const Table& table, const std::vector<std::size_t>& columns, Matrix& matrix) {
+  for (const std::size_t column : columns) matrix.values.push_back(table.number(column));
   ++matrix.rows;
 }
 
 }  // namespace
 
-DataSource::DataSource(const DataArguments& arguments) : reader_(arguments.path, warn) {
+DataSource::DataSource(const DataArguments& arguments) : table_(open_table(arguments)) {
   if (!arguments.rows.empty()) parse_rows(arguments.rows, first_, last_);
-  if (!reader_.names().empty()) columns_ = choose_columns(arguments, reader_.names(), name());
+  if (!table_->names().empty()) columns_ = choose_columns(arguments, table_->names(), name());
 }
 
 bool DataSource::advance() {
   while (!row_waiting_ && row_ < last_) {
-    if (!reader_.next()) {
+    if (!table_->next()) {
       if (first_ > 1 && row_ < first_)
         refuse(name(), " has ", count_of(row_, "row"), ", so --rows cannot start at ", first_, ".");
       return false;
@@ -56,9 +56,9 @@ bool DataSource::advance() {
 }
 
 void DataSource::append(Batch& batch) const {
-  append_cells(reader_, columns_.observed, batch.recording.observations);
-  append_cells(reader_, columns_.inputs, batch.recording.inputs);
-  batch.lines.push_back(reader_.line());
+  append_cells(*table_, columns_.observed, batch.recording.observations);
+  append_cells(*table_, columns_.inputs, batch.recording.inputs);
+  batch.lines.push_back(table_->line());
 }
 
 bool DataSource::read(Batch& batch, std::size_t most) {
@@ -68,11 +68,11 @@ bool DataSource::read(Batch& batch, std::size_t most) {
   batch.lines.clear();
   batch.starts_trial = false;
   try {
-    while (batch.lines.size() < most && (batch.lines.empty() || reader_.ready()) && advance()) {
-      if (columns_.trial && trial_ != reader_.text(*columns_.trial)) {
-        if (reader_.text(*columns_.trial).empty()) refuse(reader_.where(), ": the trial column is empty.");
+    while (batch.lines.size() < most && (batch.lines.empty() || table_->ready()) && advance()) {
+      if (columns_.trial && trial_ != table_->text(*columns_.trial)) {
+        if (table_->text(*columns_.trial).empty()) refuse(table_->where(), ": the trial column is empty.");
         if (!batch.lines.empty()) break;
-        trial_ = reader_.text(*columns_.trial);
+        trial_ = table_->text(*columns_.trial);
         batch.starts_trial = true;
       }
       append(batch);
@@ -89,37 +89,37 @@ bool DataSource::read(Batch& batch, std::size_t most) {
   return !batch.lines.empty();
 }
 
-Names DataSource::input_names() const {
+Names DataSource::names_of(const std::vector<std::size_t>& columns) const {
   Names names;
-  for (const std::size_t column : columns_.inputs) names.push_back(reader_.names()[column]);
+  for (const std::size_t column : columns) names.push_back(table_->names()[column]);
   return names;
 }
 
 double DataSource::progress() const {
   if (is_stream()) return -1;
-  return std::max(reader_.lines().progress() * (first_ == 1 ? 1 : 0),
+  return std::max(table_->progress() * (first_ == 1 ? 1 : 0),
                   static_cast<double>(row_ - first_ + 1) / static_cast<double>(last_ - first_ + 1));
 }
 
 Matrix read_columns(const std::string& path, const Names& names) {
-  CsvReader reader(path, warn);
+  const std::unique_ptr<Table> table = open_table({path});
   std::vector<std::size_t> columns;
-  if (names.empty() || !reader.has_header() || std::ranges::count(names, "") > 0) {
-    columns.resize(reader.names().size());
+  if (names.empty() || std::ranges::all_of(table->names(), &std::string::empty) || std::ranges::count(names, "") > 0) {
+    columns.resize(table->names().size());
     std::iota(columns.begin(), columns.end(), 0);
   } else {
     for (const std::string& name : names) {
-      const auto found = std::ranges::find(reader.names(), lower_case(name), lower_case);
-      if (found == reader.names().end())
+      const auto found = std::ranges::find(table->names(), lower_case(name), lower_case);
+      if (found == table->names().end())
         refuse(path, ": there is no column ", quote(name), ". It needs ", join(names, ", "), ".");
-      columns.push_back(found - reader.names().begin());
+      columns.push_back(found - table->names().begin());
     }
   }
   Matrix matrix{.columns = columns.size()};
-  while (reader.next()) {
-    append_cells(reader, columns, matrix);
+  while (table->next()) {
+    append_cells(*table, columns, matrix);
     if (std::ranges::any_of(matrix.row(matrix.rows - 1), [](double x) { return std::isnan(x); }))
-      refuse(reader.where(), ": a value is missing.");
+      refuse(table->where(), ": a value is missing.");
   }
   return matrix;
 }

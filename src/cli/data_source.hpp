@@ -5,7 +5,7 @@
 #include <limits>
 
 #include "cli/columns.hpp"
-#include "host/io/csv_reader.hpp"
+#include "cli/files/table.hpp"
 
 namespace svmc::cli {
 
@@ -24,10 +24,11 @@ class DataSource {
   /// A bad row ends the batch before it, and is thrown by the next call, so no good row is lost.
   bool read(Batch& batch, std::size_t most);
 
-  const std::string& name() const { return reader_.lines().name(); }
-  bool is_stream() const { return reader_.lines().is_stream(); }
+  const std::string& name() const { return table_->name(); }
+  bool is_stream() const { return table_->is_stream(); }
   std::size_t channels() const { return columns_.observed.size(); }
-  Names input_names() const;
+  Names channel_names() const { return names_of(columns_.observed); }
+  Names input_names() const { return names_of(columns_.inputs); }
 
   /// The label of the last trial read, or of the one that an earlier run was in.
   std::optional<std::string>& trial() { return trial_; }
@@ -36,10 +37,11 @@ class DataSource {
   double progress() const;
 
  private:
+  Names names_of(const std::vector<std::size_t>& columns) const;
   bool advance();
   void append(Batch& batch) const;
 
-  CsvReader reader_;
+  std::unique_ptr<Table> table_;
   Columns columns_;
   long long first_ = 1;
   long long last_ = std::numeric_limits<long long>::max();

@@ -9,6 +9,7 @@
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "host/io/text.hpp"
+#include "report/report.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -46,6 +47,7 @@ class FilterRun {
     }
     save();
     if (!arguments_.summary.empty()) write_summary(arguments_.summary, filter_.summary(), filter_.model());
+    if (!arguments_.report.empty()) write_report();
     if (interrupted()) throw std::runtime_error(concat("stopped by a signal, and saved after row ", rows_taken(), "."));
   }
 
@@ -61,7 +63,7 @@ class FilterRun {
     }
     if (interrupted()) return;
     feed([&] { filter_.flush(); });
-    if (!has_header_) write_header(state_size(filter_));
+    if (!has_header_) write_header(filter_.summary().dim);
     out_.flush();
   }
 
@@ -72,6 +74,12 @@ class FilterRun {
     if (source_.channels() > 0) note_input_names(filter_, source_.input_names());
     if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
     filter_.save(arguments_.save);
+  }
+
+  void write_report() {
+    Output page(arguments_.report);
+    page.text(report::page(filter_, trace_, source_.name(), source_.channel_names()));
+    page.flush();
   }
 
   /// Good rows that were held when a bad one came still get their results.
@@ -134,6 +142,8 @@ class FilterRun {
       out_.cells(estimate.prediction);
       out_.end_row();
       lines_.pop_front();
+      if (!arguments_.report.empty())
+        trace_.see(estimate.step, estimate.log_evidence, estimate.ess, estimate.mean, estimate.sd);
     }
     if (has_header_) out_.flush();
     pass_on_warnings();
@@ -164,6 +174,7 @@ class FilterRun {
   DataSource source_;
   Output out_;
   ProgressBar bar_;
+  report::Trace trace_;
   std::deque<long long> lines_;  ///< of the rows that have no result yet
   std::size_t warned_ = 0;
   std::size_t batch_size_ = 1;

@@ -4,6 +4,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/console.hpp"
+#include "host/io/backend_names.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -39,11 +40,14 @@ void add_model_options(CLI::App& command, Arguments& arguments) {
 }
 
 void add_out(CLI::App& command, Arguments& arguments) {
-  command.add_option("--out", arguments.out, "Write here, not to standard output")->type_name("FILE");
+  command.add_option("--out", arguments.out, "Write here, not to standard output; a .npy name gives an array")
+      ->type_name("FILE");
 }
 
 void add_data_options(CLI::App& command, DataArguments& data) {
-  command.add_option("DATA", data.path, "A CSV file with a row for each step; - is standard input")
+  command
+      .add_option("DATA", data.path,
+                  "A row for each step: CSV, .npy, .npz or .mat, as FILE or FILE:VARIABLE; - is standard input")
       ->required()
       ->type_name("");
   command
@@ -54,18 +58,18 @@ void add_data_options(CLI::App& command, DataArguments& data) {
       ->type_name("COLUMNS");
   command.add_option("--trial", data.trial, "The state restarts when this column changes")->type_name("COLUMN");
   command.add_option("--rows", data.rows, "Only these rows, from 1, inclusive")->type_name("A:B");
+  command.add_flag("--transpose", data.transpose, "The file has a column for each step");
+  command.add_option("--bin", data.bin, "The file lists spikes by time and unit; count them in bins")
+      ->type_name("SECONDS");
 }
 
 void add_backend(CLI::App& command, Options& options) {
   const auto choose = [&options](const std::string& word) {
-    const std::map<std::string, Backend> all{{"auto", Backend::automatic},
-                                             {"cuda", Backend::cuda},
-                                             {"cpu", Backend::cpu},
-                                             {"reference", Backend::reference}};
-    const auto found = all.find(CLI::detail::to_lower(word));
-    if (found == all.end())
-      throw CLI::ValidationError("--backend", "must be auto, cuda, cpu or reference, not " + word);
-    options.backend = found->second;
+    try {
+      options.backend = backend_named(word);
+    } catch (const InputError& error) {
+      refuse("--backend: ", error.what());
+    }
   };
   command.add_option_function<std::string>("--backend", choose, "auto (default), cuda, cpu or reference")
       ->type_name("NAME");
@@ -151,6 +155,7 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
   add_out(command, arguments);
   add_keeping(command, arguments);
+  command.add_option("--report", arguments.report, "Write the run's pictures, as one page")->type_name("FILE.html");
   command.add_option("--save-every", arguments.save_every, "Also save after every N rows")
       ->type_name("N")
       ->needs("--save")
@@ -175,6 +180,13 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   command.callback([&] { simulate_command(arguments); });
 }
 
+void add_convert(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = *app.add_subcommand("convert", "Write a data file's channels as a filter would see them");
+  add_data_options(command, arguments.data);
+  add_out(command, arguments);
+  command.callback([&] { convert_command(arguments); });
+}
+
 int run(int argc, char** argv) {
   Arguments arguments;
   CLI::App app("Streaming Variational Monte Carlo: infers a hidden state while it learns the model.", "svmc");
@@ -184,6 +196,7 @@ int run(int argc, char** argv) {
   add_questions(app, arguments);
   add_offline_commands(app, arguments);
   add_simulate(app, arguments);
+  add_convert(app, arguments);
   app.add_subcommand("info", "Show the version, and which back ends can run here")->callback(info_command);
   app.footer(kExamples);
   try {

@@ -8,6 +8,8 @@
 #include <filesystem>
 #include <system_error>
 
+#include "cli/files/arrays.hpp"
+#include "cli/files/npy.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
@@ -19,8 +21,10 @@ void check_output_path(const std::string& path, std::span<const std::string> inp
   std::error_code ignored;
   if (fs::is_directory(path, ignored)) refuse(path, ": is a folder, not a file.");
   for (const std::string& input : inputs) {
-    const bool same = fs::is_regular_file(path, ignored) ? fs::equivalent(path, input, ignored)
-                                                         : path == input && !fs::exists(path, ignored);
+    const bool same = fs::is_regular_file(path, ignored)
+                          ? fs::equivalent(path, file_of(input), ignored)
+                          : !input.empty() && !fs::exists(path, ignored) &&
+                                fs::absolute(path).lexically_normal() == fs::absolute(input).lexically_normal();
     if (same) refuse(path, ": is named twice, and writing it would destroy what else it holds.");
   }
   const fs::path checked = fs::exists(path, ignored) ? fs::path(path) : fs::absolute(path).parent_path();
@@ -28,13 +32,29 @@ void check_output_path(const std::string& path, std::span<const std::string> inp
     refuse(path, ": cannot be written: ", std::generic_category().message(errno), ".");
 }
 
+Output::Output(std::string path) : path_(std::move(path)), is_npy_(lower_case(path_).ends_with(".npy")) {}
+
 Output::~Output() {
   if (descriptor_ >= 0 && !is_standard()) ::close(descriptor_);
 }
 
-void Output::cell(std::string_view word) { buffer_.append(word).push_back(','); }
+/// A spreadsheet would run a cell that starts like a formula, so an apostrophe marks it as text.
+void Output::cell(std::string_view word) {
+  columns_ += rows_ == 0 ? 1 : 0;
+  if (is_npy_ && rows_ > 0) refuse(path_, ": a .npy file cannot hold the words of this table. Write CSV.");
+  if (is_npy_) return;
+  const bool like_a_formula = word.find_first_of("=+-@\t\r") == 0;
+  const bool quoted = like_a_formula || word.find_first_of(",;|\"\t\r\n") != std::string_view::npos;
+  buffer_ += like_a_formula ? "\"'" : quoted ? "\"" : "";
+  for (const char c : word) buffer_.append(c == '"' ? 2 : 1, c);
+  buffer_ += quoted ? "\"," : ",";
+}
 
 void Output::cell(double number) {
+  if (is_npy_) {
+    buffer_.append(reinterpret_cast<const char*>(&number), sizeof number);
+    return;
+  }
   if (number == std::trunc(number) && std::abs(number) < 1e15) {
     buffer_ += std::to_string(static_cast<long long>(number));  // a step or a count, never 1e+05
   } else {
@@ -52,7 +72,9 @@ void Output::names(std::string_view prefix, std::size_t count) {
 }
 
 void Output::end_row() {
-  buffer_.back() = '\n';
+  if (is_npy_ && rows_ == 0) buffer_ = npy_header(0, columns_);
+  if (!is_npy_ && !buffer_.empty()) buffer_.back() = '\n';
+  ++rows_;
   if (buffer_.size() > 1 << 16) flush();
 }
 
@@ -81,6 +103,9 @@ void Output::flush() {
     rest.remove_prefix(written < 0 ? 0 : written);
   }
   buffer_.clear();
+  if (!is_npy_ || rows_ == 0) return;
+  const std::string header = npy_header(rows_ - 1, columns_);  // last, so that the file is whole at every moment
+  if (::pwrite(descriptor_, header.data(), header.size(), 0) < 0) fail();
 }
 
 bool Output::is_terminal() const { return is_standard() && ::isatty(STDOUT_FILENO) != 0; }

@@ -14,17 +14,17 @@ namespace svmc::cli {
 void check_output_path(const std::string& path, std::span<const std::string> inputs);
 
 /// A file, or standard output for "" and "-". The file is opened by the first flush, so a run that fails before its
-/// first result leaves an older file whole.
+/// first result leaves an older file whole. Rows are CSV, or if the name ends in .npy an array with no header row.
 class Output {
  public:
-  explicit Output(std::string path) : path_(std::move(path)) {}
+  explicit Output(std::string path);
   Output(const Output&) = delete;
   Output& operator=(const Output&) = delete;
   ~Output();
 
   void text(std::string_view text) { buffer_ += text; }
 
-  // The cells of a CSV row.
+  // The cells of a row. The first row is the header.
   void cell(std::string_view word);
   void cell(double number);
   void cells(std::span<const double> numbers);
@@ -44,6 +44,9 @@ class Output {
   std::string path_;
   int descriptor_ = -1;
   std::string buffer_;
+  bool is_npy_;
+  std::size_t rows_ = 0;  ///< the header among them
+  std::size_t columns_ = 0;
 };
 
 }  // namespace svmc::cli

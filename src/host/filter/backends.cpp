@@ -1,10 +1,8 @@
 #include "host/filter/backends.hpp"
 
-#include <array>
-
 #include "cuda/cuda_engine.hpp"
 #include "host/cpu/cpu_engine.hpp"
-#include "host/io/text.hpp"
+#include "host/io/backend_names.hpp"
 #include "host/reference/reference_engine.hpp"
 #include "svmc/svmc.hpp"
 
@@ -37,11 +35,18 @@ std::unique_ptr<Engine> make_engine(const Image& image, const Options& options) 
   return make_cpu_engine(image, options.threads);
 }
 
-std::string backend_name(Backend backend) {
-  return std::array{"auto", "cuda", "cpu", "reference"}[static_cast<int>(backend)];
-}
+std::string backend_name(Backend backend) { return std::string(kBackendNames[static_cast<int>(backend)]); }
 
 std::string version() { return SVMC_VERSION; }
+
+std::vector<int> gpus() {
+  constexpr int kMostDevices = 64;
+  std::vector<int> usable;
+  for (int device = 0; device < kMostDevices; ++device) {
+    if (describe_cuda(device).usable) usable.push_back(device);
+  }
+  return usable;
+}
 
 std::vector<BackendInfo> backends() {
   return {describe_cuda(0),

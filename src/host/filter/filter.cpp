@@ -268,7 +268,10 @@ Summary Filter::summary() const {
           .kernel_launches = estimator != nullptr ? estimator->kernel_launches() : 0,
           .rows_held = impl_->queue.size(),
           .warmup = impl_->warmup,
-          .warnings = warnings};
+          .warnings = warnings,
+          .dim = impl_->spec.dim,
+          .channels = impl_->spec.channels,
+          .inputs = impl_->spec.inputs};
 }
 
 }  // namespace svmc

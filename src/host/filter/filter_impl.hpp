@@ -6,7 +6,7 @@
 
 namespace svmc {
 
-struct Filter::Impl {
+struct __attribute__((visibility("hidden"))) Filter::Impl {
   Impl(const Model& model, const Options& given);
 
   /// Each takes rows up to the first that is refused, and then throws for that one.

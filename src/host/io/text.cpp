@@ -36,7 +36,8 @@ std::string bytes_text(double bytes) {
 }
 
 std::string quote(std::string_view text) {
-  constexpr std::size_t longest = 60;
+  std::size_t longest = 60;
+  while (longest > 56 && longest < text.size() && (text[longest] & 0xC0) == 0x80) --longest;  // not inside a character
   std::string shown(text.substr(0, longest));
   std::ranges::replace_if(
       shown, [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');

@@ -1,0 +1,102 @@
+/* The C API. Handles are opaque, no exception crosses it, and whatever can fail returns a status.
+ * A call that fails leaves its outputs as they were. The C++ headers say more of what each call does. */
+#ifndef SVMC_SVMC_H
+#define SVMC_SVMC_H
+
+/* NOLINTBEGIN(modernize-*, readability-identifier-naming): this is C. */
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+#pragma GCC visibility push(default)
+
+typedef enum svmc_status {
+  SVMC_OK = 0,
+  SVMC_FAILED = 1,       /* anything else, such as a full disk */
+  SVMC_INPUT_ERROR = 2,  /* the caller's mistake */
+  SVMC_DEVICE_ERROR = 3, /* a GPU is missing, is full or has failed */
+  SVMC_ROW_ERROR = 4,    /* the row was refused, and the filter can go on */
+  SVMC_NO_FIT = 5,       /* the same, because no particle could explain the row */
+  SVMC_OUT_OF_MEMORY = 6
+} svmc_status;
+
+typedef struct svmc_model svmc_model;
+typedef struct svmc_filter svmc_filter;
+
+/* All zeros are the defaults, and so is a null pointer to it. */
+typedef struct svmc_options {
+  const char* backend; /* "auto", "cuda", "cpu" or "reference" */
+  int64_t particles;   /* 0 for the model's */
+  uint64_t seed;
+  int threads;
+  int device;
+  void* stream;    /* a cudaStream_t */
+  int predictions; /* not 0 to fill svmc_estimate.prediction */
+  int no_learning;
+} svmc_options;
+
+/* The posterior after a row. The arrays belong to the filter, and are valid until its next row. */
+typedef struct svmc_estimate {
+  int64_t step; /* from 1; 0 while rows are held to start the model from */
+  double log_evidence;
+  double ess;
+  size_t dim;
+  const double* mean;
+  const double* sd;
+  const double* covariance; /* dim by dim; null while rows are held */
+  const double* prediction; /* one for each channel; null unless asked for */
+} svmc_estimate;
+
+const char* svmc_version(void);
+
+/* Why this thread's last failed call failed. Valid until another fails. */
+const char* svmc_last_error(void);
+
+svmc_status svmc_model_load(const char* path, svmc_model** model);
+/* From the text of a model file, which may be empty. */
+svmc_status svmc_model_parse(const char* toml, svmc_model** model);
+/* Sets a key such as "emission.family" from TOML text. */
+svmc_status svmc_model_set(svmc_model* model, const char* key, const char* value);
+/* `values` go row after row. */
+svmc_status svmc_model_set_matrix(svmc_model* model, const char* key, const double* values, size_t rows,
+                                  size_t columns);
+/* The text belongs to the model, and is valid until this is called on it again. */
+svmc_status svmc_model_to_toml(svmc_model* model, const char** toml);
+void svmc_model_free(svmc_model* model);
+
+svmc_status svmc_filter_create(const svmc_model* model, const svmc_options* options, svmc_filter** filter);
+/* Goes on from a saved filter, as if it had never stopped. */
+svmc_status svmc_filter_resume(const char* path, const svmc_options* options, svmc_filter** filter);
+/* Starts a new recording with what a saved filter had learned. */
+svmc_status svmc_filter_start_from(const char* path, const svmc_options* options, svmc_filter** filter);
+void svmc_filter_free(svmc_filter* filter);
+
+/* Filters one row, in which NaN is a missing value. `estimate` may be null. */
+svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,
+                             size_t input_count, svmc_estimate* estimate);
+/* Ends the warm-up early. */
+svmc_status svmc_filter_flush(svmc_filter* filter);
+/* The results of the last step or flush: one as a rule, and one for each held row when the warm-up ends. */
+size_t svmc_filter_estimate_count(const svmc_filter* filter);
+svmc_status svmc_filter_estimate(const svmc_filter* filter, size_t index, svmc_estimate* estimate);
+/* The next row starts a trial. */
+svmc_status svmc_filter_start_trial(svmc_filter* filter);
+/* Fills `mean` and `sd`, each `steps` by dim, with the state's forecast. `inputs` has a row for each step, or is null
+ * if the model takes none. */
+svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t paths, const double* inputs,
+                                 uint64_t seed, double* mean, double* sd);
+/* A new model, with every value as learned so far. */
+svmc_status svmc_filter_model(const svmc_filter* filter, svmc_model** model);
+/* The filter's warning of that number, from 0, or null if it has no more. Valid until this is called on it again. */
+svmc_status svmc_filter_warning(svmc_filter* filter, size_t index, const char** text);
+svmc_status svmc_filter_save(const svmc_filter* filter, const char* path);
+
+#pragma GCC visibility pop
+#ifdef __cplusplus
+}
+#endif
+/* NOLINTEND(modernize-*, readability-identifier-naming) */
+
+#endif

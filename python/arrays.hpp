@@ -1,0 +1,56 @@
+// The library's matrices and estimates as NumPy arrays, and back.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include "svmc/filter.hpp"
+
+namespace svmc::python {
+
+namespace nb = nanobind;
+
+// The package has already converted what the user gave.
+using Row = nb::ndarray<const double, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Rows = nb::ndarray<const double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+using Array = nb::ndarray<nb::numpy, double>;
+
+inline std::span<const double> as_span(const Row& row) { return {row.data(), row.size()}; }
+inline Matrix as_matrix(const Rows& rows) {
+  return {rows.shape(0), rows.shape(1), {rows.data(), rows.data() + rows.size()}};
+}
+
+/// The array takes the values over.
+inline Array as_array(std::vector<double> values, std::initializer_list<std::size_t> shape) {
+  values.reserve(1);  // so that even an empty array has an address
+  auto owned = std::make_unique<std::vector<double>>(std::move(values));
+  const nb::capsule owner(owned.get(), [](void* kept) noexcept { delete static_cast<std::vector<double>*>(kept); });
+  return {owned.release()->data(), shape, owner};
+}
+
+inline Array as_array(const std::vector<double>& values) { return as_array(values, {values.size()}); }
+inline Array as_array(Matrix matrix) { return as_array(std::move(matrix.values), {matrix.rows, matrix.columns}); }
+
+/// A row for each estimate, under the names of svmc.Result's fields.
+inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim, std::size_t predictions,
+                           bool covariances) {
+  const auto stacked = [&](std::size_t width, auto part) {
+    Matrix all{estimates.size(), width};
+    for (const Estimate& estimate : estimates) {
+      const std::vector<double>& values = part(estimate);
+      all.values.insert(all.values.end(), values.begin(), values.end());
+    }
+    return as_array(std::move(all));
+  };
+  nb::dict columns;
+  columns["scalars"] = stacked(3, [](const Estimate& e) {
+    return std::vector{static_cast<double>(e.step), e.log_evidence, e.ess};
+  });
+  columns["mean"] = stacked(dim, [](const Estimate& e) { return e.mean; });
+  columns["sd"] = stacked(dim, [](const Estimate& e) { return e.sd; });
+  if (predictions > 0) columns["prediction"] = stacked(predictions, [](const Estimate& e) { return e.prediction; });
+  if (covariances) columns["covariance"] = stacked(dim * dim, [](const Estimate& e) { return e.covariance.values; });
+  return columns;
+}
+
+}  // namespace svmc::python

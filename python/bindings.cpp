@@ -1,0 +1,274 @@
+// svmc._core: the C++ API with arrays for matrices. The package in svmc/ adds all that is Python's own.
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include <mutex>
+
+#include "arrays.hpp"
+#include "host/io/backend_names.hpp"
+#include "host/io/spikes.hpp"
+#include "report/report.hpp"
+#include "svmc/svmc.hpp"
+
+namespace svmc::python {
+namespace {
+
+using Path = std::filesystem::path;
+using Trials = std::vector<std::pair<Rows, Rows>>;
+
+template <class Call>
+auto without_gil(Call call) {
+  const nb::gil_scoped_release released;
+  return call();
+}
+
+/// A filter that works with the GIL released. Python's threads may share it, so they take turns.
+class SharedFilter {
+ public:
+  explicit SharedFilter(Filter filter) : filter_(std::move(filter)) {}
+
+  template <class Call>
+  auto with(Call call) {
+    return without_gil([&] {
+      const std::lock_guard turn(mutex_);
+      return call(filter_);
+    });
+  }
+
+  /// For calls that filter rows: any new doubts then become Python's warnings.
+  template <class Call>
+  void filtering(Call call) {
+    const std::vector<std::string> fresh = with([&](Filter& filter) {
+      call(filter);
+      std::vector<std::string> all = filter.summary().warnings;
+      all.erase(all.begin(), all.begin() + std::exchange(warned_, std::ssize(all)));
+      return all;
+    });
+    for (const std::string& message : fresh) {
+      const nb::object category = nb::module_::import_("svmc").attr("FilterWarning");
+      if (PyErr_WarnEx(category.ptr(), message.c_str(), 2) != 0) throw nb::python_error();
+    }
+  }
+
+ private:
+  Filter filter_;
+  std::mutex mutex_;
+  std::ptrdiff_t warned_ = 0;
+};
+
+std::vector<Recording> as_recordings(const Trials& trials) {
+  std::vector<Recording> recordings;
+  for (const auto& [observations, inputs] : trials) recordings.push_back({as_matrix(observations), as_matrix(inputs)});
+  return recordings;
+}
+
+nb::tuple as_arrays(const Band& band) {
+  return nb::make_tuple(as_array(band.mean), as_array(band.sd), as_array(band.low), as_array(band.high));
+}
+
+nb::list as_arrays(const std::vector<Matrix>& matrices) {
+  nb::list arrays;
+  for (const Matrix& matrix : matrices) arrays.append(as_array(matrix));
+  return arrays;
+}
+
+void bind_errors(nb::module_& module) {
+  const nb::exception<InputError> input(module, "InputError", PyExc_ValueError);
+  const nb::exception<RowError> row(module, "RowError", input);
+  const nb::exception<NoFitError> no_fit(module, "NoFitError", row);
+  const nb::exception<DeviceError> device(module, "DeviceError", PyExc_RuntimeError);
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const std::system_error& error) {
+      PyErr_SetObject(PyExc_OSError, nb::make_tuple(error.code().value(), error.what()).ptr());
+    }
+  });
+}
+
+void bind_values(nb::module_& module) {
+  nb::class_<Model>(module, "Model")
+      .def(nb::init<>())
+      .def(nb::init<const Model&>())
+      .def_static("load", load_model)
+      .def_static("parse", parse_model)
+      .def("set_text", [](Model& model, std::string_view key, std::string_view toml) { model.set(key, toml); })
+      .def("set_matrix", [](Model& model, std::string_view key, const Rows& rows) { model.set(key, as_matrix(rows)); })
+      .def("to_toml", &Model::to_toml)
+      .def("to_json", &Model::to_json);
+
+  nb::class_<Options>(module, "Options")
+      .def(nb::init<>())
+      .def("set_backend", [](Options& options, std::string_view name) { options.backend = backend_named(name); })
+      .def_rw("method", &Options::method)
+      .def_rw("particles", &Options::particles)
+      .def_rw("ess_threshold", &Options::ess_threshold)
+      .def_rw("seed", &Options::seed)
+      .def_rw("threads", &Options::threads)
+      .def_rw("predictions", &Options::predictions)
+      .def_rw("learn", &Options::learn)
+      .def_rw("device", &Options::device);
+
+  const auto moved = nb::rv_policy::move;
+  nb::class_<Estimate>(module, "Estimate",
+                       "The posterior after one row. `step` is 0 while rows are held for the warm-up.")
+      .def_ro("step", &Estimate::step)
+      .def_ro("log_evidence", &Estimate::log_evidence)
+      .def_ro("ess", &Estimate::ess)
+      .def_prop_ro(
+          "mean", [](const Estimate& e) { return as_array(e.mean); }, moved)
+      .def_prop_ro(
+          "sd", [](const Estimate& e) { return as_array(e.sd); }, moved)
+      .def_prop_ro(
+          "covariance", [](const Estimate& e) { return as_array(e.covariance); }, moved)
+      .def_prop_ro(
+          "prediction", [](const Estimate& e) { return as_array(e.prediction); }, moved)
+      .def("__repr__", [](const Estimate& e) {
+        return nb::str("Estimate(step={}, mean={}, sd={}, log_evidence={:.4g}, ess={:.4g})")
+            .format(e.step, as_array(e.mean), as_array(e.sd), e.log_evidence, e.ess);
+      });
+}
+
+void bind_filtering(nb::class_<SharedFilter>& type) {
+  type.def("__init__", [](SharedFilter* self, const Model& model,
+                          const Options& options) { new (self) SharedFilter(Filter(model, options)); })
+      .def("__init__",
+           [](SharedFilter* self, const Path& path, const Options& options, bool new_recording) {
+             new (self) SharedFilter(without_gil(
+                 [&] { return new_recording ? Filter::start_from(path, options) : Filter::resume(path, options); }));
+           })
+      .def(
+          "step",
+          [](SharedFilter& self, const Row& row, const std::optional<Row>& inputs) {
+            Estimate now;
+            self.filtering([&](Filter& filter) {
+              now = filter.step(as_span(row), inputs ? as_span(*inputs) : std::span<const double>());
+            });
+            return now;
+          },
+          nb::arg("row"), nb::arg("inputs").none())
+      .def("run",
+           [](SharedFilter& self, const Rows& rows, const Rows& inputs) {
+             self.filtering([&](Filter& filter) { filter.run({as_matrix(rows), as_matrix(inputs)}); });
+           })
+      .def("flush", [](SharedFilter& self) { self.filtering([](Filter& filter) { filter.flush(); }); })
+      .def("start_trial", [](SharedFilter& self) { self.with([](Filter& filter) { filter.start_trial(); }); })
+      .def("estimates",
+           [](SharedFilter& self, bool predictions, bool covariances) {
+             const auto [all, summary] = self.with([](const Filter& filter) {
+               return std::pair(std::vector(filter.estimates().begin(), filter.estimates().end()), filter.summary());
+             });
+             return as_columns(all, summary.dim, predictions ? summary.channels : 0, covariances);
+           })
+
+      .def("save",
+           [](SharedFilter& self, const Path& path) { self.with([&](const Filter& filter) { filter.save(path); }); })
+      .def("notes", [](SharedFilter& self) { return self.with([](Filter& filter) { return filter.notes(); }); })
+      .def("set_note", [](SharedFilter& self, const std::string& name, const std::string& text) {
+        self.with([&](Filter& filter) { filter.notes()[name] = text; });
+      });
+}
+
+void bind_questions(nb::class_<SharedFilter>& type) {
+  type.def("model", [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.model(); }); })
+      .def("summary",
+           [](SharedFilter& self) {
+             const Summary s = self.with([](const Filter& filter) { return filter.summary(); });
+             return nb::make_tuple(s.steps, s.log_evidence, s.seconds, s.method, s.backend, s.kernel_launches,
+                                   s.rows_held, s.warmup, s.warnings, s.dim, s.channels, s.inputs);
+           })
+      .def("particles",
+           [](SharedFilter& self) {
+             Particles cloud = self.with([](const Filter& filter) { return filter.particles(); });
+             return nb::make_tuple(as_array(std::move(cloud.states)), as_array(cloud.weights));
+           })
+      .def("forecast",
+           [](SharedFilter& self, std::int64_t steps, std::int64_t paths, const Rows& inputs, bool samples,
+              std::uint64_t seed) {
+             const Forecast f = self.with([&](const Filter& filter) {
+               return filter.forecast({steps, paths, as_matrix(inputs), samples, seed});
+             });
+             return nb::make_tuple(as_arrays(f.states), as_arrays(f.observations), as_arrays(f.state_paths),
+                                   as_arrays(f.observation_paths), f.share_held);
+           })
+      .def("field",
+           [](SharedFilter& self, const Rows& points, const Row& inputs) {
+             const Field field =
+                 self.with([&](const Filter& filter) { return filter.field(as_matrix(points), as_span(inputs)); });
+             return nb::make_tuple(as_array(field.next), as_array(field.sd));
+           })
+      .def("fixed_points",
+           [](SharedFilter& self, const Row& inputs) {
+             nb::list points;
+             for (const FixedPoint& point :
+                  self.with([&](const Filter& filter) { return filter.fixed_points(as_span(inputs)); }))
+               points.append(nb::make_tuple(as_array(point.state), stability_name(point.stability)));
+             return points;
+           })
+      .def("report", [](SharedFilter& self, const Rows& scalars, const Rows& mean, const Rows& sd,
+                        const std::string& title, const std::vector<std::string>& channels) {
+        const std::array all{as_matrix(scalars), as_matrix(mean), as_matrix(sd)};
+        return self.with([&](const Filter& filter) {
+          report::Trace trace;
+          for (std::size_t t = 0; t < all[0].rows; ++t)
+            trace.see(static_cast<std::int64_t>(all[0](t, 0)), all[0](t, 1), all[0](t, 2), all[1].row(t),
+                      all[2].row(t));
+          return report::page(filter, trace, title, channels);
+        });
+      });
+}
+
+void bind_functions(nb::module_& module) {
+  module.def("version", version);
+  module.def("gpus", gpus);
+  module.def("backends", [] {
+    nb::list all;
+    for (const BackendInfo& backend : backends())
+      all.append(nb::make_tuple(backend.name, backend.usable, backend.detail));
+    return all;
+  });
+  module.def("simulate", [](const Model& model, std::int64_t steps, std::uint64_t seed, const Rows& inputs) {
+    Simulation drawn = without_gil([&] { return simulate(model, {steps, seed, as_matrix(inputs)}); });
+    return nb::make_tuple(as_array(std::move(drawn.states)), as_array(std::move(drawn.observations)));
+  });
+  module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, bool covariances) {
+    const std::vector<Estimate> all = without_gil([&] { return smooth(model, as_recordings(trials), {method}); });
+    return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
+  });
+  module.def("fit", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t epochs,
+                       const nb::callable& progress) {
+    const auto report = [&](std::int64_t epoch, double log_evidence) {
+      const nb::gil_scoped_acquire held;
+      progress(epoch, log_evidence);
+    };
+    return without_gil([&] { return fit(model, as_recordings(trials), {method, epochs, report}); });
+  });
+  module.def(
+      "bin_spikes",
+      [](const std::vector<Row>& units, double width, std::optional<double> start, std::optional<double> stop) {
+        std::vector<std::vector<double>> times;
+        times.reserve(units.size());
+        for (const Row& unit : units) times.emplace_back(unit.data(), unit.data() + unit.size());
+        SpikeCounts binned = without_gil([&] { return bin_spikes(times, width, start, stop); });
+        return nb::make_tuple(as_array(std::move(binned.counts)), binned.start);
+      },
+      nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none());
+}
+
+}  // namespace
+}  // namespace svmc::python
+
+NB_MODULE(_core, module) {
+  using namespace svmc::python;
+  bind_errors(module);
+  bind_values(module);
+  nb::class_<SharedFilter> filter(module, "Filter");
+  bind_filtering(filter);
+  bind_questions(filter);
+  bind_functions(module);
+}

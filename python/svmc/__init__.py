@@ -1,0 +1,79 @@
+"""Streaming Variational Monte Carlo: infers a hidden state while it learns the model, one row at a time.
+
+>>> f = svmc.Filter(svmc.Model(dim=2, emission=svmc.Poisson()))
+>>> result = f.run(counts)  # or f.step(row), as rows arrive
+>>> svmc.plot.phase_portrait(f, result)
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from . import _core
+from ._core import DeviceError, Estimate, InputError, NoFitError, RowError
+from ._files import SpikeCounts, bin_spikes, read
+from ._filter import Filter, FilterWarning, Options
+from ._many import Run, RunManyError, run_many
+from ._model import Model
+from ._offline import fit, simulate, smooth
+from ._parts import GP, MLP, RNN, Bernoulli, Formula, Gaussian, Linear, Poisson, StudentT
+from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
+
+__version__ = _core.version()
+__all__ = [
+    "GP",
+    "MLP",
+    "RNN",
+    "Backend",
+    "Band",
+    "Bernoulli",
+    "DeviceError",
+    "Estimate",
+    "Field",
+    "Filter",
+    "FilterWarning",
+    "FixedPoint",
+    "Forecast",
+    "Formula",
+    "Gaussian",
+    "InputError",
+    "Linear",
+    "Model",
+    "NoFitError",
+    "Options",
+    "Particles",
+    "Poisson",
+    "Result",
+    "RowError",
+    "Run",
+    "RunManyError",
+    "Simulation",
+    "SpikeCounts",
+    "StudentT",
+    "Summary",
+    "backends",
+    "bin_spikes",
+    "fit",
+    "read",
+    "run_many",
+    "simulate",
+    "smooth",
+]
+
+
+def backends() -> list[Backend]:
+    """Each back end, with what it runs on or why it cannot run."""
+    return [Backend(*backend) for backend in _core.backends()]
+
+
+# Tracebacks and pickles then use the public names, which will last.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
+
+if TYPE_CHECKING:
+    from . import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "plot":  # on first use, since matplotlib is optional and slow to load
+            return importlib.import_module(".plot", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

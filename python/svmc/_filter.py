@@ -1,0 +1,260 @@
+"""The online filter."""
+
+import operator
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from . import _core
+from ._arrays import Array, Data, as_row, as_rows, as_trials, column_names, is_trials
+from ._core import Estimate, InputError, RowError
+from ._model import File, Model
+from ._progress import Progress, reporting
+from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Summary, gather
+
+_INPUT_NAMES = "input columns"  # the note that the command keeps them in too
+
+
+class FilterWarning(UserWarning):
+    """The filter runs, but its answers are in doubt. The text says what to change."""
+
+
+class Options(TypedDict, total=False):
+    """How to run a model. The first three take the place of its `filter` keys."""
+
+    method: str | None
+    particles: int | None
+    ess_threshold: float | None
+    backend: str
+    """One of auto, cuda, cpu and reference."""
+    seed: int
+    threads: int
+    """0 for one a core. No result depends on it."""
+    device: int
+    predictions: bool
+    """Whether to give the mean of each row before it is seen."""
+    learn: bool
+    """False holds the proposal, the model and the GP as they are."""
+
+
+def core_options(options: Options) -> _core.Options:
+    core = _core.Options()
+    for name, value in options.items():
+        if name not in Options.__annotations__:
+            raise TypeError(f"unknown option {name!r}. The options are {', '.join(Options.__annotations__)}.")
+        try:
+            if name == "backend":
+                core.set_backend(str(value))
+            elif value is not None:
+                setattr(core, name, int(value) if isinstance(value, float) and value.is_integer() else value)
+        except TypeError:
+            raise InputError(f"{name} cannot be {value!r}.") from None
+    return core
+
+
+class Filter:
+    """Infers the state, and learns the model, one row at a time and at constant cost.
+
+    >>> f = Filter(Model(dim=2, emission=Poisson()), particles=1000)
+    >>> result = f.run(counts)
+
+    The keywords are those of `Options`. A filter pickles, and separate filters run in parallel on separate threads.
+    """
+
+    def __init__(self, model: Model, **options: Unpack[Options]) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(f"a Filter takes a Model, not {type(model).__name__}. For a file, use Model.load.")
+        self._begin(_core.Filter(model._core, core_options(options)), options)
+
+    def _begin(self, core: _core.Filter, options: Options) -> None:
+        self._core, self._options = core, options
+        self._channel_names: list[str] = []
+
+    @classmethod
+    def _open(cls, path: File, options: Options, new_recording: bool) -> "Filter":
+        opened = cls.__new__(cls)
+        opened._begin(_core.Filter(path, core_options(options), new_recording), options)
+        return opened
+
+    @classmethod
+    def resume(cls, path: File, **options: Unpack[Options]) -> "Filter":
+        """Goes on from a saved filter, as if it had never stopped."""
+        return cls._open(path, options, False)
+
+    @classmethod
+    def start_from(cls, path: File, **options: Unpack[Options]) -> "Filter":
+        """Starts a new recording with all that a saved filter had learned."""
+        return cls._open(path, options, True)
+
+    def save(self, path: File) -> None:
+        """Writes all that the filter needs. The path holds its old contents until the new are whole."""
+        self._core.save(path)
+
+    def step(self, row: Any, inputs: Any = None) -> Estimate:
+        """Filters one row, in which NaN or a masked value is missing.
+
+        A model that leaves values out holds its first rows to start from; until then the estimate's `step` is 0.
+        After a RowError the filter is as it was, and can take the next row.
+        """
+        return self._core.step(as_row(row, "the row"), None if inputs is None else as_row(inputs, "the inputs"))
+
+    def run(
+        self,
+        data: Data,
+        inputs: Data = None,
+        *,
+        flush: bool = True,
+        covariances: bool = False,
+        progress: Progress = None,
+    ) -> Result:
+        """Filters many rows, or a list of trials, whose states each start from the prior.
+
+        Row t of `inputs` drives the move into x_t. Unless `flush` is False, the warm-up ends with the data, so every
+        row has a result. Whatever stops the run, Ctrl-C too, the exception's `result` has the rows that were done,
+        and the filter can go on.
+        """
+        trials = as_trials(data, inputs)
+        self._remember_names(data, inputs)
+        lengths = [len(rows) for rows, _ in trials]
+        before = self.summary()
+        parts: list[dict[str, Array]] = []
+
+        def feed(call: Callable[..., None], *arguments: Array) -> None:
+            try:
+                call(*arguments)
+            finally:
+                parts.append(self._core.estimates(self._options.get("predictions", False), covariances))
+
+        def result() -> Result:
+            return gather(parts, [before.rows_held + lengths[0], *lengths[1:]])
+
+        try:
+            with reporting(progress, sum(lengths), "rows") as report:
+                self._stream(trials, is_trials(data), lambda *rows: feed(self._core.run, *rows), report)
+            feed(self._core.flush) if flush else feed(self._core.run, *(part[:0] for part in trials[0]))
+        except BaseException as error:
+            if parts:
+                error.result = result()  # type: ignore[attr-defined]
+            if isinstance(error, RowError):
+                error.add_note("The exception's `result` has the estimates before it, and the filter can go on.")
+            raise
+        return result()
+
+    def _stream(
+        self,
+        trials: Sequence[tuple[Array, Array]],
+        restart: bool,
+        feed: Callable[[Array, Array], None],
+        report: Callable[[int], object],
+    ) -> None:
+        """In pieces of about 50 ms, between which Python sees Ctrl-C."""
+        size, done = 1, 0
+        for rows, drive in trials:
+            if restart:
+                self._core.start_trial()
+            while count := min(size, len(rows)):
+                began = time.perf_counter()
+                feed(rows[:count], drive[:count])
+                size = max(1, min(4 * size, 4096, int(0.05 * count / (time.perf_counter() - began))))
+                rows, drive, done = rows[count:], drive[count:], done + count
+                report(done)
+
+    def _remember_names(self, data: Data, inputs: Data) -> None:
+        """Frames whose columns come in another order would otherwise be filtered in silence."""
+        names, known = column_names(data), self._channel_names
+        if names != known and sorted(names) == sorted(known):
+            raise InputError(f"the columns are in another order than before, which was {', '.join(known)}.")
+        self._channel_names = names or known
+        if input_names := column_names(inputs):
+            self._core.set_note(_INPUT_NAMES, "".join(f"{name}\n" for name in input_names))
+
+    def flush(self) -> Result:
+        """Ends the warm-up early, and gives the results of the rows that were held."""
+        return self.run(np.empty((0, 0)))
+
+    def start_trial(self) -> None:
+        """The next row starts a trial: the state restarts from the prior, and what was learned is kept."""
+        self._core.start_trial()
+
+    def model(self) -> Model:
+        """The model with every value filled in, as learned so far."""
+        return Model._wrap(self._core.model())
+
+    def summary(self) -> Summary:
+        """The totals so far, the back end that is in use, and any warnings."""
+        return Summary(*self._core.summary())
+
+    def particles(self) -> Particles:
+        """The filtering particles and their weights."""
+        return Particles(*self._core.particles())
+
+    def forecast(
+        self, steps: int, inputs: Data = None, *, paths: int = 1000, samples: bool = False, seed: int = 0
+    ) -> Forecast:
+        """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step."""
+        names = self._core.notes().get(_INPUT_NAMES, "").splitlines()
+        if names and set(names) <= set(columns := column_names(inputs)):
+            inputs = inputs.iloc[:, [columns.index(name) for name in names]]
+        states, seen, state_paths, seen_paths, held = self._core.forecast(
+            operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed
+        )
+        if held > 0.01:
+            warnings.warn(
+                f"{held:.0%} of the paths ran far from the data, and were held at a bound. Forecast fewer steps.",
+                FilterWarning,
+                stacklevel=2,
+            )
+
+        def band(moments: tuple[Array, Array, Array, Array], drawn: list[Array]) -> Band:
+            return Band(*moments, np.array(drawn) if samples else None)
+
+        return Forecast(band(states, state_paths), band(seen, seen_paths), held)
+
+    def _constant(self, inputs: Any) -> Array:
+        return np.zeros(self.summary().inputs) if inputs is None else as_row(inputs, "the inputs")
+
+    def field(self, points: Data, inputs: Any = None) -> Field:
+        """The learned dynamics from each row of `points`, under constant inputs (by default zeros)."""
+        return Field(*self._core.field(as_rows(points, "the points"), self._constant(inputs)))
+
+    def fixed_points(self, inputs: Any = None) -> list[FixedPoint]:
+        """Those of the learned dynamics' mean, inside the region that the estimates have visited."""
+        return [FixedPoint(*point) for point in self._core.fixed_points(self._constant(inputs))]
+
+    def report(self, result: Result, path: File, title: str = "A run of svmc") -> None:
+        """Writes the pictures of a run as one self-contained HTML page."""
+        if not len(result) == len(result.mean) == len(result.sd) or result.mean.shape[1] != self.summary().dim:
+            raise InputError("the result is not one of this filter's.")
+        scalars = np.column_stack([result.step, result.log_evidence, result.ess])
+        page = self._core.report(scalars, result.mean, result.sd, title, self._channel_names)
+        Path(path).write_text(page, encoding="utf-8")
+
+    def __getstate__(self) -> dict[str, Any]:
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(path := Path(folder, "filter"))
+            options = {
+                name: value
+                for name, value in self._options.items()
+                if name not in ("method", "particles", "ess_threshold")
+            }
+            return {"saved": path.read_bytes(), "options": options, "channel_names": self._channel_names}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "filter")).write_bytes(state["saved"])
+            self._begin(_core.Filter(path, core_options(state["options"]), False), state["options"])
+        self._channel_names = state["channel_names"]
+
+    def __repr__(self) -> str:
+        now = self.summary()
+        doing = (
+            f"holding {now.rows_held} of {now.warmup} rows" if now.rows_held else f"log evidence {now.log_evidence:.6g}"
+        )
+        return (
+            f"<Filter: {now.method}{now.backend and ' on ' + now.backend}, dim {now.dim}, {now.steps} steps, {doing}>"
+        )

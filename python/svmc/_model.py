@@ -1,0 +1,122 @@
+"""A model as a set of keys."""
+
+import json
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._arrays import as_array
+from ._parts import Dynamics, Emission, Numbers, Part
+
+Keys = Mapping[str, Any]
+File = str | PathLike[str]
+
+
+def _flatten(tree: Keys, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, Part | Mapping):
+            yield from _flatten(value._keys() if isinstance(value, Part) else value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) or (isinstance(value, list | tuple) and all(isinstance(item, str) for item in value))
+
+
+class Model:
+    """A state-space model. What it gives is fixed; what it leaves out is started from the data and learned.
+
+    >>> model = Model(dim=2, emission=Poisson())
+    >>> model["filter.resampling"] = "stratified"
+
+    `mean` and `variance` are the first state's prior. Each further argument is a table of the model file, as a part
+    or a dict. `model[key]` reads or sets any key of docs/model.md.
+    """
+
+    def __init__(
+        self,
+        dim: int | None = None,
+        *,
+        dynamics: Dynamics | Keys | None = None,
+        emission: Emission | Keys | None = None,
+        lags: int | None = None,
+        mean: Numbers = None,
+        variance: Numbers = None,
+        **tables: Keys,
+    ) -> None:
+        self._core = _core.Model()
+        state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance}
+        self._update({"state": state, "dynamics": dynamics, "emission": emission})
+        self._update(tables)
+
+    @classmethod
+    def _wrap(cls, core: _core.Model) -> "Model":
+        model = cls()
+        model._core = core
+        return model
+
+    @classmethod
+    def load(cls, path: File) -> "Model":
+        """Reads a model file."""
+        return cls._wrap(_core.Model.load(path))
+
+    @classmethod
+    def parse(cls, toml: str) -> "Model":
+        """Reads the text of a model file."""
+        return cls._wrap(_core.Model.parse(toml))
+
+    def _update(self, keys: Keys) -> None:
+        for key, value in _flatten(keys):
+            if _is_text(value):
+                self._core.set_text(key, json.dumps(value, ensure_ascii=False))
+            elif (numbers := as_array(value, key)).ndim == 2:
+                self._core.set_matrix(key, numbers)
+            else:
+                self._core.set_text(key, repr(numbers.tolist()))
+
+    def replace(self, keys: Keys) -> "Model":
+        """A copy with those keys set."""
+        copy = self._wrap(_core.Model(self._core))
+        copy._update(keys)
+        return copy
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every value that is given, by dotted key. Vectors and matrices are arrays."""
+        return {
+            key: np.array(value, dtype=np.float64) if isinstance(value, list) and not _is_text(value) else value
+            for key, value in _flatten(json.loads(self._core.to_json()))
+        }
+
+    def to_toml(self) -> str:
+        """A model file that reads back as this model, exactly."""
+        return self._core.to_toml()
+
+    def save(self, path: File) -> None:
+        """Writes the model file."""
+        Path(path).write_text(self.to_toml(), encoding="utf-8")
+
+    def __getitem__(self, key: str) -> Any:
+        return self.to_dict()[key]
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        self._core = self.replace({key: value})._core
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.to_dict()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.to_toml() == other.to_toml()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.parse, (self.to_toml(),)
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            return f"<{' × '.join(map(str, value.shape))} array>" if isinstance(value, np.ndarray) else repr(value)
+
+        return f"Model({', '.join(f'{key}={brief(value)}' for key, value in self.to_dict().items())})"

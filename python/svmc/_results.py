@@ -1,0 +1,126 @@
+"""What the library returns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Array
+
+
+class Brief:
+    """A repr that shows each array's shape, not its values."""
+
+    def __repr__(self: Any) -> str:
+        def brief(value: Any) -> str:
+            return f"<{' × '.join(map(str, value.shape))}>" if isinstance(value, np.ndarray) else repr(value)
+
+        given = [(f.name, value) for f in fields(self) if (value := getattr(self, f.name)) is not None]
+        return f"{type(self).__name__}({', '.join(f'{name}={brief(value)}' for name, value in given)})"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Brief):
+    """A row for each step. Trials follow one another: `result.mean[result.trial == k]` is one of them."""
+
+    step: NDArray[np.int64]
+    trial: NDArray[np.int64]
+    log_evidence: Array
+    """log p(y_t | y_1 … y_{t−1}), under a model that had not yet learned from y_t."""
+    ess: Array
+    mean: Array
+    sd: Array
+    prediction: Array | None = None
+    """The mean of each row before it was seen, if asked for."""
+    covariance: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+
+def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int]) -> Result:
+    """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
+    columns = {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[-1]}
+    step, log_evidence, ess = columns.pop("scalars").T.copy()
+    if "covariance" in columns:
+        columns["covariance"] = columns["covariance"].reshape(len(step), *2 * columns["mean"].shape[1:])
+    trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
+    return Result(step.astype(np.int64), trial, log_evidence, ess, **columns)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Band(Brief):
+    """A row for each step ahead. `low` and `high` are the 5% and 95% points."""
+
+    mean: Array
+    sd: Array
+    low: Array
+    high: Array
+    paths: Array | None = None
+    """Paths by steps by coordinates, if samples were asked for."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The states ahead, and the observations with their noise."""
+
+    states: Band
+    observations: Band
+    share_held: float
+    """Of the paths, those that ran so far from the data that they were held at a bound."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a filter has done so far, and with what."""
+
+    steps: int
+    log_evidence: float
+    seconds: float
+    method: str
+    backend: str
+    kernel_launches: int
+    rows_held: int
+    warmup: int
+    warnings: list[str]
+    dim: int
+    channels: int
+    inputs: int
+
+
+class Particles(NamedTuple):
+    """A row for each particle. The weights sum to 1."""
+
+    states: Array
+    weights: Array
+
+
+class Field(NamedTuple):
+    """The next state's mean and sd from each point, process noise included."""
+
+    next: Array
+    sd: Array
+
+
+class FixedPoint(NamedTuple):
+    """`stability` is "stable", "saddle" or "unstable"."""
+
+    state: Array
+    stability: str
+
+
+class Simulation(NamedTuple):
+    """A row for each step."""
+
+    states: Array
+    observations: Array
+
+
+class Backend(NamedTuple):
+    """`detail` is what it runs on, or why it cannot run."""
+
+    name: str
+    usable: bool
+    detail: str

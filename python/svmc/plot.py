@@ -1,0 +1,119 @@
+"""Pictures, with matplotlib. Each function draws on the axes that it is given, or on new ones, and returns them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array, as_rows
+from ._filter import Filter
+from ._results import Forecast, Result
+
+try:
+    import matplotlib.pyplot as plt
+except ImportError:
+    raise ImportError("svmc.plot needs matplotlib: pip install matplotlib") from None
+
+__all__ = ["diagnostics", "forecast", "phase_portrait", "states"]
+
+_FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
+_MOST = 6
+
+
+def _panels(axes: Any, labels: Sequence[str]) -> Any:
+    if axes is None:
+        _, axes = plt.subplots(len(labels), sharex=True, figsize=(9, 1 + 1.6 * len(labels)), layout="constrained")
+    axes = np.ravel(axes)
+    for panel, label in zip(axes, labels, strict=True):
+        panel.set_ylabel(label)
+    axes[-1].set_xlabel("step")
+    return axes
+
+
+def _band(panel: Any, x: Any, mean: Array, low: Array, high: Array, colour: str) -> None:
+    panel.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
+    panel.plot(x, mean, color=colour, linewidth=1)
+
+
+def _estimates(panel: Any, result: Result, i: int, last: int = 0) -> None:
+    rows = slice(-last, None)
+    mean, sd = result.mean[rows, i], result.sd[rows, i]
+    _band(panel, result.step[rows], mean, mean - 2 * sd, mean + 2 * sd, "C0")
+
+
+def states(result: Result, *, dims: Sequence[int] | None = None, truth: Any = None, axes: Any = None) -> Any:
+    """The mean of each coordinate (by default the first six) with two sds about it, and `truth` dashed."""
+    dims = range(min(result.mean.shape[1], _MOST)) if dims is None else dims
+    axes = _panels(axes, [f"x{i + 1}" for i in dims])
+    for panel, i in zip(axes, dims, strict=True):
+        _estimates(panel, result, i)
+        if truth is not None:
+            panel.plot(result.step, as_rows(truth, "truth")[:, i], "k--", linewidth=0.8)
+    return axes
+
+
+def forecast(
+    ahead: Forecast,
+    result: Result | None = None,
+    *,
+    dims: Sequence[int] | None = None,
+    observations: bool = False,
+    axes: Any = None,
+) -> Any:
+    """The mean and 90% interval of the states, after the end of `result`; or of the observations."""
+    band = ahead.observations if observations else ahead.states
+    dims = range(min(band.mean.shape[1], _MOST)) if dims is None else dims
+    axes = _panels(axes, [f"{'y' if observations else 'x'}{i + 1}" for i in dims])
+    steps = (result.step[-1] if result else 0) + 1 + np.arange(len(band.mean))
+    for panel, i in zip(axes, dims, strict=True):
+        if result and not observations:
+            _estimates(panel, result, i, 2 * len(steps))
+        _band(panel, steps, band.mean[:, i], band.low[:, i], band.high[:, i], "C1")
+    return axes
+
+
+def diagnostics(result: Result, *, axes: Any = None) -> Any:
+    """The log evidence of each step and the effective sample size, with their running means."""
+    axes = _panels(axes, ["log evidence", "ESS"])
+    window = max(1, len(result) // 50)
+    for panel, values in zip(axes, (result.log_evidence, result.ess), strict=True):
+        panel.plot(result.step, values, color="C0", alpha=0.25, linewidth=0.5)
+        panel.plot(result.step[window - 1 :], np.convolve(values, np.ones(window) / window, "valid"), color="C0")
+    axes[1].set_ylim(bottom=0)
+    return axes
+
+
+def phase_portrait(
+    filter: Filter, result: Result, *, dims: tuple[int, int] = (0, 1), inputs: Any = None, axes: Any = None
+) -> Any:
+    """The learned flow over its uncertainty, with the fixed points and the latest path.
+
+    Other coordinates are at their last means. A state of one coordinate gives its move against its value.
+    """
+    if axes is None:
+        _, axes = plt.subplots(figsize=(6.5, 5), layout="constrained")
+    plane = list(dims) if result.mean.shape[1] > 1 else [0]
+    low, high = np.quantile(result.mean[:, plane], [0.002, 0.998], axis=0)
+    margin = 0.1 * (high - low) + result.sd[-1, plane]
+    grid = np.meshgrid(*np.linspace(low - margin, high + margin, 40).T)
+    points = np.tile(result.mean[-1], (grid[0].size, 1))
+    points[:, plane] = np.column_stack([side.ravel() for side in grid])
+    field = filter.field(points, inputs)
+    move, sd = ((values[:, plane].T.reshape(-1, *grid[0].shape)) for values in (field.next - points, field.sd))
+    if len(plane) == 1:
+        _band(axes, grid[0], move[0], move[0] - 2 * sd[0], move[0] + 2 * sd[0], "C0")
+        axes.axhline(0, color="grey", linewidth=0.5)
+        axes.set(xlabel="x1", ylabel="next x1 − x1")
+    else:
+        shade = axes.pcolormesh(*grid, np.hypot(*sd), cmap="Purples", alpha=0.5)
+        axes.figure.colorbar(shade, ax=axes, label="sd of the next state")
+        axes.plot(*result.mean[-500:, plane].T, color="C0", linewidth=0.7)
+        axes.streamplot(*grid, *move, color="dimgrey", linewidth=0.7, arrowsize=0.8)
+        axes.set(xlabel=f"x{dims[0] + 1}", ylabel=f"x{dims[1] + 1}")
+    fixed = filter.fixed_points(inputs)
+    for stability, fill in _FILL.items():
+        if found := [[*point.state[plane], 0][:2] for point in fixed if point.stability == stability]:
+            axes.scatter(*np.transpose(found), s=70, color=fill, edgecolor="black", zorder=3, label=stability)
+    if fixed:
+        axes.legend(loc="upper right")
+    return axes
