@@ -5,10 +5,14 @@ target_link_libraries(svmc_io PUBLIC svmc_settings)
 add_library(svmc_engines OBJECT
   c/c_api.cpp
   host/cpu/cpu_engine.cpp
+  host/cpu/threads.cpp
   host/engine/arena.cpp
   host/engine/engine.cpp
   host/filter/backends.cpp
-  host/reference/reference_engine.cpp)
+  host/reference/reference_engine.cpp
+  host/reference/reference_programs.cpp
+  host/variational/recogniser.cpp
+  host/variational/sweeper.cpp)
 target_link_libraries(svmc_engines PUBLIC svmc_io OpenMP::OpenMP_CXX)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
@@ -21,9 +25,11 @@ add_library(svmc_host OBJECT
   host/analysis/field.cpp
   host/analysis/forecast.cpp
   host/analysis/host_model.cpp
+  host/analysis/moments.cpp
   host/analysis/simulate.cpp
   host/filter/filter.cpp
   host/filter/particle_filter.cpp
+  host/filter/preparation.cpp
   host/filter/saving.cpp
   host/filter/watch.cpp
   host/gaussian/belief.cpp
@@ -51,9 +57,18 @@ add_library(svmc_host OBJECT
   host/model/start_emission.cpp
   host/model/start_path.cpp
   host/model/text_output.cpp
-  host/model/toml_input.cpp)
+  host/model/toml_input.cpp
+  host/offline/ahead.cpp
+  host/offline/ffbsi.cpp
+  host/offline/fixed_lag.cpp
+  host/offline/offline.cpp
+  host/variational/assembly.cpp
+  host/variational/particle_learner.cpp
+  host/variational/settings.cpp
+  host/variational/training.cpp
+  host/variational/vjf.cpp)
 target_link_libraries(svmc_host PUBLIC svmc_io deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
-set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 9)  # Eigen's templates, once a batch
+set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)  # Eigen's templates, once a batch
 target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
 
 # The library's objects, less a CUDA runtime.
@@ -63,9 +78,10 @@ target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OB
 
 # One source, once for each instruction set. It is optimised in every build type: see the note in kernels.cpp.
 function(svmc_simd_kernels level)
-  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp)
+  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
-  target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_SIMD="${level}")
+  target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_PROGRAMS=${level}_programs
+    SVMC_SIMD="${level}")
   target_compile_options(svmc_${level} PRIVATE -O2 -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)

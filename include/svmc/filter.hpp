@@ -48,6 +48,8 @@ struct Estimate {
   std::vector<double> sd = {};
   Matrix covariance = {};
   std::vector<double> prediction = {};  ///< the mean of y_t before it was seen
+  /// For vjf: its reconstruction, dynamics and entropy terms, whose sum stands in `log_evidence`, and its penalty.
+  std::vector<double> terms = {};
 };
 
 /// Rows of data, one a time step. NaN is a missing observation.
@@ -165,6 +167,7 @@ class SVMC_API Filter {
  private:
   static Filter load(const std::filesystem::path& path, const Options& options, bool new_recording);
 
+  friend struct FilterAccess;
   struct Impl;
   std::unique_ptr<Impl> impl_;
 };

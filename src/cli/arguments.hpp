@@ -39,16 +39,27 @@ struct Arguments {
   std::int64_t steps = 0;
   std::int64_t paths = ForecastOptions().paths;
   std::int64_t epochs = FitOptions().epochs;
+  std::optional<std::int64_t> lag;
+  std::int64_t ahead = 0;
   bool samples = false;
 };
 
 /// The model file, if there is one, with each --set applied.
 Model read_model(const Arguments& arguments);
+Model with_sets(Model model, const Arguments& arguments);
 
 /// Refuses outputs that cannot be written, or that would destroy an input or each other.
 void check_output_paths(const Arguments& arguments);
 
-void write_summary(const std::string& path, const Summary& summary, const Model& model);
+void write_summary(const std::string& path, const Summary& summary, const Model& model,
+                   std::optional<double> r_squared = {});
+
+class Output;
+void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions);
+void write_smoothed(Output& out, const Estimate& estimate);
+
+/// Fixed-lag smoothing, as the rows arrive.
+void stream_smoothed(const Arguments& arguments, const Model& model, std::int64_t lag);
 
 /// The names of the input columns travel with a saved filter, so that a forecast can find them in another file.
 void note_input_names(Filter& filter, const std::vector<std::string>& names);

@@ -9,7 +9,10 @@
 namespace svmc::cli {
 
 Model read_model(const Arguments& arguments) {
-  Model model = arguments.model.empty() ? Model() : load_model(arguments.model);
+  return with_sets(arguments.model.empty() ? Model() : load_model(arguments.model), arguments);
+}
+
+Model with_sets(Model model, const Arguments& arguments) {
   for (const std::string_view set : arguments.sets) {
     const std::size_t equals = set.find('=');
     if (equals == std::string_view::npos) refuse("--set wants KEY=VALUE, not ", quote(set), ".");
@@ -28,14 +31,30 @@ void check_output_paths(const Arguments& arguments) {
     check_output_path(path, std::array{arguments.resume});
 }
 
-void write_summary(const std::string& path, const Summary& summary, const Model& model) {
+void write_summary(const std::string& path, const Summary& summary, const Model& model,
+                   std::optional<double> r_squared) {
   std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
   append_number(text, summary.log_evidence);
+  if (r_squared) append_number(text += ",\n  \"r_squared\": ", *r_squared);
   Output out(path);
   out.text(concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
                   "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ", summary.kernel_launches,
                   ",\n  \"model\": ", model.to_json(), "\n}\n"));
   out.flush();
+}
+
+void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions) {
+  out.cell("step");
+  out.names("mean_", dim);
+  out.names("sd_", dim);
+  out.names("pred_", predictions);
+  out.end_row();
+}
+
+void write_smoothed(Output& out, const Estimate& estimate) {
+  out.cell(static_cast<double>(estimate.step));
+  for (const auto* part : {&estimate.mean, &estimate.sd, &estimate.prediction}) out.cells(*part);
+  out.end_row();
 }
 
 void note_input_names(Filter& filter, const Names& names) {

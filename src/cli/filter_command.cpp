@@ -1,4 +1,4 @@
-// svmc filter: file → rows → filter → results → file, in one pass.
+// svmc filter, and fixed-lag smoothing: file → rows → filter → results → file, in one pass.
 #include <algorithm>
 #include <array>
 #include <deque>
@@ -22,13 +22,14 @@ Filter make_filter(const Arguments& arguments) {
 
 class FilterRun {
  public:
-  explicit FilterRun(const Arguments& arguments)
+  FilterRun(const Arguments& arguments, Filter filter, std::optional<std::int64_t> lag = {})
       : arguments_(arguments),
-        filter_(make_filter(arguments)),
+        filter_(std::move(filter)),
         source_(arguments.data),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
         lines_(filter_.summary().rows_held) {
+    if (lag) smoother_.emplace(filter_, *lag);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
   }
@@ -40,6 +41,7 @@ class FilterRun {
       stream();
     } catch (const InputError&) {
       if (has_header_) save();
+      if (has_header_) finish_smoothing();
       throw;
     } catch (const std::system_error&) {
       if (has_header_) save();
@@ -64,6 +66,13 @@ class FilterRun {
     if (interrupted()) return;
     feed([&] { filter_.flush(); });
     if (!has_header_) write_header(filter_.summary().dim);
+    finish_smoothing();
+    out_.flush();
+  }
+
+  void finish_smoothing() {
+    if (!smoother_) return;
+    for (const Estimate& estimate : smoother_->finish()) write_smoothed(out_, estimate);
     out_.flush();
   }
 
@@ -121,12 +130,16 @@ class FilterRun {
   }
 
   void write_header(std::size_t dim) {
+    has_header_ = true;
+    if (smoother_) return write_smoothed_header(out_, dim, 0);
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
     out_.names("mean_", dim);
     out_.names("sd_", dim);
     out_.names("pred_", arguments_.options.predictions ? source_.channels() : 0);
+    if (filter_.summary().method == "vjf") {
+      for (const char* name : {"reconstruction", "dynamics", "entropy", "penalty"}) out_.cell(name);
+    }
     out_.end_row();
-    has_header_ = true;
   }
 
   void write_estimates() {
@@ -136,15 +149,19 @@ class FilterRun {
           note(concat("running on the ", filter_.summary().backend, " back end."));
         write_header(estimate.mean.size());
       }
+      lines_.pop_front();
+      if (smoother_) continue;
       out_.cells(std::array{static_cast<double>(estimate.step), estimate.log_evidence, estimate.ess});
       out_.cells(estimate.mean);
       out_.cells(estimate.sd);
       out_.cells(estimate.prediction);
+      out_.cells(estimate.terms);
       out_.end_row();
-      lines_.pop_front();
       if (!arguments_.report.empty())
         trace_.see(estimate.step, estimate.log_evidence, estimate.ess, estimate.mean, estimate.sd);
     }
+    for (const Estimate& estimate : smoother_ ? smoother_->take() : std::vector<Estimate>())
+      write_smoothed(out_, estimate);
     if (has_header_) out_.flush();
     pass_on_warnings();
   }
@@ -171,6 +188,7 @@ class FilterRun {
 
   const Arguments& arguments_;
   Filter filter_;
+  std::optional<FixedLagSmoother> smoother_;
   DataSource source_;
   Output out_;
   ProgressBar bar_;
@@ -187,7 +205,13 @@ class FilterRun {
 
 void filter_command(const Arguments& arguments) {
   check_output_paths(arguments);
-  FilterRun(arguments).run();
+  FilterRun(arguments, make_filter(arguments)).run();
+}
+
+void stream_smoothed(const Arguments& arguments, const Model& model, std::int64_t lag) {
+  Options options = arguments.options;
+  options.method = Filter(model).summary().method == "bootstrap" ? "bootstrap" : "svmc";
+  FilterRun(arguments, Filter(model, options), lag).run();
 }
 
 }  // namespace svmc::cli

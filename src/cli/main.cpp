@@ -126,18 +126,30 @@ CLI::App& add_offline(CLI::App& app, Arguments& arguments, const std::string& na
   CLI::App& command = *app.add_subcommand(name, help);
   add_data_options(command, arguments.data);
   add_model_options(command, arguments);
-  add_saved(command, "--resume", arguments.resume, "Take the model that a saved filter learned");
+  command.add_option("--resume", arguments.resume, "Take the model that a saved filter or a fit learned")
+      ->type_name("STATE")
+      ->excludes("--model");
   command.add_option("--method", arguments.options.method, methods)->type_name("NAME");
+  command.add_option("--particles", arguments.options.particles, "How many")->type_name("N");
+  add_backend(command, arguments.options);
   add_out(command, arguments);
   return command;
 }
 
 void add_offline_commands(CLI::App& app, Arguments& arguments) {
-  add_offline(app, arguments, "smooth", "Infer each state from the whole of its trial", "rts").callback([&] {
-    smooth_command(arguments);
-  });
-  CLI::App& fit =
-      add_offline(app, arguments, "fit", "Fit a model to whole recordings, and write it as a model file", "em");
+  CLI::App& smooth = add_offline(app, arguments, "smooth", "Infer each state from later rows too",
+                                 "rts (default), ffbsi, fixed-lag, svo or vsmc");
+  smooth.add_option("--lag", arguments.lag, "For fixed-lag: the later rows that each estimate sees (default 20)")
+      ->type_name("L");
+  smooth.add_option("--ahead", arguments.ahead, "Add pred_1...: row t+K, predicted from the state at row t")
+      ->type_name("K");
+  smooth.add_option("--summary", arguments.summary, "Write the evidence and, with --ahead, R squared, as JSON")
+      ->type_name("FILE");
+  smooth.footer("Writes step, mean_1..., sd_1... for each row. docs/methods.md says which method to pick.");
+  smooth.callback([&] { smooth_command(arguments); });
+  CLI::App& fit = add_offline(app, arguments, "fit", "Fit a model to whole recordings, and write it as a model file",
+                              "em (default), vsmc, svo or vjf");
+  fit.footer("With --save, a long fit is saved as it goes; the same command with --resume goes on from there.");
   fit.add_option("--epochs", arguments.epochs, "The most passes over the data (default 200)")->type_name("E");
   add_keeping(fit, arguments);
   fit.callback([&] { fit_command(arguments); });
@@ -148,7 +160,7 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   Options& options = arguments.options;
   add_data_options(command, arguments.data);
   add_model_options(command, arguments);
-  command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf or dual-ekf")
+  command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf, dual-ekf or vjf")
       ->type_name("NAME");
   command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
   add_backend(command, options);

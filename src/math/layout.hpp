@@ -14,7 +14,7 @@ namespace svmc::math {
 constexpr int kMaxLayers = 5;
 constexpr int kMaxKernelTerms = 4;
 
-enum class MapKind { dense, residual, rnn, formula };
+enum class MapKind { dense, residual, rnn, formula, rbf };
 enum class KernelKind { squared_exponential, matern32, matern52, rational_quadratic, periodic, linear };
 enum class Activation { relu, tanh };
 enum class Family { gaussian, student_t, poisson, bernoulli };
@@ -60,6 +60,14 @@ struct Formulas {
   Range parameters;
 };
 
+/// See radial.hpp. All offsets are into values.
+struct RadialBasis {
+  int count = 0;
+  int centres = 0;    ///< count × dim
+  int sharpness = 0;  ///< one over each width
+  int metric = 0;     ///< one over each length scale
+};
+
 /// A differentiable function: hidden layers and then an affine output layer, or formulas.
 struct Map {
   MapKind kind = MapKind::dense;
@@ -68,6 +76,7 @@ struct Map {
   Layer layers[kMaxLayers];
   int input = 0;  ///< work
   Formulas formulas;
+  RadialBasis basis;
   // An rnn's values. It needs the state's frame, since tanh acts in the user's units.
   int gain = 0;
   int rate = 0;

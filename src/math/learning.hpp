@@ -39,6 +39,20 @@ SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const T
   });
 }
 
+/// y reaches a network through its first layer's bias, so y's weights take their gradient from the sums at `by_bias`.
+template <class Team>
+SVMC_INLINE void pull_channels(const Team& team, const Layout& model, const TeamState<Team>& state, int by_bias) {
+  const int rows = model.proposal.map.layers[0].rows;
+  const auto* const y = state.values + model.row.observation;
+  auto* const sums = state.sums + model.proposal.channel_weights;
+  team.each_in_lanes(rows, [&, rows, channels = model.channels](auto at) {
+    const auto slope = at.load(state.sums + by_bias);
+    SVMC_ROLLED
+    for (int c = 0; c < channels; ++c)
+      at.store(sums + c * rows, at.load(sums + c * rows) + slope * network_input(y[c]));
+  });
+}
+
 /// Draws the L particles of one gradient step, by weight.
 template <class Team>
 SVMC_INLINE void pick_training_samples(const Team& team, const Layout& model, const TeamState<Team>& state,
@@ -78,17 +92,8 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
     score_samples<L>(state, samples, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
                      [&](Real<L> weight, const Gradient<L>& sink) { score_proposal(tile, weight, sink); });
   });
-  // y reached the network through the first layer's bias, so its weights take their gradient from there.
-  const Layer& layer = model.proposal.map.layers[0];
-  if (model.proposal.kind == ProposalKind::network) {
-    team.each_in_lanes(layer.rows, [&, rows = layer.rows, channels = model.channels](auto at) {
-      const auto by_bias = at.load(state.sums + layer.bias);
-      S* const by_weights = state.sums + model.proposal.channel_weights;
-      const S* const y = state.values + model.row.observation;
-      SVMC_ROLLED
-      for (int c = 0; c < channels; ++c) at.store(by_weights + c * rows, by_bias * network_input(y[c]));
-    });
-  }
+  if (model.proposal.kind == ProposalKind::network)
+    pull_channels(team, model, state, model.proposal.map.layers[0].bias);
   return peak + log(sum);
 }
 
@@ -128,6 +133,16 @@ SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const Team
     at.store(values + emission.constant, has_noise(emission.family) ? exp(-at.load(values + emission.log_variance))
                                                                     : log(select(y > T(1), y, T(1))));
   });
+}
+
+/// The part of the row's log likelihood that the emission's noise sets, which Family::log_density leaves out.
+template <class S>
+SVMC_INLINE double log_noise_normaliser(const Layout& model, const S* values) {
+  double log_variances = 0;
+  for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
+    if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
+  }
+  return -log_variances / 2;
 }
 
 /// Sums an entry of the sums over the slices, in a fixed order.

@@ -3,6 +3,7 @@
 //   dense      out = W·h + b, where h is the input or the last hidden layer
 //   residual   out = x + W·h + b
 //   rnn        out = x + rate·(−x + W·[gain·tanh x, u] + b)
+//   rbf        out = x + W·features + b; see radial.hpp
 //   formula    see formula.hpp
 //
 // Outputs come a block of rows at a time, so that an emission with many channels needs little scratch.
@@ -10,6 +11,7 @@
 
 #include "math/dense.hpp"
 #include "math/formula.hpp"
+#include "math/radial.hpp"
 
 namespace svmc::math {
 
@@ -40,6 +42,7 @@ SVMC_INLINE Real<L> firing(const Tile<L>& tile, const Map& map, int unit) {
 template <class L>
 SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
   if (map.kind == MapKind::formula) return run_formulas(tile, map.formulas);
+  if (map.kind == MapKind::rbf) return run_radial(tile, map);
   if (map.kind == MapKind::rnn) {
     const Layer& layer = map.layers[0];
     const Array<L> features = tile.at(layer.input);
@@ -90,7 +93,7 @@ SVMC_INLINE void pull_layer(const Tile<L>& tile, const Map& map, const Layer& la
     sink.add_outer(layer.weights + first * layer.columns, delta, count, tile.at(layer.input), layer.columns);
     SVMC_ROLLED
     for (int row = 0; row < count; ++row) sink.add(layer.bias + first + row, delta[row]);
-    if (layer.input == map.input) return;
+    if (layer.input == map.input && !sink.reaches_input) return;
   }
   const Array<L> back = tile.adjoint(layer.input);
   multiply<L>(weight_rows(tile, layer, first, count).transposed(), delta,
@@ -125,11 +128,11 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
   pull_layer(tile, map, layer, first, count, delta, sink);
 }
 
-/// Ends a backward pass. With NoGradient it leaves the gradient at the input in its adjoint; a sink that keeps the
-/// parameters' gradient has no use for that.
+/// Ends a backward pass. The gradient at the input is left in its adjoint, if the sink asks that it reach so far.
 template <class L, class Sink>
 SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& sink) {
   if (map.kind == MapKind::formula) return pull_formulas(tile, map.formulas, sink);
+  if (map.kind == MapKind::rbf) return pull_radial(tile, map, sink);
   SVMC_ROLLED
   for (int l = map.depth - 2; l >= 0; --l) {
     const int out = map.layers[l + 1].input;

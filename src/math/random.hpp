@@ -17,6 +17,9 @@ enum class Purpose : std::uint32_t {
   simulation,
   observation,
   start,
+  backward_move,
+  backward_choice,
+  shuffle,
 };
 
 template <class Bits>

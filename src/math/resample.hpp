@@ -70,6 +70,11 @@ SVMC_INLINE bool resamples(const Layout& model, const State<S>& state) {
   return state.status->resample || (state.status->step > 0 && state.values[model.row.restart] != 0);
 }
 
+template <class L>
+SVMC_INLINE double systematic_offset(const Layout& model, std::uint64_t step) {
+  return Draws{model.seed, step, Purpose::resample}.fraction<L>(0, 1);
+}
+
 /// The position of a child under systematic resampling.
 template <class S>
 SVMC_INLINE std::uint64_t systematic_position(const Layout& model, const State<S>& state, std::uint32_t child) {

@@ -18,14 +18,10 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
   team.once([&] {
-    double log_variances = 0;
-    for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
-      if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
-    }
     status.surprise = -1;
-    status.log_offset = state.row_constants[status.cursor] - log_variances / 2;
+    status.log_offset = state.row_constants[status.cursor] + log_noise_normaliser(model, values);
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
-    status.offset = Draws{model.seed, status.step, Purpose::resample}.fraction<L>(0, 1);
+    status.offset = systematic_offset<L>(model, status.step);
   });
   if (model.stand_in.used) StandInFit<Team>(team, model, state).run();
 }

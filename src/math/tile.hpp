@@ -24,6 +24,7 @@ struct Tile {
 template <class L>
 struct Gradient {
   static constexpr bool kept = true;
+  static constexpr bool reaches_input = false;
   Scalar<L>* sums;
   int lanes;  ///< those beyond it hold zeros
 
@@ -31,6 +32,24 @@ struct Gradient {
 
   SVMC_INLINE void add_outer(int offset, Array<L> left, int rows, Array<L> right, int columns) const {
     L::add_outer(sums + offset, left, rows, right, columns, lanes);
+  }
+};
+
+/// Keeps a sum for each lane, so that many tiles share one reduction across lanes.
+template <class L>
+struct LaneGradient {
+  static constexpr bool kept = true;
+  static constexpr bool reaches_input = false;
+  Array<L> sums;
+  int first;  ///< the parameter that sums[0] is for
+
+  SVMC_INLINE void add(int offset, Real<L> value) const { sums[offset - first] += value; }
+
+  SVMC_INLINE void add_outer(int offset, Array<L> left, int rows, Array<L> right, int columns) const {
+    for (int c = 0; c < columns; ++c) {
+      const Real<L> factor = right[c];
+      for (int r = 0; r < rows; ++r) add(offset + r * columns + c, left[r] * factor);
+    }
   }
 };
 

@@ -16,20 +16,6 @@ Vec probe(Posterior& posterior, const Vec& state, const Vec& origin) {
   return as_vector(posterior.engine->probe(from_eigen(question).values));
 }
 
-/// Sets the inputs, and returns a record whose prediction is the mixture's mean. Only a GP differs from particle to
-/// particle, and that mean is linear in the GP means, so their average gives it.
-std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs) {
-  const math::Layout& layout = posterior.model.layout();
-  check_inputs(inputs, posterior.model.inputs());
-  posterior.model.open_steady_step(inputs, posterior.time + 1);
-  if (layout.dynamics.gp.points == 0) return {};
-  posterior.engine->set_values(posterior.model.values());
-  const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);
-  std::vector<double> record = posterior.sample(1, 0.5);
-  std::copy(answer.begin() + layout.dim, answer.end(), &record[layout.record.gp_mean]);
-  return record;
-}
-
 /// Newton's method on f(x) − x, in coordinates where the region is the unit cube.
 class FixedPointSearch {
  public:
@@ -95,6 +81,18 @@ class FixedPointSearch {
 };
 
 }  // namespace
+
+std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs) {
+  const math::Layout& layout = posterior.model.layout();
+  check_inputs(inputs, posterior.model.inputs());
+  posterior.model.open_steady_step(inputs, posterior.time + 1);
+  if (layout.dynamics.gp.points == 0) return {};
+  posterior.engine->set_values(posterior.model.values());
+  const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);
+  std::vector<double> record = posterior.sample(1, 0.5);
+  std::copy(answer.begin() + layout.dim, answer.end(), &record[layout.record.gp_mean]);
+  return record;
+}
 
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs) {
   HostModel& model = posterior.model;

@@ -22,6 +22,10 @@ struct Posterior {
 /// Refuses inputs that are not `count` finite numbers.
 void check_inputs(std::span<const double> inputs, int count);
 
+/// Sets the inputs, and returns a record whose prediction is the mixture's mean. Only a GP differs from particle to
+/// particle, and that mean is linear in the GP means, so their average gives it.
+std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs);
+
 Forecast forecast(Posterior posterior, const ForecastOptions& options);
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 

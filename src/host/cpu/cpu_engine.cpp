@@ -2,17 +2,12 @@
 // the number of threads never changes a result.
 #include "host/cpu/cpu_engine.hpp"
 
-#include <omp.h>
-
 #include <bit>
 #include <cstdlib>
 #include <numeric>
 
-#ifdef __SSE__
-#include <xmmintrin.h>
-#endif
-
 #include "host/cpu/kernels.hpp"
+#include "host/cpu/threads.hpp"
 #include "host/engine/arena_engine.hpp"
 #include "host/io/text.hpp"
 
@@ -38,20 +33,6 @@ std::vector<const Kernels*> usable_kernels() {
 #endif
   return usable;
 }
-
-/// Weights that underflow would otherwise slow x86 arithmetic a hundredfold.
-class FlushDenormals {
-#ifdef __SSE__
- public:
-  FlushDenormals() { _mm_setcsr(before_ | 0x8040); }
-  FlushDenormals(const FlushDenormals&) = delete;
-  FlushDenormals& operator=(const FlushDenormals&) = delete;
-  ~FlushDenormals() { _mm_setcsr(before_); }
-
- private:
-  unsigned before_ = _mm_getcsr();
-#endif
-};
 
 struct Plan {
   std::uint32_t chunk;
@@ -125,18 +106,7 @@ class CpuEngine final : public HostEngine<float> {
 
   template <class Task>
   void in_parallel(int tasks, Task task) const {
-    if (plan_.threads == 1 || tasks == 1) {
-      [[maybe_unused]] const FlushDenormals flush;
-      for (int i = 0; i < tasks; ++i) task(job(), i);
-      return;
-    }
-#pragma omp parallel num_threads(plan_.threads)
-    {
-      [[maybe_unused]] const FlushDenormals flush;
-      const Job mine = job(omp_get_thread_num());
-#pragma omp for schedule(guided) nowait
-      for (int i = 0; i < tasks; ++i) task(mine, i);
-    }
+    svmc::in_parallel(plan_.threads, tasks, [&](int thread, int i) { task(job(thread), i); });
   }
 
   void sum_over_cloud(void (*kernel)(const Job&, Chunk, float*)) const {
@@ -209,13 +179,17 @@ std::string chosen_simd_level() {
 
 int available_threads() { return omp_get_max_threads(); }
 
-std::unique_ptr<Engine> make_cpu_engine(const Image& image, int threads, const std::string& simd_level) {
+const Kernels& kernels_named(const std::string& simd_level) {
   for (const Kernels* kernels : usable_kernels()) {
-    if (kernels->name != simd_level) continue;
-    return std::make_unique<CpuEngine>(image, *kernels,
-                                       Plan(image.layout, kernels->width, threads > 0 ? threads : available_threads()));
+    if (kernels->name == simd_level) return *kernels;
   }
   refuse("SVMC_SIMD is ", quote(simd_level), ", but this processor offers ", join(simd_levels(), ", "), ".");
+}
+
+std::unique_ptr<Engine> make_cpu_engine(const Image& image, int threads, const std::string& simd_level) {
+  const Kernels& kernels = kernels_named(simd_level);
+  return std::make_unique<CpuEngine>(image, kernels,
+                                     Plan(image.layout, kernels.width, threads > 0 ? threads : available_threads()));
 }
 
 }  // namespace svmc

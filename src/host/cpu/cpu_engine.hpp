@@ -1,5 +1,6 @@
 #pragma once
 
+#include "host/cpu/kernels.hpp"
 #include "host/engine/engine.hpp"
 
 namespace svmc {
@@ -9,6 +10,8 @@ std::vector<std::string> simd_levels();
 
 /// The widest of them, unless the environment variable SVMC_SIMD names another.
 std::string chosen_simd_level();
+
+const cpu::Kernels& kernels_named(const std::string& simd_level);
 
 int available_threads();
 

@@ -166,7 +166,7 @@ SVMC_KERNEL void score_model(const Job& job, Chunk chunk, float* sums) {
   const auto [begin, end] = job.model.learning.model;
   if (end - begin > kMostLaneSums) return score(math::Gradient<L>{sums, kWidth});
   math::clear<L>(spare(job), end - begin);
-  score(LaneGradient{spare(job), begin});
+  score(math::LaneGradient<L>{spare(job), begin});
   for (int i = begin; i < end; ++i) L::add_sum(sums[i], spare(job)[i - begin]);
 }
 
@@ -190,8 +190,8 @@ SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
 
 }  // namespace
 
-const Kernels SVMC_KERNELS = {SVMC_SIMD,          kWidth,      open_row,  learn_proposal,
-                              expect_observation, advance,     close_row, accumulate_weights,
-                              score_model,        learn_model, probe,     rebase};
+const Kernels SVMC_KERNELS = {SVMC_SIMD, kWidth,    open_row,           learn_proposal, expect_observation,
+                              advance,   close_row, accumulate_weights, score_model,    learn_model,
+                              probe,     rebase,    &SVMC_PROGRAMS};
 
 }  // namespace svmc::cpu

@@ -1,6 +1,7 @@
 // The CPU engine's inner loops. kernels.cpp is compiled once for each instruction set, and exports only this table.
 #pragma once
 
+#include "host/variational/plan.hpp"
 #include "math/state.hpp"
 
 namespace svmc::cpu {
@@ -51,7 +52,12 @@ struct Kernels {
   void (*learn_model)(const Job&, int sum_slices);
   void (*probe)(const Job&, Chunk, float* sums);
   void (*rebase)(const Job&, Chunk);
+  const variational::Programs<float>* variational;
 };
+
+extern const variational::Programs<float> baseline_programs;
+extern const variational::Programs<float> avx2_programs;
+extern const variational::Programs<float> avx512_programs;
 
 extern const Kernels baseline_kernels;
 extern const Kernels avx2_kernels;

@@ -102,22 +102,6 @@ struct SimdLanes {
   }
 };
 
-/// Keeps a sum for each lane, so that many tiles share one reduction across lanes. For few parameters.
-struct LaneGradient {
-  static constexpr bool kept = true;
-  Pack* sums;
-  int first;  ///< the parameter that sums[0] is for
-
-  SVMC_INLINE void add(int offset, Pack value) const { sums[offset - first] += value; }
-
-  SVMC_INLINE void add_outer(int offset, const Pack* left, int rows, const Pack* right, int columns) const {
-    for (int c = 0; c < columns; ++c) {
-      const Pack factor = right[c];
-      for (int r = 0; r < rows; ++r) add(offset + r * columns + c, left[r] * factor);
-    }
-  }
-};
-
 struct SimdTeam : SerialTeam<SimdLanes> {
   Pack* spare;
 

@@ -9,16 +9,12 @@
 #include "host/io/text.hpp"
 
 namespace svmc {
-namespace {
 
-/// The machine's memory, or a container's share of it.
 std::size_t usable_memory() {
   const auto physical = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE);
   std::size_t limit = 0;
   return std::ifstream("/sys/fs/cgroup/memory.max") >> limit ? std::min(limit, physical) : physical;
 }
-
-}  // namespace
 
 std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes,
                              std::size_t available, const std::string& memory) {

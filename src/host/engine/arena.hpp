@@ -95,6 +95,9 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   return state;
 }
 
+/// The machine's memory, or a container's share of it.
+std::size_t usable_memory();
+
 /// Says how much a layout needs, and how many particles would fit instead.
 std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes,
                              std::size_t available, const std::string& memory);

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 #include "host/engine/arena.hpp"
+#include "host/engine/scalar_lanes.hpp"
 #include "host/engine/stages.hpp"
 
 namespace svmc {
@@ -56,8 +58,7 @@ class ArenaEngine : public Engine, protected Stages {
   }
 
   std::vector<double> sample(std::size_t count, double offset) const override {
-    std::vector<std::uint64_t> cumulative(model_.particles);
-    download(cumulative.data(), state_.cumulative, cumulative.size() * sizeof(std::uint64_t));
+    const std::vector<std::uint64_t> cumulative = fetch_sums(state_.cumulative);
     const S* const posterior = state_.records[status().current];
     const std::size_t width = tiling_.width;
     std::vector<S> tile(width * model_.record.size);
@@ -71,6 +72,25 @@ class ArenaEngine : public Engine, protected Stages {
       for (std::size_t at = particle % width; at < tile.size(); at += width) result.push_back(tile[at]);
     }
     return result;
+  }
+
+  /// Resampling is exact integer arithmetic on addressed random numbers, so the host can foresee it for any engine.
+  std::vector<std::uint32_t> ancestors() const override {
+    math::Status now = status();
+    std::vector<std::uint32_t> chosen(model_.particles);
+    std::iota(chosen.begin(), chosen.end(), 0);
+    if (!now.resample) return chosen;
+    now.offset = math::systematic_offset<DoubleLanes>(model_, now.step);
+    const bool residual = model_.resampling == math::Resampling::residual;
+    std::vector<std::uint64_t> sums[] = {fetch_sums(state_.cumulative), fetch_sums(residual ? state_.copies : nullptr),
+                                         fetch_sums(residual ? state_.remainders : nullptr)};
+    math::State<double> copy{};
+    copy.status = &now;
+    copy.cumulative = sums[0].data();
+    copy.copies = sums[1].data();
+    copy.remainders = sums[2].data();
+    for (std::uint32_t& child : chosen) child = math::find_ancestor<DoubleLanes>(model_, copy, child);
+    return chosen;
   }
 
   void rebase(const std::vector<double>& exchange) override {
@@ -129,6 +149,12 @@ class ArenaEngine : public Engine, protected Stages {
     std::vector<S> copy(count);
     download(copy.data(), from, count * sizeof(S));
     return {copy.begin(), copy.end()};
+  }
+
+  std::vector<std::uint64_t> fetch_sums(const std::uint64_t* from) const {
+    std::vector<std::uint64_t> sums(from != nullptr ? model_.particles : 0);
+    if (from != nullptr) download(sums.data(), from, sums.size() * sizeof(std::uint64_t));
+    return sums;
   }
 
   void store(S* to, const std::vector<double>& from) {

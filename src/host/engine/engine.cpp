@@ -6,7 +6,7 @@ namespace {
 constexpr double kFunctionCost = 20;  // an exp, a log or a normal number
 
 double map_cost(const math::Map& map) {
-  double cost = 5.0 * map.formulas.length;
+  double cost = 5.0 * map.formulas.length + kFunctionCost * map.basis.count;
   for (const math::Layer& layer : std::span(map.layers).first(map.depth)) cost += 1.0 * layer.rows * layer.columns;
   return cost;
 }

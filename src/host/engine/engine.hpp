@@ -79,6 +79,9 @@ class Engine {
   /// The whole records of `count` particles, evenly spaced by weight from `offset`, which lies in (0, 1).
   virtual std::vector<double> sample(std::size_t count, double offset) const = 0;
 
+  /// The particle that each of the next step's will move from.
+  virtual std::vector<std::uint32_t> ancestors() const = 0;
+
   /// Gives every particle a math::Rebase.
   virtual void rebase(const std::vector<double>& exchange) = 0;
 

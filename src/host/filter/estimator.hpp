@@ -64,6 +64,8 @@ class Estimator {
 
   virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
+  /// Of the particles that the next row will make, if it does not start a trial.
+  virtual std::vector<std::uint32_t> ancestors() const { return {}; }
   virtual Spec learned() const = 0;
 
   /// Valid while the estimator lives.
@@ -79,6 +81,7 @@ class Estimator {
 };
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options);
+std::unique_ptr<Estimator> make_joint_filter(const Spec& spec, const Frames& frames, const Options& options);
 
 /// The log evidence that a small particle filter gives some rows, for choosing between starts.
 double audition(const Spec& spec, const Frames& frames, const Options& options, std::span<const RowView> rows);

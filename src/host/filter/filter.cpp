@@ -7,25 +7,12 @@
 #include "cuda/cuda_engine.hpp"
 #include "host/filter/backends.hpp"
 #include "host/filter/filter_impl.hpp"
+#include "host/filter/preparation.hpp"
 #include "host/gaussian/kalman.hpp"
 #include "host/io/text.hpp"
+#include "host/variational/settings.hpp"
 
 namespace svmc {
-namespace {
-
-constexpr int kMostThreads = 4096;
-
-Spec spec_with_options(const Model& model, const Options& options) {
-  Entries entries = ModelAccess::entries(model);
-  if (options.method) put(entries, "filter.method", {*options.method, ""});
-  if (options.particles) put(entries, "filter.particles", {scalar(static_cast<double>(*options.particles)), ""});
-  if (options.ess_threshold) put(entries, "filter.ess_threshold", {scalar(*options.ess_threshold), ""});
-  if (options.threads < 0 || options.threads > kMostThreads)
-    refuse("threads must be from 0 to ", kMostThreads, ", not ", options.threads, ".");
-  return read_spec(entries);
-}
-
-}  // namespace
 
 Filter::Impl::Impl(const Model& model, const Options& given)
     : options(given),
@@ -34,6 +21,7 @@ Filter::Impl::Impl(const Model& model, const Options& given)
       low(spec.dim, HUGE_VAL),
       high(spec.dim, -HUGE_VAL) {
   if (is_gaussian(spec.method)) warnings = check_gaussian_method(spec, options);
+  if (spec.method == Method::vjf) variational::check_method(spec, "vjf", options);
   require_backend(options);
   waiting.mean.resize(spec.dim);
   waiting.sd.resize(spec.dim);
@@ -95,7 +83,7 @@ void Filter::Impl::feed(std::span<RowView> rows) {
   if (!rows.empty()) {
     filter([&](bool restarting) {
       rows[0].restart = restarting;
-      estimator->run(rows, results);
+      estimate(rows);
     });
   }
   if (refusal) std::rethrow_exception(refusal);
@@ -116,7 +104,8 @@ void Filter::Impl::feed(DeviceRecording rows) {
   const auto fits = [&] {
     return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
   };
-  while (rows.rows > 0 && !(estimator && estimator->takes_device_rows() && queue.size() == 0 && fits())) {
+  while (rows.rows > 0 &&
+         !(estimator && estimator->takes_device_rows() && follower.expired() && queue.size() == 0 && fits())) {
     const std::size_t count =
         estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
     const auto take = [&](const float*& from, std::size_t columns) {
@@ -138,30 +127,23 @@ void Filter::Impl::meet_data(int channels, int inputs) {
 }
 
 std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Spec& complete, const Frames& units) const {
+  if (spec.method == Method::vjf) return make_joint_filter(complete, units, options);
   return is_gaussian(spec.method) ? make_gaussian_filter(complete, units, options)
                                   : make_particle_filter(complete, units, options);
 }
 
-/// The spec goes out to its keys and back, as it will when it is saved, so a resumed filter has the same bits.
-std::pair<Spec, Frames> Filter::Impl::complete(const HeldRows& held, Directions directions) const {
-  Spec filled = spec;
-  Frames units = start_from_data(filled, held, options.seed, directions);
-  if (!spec.left_out().empty()) {
-    filled = read_spec(write_spec(filled));
-    fit_to_data(filled, spec.channels, spec.inputs);
+void Filter::Impl::estimate(std::span<const RowView> rows) {
+  const std::shared_ptr<Follower> following = follower.lock();
+  if (!following) return estimator->run(rows, results);
+  for (const RowView& row : rows) {
+    std::vector<std::uint32_t> ancestors = estimator->ancestors();
+    estimator->run(std::span(&row, 1), results);
+    following->see({results.view().back(), row.restart, std::move(ancestors), estimator->particles()});
   }
-  return {std::move(filled), std::move(units)};
 }
 
 void Filter::Impl::start() {
-  const HeldRows held = queue.as_matrices(spec.channels, spec.inputs);
-  std::pair chosen = complete(held, Directions::largest);
-  if (has_two_starts(spec, held)) {
-    const auto score = [&](const std::pair<Spec, Frames>& start) {
-      return audition(start.first, start.second, options, queue.views());
-    };
-    if (std::pair other = complete(held, Directions::slowest); score(other) > score(chosen)) chosen = std::move(other);
-  }
+  std::pair chosen = complete(spec, queue.views(), method_name(spec), options);
   std::unique_ptr<Estimator> made = make_estimator(chosen.first, chosen.second);
   made->rehearse(queue.views());
   estimator = std::move(made);
@@ -174,7 +156,7 @@ void Filter::Impl::drain() {
   const std::vector<RowView> rows = queue.views();
   const std::int64_t before = results.steps();
   try {
-    estimator->run(rows, results);
+    estimate(rows);
   } catch (const NoFitError&) {
     const std::int64_t done = results.steps() - before;
     queue.pop(done + 1);
@@ -200,6 +182,16 @@ Posterior Filter::Impl::posterior() const {
   copy.high = as_vector(high);
   return copy;
 }
+
+void FilterAccess::follow(Filter& filter, const std::shared_ptr<Follower>& follower) {
+  Filter::Impl& impl = *filter.impl_;
+  if (impl.spec.method > Method::bootstrap)
+    refuse("the ", method_name(impl.spec), " method has no particles to smooth. Filter with svmc, or smooth with rts.");
+  if (!impl.follower.expired()) refuse("the filter already has a smoother.");
+  impl.follower = follower;
+}
+
+Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->posterior(); }
 
 Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {}
 Filter::Filter(Filter&& other) noexcept = default;

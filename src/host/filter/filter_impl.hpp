@@ -2,6 +2,7 @@
 #pragma once
 
 #include "host/filter/estimator.hpp"
+#include "host/filter/follower.hpp"
 #include "host/filter/row_queue.hpp"
 
 namespace svmc {
@@ -15,10 +16,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void feed(DeviceRecording rows);
 
   void meet_data(int channels, int inputs);
-  std::pair<Spec, Frames> complete(const HeldRows& held, Directions directions) const;
   void start();
   std::unique_ptr<Estimator> make_estimator(const Spec& complete, const Frames& units) const;
   void drain();
+  void estimate(std::span<const RowView> rows);
 
   /// Calls run(restart) on rows that are not held.
   template <class Run>
@@ -42,6 +43,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   bool restart = true;
   RowQueue queue;
   std::unique_ptr<Estimator> estimator;
+  std::weak_ptr<Follower> follower;
   Results results;
   Estimate waiting;
   std::vector<RowView> views;

@@ -34,6 +34,8 @@ class ParticleFilter final : public Estimator {
   /// One with few particles, on the host, and with random numbers of its own.
   static ParticleFilter small(Spec spec, const Frames& frames, const Options& options, std::int64_t particles) {
     spec.particles = std::min(spec.particles, particles);
+    if (spec.method == Method::vjf)
+      std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
     const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
     return {spec, frames, {.backend = host, .seed = ~options.seed, .threads = options.threads}};
   }
@@ -118,6 +120,8 @@ class ParticleFilter final : public Estimator {
     }
     return cloud;
   }
+
+  std::vector<std::uint32_t> ancestors() const override { return engine_->ancestors(); }
 
   Posterior posterior() const override {
     const auto sample = [this](std::size_t count, double offset) { return engine_->sample(count, offset); };

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "host/model/row_encoder.hpp"
-#include "host/model/start.hpp"
 
 namespace svmc {
 
@@ -27,16 +26,6 @@ class RowQueue {
     std::vector<RowView> all;
     for (const Row& row : rows_) all.push_back({row.observation, row.inputs, row.restart});
     return all;
-  }
-
-  HeldRows as_matrices(int channels, int inputs) const {
-    HeldRows held{Mat(size(), channels), Mat(size(), inputs), {}};
-    for (Index t = 0; t < size(); ++t) {
-      held.observations.row(t) = as_vector(rows_[t].observation);
-      held.inputs.row(t) = as_vector(rows_[t].inputs);
-      held.restarts.push_back(rows_[t].restart);
-    }
-    return held;
   }
 
  private:

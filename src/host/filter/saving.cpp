@@ -16,12 +16,6 @@ void each_frame(Frames& frames, const Spec& spec, Visit visit) {
   visit("channel", frames.channels, spec.channels);
 }
 
-std::int64_t read_count(const Archive& archive, const std::string& name, double most) {
-  const double value = archive.array(name, 1)[0];
-  if (!(value >= 0 && value <= most)) refuse("the part ", quote(name), " is out of range.");
-  return static_cast<std::int64_t>(value);
-}
-
 Options options_for(const Archive& archive, Options options) {
   const std::uint64_t seed = std::strtoull(archive.text("seed").c_str(), nullptr, 10);
   if (options.method || options.particles || options.ess_threshold || (options.seed != 0 && options.seed != seed)) {
@@ -69,10 +63,10 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   for (const auto& [name, text] : archive.texts) {
     if (name.starts_with(kNote)) notes[name.substr(kNote.size())] = text;
   }
-  const auto channels = static_cast<int>(read_count(archive, "channels", kMaxChannels));
-  if (channels > 0) meet_data(channels, static_cast<int>(read_count(archive, "inputs", kMaxInputs)));
-  restart = read_count(archive, "restart", 1) == 1 || new_recording;
-  if (!new_recording) results.resume(read_count(archive, "steps", 0x1p53), archive.array("log evidence", 1)[0]);
+  const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
+  if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", kMaxInputs)));
+  restart = archive.count("restart", 1) == 1 || new_recording;
+  if (!new_recording) results.resume(archive.count("steps", 0x1p53), archive.array("log evidence", 1)[0]);
 
   const std::size_t width = 1 + spec.channels + spec.inputs;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
@@ -80,14 +74,14 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");
-  if (read_count(archive, "started", 1) == 0) return;
+  if (archive.count("started", 1) == 0) return;
   if (channels == 0 || !spec.left_out().empty()) refuse("the model of a started filter is not complete.");
   low = archive.array("region low", spec.dim);
   high = archive.array("region high", spec.dim);
   each_frame(frames, spec, [&](const std::string& name, Frame& frame, int size) {
     frame = {as_vector(archive.array(name + " centre", size)), as_vector(archive.array(name + " scale", size))};
   });
-  frames.needs_double = read_count(archive, "needs double", 1) == 1;
+  frames.needs_double = archive.count("needs double", 1) == 1;
   estimator = make_estimator(spec, frames);
   estimator->restore(archive, results.steps());
 }

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "host/analysis/moments.hpp"
 #include "host/gaussian/belief.hpp"
 #include "host/io/text.hpp"
 
@@ -92,16 +93,9 @@ class GaussianFilter final : public Estimator {
 
  private:
   std::vector<double> draw(std::size_t count) const {
-    const std::size_t size = program_.layout.record.size;
-    const Mat root = symmetric_root(carried_.state.covariance);
-    std::vector<double> records(count * size);
-    Vec normal(spec_.dim);
-    for (std::uint32_t p = 0; p < count; ++p) {
-      math::draw_normals<DoubleLanes>({options_.seed, 0, math::Purpose::move}, p, 0, normal.data(), spec_.dim);
-      Eigen::Map<Vec>(&records[p * size], spec_.dim) =
-          program_.frames.state.inner_rows((carried_.state.mean + root * normal).transpose()).transpose();
-    }
-    return records;
+    const Frame& frame = program_.frames.state;
+    return gaussian_records(program_.layout, frame.inner_rows(carried_.state.mean.transpose()).transpose(),
+                            frame.scale.cwiseInverse().asDiagonal() * symmetric_root(carried_.state.covariance), count);
   }
 
   template <class Visit>

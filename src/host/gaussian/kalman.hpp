@@ -5,8 +5,6 @@
 
 namespace svmc {
 
-inline bool is_gaussian(Method method) { return method >= Method::kalman; }
-
 /// Refuses a model or a back end that the method cannot serve, and names a method that can. Returns any warnings.
 Words check_gaussian_method(const Spec& spec, const Options& options);
 

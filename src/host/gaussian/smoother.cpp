@@ -1,12 +1,12 @@
 // The Rauch–Tung–Striebel smoother, and EM on top of it (Shumway and Stoffer 1982).
+#include "host/gaussian/smoother.hpp"
+
 #include <cmath>
 
-#include "host/filter/row_queue.hpp"
 #include "host/gaussian/belief.hpp"
-#include "host/gaussian/kalman.hpp"
 #include "host/io/text.hpp"
 #include "host/model/networks.hpp"
-#include "svmc/offline.hpp"
+#include "host/offline/checkpoints.hpp"
 
 namespace svmc {
 namespace {
@@ -148,59 +148,29 @@ void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed
   fill(spec.emission.noise, noise, Fill::learned);
 }
 
-/// The trials' rows, and the model checked against them and started from all of them.
-Spec prepare(const Model& model, std::span<const Recording> trials, RowQueue& queue) {
-  Entries entries = ModelAccess::entries(model);
-  put(entries, "filter.method", {std::string("kalman"), ""});
-  Spec spec = read_spec(entries);
-  if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
-    refuse("rts and em need linear dynamics and a linear gaussian emission. Filter this model with svmc.");
-  }
-  for (const Recording& trial : trials) {
-    check_recording(trial);
-    for (std::size_t t = 0; t < trial.observations.rows; ++t) {
-      const RowView row{trial.observations.row(t), trial.inputs.row(t), t == 0};
-      if (queue.size() == 0)
-        fit_to_data(spec, static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
-      check_row(spec, row);
-      queue.push(row);
-    }
-  }
-  if (queue.size() == 0) refuse("there are no rows.");
-  start_from_data(spec, queue.as_matrices(spec.channels, spec.inputs), 0);
-  return spec;
-}
-
 }  // namespace
 
-std::vector<Estimate> smooth(const Model& model, std::span<const Recording> trials, const SmoothOptions& options) {
-  if (lower_case(options.method) != "rts") refuse("the smoothing method must be rts, not ", quote(options.method), ".");
-  RowQueue queue;
-  const Spec spec = prepare(model, trials, queue);
-  const Smoothed smoothed = smooth_rows(spec, queue.views());
+std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> rows) {
+  const Smoothed smoothed = smooth_rows(spec, rows);
   Results results;
   for (std::size_t t = 0; t < smoothed.states.size(); ++t)
     smoothed.states[t].describe(results.add(smoothed.log_evidence[t], spec.dim, 0));
   return {results.view().begin(), results.view().end()};
 }
 
-Model fit(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
-  if (lower_case(options.method) != "em") refuse("the fitting method must be em, not ", quote(options.method), ".");
-  if (options.epochs < 0) refuse("epochs cannot be negative.");
-  RowQueue queue;
-  Spec spec = prepare(model, trials, queue);
-  const std::vector<RowView> rows = queue.views();
+Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
+  Checkpoints checkpoints(options, [&] { return spec; });
   double last = -HUGE_VAL;
   for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
     const Smoothed smoothed = smooth_rows(spec, rows);
     const double log_evidence = as_vector(smoothed.log_evidence).sum();
-    if (options.progress) options.progress(epoch, log_evidence);
+    checkpoints.report(epoch, log_evidence);
     if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
     last = log_evidence;
     maximise_dynamics(spec, rows, smoothed);
     maximise_emission(spec, rows, smoothed);
   }
-  return ModelAccess::make(write_spec(spec));
+  return spec;
 }
 
 }  // namespace svmc

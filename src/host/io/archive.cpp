@@ -139,6 +139,12 @@ const std::vector<double>& Archive::array(const std::string& name, std::size_t s
   return array(name);
 }
 
+std::int64_t Archive::count(const std::string& name, double most) const {
+  const double value = array(name, 1)[0];
+  if (!(value >= 0 && value <= most)) refuse("the part ", quote(name), " is out of range.");
+  return static_cast<std::int64_t>(value);
+}
+
 void write_archive(const Archive& archive, const std::filesystem::path& path) {
   static std::atomic<unsigned> saves = 0;
   std::error_code ignored;

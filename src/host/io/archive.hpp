@@ -1,6 +1,7 @@
 // Named texts and arrays in one checksummed file. docs/saved-state.md gives the format.
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <map>
 #include <string>
@@ -16,6 +17,7 @@ struct Archive {
   const std::string& text(const std::string& name) const;
   const std::vector<double>& array(const std::string& name) const;
   const std::vector<double>& array(const std::string& name, std::size_t size) const;
+  std::int64_t count(const std::string& name, double most) const;
 };
 
 /// Writes beside the path, syncs, and renames: whatever happens, the path holds the old file or the new one.

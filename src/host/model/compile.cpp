@@ -176,11 +176,15 @@ class Compiler {
       if (guided && !exact)
         proposal.defence = spec_.emission.kind == EmissionKind::linear ? kDefence : kNonlinearDefence;
     } else {
-      Layers layers = random_layers(dim_ + spec_.channels, spec_.proposal_network.hidden, 2 * dim_, model_.seed, 0);
+      // A particle's network sees its predicted mean; vjf's sees the last posterior's mean and sd, and the inputs.
+      const bool recursive = spec_.method == Method::vjf;
+      const int own = recursive ? 2 * dim_ + spec_.inputs : dim_;
+      Layers layers = random_layers(own + spec_.channels, spec_.proposal_network.hidden, 2 * dim_, model_.seed, 0);
+      if (recursive) layers.back() = {0 * layers.back().weights, 0 * layers.back().offset};
       proposal.kind = math::ProposalKind::network;
       proposal.channel_weights = parameter(layers[0].weights.rightCols(spec_.channels).transpose(), true);
-      layers[0].weights = layers[0].weights.leftCols(dim_).eval();
-      proposal.map = add_map(layers, spec_.proposal_network, model_.work.predicted);
+      layers[0].weights = layers[0].weights.leftCols(own).eval();
+      proposal.map = add_map(layers, spec_.proposal_network, recursive ? work(own) : model_.work.predicted);
       model_.work.proposal_output = work(2 * dim_);
     }
     if (learns_since(0)) model_.learning.proposal_steps = spec_.steps;
@@ -201,6 +205,13 @@ class Compiler {
       dynamics.map.layers[0].input = work(dim_ + spec_.inputs);
       dynamics.map.gain = parameter(given.gain.value, given.gain.learn);
       dynamics.map.rate = parameter(given.rate.value, given.rate.learn);
+    }
+    if (given.kind == DynamicsKind::rbf) {
+      dynamics.map.kind = math::MapKind::rbf;
+      dynamics.map.layers[0].input = work(dynamics.map.layers[0].columns);
+      dynamics.map.basis = {given.rbf.count,
+                            parameter(frames_.state.inner_rows(given.rbf.centres.value), given.rbf.centres.learn),
+                            parameter(given.rbf.widths.value.cwiseInverse(), given.rbf.widths.learn)};
     }
     dynamics.learn_map = learns_since(start);
 
@@ -255,6 +266,8 @@ class Compiler {
     model_.prior_mean = constant(frame.inner_rows(spec_.mean.value.transpose()));
     model_.prior = add_noise(prior);
     model_.dynamics.noise = add_noise(process);
+    if (spec_.dynamics.kind == DynamicsKind::rbf)
+      model_.dynamics.map.basis.metric = constant(frame.scale.cwiseQuotient(spec_.dynamics.rbf.length_scale.value));
     if (spec_.dynamics.kind == DynamicsKind::rnn) {
       model_.dynamics.map.centre = constant(frame.centre);
       model_.dynamics.map.scale = constant(frame.scale);

@@ -25,7 +25,7 @@ const std::map<std::string, Type>& key_types() {
     add("emission", Type::words, {"mean"});
     add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha", "trend_variance"});
     add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
-    add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion"});
+    add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion", "centres", "widths"});
     add("emission", Type::word, {"family"});
     add("emission", Type::number, {"degrees"});
     add("emission", Type::numbers, {"C", "scale"});
@@ -42,7 +42,12 @@ const std::map<std::string, Type>& key_types() {
     add("filter", Type::word, {"method", "resampling"});
     add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
     add("learning", Type::word, {"model_gradient", "frame"});
-    add("learning", Type::number, {"steps", "samples", "rate", "parameter_variance", "parameter_drift"});
+    add("learning", Type::number,
+        {"steps", "samples", "rate", "parameter_variance", "parameter_drift", "noise_penalty"});
+    add("offline", Type::word, {"transition", "covariance", "method"});
+    add("offline", Type::number, {"particles", "subparticles", "window", "batch", "length", "rate"});
+    add("offline", Type::number, {"validation", "patience", "time_steps", "epochs_done"});
+    add("offline", Type::numbers, {"hidden", "networks"});
     return all;
   }();
   return types;

@@ -3,10 +3,15 @@
 namespace svmc {
 namespace {
 
-/// An rnn's weights act on tanh of the state in the user's units; an mlp gives a change of state.
+/// An rnn's weights act on tanh of the state in the user's units; an mlp and an rbf give a change of state.
 std::pair<Frame, Frame> dynamics_frames(const Spec& spec, const Frames& frames) {
   const DynamicsKind kind = spec.dynamics.kind;
   const Frame& state = frames.state;
+  if (kind == DynamicsKind::rbf) {
+    const Vec units =
+        stacked(Vec::Ones(1), frames.inputs.scale).transpose().replicate(spec.dynamics.rbf.count, 1).reshaped();
+    return {{Vec::Zero(units.size()), units}, state.uncentred()};
+  }
   return {
       kind == DynamicsKind::rnn ? Frame::identity(spec.dim).followed_by(frames.inputs) : argument_frame(spec, frames),
       kind == DynamicsKind::mlp ? state.uncentred() : state};
@@ -50,8 +55,9 @@ void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner) {
   const auto [in, out] = dynamics_frames(spec, frames);
   Layers layers = inside(inner, in.inverse(), out.inverse());
   if (spec.dynamics.input_weights.used()) {
-    fill(spec.dynamics.input_weights, layers[0].weights.rightCols(spec.inputs * spec.input_rows()), Fill::learned);
-    layers[0].weights = layers[0].weights.leftCols(spec.dim * spec.lags).eval();
+    const Index driven = spec.dynamics.input_weights.value.cols();
+    fill(spec.dynamics.input_weights, layers[0].weights.rightCols(driven), Fill::learned);
+    layers[0].weights = layers[0].weights.leftCols(layers[0].weights.cols() - driven).eval();
   }
   fill(spec.dynamics.network, layers, Fill::learned);
 }

@@ -105,6 +105,11 @@ class KeyReader {
     return has(table + ".learn") && std::ranges::count(std::get<Words>(entries_.at(table + ".learn").value), what) > 0;
   }
 
+  /// Passes a table on unread.
+  void keep(const std::string& table) {
+    for (const std::string& name : names_in(table)) setting(concat(table, '.', name), {});
+  }
+
   void refuse_leftovers() {
     for (const auto& [key, entry] : entries_) {
       if (key.ends_with(".learn")) {

@@ -33,6 +33,11 @@ Spec with_learned_values(Spec spec, const Program& program, std::span<const doub
   take_parameters(spec.emission.formulas, values, model.emission.map);
   if (dynamics.learn_map && dynamics.map.depth > 0) {
     take_dynamics(spec, frames, read_layers(values, dynamics.map));
+    const math::RadialBasis& basis = dynamics.map.basis;
+    const Mat centres = read_vector(values, basis.centres, basis.count * model.dim).reshaped(model.dim, basis.count);
+    fill(spec.dynamics.rbf.centres, frames.state.user_rows(centres.transpose()), Fill::learned);
+    fill(spec.dynamics.rbf.widths,
+         read_vector(values, basis.sharpness, basis.count).cwiseAbs().cwiseMax(1e-30).cwiseInverse(), Fill::learned);
     fill(spec.dynamics.gain, read_vector(values, dynamics.map.gain, 1), Fill::learned);
     fill(spec.dynamics.rate, read_vector(values, dynamics.map.rate, 1), Fill::learned);
   }

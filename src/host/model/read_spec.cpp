@@ -153,13 +153,33 @@ GpSpec read_gp(KeyReader& reader) {
   return gp;
 }
 
+/// Widths that are given are in the user's units, unless a length scale is given too.
+RbfSpec read_rbf(KeyReader& reader, const Param& weights) {
+  RbfSpec rbf{0, reader.learnable("dynamics.centres", Form::matrix), reader.learnable("dynamics.widths", Form::vector),
+              reader.constant("dynamics.length_scale", Form::vector)};
+  if (rbf.centres.given() && rbf.centres.rank == 0) {
+    rbf.count = reader.whole("dynamics.centres", 0, 1, kMaxInducing);
+    rbf.centres.value = Mat();
+    rbf.centres.learn = true;
+  } else {
+    const Index implied = rbf.centres.given() ? rbf.centres.value.rows()
+                          : weights.rank == 2 ? weights.value.cols()
+                                              : 20;
+    if (implied > kMaxInducing) refuse(rbf.centres.name(), " has more than ", kMaxInducing, " centres.");
+    rbf.count = static_cast<int>(implied);
+  }
+  if (rbf.widths.given() && !rbf.length_scale.given()) rbf.length_scale.value = Mat::Ones(1, 1);
+  return rbf;
+}
+
 DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
   DynamicsSpec dynamics;
   const DynamicsKind usual = reader.has("dynamics.next")  ? DynamicsKind::formula
                              : method == Method::dual_ekf ? DynamicsKind::mlp
-                             : method >= Method::kalman   ? DynamicsKind::linear
+                             : method == Method::vjf      ? DynamicsKind::rbf
+                             : is_gaussian(method)        ? DynamicsKind::linear
                                                           : DynamicsKind::gp;
-  dynamics.kind = reader.choice("dynamics.kind", {"gp", "linear", "rnn", "mlp", "formula"}, usual);
+  dynamics.kind = reader.choice("dynamics.kind", {"gp", "linear", "rnn", "mlp", "formula", "rbf"}, usual);
   dynamics.noise = reader.learnable("dynamics.noise", Form::variance);
   if (dynamics.kind == DynamicsKind::gp) {
     dynamics.gp = read_gp(reader);
@@ -167,9 +187,15 @@ DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
     dynamics.network = read_mlp(reader, "dynamics");
   } else if (dynamics.kind != DynamicsKind::formula) {
     dynamics.network.layers = {
-        read_layer(reader, "dynamics", dynamics.kind == DynamicsKind::rnn ? "W" : "A", "offset")};
+        read_layer(reader, "dynamics", dynamics.kind == DynamicsKind::linear ? "A" : "W", "offset")};
     dynamics.input_weights = reader.learnable("dynamics.B", Form::matrix);
     if (!dynamics.input_weights.given()) dynamics.input_weights.key.clear();  // until the data prove to have inputs
+  }
+  if (dynamics.kind == DynamicsKind::rbf) {
+    Param& offset = dynamics.network.layers[0].offset;
+    dynamics.rbf = read_rbf(reader, dynamics.network.layers[0].weights);
+    if (!offset.given()) offset.value = Mat::Zero(1, 1);
+    offset.learn = reader.asks_to_learn("dynamics", "offset");
   }
   if (dynamics.kind == DynamicsKind::rnn) {
     dynamics.gain = reader.learnable("dynamics.gain", Form::scalar);
@@ -200,9 +226,14 @@ EmissionSpec read_emission(KeyReader& reader) {
 }
 
 void read_running(KeyReader& reader, Spec& spec) {
-  spec.proposal = reader.choice<ProposalKind>("proposal.kind", {"guided", "mlp", "linear", "scaled", "bootstrap"});
+  spec.proposal = reader.choice("proposal.kind", {"guided", "mlp", "linear", "scaled", "bootstrap"},
+                                spec.method == Method::vjf ? ProposalKind::mlp : ProposalKind::guided);
   if (spec.proposal == ProposalKind::mlp) spec.proposal_network = read_network_shape(reader, "proposal", {100});
   if (spec.method == Method::bootstrap) spec.proposal = ProposalKind::bootstrap;
+  if (spec.method == Method::vjf && spec.proposal != ProposalKind::mlp && spec.proposal != ProposalKind::linear) {
+    spec.proposal = ProposalKind::mlp;  // a model that was written for a particle filter
+    spec.proposal_network.hidden = {100};
+  }
   spec.particles = reader.whole<std::int64_t>("filter.particles", spec.particles, 1, kMaxParticles);
   spec.resampling =
       reader.choice<math::Resampling>("filter.resampling", {"systematic", "stratified", "multinomial", "residual"});
@@ -225,10 +256,11 @@ void read_frame(KeyReader& reader, Spec& spec) {
 void read_lags(KeyReader& reader, Spec& spec) {
   spec.lags = reader.whole("state.lags", 1, 1, kMaxLags);
   if (spec.lags == 1) return;
-  if (spec.dynamics.kind == DynamicsKind::rnn || spec.dynamics.kind == DynamicsKind::formula)
-    refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. In formulas, carry the past in more states.");
+  const DynamicsKind kind = spec.dynamics.kind;
   if (spec.method >= Method::kalman)
     refuse(reader.name("state.lags"), " needs a particle filter. Use the svmc method.");
+  if (kind != DynamicsKind::gp && kind != DynamicsKind::linear && kind != DynamicsKind::mlp)
+    refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. In formulas, carry the past in more states.");
 }
 
 /// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not. The guided
@@ -239,11 +271,14 @@ void read_learning(KeyReader& reader, Spec& spec) {
   });
   spec.model_gradient = reader.choice("learning.model_gradient", {"cloud", "samples", "stratified"},
                                       dynamics_learn ? math::ModelGradient::cloud : math::ModelGradient::stratified);
-  const bool wide = spec.proposal == ProposalKind::guided && spec.model_gradient != math::ModelGradient::samples;
+  const bool wide = spec.method == Method::vjf ||
+                    (spec.proposal == ProposalKind::guided && spec.model_gradient != math::ModelGradient::samples);
   spec.steps = reader.whole("learning.steps", wide ? 1 : 5, 0, 1'000'000);
-  spec.samples = reader.whole("learning.samples", wide ? 16 : 4, 1, 4096);
+  spec.samples = reader.whole("learning.samples", spec.method == Method::vjf ? 8 : wide ? 16 : 4, 1, 4096);
   spec.rate = reader.number("learning.rate", spec.rate, 0, 10);
   read_frame(reader, spec);
+  if (spec.method == Method::vjf || reader.has("learning.noise_penalty"))
+    spec.noise_penalty = reader.number("learning.noise_penalty", spec.noise_penalty, 0, 1e9);
   if (spec.method == Method::dual_ekf || reader.has("learning.parameter_variance") ||
       reader.has("learning.parameter_drift")) {
     spec.parameter_variance = reader.number("learning.parameter_variance", spec.parameter_variance, 0, 1e6);
@@ -271,7 +306,8 @@ int read_dim(KeyReader& reader, const Spec& spec) {
 Spec read_spec(const Entries& entries) {
   Spec spec;
   KeyReader reader(entries, spec.settings);
-  spec.method = reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf"});
+  spec.method =
+      reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf", "vjf"});
   spec.mean = reader.constant("state.mean", Form::vector);
   spec.variance = reader.constant("state.variance", Form::variance);
   spec.dynamics = read_dynamics(reader, spec.method);
@@ -286,6 +322,7 @@ Spec read_spec(const Entries& entries) {
         reader, "emission", spec.emission.varying_noise ? Words{"mean", "noise"} : Words{"mean"}, spec.dim);
   }
   read_learning(reader, spec);
+  reader.keep("offline");
   reader.refuse_leftovers();
   return spec;
 }

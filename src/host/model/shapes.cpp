@@ -102,12 +102,21 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   if (both.count > kMaxDim + kMaxInputs)
     refuse("the dynamics would have ", both.count, " arguments; the limit is ", kMaxDim + kMaxInputs,
            ". Use fewer state.lags.");
-  if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn)) {
+  const bool radial = dynamics.kind == DynamicsKind::rbf;
+  if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn || radial)) {
     dynamics.input_weights.key = "dynamics.B";
   }
-  fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : states, dim);
+  RbfSpec& rbf = dynamics.rbf;
+  const Size bases{rbf.count, concat("there are ", count_of(rbf.count, "centre"))};
+  const Size pairs{bases.count * spec.inputs, concat(bases.reason, " and ", inputs.reason), choose};
+  fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : radial ? bases : states, dim);
   fit_formulas(dynamics.formulas, dynamics.formulas.graph.outputs.size(), dim, spec.inputs);
-  fit_matrix(dynamics.input_weights, dim, inputs);
+  fit_matrix(dynamics.input_weights, dim, radial ? pairs : inputs);
+  fit_matrix(rbf.centres, bases, dim);
+  fit_vector(rbf.widths, bases);
+  fit_vector(rbf.length_scale, dim);
+  require_sign(rbf.widths, false);
+  require_sign(rbf.length_scale, false);
   fit_variance(dynamics.noise, dim, true);
 
   GpSpec& gp = dynamics.gp;
@@ -171,7 +180,8 @@ int implied_channels(const Spec& spec) {
 int implied_inputs(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
   const Param& inputs = dynamics.input_weights;
-  if (inputs.given()) return static_cast<int>(inputs.value.size() / spec.dim / spec.input_rows());
+  if (inputs.given())
+    return static_cast<int>(inputs.value.size() / spec.dim / std::max(spec.input_rows(), dynamics.rbf.count));
   const Mat& both =
       dynamics.kind == DynamicsKind::mlp ? dynamics.network.layers[0].weights.value : dynamics.gp.inducing.value;
   const auto named = [](const FormulaSpec& formulas) { return formulas.graph.count(FormulaGraph::Kind::input); };

@@ -27,7 +27,8 @@ std::vector<Param*> Spec::params() {
   for (NetworkSpec* network : {&dynamics.network, &emission.network}) {
     for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
   }
-  all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend});
+  all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend, &dynamics.rbf.centres, &dynamics.rbf.widths,
+                         &dynamics.rbf.length_scale});
   for (FormulaSpec* formulas : {&dynamics.formulas, &emission.formulas}) {
     for (Param& parameter : formulas->parameters) all.push_back(&parameter);
   }

@@ -68,10 +68,19 @@ struct FormulaSpec {
   std::vector<double> evaluate(const Vec& state, const Vec& inputs, double time) const;
 };
 
-enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf };
-enum class DynamicsKind { gp, linear, rnn, mlp, formula };
+enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, vjf };
+enum class DynamicsKind { gp, linear, rnn, mlp, formula, rbf };
 enum class EmissionKind { linear, mlp, formula };
 enum class ProposalKind { guided, mlp, linear, scaled, bootstrap };
+
+inline bool is_gaussian(Method method) { return method >= Method::kalman && method <= Method::dual_ekf; }
+
+struct RbfSpec {
+  int count = 0;  ///< of the basis functions
+  Param centres;
+  Param widths;
+  Param length_scale;
+};
 
 struct GpSpec {
   int count = 0;  ///< of inducing points to place; 0 for the default
@@ -99,6 +108,7 @@ struct DynamicsSpec {
   Param gain;
   Param rate;
   GpSpec gp;
+  RbfSpec rbf;
   FormulaSpec formulas;
   Param noise;
 };
@@ -146,6 +156,7 @@ struct Spec {
   bool anchored = false;
   double parameter_variance = 0.1;
   double parameter_drift = 1e-6;
+  double noise_penalty = 10;
 
   Entries settings;  ///< every key that is not a Param, with its default filled in
 

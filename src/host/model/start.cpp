@@ -55,6 +55,16 @@ void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
   frames.needs_double = squared_distance > 1e10;
 }
 
+/// Changes the state's units so that each column of the loadings has norm 1.
+void normalise_loadings(Spec& spec, Path& path, Frame& state) {
+  Mat& loadings = spec.emission.network.layers[0].weights.value;
+  Vec norms = loadings.colwise().norm();
+  norms = (norms.array() > 0).select(norms, 1);
+  loadings *= norms.cwiseInverse().asDiagonal();
+  path.states *= norms.asDiagonal();
+  state = {state.centre.cwiseProduct(norms), state.scale.cwiseProduct(norms)};
+}
+
 }  // namespace
 
 Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times) {
@@ -116,15 +126,19 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Dir
     if (own_units && spec.variance.given() && spec.variance.diagonal().minCoeff() > 0)
       frames.state.scale = spec.variance.diagonal().cwiseSqrt();
     if (own_units) path.states = frames.state.user_rows(path.states);
+    const bool unit_loadings =
+        spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
+    start_emission(spec, rows, path, seed);
+    if (unit_loadings) normalise_loadings(spec, path, frames.state);
     fill(spec.mean, frames.state.centre);
     fill(spec.variance, frames.state.scale.cwiseAbs2());
-    start_emission(spec, rows, path, seed);
     start_dynamics(spec, rows, path, seed);
   }
   frames.channels = channel_frame(spec, frames.state);
   const NetworkSpec& dynamics = spec.dynamics.network;
-  if (pins_centre(dynamics) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
-  if (pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
+  const bool radial = spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
+  if ((!radial && pins_centre(dynamics)) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
+  if (radial || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
     frames.inputs = frames.inputs.uncentred();
   return frames;
 }

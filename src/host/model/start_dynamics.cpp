@@ -92,8 +92,8 @@ Mat start_map(Spec& spec, const Moves& moves, std::uint64_t seed) {
 }
 
 /// A grid over ±2.5 sd where one is affordable. Otherwise each point is the row furthest from those before it.
-Mat place_inducing(const Moves& moves, int count) {
-  const Index size = moves.from.cols();
+Mat place_points(const Mat& rows, const Frame& frame, int count) {
+  const Index size = rows.cols();
   if (count == 0) count = size == 1 ? 12 : size == 2 ? 25 : 40;
   const auto side = static_cast<Index>(std::round(std::pow(count, 1.0 / static_cast<double>(size))));
   Mat points(count, size);
@@ -102,12 +102,11 @@ Mat place_inducing(const Moves& moves, int count) {
       for (Index i = 0, rest = m; i < size; ++i, rest /= side)
         points(m, i) = 5.0 * static_cast<double>(rest % side) / static_cast<double>(side - 1) - 2.5;
     }
-    return moves.frame.user_rows(points);
+    return frame.user_rows(points);
   }
   // Scattered candidates stand in when the rows are too few, or too alike.
   const Mat scattered = 2 * std::sqrt(size) * random_layers(size, {}, count, 0, 3)[0].weights;
-  const Mat candidates =
-      side_by_side(1.2 * moves.frame.inner_rows(moves.from).transpose(), scattered.transpose() / 2).transpose();
+  const Mat candidates = side_by_side(1.2 * frame.inner_rows(rows).transpose(), scattered.transpose() / 2).transpose();
   Vec distance = Vec::Constant(candidates.rows(), std::numeric_limits<double>::infinity());
   for (Index m = 0; m < count; ++m) {
     Index chosen = 0;
@@ -115,7 +114,23 @@ Mat place_inducing(const Moves& moves, int count) {
     points.row(m) = candidates.row(chosen);
     distance = distance.cwiseMin((candidates.rowwise() - points.row(m)).rowwise().squaredNorm());
   }
-  return moves.frame.user_rows(points);
+  return frame.user_rows(points);
+}
+
+/// Like a network, it starts as the identity. Each function is about as wide as its nearest neighbour is far.
+void start_rbf(Spec& spec, const Moves& moves) {
+  RbfSpec& rbf = spec.dynamics.rbf;
+  const Frame state{moves.frame.centre.head(spec.dim), moves.frame.scale.head(spec.dim)};
+  fill(rbf.centres, place_points(moves.from.leftCols(spec.dim), state, rbf.count));
+  fill(rbf.length_scale, state.scale);
+  const Mat centres = rbf.centres.value * rbf.length_scale.value.col(0).cwiseInverse().asDiagonal();
+  const Vec nearest = Vec::NullaryExpr(rbf.count, [&](Index i) {
+    const Vec distances = (centres.rowwise() - centres.row(i)).rowwise().norm();
+    return (distances.array() > 0).select(distances, std::max(distances.maxCoeff(), 1.0)).minCoeff();
+  });
+  fill(rbf.widths, Vec::Constant(rbf.count, nearest.mean()));
+  fill(spec.dynamics.network.layers[0].weights, Mat::Zero(spec.dim, rbf.count));
+  fill(spec.dynamics.input_weights, Mat::Zero(spec.dim, static_cast<Index>(rbf.count) * spec.inputs));
 }
 
 struct KernelFit {
@@ -144,7 +159,7 @@ KernelFit weigh_kernel(const Moves& moves, const Mat& features, const Vec& prior
 
 void start_gp(DynamicsSpec& dynamics, const Moves& moves) {
   GpSpec& gp = dynamics.gp;
-  fill(gp.inducing, place_inducing(moves, gp.count));
+  fill(gp.inducing, place_points(moves.from, moves.frame, gp.count));
   KernelFit best;
   for (const double length : {2.0, 1.0, 1.4, 3.0, 4.5}) {
     GpSpec tried = gp;
@@ -180,8 +195,9 @@ void start_gp(DynamicsSpec& dynamics, const Moves& moves) {
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
   const Moves moves = collect_moves(spec, rows, path);
   if (spec.dynamics.kind == DynamicsKind::gp) return start_gp(spec.dynamics, moves);
-  const Mat residuals = start_map(spec, moves, seed);
-  fill(spec.dynamics.noise, moves.noise(residuals));
+  const bool radial = spec.dynamics.kind == DynamicsKind::rbf;
+  if (radial) start_rbf(spec, moves);
+  fill(spec.dynamics.noise, moves.noise(radial ? moves.change : start_map(spec, moves, seed)));
 }
 
 }  // namespace svmc

@@ -45,7 +45,7 @@ std::string as_toml(const Value& value) {
 
 std::string to_toml(const Entries& entries) {
   std::string text;
-  for (const std::string table : {"state", "dynamics", "emission", "proposal", "filter", "learning"}) {
+  for (const std::string table : {"state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
       if (key.starts_with(table + ".")) body += concat(key.substr(table.size() + 1), " = ", as_toml(entry.value), "\n");

@@ -1,0 +1,15 @@
+#include "host/cpu/threads.hpp"
+
+#include <pthread.h>
+
+#include <atomic>
+
+namespace svmc {
+
+bool may_use_threads() {
+  static std::atomic<bool> forked = false;
+  static const bool watching = ::pthread_atfork(nullptr, nullptr, [] { forked = true; }) == 0;
+  return watching && !forked;
+}
+
+}  // namespace svmc

@@ -1,0 +1,62 @@
+#include "host/filter/preparation.hpp"
+
+#include "host/filter/estimator.hpp"
+#include "host/io/text.hpp"
+#include "host/model/start.hpp"
+#include "host/variational/settings.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr int kMostThreads = 4096;
+
+HeldRows as_matrices(const Spec& spec, std::span<const RowView> rows) {
+  HeldRows held{Mat(rows.size(), spec.channels), Mat(rows.size(), spec.inputs), {}};
+  for (Index t = 0; t < std::ssize(rows); ++t) {
+    held.observations.row(t) = as_vector(rows[t].observation);
+    held.inputs.row(t) = as_vector(rows[t].inputs);
+    held.restarts.push_back(rows[t].restart);
+  }
+  return held;
+}
+
+/// The spec goes out to its keys and back, as it will when it is saved, so a resumed filter has the same bits.
+std::pair<Spec, Frames> start_along(const Spec& spec, const HeldRows& held, std::uint64_t seed, Directions directions) {
+  Spec filled = spec;
+  Frames units = start_from_data(filled, held, seed, directions);
+  if (!spec.left_out().empty()) {
+    filled = read_spec(write_spec(filled));
+    fit_to_data(filled, spec.channels, spec.inputs);
+  }
+  return {std::move(filled), std::move(units)};
+}
+
+}  // namespace
+
+Spec spec_with_options(const Model& model, const Options& options) {
+  Entries entries = ModelAccess::entries(model);
+  if (options.method) put(entries, "filter.method", {*options.method, ""});
+  if (options.particles) put(entries, "filter.particles", {scalar(static_cast<double>(*options.particles)), ""});
+  if (options.ess_threshold) put(entries, "filter.ess_threshold", {scalar(*options.ess_threshold), ""});
+  if (options.threads < 0 || options.threads > kMostThreads)
+    refuse("threads must be from 0 to ", kMostThreads, ", not ", options.threads, ".");
+  return read_spec(entries);
+}
+
+std::pair<Spec, Frames> complete(const Spec& spec, std::span<const RowView> rows, const std::string& method,
+                                 const Options& options) {
+  if (const auto networks = variational::carried_networks(spec, method); networks && spec.left_out().empty())
+    return {spec, networks->frames};
+  Spec fresh = spec;
+  if (!spec.left_out().empty()) fresh.settings.erase("offline.networks");  // they belong to another frame
+  const HeldRows held = as_matrices(spec, rows);
+  std::pair chosen = start_along(fresh, held, options.seed, Directions::largest);
+  if (!has_two_starts(spec, held)) return chosen;
+  std::pair other = start_along(fresh, held, options.seed, Directions::slowest);
+  const auto score = [&](const std::pair<Spec, Frames>& start) {
+    return audition(start.first, start.second, options, rows);
+  };
+  return score(other) > score(chosen) ? other : chosen;
+}
+
+}  // namespace svmc

@@ -1,0 +1,34 @@
+// Forward filtering, backward sampling, in time linear in the particles.
+//
+// A trajectory steps back to its particle's ancestor, which is already a draw from the backward kernel, and then takes
+// a few Metropolis steps with proposals drawn by the filter's weights (Bunch and Godsill 2013; Dau and Chopin 2023).
+#pragma once
+
+#include "host/filter/follower.hpp"
+
+namespace svmc {
+
+class BackwardSampler final : public Follower {
+ public:
+  /// `model` is the one that the filter holds fixed, and `rows` are those that it will be given.
+  BackwardSampler(HostModel model, std::span<const RowView> rows, std::uint64_t seed)
+      : model_(std::move(model)), rows_(rows), seed_(seed) {}
+
+  void see(Generation generation) override;
+  std::vector<Estimate> finish();
+
+ private:
+  void sample_trial();
+  void step_back(const Generation& later, const Particles& earlier, std::vector<std::uint32_t>& lines);
+
+  HostModel model_;
+  std::span<const RowView> rows_;
+  std::uint64_t seed_;
+  std::vector<Generation> trial_;
+  std::vector<Estimate> smoothed_;
+};
+
+/// Refuses a model whose transition has no density, or a trial whose history would not fit in memory.
+void check_backward_sampling(const Spec& spec, std::size_t longest_trial);
+
+}  // namespace svmc

@@ -1,0 +1,120 @@
+// VSMC and SVO: Adam on the gradients that a Sweeper finds, and the posterior that it draws.
+#include <cmath>
+
+#include "host/analysis/moments.hpp"
+#include "host/io/text.hpp"
+#include "host/variational/assembly.hpp"
+#include "host/variational/learner.hpp"
+
+namespace svmc::variational {
+namespace {
+
+/// A Reader sees a row's channels, counts by their roots, then its inputs, then the share of channels that have a
+/// value.
+EncodedRows encode_rows(const Problem& problem, const Program& program) {
+  constexpr double kFurthest = 10;
+  const math::Layout& model = program.layout;
+  RowEncoder encoder(problem.spec, program);
+  EncodedRows all{std::vector<double>(problem.rows.size() * model.row.size), {}, {}};
+  std::span<double> out = all.rows;
+  for (const RowView& row : problem.rows) {
+    all.constants.push_back(encoder.encode(row, out.first(model.row.size)));
+    double seen = 0;
+    for (const double y : out.subspan(model.row.observation - model.row.restart, model.channels)) {
+      const double feature = std::isnan(y) ? 0 : problem.spec.emission.counts() ? std::sqrt(y) : y;
+      all.features.push_back(std::clamp(feature, -kFurthest, kFurthest));
+      seen += std::isnan(y) ? 0 : 1;
+    }
+    for (const double u : out.subspan(model.row.inputs - model.row.restart, model.inputs))
+      all.features.push_back(std::clamp(u, -kFurthest, kFurthest));
+    all.features.push_back(seen / model.channels);
+    out = out.subspan(model.row.size);
+  }
+  return all;
+}
+
+int longest_of(const Problem& problem) { return std::ranges::max(problem.trials, {}, &Piece::length).length; }
+
+class ParticleLearner final : public Learner {
+ public:
+  ParticleLearner(const Problem& problem, const Options& options)
+      : problem_(problem),
+        assembly_(assemble(problem.spec, problem.frames, problem.settings, options)),
+        values_(assembly_.program.values),
+        rates_(values_.size()),
+        gradient_(values_.size()),
+        first_moments_(values_.size()),
+        second_moments_(values_.size()) {
+    const int length = problem.settings.length;
+    sweeper_ = make_sweeper(assembly_.plan, encode_rows(problem, assembly_.program),
+                            length > 0 ? std::min(length, longest_of(problem)) : longest_of(problem),
+                            problem.settings.batch, options);
+  }
+
+  std::vector<double> learn(std::span<const Piece> pieces, std::uint64_t pass, double pace) override {
+    std::vector<double> totals = sweeper_->run(values_, pieces, pass, gradient_, {});
+    std::ranges::transform(assembly_.program.rates, rates_.begin(), [&](double rate) { return pace * rate; });
+    math::State<double> state{};
+    state.status = &status_;
+    state.values = values_.data();
+    state.rates = rates_.data();
+    state.floors = assembly_.program.floors.data();
+    state.first_moments = first_moments_.data();
+    state.second_moments = second_moments_.data();
+    state.sums = gradient_.data();
+    reference_programs.climb(assembly_.plan, state);
+    return totals;
+  }
+
+  std::vector<double> score(std::span<const Piece> pieces) override {
+    return sweeper_->run(values_, pieces, 0, {}, {});
+  }
+
+  Spec learned() const override { return assembly_.describe(problem_.spec, problem_.settings.method, values_); }
+
+ private:
+  const Problem& problem_;
+  Assembly assembly_;
+  std::vector<double> values_;
+  std::vector<double> rates_;
+  std::vector<double> gradient_;
+  std::vector<double> first_moments_;
+  std::vector<double> second_moments_;
+  math::Status status_;
+  std::unique_ptr<Sweeper> sweeper_;
+};
+
+}  // namespace
+
+std::unique_ptr<Learner> make_particle_learner(const Problem& problem, const Options& options) {
+  return std::make_unique<ParticleLearner>(problem, options);
+}
+
+bool has_proposals(const Problem& problem) {
+  const Assembly assembly = assemble(problem.spec, problem.frames, problem.settings, {});
+  return assembly.trained || assembly.networks.begin == assembly.networks.end;
+}
+
+std::vector<Estimate> smooth(const Problem& problem, const Options& options) {
+  constexpr std::int64_t kTrajectories = 100;  // SVO's cost grows as their square
+  Settings settings = problem.settings;
+  settings.particles = options.particles.value_or(settings.subparticles > 0 ? kTrajectories : problem.spec.particles);
+  const Assembly assembly = assemble(problem.spec, problem.frames, settings, options);
+  std::vector<Estimate> estimates(problem.rows.size());
+  const auto describe_row = [&](std::size_t row, Particles& cloud, double log_evidence) {
+    cloud.states = from_eigen(problem.frames.state.user_rows(to_eigen(cloud.states)));
+    estimates[row] = {.step = static_cast<std::int64_t>(row) + 1, .log_evidence = log_evidence};
+    describe(cloud, estimates[row]);
+  };
+  const std::vector<double> totals = make_sweeper(assembly.plan, encode_rows(problem, assembly.program),
+                                                  longest_of(problem), static_cast<int>(problem.trials.size()), options)
+                                         ->run(assembly.program.values, problem.trials, 0, {}, describe_row);
+  for (std::size_t trial = 0; trial < totals.size(); ++trial) {
+    if (!std::isfinite(totals[trial]))
+      refuse<NoFitError>("no particle fits a row of trial ", trial + 1,
+                         ". Check its values, and that the dynamics are stable.");
+  }
+  return estimates;
+}
+
+}  // namespace svmc::variational

@@ -1,0 +1,159 @@
+// One step of variational joint filtering (Zhao and Park 2017, Algorithm 1), with a sample in each lane.
+//
+// A network turns the last posterior and the row into the next posterior, a diagonal Gaussian. Its weights and the
+// model's then climb eq. 7, in which the last posterior is a constant.
+#pragma once
+
+#include "host/variational/parts.hpp"
+
+namespace svmc::variational {
+
+template <class Team>
+struct Recognition {
+  using L = typename Team::Lanes;
+  using S = Scalar<L>;
+  using T = Real<L>;
+
+  const Plan& plan;
+  const math::State<S>& state;
+  const Arrival<S>& arrival;
+  const math::Layout& model = plan.model;
+  int dim = model.dim;
+  int samples = model.learning.samples;
+  Gaussians<L> gaussians{dim};
+  Tile<L> tile{model, state.values, L::array(state.team_work)};
+  Array<L> last = tile.at(plan.leading);
+  Array<L> next = tile.at(plan.proposal);
+  Array<L> moved = tile.at(plan.transition);
+  Array<L> before = tile.at(model.work.spread);  ///< the samples of x_{t−1}
+
+  SVMC_PART Terms run() const {
+    open_row<Team>(model, state.values, arrival.row, arrival.time);
+    tile.restarts() ? transition(tile, plan, before, last) : math::copy(last, arrival.belief, 2 * dim);
+    const int tiles = (samples + L::width - 1) / L::width;
+    for (int i = 0; i < tiles && arrival.predictions != nullptr; ++i) predict(i);
+    bool seen = false;
+    for (int c = 0; c < model.channels; ++c) seen = seen || !math::is_missing(state.values[model.row.observation + c]);
+    if (!seen) return coast(tiles);
+
+    recognise();
+    Terms terms;
+    math::clear<L>(tile.adjoint(plan.proposal), 2 * dim);
+    for (int i = 0; i < tiles; ++i) weigh(i, terms);
+    terms.reconstruction += math::log_noise_normaliser(model, state.values);
+    for (int j = 0; j < dim; ++j) {
+      const S penalty = plan.noise_penalty * exp(state.values[model.dynamics.log_variance + j]) / S(2 * dim);
+      terms.entropy += arrival.next_belief[dim + j] / 2;
+      terms.penalty -= penalty;
+      state.sums[model.dynamics.log_variance + j] -= arrival.share * penalty;
+    }
+    if (arrival.share > 0) pull_network();
+    return terms;
+  }
+
+ private:
+  SVMC_INLINE T mean_weight(int i) const { return in_first_lanes<L>(i, samples, T(S(1) / static_cast<S>(samples)), 0); }
+
+  SVMC_INLINE void draw(Array<L> gaussian, int i, int set, Array<L> out) const {
+    draw_normals<L>({model.seed, arrival.step, math::Purpose::training_move}, i, set, tile.at(model.work.normal), dim);
+    gaussians.draw(gaussian, tile.at(model.work.normal), out);
+  }
+
+  SVMC_PART void predict(int i) const {
+    draw(last, i, 0, before);
+    math::expect_observation(tile, arrival.step, L::indices(i), before, mean_weight(i),
+                             math::Gradient<L>{arrival.predictions, L::width});
+  }
+
+  /// A row with no value is not shown to the network: the posterior is the prediction's mean and variance.
+  SVMC_INLINE Terms coast(int tiles) const {
+    S* const mean = arrival.next_belief;
+    S* const variance = mean + dim;
+    transition(tile, plan, last, next);
+    for (int j = 0; j < dim; ++j) {
+      mean[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));
+      variance[j] = 0;
+    }
+    for (int i = 0; i < tiles; ++i) {
+      draw(last, i, 0, before);
+      transition(tile, plan, before, moved);
+      for (int j = 0; j < dim; ++j)
+        L::add_sum(variance[j], mean_weight(i) * ((moved[j] - next[j]) * (moved[j] - next[j]) + exp(moved[dim + j])));
+    }
+    for (int j = 0; j < dim; ++j) variance[j] = log(variance[j]);
+    return {};
+  }
+
+  /// The bounds are in sds of the state. They keep one outlier from spoiling the rows that follow.
+  SVMC_INLINE void recognise() const {
+    const math::Map& map = model.proposal.map;
+    const Array<L> input = tile.at(map.input);
+    math::refresh_proposal(Team{}, model, state);
+    math::copy(input, last, dim);
+    for (int j = 0; j < dim; ++j) input[dim + j] = gaussians.sd(last, j);
+    math::copy(input + 2 * dim, state.values + model.row.inputs, model.inputs);
+    run_map(tile, map, next, 2 * dim);
+    for (int j = 0; j < dim; ++j) {
+      next[j] = math::clamped(next[j] + last[j], T(-30), T(30));
+      next[dim + j] = math::clamped(next[dim + j], T(-25), T(4));
+    }
+    for (int j = 0; j < 2 * dim; ++j) arrival.next_belief[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));
+  }
+
+  /// One tile's share of the reconstruction and the dynamics' terms, and of the gradient of those and the entropy.
+  SVMC_PART void weigh(int i, Terms& terms) const {
+    const Through<math::Gradient<L>> sink{{state.sums, L::width}};
+    const T weight = arrival.share * mean_weight(i);
+    const Array<L> sample = tile.at(model.work.state);
+    const Array<L> by_next = tile.adjoint(plan.proposal);
+    const Array<L> by_moved = tile.adjoint(plan.transition);
+    draw(next, i, 1, sample);
+    terms.reconstruction += sum_of_lanes<L>(mean_weight(i) * variational::log_likelihood(tile));
+    draw(last, i, 0, before);
+    transition(tile, plan, before, moved);
+    T expected = gaussians.log_density(moved, next);
+    for (int j = 0; j < dim; ++j) {
+      const T doubt = T(0.5F) * exp(next[dim + j] - moved[dim + j]);
+      expected -= doubt;
+      by_moved[j] = T(0);
+      by_moved[dim + j] = weight * doubt;
+      by_next[dim + j] -= weight * doubt;
+    }
+    terms.dynamics += sum_of_lanes<L>(mean_weight(i) * expected);
+    if (arrival.share == 0) return;
+    gaussians.pull_log_density(moved, next, weight, by_moved, by_next);
+    pull_transition(tile, plan, by_moved, tile.adjoint(model.work.spread), sink);
+    pull_log_likelihood(tile, weight, sink);
+    gaussians.pull_draw(next, sample, tile.adjoint(model.work.state), weight, by_next);
+  }
+
+  /// The first layer's bias takes its gradient by way of used_bias, so that this row's share can reach y's weights.
+  SVMC_INLINE void pull_network() const {
+    math::Map map = model.proposal.map;
+    math::Layer& first = map.layers[0];
+    const int bias = first.bias;
+    first.bias = first.used_bias;
+    pull_map(tile, map, tile.adjoint(plan.proposal), 2 * dim,
+             Through<math::Gradient<L>>{{state.sums, L::width}, true, false});
+    math::pull_channels(Team{}, model, state, first.used_bias);
+    add_to(state.sums + bias, state.sums + first.used_bias, first.rows);
+    math::clear_sums(Team{}, state, {first.used_bias, first.used_bias + first.rows});
+  }
+};
+
+/// Gives each column of the loadings norm 1, in the user's units.
+template <class S>
+SVMC_INLINE void normalise_loadings(const Plan& plan, S* values) {
+  const int dim = plan.model.dim;
+  const int channels = plan.model.channels;
+  const S* const units = values + plan.loading_units;
+  for (int j = 0; j < dim; ++j) {
+    S* const column = values + plan.model.emission.map.layers[0].weights + j;
+    const S square =
+        math::sum_of<S>(channels, [&](int c) { return column[c * dim] * column[c * dim] * units[c] * units[c]; });
+    const S factor = square > 0 ? units[channels + j] * math::inverse_sqrt(square) : 1;
+    for (int c = 0; c < channels; ++c) column[c * dim] *= factor;
+  }
+}
+
+}  // namespace svmc::variational

@@ -1,0 +1,200 @@
+// Variational joint filtering, on one stream or on several sequences in step.
+#include <array>
+#include <cmath>
+
+#include "host/analysis/moments.hpp"
+#include "host/filter/backends.hpp"
+#include "host/filter/estimator.hpp"
+#include "host/io/text.hpp"
+#include "host/variational/assembly.hpp"
+#include "host/variational/learner.hpp"
+#include "host/variational/recogniser.hpp"
+
+namespace svmc::variational {
+namespace {
+
+constexpr std::size_t kRehearsedSteps = 20'000;
+constexpr std::size_t kMostJointRehearsals = 20;
+
+/// The step in the user's units.
+class JointStep {
+ public:
+  JointStep(const Spec& spec, const Frames& frames, const Options& options)
+      : assembly(assemble_vjf(spec, frames, options)),
+        recogniser(make_recogniser(assembly.plan, assembly.program, options.backend)),
+        encoder_(spec, assembly.program),
+        row_(assembly.plan.model.row.size),
+        log_units_(frames.state.scale.array().log().sum() + spec.dim * std::log(math::kTwoPi) / 2) {}
+
+  /// Returns eq. 5's bound, and leaves eq. 7's terms in `terms`. If the bound is not finite, neither is the gradient.
+  double take(const RowView& row, std::int64_t time, std::uint64_t step, double share, std::span<double> belief,
+              std::span<double> predictions = {}) {
+    const double constant = encoder_.encode(row, row_);
+    const Terms inner = recogniser->recognise(row_, time, step, share, belief, predictions);
+    seen = !std::ranges::all_of(row.observation, [](double y) { return std::isnan(y); });
+    terms = {inner.reconstruction + constant, inner.dynamics - log_units_,
+             inner.entropy + log_units_ + assembly.plan.model.dim / 2.0, inner.penalty};
+    if (!seen) terms = {};
+    const auto finite = [](double x) { return std::isfinite(x); };
+    const bool sound = std::ranges::all_of(belief, finite) && std::ranges::all_of(predictions, finite);
+    return sound ? terms[0] + terms[1] + terms[2] : NAN;
+  }
+
+  Assembly assembly;
+  std::unique_ptr<Recogniser> recogniser;
+  std::array<double, 4> terms{};
+  bool seen = false;
+
+ private:
+  RowEncoder encoder_;
+  std::vector<double> row_;
+  double log_units_;
+};
+
+class JointFilter final : public Estimator {
+ public:
+  JointFilter(const Spec& spec, const Frames& frames, const Options& options)
+      : spec_(spec),
+        options_(options),
+        step_(spec, frames, options),
+        belief_(2 * static_cast<std::size_t>(spec.dim)),
+        predictions_(options.predictions ? spec.channels : 0) {}
+
+  /// A network that knows nothing would waste the start of the stream.
+  void rehearse(std::span<const RowView> rows) override {
+    if (!options_.learn || rows.size() < 2) return;
+    for (std::size_t pass = 0; pass < kMostJointRehearsals && pass * rows.size() < kRehearsedSteps; ++pass) {
+      for (std::size_t t = 0; t < rows.size(); ++t) take(rows[t], static_cast<std::int64_t>(t));
+    }
+  }
+
+  void run(std::span<const RowView> rows, Results& results) override {
+    const Frames& frames = step_.assembly.program.frames;
+    for (const RowView& row : rows) {
+      const double bound = take(row, results.steps());
+      if (!std::isfinite(bound))
+        throw NoFitError(
+            "this row has no density under the model. Check its values, and that the dynamics are stable.");
+      Estimate& estimate = results.add(bound, spec_.dim, predictions_.size());
+      estimate.ess = 1;
+      estimate.terms.assign(step_.terms.begin(), step_.terms.end());
+      std::ranges::fill(estimate.covariance.values, 0);
+      for (int i = 0; i < spec_.dim; ++i) {
+        estimate.mean[i] = frames.state.user(i, belief_[i]);
+        estimate.sd[i] = frames.state.scale[i] * std::exp(belief_[spec_.dim + i] / 2);
+        estimate.covariance(i, i) = estimate.sd[i] * estimate.sd[i];
+      }
+      for (Index c = 0; c < std::ssize(predictions_); ++c)
+        estimate.prediction[c] = frames.channels.user(c, predictions_[c]);
+    }
+  }
+
+  Particles particles() const override {
+    refuse("vjf has no particles. Its estimate's mean and sd are its whole posterior.");
+  }
+  std::string backend() const override {
+    return backend_name(options_.backend == Backend::reference ? Backend::reference : Backend::cpu);
+  }
+
+  Spec learned() const override {
+    return with_learned_values(spec_, step_.assembly.program, step_.recogniser->values());
+  }
+
+  Posterior posterior() const override {
+    const Program& program = step_.assembly.program;
+    const auto sample = [this, &program](std::size_t count, double /*offset*/) {
+      const Vec both = as_vector(belief_);
+      const Vec sd = (both.tail(spec_.dim) / 2).array().exp();
+      return gaussian_records(program.layout, both.head(spec_.dim), sd.asDiagonal(), count);
+    };
+    std::vector<double> values = step_.recogniser->values();
+    values.resize(program.layout.values);
+    return {{learned(), program, std::move(values)}, {.backend = Backend::reference}, sample};
+  }
+
+  void save(Archive& archive) const override {
+    archive.arrays["belief"] = belief_;
+    archive.arrays["learning"] = step_.recogniser->snapshot();
+    archive.arrays["draws"] = {static_cast<double>(drawn_)};
+  }
+
+  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+    belief_ = archive.array("belief", belief_.size());
+    step_.recogniser->restore(archive.array("learning", step_.recogniser->snapshot().size()));
+    drawn_ = static_cast<std::uint64_t>(archive.count("draws", 0x1p53));
+  }
+
+ private:
+  /// A row whose bound is not finite changes nothing.
+  double take(const RowView& row, std::int64_t time) {
+    tried_ = belief_;
+    const double bound = step_.take(row, time, drawn_, options_.learn ? 1 : 0, tried_, predictions_);
+    if (!std::isfinite(bound)) {
+      step_.recogniser->forget();
+      return bound;
+    }
+    if (options_.learn && step_.seen) step_.recogniser->climb();
+    belief_.swap(tried_);
+    ++drawn_;
+    return bound;
+  }
+
+  Spec spec_;
+  Options options_;
+  JointStep step_;
+  std::vector<double> belief_;
+  std::vector<double> tried_;
+  std::vector<double> predictions_;
+  std::uint64_t drawn_ = 0;
+};
+
+/// Each time step averages the gradient over the sequences, and takes one step.
+class JointLearner final : public Learner {
+ public:
+  JointLearner(const Problem& problem, const Options& options)
+      : problem_(problem), step_(problem.spec, problem.frames, options) {}
+
+  std::vector<double> learn(std::span<const Piece> pieces, std::uint64_t pass, double pace) override {
+    step_.recogniser->pace(pace);
+    return run(pieces, pass, 1 / static_cast<double>(pieces.size()));
+  }
+
+  std::vector<double> score(std::span<const Piece> pieces) override { return run(pieces, 0, 0); }
+
+  Spec learned() const override { return step_.assembly.describe(problem_.spec, "vjf", step_.recogniser->values()); }
+
+ private:
+  std::vector<double> run(std::span<const Piece> pieces, std::uint64_t pass, double share) {
+    std::vector<double> bounds(pieces.size());
+    std::vector beliefs(pieces.size(), std::vector<double>(2 * static_cast<std::size_t>(problem_.spec.dim)));
+    for (int t = 0, longest = std::ranges::max(pieces, {}, &Piece::length).length; t < longest; ++t) {
+      for (std::size_t p = 0; p < pieces.size(); ++p) {
+        if (t >= pieces[p].length || !std::isfinite(bounds[p])) continue;
+        const std::size_t at = pieces[p].first + t;
+        const RowView row{problem_.rows[at].observation, problem_.rows[at].inputs, t == 0};
+        bounds[p] +=
+            step_.take(row, static_cast<std::int64_t>(at), pass * problem_.rows.size() + at, share, beliefs[p]);
+        if (!std::isfinite(bounds[p])) step_.recogniser->forget();
+      }
+      if (share > 0) step_.recogniser->climb();
+    }
+    return bounds;
+  }
+
+  const Problem& problem_;
+  JointStep step_;
+};
+
+}  // namespace
+
+std::unique_ptr<Learner> make_vjf_learner(const Problem& problem, const Options& options) {
+  return std::make_unique<JointLearner>(problem, options);
+}
+
+}  // namespace svmc::variational
+
+std::unique_ptr<svmc::Estimator> svmc::make_joint_filter(const Spec& spec, const Frames& frames,
+                                                         const Options& options) {
+  variational::check_method(spec, "vjf", options);
+  return std::make_unique<variational::JointFilter>(spec, frames, options);
+}
