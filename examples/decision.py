@@ -8,11 +8,9 @@ import csv
 
 import matplotlib.pyplot as plt
 import numpy as np
-from spiking_network import mean_field, simulate
+from spiking_network import TRIAL, decision_trials, mean_field
 from tools import OUT, Keys, command, grid_field, publish, spread, svmc, write
 
-TRIALS = 24
-TRIAL = np.repeat([[0, 0], [1, 0], [0, 0], [0, 1]], [20, 40, 20, 40], axis=0)
 PHASES = {"no input": ("0,0", 0.0), "stimulus": ("1,0", 5.2e-4 * 30), "reset": ("0,1", -0.02)}
 MODEL: Keys = {"state.dim": 2, "emission.family": "poisson", "dynamics.inducing": 150, "filter.particles": 300}
 
@@ -25,10 +23,8 @@ PAPER: Keys = {
 }
 SEEDS = (2, 1, 0)
 
-inputs = np.tile(TRIAL, (TRIALS, 1))
-data, state = OUT / "decision.csv", OUT / "decision.svmc"
-if not data.exists():  # it takes a few minutes
-    write("decision", u=inputs, y=simulate(inputs, 50, np.random.default_rng(0)))
+data, inputs = decision_trials()
+state = OUT / "decision.svmc"
 
 
 def fixed_points(values: str) -> list[dict[str, str]]:

@@ -6,7 +6,7 @@ import tomllib
 
 import matplotlib.pyplot as plt
 import numpy as np
-from tools import HERE, OUT, Keys, Table, command, grid_field, publish, rmse, spread, svmc, write
+from tools import HERE, OUT, Array, Keys, Table, command, grid_field, publish, rmse, spread, svmc, write
 
 SEEN, AHEAD, SEEDS = 2000, 500, 20
 MODEL = HERE / "nascar/model.toml"
@@ -35,7 +35,7 @@ METHODS: dict[str, tuple[tuple[object, ...], Keys]] = {
 SHOWN = "GP, our defaults"
 
 figure, (track, errors_axes, field) = plt.subplots(1, 3, figsize=(13, 3.6), layout="constrained")
-errors: dict[str, list[object]] = {name: [] for name in METHODS}
+errors: dict[str, list[Array]] = {name: [] for name in METHODS}
 for seed in range(SEEDS):
     truth = Table(
         subprocess.check_output(

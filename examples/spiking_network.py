@@ -4,9 +4,12 @@ Cells of one pool all receive the same recurrent input, so the all-to-all sums a
 selective ones, the other excitatory cells, and the inhibitory cells. Units are ms, mV, nS and nF.
 """
 
-import numpy as np
-from tools import Array
+from pathlib import Path
 
+import numpy as np
+from tools import OUT, Array, write
+
+TRIAL = np.repeat([[0, 0], [1, 0], [0, 0], [0, 1]], [20, 40, 20, 40], axis=0)  # rest, stimulus, delay, reset
 DT = 0.25
 SIZES = [240, 240, 1120, 400]
 POOL = np.repeat(np.arange(4), SIZES)
@@ -49,6 +52,14 @@ def simulate(inputs: Array, bin_ms: float, noise: Array) -> Array:
             delayed.append(fired.astype(float))
             counts[row] += fired[:480]
     return counts
+
+
+def decision_trials() -> tuple[Path, Array]:
+    """A file of 24 trials in bins of 50 ms, and their inputs. It takes minutes to make, so it is kept."""
+    data, inputs = OUT / "decision.csv", np.tile(TRIAL, (24, 1))
+    if not data.exists():
+        write("decision", u=inputs, y=simulate(inputs, 50, np.random.default_rng(0)))
+    return data, inputs
 
 
 def mean_field(own: Array, other: Array, drive: float) -> Array:

@@ -45,6 +45,19 @@ def svmc(*words: object, keys: Keys | None = None) -> Table:
     return Table(command(*words, keys=keys))
 
 
+def summary(*words: object, keys: Keys | None = None) -> dict[str, Any]:
+    """Runs svmc for its --summary."""
+    command(*words, "--summary", OUT / "summary.json", keys=keys)
+    return dict(json.loads((OUT / "summary.json").read_text()))
+
+
+def write_trials(name: str, **blocks: Array) -> Path:
+    """`write`, for arrays of trials by steps by columns. The first column, trial1, tells them apart."""
+    trials, steps, _ = next(iter(blocks.values())).shape
+    rows = {prefix: block.reshape(trials * steps, -1) for prefix, block in blocks.items()}
+    return write(name, trial=np.arange(trials).repeat(steps)[:, None], **rows)
+
+
 def write(name: str, **blocks: Array) -> Path:
     """write("data", y=rows) makes data.csv, with the columns y1, y2, …."""
     names = [f"{prefix}{i + 1}" for prefix, block in blocks.items() for i in range(block.shape[1])]

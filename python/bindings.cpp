@@ -11,6 +11,7 @@
 
 #include "arrays.hpp"
 #include "host/io/backend_names.hpp"
+#include "host/io/replacement.hpp"
 #include "host/io/spikes.hpp"
 #include "report/report.hpp"
 #include "svmc/svmc.hpp"
@@ -128,6 +129,8 @@ void bind_values(nb::module_& module) {
           "covariance", [](const Estimate& e) { return as_array(e.covariance); }, moved)
       .def_prop_ro(
           "prediction", [](const Estimate& e) { return as_array(e.prediction); }, moved)
+      .def_prop_ro(
+          "terms", [](const Estimate& e) { return as_array(e.terms); }, moved)
       .def("__repr__", [](const Estimate& e) {
         return nb::str("Estimate(step={}, mean={}, sd={}, log_evidence={:.4g}, ess={:.4g})")
             .format(e.step, as_array(e.mean), as_array(e.sd), e.log_evidence, e.ess);
@@ -236,18 +239,43 @@ void bind_functions(nb::module_& module) {
     Simulation drawn = without_gil([&] { return simulate(model, {steps, seed, as_matrix(inputs)}); });
     return nb::make_tuple(as_array(std::move(drawn.states)), as_array(std::move(drawn.observations)));
   });
-  module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, bool covariances) {
-    const std::vector<Estimate> all = without_gil([&] { return smooth(model, as_recordings(trials), {method}); });
+  module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t lag,
+                          std::int64_t ahead, const Options& options, bool covariances) {
+    const std::vector<Estimate> all = without_gil([&] {
+      return smooth(model, as_recordings(trials), {method, lag, ahead, options});
+    });
     return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
   });
-  module.def("fit", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t epochs,
-                       const nb::callable& progress) {
-    const auto report = [&](std::int64_t epoch, double log_evidence) {
-      const nb::gil_scoped_acquire held;
-      progress(epoch, log_evidence);
-    };
-    return without_gil([&] { return fit(model, as_recordings(trials), {method, epochs, report}); });
+  module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
+  module.def("r_squared", [](const Trials& trials, const Rows& predictions, std::int64_t ahead) {
+    const Matrix rows = as_matrix(predictions);
+    std::vector<Estimate> smoothed(rows.rows);
+    for (std::size_t t = 0; t < rows.rows; ++t) smoothed[t].prediction.assign(rows.row(t).begin(), rows.row(t).end());
+    return r_squared(as_recordings(trials), smoothed, ahead);
   });
+  module.def("fit", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t epochs,
+                       const Options& options, const nb::callable& progress, const nb::callable& checkpoint) {
+    const auto holding_gil = [](const nb::callable& function) {
+      return [&function](auto... arguments) {
+        const nb::gil_scoped_acquire held;
+        function(std::move(arguments)...);
+      };
+    };
+    return without_gil([&] {
+      return fit(model, as_recordings(trials),
+                 {method, epochs, holding_gil(progress), options, holding_gil(checkpoint)});
+    });
+  });
+  nb::class_<FixedLagSmoother>(module, "FixedLagSmoother")
+      .def("__init__",
+           [](FixedLagSmoother* self, SharedFilter& shared, std::int64_t lag) {
+             shared.with([&](Filter& filter) { new (self) FixedLagSmoother(filter, lag); });
+           })
+      .def("take", [](FixedLagSmoother& smoother, SharedFilter& shared, bool all, bool covariances) {
+        const auto [ready, dim] = shared.with(
+            [&](Filter& filter) { return std::pair(all ? smoother.finish() : smoother.take(), filter.summary().dim); });
+        return as_columns(ready, dim, 0, covariances);
+      });
   module.def(
       "bin_spikes",
       [](const std::vector<Row>& units, double width, std::optional<double> start, std::optional<double> stop) {

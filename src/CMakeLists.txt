@@ -1,5 +1,6 @@
 # Text and CSV, which the library and the command both use.
-add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/spikes.cpp host/io/text.cpp)
+add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/replacement.cpp
+  host/io/spikes.cpp host/io/text.cpp)
 target_link_libraries(svmc_io PUBLIC svmc_settings)
 
 add_library(svmc_engines OBJECT

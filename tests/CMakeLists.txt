@@ -20,6 +20,9 @@ add_library(svmc_test_objects OBJECT
   math/gradient_test.cpp
   math/random_test.cpp
   math/workbench.cpp
+  offline/fitting_test.cpp
+  offline/smoothers_test.cpp
+  offline/variational_gradient_test.cpp
   support/every_backend.cpp
   support/oracles.cpp
   support/problems.cpp)

@@ -14,14 +14,15 @@ from ._files import SpikeCounts, bin_spikes, read
 from ._filter import Filter, FilterWarning, Options
 from ._many import Run, RunManyError, run_many
 from ._model import Model
-from ._offline import fit, simulate, smooth
-from ._parts import GP, MLP, RNN, Bernoulli, Formula, Gaussian, Linear, Poisson, StudentT
+from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
+from ._parts import GP, MLP, RBF, RNN, Bernoulli, Formula, Gaussian, Linear, Poisson, StudentT
 from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
 
 __version__ = _core.version()
 __all__ = [
     "GP",
     "MLP",
+    "RBF",
     "RNN",
     "Backend",
     "Band",
@@ -31,6 +32,7 @@ __all__ = [
     "Field",
     "Filter",
     "FilterWarning",
+    "FixedLagSmoother",
     "FixedPoint",
     "Forecast",
     "Formula",
@@ -53,6 +55,7 @@ __all__ = [
     "backends",
     "bin_spikes",
     "fit",
+    "r_squared",
     "read",
     "run_many",
     "simulate",

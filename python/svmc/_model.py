@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -97,8 +96,8 @@ class Model:
         return self._core.to_toml()
 
     def save(self, path: File) -> None:
-        """Writes the model file."""
-        Path(path).write_text(self.to_toml(), encoding="utf-8")
+        """Writes the model file. The path holds its old contents until the new are whole."""
+        _core.replace_file(path, self.to_toml())
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]

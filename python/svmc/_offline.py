@@ -2,7 +2,8 @@
 
 from . import _core
 from ._arrays import Data, as_rows, as_trials
-from ._model import Model
+from ._filter import Filter, core_options
+from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Result, Simulation, gather
 
@@ -12,19 +13,93 @@ def simulate(model: Model, steps: int, inputs: Data = None, *, seed: int = 0) ->
     return Simulation(*_core.simulate(model._core, steps, seed, as_rows(inputs, "the inputs")))
 
 
-def smooth(model: Model, data: Data, inputs: Data = None, *, method: str = "rts", covariances: bool = False) -> Result:
-    """The posterior of each state given all of its trial."""
+def smooth(
+    model: Model,
+    data: Data,
+    inputs: Data = None,
+    *,
+    method: str = "rts",
+    covariances: bool = False,
+    lag: int = 20,
+    ahead: int = 0,
+    particles: int | None = None,
+    backend: str = "auto",
+    seed: int = 0,
+    threads: int = 0,
+) -> Result:
+    """The posterior of each state given later rows too, by rts, ffbsi, fixed-lag, svo or vsmc.
+
+    With `ahead`, row t's `prediction` is of row t + ahead: from its mean, with no noise.
+    """
     trials = as_trials(data, inputs)
-    return gather([_core.smooth(model._core, trials, method, covariances)], [len(rows) for rows, _ in trials])
+    options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
+    columns = _core.smooth(model._core, trials, method, lag, ahead, options, covariances)
+    return gather([columns], [len(rows) for rows, _ in trials])
+
+
+def r_squared(data: Data, smoothed: Result, ahead: int) -> float:
+    """The share of the data's variance that the predictions of `smooth(..., ahead=ahead)` explain."""
+    return _core.r_squared(as_trials(data, None), as_rows(smoothed.prediction, "the predictions"), ahead)
+
+
+class FixedLagSmoother:
+    """Follows a particle filter, which may be learning, and gives each row's posterior once `lag` more have arrived.
+
+    >>> smoother = FixedLagSmoother(f, lag=10)
+    >>> f.step(row)
+    >>> ready = smoother.take()
+    """
+
+    def __init__(self, filter: Filter, lag: int = 20, *, covariances: bool = False) -> None:
+        self._filter, self._covariances = filter._core, covariances
+        self._core = _core.FixedLagSmoother(filter._core, lag)
+
+    def _take(self, everything: bool) -> Result:
+        columns = self._core.take(self._filter, everything, self._covariances)
+        return gather([columns], [len(columns["mean"])])
+
+    def take(self) -> Result:
+        """The rows that have become ready since the last call."""
+        return self._take(False)
+
+    def finish(self) -> Result:
+        """Those, and then the rest, each from the rows so far."""
+        return self._take(True)
 
 
 def fit(
-    model: Model, data: Data, inputs: Data = None, *, method: str = "em", epochs: int = 200, progress: Progress = None
+    model: Model,
+    data: Data,
+    inputs: Data = None,
+    *,
+    method: str = "em",
+    epochs: int = 200,
+    progress: Progress = None,
+    history: list[float] | None = None,
+    checkpoint: File | None = None,
+    particles: int | None = None,
+    backend: str = "auto",
+    seed: int = 0,
+    threads: int = 0,
 ) -> Model:
-    """The model with every value filled in, and those that it learns fitted to the data."""
+    """The model with every value filled in, and those that it learns fitted to the data by em, vsmc, svo or vjf.
+
+    Each epoch's objective is appended to `history`. The model so far is written to `checkpoint` every ten seconds,
+    on an interruption and at the end; fitting `Model.load(checkpoint)` resumes.
+    """
+    options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
+
+    def keep(so_far: _core.Model) -> None:
+        if checkpoint is not None:
+            Model._wrap(so_far).save(checkpoint)
+
     with reporting(progress, epochs, "epochs") as report:
 
-        def each_epoch(epoch: int, _: float) -> None:
-            report(epoch)
+        def each_epoch(epoch: int, objective: float) -> None:
+            if history is not None:
+                history.append(objective)
+            report(epoch + 1)
 
-        return Model._wrap(_core.fit(model._core, as_trials(data, inputs), method, epochs, each_epoch))
+        fitted = _core.fit(model._core, as_trials(data, inputs), method, epochs, options, each_epoch, keep)
+    keep(fitted)
+    return Model._wrap(fitted)

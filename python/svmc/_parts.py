@@ -79,6 +79,19 @@ class MLP(Dynamics):
 
 
 @dataclass(kw_only=True, repr=False)
+class RBF(Dynamics):
+    """x + W·φ(x) + B·(u ⊗ φ(x)), with Gaussian basis functions φ."""
+
+    _chooses: ClassVar = {"kind": "rbf"}
+    centres: Numbers = None
+    widths: Numbers = None
+    length_scale: Numbers = None
+    W: Numbers = None
+    B: Numbers = None
+    offset: Numbers = None
+
+
+@dataclass(kw_only=True, repr=False)
 class Formula(Dynamics):
     """A formula for each coordinate of the next state, such as "a * sin(x1) + u1"."""
 

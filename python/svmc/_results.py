@@ -35,6 +35,8 @@ class Result(Brief):
     prediction: Array | None = None
     """The mean of each row before it was seen, if asked for."""
     covariance: Array | None = None
+    terms: Array | None = None
+    """For vjf: the reconstruction, dynamics and entropy terms of its objective, and its penalty."""
 
     def __len__(self) -> int:
         return len(self.step)
@@ -42,7 +44,8 @@ class Result(Brief):
 
 def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int]) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
-    columns = {name: np.concatenate([part[name] for part in parts if name in part]) for name in parts[-1]}
+    names = {name for part in parts for name in part}
+    columns = {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
     step, log_evidence, ess = columns.pop("scalars").T.copy()
     if "covariance" in columns:
         columns["covariance"] = columns["covariance"].reshape(len(step), *2 * columns["mean"].shape[1:])

@@ -62,23 +62,6 @@ TEST(Gradients, OfEveryProposalMatchFiniteDifferences) {
   });
 }
 
-Settings learning_everything(const std::string& dynamics, const std::string& emission) {
-  const std::string map = dynamics == "linear"    ? R"("A", "B", "offset", )"
-                          : dynamics == "rnn"     ? R"("W", "B", "offset", "gain", "rate", )"
-                          : dynamics == "formula" ? R"("parameters", )"
-                          : dynamics == "mlp"     ? R"("weights", )"
-                                                  : "";
-  const std::string noise = emission.starts_with("gaussian") ? R"(, "noise")"
-                            : emission == "student_t"        ? R"(, "scale")"
-                                                             : "";
-  return {{"dynamics.learn", "[" + map + R"("noise"])"},
-          {"emission.learn", (emission.ends_with("formula") ? R"(["parameters")"
-                              : emission.ends_with("mlp")   ? R"(["weights")"
-                                                            : R"(["C", "offset")") +
-                                 noise + "]"},
-          {"proposal.kind", "bootstrap"}};
-}
-
 /// log p(x_t, y_t | x_{t−1}), up to a constant, for the move that the bench has just made.
 double joint_density(Workbench& bench) {
   const math::Layout& model = bench.model();

@@ -101,6 +101,14 @@ const std::vector<std::pair<std::string, Settings>>& every_dynamics() {
       {"gp with a sum of kernels", joined(gp, {{"dynamics.noise", "0.1"},
                                                {"dynamics.kernel", "matern52 + periodic + linear"},
                                                {"dynamics.period", "7"}})},
+      {"rbf",
+       {{"dynamics.kind", "rbf"},
+        {"dynamics.centres", "[[1, 0.5], [-1, 0.2], [0.1, -1]]"},
+        {"dynamics.widths", "[1, 1.5, 0.8]"},
+        {"dynamics.length_scale", "[1, 1.3]"},
+        {"dynamics.W", "[[-0.6, 0.7, 0.1], [-0.3, 0.1, 0.8]]"},
+        {"dynamics.B", "[[0.5, 0, 0.2], [-0.2, 0.3, 0]]"},
+        {"dynamics.noise", "[0.2, 0.1]"}}},
   };
   return all;
 }
@@ -137,6 +145,24 @@ const std::vector<std::string>& every_proposal() {
 Model assemble(const Settings& dynamics, const Settings& emission) {
   return with(parse_model("state = { dim = 2, mean = [0.3, -0.2], variance = [0.8, 1.3] }"),
               joined(dynamics, emission));
+}
+
+Settings learning_everything(const std::string& dynamics, const std::string& emission) {
+  const std::string map = dynamics == "linear"    ? R"("A", "B", "offset", )"
+                          : dynamics == "rnn"     ? R"("W", "B", "offset", "gain", "rate", )"
+                          : dynamics == "formula" ? R"("parameters", )"
+                          : dynamics == "rbf"     ? R"("W", "B", "centres", "widths", )"
+                          : dynamics == "mlp"     ? R"("weights", )"
+                                                  : "";
+  const std::string noise = emission.starts_with("gaussian") ? R"(, "noise")"
+                            : emission == "student_t"        ? R"(, "scale")"
+                                                             : "";
+  return {{"dynamics.learn", "[" + map + R"("noise"])"},
+          {"emission.learn", (emission.ends_with("formula") ? R"(["parameters")"
+                              : emission.ends_with("mlp")   ? R"(["weights")"
+                                                            : R"(["C", "offset")") +
+                                 noise + "]"},
+          {"proposal.kind", "bootstrap"}};
 }
 
 Outcome filter_all(const Problem& problem, const Options& options) {

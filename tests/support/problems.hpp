@@ -39,6 +39,9 @@ const std::vector<std::pair<std::string, Settings>>& every_emission();
 const std::vector<std::string>& every_proposal();
 Model assemble(const Settings& dynamics, const Settings& emission);
 
+/// For the pieces of those names.
+Settings learning_everything(const std::string& dynamics, const std::string& emission);
+
 struct Outcome {
   std::vector<Estimate> estimates;
   double log_evidence = 0;

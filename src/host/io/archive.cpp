@@ -1,19 +1,15 @@
 #include "host/io/archive.hpp"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
-#include <atomic>
 #include <bit>
-#include <cerrno>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
 #include <fstream>
 #include <system_error>
 
+#include "host/io/replacement.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc {
@@ -112,15 +108,6 @@ Archive decode(std::string_view bytes) {
   return archive;
 }
 
-bool write_all(int file, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = ::write(file, bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) return false;
-    bytes.remove_prefix(std::max<ssize_t>(written, 0));
-  }
-  return ::fsync(file) == 0;
-}
-
 template <class Parts>
 const typename Parts::mapped_type& find(const Parts& parts, const std::string& name) {
   if (!parts.contains(name)) refuse("the part ", quote(name), " is missing.");
@@ -145,28 +132,7 @@ std::int64_t Archive::count(const std::string& name, double most) const {
   return static_cast<std::int64_t>(value);
 }
 
-void write_archive(const Archive& archive, const std::filesystem::path& path) {
-  static std::atomic<unsigned> saves = 0;
-  std::error_code ignored;
-  const bool exists = std::filesystem::exists(path, ignored);
-  if (exists && !std::filesystem::is_regular_file(path, ignored))
-    refuse(path.string(), ": a filter can be saved only to an ordinary file.");
-  const std::string bytes = encode(archive);
-  const std::filesystem::path target = exists ? std::filesystem::canonical(path) : std::filesystem::absolute(path);
-  const std::string partial = concat(target.string(), ".partial-", ::getpid(), '-', saves++);
-  const int file = ::open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  if (file < 0) refuse(path.string(), ": cannot be written: ", std::generic_category().message(errno), ".");
-  const int error = write_all(file, bytes) && ::rename(partial.c_str(), target.c_str()) == 0 ? 0 : errno;
-  ::close(file);
-  if (error != 0) {
-    ::unlink(partial.c_str());
-    throw std::system_error(error, std::generic_category(), "cannot save " + path.string());
-  }
-  if (const int folder = ::open(target.parent_path().c_str(), O_RDONLY | O_CLOEXEC); folder >= 0) {
-    ::fsync(folder);
-    ::close(folder);
-  }
-}
+void write_archive(const Archive& archive, const std::filesystem::path& path) { replace_file(path, encode(archive)); }
 
 Archive read_archive(const std::filesystem::path& path) {
   std::error_code error;

@@ -20,7 +20,7 @@ struct Archive {
   std::int64_t count(const std::string& name, double most) const;
 };
 
-/// Writes beside the path, syncs, and renames: whatever happens, the path holds the old file or the new one.
+/// By replace_file.
 void write_archive(const Archive& archive, const std::filesystem::path& path);
 
 Archive read_archive(const std::filesystem::path& path);

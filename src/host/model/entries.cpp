@@ -44,7 +44,7 @@ const std::map<std::string, Type>& key_types() {
     add("learning", Type::word, {"model_gradient", "frame"});
     add("learning", Type::number,
         {"steps", "samples", "rate", "parameter_variance", "parameter_drift", "noise_penalty"});
-    add("offline", Type::word, {"transition", "covariance", "method"});
+    add("offline", Type::word, {"transition", "covariance", "objective", "method"});
     add("offline", Type::number, {"particles", "subparticles", "window", "batch", "length", "rate"});
     add("offline", Type::number, {"validation", "patience", "time_steps", "epochs_done"});
     add("offline", Type::numbers, {"hidden", "networks"});

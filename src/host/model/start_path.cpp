@@ -81,13 +81,19 @@ Mat slow_scores(const Mat& rows, Index dim, Index lag) {
          spectrum(changes.transpose() * changes + Mat(penalty.asDiagonal())).vectors.rightCols(dim).rowwise().reverse();
 }
 
-/// Too few channels to span the state are joined by their own past.
+/// Too few channels to span the state are joined by their own past and future, over as many rows as they take to lose
+/// half of their correlation. A narrower window would leave only noise for the later components.
 Mat with_delays(const Mat& rows, Index dim) {
-  Mat all = rows;
-  for (Mat delayed = rows; all.cols() < dim; all = side_by_side(all, delayed)) {
-    delayed.bottomRows(rows.rows() - 1) = delayed.topRows(rows.rows() - 1).eval();
-  }
-  return all;
+  constexpr Index kWidest = 32;
+  const Index count = rows.rows();
+  if (rows.cols() >= dim) return rows;
+  Index width = (dim + rows.cols() - 1) / rows.cols();
+  while (width < std::min(kWidest, count / 8) &&
+         rows.topRows(count - width).cwiseProduct(rows.bottomRows(count - width)).sum() > rows.squaredNorm() / 2)
+    ++width;
+  return Mat::NullaryExpr(count, width * rows.cols(), [&](Index t, Index column) {
+    return rows(std::clamp<Index>(t + width / 2 - column / rows.cols(), 0, count - 1), column % rows.cols());
+  });
 }
 
 Path discover(const Spec& spec, const Mat& observations, Directions directions) {

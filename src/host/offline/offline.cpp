@@ -60,14 +60,12 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
   return problem;
 }
 
-int longest_trial(const Problem& problem) { return std::ranges::max(problem.trials, {}, &Piece::length).length; }
-
 /// Refuses a model that the method cannot serve, and then fills its gaps.
 void start(Problem& problem, const std::string& method, const Options& options) {
   Spec& spec = problem.spec;
   if (spec.method != Method::kalman) {
     variational::check_method(spec, method, options);
-    problem.settings = variational::read_settings(spec, method, longest_trial(problem));
+    problem.settings = variational::read_settings(spec, method, problem.longest_trial());
   } else if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
     refuse(method, " needs linear dynamics and a linear gaussian emission. Use ",
            method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
@@ -95,7 +93,7 @@ Posterior posterior_of(const Spec& spec, const Frames& frames) {
 /// A model that learns does so in a pass of its own, since the backward kernel needs the dynamics to stay as they were.
 std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> trials, Problem& problem,
                                        Options options) {
-  check_backward_sampling(problem.spec, longest_trial(problem));
+  check_backward_sampling(problem.spec, problem.longest_trial());
   const bool learns = std::ranges::any_of(problem.spec.params(), [](const Param* param) { return param->learn; });
   if (!problem.spec.left_out().empty() || (learns && options.learn)) {
     Filter learner(model, options);

@@ -26,6 +26,7 @@ class Assembler {
     const Vec near = stacked(Vec::Zero(dim_), log_variances);
     const std::vector<int>& hidden = settings.hidden;
     plan_.subparticles = settings.subparticles;
+    plan_.joint = settings.joint;
     plan_.features = spec_.channels + spec_.inputs + 1;
     result_.networks.begin = model_.values;
     if (settings.varying) plan_.spread = network(spec_.arguments(), hidden, Vec::Zero(dim_), model_.work.previous);

@@ -41,7 +41,8 @@ struct BackwardSimulation : Walk<Team> {
       if (!is_last(t)) this->open(t + 1);
       open_mixture(t);
       for (int i = 0; i < tiles; ++i) {
-        const T weight = cloud(sweep.path_weights, 1).tile(i)[0];
+        const T weight = plan.joint ? cloud(sweep.path_weights, 1).tile(i)[0]
+                                    : in_first_lanes<L>(i, particles, T(S(1) / static_cast<S>(particles)), 0);
         if (!all(weight < T(1e-7F))) pull_extension(t, i, weight);
       }
     }

@@ -1,6 +1,8 @@
 // A method that learns from whole trials, as the loop over epochs sees it.
 #pragma once
 
+#include <algorithm>
+
 #include "host/model/row_encoder.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/sweeper.hpp"
@@ -15,7 +17,13 @@ struct Problem {
   std::vector<RowView> rows;
   std::vector<Piece> trials;
   Settings settings;
+
+  int longest_trial() const { return std::ranges::max(trials, {}, &Piece::length).length; }
 };
+
+/// A Reader sees a row's channels, counts by their roots, then its inputs, then the share of channels that have a
+/// value.
+EncodedRows encode_rows(const Problem& problem, const Program& program);
 
 class Learner {
  public:

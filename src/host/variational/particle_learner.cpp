@@ -9,32 +9,6 @@
 namespace svmc::variational {
 namespace {
 
-/// A Reader sees a row's channels, counts by their roots, then its inputs, then the share of channels that have a
-/// value.
-EncodedRows encode_rows(const Problem& problem, const Program& program) {
-  constexpr double kFurthest = 10;
-  const math::Layout& model = program.layout;
-  RowEncoder encoder(problem.spec, program);
-  EncodedRows all{std::vector<double>(problem.rows.size() * model.row.size), {}, {}};
-  std::span<double> out = all.rows;
-  for (const RowView& row : problem.rows) {
-    all.constants.push_back(encoder.encode(row, out.first(model.row.size)));
-    double seen = 0;
-    for (const double y : out.subspan(model.row.observation - model.row.restart, model.channels)) {
-      const double feature = std::isnan(y) ? 0 : problem.spec.emission.counts() ? std::sqrt(y) : y;
-      all.features.push_back(std::clamp(feature, -kFurthest, kFurthest));
-      seen += std::isnan(y) ? 0 : 1;
-    }
-    for (const double u : out.subspan(model.row.inputs - model.row.restart, model.inputs))
-      all.features.push_back(std::clamp(u, -kFurthest, kFurthest));
-    all.features.push_back(seen / model.channels);
-    out = out.subspan(model.row.size);
-  }
-  return all;
-}
-
-int longest_of(const Problem& problem) { return std::ranges::max(problem.trials, {}, &Piece::length).length; }
-
 class ParticleLearner final : public Learner {
  public:
   ParticleLearner(const Problem& problem, const Options& options)
@@ -47,7 +21,7 @@ class ParticleLearner final : public Learner {
         second_moments_(values_.size()) {
     const int length = problem.settings.length;
     sweeper_ = make_sweeper(assembly_.plan, encode_rows(problem, assembly_.program),
-                            length > 0 ? std::min(length, longest_of(problem)) : longest_of(problem),
+                            length > 0 ? std::min(length, problem.longest_trial()) : problem.longest_trial(),
                             problem.settings.batch, options);
   }
 
@@ -86,6 +60,28 @@ class ParticleLearner final : public Learner {
 
 }  // namespace
 
+EncodedRows encode_rows(const Problem& problem, const Program& program) {
+  constexpr double kFurthest = 10;
+  const math::Layout& model = program.layout;
+  RowEncoder encoder(problem.spec, program);
+  EncodedRows all{std::vector<double>(problem.rows.size() * model.row.size), {}, {}};
+  std::span<double> out = all.rows;
+  for (const RowView& row : problem.rows) {
+    all.constants.push_back(encoder.encode(row, out.first(model.row.size)));
+    double seen = 0;
+    for (const double y : out.subspan(model.row.observation - model.row.restart, model.channels)) {
+      const double feature = std::isnan(y) ? 0 : problem.spec.emission.counts() ? std::sqrt(y) : y;
+      all.features.push_back(std::clamp(feature, -kFurthest, kFurthest));
+      seen += std::isnan(y) ? 0 : 1;
+    }
+    for (const double u : out.subspan(model.row.inputs - model.row.restart, model.inputs))
+      all.features.push_back(std::clamp(u, -kFurthest, kFurthest));
+    all.features.push_back(seen / model.channels);
+    out = out.subspan(model.row.size);
+  }
+  return all;
+}
+
 std::unique_ptr<Learner> make_particle_learner(const Problem& problem, const Options& options) {
   return std::make_unique<ParticleLearner>(problem, options);
 }
@@ -106,9 +102,10 @@ std::vector<Estimate> smooth(const Problem& problem, const Options& options) {
     estimates[row] = {.step = static_cast<std::int64_t>(row) + 1, .log_evidence = log_evidence};
     describe(cloud, estimates[row]);
   };
-  const std::vector<double> totals = make_sweeper(assembly.plan, encode_rows(problem, assembly.program),
-                                                  longest_of(problem), static_cast<int>(problem.trials.size()), options)
-                                         ->run(assembly.program.values, problem.trials, 0, {}, describe_row);
+  const std::vector<double> totals =
+      make_sweeper(assembly.plan, encode_rows(problem, assembly.program), problem.longest_trial(),
+                   static_cast<int>(problem.trials.size()), options)
+          ->run(assembly.program.values, problem.trials, 0, {}, describe_row);
   for (std::size_t trial = 0; trial < totals.size(); ++trial) {
     if (!std::isfinite(totals[trial]))
       refuse<NoFitError>("no particle fits a row of trial ", trial + 1,

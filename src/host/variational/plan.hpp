@@ -18,6 +18,7 @@ struct Reader {
 struct Plan {
   math::Layout model;
   int subparticles = 0;  ///< 0 for no backward simulation
+  bool joint = false;    ///< whether SVO climbs the log of its trajectories' mean weight, or their mean log weight
   Proposing proposing = Proposing::network;
   int features = 0;  ///< the numbers that a Reader takes from each row
 

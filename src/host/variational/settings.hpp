@@ -17,6 +17,7 @@ struct Settings {
   int window = 6;
   bool separate = false;  ///< the proposal has a transition of its own
   bool varying = false;   ///< the transition's variances depend on the state
+  bool joint = false;     ///< see Plan
   int batch = 4;
   int length = 0;      ///< of the pieces that trials are cut into; 0 for whole trials
   int time_steps = 0;  ///< that have a scaled proposal of their own

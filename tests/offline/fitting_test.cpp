@@ -1,0 +1,175 @@
+// VSMC, SVO and VJF as users call them, against Kalman and EM.
+#include <gmock/gmock.h>
+
+#include <filesystem>
+#include <numeric>
+
+#include "support/every_backend.hpp"
+#include "support/oracles.hpp"
+
+namespace svmc::test {
+namespace {
+
+std::vector<Recording> cut_into_trials(const Matrix& rows, std::size_t length) {
+  std::vector<Recording> trials;
+  for (auto at = rows.values.begin(); at != rows.values.end(); at += static_cast<std::ptrdiff_t>(length * rows.columns))
+    trials.push_back({{length, rows.columns, {at, at + static_cast<std::ptrdiff_t>(length * rows.columns)}}});
+  return trials;
+}
+
+/// Copies of one trial draw their own random numbers, so each gives an independent estimate. The proposals are only
+/// partly trained, so that the log of the estimate is plainly biased.
+TEST_P(EveryBackend, VsmcAndSvoEstimateTheEvidenceWithNoBias) {
+  if (on_backend().backend == Backend::cuda) GTEST_SKIP() << "they run on the host";
+  constexpr std::size_t runs = 20'000;
+  Problem problem = scalar_problem();
+  problem.data.observations(3, 0) = kMissing;
+  const double exact = solve_jointly(problem).log_evidence;
+  for (const char* method : {"vsmc", "svo"}) {
+    const Model model = fit(with(problem.model, {{"offline.subparticles", "2"}}), std::span(&problem.data, 1),
+                            {.method = method, .epochs = 5, .run = on_backend()});
+    const std::vector<Estimate> run =
+        smooth(model, std::vector(runs, problem.data), {.method = method, .run = on_backend({.particles = 3})});
+    double mean = 0;
+    double square = 0;
+    double mean_log = 0;
+    for (std::size_t first = 0; first < run.size(); first += 5) {
+      double log_ratio = -exact;
+      for (const Estimate& row : std::span(run).subspan(first, 5)) log_ratio += row.log_evidence;
+      mean += std::exp(log_ratio) / runs;
+      square += std::exp(2 * log_ratio) / runs;
+      mean_log += log_ratio / runs;
+    }
+    const double error = std::sqrt((square - mean * mean) / runs);
+    EXPECT_NEAR(mean, 1, 4 * error) << method;
+    EXPECT_LT(mean_log, -8 * error) << method;
+  }
+}
+
+TEST(Svo, LearnsProposalsThatSmoothAsRtsDoes) {
+  const Problem problem = simulated(scalar_problem().model, 30);
+  const std::span trials(&problem.data, 1);
+  const Outcome exact{smooth(problem.model, trials), 0, {}};
+  const Outcome run{smooth(problem.model, trials, {.method = "svo", .run = {.particles = 400}}), 0, {}};
+  EXPECT_LT(mean_gap(run, exact), 0.15);  // 4·0.5/√400, and half as much for the proposal's bias
+  EXPECT_LT(sd_gap(run, exact), 0.1);
+}
+
+/// EM gives the maximum of the likelihood, whose own standard errors on these 2,000 rows are about 0.012 and 0.025.
+TEST(OfflineFits, FindWhatEmFinds) {
+  const std::vector<Recording> trials = cut_into_trials(simulated(scalar_problem().model, 2000).data.observations, 50);
+  const Model start = with(scalar_problem().model,
+                           {{"dynamics.A", "0.4"}, {"dynamics.noise", "1"}, {"dynamics.learn", R"(["A", "noise"])"}});
+  const Model best = fit(start, trials);
+  for (const char* method : {"vsmc", "svo"}) {
+    const Model fitted = fit(start, trials, {.method = method, .epochs = 50, .run = {.particles = 32}});
+    EXPECT_NEAR(fitted.get("dynamics.A")(0, 0), best.get("dynamics.A")(0, 0), 0.025) << method;
+    EXPECT_NEAR(fitted.get("dynamics.noise")(0, 0), best.get("dynamics.noise")(0, 0), 0.05) << method;
+    EXPECT_NEAR(filter_all({fitted, trials[0]}, {}).log_evidence, filter_all({best, trials[0]}, {}).log_evidence, 1.5)
+        << method;
+  }
+}
+
+TEST(OfflineFits, AreTheSameOnAnyNumberOfThreadsAndResume) {
+  const std::vector<Recording> trials = cut_into_trials(simulated(scalar_problem().model, 400).data.observations, 100);
+  const Model start = parse_model("state.dim = 1");
+  for (const char* method : {"vsmc", "svo", "vjf"}) {
+    EXPECT_EQ(fit(start, trials, {.method = method, .epochs = 2, .run = {.threads = 1}}).to_toml(),
+              fit(start, trials, {.method = method, .epochs = 2, .run = {.threads = 3}}).to_toml());
+    Model kept;
+    std::vector<double> objectives;
+    FitOptions options{.method = method, .epochs = 12, .checkpoint = [&](const Model& so_far) { kept = so_far; }};
+    options.progress = [&](std::int64_t epoch, double objective) {
+      EXPECT_EQ(epoch, std::ssize(objectives));
+      objectives.push_back(objective);
+      if (epoch == 7) throw std::logic_error("stop");
+    };
+    EXPECT_THROW(fit(start, trials, options), std::logic_error);
+    EXPECT_FALSE(fit(parse_model(kept.to_toml()), trials, options).has("offline.epochs_done"));
+    ASSERT_EQ(objectives.size(), 12U);
+    EXPECT_GT(objectives[8], (objectives[0] + objectives[7]) / 2) << method;
+  }
+}
+
+TEST(OfflineFits, StopWhenValidationDoesAndKeepTheBest) {
+  const std::vector<Recording> trials = cut_into_trials(simulated(scalar_problem().model, 60).data.observations, 30);
+  const Model start = parse_model("state.dim = 2\noffline = { validation = 0.5, patience = 7 }");
+  std::vector<double> scores;
+  FitOptions options{.method = "vsmc", .epochs = 5000, .progress = [&](std::int64_t /*epoch*/, double score) {
+                       scores.push_back(score);
+                     }};
+  const Model fitted = fit(start, trials, options);
+  const double best = std::ranges::max(scores);
+  EXPECT_EQ(scores.end() - std::ranges::max_element(scores), 8);
+  options.epochs = 1;
+  fit(with(fitted, {{"offline.rate", "0"}}), trials, options);
+  EXPECT_NEAR(scores.back(), best, 1e-3);
+}
+
+Problem circling_spikes() {
+  Matrix loadings{40, 2};
+  for (int c = 0; c < 40; ++c) loadings.values.insert(loadings.values.end(), {std::cos(c), std::sin(c)});
+  Model truth = parse_model(R"toml(
+    state = { mean = [1, 0], variance = 0.01 }
+    dynamics.next = ["x1 - 0.1 * x2 + 0.1 * x1 * (1 - x1^2 - x2^2)", "x2 + 0.1 * x1 + 0.1 * x2 * (1 - x1^2 - x2^2)"]
+    dynamics.noise = 0.001
+    emission = { family = "poisson", offset = 0 })toml");
+  return simulated(truth.set("emission.C", loadings), 3000);
+}
+
+/// Rates of e^±1 have variance 0.68 about their mean, against the counts' own 1.27.
+TEST_P(EveryBackend, VjfLearnsAnOscillatorFromSpikes) {
+  if (on_backend().backend == Backend::cuda) GTEST_SKIP() << "it runs on the host";
+  const Recording data = circling_spikes().data;
+  Filter filter(parse_model("state.dim = 2\nemission.family = 'poisson'"),
+                on_backend({.method = "vjf", .predictions = true}));
+  const std::span<const Estimate> run = filter.run(data);
+  double squares = 0;
+  for (std::size_t t = 2000; t < 3000; ++t) {
+    for (std::size_t c = 0; c < 40; ++c)
+      squares += std::pow(run[t].prediction[c] - data.observations(t, c), 2) / 40'000;
+  }
+  EXPECT_LT(squares, 1.27 + 0.68 / 5);
+  EXPECT_NEAR(run[9].terms[0] + run[9].terms[1] + run[9].terms[2], run[9].log_evidence, 1e-9);
+  const Matrix loadings = filter.model().get("emission.C");
+  double norm = 0;
+  for (std::size_t c = 0; c < 40; ++c) norm += loadings(c, 1) * loadings(c, 1);
+  EXPECT_NEAR(norm, 1, 1e-4);
+  EXPECT_FALSE(filter.fixed_points().empty());
+  const Matrix ahead = filter.forecast({.steps = 31}).states.mean;  // half a turn
+  EXPECT_LT(ahead(30, 0) * run.back().mean[0] + ahead(30, 1) * run.back().mean[1], 0);
+}
+
+/// On a known linear model each term has a closed form, given the estimates. 4,096
+/// samples leave an error near 0.01.
+TEST(Vjf, ReportsTheTermsOfItsBound) {
+  const Problem problem = with(scalar_problem(), {{"learning.samples", "4096"}, {"state.variance", "9"}});
+  const std::vector<Estimate> run = filter_all(problem, {.method = "vjf"}).estimates;
+  const auto expected_log = [](double gap, double doubt, double variance) {
+    return std::log(normal_density(gap, 0, variance)) - doubt / variance / 2;
+  };
+  const double doubt = run[2].covariance(0, 0);
+  EXPECT_NEAR(run[2].terms[0], expected_log(run[2].mean[0] - 1.2, doubt, 1), 0.06);
+  EXPECT_NEAR(run[2].terms[1],
+              expected_log(run[2].mean[0] - 0.9 * run[1].mean[0], doubt + 0.81 * run[1].covariance(0, 0), 0.25), 0.08);
+  EXPECT_NEAR(run[2].terms[2], -expected_log(0, doubt, doubt), 1e-5);
+}
+
+TEST(Vjf, ResumesExactlyAndStartsFromAFit) {
+  const std::vector<Recording> trials = cut_into_trials(circling_spikes().data.observations, 300);
+  const Model start = parse_model("state.dim = 2\nemission.family = 'poisson'");
+  const Model fitted = fit(start, trials, {.method = "vjf", .epochs = 10});
+  const double untrained =
+      filter_all({fit(start, trials, {.method = "vjf", .epochs = 0}), trials[0]}, {.learn = false}).log_evidence;
+  EXPECT_GT(filter_all({fitted, trials[0]}, {.learn = false}).log_evidence, untrained + 1000);
+  const std::filesystem::path path = testing::TempDir() + "vjf.svmc";
+  Filter filter(fitted);
+  filter.run(trials[0]);
+  filter.save(path);
+  Filter resumed = Filter::resume(path);
+  EXPECT_EQ(resumed.run(trials[1]).back().mean, filter.run(trials[1]).back().mean);
+  std::filesystem::remove(path);
+}
+
+}  // namespace
+}  // namespace svmc::test
