@@ -1,10 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
-project(svmc VERSION 0.1.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
+project(svmc VERSION 0.2.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
 
 option(SVMC_TESTS "Build the tests" OFF)
 option(SVMC_PYTHON "Build the Python module" OFF)
 option(SVMC_BENCHMARKS "Build the benchmarks" OFF)
 option(SVMC_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
+set(SVMC_SANITIZE "" CACHE STRING "The sanitizers to build with, as -fsanitize takes them")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
@@ -19,6 +20,11 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
+
+if(SVMC_SANITIZE)
+  add_compile_options(-fsanitize=${SVMC_SANITIZE} -fno-sanitize-recover=all -fno-sanitize=null,alignment,vptr,pointer-overflow)
+  add_link_options(-fsanitize=${SVMC_SANITIZE})
+endif()
 
 include(cmake/Dependencies.cmake)
 include(cmake/FileFormats.cmake)

@@ -1,6 +1,5 @@
 // Whole runs through the public API, on one thread.
 #include <benchmark/benchmark.h>
-#include <sys/resource.h>
 
 #include <algorithm>
 #include <chrono>
@@ -110,11 +109,12 @@ void gradient_step(State& state, const char* proposal) {
 }
 
 /// Everything is left out, so the proposal, the GP, its noise and the emission all learn.
-void closed_loop(State& state) {
+void closed_loop(State& state, const char* method) {
   const Matrix counts =
       simulated(orbit(200, 1, 0.002).set("emission.family", "poisson").set("emission.offset", -1.5), 7000)
           .data.observations;
-  Filter filter(parse_model("state.dim = 2\nemission.family = 'poisson'"), one_thread(256));
+  Filter filter(parse_model("state.dim = 2\nemission.family = 'poisson'").set("filter.method", method),
+                one_thread(256));
   std::size_t t = 0;
   while (filter.step(counts.row(t++)).step == 0) {
   }
@@ -125,35 +125,20 @@ void closed_loop(State& state) {
   state.counters["p99_us"] = times[times.size() * 99 / 100];
 }
 
-void million_steps(State& state) {
-  const Workload work =
-      with(simulated(orbit(4, 1, 0.01).set("emission.noise", 0.1), 1000), {{"emission.learn", "noise"}});
-  Filter filter(Model(example("nascar"))
-                    .set("emission.C", work.model.get("emission.C"))
-                    .set("emission.offset", 0)
-                    .set("emission.learn", "noise"),
-                one_thread(16));
-  std::vector<double> times;
-  std::vector<long> kibibytes;
-  while (state.KeepRunning()) {
-    times.push_back(seconds_of([&] {
-      for (int pass = 0; pass < 100; ++pass) filter.run(work.data);
-    }));
-    rusage usage{};
-    ::getrusage(RUSAGE_SELF, &usage);
-    kibibytes.push_back(usage.ru_maxrss);
-  }
-  state.counters["time_growth"] =
-      std::ranges::min(std::span(times).last(3)) / std::ranges::min(std::span(times).first(3));
-  state.counters["kibibytes_grown"] = static_cast<double>(kibibytes.back() - kibibytes.front());
+/// VSMC's training for Table 1.
+void table1_vsmc(State& state) {
+  const Workload work = with(table1(), {{"proposal.kind", "scaled"}});
+  while (state.KeepRunning())
+    fit(work.model, std::span(&work.data, 1), {.method = "vsmc", .epochs = 25'000, .run = one_thread(4)});
 }
 
-BENCHMARK(million_steps)->Iterations(10);  // first, while the peak memory is still its own
 BENCHMARK(table1_svmc);
 BENCHMARK(table2_svmc);
 BENCHMARK(nascar_gp);
 BENCHMARK(nascar_gp_guided);
-BENCHMARK(closed_loop)->Iterations(5000);
+BENCHMARK(table1_vsmc)->Iterations(1);
+BENCHMARK_CAPTURE(closed_loop, svmc, "svmc")->Iterations(5000);
+BENCHMARK_CAPTURE(closed_loop, vjf, "vjf")->Iterations(5000);
 BENCHMARK(fused_step);
 BENCHMARK_CAPTURE(three_states, lorenz, true);
 BENCHMARK_CAPTURE(three_states, linear, false);

@@ -77,7 +77,7 @@ def start_up_seconds() -> float:
 
 
 def other_figures(cases: Cases) -> list[tuple[str, str]]:
-    loop, stream = cases["closed_loop"], cases["million_steps"]
+    loop, joint = cases["closed_loop/svmc"], cases["closed_loop/vjf"]
     gp_over_copy = cases["copy_gp_state"]["items_per_second"] / cases["gp_inducing_points/20"]["items_per_second"]
     growth = cases["particles/10000"]["items_per_second"] / cases["particles/10000000"]["items_per_second"]
     arithmetic = cases["particles/100000"]["flops"] / cases["peak_arithmetic"]["flops"]
@@ -112,9 +112,10 @@ def other_figures(cases: Cases) -> list[tuple[str, str]]:
         ),
         ("Cost of a particle at 10⁷ over that at 10⁴", f"{growth:.2f}"),
         (
-            "The end of a million learning steps over the start",
-            f"time × {stream['time_growth']:.2f}, memory + {stream['kibibytes_grown']:.0f} KiB",
+            "VJF: the same channels, 100 hidden units, 20 bases (its paper: 1,600 µs)",
+            f"median {joint['median_us']:.0f} µs a step, {joint['median_us'] / loop['median_us']:.2f} of that loop's",
         ),
+        ("Table 1's VSMC, 25,000 steps (its authors: 6,390 s)", f"{seconds(cases['table1_vsmc']):.1f} s"),
         ("Peak memory, 10⁷ particles of 10 dimensions", f"{many['mebibytes']:.0f} MiB"),
         ("Peak memory, the GP with 125,000 particles", f"{gp['mebibytes']:.0f} MiB"),
         ("A whole command that filters one row", f"{1e3 * start_up_seconds():.1f} ms"),

@@ -14,7 +14,7 @@ from systems import integrate, lorenz, relaxation, ring, standardised
 from tools import OUT, Array, Keys, command, grid_field, publish, svmc, write_trials
 
 noise = np.random.default_rng(0)
-STATE = OUT / "vjf.svmc"
+FITTED, STATE = OUT / "vjf_fit.svmc", OUT / "vjf.svmc"
 SPIKES: Keys = {"state.dim": 2, "emission.family": "poisson"}
 figure, panels = plt.subplots(2, 4, figsize=(14, 6.4), layout="constrained")
 table: list[list[object]] = []
@@ -28,8 +28,8 @@ def spikes(paths: Array) -> Array:
 
 def learn(data: Path, keys: Keys, *columns: str, method: str = "vjf", epochs: int = 5) -> Array:
     """Fits all trials at once, and filters them with the result."""
-    command("fit", data, *columns, "--method", method, "--epochs", epochs, "--save", STATE, keys=keys)
-    return svmc("filter", data, *columns, "--from", STATE, "--no-learning", "--save", STATE)
+    command("fit", data, *columns, "--method", method, "--epochs", epochs, "--save", FITTED, keys=keys)
+    return svmc("filter", data, *columns, "--from", FITTED, "--no-learning", "--save", STATE)
 
 
 def aligned(means: Array, truth: Array) -> Array:

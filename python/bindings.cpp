@@ -13,6 +13,7 @@
 #include "host/io/backend_names.hpp"
 #include "host/io/replacement.hpp"
 #include "host/io/spikes.hpp"
+#include "host/io/table_watch.hpp"
 #include "report/report.hpp"
 #include "svmc/svmc.hpp"
 
@@ -245,6 +246,25 @@ void bind_functions(nb::module_& module) {
       return smooth(model, as_recordings(trials), {method, lag, ahead, options});
     });
     return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
+  });
+  module.def("doubts", [](const Rows& given, const std::vector<std::string>& names, const Row& stamps) {
+    const auto rows = given.view();
+    const auto any_row = [](std::size_t count, auto sees) {
+      std::size_t t = 0;
+      while (t < count && !sees(t)) ++t;
+      return t < count;
+    };
+    std::vector<std::size_t> clocks;
+    for (std::size_t c = 0; c < rows.shape(1); ++c) {
+      ColumnWatch watch;
+      const bool counts = any_row(std::min<std::size_t>(rows.shape(0), 32),
+                                  [&](std::size_t t) { return watch.sees_counting(rows(t, c)); });
+      if (counts || (c < names.size() && sounds_like_time(names[c]))) clocks.push_back(c);
+    }
+    ColumnWatch watch;
+    return nb::make_tuple(
+        clocks, any_row(stamps.size(), [&](std::size_t t) { return watch.sees_uneven_step(stamps(t)); }),
+        looks_transposed(static_cast<long long>(rows.shape(0)), static_cast<long long>(rows.shape(1))));
   });
   module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
   module.def("r_squared", [](const Trials& trials, const Rows& predictions, std::int64_t ahead) {

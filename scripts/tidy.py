@@ -41,7 +41,7 @@ def main() -> None:
     for entry in json.loads((ROOT / "build" / "compile_commands.json").read_text()):
         source, flags = Path(entry["file"]), tuple(flags_for_clang(entry["command"]))
         if source.suffix == ".cpp":
-            units[source.parent, flags].append(str(source))
+            units[source if source.parent.name == "fuzz" else source.parent, flags].append(str(source))
         elif source.parent.name == "Unity":  # the build has already joined these
             units[source, flags] = re.findall(r'#include "(.*)"', source.read_text())
     UNITS.mkdir(exist_ok=True)

@@ -1,6 +1,6 @@
 # Text and CSV, which the library and the command both use.
 add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/replacement.cpp
-  host/io/spikes.cpp host/io/text.cpp)
+  host/io/spikes.cpp host/io/table_watch.cpp host/io/text.cpp)
 target_link_libraries(svmc_io PUBLIC svmc_settings)
 
 add_library(svmc_engines OBJECT
@@ -77,19 +77,20 @@ add_library(svmc_objects INTERFACE)
 target_link_libraries(svmc_objects INTERFACE svmc_engines svmc_host)
 target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OBJECTS:svmc_host>)
 
-# One source, once for each instruction set. It is optimised in every build type: see the note in kernels.cpp.
+# One source, once for each instruction set. Several must be optimised in any build type: see kernels.cpp.
 function(svmc_simd_kernels level)
   add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
   target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_PROGRAMS=${level}_programs
     SVMC_SIMD="${level}")
-  target_compile_options(svmc_${level} PRIVATE -O2 -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
+  target_compile_options(svmc_${level} PRIVATE $<IF:$<BOOL:${SVMC_SANITIZE}>,-O0,-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
 endfunction()
 
 svmc_simd_kernels(baseline)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT SVMC_SANITIZE)  # one set is enough to check
+  target_compile_definitions(svmc_engines PRIVATE SVMC_HAS_AVX)
   svmc_simd_kernels(avx2 -mavx2 -mfma)
   svmc_simd_kernels(avx512 -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl -mfma)
 endif()

@@ -9,11 +9,13 @@ add_library(svmc_test_objects OBJECT
   engine/extremes_test.cpp
   engine/formula_test.cpp
   engine/learning_test.cpp
+  engine/property_test.cpp
   engine/saving_test.cpp
   engine/theorem_test.cpp
   host/allocation_test.cpp
   host/gaussian_test.cpp
   host/model_test.cpp
+  host/robustness_test.cpp
   host/start_test.cpp
   host/untuned_test.cpp
   math/gp_test.cpp
@@ -33,7 +35,7 @@ endif()
 target_include_directories(svmc_test_objects PUBLIC .)
 target_link_libraries(svmc_test_objects PUBLIC svmc_settings deps::eigen GTest::gmock_main)
 target_compile_options(svmc_test_objects PRIVATE -O0)
-set_target_properties(svmc_test_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
+set_target_properties(svmc_test_objects PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 7)
 target_precompile_headers(svmc_test_objects PRIVATE <gmock/gmock.h> <Eigen/Core> <filesystem>)
 
 add_executable(svmc-tests)
@@ -63,3 +65,8 @@ if(SVMC_PYTHON)
       ENVIRONMENT "SVMC_PREFIX=${prefix};PYTHONPATH=${prefix}/python;MPLBACKEND=agg")
   endforeach()
 endif()
+
+# scripts/fuzz links these. Compiling them here keeps them in step with the parsers, and under the linters.
+add_library(svmc_fuzz_targets OBJECT fuzz/archive.cpp fuzz/csv.cpp fuzz/formula.cpp fuzz/npy.cpp)
+target_link_libraries(svmc_fuzz_targets PRIVATE svmc_settings)
+target_compile_options(svmc_fuzz_targets PRIVATE -O0)

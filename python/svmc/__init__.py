@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from . import _core
 from ._core import DeviceError, Estimate, InputError, NoFitError, RowError
+from ._doubts import FilterWarning
 from ._files import SpikeCounts, bin_spikes, read
-from ._filter import Filter, FilterWarning, Options
+from ._filter import Filter, Options
 from ._many import Run, RunManyError, run_many
 from ._model import Model
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth

@@ -13,15 +13,12 @@ import numpy as np
 from . import _core
 from ._arrays import Array, Data, as_row, as_rows, as_trials, column_names, is_trials
 from ._core import Estimate, InputError, RowError
+from ._doubts import FilterWarning, warn_of_shape
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Summary, gather
 
 _INPUT_NAMES = "input columns"  # the note that the command keeps them in too
-
-
-class FilterWarning(UserWarning):
-    """The filter runs, but its answers are in doubt. The text says what to change."""
 
 
 class Options(TypedDict, total=False):
@@ -122,6 +119,8 @@ class Filter:
         self._remember_names(data, inputs)
         lengths = [len(rows) for rows, _ in trials]
         before = self.summary()
+        if before.channels == 0:
+            warn_of_shape(data, trials, whole=flush)
         parts: list[dict[str, Array]] = []
 
         def feed(call: Callable[..., None], *arguments: Array) -> None:

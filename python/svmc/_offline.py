@@ -2,6 +2,7 @@
 
 from . import _core
 from ._arrays import Data, as_rows, as_trials
+from ._doubts import warn_of_shape
 from ._filter import Filter, core_options
 from ._model import File, Model
 from ._progress import Progress, reporting
@@ -32,6 +33,7 @@ def smooth(
     With `ahead`, row t's `prediction` is of row t + ahead: from its mean, with no noise.
     """
     trials = as_trials(data, inputs)
+    warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
     columns = _core.smooth(model._core, trials, method, lag, ahead, options, covariances)
     return gather([columns], [len(rows) for rows, _ in trials])
@@ -88,6 +90,8 @@ def fit(
     on an interruption and at the end; fitting `Model.load(checkpoint)` resumes.
     """
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
+    trials = as_trials(data, inputs)
+    warn_of_shape(data, trials)
 
     def keep(so_far: _core.Model) -> None:
         if checkpoint is not None:
@@ -100,6 +104,6 @@ def fit(
                 history.append(objective)
             report(epoch + 1)
 
-        fitted = _core.fit(model._core, as_trials(data, inputs), method, epochs, options, each_epoch, keep)
+        fitted = _core.fit(model._core, trials, method, epochs, options, each_epoch, keep)
     keep(fitted)
     return Model._wrap(fitted)

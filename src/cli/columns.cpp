@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "cli/console.hpp"
+#include "host/io/table_watch.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
@@ -79,10 +80,13 @@ Columns choose_columns(const DataArguments& arguments, const Names& names, const
   const std::vector<std::size_t> trial = take(arguments.trial, "--trial");
   if (trial.size() > 1) refuse(file, ": --trial picks ", trial.size(), " columns, not one.");
   if (!trial.empty()) columns.trial = trial[0];
-  if (!arguments.observe.empty()) return columns;
-
   const bool indexed =
       names.size() > 1 && parts[0].empty() && (names[0].empty() || names[0] == "Unnamed: 0") && !names[1].empty();
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (parts[i].empty() && ((i == 0 && indexed) || sounds_like_time(names[i]))) columns.clocks.push_back(i);
+  }
+  if (!arguments.observe.empty()) return columns;
+
   if (indexed)
     warn(file + ": the first column has no name, so it is taken for an index and left out. To keep it, use --observe.");
   for (std::size_t i = indexed ? 1 : 0; i < names.size(); ++i) {
@@ -94,14 +98,6 @@ Columns choose_columns(const DataArguments& arguments, const Names& names, const
   }
   if (columns.observed.empty()) refuse(file, ": no column is left to observe.");
   return columns;
-}
-
-bool sounds_like_time(const std::string& name) {
-  const std::string lower = lower_case(name);
-  const std::string word = lower.substr(0, lower.find_first_of(" _.(["));
-  const Names words{"t",    "time", "times", "timestamp", "seconds", "date",
-                    "year", "step", "index", "frame",     "sample",  "trial"};
-  return std::ranges::count(words, word) > 0;
 }
 
 }  // namespace svmc::cli

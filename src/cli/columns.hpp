@@ -18,12 +18,10 @@ struct Columns {
   std::vector<std::size_t> observed;
   std::vector<std::size_t> inputs;
   std::optional<std::size_t> trial;
+  std::vector<std::size_t> clocks = {};  ///< an index, and those named like times
 };
 
 /// With no --observe, every column that has no other part is observed, except an unnamed index.
 Columns choose_columns(const DataArguments& arguments, const Names& names, const std::string& file);
-
-/// Whether a name suggests a clock or a row number.
-bool sounds_like_time(const std::string& name);
 
 }  // namespace svmc::cli

@@ -36,11 +36,9 @@ void write_summary(const std::string& path, const Summary& summary, const Model&
   std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
   append_number(text, summary.log_evidence);
   if (r_squared) append_number(text += ",\n  \"r_squared\": ", *r_squared);
-  Output out(path);
-  out.text(concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
-                  "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ", summary.kernel_launches,
-                  ",\n  \"model\": ", model.to_json(), "\n}\n"));
-  out.flush();
+  write_whole(path, concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
+                           "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ",
+                           summary.kernel_launches, ",\n  \"model\": ", model.to_json(), "\n}\n"));
 }
 
 void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "cli/console.hpp"
 #include "host/io/text.hpp"
@@ -41,6 +42,33 @@ void append_cells(const Table& table, const std::vector<std::size_t>& columns, M
 DataSource::DataSource(const DataArguments& arguments) : table_(open_table(arguments)) {
   if (!arguments.rows.empty()) parse_rows(arguments.rows, first_, last_);
   if (!table_->names().empty()) columns_ = choose_columns(arguments, table_->names(), name());
+  clocks_.resize(columns_.clocks.size());
+  counters_.resize(arguments.observe.empty() ? channels() : 0);
+  whole_ = arguments.rows.empty() && !arguments.transpose && !arguments.bin;
+}
+
+void DataSource::watch(const Batch& batch) {
+  const auto column = [&](std::size_t i) {
+    return concat("column ", table_->names()[i].empty() ? concat(i + 1) : quote(table_->names()[i]));
+  };
+  const bool restarts = batch.starts_trial && batch.lines.size() == 1;
+  for (std::size_t k = 0; k < clocks_.size(); ++k) {
+    if (restarts) clocks_[k].restart();
+    if (clocks_[k].sees_uneven_step(read_time(table_->text(columns_.clocks[k])).value_or(NAN))) {
+      warn(concat(table_->where(), ": ", column(columns_.clocks[k]),
+                  " steps unevenly, but rows are taken as evenly spaced. Fill gaps with empty rows, or mark trials "
+                  "with --trial."));
+    }
+  }
+  const std::span<const double> row = batch.recording.observations.row(batch.lines.size() - 1);
+  for (std::size_t k = 0; k < counters_.size(); ++k) {
+    if (restarts) counters_[k].restart();
+    if (counters_[k].sees_counting(row[k]) && !sounds_like_time(table_->names()[columns_.observed[k]])) {
+      warn(concat(name(), ": ", column(columns_.observed[k]),
+                  " rises in equal steps, like a time or an index, but is observed as a channel. If it is not one, "
+                  "choose with --observe."));
+    }
+  }
 }
 
 bool DataSource::advance() {
@@ -48,6 +76,9 @@ bool DataSource::advance() {
     if (!table_->next()) {
       if (first_ > 1 && row_ < first_)
         refuse(name(), " has ", count_of(row_, "row"), ", so --rows cannot start at ", first_, ".");
+      if (std::exchange(whole_, false) && looks_transposed(row_, static_cast<long long>(channels())))
+        warn(concat(name(), " has ", row_, " rows of ", channels(),
+                    " channels. If it has a column for each step, use --transpose."));
       return false;
     }
     row_waiting_ = ++row_ >= first_;
@@ -76,6 +107,7 @@ bool DataSource::read(Batch& batch, std::size_t most) {
         batch.starts_trial = true;
       }
       append(batch);
+      watch(batch);
       row_waiting_ = false;
     }
   } catch (const InputError&) {

@@ -6,6 +6,7 @@
 
 #include "cli/columns.hpp"
 #include "cli/files/table.hpp"
+#include "host/io/table_watch.hpp"
 
 namespace svmc::cli {
 
@@ -40,9 +41,14 @@ class DataSource {
   Names names_of(const std::vector<std::size_t>& columns) const;
   bool advance();
   void append(Batch& batch) const;
+  /// Warns of what the batch's last row shows.
+  void watch(const Batch& batch);
 
   std::unique_ptr<Table> table_;
   Columns columns_;
+  std::vector<ColumnWatch> clocks_;
+  std::vector<ColumnWatch> counters_;
+  bool whole_ = false;  ///< the rows are all of the file's, as they lie, and its shape has not been judged
   long long first_ = 1;
   long long last_ = std::numeric_limits<long long>::max();
   long long row_ = 0;

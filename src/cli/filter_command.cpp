@@ -86,9 +86,7 @@ class FilterRun {
   }
 
   void write_report() {
-    Output page(arguments_.report);
-    page.text(report::page(filter_, trace_, source_.name(), source_.channel_names()));
-    page.flush();
+    write_whole(arguments_.report, report::page(filter_, trace_, source_.name(), source_.channel_names()));
   }
 
   /// Good rows that were held when a bad one came still get their results.
@@ -126,7 +124,11 @@ class FilterRun {
   std::string naming_the_file(std::string message) const {
     const std::string_view data = "the data have";
     const std::size_t at = message.find(data);
-    return at == std::string::npos ? message : message.replace(at, data.size(), source_.name() + " has");
+    if (at == std::string::npos) return message;
+    message.replace(at, data.size(), source_.name() + " has");
+    return looks_transposed(2, static_cast<long long>(source_.channels()))
+               ? message + " If it has a column for each step, use --transpose."
+               : message;
   }
 
   void write_header(std::size_t dim) {

@@ -89,9 +89,7 @@ void fit_command(const Arguments& arguments) {
   if (!arguments.save.empty()) catch_interruptions();
   const Model fitted = fit(start, trials, options);
   options.checkpoint(fitted);
-  Output out(arguments.out);
-  out.text(fitted.to_toml());
-  out.flush();
+  write_whole(arguments.out, fitted.to_toml());
   if (arguments.save.empty() && arguments.summary.empty()) return;
 
   const Options& asked = arguments.options;

@@ -10,6 +10,7 @@
 
 #include "cli/files/arrays.hpp"
 #include "cli/files/npy.hpp"
+#include "host/io/replacement.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
@@ -30,6 +31,15 @@ void check_output_path(const std::string& path, std::span<const std::string> inp
   const fs::path checked = fs::exists(path, ignored) ? fs::path(path) : fs::absolute(path).parent_path();
   if (::access(checked.c_str(), W_OK) != 0)
     refuse(path, ": cannot be written: ", std::generic_category().message(errno), ".");
+}
+
+void write_whole(const std::string& path, std::string_view text) {
+  std::error_code ignored;
+  const bool ordinary = path != "-" && fs::is_regular_file(fs::symlink_status(path, ignored));
+  if (ordinary && ::access(fs::absolute(path).parent_path().c_str(), W_OK) == 0) return replace_file(path, text);
+  Output out(path);
+  out.text(text);
+  out.flush();
 }
 
 Output::Output(std::string path) : path_(std::move(path)), is_npy_(lower_case(path_).ends_with(".npy")) {}

@@ -13,6 +13,9 @@ namespace svmc::cli {
 /// Refuses now a path that could not be written later, or that is also an input. It changes no file.
 void check_output_path(const std::string& path, std::span<const std::string> inputs);
 
+/// An ordinary file keeps its old contents until the new are whole.
+void write_whole(const std::string& path, std::string_view text);
+
 /// A file, or standard output for "" and "-". The file is opened by the first flush, so a run that fails before its
 /// first result leaves an older file whole. Rows are CSV, or if the name ends in .npy an array with no header row.
 class Output {

@@ -110,7 +110,10 @@ SVMC_INLINE void learn_proposal(const Team& team, const Layout& model, const Tea
   clear_sums(team, state, model.learning.proposal);
   SVMC_ROLLED
   for (int iteration = 0; iteration < model.learning.proposal_steps; ++iteration) {
-    proposal_gradient(team, model, state, iteration);
+    if (!is_finite(proposal_gradient(team, model, state, iteration) + state.status->log_offset)) {
+      clear_sums(team, state, model.learning.proposal);  // so a row that nothing fits leaves Adam as it was
+      continue;
+    }
     adam_step<false>(team, state, model.learning.proposal, clock);
     refresh_proposal(team, model, state);
   }

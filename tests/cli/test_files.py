@@ -20,6 +20,9 @@ FORMS = {
     "blank lines": DATA.replace("\n", "\n\n"),
     "empty cell": DATA.replace("NaN", ""),
     "NA": DATA.replace("NaN", "na"),
+    "a comma that ends each line": DATA.replace("\n", ",\n"),
+    "MATLAB's tabs": "".join("".join(f"{float(x):16.7e}\t" for x in line.split(",")) + "\n" for line in LINES[1:]),
+    "Excel's separator line": "sep=;\n" + DATA.replace(",", ";"),
     "NumPy's header": "# " + DATA.replace(",", " "),
     "pandas' index": "".join(f"{i - 1 if i else ''},{line}\n" for i, line in enumerate(LINES)),
     "pandas' plain array": "".join(f"{i - 1},{line}\n" if i else ",0,1\n" for i, line in enumerate(LINES)),
@@ -57,3 +60,31 @@ class Files(CommandTest):
         self.write("plant/C.csv", "1\n1\n")
         self.write("plant/m.toml", self.read("m.toml").replace("[[1], [1]]", '"C.csv"'))
         self.assertEqual(table(self.output("filter", "y.csv", "--model", "plant/m.toml")), table(self.filtered()))
+
+    def warnings(self, lines, *words):
+        self.write("y.csv", "".join(f"{line}\n" for line in lines))
+        done = self.call("convert", "y.csv", *words)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stderr
+
+    def test_a_clock_taken_as_a_channel_is_noticed(self):
+        self.assertIn("column 1 rises in equal steps", self.warnings(f"{i / 50},{i * i % 7}" for i in range(20)))
+        self.assertIn('"Time (s)" is observed', self.warnings(["Time (s),a", "0,1"]))
+        self.assertEqual(self.warnings(f"{i * i},7,0" for i in range(20)), "")
+
+    def test_uneven_time_stamps_are_noticed(self):
+        def stamped(*stamps):
+            return self.warnings(["time;a", *(f"{stamp};1" for stamp in stamps)], "--observe", "a")
+
+        self.assertEqual(stamped("0,000", "0,033", "0,067", "0,100"), "")
+        self.assertEqual(stamped("2024-01-01", "2024-02-01", "2024-03-01"), "")
+        self.assertIn('y.csv:5: column "time" steps unevenly', stamped(0, 1, 2, 4, 9))
+        self.assertIn("y.csv:4:", stamped("2024-01-01 23:59:59.5", "2024-01-02 00:00:00.0", "2024-01-02 00:00:01.0"))
+        trials = ["run,t,a", "1,0,1", "1,1,1", "2,0,1", "2,1,1"]
+        self.assertEqual(self.warnings(trials, "--observe", "a", "--trial", "run"), "")
+
+    def test_a_transposed_file_is_noticed(self):
+        lines = [",".join(str((i * i + k) % 9) for i in range(300)) for k in range(2)]
+        self.assertIn("use --transpose", self.warnings(lines))
+        self.assertEqual(self.warnings(lines, "--transpose"), "")
+        self.refused("use --transpose", "filter", "y.csv", "--model", "m.toml")

@@ -2,6 +2,7 @@ import json
 import resource
 import shutil
 import signal
+import time
 
 from harness import DATA, ROOT, CommandTest, table
 
@@ -48,16 +49,42 @@ class Saving(CommandTest):
         self.refused("its own method, particles", "filter", "y.csv", "--resume", "s", "--particles", 5)
         self.refused("not a saved svmc filter", "forecast", "y.csv", "--steps", 1)
 
-    def test_files_of_format_1_still_open(self):
-        shutil.copytree(ROOT / "tests/saved/format1", self.folder / "old")
-        for name in ("gp", "network", "formula", "dual", "held"):
+    def test_a_full_disk_leaves_an_old_summary_whole(self):
+        self.write("s.json", "old")
+        done = self.call(
+            *FILTER, "--summary", "s.json", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (99, 99))
+        )
+        self.assertEqual((done.returncode, self.read("s.json")), (1, "old"))
+
+    def test_a_kill_at_any_moment_leaves_a_file_that_opens(self):
+        self.write("long.csv", "a,b\n" + "1,2\n" * 100_000)
+        self.filtered("--save", "s")
+        for moment in range(12):
+            process = self.start("filter", "long.csv", "--resume", "s", "--save", "s", "--save-every", 1, "--out", "o")
+            time.sleep(0.02 + 0.007 * moment)
+            process.kill()
+            process.wait()
+            self.assertGreater(int(table(self.output("filter", "y.csv", "--resume", "s"))[0]["step"]), 4)
+
+    def test_files_of_every_format_still_open(self):
+        shutil.copytree(ROOT / "tests/saved", self.folder / "old")
+        names = sorted(path.relative_to(self.folder).with_suffix("") for path in self.folder.glob("old/*/*.svmc"))
+        self.assertGreaterEqual(len(names), 10)
+        for name in names:
             with self.subTest(name):
                 got = table(
                     self.output(
-                        "filter", "old/y.csv", "--inputs", "u", "--resume", f"old/{name}.svmc", "--backend", "reference"
+                        "filter",
+                        name.parent / "y.csv",
+                        "--inputs",
+                        "u",
+                        "--resume",
+                        f"{name}.svmc",
+                        "--backend",
+                        "reference",
                     )
                 )
-                for row, old in zip(got, table(self.read(f"old/{name}.csv")), strict=True):
+                for row, old in zip(got, table(self.read(f"{name}.csv")), strict=True):
                     for column, value in old.items():
                         self.assertAlmostEqual(float(row[column]), float(value), places=6)
 

@@ -16,7 +16,7 @@ TEST_P(EveryBackend, AnOutlierCollapsesTheWeightsAndTheyRecover) {
 }
 
 TEST_P(EveryBackend, ARowThatNoParticleFitsChangesNothing) {
-  const Problem problem = with(scalar_problem(), {{"emission.learn", "offset"}});
+  const Problem problem = with(scalar_problem(), {{"emission.learn", "offset"}, {"proposal.kind", "mlp"}});
   Filter filter(problem.model, on_backend({.particles = 300}));
   EXPECT_THROW(filter.run({matrix({{0.5}, {-0.3}, {1e300}, {7}})}), NoFitError);
   EXPECT_EQ(filter.estimates().size(), 2U);

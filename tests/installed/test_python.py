@@ -162,3 +162,15 @@ def test_plots_draw_what_they_are_given(model, rows):
     assert_array_equal(svmc.plot.diagnostics(result)[1].lines[0].get_ydata(), result.ess)
     assert svmc.plot.forecast(ahead, result)[0].lines[1].get_xdata().tolist() == [61, 62, 63, 64, 65]
     assert_allclose(svmc.plot.phase_portrait(running, result).collections[-1].get_offsets(), [[0, 0]], atol=1e-3)
+
+
+def test_data_that_are_not_what_they_seem_are_warned_of():
+    noise = np.random.default_rng(0).normal(size=(40, 2))
+    for data, doubt in (
+        (np.c_[np.arange(40) / 8, noise], "column 0 looks like a time"),
+        (pd.DataFrame(noise, columns=["time", "a"]), "column 'time' looks like"),
+        (pd.DataFrame(noise).drop(7), "steps unevenly"),
+        (np.tile(noise, (3, 1)).T, "2 rows of 120 channels"),
+    ):
+        with pytest.warns(svmc.FilterWarning, match=doubt):
+            svmc.Filter(svmc.Model(1), method="kalman").run(data)

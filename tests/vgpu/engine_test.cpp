@@ -91,6 +91,22 @@ TEST(CudaEngine, AnyFailedCallIsADeviceErrorAndLeaksNothing) {
   EXPECT_GT(failures, 30);
 }
 
+TEST(CudaEngine, AfterAFailureInAStepNothingOverwritesTheLastSave) {
+  const std::string path = testing::TempDir() + "device.svmc";
+  {
+    Filter filter(scalar_problem().model, {.backend = Backend::cuda, .particles = 200});
+    filter.run(scalar_problem().data);
+    filter.save(path);
+    vgpu::settings().calls_until_failure = 3;
+    EXPECT_THROW(filter.run(scalar_problem().data), DeviceError);
+    vgpu::settings() = {};
+    EXPECT_THROW(filter.save(path), std::runtime_error);
+    EXPECT_THROW(filter.run(scalar_problem().data), std::runtime_error);
+  }
+  EXPECT_EQ(Filter::resume(path).summary().steps, 5);
+  std::filesystem::remove(path);
+}
+
 TEST(VirtualGpu, RefusesAnUnknownOpcodeWhenLoading) {
   EXPECT_EXIT(vgpu::decode(vgpu::ptx::parse(".entry k() { .reg .f32 %f<2>; fma.rz.f32 %f0, %f1, %f1, %f1; }")[0]),
               testing::ExitedWithCode(70), "unknown instruction fma.rz.f32");

@@ -24,7 +24,7 @@ constexpr int kMostSumSlices = 256;
 
 std::vector<const Kernels*> usable_kernels() {
   std::vector<const Kernels*> usable{&cpu::baseline_kernels};
-#ifdef __x86_64__
+#ifdef SVMC_HAS_AVX
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return usable;
   usable.push_back(&cpu::avx2_kernels);
   if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) {

@@ -40,6 +40,11 @@ HostBlock::HostBlock(const math::Layout& model, const std::function<std::size_t(
 #endif
 }
 
-HostBlock::~HostBlock() { ::munmap(data_, size_); }
+HostBlock::~HostBlock() {
+#ifdef __SANITIZE_ADDRESS__
+  ASAN_UNPOISON_MEMORY_REGION(data_, size_);
+#endif
+  ::munmap(data_, size_);
+}
 
 }  // namespace svmc

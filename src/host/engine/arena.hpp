@@ -6,6 +6,10 @@
 #include <cstdint>
 #include <functional>
 
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
+
 #include "host/engine/engine.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
@@ -30,6 +34,11 @@ class Carver {
     constexpr std::size_t alignment = 256;
     T* const piece = block_ == nullptr ? nullptr : reinterpret_cast<T*>(block_ + used_);
     used_ += (count * sizeof(T) + alignment - 1) / alignment * alignment;
+#ifdef __SANITIZE_ADDRESS__  // so that an overrun of one piece is seen
+    used_ += alignment;
+    if (piece != nullptr)
+      ASAN_POISON_MEMORY_REGION(piece + count, block_ + used_ - reinterpret_cast<std::byte*>(piece + count));
+#endif
     return piece;
   }
 

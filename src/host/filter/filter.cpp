@@ -51,11 +51,15 @@ std::span<const Estimate> Filter::Impl::timed(Call call) {
     }
     seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
   };
+  check_intact();
   results.clear();
   try {
     call();
-  } catch (...) {
+  } catch (const InputError&) {
     finish();
+    throw;
+  } catch (...) {
+    broken = estimator != nullptr;
     throw;
   }
   finish();
@@ -167,7 +171,14 @@ void Filter::Impl::drain() {
   queue.pop(queue.size());
 }
 
+void Filter::Impl::check_intact() const {
+  if (broken)
+    throw std::runtime_error(
+        "the filter failed in the middle of a step, and cannot go on. Resume it from its last save.");
+}
+
 const Estimator& Filter::Impl::started() const {
+  check_intact();
   if (!estimator || low[0] > high[0]) {
     refuse("the filter has not started: ",
            queue.size() > 0 ? "its rows are held for the warm-up. Give it more, or flush it." : "it has had no rows.");

@@ -29,6 +29,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   template <class Call>
   std::span<const Estimate> timed(Call call);
 
+  void check_intact() const;
   const Estimator& started() const;
   Posterior posterior() const;
 
@@ -41,6 +42,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   Words warnings;
   std::int64_t warmup;
   bool restart = true;
+  bool broken = false;  ///< memory or a device failed during a step
   RowQueue queue;
   std::unique_ptr<Estimator> estimator;
   std::weak_ptr<Follower> follower;

@@ -28,6 +28,7 @@ class ParticleFilter final : public Estimator {
         watch_(spec),
         lagged_(program_.layout.inputs) {
     options_.backend = engine_->backend();
+    if (program_.layout.learning.model_steps > 0) watch_.see_start(spec, frames.state);
     if (spec.dynamics.gp.adapts()) reviewer_.emplace(spec, program_).write_values(*engine_);
   }
 

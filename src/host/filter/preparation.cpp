@@ -1,5 +1,8 @@
 #include "host/filter/preparation.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "host/filter/estimator.hpp"
 #include "host/io/text.hpp"
 #include "host/model/start.hpp"
@@ -10,6 +13,23 @@ namespace {
 
 constexpr int kMostThreads = 4096;
 
+/// One wild value would set a channel's units, and with them every starting value. So for the start alone, a value is
+/// missing if it is outside the middle nine tenths by twenty times their width. A count may always be 20.
+void drop_outliers(Mat& observations, bool counts) {
+  std::vector<double> seen;
+  for (auto channel : observations.colwise()) {
+    seen.clear();
+    std::ranges::copy_if(channel, std::back_inserter(seen), [](double y) { return !std::isnan(y); });
+    if (seen.size() < 10) continue;
+    std::ranges::sort(seen);
+    const std::size_t tail = (seen.size() + 19) / 20;
+    const double low = seen[tail];
+    const double high = seen[seen.size() - 1 - tail];
+    const double reach = 20 * std::max(high - low, counts ? 1.0 : 0.0);
+    if (reach > 0) channel = (channel.array() < low - reach || channel.array() > high + reach).select(NAN, channel);
+  }
+}
+
 HeldRows as_matrices(const Spec& spec, std::span<const RowView> rows) {
   HeldRows held{Mat(rows.size(), spec.channels), Mat(rows.size(), spec.inputs), {}};
   for (Index t = 0; t < std::ssize(rows); ++t) {
@@ -17,6 +37,7 @@ HeldRows as_matrices(const Spec& spec, std::span<const RowView> rows) {
     held.inputs.row(t) = as_vector(rows[t].inputs);
     held.restarts.push_back(rows[t].restart);
   }
+  if (!spec.left_out().empty()) drop_outliers(held.observations, spec.emission.counts());
   return held;
 }
 

@@ -30,6 +30,7 @@ Options options_for(const Archive& archive, Options options) {
 }  // namespace
 
 Archive Filter::Impl::archive() const {
+  check_intact();
   Archive archive;
   archive.texts = {{"model", to_toml(write_spec(spec))}, {"seed", std::to_string(options.seed)}};
   for (const auto& [name, text] : notes) archive.texts[concat(kNote, name)] = text;

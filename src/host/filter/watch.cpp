@@ -11,6 +11,7 @@ namespace {
 constexpr int kWindow = 200;          // rows: the mean of so many χ² values is within 10% of 1
 constexpr double kMostSurprise = 20;  // what one outlier may count for
 constexpr double kMiscalibrated = 3;
+constexpr double kFarFromZero = 100;  // sds: one of Adam's steps then moves a prediction by a third of an sd
 
 }  // namespace
 
@@ -22,6 +23,14 @@ void Watch::see(std::int64_t step, double ess, double surprise) {
   judge(step);
   rows_ = collapsed_ = measured_ = 0;
   surprise_ = 0;
+}
+
+void Watch::see_start(const Spec& spec, const Frame& state) {
+  const double distance = state.inner_rows(spec.mean.value.transpose()).cwiseAbs().maxCoeff();
+  if (distance < kFarFromZero || !state.centre.isZero(0)) return;
+  warnings_.push_back(concat("the state starts ", std::round(distance),
+                             " sds from zero, where a matrix cannot be learned well while its offset is "
+                             "fixed. Add \"offset\" to that table's learn, or centre the data."));
 }
 
 void Watch::judge(std::int64_t step) {

@@ -1,6 +1,7 @@
 // Watches a particle filter's reports for the signs of a model that does not fit, and says what to change.
 #pragma once
 
+#include "host/model/frame.hpp"
 #include "host/model/spec.hpp"
 
 namespace svmc {
@@ -14,6 +15,9 @@ class Watch {
 
   /// See math::Report::surprise.
   void see(std::int64_t step, double ess, double surprise);
+
+  /// A matrix that learns beside a fixed offset turns about the origin, which is unsafe far from it.
+  void see_start(const Spec& spec, const Frame& state);
 
   /// Each kind is given once.
   const Words& warnings() const { return warnings_; }

@@ -10,6 +10,8 @@
 namespace svmc {
 namespace {
 
+constexpr std::size_t kMostDualParameters = 16'384;  // their covariance is then 2 GiB
+
 /// All that a Gaussian filter carries from row to row.
 struct Carried {
   Belief state;
@@ -36,6 +38,9 @@ class GaussianFilter final : public Estimator {
       if (program_.rates[i] > 0 && std::isinf(program_.floors[i]))
         learned_.push_back(i);  // noise has a floor, and no slope
     }
+    if (learned_.size() > kMostDualParameters)
+      refuse("the dual EKF would learn ", learned_.size(), " parameters; the limit is ", kMostDualParameters,
+             ". Use svmc or vjf.");
     const Vec units = as_vector(program_.rates)(learned_) / spec.rate;
     drift_ = spec.parameter_drift * units.cwiseAbs2();
     const Mat none = Mat::Zero(spec.dim, spec.dim);

@@ -21,21 +21,6 @@ constexpr std::string_view kMagic = "SVMCSAVE";
 constexpr std::uint32_t kVersion = 2;
 enum ItemType : std::uint32_t { kText = 1, kFloats = 4, kDoubles = 8 };  // the bytes in an item
 
-/// zlib's CRC-32.
-std::uint32_t checksum(std::string_view bytes) {
-  static constexpr auto table = [] {
-    std::array<std::uint32_t, 256> entries{};
-    for (std::uint32_t i = 0; i < entries.size(); ++i) {
-      entries[i] = i;
-      for (int bit = 0; bit < 8; ++bit) entries[i] = entries[i] >> 1 ^ ((entries[i] & 1) != 0 ? 0xEDB88320 : 0);
-    }
-    return entries;
-  }();
-  std::uint32_t crc = ~0U;
-  for (const unsigned char byte : bytes) crc = table[(crc ^ byte) & 0xFF] ^ crc >> 8;
-  return ~crc;
-}
-
 template <class T>
 void append(std::string& bytes, T value) {
   bytes.append(reinterpret_cast<const char*>(&value), sizeof value);
@@ -78,7 +63,47 @@ T take(std::string_view& rest) {
   return value;
 }
 
-Archive decode(std::string_view bytes) {
+template <class Parts>
+const typename Parts::mapped_type& find(const Parts& parts, const std::string& name) {
+  if (!parts.contains(name)) refuse("the part ", quote(name), " is missing.");
+  return parts.at(name);
+}
+
+}  // namespace
+
+std::uint32_t checksum(std::string_view bytes) {
+  static constexpr auto table = [] {
+    std::array<std::uint32_t, 256> entries{};
+    for (std::uint32_t i = 0; i < entries.size(); ++i) {
+      entries[i] = i;
+      for (int bit = 0; bit < 8; ++bit) entries[i] = entries[i] >> 1 ^ ((entries[i] & 1) != 0 ? 0xEDB88320 : 0);
+    }
+    return entries;
+  }();
+  std::uint32_t crc = ~0U;
+  for (const unsigned char byte : bytes) crc = table[(crc ^ byte) & 0xFF] ^ crc >> 8;
+  return ~crc;
+}
+
+const std::string& Archive::text(const std::string& name) const { return find(texts, name); }
+
+const std::vector<double>& Archive::array(const std::string& name) const { return find(arrays, name); }
+
+const std::vector<double>& Archive::array(const std::string& name, std::size_t size) const {
+  if (array(name).size() != size)
+    refuse("the part ", quote(name), " has ", array(name).size(), " numbers, but its model needs ", size, ".");
+  return array(name);
+}
+
+std::int64_t Archive::count(const std::string& name, double most) const {
+  const double value = array(name, 1)[0];
+  if (!(value >= 0 && value <= most)) refuse("the part ", quote(name), " is out of range.");
+  return static_cast<std::int64_t>(value);
+}
+
+void write_archive(const Archive& archive, const std::filesystem::path& path) { replace_file(path, encode(archive)); }
+
+Archive decode_archive(std::string_view bytes) {
   if (!bytes.starts_with(kMagic)) refuse("this is not a saved svmc filter.");
   std::string_view rest = bytes.substr(kMagic.size());
   std::string_view ending = bytes.substr(bytes.size() - sizeof(std::uint32_t));
@@ -108,32 +133,6 @@ Archive decode(std::string_view bytes) {
   return archive;
 }
 
-template <class Parts>
-const typename Parts::mapped_type& find(const Parts& parts, const std::string& name) {
-  if (!parts.contains(name)) refuse("the part ", quote(name), " is missing.");
-  return parts.at(name);
-}
-
-}  // namespace
-
-const std::string& Archive::text(const std::string& name) const { return find(texts, name); }
-
-const std::vector<double>& Archive::array(const std::string& name) const { return find(arrays, name); }
-
-const std::vector<double>& Archive::array(const std::string& name, std::size_t size) const {
-  if (array(name).size() != size)
-    refuse("the part ", quote(name), " has ", array(name).size(), " numbers, but its model needs ", size, ".");
-  return array(name);
-}
-
-std::int64_t Archive::count(const std::string& name, double most) const {
-  const double value = array(name, 1)[0];
-  if (!(value >= 0 && value <= most)) refuse("the part ", quote(name), " is out of range.");
-  return static_cast<std::int64_t>(value);
-}
-
-void write_archive(const Archive& archive, const std::filesystem::path& path) { replace_file(path, encode(archive)); }
-
 Archive read_archive(const std::filesystem::path& path) {
   std::error_code error;
   const std::uintmax_t size = std::filesystem::file_size(path, error);
@@ -141,7 +140,7 @@ Archive read_archive(const std::filesystem::path& path) {
   std::string bytes(size, 0);
   if (!std::ifstream(path, std::ios::binary).read(bytes.data(), static_cast<std::streamsize>(size)))
     refuse("cannot be read.");
-  return decode(bytes);
+  return decode_archive(bytes);
 }
 
 }  // namespace svmc

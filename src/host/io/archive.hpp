@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <map>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace svmc {
@@ -24,5 +25,9 @@ struct Archive {
 void write_archive(const Archive& archive, const std::filesystem::path& path);
 
 Archive read_archive(const std::filesystem::path& path);
+Archive decode_archive(std::string_view bytes);
+
+/// zlib's CRC-32, which ends the file.
+std::uint32_t checksum(std::string_view bytes);
 
 }  // namespace svmc

@@ -82,6 +82,18 @@ std::optional<char> find_separator(std::string_view line, const std::string& lin
   return std::nullopt;
 }
 
+/// Whether an empty last cell is no column: the header has no name for it or, with none, the line is as MATLAB's
+/// `save -ascii -tabs` writes them.
+bool ends_with_separator(std::string_view line, const Cells& cells, const std::string& header, char separator) {
+  if (cells.size() < 2 || !cells.back().empty()) return false;
+  if (header.empty())
+    return separator == '\t' && (line.starts_with(' ') || line.starts_with('-')) &&
+           cells[0].find('e') != std::string_view::npos;
+  Cells names;
+  split(header, separator, names);
+  return names.size() == cells.size() && names.back().empty();
+}
+
 std::string unescape(std::string_view cell) {
   std::string name = as_utf8(cell);
   for (std::size_t at = name.find("\"\""); at != std::string::npos; at = name.find("\"\"", at + 1)) name.erase(at, 1);
@@ -124,7 +136,8 @@ void CsvReader::find_start() {
                                        [&](char c) { return c == kOneColumn || above.find(c) != std::string::npos; });
     split(above, separator_, cells_);
   }
-  names_.resize(cells_.size());
+  trailing_ = row_waiting_ && ends_with_separator(line_, cells_, above, separator_);
+  names_.resize(cells_.size() - (trailing_ ? 1 : 0));
   if (texts > 0) take_header(above, above_number, above_number + 1 == lines_.line_number());
   if (texts > (has_header_ ? 1 : 0))
     warn(concat(lines_.name(), ": skipped ", count_of(texts - has_header_, "line"), " of text above the table."));
@@ -133,8 +146,9 @@ void CsvReader::find_start() {
 void CsvReader::take_header(const std::string& line, long long line_number, bool adjacent) {
   Cells names;
   split(std::string_view(line).substr(line.starts_with('#') ? 1 : 0), separator_, names);
+  if (trailing_ && names.size() > names_.size() && names.back().empty()) names.pop_back();
   const bool one_word = names.size() == 1 && trim(names[0]).find(' ') == std::string_view::npos;
-  if (one_word && adjacent && separator_ == ',' && cells_.size() == 2 && read_cell(trim(line_), kOneColumn)) {
+  if (one_word && adjacent && separator_ == ',' && names_.size() == 2 && read_cell(trim(line_), kOneColumn)) {
     warn(concat(lines_.name(), ": read as one column with decimal commas, since the header has one name."));
     separator_ = kOneColumn;
     names_.resize(1);
@@ -166,6 +180,7 @@ bool CsvReader::next() {
   }
   row_waiting_ = false;
   split(line_, separator_, cells_);
+  if (trailing_ && cells_.size() == names_.size() + 1 && cells_.back().empty()) cells_.pop_back();
   if (cells_.size() != names_.size()) {
     refuse(where(), ": ", count_of(std::ssize(cells_), "cell"), ", but the table has ",
            count_of(std::ssize(names_), "column"), ".");

@@ -47,6 +47,7 @@ class CsvReader {
   Warn warn_;
   char separator_ = ',';
   bool has_header_ = false;
+  bool trailing_ = false;  ///< each line may end with a separator
   std::vector<std::string> names_;
   std::string_view line_;
   std::vector<std::string_view> cells_;

@@ -94,9 +94,21 @@ void check_numbers(const std::string& key, const Entry& entry, Type type) {
 
 }  // namespace
 
+std::string canonical_key(std::string_view key) {
+  std::string lower = lower_case(key);
+  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters."}) {
+    if (lower.starts_with(table)) return concat(table, key.substr(table.size()));
+  }
+  if (key_types().contains(lower)) return lower;
+  if (!lower.empty())
+    lower.back() = static_cast<char>(std::toupper(static_cast<unsigned char>(lower.back())));  // a matrix
+  return key_types().contains(lower) ? lower : std::string(key);
+}
+
 Numbers scalar(double value) { return {{1, 1, {value}}, 0}; }
 
-void put(Entries& entries, const std::string& key, Entry entry, const std::filesystem::path& folder) {
+void put(Entries& entries, const std::string& written, Entry entry, const std::filesystem::path& folder) {
+  const std::string key = canonical_key(written);
   const Type type = type_of(key, entry.where);
   const bool is_word = std::holds_alternative<std::string>(entry.value);
   if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);

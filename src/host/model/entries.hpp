@@ -28,11 +28,14 @@ struct Entry {
 /// By dotted key, such as "dynamics.inducing.low".
 using Entries = std::map<std::string, Entry, std::less<>>;
 
+/// Keys may be written in any letter case, all but the name of a formula's parameter.
+std::string canonical_key(std::string_view key);
+
 Numbers scalar(double value);
 
 /// Checks the key and the type of its value, and replaces any earlier form of it.
 /// A string where numbers are wanted names a file in `folder`.
-void put(Entries& entries, const std::string& key, Entry entry, const std::filesystem::path& folder = {});
+void put(Entries& entries, const std::string& written, Entry entry, const std::filesystem::path& folder = {});
 
 /// Adds the keys of a model file. `file` is for messages and relative names, and may be empty.
 void put_toml(Entries& entries, std::string_view text, const std::filesystem::path& file);

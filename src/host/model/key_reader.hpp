@@ -91,18 +91,18 @@ class KeyReader {
     Param param = constant(key, form);
     const std::size_t dot = key.find('.');
     const std::string list = key.substr(0, dot) + ".learn";
-    const Entry* entry = take(list);
+    take(list);
     param.learn = !param.given();
     for (const std::string& alias : {key.substr(key.rfind('.') + 1), group}) {
       if (alias.empty()) continue;
       learnable_[list].insert(alias);
-      if (entry != nullptr && std::ranges::count(std::get<Words>(entry->value), alias) > 0) param.learn = true;
+      param.learn = param.learn || asks_to_learn(key.substr(0, dot), alias);
     }
     return param;
   }
 
   bool asks_to_learn(const std::string& table, const std::string& what) const {
-    return has(table + ".learn") && std::ranges::count(std::get<Words>(entries_.at(table + ".learn").value), what) > 0;
+    return has(table + ".learn") && is_among(what, std::get<Words>(entries_.at(table + ".learn").value), table);
   }
 
   /// Passes a table on unread.
@@ -115,7 +115,7 @@ class KeyReader {
       if (key.ends_with(".learn")) {
         const Words allowed(learnable_[key].begin(), learnable_[key].end());
         for (const std::string& word : std::get<Words>(entry.value)) {
-          if (!learnable_[key].contains(word))
+          if (!is_among(word, allowed, key.substr(0, key.find('.'))))
             refuse(name(key), " names ", quote(word), ", but this model can learn only ", join(allowed, ", "), ".");
         }
       } else if (!taken_.contains(key)) {
@@ -125,6 +125,12 @@ class KeyReader {
   }
 
  private:
+  /// In any letter case, unless the table has parameters of the user's naming.
+  bool is_among(const std::string& name, const Words& names, const std::string& table) const {
+    return std::ranges::count(names, name) > 0 ||
+           (std::ranges::count(names, lower_case(name), lower_case) > 0 && names_in(table + ".parameters").empty());
+  }
+
   const Entry* take(const std::string& key) {
     taken_.insert(key);
     return has(key) ? &entries_.at(key) : nullptr;

@@ -47,11 +47,11 @@ Model& Model::set(std::string_view key, const Matrix& value) {
   return *this = edited(*this, [&](Entries& entries) { put(entries, std::string(key), {Numbers{value, 2}, ""}); });
 }
 
-bool Model::has(std::string_view key) const { return ModelAccess::entries(*this).contains(key); }
+bool Model::has(std::string_view key) const { return ModelAccess::entries(*this).contains(canonical_key(key)); }
 
 Matrix Model::get(std::string_view key) const {
   if (!has(key)) refuse("the model does not give ", quote(key), ".");
-  const auto* numbers = std::get_if<Numbers>(&impl_->entries.find(key)->second.value);
+  const auto* numbers = std::get_if<Numbers>(&impl_->entries.find(canonical_key(key))->second.value);
   if (numbers == nullptr) refuse(key, " is not numeric.");
   return numbers->matrix;
 }

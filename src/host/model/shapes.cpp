@@ -68,12 +68,18 @@ void fit_variance(Param& param, const Size& size, bool may_be_singular) {
   value = (value + value.transpose()).eval() / 2;
 }
 
+void check_layer_size(const std::string& name, Index rows, Index columns) {
+  if (rows * columns > kMaxWeights)
+    refuse(name, " would have ", rows, " × ", columns, " weights; the limit is ", kMaxWeights, ".");
+}
+
 void fit_network(NetworkSpec& network, Size columns, const Size& outputs) {
   for (std::size_t l = 0; l < network.layers.size(); ++l) {
     const Size rows =
         l < network.hidden.size()
             ? Size{network.hidden[l], concat("hidden layer ", l + 1, " has ", count_of(network.hidden[l], "unit"))}
             : outputs;
+    check_layer_size(network.layers[l].weights.name(), rows.count, columns.count);
     fit_matrix(network.layers[l].weights, rows, columns);
     fit_vector(network.layers[l].offset, rows);
     columns = rows;
@@ -158,7 +164,8 @@ void fit_emission(Spec& spec, const Size& dim) {
 
 void fit_to_data(Spec& spec, int channels, int inputs) {
   if (channels < 1 || channels > kMaxChannels)
-    refuse("the data have ", count_of(channels, "channel"), "; a filter takes from 1 to ", kMaxChannels, ".");
+    refuse("the data have ", count_of(channels, "channel"), "; a filter takes from 1 to ", kMaxChannels, ".",
+           channels > 1 ? " Are they transposed?" : "");
   if (inputs > kMaxInputs) refuse("the data have ", inputs, " inputs; the limit is ", kMaxInputs, ".");
   spec.channels = channels;
   spec.inputs = inputs;
@@ -167,6 +174,13 @@ void fit_to_data(Spec& spec, int channels, int inputs) {
   fit_variance(spec.variance, dim, true);
   fit_dynamics(spec, dim);
   fit_emission(spec, dim);
+  Index columns = channels;
+  for (const int rows : spec.proposal_network.hidden)
+    check_layer_size("proposal.hidden", rows, std::exchange(columns, rows));
+  if ((spec.method == Method::ukf || spec.method == Method::dual_ekf) && channels > kMaxCorrelatedChannels) {
+    refuse("the ", method_name(spec), " method factors the channels' covariance, so it takes at most ",
+           kMaxCorrelatedChannels, " channels. Use ekf or svmc.");
+  }
 }
 
 int implied_channels(const Spec& spec) {

@@ -21,6 +21,7 @@ constexpr int kMaxChannels = 65536;
 constexpr int kMaxCorrelatedChannels = 1024;
 constexpr int kMaxInducing = 1024;
 constexpr int kMaxHidden = 16384;
+constexpr std::int64_t kMaxWeights = 1 << 26;  // in a layer
 constexpr std::int64_t kMaxParticles = 2'000'000'000;
 
 /// See adapt/reviewer.hpp. Each particle carries so many of its past states.

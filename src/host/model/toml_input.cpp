@@ -1,6 +1,8 @@
 // TOML text into entries.
 #include <toml++/toml.h>
 
+#include <set>
+
 #include "host/io/text.hpp"
 #include "host/model/entries.hpp"
 
@@ -51,8 +53,13 @@ Value read_array(const toml::array& array, const std::string& context) {
 
 void put_node(Entries& entries, const std::string& key, const toml::node& node, const Source& source) {
   if (const toml::table* table = node.as_table()) {
-    for (const auto& [name, child] : *table)
-      put_node(entries, concat(key, key.empty() ? "" : ".", name.str()), child, source);
+    std::set<std::string> seen;
+    for (const auto& [name, child] : *table) {
+      const std::string inner = concat(key, key.empty() ? "" : ".", name.str());
+      if (!seen.insert(child.is_table() ? lower_case(inner) : canonical_key(inner)).second)
+        refuse(source.where(child.source()), inner, " is given twice, in different letter case.");
+      put_node(entries, inner, child, source);
+    }
     return;
   }
   Entry entry{.value = {}, .where = source.where(node.source())};

@@ -48,7 +48,8 @@ void check_method(const Spec& spec, const std::string& method, const Options& op
 std::optional<Networks> carried_networks(const Spec& spec, const std::string& method) {
   const auto found = spec.settings.find("offline.networks");
   const auto by = spec.settings.find("offline.method");
-  if (found == spec.settings.end() || by == spec.settings.end() || std::get<std::string>(by->second.value) != method)
+  if (found == spec.settings.end() || by == spec.settings.end() ||
+      lower_case(std::get<std::string>(by->second.value)) != method)
     return std::nullopt;
   std::span<const double> left = std::get<Numbers>(found->second.value).matrix.values;
   const auto frame = [&](std::size_t size) {

@@ -1,0 +1,9 @@
+#include "fuzz.hpp"
+#include "host/model/formulas.hpp"
+
+void parse(std::string_view bytes) {
+  svmc::FormulaGraph graph;
+  svmc::parse_formula(graph, std::string(bytes), 2, {"a", "b"}, "formula");
+  const std::vector<double> inputs(graph.count(svmc::FormulaGraph::Kind::input), 0.5);
+  require(graph.evaluate(std::vector{0.3, -2.0}, inputs, 1, std::vector{1.5, 0.0}).size() == 1);
+}
