@@ -17,7 +17,7 @@ def vsmc_loss(particles: int) -> str:
 
 
 training = ("fit", DATA, "--model", MODEL, "--method", "vsmc", "--particles", 4, "--epochs", 25_000, "--save", FITTED)
-print(f"VSMC trained in {summary(*training, keys={'proposal.kind': 'scaled'})['seconds']:.1f} s.")
+summary(*training, keys={"proposal.kind": "scaled", "offline.rate": 0.01})
 publish(
     "table1",
     ["−log evidence, 20 seeds", "the paper", "ours"],

@@ -71,6 +71,7 @@ unsigned models_for(const Options& options, unsigned count) {
 
 /// The evidence is unbiased, so ten runs give Student's t with 9 degrees, which passes 6 once in 5,000.
 TEST_P(EveryBackend, OnRandomModelsParticlesAgreeWithKalman) {
+  std::vector<double> standard_errors;
   for (unsigned seed = 0; seed < models_for(on_backend(), 30); ++seed) {
     const Problem problem = RandomModels(seed).linear();
     const Outcome exact = filter_all(problem, {.method = "kalman"});
@@ -84,9 +85,11 @@ TEST_P(EveryBackend, OnRandomModelsParticlesAgreeWithKalman) {
       const Eigen::Map<const Eigen::ArrayXd> error(runs.data(), 10);
       const double standard_error = std::sqrt((error - error.mean()).square().sum() / 90);
       EXPECT_NEAR(error.mean(), 0, 6 * standard_error) << "model " << seed;
-      EXPECT_LT(standard_error, 0.2) << "model " << seed;
+      standard_errors.push_back(standard_error);
     }
   }
+  std::ranges::sort(standard_errors);
+  EXPECT_LT(standard_errors[standard_errors.size() / 2], 0.04) << "the test would see little";
 }
 
 /// With no resampling the engines draw the same particles, and differ only by float32's rounding.

@@ -26,7 +26,7 @@ TEST_P(EveryBackend, VsmcAndSvoEstimateTheEvidenceWithNoBias) {
   problem.data.observations(3, 0) = kMissing;
   const double exact = solve_jointly(problem).log_evidence;
   for (const char* method : {"vsmc", "svo"}) {
-    const Model model = fit(with(problem.model, {{"offline.subparticles", "2"}}), std::span(&problem.data, 1),
+    const Model model = fit(with(problem.model, {{"offline.subparticles", "1"}}), std::span(&problem.data, 1),
                             {.method = method, .epochs = 5, .run = on_backend()});
     const std::vector<Estimate> run =
         smooth(model, std::vector(runs, problem.data), {.method = method, .run = on_backend({.particles = 3})});
@@ -58,8 +58,10 @@ TEST(Svo, LearnsProposalsThatSmoothAsRtsDoes) {
 /// EM gives the maximum of the likelihood, whose own standard errors on these 2,000 rows are about 0.012 and 0.025.
 TEST(OfflineFits, FindWhatEmFinds) {
   const std::vector<Recording> trials = cut_into_trials(simulated(scalar_problem().model, 2000).data.observations, 50);
-  const Model start = with(scalar_problem().model,
-                           {{"dynamics.A", "0.4"}, {"dynamics.noise", "1"}, {"dynamics.learn", R"(["A", "noise"])"}});
+  const Model start = with(scalar_problem().model, {{"offline.rate", "0.01"},
+                                                    {"dynamics.A", "0.4"},
+                                                    {"dynamics.noise", "1"},
+                                                    {"dynamics.learn", R"(["A", "noise"])"}});
   const Model best = fit(start, trials);
   for (const char* method : {"vsmc", "svo"}) {
     const Model fitted = fit(start, trials, {.method = method, .epochs = 50, .run = {.particles = 32}});

@@ -81,6 +81,8 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   high = archive.array("region high", spec.dim);
   each_frame(frames, spec, [&](const std::string& name, Frame& frame, int size) {
     frame = {as_vector(archive.array(name + " centre", size)), as_vector(archive.array(name + " scale", size))};
+    if (!(frame.centre + frame.scale).allFinite() || (frame.scale.array() <= 0).any())
+      refuse("its ", name, " units are out of range.");
   });
   frames.needs_double = archive.count("needs double", 1) == 1;
   estimator = make_estimator(spec, frames);

@@ -39,7 +39,8 @@ Smoothed smooth_rows(const Spec& spec, std::span<const RowView> rows) {
   return result;
 }
 
-/// The expected moments of a regression, target = weights · regressors + noise.
+/// The expected moments of a regression's errors, target − weights · regressors. Those of the targets themselves would
+/// cancel, for data far from zero.
 struct Moments {
   Moments(Index targets, Index regressors)
       : among(Mat::Zero(regressors, regressors)),
@@ -48,13 +49,11 @@ struct Moments {
 
   /// Refits the chosen columns of the weights, with the others held, and returns the residuals' covariance.
   Mat refit(Mat& weights, const std::vector<Index>& free) const {
-    if (!free.empty()) {
-      const Mat unexplained = cross - weights * among;
-      weights(Eigen::all, free) +=
-          Mat(solve_symmetric(among(free, free), unexplained(Eigen::all, free).transpose()).transpose());
-    }
-    const Mat fitted = weights * cross.transpose();
-    return (squares - fitted - fitted.transpose() + weights * among * weights.transpose()) / count;
+    if (free.empty()) return squares / count;
+    const Mat unexplained = cross(Eigen::all, free).transpose();
+    const Mat step = solve_symmetric(among(free, free), unexplained).transpose();
+    weights(Eigen::all, free) += step;
+    return (squares - step * unexplained) / count;
   }
 
   Mat among;
@@ -107,9 +106,13 @@ void maximise_dynamics(Spec& spec, std::span<const RowView> rows, const Smoothed
     const auto [second, mean] = regressors(smoothed.states[t - 1], rows[t].inputs);
     const Belief& now = smoothed.states[t];
     moments.among += second;
-    moments.cross += now.mean * mean.transpose();
-    moments.cross.leftCols(spec.dim) += smoothed.crosses[t];
-    moments.squares += now.covariance + now.mean * now.mean.transpose();
+    const Mat& slope = layer.weights.value;
+    const Vec error = now.mean - joined.weights * mean;
+    const Mat with_state = smoothed.crosses[t] - slope * smoothed.states[t - 1].covariance;
+    moments.cross += error * mean.transpose();
+    moments.cross.leftCols(spec.dim) += with_state;
+    moments.squares += error * error.transpose() + now.covariance - slope * smoothed.crosses[t].transpose() -
+                       with_state * slope.transpose();
     ++moments.count;
   }
   if (moments.count == 0) return;
@@ -121,18 +124,20 @@ void maximise_dynamics(Spec& spec, std::span<const RowView> rows, const Smoothed
 }
 
 /// Channel by channel, since each has its own gaps.
-void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed) {
+void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed, const Vec& least) {
   LayerSpec& layer = spec.emission.network.layers[0];
   JoinedWeights joined(spec.channels, {&layer.weights, &layer.offset});
   std::vector<Moments> channels(spec.channels, Moments(1, spec.dim + 1));
   for (std::size_t t = 0; t < rows.size(); ++t) {
     const auto [second, mean] = regressors(smoothed.states[t], {});
+    const Vec errors = as_vector(rows[t].observation) - joined.weights * mean;
+    const Mat doubts = layer.weights.value * smoothed.states[t].covariance;
     for (int c = 0; c < spec.channels; ++c) {
-      const double y = rows[t].observation[c];
-      if (std::isnan(y)) continue;
+      if (std::isnan(errors[c])) continue;
       channels[c].among += second;
-      channels[c].cross += y * mean.transpose();
-      channels[c].squares(0) += y * y;
+      channels[c].cross += errors[c] * mean.transpose();
+      channels[c].cross.leftCols(spec.dim) -= doubts.row(c);
+      channels[c].squares(0) += errors[c] * errors[c] + doubts.row(c).dot(layer.weights.value.row(c));
       ++channels[c].count;
     }
   }
@@ -140,8 +145,7 @@ void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed
   for (int c = 0; c < spec.channels; ++c) {
     if (channels[c].count == 0) continue;
     Mat weights = joined.weights.row(c);
-    noise[c] = std::max(channels[c].refit(weights, joined.free)(0),
-                        1e-13 * channels[c].squares(0) / channels[c].count + 1e-30);
+    noise[c] = std::max(channels[c].refit(weights, joined.free)(0), least[c]);
     joined.weights.row(c) = weights;
   }
   joined.store();
@@ -160,6 +164,7 @@ std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> 
 
 Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
   Checkpoints checkpoints(options, [&] { return spec; });
+  const Vec least_noise = 1e-15 * spec.emission.noise.diagonal();  // for a channel that never changes
   double last = -HUGE_VAL;
   for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
     const Smoothed smoothed = smooth_rows(spec, rows);
@@ -168,7 +173,7 @@ Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& optio
     if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
     last = log_evidence;
     maximise_dynamics(spec, rows, smoothed);
-    maximise_emission(spec, rows, smoothed);
+    maximise_emission(spec, rows, smoothed, least_noise);
   }
   return spec;
 }

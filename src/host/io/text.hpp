@@ -15,6 +15,7 @@ namespace svmc {
 template <class... Parts>
 std::string concat(const Parts&... parts) {
   std::ostringstream text;
+  text.exceptions(std::ios::badbit);  // or it would cut the text short when memory runs out
   (text << ... << parts);
   return text.str();
 }

@@ -63,7 +63,11 @@ Vec eigenvalue_sizes(const Mat& square) { return Eigen::EigenSolver<Mat>(square,
 
 bool is_diagonal(const Mat& matrix) { return matrix == Mat(matrix.diagonal().asDiagonal()); }
 
-Vec column_variances(const Mat& rows) { return (rows.rowwise() - rows.colwise().mean()).cwiseAbs2().colwise().mean(); }
+Vec column_variances(const Mat& rows) {
+  Vec variances(rows.cols());  // as one expression, Eigen would find all the means again for each column
+  for (Index c = 0; c < rows.cols(); ++c) variances[c] = (rows.col(c).array() - rows.col(c).mean()).square().mean();
+  return variances;
+}
 
 Mat side_by_side(const Mat& left, const Mat& right) {
   Mat both(left.rows(), left.cols() + right.cols());

@@ -1,5 +1,6 @@
 // Entries as TOML or JSON, whose values are written alike.
 #include <nlohmann/json.hpp>
+#include <set>
 
 #include "host/io/text.hpp"
 #include "host/model/entries.hpp"
@@ -7,38 +8,49 @@
 namespace svmc {
 namespace {
 
-using Json = nlohmann::json;
+// A nlohmann array or object allocates as it is destroyed, which ends a program that is out of memory. So only single
+// values pass through that library.
+std::string dump(const nlohmann::json& value) {
+  return value.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+}
 
-Json as_json(const Numbers& numbers) {
-  const Matrix& matrix = numbers.matrix;
-  const auto number = [](double x) {
-    const bool whole = std::abs(x) < 1e15 && x == std::trunc(x);
-    return whole ? Json(static_cast<std::int64_t>(x)) : Json(x);
-  };
-  if (numbers.rank == 0) return number(matrix.values[0]);
-  Json rows = Json::array();
-  for (std::size_t r = 0; r < matrix.rows; ++r) {
-    Json row = Json::array();
-    for (const double x : matrix.row(r)) row.push_back(number(x));
-    rows.push_back(numbers.rank == 1 ? row[0] : row);
+std::string as_text(double x) {
+  return std::abs(x) < 1e15 && x == std::trunc(x) ? dump(static_cast<std::int64_t>(x)) : dump(x);
+}
+
+template <class Items, class Write>
+std::string as_list(const Items& items, Write write) {
+  std::string text;
+  for (const auto& item : items) text.append(text.empty() ? "" : ",").append(write(item));
+  return concat('[', text, ']');
+}
+
+/// With `by_lines`, each of a matrix's rows has its own.
+std::string as_text(const Value& value, bool by_lines) {
+  if (const auto* word = std::get_if<std::string>(&value)) return dump(*word);
+  if (const auto* words = std::get_if<Words>(&value)) return as_list(*words, dump);
+  const auto& [matrix, rank] = std::get<Numbers>(value);
+  const auto number = [](double x) { return as_text(x); };
+  if (rank < 2) return rank == 0 ? number(matrix.values[0]) : as_list(matrix.values, number);
+  Words rows;
+  for (std::size_t r = 0; r < matrix.rows; ++r) rows.push_back(as_list(matrix.row(r), number));
+  return by_lines && rows.size() > 1 ? concat("[\n  ", join(rows, ",\n  "), ",\n]") : concat('[', join(rows, ","), ']');
+}
+
+/// The keys that start with the prefix.
+std::string as_object(const Entries& entries, const std::string& prefix) {
+  Words members;
+  std::set<std::string> tables;
+  for (auto at = entries.lower_bound(prefix); at != entries.end() && at->first.starts_with(prefix); ++at) {
+    const std::size_t dot = at->first.find('.', prefix.size());
+    const std::string name = at->first.substr(0, dot).substr(prefix.size());
+    if (dot == std::string::npos) {
+      members.push_back(concat(dump(name), ':', as_text(at->second.value, false)));
+    } else if (tables.insert(name).second) {
+      members.push_back(concat(dump(name), ':', as_object(entries, at->first.substr(0, dot + 1))));
+    }
   }
-  return rows;
-}
-
-Json as_json(const Value& value) {
-  if (const auto* numbers = std::get_if<Numbers>(&value)) return as_json(*numbers);
-  if (const auto* words = std::get_if<Words>(&value)) return *words;
-  return std::get<std::string>(value);
-}
-
-std::string dump(const Json& json) { return json.dump(-1, ' ', false, Json::error_handler_t::replace); }
-
-std::string as_toml(const Value& value) {
-  const Json json = as_json(value);
-  if (!json.is_array() || json.size() < 2 || !json[0].is_array()) return dump(json);
-  std::string text = "[\n";
-  for (const Json& row : json) text += concat("  ", dump(row), ",\n");
-  return text + "]";
+  return concat('{', join(members, ","), '}');
 }
 
 }  // namespace
@@ -48,21 +60,14 @@ std::string to_toml(const Entries& entries) {
   for (const std::string table : {"state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
-      if (key.starts_with(table + ".")) body += concat(key.substr(table.size() + 1), " = ", as_toml(entry.value), "\n");
+      if (key.starts_with(table + "."))
+        body += concat(key.substr(table.size() + 1), " = ", as_text(entry.value, true), "\n");
     }
     if (!body.empty()) text += concat(text.empty() ? "[" : "\n[", table, "]\n", body);
   }
   return text;
 }
 
-std::string to_json(const Entries& entries) {
-  Json json = Json::object();
-  for (const auto& [key, entry] : entries) {
-    std::string pointer = "/" + key;
-    std::ranges::replace(pointer, '.', '/');
-    json[Json::json_pointer(pointer)] = as_json(entry.value);
-  }
-  return dump(json);
-}
+std::string to_json(const Entries& entries) { return as_object(entries, ""); }
 
 }  // namespace svmc

@@ -65,7 +65,8 @@ class Assembler {
     const Frames& frames = program_.frames;
     if (spec_.anchored && spec_.emission.network.layers[0].weights.learn) {
       const Vec norms = spec_.emission.network.layers[0].weights.value.colwise().norm();
-      plan_.loading_units = append(stacked(frames.channels.scale, frames.state.scale.cwiseProduct(norms)));
+      plan_.loading_units = append(stacked(frames.channels.scale, frames.state.scale.cwiseProduct(norms)) /
+                                   frames.channels.scale.maxCoeff());
     }
     result_.networks = model_.learning.proposal;
     return finish("vjf");

@@ -26,7 +26,12 @@ class ParticleLearner final : public Learner {
   }
 
   std::vector<double> learn(std::span<const Piece> pieces, std::uint64_t pass, double pace) override {
-    std::vector<double> totals = sweeper_->run(values_, pieces, pass, gradient_, {});
+    each_gradient_.resize(pieces.size() * values_.size());
+    std::vector<double> totals = sweeper_->run(values_, pieces, pass, each_gradient_, {});
+    for (std::size_t p = 0; p < pieces.size(); ++p) {
+      if (std::isfinite(totals[p]))
+        add_gradient(std::span(each_gradient_).subspan(p * values_.size(), values_.size()), pieces[p].length);
+    }
     std::ranges::transform(assembly_.program.rates, rates_.begin(), [&](double rate) { return pace * rate; });
     math::State<double> state{};
     state.status = &status_;
@@ -47,11 +52,28 @@ class ParticleLearner final : public Learner {
   Spec learned() const override { return assembly_.describe(problem_.spec, problem_.settings.method, values_); }
 
  private:
+  /// A gradient through many steps has heavy tails: one piece where the filter loses its way would undo epochs. So
+  /// none may be much larger, for its length, than is usual.
+  void add_gradient(std::span<const double> own, int length) {
+    double square = 0;
+    for (std::size_t i = 0; i < own.size(); ++i) square += assembly_.program.rates[i] > 0 ? own[i] * own[i] : 0;
+    const double size = std::sqrt(square / length);
+    if (!std::isfinite(size) || size == 0) return;
+    const double kept = usual_size_ > 0 ? std::min(size, kMostOfUsual * usual_size_) : size;
+    usual_size_ = usual_size_ > 0 ? usual_size_ * std::exp(size > usual_size_ ? kAdaptation : -kAdaptation) : size;
+    for (std::size_t i = 0; i < own.size(); ++i) gradient_[i] += own[i] * (kept / size);
+  }
+
+  static constexpr double kMostOfUsual = 4;
+  static constexpr double kAdaptation = 0.05;
+
   const Problem& problem_;
   Assembly assembly_;
   std::vector<double> values_;
   std::vector<double> rates_;
   std::vector<double> gradient_;
+  std::vector<double> each_gradient_;
+  double usual_size_ = 0;  ///< a running median
   std::vector<double> first_moments_;
   std::vector<double> second_moments_;
   math::Status status_;
@@ -95,6 +117,7 @@ std::vector<Estimate> smooth(const Problem& problem, const Options& options) {
   constexpr std::int64_t kTrajectories = 100;  // SVO's cost grows as their square
   Settings settings = problem.settings;
   settings.particles = options.particles.value_or(settings.subparticles > 0 ? kTrajectories : problem.spec.particles);
+  settings.subparticles *= 4;  // a trajectory's bias falls as 1/M, and this pass is made only once
   const Assembly assembly = assemble(problem.spec, problem.frames, settings, options);
   std::vector<Estimate> estimates(problem.rows.size());
   const auto describe_row = [&](std::size_t row, Particles& cloud, double log_evidence) {

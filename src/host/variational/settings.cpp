@@ -23,7 +23,7 @@ Settings read_settings(Spec& spec, const std::string& method, int longest_trial)
   s.separate = reader.choice<int>("offline.transition", {"shared", "separate"}) == 1;
   s.varying = reader.choice<int>("offline.covariance", {"constant", "state"}) == 1;
   s.length = reader.whole("offline.length", whole ? 0 : 50, 0, 1'000'000'000);
-  s.rate = reader.number("offline.rate", s.rate, 0, 10);
+  s.rate = reader.number("offline.rate", method == "svo" ? s.rate : 0.003, 0, 10);
   s.subparticles = method == "svo" ? reader.whole("offline.subparticles", s.subparticles, 1, 4096) : 0;
   s.joint = method == "svo" && reader.choice<int>("offline.objective", {"each", "joint"}) == 1;
   s.window = method == "svo" ? reader.whole("offline.window", s.window, 0, 1024) : 0;

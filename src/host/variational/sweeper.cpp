@@ -58,9 +58,8 @@ class SweeperIn final : public Sweeper {
   }
 
   std::vector<double> run(std::span<const double> values, std::span<const Piece> pieces, std::uint64_t pass,
-                          std::span<double> gradient, const Visit& visit) override {
+                          std::span<double> gradients, const Visit& visit) override {
     std::vector<double> totals(pieces.size());
-    gradients_.resize(pieces.size() * gradient.size());
     in_parallel(static_cast<int>(sweeps_.size()), static_cast<int>(pieces.size()), [&](int thread, int p) {
       const auto [first, length] = pieces[p];
       const Sweep<S>& sweep = sweeps_[thread];
@@ -68,15 +67,10 @@ class SweeperIn final : public Sweeper {
       const Stretch<S> stretch{&rows_[first * plan_.model.row.size], &features_[first * plan_.features], length,
                                static_cast<std::int64_t>(first), pass * constants_.size() + first};
       const double own =
-          programs_.sweep(plan_, sweep, stretch, gradient.empty() ? nullptr : &gradients_[p * gradient.size()]);
+          programs_.sweep(plan_, sweep, stretch, gradients.empty() ? nullptr : &gradients[p * values.size()]);
       totals[p] = std::accumulate(&constants_[first], &constants_[first] + length, own);
       if (visit && std::isfinite(own)) show(sweep, pieces[p], totals[p], visit);
     });
-    for (std::size_t p = 0; p < pieces.size(); ++p) {
-      const double* const own = gradients_.data() + p * gradient.size();
-      for (std::size_t i = 0; i < gradient.size() && std::isfinite(totals[p]); ++i)
-        gradient[i] += std::isfinite(own[i]) ? own[i] : 0;
-    }
     return totals;
   }
 
@@ -111,7 +105,6 @@ class SweeperIn final : public Sweeper {
   std::vector<double> constants_;
   HostBlock block_;
   std::vector<Sweep<S>> sweeps_;
-  std::vector<double> gradients_;
 };
 
 }  // namespace

@@ -28,10 +28,10 @@ class Sweeper {
 
   virtual ~Sweeper() = default;
 
-  /// Each piece's log evidence, which is not finite if no particle fitted one of its rows. Those that are add their
-  /// gradient, in a fixed order, to any that is given. Each `pass` has random numbers of its own.
+  /// Each piece's log evidence, which is not finite if no particle fitted one of its rows. Those that are write their
+  /// gradients, one after another, if given room. Each `pass` has random numbers of its own.
   virtual std::vector<double> run(std::span<const double> values, std::span<const Piece> pieces, std::uint64_t pass,
-                                  std::span<double> gradient, const Visit& visit) = 0;
+                                  std::span<double> gradients, const Visit& visit) = 0;
 };
 
 /// For pieces of at most `longest` rows, and at most `at_once` of them to a call.
