@@ -22,7 +22,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 
 if(SVMC_SANITIZE)
-  add_compile_options(-fsanitize=${SVMC_SANITIZE} -fno-sanitize-recover=all -fno-sanitize=null,alignment,vptr,pointer-overflow)
+  add_compile_options(-fsanitize=${SVMC_SANITIZE} -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${SVMC_SANITIZE})
 endif()
 

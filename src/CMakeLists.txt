@@ -83,7 +83,7 @@ function(svmc_simd_kernels level)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
   target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_PROGRAMS=${level}_programs
     SVMC_SIMD="${level}")
-  target_compile_options(svmc_${level} PRIVATE $<IF:$<BOOL:${SVMC_SANITIZE}>,-O0,-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
+  target_compile_options(svmc_${level} PRIVATE $<$<NOT:$<CONFIG:Sanitize>>:-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
 endfunction()

@@ -3,6 +3,7 @@ import resource
 import shutil
 import signal
 import time
+from pathlib import Path
 
 from harness import DATA, ROOT, CommandTest, table
 
@@ -72,21 +73,17 @@ class Saving(CommandTest):
         self.assertGreaterEqual(len(names), 10)
         for name in names:
             with self.subTest(name):
-                got = table(
-                    self.output(
-                        "filter",
-                        name.parent / "y.csv",
-                        "--inputs",
-                        "u",
-                        "--resume",
-                        f"{name}.svmc",
-                        "--backend",
-                        "reference",
-                    )
-                )
-                for row, old in zip(got, table(self.read(f"{name}.csv")), strict=True):
-                    for column, value in old.items():
-                        self.assertAlmostEqual(float(row[column]), float(value), places=6)
+                self.expect_as_recorded("filter", name, f"{name}.csv")
+        self.expect_as_recorded(
+            "smooth", Path("old/format2/svo"), "old/format2/svo-smoothed.csv", "--method", "svo", "--particles", 8
+        )
+
+    def expect_as_recorded(self, job, name, recorded, *words):
+        saved = ("--inputs", "u", "--resume", f"{name}.svmc", "--backend", "reference")
+        got = table(self.output(job, name.parent / "y.csv", *saved, *words))
+        for row, old in zip(got, table(self.read(recorded)), strict=True):
+            for column, value in old.items():
+                self.assertAlmostEqual(float(row[column]), float(value), places=6)
 
 
 class Questions(CommandTest):
