@@ -20,8 +20,10 @@
 
 #ifdef __CUDACC__
 #define SVMC_INLINE __device__ __host__ __forceinline__
-#else
+#elif defined(__OPTIMIZE__)
 #define SVMC_INLINE [[gnu::always_inline]] inline
+#else  // with no optimiser to tidy up, forced inlining only makes functions huge and sanitized builds slow
+#define SVMC_INLINE inline
 #endif
 
 // Loops with run-time bounds stay rolled on the device, which keeps the fused kernel within its registers.
