@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from spiking_network import decision_trials
 from systems import integrate, lorenz, relaxation, ring, standardised
 from tools import OUT, Array, Keys, command, grid_field, publish, svmc, write_trials
@@ -41,7 +42,7 @@ def explained(guess: Array, truth: Array, variance: Array) -> str:
     return f"{1 - np.mean((guess - truth.reshape(guess.shape)) ** 2 / variance):.2f}"
 
 
-def portrait(axes: plt.Axes, title: str, means: Array, *inputs: str) -> list[str]:
+def portrait(axes: Axes, title: str, means: Array, *inputs: str) -> list[str]:
     """Draws the learned field and its fixed points, and returns their stabilities."""
     x, y, velocity, _ = grid_field(STATE, *np.quantile(means, [0.001, 0.999], axis=0), *inputs)
     axes.plot(*means[:: len(means) // 3000 + 1].T, ".", color="0.8", markersize=2)
@@ -53,7 +54,7 @@ def portrait(axes: plt.Axes, title: str, means: Array, *inputs: str) -> list[str
     return [p["stability"] for p in points]
 
 
-def score(name: str, means: Array, seen: Array, future: Array, axes: plt.Axes | None = None) -> None:
+def score(name: str, means: Array, seen: Array, future: Array, axes: Axes | None = None) -> None:
     """R² of the filtered states, and of a forecast from the end of the last trial."""
     onto, variance = aligned(means, seen), seen.var(axis=(0, 1))
     ahead = np.c_[svmc("forecast", STATE, "--steps", len(future), "--paths", 200)["mean_"], np.ones(len(future))] @ onto
