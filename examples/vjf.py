@@ -46,7 +46,7 @@ def portrait(axes: Axes, title: str, means: Array, *inputs: str) -> list[str]:
     """Draws the learned field and its fixed points, and returns their stabilities."""
     x, y, velocity, _ = grid_field(STATE, *np.quantile(means, [0.001, 0.999], axis=0), *inputs)
     axes.plot(*means[:: len(means) // 3000 + 1].T, ".", color="0.8", markersize=2)
-    axes.streamplot(x, y, *velocity, linewidth=0.6)
+    axes.streamplot(x, y, velocity[0], velocity[1], linewidth=0.6)
     points = list(csv.DictReader(command("fixed-points", STATE, *inputs).splitlines()))
     for p in points:
         axes.plot(float(p["x_1"]), float(p["x_2"]), "ko", fillstyle="full" if p["stability"] == "stable" else "none")

@@ -29,6 +29,13 @@ auto without_gil(Call call) {
   return call();
 }
 
+void warn_of(const std::vector<std::string>& doubts) {
+  for (const std::string& text : doubts) {
+    const nb::object category = nb::module_::import_("svmc").attr("FilterWarning");
+    if (PyErr_WarnEx(category.ptr(), text.c_str(), 2) != 0) throw nb::python_error();
+  }
+}
+
 /// A filter that works with the GIL released. Python's threads may share it, so they take turns.
 class SharedFilter {
  public:
@@ -51,10 +58,7 @@ class SharedFilter {
       all.erase(all.begin(), all.begin() + std::exchange(warned_, std::ssize(all)));
       return all;
     });
-    for (const std::string& message : fresh) {
-      const nb::object category = nb::module_::import_("svmc").attr("FilterWarning");
-      if (PyErr_WarnEx(category.ptr(), message.c_str(), 2) != 0) throw nb::python_error();
-    }
+    warn_of(fresh);
   }
 
  private:
@@ -242,9 +246,12 @@ void bind_functions(nb::module_& module) {
   });
   module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t lag,
                           std::int64_t ahead, const Options& options, bool covariances) {
+    std::vector<std::string> doubts;
+    const auto doubt = [&](const std::string& text) { doubts.push_back(text); };
     const std::vector<Estimate> all = without_gil([&] {
-      return smooth(model, as_recordings(trials), {method, lag, ahead, options});
+      return smooth(model, as_recordings(trials), {method, lag, ahead, options, doubt});
     });
+    warn_of(doubts);
     return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
   });
   module.def("doubts", [](const Rows& given, const std::vector<std::string>& names, const Row& stamps) {

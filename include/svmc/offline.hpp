@@ -16,10 +16,11 @@ struct SmoothOptions {
   std::int64_t lag = 20;   ///< for fixed-lag: the later rows that each estimate has seen
   std::int64_t ahead = 0;  ///< above 0, row t's `prediction` is of row t + ahead: from its mean, with no noise
   Options run = {};
+  std::function<void(const std::string& text)> warn = {};  ///< takes each doubt about the result
 };
 
-/// The posterior of each state given all of its trial, for one trial after another. `log_evidence` is the forward
-/// filter's; svo estimates only a trial's total, which its rows share evenly.
+/// The posterior of each state given all of its trial, for one trial after another. `log_evidence` and `ess` are
+/// the forward filter's; svo estimates only a trial's total, which its rows share evenly.
 SVMC_API std::vector<Estimate> smooth(const Model& model, std::span<const Recording> trials,
                                       const SmoothOptions& options = {});
 
@@ -49,7 +50,8 @@ struct FitOptions {
   /// After each epoch, with the method's objective. It may throw to stop the fit.
   std::function<void(std::int64_t epoch, double log_evidence)> progress = {};
   Options run = {};
-  /// Is given the model so far every ten seconds, and if `progress` throws. Fitting that model resumes the fit.
+  /// Is given the best model so far after an epoch, once in ten seconds and if `progress` throws. Fitting that model
+  /// resumes the fit.
   std::function<void(const Model& model)> checkpoint = {};
 };
 

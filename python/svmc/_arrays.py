@@ -93,6 +93,8 @@ def as_trials(data: Data, inputs: Data) -> list[tuple[Array, Array]]:
         drive = np.empty((len(rows), 0)) if driving is None else as_rows(driving, "the inputs" + where)
         if len(drive) != len(rows):
             raise InputError(f"the data{where} have {len(rows)} rows, but the inputs have {len(drive)}.")
+        for table, tables in ((given, data), (driving, inputs)):
+            check_order(column_names(table), column_names(tables))
         trials.append((rows, drive))
     if len({(rows.shape[1], drive.shape[1]) for rows, drive in trials}) > 1:
         raise InputError("the trials differ in their numbers of columns. Each needs a row for each step.")
@@ -103,3 +105,8 @@ def column_names(data: Data) -> list[str]:
     """Those of a data frame, or of the first of a list of them."""
     first = data[0] if isinstance(data, list | tuple) and data else data
     return [str(name) for name in getattr(first, "columns", ())]
+
+
+def check_order(names: list[str], known: list[str]) -> None:
+    if names != known and sorted(names) == sorted(known):
+        raise InputError(f"the columns are in another order than before, which was {', '.join(known)}.")

@@ -11,14 +11,14 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, as_row, as_rows, as_trials, column_names, is_trials
+from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, column_names, is_trials
 from ._core import Estimate, InputError, RowError
 from ._doubts import FilterWarning, warn_of_shape
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Summary, gather
 
-_INPUT_NAMES = "input columns"  # the note that the command keeps them in too
+_CHANNEL_NAMES, _INPUT_NAMES = "channel columns", "input columns"  # the notes that the command keeps them in too
 
 
 class Options(TypedDict, total=False):
@@ -70,7 +70,6 @@ class Filter:
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
         self._core, self._options = core, options
-        self._channel_names: list[str] = []
 
     @classmethod
     def _open(cls, path: File, options: Options, new_recording: bool) -> "Filter":
@@ -165,12 +164,13 @@ class Filter:
 
     def _remember_names(self, data: Data, inputs: Data) -> None:
         """Frames whose columns come in another order would otherwise be filtered in silence."""
-        names, known = column_names(data), self._channel_names
-        if names != known and sorted(names) == sorted(known):
-            raise InputError(f"the columns are in another order than before, which was {', '.join(known)}.")
-        self._channel_names = names or known
-        if input_names := column_names(inputs):
-            self._core.set_note(_INPUT_NAMES, "".join(f"{name}\n" for name in input_names))
+        for note, table in ((_CHANNEL_NAMES, data), (_INPUT_NAMES, inputs)):
+            if names := column_names(table):
+                check_order(names, self._names(note))
+                self._core.set_note(note, "".join(f"{name}\n" for name in names))
+
+    def _names(self, note: str) -> list[str]:
+        return self._core.notes().get(note, "").splitlines()
 
     def flush(self) -> Result:
         """Ends the warm-up early, and gives the results of the rows that were held."""
@@ -196,7 +196,7 @@ class Filter:
         self, steps: int, inputs: Data = None, *, paths: int = 1000, samples: bool = False, seed: int = 0
     ) -> Forecast:
         """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step."""
-        names = self._core.notes().get(_INPUT_NAMES, "").splitlines()
+        names = self._names(_INPUT_NAMES)
         if names and set(names) <= set(columns := column_names(inputs)):
             inputs = inputs.iloc[:, [columns.index(name) for name in names]]
         states, seen, state_paths, seen_paths, held = self._core.forecast(
@@ -230,7 +230,7 @@ class Filter:
         if not len(result) == len(result.mean) == len(result.sd) or result.mean.shape[1] != self.summary().dim:
             raise InputError("the result is not one of this filter's.")
         scalars = np.column_stack([result.step, result.log_evidence, result.ess])
-        page = self._core.report(scalars, result.mean, result.sd, title, self._channel_names)
+        page = self._core.report(scalars, result.mean, result.sd, title, self._names(_CHANNEL_NAMES))
         Path(path).write_text(page, encoding="utf-8")
 
     def __getstate__(self) -> dict[str, Any]:
@@ -241,13 +241,12 @@ class Filter:
                 for name, value in self._options.items()
                 if name not in ("method", "particles", "ess_threshold")
             }
-            return {"saved": path.read_bytes(), "options": options, "channel_names": self._channel_names}
+            return {"saved": path.read_bytes(), "options": options}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "filter")).write_bytes(state["saved"])
             self._begin(_core.Filter(path, core_options(state["options"]), False), state["options"])
-        self._channel_names = state["channel_names"]
 
     def __repr__(self) -> str:
         now = self.summary()

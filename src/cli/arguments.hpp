@@ -46,23 +46,25 @@ struct Arguments {
 
 /// The model file, if there is one, with each --set applied.
 Model read_model(const Arguments& arguments);
-Model with_sets(Model model, const Arguments& arguments);
+Model with_sets(Model model, const std::vector<std::string>& sets);
 
 /// Refuses outputs that cannot be written, or that would destroy an input or each other.
 void check_output_paths(const Arguments& arguments);
 
-void write_summary(const std::string& path, const Summary& summary, const Model& model,
-                   std::optional<double> r_squared = {});
+void write_summary(const std::string& path, const Summary& summary, const Model& model);
+void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared);
 
+class DataSource;
 class Output;
 void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions);
 void write_smoothed(Output& out, const Estimate& estimate);
 
 /// Fixed-lag smoothing, as the rows arrive.
-void stream_smoothed(const Arguments& arguments, const Model& model, std::int64_t lag);
+void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag);
 
-/// The names of the input columns travel with a saved filter, so that a forecast can find them in another file.
-void note_input_names(Filter& filter, const std::vector<std::string>& names);
+/// The columns' names travel with a saved filter, so that a forecast can find the inputs in another file, and the
+/// same columns in another order are refused.
+void note_column_names(Filter& filter, const DataSource& source);
 std::vector<std::string> noted_input_names(Filter& filter);
 
 void filter_command(const Arguments& arguments);

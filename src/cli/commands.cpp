@@ -4,16 +4,37 @@
 
 #include "cli/data_source.hpp"
 #include "cli/output.hpp"
+#include "host/io/replacement.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
+namespace {
 
-Model read_model(const Arguments& arguments) {
-  return with_sets(arguments.model.empty() ? Model() : load_model(arguments.model), arguments);
+constexpr const char* kChannelNames = "channel columns";
+constexpr const char* kInputNames = "input columns";
+
+/// The start of a JSON object.
+std::string totals(const Summary& summary) {
+  std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
+  append_number(text, summary.log_evidence);
+  return concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method, '"');
 }
 
-Model with_sets(Model model, const Arguments& arguments) {
-  for (const std::string_view set : arguments.sets) {
+Names noted_names(Filter& filter, const char* note) {
+  Names names;
+  std::istringstream lines(filter.notes()[note]);
+  for (std::string name; std::getline(lines, name);) names.push_back(name);
+  return names;
+}
+
+}  // namespace
+
+Model read_model(const Arguments& arguments) {
+  return with_sets(arguments.model.empty() ? Model() : load_model(arguments.model), arguments.sets);
+}
+
+Model with_sets(Model model, const Names& sets) {
+  for (const std::string_view set : sets) {
     const std::size_t equals = set.find('=');
     if (equals == std::string_view::npos) refuse("--set wants KEY=VALUE, not ", quote(set), ".");
     model.set(trim(set.substr(0, equals)), set.substr(equals + 1));
@@ -29,16 +50,18 @@ void check_output_paths(const Arguments& arguments) {
   }
   for (const std::string& path : {arguments.out, arguments.summary, arguments.report})
     check_output_path(path, std::array{arguments.resume});
+  if (!arguments.save.empty()) check_replaceable(arguments.save);
 }
 
-void write_summary(const std::string& path, const Summary& summary, const Model& model,
-                   std::optional<double> r_squared) {
-  std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
-  append_number(text, summary.log_evidence);
-  if (r_squared) append_number(text += ",\n  \"r_squared\": ", *r_squared);
-  write_whole(path, concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method,
-                           "\",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ",
+void write_summary(const std::string& path, const Summary& summary, const Model& model) {
+  write_whole(path, concat(totals(summary), ",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ",
                            summary.kernel_launches, ",\n  \"model\": ", model.to_json(), "\n}\n"));
+}
+
+void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared) {
+  std::string text = totals(summary);
+  if (r_squared) append_number(text += ",\n  \"r_squared\": ", *r_squared);
+  write_whole(path, text + "\n}\n");
 }
 
 void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions) {
@@ -55,17 +78,21 @@ void write_smoothed(Output& out, const Estimate& estimate) {
   out.end_row();
 }
 
-void note_input_names(Filter& filter, const Names& names) {
-  std::string& note = filter.notes()["input columns"] = "";
-  for (const std::string& name : names) note.append(name).append("\n");
+void note_column_names(Filter& filter, const DataSource& source) {
+  if (source.channels() == 0) return;
+  for (const auto& [note, names] :
+       {std::pair(kChannelNames, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
+    const Names before = noted_names(filter, note);
+    if (names != before && std::ranges::is_permutation(names, before)) {
+      refuse(source.name(), ": the columns are in another order than the saved filter's, which is ", join(before, ", "),
+             ". Name them in that order with ", note == kInputNames ? "--inputs." : "--observe.");
+    }
+    std::string& text = filter.notes()[note] = "";
+    for (const std::string& name : names) text.append(name).append("\n");
+  }
 }
 
-Names noted_input_names(Filter& filter) {
-  Names names;
-  std::istringstream lines(filter.notes()["input columns"]);
-  for (std::string name; std::getline(lines, name);) names.push_back(name);
-  return names;
-}
+Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNames); }
 
 void simulate_command(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.model, arguments.inputs_from});

@@ -103,10 +103,10 @@ bool DataSource::read(Batch& batch, std::size_t most) {
       if (columns_.trial && trial_ != table_->text(*columns_.trial)) {
         if (table_->text(*columns_.trial).empty()) refuse(table_->where(), ": the trial column is empty.");
         if (!batch.lines.empty()) break;
-        trial_ = table_->text(*columns_.trial);
         batch.starts_trial = true;
       }
       append(batch);
+      if (columns_.trial) trial_ = table_->text(*columns_.trial);  // only once a row of that trial has been taken
       watch(batch);
       row_waiting_ = false;
     }

@@ -30,6 +30,7 @@ class FilterRun {
         bar_(!out_.is_terminal(), "rows"),
         lines_(filter_.summary().rows_held) {
     if (lag) smoother_.emplace(filter_, *lag);
+    note_column_names(filter_, source_);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
   }
@@ -80,7 +81,6 @@ class FilterRun {
 
   void save() {
     if (arguments_.save.empty()) return;
-    if (source_.channels() > 0) note_input_names(filter_, source_.input_names());
     if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
     filter_.save(arguments_.save);
   }
@@ -210,10 +210,8 @@ void filter_command(const Arguments& arguments) {
   FilterRun(arguments, make_filter(arguments)).run();
 }
 
-void stream_smoothed(const Arguments& arguments, const Model& model, std::int64_t lag) {
-  Options options = arguments.options;
-  options.method = Filter(model).summary().method == "bootstrap" ? "bootstrap" : "svmc";
-  FilterRun(arguments, Filter(model, options), lag).run();
+void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag) {
+  FilterRun(arguments, std::move(filter), lag).run();
 }
 
 }  // namespace svmc::cli

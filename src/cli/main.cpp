@@ -149,7 +149,7 @@ void add_offline_commands(CLI::App& app, Arguments& arguments) {
   smooth.callback([&] { smooth_command(arguments); });
   CLI::App& fit = add_offline(app, arguments, "fit", "Fit a model to whole recordings, and write it as a model file",
                               "em (default), vsmc, svo or vjf");
-  fit.footer("With --save, a long fit is saved as it goes; the same command with --resume goes on from there.");
+  fit.footer("With --save, a long fit is saved as it goes. To go on, give --resume in place of --model and --set.");
   fit.add_option("--epochs", arguments.epochs, "The most passes over the data (default 200)")->type_name("E");
   add_keeping(fit, arguments);
   fit.callback([&] { fit_command(arguments); });

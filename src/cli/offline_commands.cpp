@@ -29,10 +29,47 @@ std::vector<Recording> read_trials(DataSource& source) {
   return trials;
 }
 
+Filter saved_filter(const Arguments& arguments) {
+  return Filter::resume(arguments.resume, {.backend = Backend::reference});
+}
+
+/// The keys that started a fit would undo what it has learned since.
+void check_sets_on_unfinished_fit(const Model& model, const Arguments& arguments) {
+  if (!model.has("offline.epochs_done")) return;
+  for (const std::string& set : arguments.sets) {
+    if (!lower_case(set).starts_with("offline.") && with_sets(model, {set}).to_toml() != model.to_toml())
+      refuse("--set ", set, " would change the model of an unfinished fit. Leave it out: --resume brings the model.");
+  }
+}
+
 Model given_model(const Arguments& arguments) {
   check_output_paths(arguments);
-  if (arguments.resume.empty()) return read_model(arguments);
-  return with_sets(Filter::resume(arguments.resume, {.backend = Backend::reference}).model(), arguments);
+  return arguments.resume.empty() ? read_model(arguments) : with_sets(saved_filter(arguments).model(), arguments.sets);
+}
+
+std::vector<Recording> read_trials(const Arguments& arguments, DataSource& source) {
+  if (!arguments.resume.empty()) {
+    Filter saved = saved_filter(arguments);
+    note_column_names(saved, source);
+  }
+  return read_trials(source);
+}
+
+/// Whether fixed-lag smoothing can start from all that a saved filter learned, and not only from its model.
+bool follows_saved_filter(const Arguments& arguments) {
+  if (arguments.resume.empty() || !arguments.sets.empty() || arguments.options.particles || arguments.ahead > 0)
+    return false;
+  const Summary saved = saved_filter(arguments).summary();
+  return saved.rows_held == 0 && (saved.method == "svmc" || saved.method == "bootstrap");
+}
+
+void smooth_with_lag(const Arguments& arguments, const Model& model, std::int64_t lag) {
+  Options options = arguments.options;
+  options.method.reset();
+  if (follows_saved_filter(arguments))
+    return stream_smoothed(arguments, Filter::start_from(arguments.resume, options), lag);
+  if (Filter(model).summary().method != "bootstrap") options.method = "svmc";
+  stream_smoothed(arguments, Filter(model, options), lag);
 }
 
 double seconds_since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
@@ -44,11 +81,15 @@ void smooth_command(const Arguments& arguments) {
   if (arguments.lag && method != "fixed-lag") refuse("--lag is for --method fixed-lag.");
   const std::int64_t lag = arguments.lag.value_or(SmoothOptions().lag);
   const Model model = given_model(arguments);
-  if (method == "fixed-lag" && arguments.ahead == 0) return stream_smoothed(arguments, model, lag);
+  if (method == "fixed-lag" && !arguments.resume.empty() && model.has("dynamics.kernel") &&
+      !follows_saved_filter(arguments))
+    warn("with --set, --particles or --ahead, only the saved model is taken, so its GP is learned anew.");
+  if (method == "fixed-lag" && arguments.ahead == 0) return smooth_with_lag(arguments, model, lag);
   DataSource source(arguments.data);
-  const std::vector<Recording> trials = read_trials(source);
+  const std::vector<Recording> trials = read_trials(arguments, source);
   const auto began = Clock::now();
-  const std::vector<Estimate> estimates = smooth(model, trials, {method, lag, arguments.ahead, arguments.options});
+  const std::vector<Estimate> estimates =
+      smooth(model, trials, {method, lag, arguments.ahead, arguments.options, warn});
   Summary summary{.steps = std::ssize(estimates), .seconds = seconds_since(began), .method = method};
   Output out(arguments.out);
   write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
@@ -58,18 +99,20 @@ void smooth_command(const Arguments& arguments) {
   }
   out.flush();
   if (arguments.summary.empty()) return;
-  write_summary(arguments.summary, summary, model,
-                arguments.ahead > 0 ? std::optional(r_squared(trials, estimates, arguments.ahead)) : std::nullopt);
+  write_smoothed_summary(
+      arguments.summary, summary,
+      arguments.ahead > 0 ? std::optional(r_squared(trials, estimates, arguments.ahead)) : std::nullopt);
 }
 
 /// The fitted model then filters the data once, so that what is saved can forecast or go on.
 void fit_command(const Arguments& arguments) {
   const Model start = given_model(arguments);
+  if (!arguments.resume.empty()) check_sets_on_unfinished_fit(saved_filter(arguments).model(), arguments);
   DataSource source(arguments.data);
-  const std::vector<Recording> trials = read_trials(source);
+  const std::vector<Recording> trials = read_trials(arguments, source);
   const auto began = Clock::now();
   const auto save = [&](Filter& filter) {
-    note_input_names(filter, source.input_names());
+    note_column_names(filter, source);
     if (!arguments.save.empty()) filter.save(arguments.save);
   };
   ProgressBar bar(true, "epochs");
@@ -79,8 +122,8 @@ void fit_command(const Arguments& arguments) {
   options.progress = [&](std::int64_t epoch, double /*log_evidence*/) {
     bar.update(epoch + 1, static_cast<double>(epoch + 1) / static_cast<double>(arguments.epochs));
     if (interrupted())
-      throw std::runtime_error(
-          concat("stopped by a signal, and saved after epoch ", epoch + 1, ". Go on with --resume."));
+      throw std::runtime_error(concat("stopped by a signal, and saved after epoch ", epoch + 1,
+                                      ". Go on with --resume, in place of --model and --set."));
   };
   options.checkpoint = [&](const Model& so_far) {
     Filter filter(so_far);

@@ -35,8 +35,11 @@ void check_output_path(const std::string& path, std::span<const std::string> inp
 
 void write_whole(const std::string& path, std::string_view text) {
   std::error_code ignored;
-  const bool ordinary = path != "-" && fs::is_regular_file(fs::symlink_status(path, ignored));
-  if (ordinary && ::access(fs::absolute(path).parent_path().c_str(), W_OK) == 0) return replace_file(path, text);
+  const fs::file_status entry = fs::symlink_status(path, ignored);
+  const bool descriptor = path.starts_with("/dev/") || path.starts_with("/proc/");  // as /dev/stdout links to
+  const bool ordinary =
+      !fs::exists(entry) || fs::is_regular_file(entry) || (fs::is_regular_file(path, ignored) && !descriptor);
+  if (!path.empty() && path != "-" && ordinary && can_write_beside(path)) return replace_file(path, text);
   Output out(path);
   out.text(text);
   out.flush();
@@ -106,12 +109,7 @@ void Output::flush() {
   };
   if (descriptor_ < 0)
     descriptor_ = is_standard() ? STDOUT_FILENO : ::open(path_.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  if (descriptor_ < 0) fail();
-  for (std::string_view rest = buffer_; !rest.empty();) {
-    const ssize_t written = ::write(descriptor_, rest.data(), rest.size());
-    if (written < 0 && errno != EINTR) fail();
-    rest.remove_prefix(written < 0 ? 0 : written);
-  }
+  if (descriptor_ < 0 || !write_all(descriptor_, buffer_)) fail();
   buffer_.clear();
   if (!is_npy_ || rows_ == 0) return;
   const std::string header = npy_header(rows_ - 1, columns_);  // last, so that the file is whole at every moment

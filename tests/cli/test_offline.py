@@ -38,7 +38,28 @@ class Offline(CommandTest):
         process.send_signal(signal.SIGINT)
         self.assertEqual(process.wait(), 1)
         done = int(process.stderr.read().split("after epoch ")[1].split(".")[0])
+        self.refused("unfinished fit", *job, "--resume", "s.svmc", "--set", "dynamics.noise=3")
+        self.refused("unfinished vsmc fit", "fit", "y.csv", "--resume", "s.svmc")
         self.assertIn("networks", self.output(*job, "--resume", "s.svmc", "--epochs", done + 3))
+
+    def test_fixed_lag_starts_from_a_saved_gp(self):
+        self.write("long.csv", self.output("simulate", "--model", "m.toml", "--steps", 300))
+        data = ("long.csv", "--observe", "y*")
+        self.output("filter", *data, "--set", "state.dim=1", "--particles", 50, "--save", "s.svmc")
+        job = ("smooth", *data, "--resume", "s.svmc", "--method", "fixed-lag")
+        self.output("filter", *data, "--from", "s.svmc", "--summary", "a.json")
+        self.output(*job, "--summary", "b.json")
+        self.assertEqual(*(json.loads(self.read(name))["log_evidence"] for name in ("a.json", "b.json")))
+        self.assertIn("learned anew", self.call(*job, "--ahead", 1).stderr)
+
+    def test_a_model_behind_a_link_outlives_a_full_disk(self):
+        self.write("real.toml", "old")
+        (self.folder / "link.toml").symlink_to("real.toml")
+        job = ("fit", "y.csv", "--model", "m.toml", "--out", "link.toml")
+        self.assertEqual(self.call(*job, before=("prlimit", "--fsize=0")).returncode, 1)
+        self.assertEqual(self.read("real.toml"), "old")
+        self.output(*job)
+        self.assertIn("[dynamics]", self.read("real.toml"))
 
     def test_vjf_writes_its_terms(self):
         row = table(self.filtered("--method", "vjf"))[2]

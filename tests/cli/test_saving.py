@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import shutil
 import signal
@@ -123,4 +124,28 @@ class Questions(CommandTest):
         )
         self.assertEqual(
             table(self.output("smooth", "y.csv", "--model", "fitted.toml"))[-1]["mean_1"], rows[-1]["mean_1"]
+        )
+
+
+class GoingOn(CommandTest):
+    def test_a_trial_whose_first_row_was_refused_still_restarts(self):
+        rows = "trial,a,b\n1,9,9\n1,9,9\n2,{},0\n"
+        job = ("filter", "y.csv", "--trial", "trial")
+        self.write("y.csv", rows.format("oops"))
+        self.refused("y.csv:4", *job, "--model", "m.toml", "--save", "s.svmc")
+        self.write("y.csv", rows.format(0))
+        whole = table(self.output(*job, "--model", "m.toml"))
+        self.assertEqual(table(self.output(*job, "--resume", "s.svmc", "--rows", "3:")), whole[2:])
+
+    def test_columns_in_another_order_are_refused(self):
+        self.filtered("--save", "s.svmc")
+        self.write("turned.csv", "b,a\n1,2\n")
+        for command, flag in (("filter", "--resume"), ("filter", "--from"), ("smooth", "--resume")):
+            self.refused("another order", command, "turned.csv", flag, "s.svmc")
+        self.output("filter", "turned.csv", "--resume", "s.svmc", "--observe", "a,b")
+
+    def test_a_path_that_cannot_be_saved_to_is_refused_before_the_run(self):
+        os.mkfifo(self.folder / "pipe")
+        self.assertEqual(
+            self.refused("ordinary file", "filter", "y.csv", "--model", "m.toml", "--save", "pipe").stdout, ""
         )

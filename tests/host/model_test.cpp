@@ -13,7 +13,8 @@ std::string refusal_of(const Settings& settings) {
 
 TEST(Model, MistakesNameTheirKeyAndCause) {
   EXPECT_THAT(refusal_of({{"emission.nosie", "1"}}), HasSubstr("Did you mean emission.noise?"));
-  EXPECT_THAT(refusal_of({{"learning.particles", "1"}}), HasSubstr("Did you mean filter.particles?"));
+  EXPECT_THAT(refusal_of({{"learning.particles", "1"}}),
+              HasSubstr("Did you mean filter.particles or offline.particles?"));
   EXPECT_THAT(refusal_of({{"emission.family", "poison"}}), HasSubstr("Did you mean poisson?"));
   EXPECT_THAT(refusal_of({{"dynamics.noise", "-1"}}), HasSubstr("dynamics.noise cannot be negative"));
   EXPECT_THAT(refusal_of({{"dynamics.noise", "[[1, 2], [2, 1]]"}}), HasSubstr("positive semidefinite"));

@@ -92,6 +92,11 @@ def test_npy_output_holds_what_csv_output_does(sh, model, rows):
     assert_array_equal(np.load("r.npy")[:, 3:5], svmc.Filter(model).run(rows).mean)
 
 
+def test_trials_of_one_channel_are_not_taken_for_many_channels(sh):
+    np.save("a.npy", np.zeros((20, 60, 1)))
+    assert "Stack its trials" in sh("svmc convert a.npy", status=2)
+
+
 def test_an_output_may_not_replace_the_file_of_a_variable(sh):
     np.savez("a.npz", y=TABLE)
     assert "destroy" in sh("svmc convert a.npz:y --out a.npz", status=2)

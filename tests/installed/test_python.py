@@ -88,6 +88,8 @@ def test_columns_in_another_order_are_refused(model, rows):
     running.run(frame)
     with pytest.raises(svmc.InputError, match="another order"):
         running.run(frame[list("cab")])
+    with pytest.raises(svmc.InputError, match="another order"):
+        svmc.smooth(model, [frame, frame[list("cab")]])
 
 
 def test_a_refused_row_keeps_the_results_before_it(model, rows):

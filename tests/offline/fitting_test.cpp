@@ -108,6 +108,61 @@ TEST(OfflineFits, StopWhenValidationDoesAndKeepTheBest) {
   EXPECT_NEAR(scores.back(), best, 1e-3);
 }
 
+TEST(OfflineFits, KeepTheBestThroughAnInterruption) {
+  const std::vector<Recording> trials = cut_into_trials(simulated(scalar_problem().model, 60).data.observations, 30);
+  const Model start = parse_model("state.dim = 2\noffline = { validation = 0.5, patience = 1000 }");
+  Model kept;
+  std::vector<double> scores;
+  FitOptions options{.method = "vsmc", .epochs = 1000, .checkpoint = [&](const Model& so_far) { kept = so_far; }};
+  options.progress = [&](std::int64_t /*epoch*/, double score) {
+    scores.push_back(score);
+    if (scores.end() - std::ranges::max_element(scores) > 5) throw std::logic_error("stop");
+  };
+  EXPECT_THROW(fit(start, trials, options), std::logic_error);
+  EXPECT_THAT(refusal([&] { fit(kept, trials, {.method = "svo"}); }), testing::HasSubstr("unfinished vsmc fit"));
+  double resumed = 0;
+  fit(with(kept, {{"offline.rate", "0"}}), trials,
+      {.method = "vsmc", .epochs = std::ssize(scores) + 1, .progress = [&](std::int64_t /*epoch*/, double score) {
+         resumed = score;
+       }});
+  EXPECT_NEAR(resumed, std::ranges::max(scores), 1e-3);
+}
+
+TEST(OfflineFits, LeaveTheOnlineFilterAProposalThatNeedsNoTraining) {
+  const Problem problem = simulated(scalar_problem().model, 30);
+  const std::span trials(&problem.data, 1);
+  const Model fitted = fit(with(problem.model, {{"proposal.kind", "scaled"}}), trials, {.method = "vsmc", .epochs = 2});
+  EXPECT_EQ(filter_all({fitted, problem.data}, {.learn = false}).log_evidence,
+            filter_all(problem, {.learn = false}).log_evidence);
+  EXPECT_EQ(fit(fitted, trials, {.method = "vsmc", .epochs = 0}).get("offline.networks").values,
+            fitted.get("offline.networks").values);
+}
+
+/// The filter's sd is about 0.1, and so is the most that a mean may stray.
+TEST(OfflineSmoothers, FindTheDataUnderAVaguePriorFarAway) {
+  const Model walk = parse_model(R"toml(state = { mean = 1e8, variance = 1 }
+                                        dynamics = { kind = "linear", A = 1, noise = 0.04 }
+                                        emission = { C = [[1]], noise = 0.01 })toml");
+  const Recording data = simulated(walk, 30).data;
+  const Model vague = with(walk, {{"state.mean", "0"}, {"state.variance", "1e16"}});
+  const std::vector<Estimate> exact = smooth(vague, std::span(&data, 1));
+  for (const char* method : {"vsmc", "svo"}) {
+    const std::vector<Estimate> run = smooth(vague, std::span(&data, 1), {.method = method});
+    for (const int t : {0, 15, 29}) EXPECT_NEAR(run[t].mean[0], exact[t].mean[0], 0.1) << method << ", row " << t;
+  }
+}
+
+TEST(OfflineSmoothers, WarnOfCollapsedWeights) {
+  Problem problem = simulated(scalar_problem().model, 300);
+  problem.model = with(problem.model, {{"emission.noise", "1e-8"}, {"filter.method", "bootstrap"}});
+  for (const char* method : {"ffbsi", "fixed-lag", "vsmc"}) {
+    std::string said;
+    smooth(problem.model, std::span(&problem.data, 1),
+           {.method = method, .run = {.particles = 50}, .warn = [&](const std::string& text) { said += text; }});
+    EXPECT_THAT(said, testing::HasSubstr("one or two particles")) << method;
+  }
+}
+
 Problem circling_spikes() {
   Matrix loadings{40, 2};
   for (int c = 0; c < 40; ++c) loadings.values.insert(loadings.values.end(), {std::cos(c), std::sin(c)});
@@ -170,6 +225,7 @@ TEST(Vjf, ResumesExactlyAndStartsFromAFit) {
   filter.save(path);
   Filter resumed = Filter::resume(path);
   EXPECT_EQ(resumed.run(trials[1]).back().mean, filter.run(trials[1]).back().mean);
+  EXPECT_NE(filter.model().get("offline.networks").values, fitted.get("offline.networks").values);
   std::filesystem::remove(path);
 }
 

@@ -85,7 +85,9 @@ Matrix matrix_of_shape(const std::vector<std::size_t>& shape) {
     count *= static_cast<double>(std::max<std::size_t>(size, 1));
     if (size != 1) sides.push_back(size);
   }
-  if (sides.size() > 2)
+  // Trials × steps × 1 has only two sides too, and must not pass for steps × channels.
+  const auto leading = std::ranges::find_if(shape, [](std::size_t size) { return size != 1; });
+  if (sides.size() > 1 && shape.end() - leading > 2)
     refuse("the array is ", shape_text(shape),
            ", not a table of steps by channels. Stack its trials, with a column for --trial.");
   if (count > kMostNumbers)

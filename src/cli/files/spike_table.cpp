@@ -45,6 +45,8 @@ SpikeColumns find_spike_columns(const Table& table) {
   if (!time || !unit || time == unit)
     refuse(table.name(),
            ": --bin cannot tell which columns hold the spikes' times and units. Name them time and unit.");
+  if (const auto trial = column_about(names, {"trial"}); trial && trial != time && trial != unit)
+    warn(concat(table.name(), ": --bin ignores the trial column, so times that restart in each trial are pooled."));
   return {*time, unit};
 }
 

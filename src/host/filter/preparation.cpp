@@ -72,6 +72,8 @@ std::pair<Spec, Frames> complete(const Spec& spec, std::span<const RowView> rows
   if (!spec.left_out().empty()) fresh.settings.erase("offline.networks");  // they belong to another frame
   const HeldRows held = as_matrices(spec, rows);
   std::pair chosen = start_along(fresh, held, options.seed, Directions::largest);
+  if (spec.left_out().empty() && (method == "vsmc" || method == "svo" || method == "vjf"))
+    narrow_to_data(spec, held, chosen.second);
   if (!has_two_starts(spec, held)) return chosen;
   std::pair other = start_along(fresh, held, options.seed, Directions::slowest);
   const auto score = [&](const std::pair<Spec, Frames>& start) {

@@ -15,8 +15,10 @@ constexpr double kFarFromZero = 100;  // sds: one of Adam's steps then moves a p
 
 }  // namespace
 
+bool is_collapsed(double ess, double particles) { return particles >= 10 && ess < std::min(3.0, 1 + particles / 20); }
+
 void Watch::see(std::int64_t step, double ess, double surprise) {
-  collapsed_ += ess < std::min(3.0, 1 + particles_ / 20) ? 1 : 0;
+  collapsed_ += is_collapsed(ess, particles_) ? 1 : 0;
   measured_ += surprise >= 0 ? 1 : 0;
   surprise_ += surprise >= 0 ? std::min(surprise, kMostSurprise) : 0;
   if (++rows_ < kWindow) return;
@@ -35,7 +37,7 @@ void Watch::see_start(const Spec& spec, const Frame& state) {
 
 void Watch::judge(std::int64_t step) {
   const auto rows = [&] { return concat("in rows ", step - kWindow + 1, " to ", step); };
-  if (2 * collapsed_ > kWindow && particles_ >= 10 && !told_of_collapse_) {
+  if (2 * collapsed_ > kWindow && !told_of_collapse_) {
     told_of_collapse_ = true;
     warnings_.push_back(concat(
         rows(), " the weight mostly fell on one or two particles, so the estimates are poor and their sds too small. ",

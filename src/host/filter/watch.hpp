@@ -6,6 +6,9 @@
 
 namespace svmc {
 
+/// Whether the weight is on one or two particles, where there are enough for that to be a fault.
+bool is_collapsed(double ess, double particles);
+
 class Watch {
  public:
   explicit Watch(const Spec& spec)

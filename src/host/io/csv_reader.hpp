@@ -22,7 +22,6 @@ class CsvReader {
 
   /// One for each column; an empty one where the file gives none.
   const std::vector<std::string>& names() const { return names_; }
-  bool has_header() const { return has_header_; }
 
   /// Moves to the next row. False at the end.
   bool next();

@@ -12,7 +12,6 @@
 #include "host/io/text.hpp"
 
 namespace svmc {
-namespace {
 
 bool write_all(int file, std::string_view bytes) {
   while (!bytes.empty()) {
@@ -20,23 +19,35 @@ bool write_all(int file, std::string_view bytes) {
     if (written < 0 && errno != EINTR) return false;
     bytes.remove_prefix(std::max<ssize_t>(written, 0));
   }
-  return ::fsync(file) == 0;
+  return true;
 }
 
-}  // namespace
+void check_replaceable(const std::filesystem::path& path) {
+  std::error_code ignored;
+  if (std::filesystem::exists(path, ignored) && !std::filesystem::is_regular_file(path, ignored))
+    refuse(path.string(), ": only an ordinary file can be saved to.");
+  if (!can_write_beside(path))
+    refuse(path.string(), ": cannot be written: ", std::generic_category().message(errno), ".");
+}
+
+bool can_write_beside(const std::filesystem::path& path) {
+  std::error_code ignored;
+  const std::filesystem::path target = std::filesystem::weakly_canonical(std::filesystem::absolute(path), ignored);
+  return ::access(target.parent_path().c_str(), W_OK) == 0;
+}
 
 void replace_file(const std::filesystem::path& path, std::string_view bytes) {
   static std::atomic<unsigned> saves = 0;
   std::error_code ignored;
   const bool exists = std::filesystem::exists(path, ignored);
-  if (exists && !std::filesystem::is_regular_file(path, ignored))
-    refuse(path.string(), ": only an ordinary file can be saved to.");
+  check_replaceable(path);
   const std::filesystem::path target = exists ? std::filesystem::canonical(path) : std::filesystem::absolute(path);
   const std::string partial = concat(target.string(), ".partial-", ::getpid(), '-', saves++);
   const int file = ::open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-  if (file < 0) refuse(path.string(), ": cannot be written: ", std::generic_category().message(errno), ".");
+  if (file < 0) throw std::system_error(errno, std::generic_category(), "cannot save " + path.string());
   if (exists) ::fchmod(file, static_cast<mode_t>(std::filesystem::status(target, ignored).permissions()));
-  const int error = write_all(file, bytes) && ::rename(partial.c_str(), target.c_str()) == 0 ? 0 : errno;
+  const int error =
+      write_all(file, bytes) && ::fsync(file) == 0 && ::rename(partial.c_str(), target.c_str()) == 0 ? 0 : errno;
   ::close(file);
   if (error != 0) {
     ::unlink(partial.c_str());

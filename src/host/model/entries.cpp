@@ -44,7 +44,7 @@ const std::map<std::string, Type>& key_types() {
     add("learning", Type::word, {"model_gradient", "frame"});
     add("learning", Type::number,
         {"steps", "samples", "rate", "parameter_variance", "parameter_drift", "noise_penalty"});
-    add("offline", Type::word, {"transition", "covariance", "objective", "method"});
+    add("offline", Type::word, {"transition", "covariance", "objective", "proposal", "method"});
     add("offline", Type::number, {"particles", "subparticles", "window", "batch", "length", "rate"});
     add("offline", Type::number, {"validation", "patience", "time_steps", "epochs_done"});
     add("offline", Type::numbers, {"hidden", "networks"});
@@ -63,7 +63,8 @@ Type type_of(const std::string& key, const std::string& where) {
     all.push_back(known);
     if (known.ends_with("." + key.substr(key.rfind('.') + 1))) same_name.push_back(known);
   }
-  refuse(where, "unknown key ", quote(key), ". Did you mean ", nearest(key, same_name.empty() ? all : same_name), "?");
+  refuse(where, "unknown key ", quote(key), ". Did you mean ",
+         same_name.empty() ? nearest(key, all) : join(same_name, " or "), "?");
 }
 
 Numbers load_numbers(const std::string& key, const Entry& entry, const std::filesystem::path& folder) {

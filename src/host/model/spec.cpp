@@ -58,6 +58,10 @@ std::int64_t Spec::rows_to_hold() const {
 
 std::string method_name(const Spec& spec) { return std::get<std::string>(spec.settings.at("filter.method").value); }
 
+void forget_proposal(Entries& entries) {
+  std::erase_if(entries, [](const auto& entry) { return entry.first.starts_with("proposal."); });
+}
+
 Entries write_spec(const Spec& spec) {
   Entries entries = spec.settings;
   std::map<std::string, Words> learned;

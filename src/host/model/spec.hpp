@@ -189,6 +189,9 @@ int implied_inputs(const Spec& spec);
 /// A model that reads back as this one.
 Entries write_spec(const Spec& spec);
 
+/// Leaves the proposal to the default, which works with no training.
+void forget_proposal(Entries& entries);
+
 std::string method_name(const Spec& spec);
 
 }  // namespace svmc

@@ -65,6 +65,16 @@ void normalise_loadings(Spec& spec, Path& path, Frame& state) {
   state = {state.centre.cwiseProduct(norms), state.scale.cwiseProduct(norms)};
 }
 
+/// The channels' frame follows from the state's.
+void finish_frames(const Spec& spec, Frames& frames) {
+  frames.channels = channel_frame(spec, frames.state);
+  const NetworkSpec& dynamics = spec.dynamics.network;
+  const bool radial = spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
+  if ((!radial && pins_centre(dynamics)) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
+  if (radial || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
+    frames.inputs = frames.inputs.uncentred();
+}
+
 }  // namespace
 
 Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times) {
@@ -134,13 +144,22 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Dir
     fill(spec.variance, frames.state.scale.cwiseAbs2());
     start_dynamics(spec, rows, path, seed);
   }
-  frames.channels = channel_frame(spec, frames.state);
-  const NetworkSpec& dynamics = spec.dynamics.network;
-  const bool radial = spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
-  if ((!radial && pins_centre(dynamics)) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
-  if (radial || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
-    frames.inputs = frames.inputs.uncentred();
+  finish_frames(spec, frames);
   return frames;
+}
+
+void narrow_to_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
+  constexpr double kMuch = 10;
+  if (spec.emission.kind != EmissionKind::linear || rows.observations.array().isNaN().all()) return;
+  const Mat path = estimate_path(spec, rows, Directions::largest).states;
+  const Vec spread = column_variances(path).cwiseSqrt().cwiseMax(kMuch * spec.dynamics.noise.diagonal().cwiseSqrt());
+  const Mat& loadings = spec.emission.network.layers[0].weights.value;
+  for (Index i = 0; i < spec.dim; ++i) {
+    if (loadings.col(i).isZero(0) || frames.state.scale[i] <= kMuch * spread[i]) continue;
+    frames.state.centre[i] = path.col(i).mean();
+    frames.state.scale[i] = spread[i];
+  }
+  finish_frames(spec, frames);
 }
 
 }  // namespace svmc

@@ -28,6 +28,10 @@ bool has_two_starts(const Spec& spec, const HeldRows& rows);
 Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed,
                        Directions directions = Directions::largest);
 
+/// For a spec with no gaps. A network that must find the state from a row cannot learn to in the units of a prior
+/// that is far vaguer than the data, so those states take the data's units.
+void narrow_to_data(const Spec& spec, const HeldRows& rows, Frames& frames);
+
 /// A rough estimate of the state in each row.
 struct Path {
   Mat states;

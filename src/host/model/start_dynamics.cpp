@@ -58,7 +58,11 @@ Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, 
   const Mat unknown =
       side_by_side(features.leftCols(free), inputs.leftCols(dynamics.input_weights.left_out() ? inputs.cols() : 0));
   if (unknown.cols() == 0) return target.rowwise() - layer.offset.value.col(0).transpose();
-  const Affine fit = regress(unknown, target, Vec::Ones(target.rows()), 1e-3);
+  Affine fit = regress(unknown, target, Vec::Ones(target.rows()), 1e-3);
+  // A few rows can give a gain that would throw the particles anywhere. Then the prior weights stand.
+  const bool scant = unknown.rows() < 10 * unknown.cols();
+  if (scant && free > 0 && fit.weights.diagonal().cwiseAbs().maxCoeff() > 10)
+    fit = {0 * fit.weights, target.colwise().mean()};
   if (free > 0) fill(layer.weights, known + fit.weights.leftCols(free));
   fill(dynamics.input_weights, fit.weights.rightCols(unknown.cols() - free));
   fill(layer.offset, fit.offset);

@@ -92,13 +92,15 @@ Posterior posterior_of(const Spec& spec, const Frames& frames) {
 
 /// A model that learns does so in a pass of its own, since the backward kernel needs the dynamics to stay as they were.
 std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> trials, Problem& problem,
-                                       Options options) {
+                                       Options options, Words& warnings) {
   check_backward_sampling(problem.spec, problem.longest_trial());
   const bool learns = std::ranges::any_of(problem.spec.params(), [](const Param* param) { return param->learn; });
   if (!problem.spec.left_out().empty() || (learns && options.learn)) {
     Filter learner(model, options);
     filter_all(learner, trials);
-    model = learner.model();
+    Entries learned = ModelAccess::entries(learner.model());
+    if (problem.spec.proposal != ProposalKind::bootstrap) forget_proposal(learned);  // its training is not in the model
+    model = ModelAccess::make(std::move(learned));
     problem = read_problem(model, trials, options);
     options.learn = false;
   }
@@ -108,11 +110,13 @@ std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> t
       std::make_shared<BackwardSampler>(posterior_of(problem.spec, problem.frames).model, problem.rows, options.seed);
   FilterAccess::follow(filter, sampler);
   filter_all(filter, trials);
+  warnings = filter.summary().warnings;
   return sampler->finish();
 }
 
 /// A model with no proposals learns them first. Its own values are held, unless it leaves some out.
-std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& method, const Options& options) {
+std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& method, const Options& options,
+                                           Words& warnings) {
   FitOptions first{.method = method, .run = options};
   first.run.learn = !problem.spec.left_out().empty();
   start(problem, method, options);
@@ -125,7 +129,7 @@ std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& 
     problem.settings.epochs_done = 0;
     problem.spec = variational::train(problem, first);
   }
-  return variational::smooth(problem, options);
+  return variational::smooth(problem, options, warnings);
 }
 
 }  // namespace
@@ -140,20 +144,23 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   const Model used = model_for(model, method);
   Problem problem = read_problem(used, trials, run);
   std::vector<Estimate> estimates;
+  Words warnings;
   if (method == "fixed-lag") {
     Filter filter(used, run);
     FixedLagSmoother smoother(filter, options.lag);
     filter_all(filter, trials);
     estimates = smoother.finish();
+    warnings = filter.summary().warnings;
     if (options.ahead > 0) predict_ahead(FilterAccess::posterior(filter), problem.rows, options.ahead, estimates);
-    return estimates;
+  } else {
+    if (method == "rts") start(problem, method, run);
+    estimates = method == "rts"     ? smooth_exactly(problem.spec, problem.rows)
+                : method == "ffbsi" ? sample_backwards(used, trials, problem, run, warnings)
+                                    : smooth_variationally(problem, method, run, warnings);
+    if (options.ahead > 0)
+      predict_ahead(posterior_of(problem.spec, problem.frames), problem.rows, options.ahead, estimates);
   }
-  if (method == "rts") start(problem, method, run);
-  estimates = method == "rts"     ? smooth_exactly(problem.spec, problem.rows)
-              : method == "ffbsi" ? sample_backwards(used, trials, problem, run)
-                                  : smooth_variationally(problem, method, run);
-  if (options.ahead > 0)
-    predict_ahead(posterior_of(problem.spec, problem.frames), problem.rows, options.ahead, estimates);
+  if (options.warn) std::ranges::for_each(warnings, options.warn);
   return estimates;
 }
 
@@ -164,6 +171,7 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   if (options.run.particles && (method == "vsmc" || method == "svo"))
     used.set("offline.particles", static_cast<double>(*options.run.particles));
   Problem problem = read_problem(used, trials, {.threads = options.run.threads});
+  variational::check_unfinished_fit(problem.spec, method);
   start(problem, method, options.run);
   return ModelAccess::make(write_spec(method == "em" ? fit_by_em(problem.spec, problem.rows, options)
                                                      : variational::train(problem, options)));

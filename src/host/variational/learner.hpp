@@ -45,6 +45,6 @@ Spec train(const Problem& problem, const FitOptions& options);
 
 /// Whether the model brings the proposals that smoothing by VSMC or SVO needs.
 bool has_proposals(const Problem& problem);
-std::vector<Estimate> smooth(const Problem& problem, const Options& options);
+std::vector<Estimate> smooth(const Problem& problem, const Options& options, Words& warnings);
 
 }  // namespace svmc::variational

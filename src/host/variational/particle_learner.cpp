@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "host/analysis/moments.hpp"
+#include "host/filter/watch.hpp"
 #include "host/io/text.hpp"
 #include "host/variational/assembly.hpp"
 #include "host/variational/learner.hpp"
@@ -113,17 +114,18 @@ bool has_proposals(const Problem& problem) {
   return assembly.trained || assembly.networks.begin == assembly.networks.end;
 }
 
-std::vector<Estimate> smooth(const Problem& problem, const Options& options) {
+std::vector<Estimate> smooth(const Problem& problem, const Options& options, Words& warnings) {
   constexpr std::int64_t kTrajectories = 100;  // SVO's cost grows as their square
   Settings settings = problem.settings;
   settings.particles = options.particles.value_or(settings.subparticles > 0 ? kTrajectories : problem.spec.particles);
   settings.subparticles *= 4;  // a trajectory's bias falls as 1/M, and this pass is made only once
   const Assembly assembly = assemble(problem.spec, problem.frames, settings, options);
   std::vector<Estimate> estimates(problem.rows.size());
-  const auto describe_row = [&](std::size_t row, Particles& cloud, double log_evidence) {
+  const auto describe_row = [&](std::size_t row, Particles& cloud, double log_evidence, double ess) {
     cloud.states = from_eigen(problem.frames.state.user_rows(to_eigen(cloud.states)));
     estimates[row] = {.step = static_cast<std::int64_t>(row) + 1, .log_evidence = log_evidence};
     describe(cloud, estimates[row]);
+    estimates[row].ess = ess;
   };
   const std::vector<double> totals =
       make_sweeper(assembly.plan, encode_rows(problem, assembly.program), problem.longest_trial(),
@@ -133,6 +135,13 @@ std::vector<Estimate> smooth(const Problem& problem, const Options& options) {
     if (!std::isfinite(totals[trial]))
       refuse<NoFitError>("no particle fits a row of trial ", trial + 1,
                          ". Check its values, and that the dynamics are stable.");
+  }
+  const auto collapsed = std::ranges::count_if(
+      estimates, [&](const Estimate& row) { return is_collapsed(row.ess, static_cast<double>(settings.particles)); });
+  if (2 * collapsed > std::ssize(estimates)) {
+    warnings.emplace_back(
+        "in most rows the weight fell on one or two particles, so the estimates are poor and their sds too small. Use "
+        "more particles, fit for more epochs first, or smooth with ffbsi.");
   }
   return estimates;
 }

@@ -3,6 +3,35 @@
 #include "host/model/key_reader.hpp"
 
 namespace svmc::variational {
+namespace {
+
+/// The method that wrote the model's networks, or "".
+std::string fitted_by(const Spec& spec) {
+  const auto by = spec.settings.find("offline.method");
+  return by == spec.settings.end() ? "" : lower_case(std::get<std::string>(by->second.value));
+}
+
+/// A sweep's proposal is of no use to an online filter, so its kind moves to the `offline` table.
+void read_proposal(KeyReader& reader, Spec& spec) {
+  const Words kinds{"guided", "mlp", "linear", "scaled", "bootstrap"};
+  if (spec.proposal == ProposalKind::guided) {
+    if (reader.has("offline.proposal")) spec.proposal = reader.choice<ProposalKind>("offline.proposal", kinds);
+  } else if (spec.proposal != ProposalKind::bootstrap) {
+    put(spec.settings, "offline.proposal", {kinds[static_cast<int>(spec.proposal)], ""});
+    forget_proposal(spec.settings);
+  }
+}
+
+}  // namespace
+
+void check_unfinished_fit(const Spec& spec, const std::string& method) {
+  const auto done = spec.settings.find("offline.epochs_done");
+  if (done == spec.settings.end() || std::get<Numbers>(done->second.value).matrix.values[0] == 0) return;
+  if (const std::string by = fitted_by(spec); by != method) {
+    refuse("the model is from an unfinished ", by, " fit, and the method is now ", method,
+           ". Go on with that method, or set offline.epochs_done to 0.");
+  }
+}
 
 /// A prior that was given describes the start of a trial, and so do proposals for each time step. Otherwise it is the
 /// spread of all states, any row may be a start, and short pieces give many more steps for the same work.
@@ -10,6 +39,7 @@ Settings read_settings(Spec& spec, const std::string& method, int longest_trial)
   const Entries entries = spec.settings;
   KeyReader reader(entries, spec.settings);
   Settings s{.method = method};
+  if (method == "vsmc" || method == "svo") read_proposal(reader, spec);
   const bool whole = spec.mean.given() || spec.variance.given() || spec.proposal == ProposalKind::scaled;
   s.batch = reader.whole("offline.batch", s.batch, 1, 4096);
   s.validation = reader.number("offline.validation", s.validation, 0, 0.9);
@@ -47,10 +77,7 @@ void check_method(const Spec& spec, const std::string& method, const Options& op
 
 std::optional<Networks> carried_networks(const Spec& spec, const std::string& method) {
   const auto found = spec.settings.find("offline.networks");
-  const auto by = spec.settings.find("offline.method");
-  if (found == spec.settings.end() || by == spec.settings.end() ||
-      lower_case(std::get<std::string>(by->second.value)) != method)
-    return std::nullopt;
+  if (found == spec.settings.end() || method.empty() || fitted_by(spec) != method) return std::nullopt;
   std::span<const double> left = std::get<Numbers>(found->second.value).matrix.values;
   const auto frame = [&](std::size_t size) {
     if (left.size() < 2 * size || (as_vector(left.subspan(size, size)).array() <= 0).any())

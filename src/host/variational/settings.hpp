@@ -33,6 +33,9 @@ Settings read_settings(Spec& spec, const std::string& method, int longest_trial)
 /// Refuses a model or a back end that the method cannot serve, and names a method that can.
 void check_method(const Spec& spec, const std::string& method, const Options& options);
 
+/// Refuses to go on with one method's checkpoint by another, which would be a slip more often than a wish.
+void check_unfinished_fit(const Spec& spec, const std::string& method);
+
 /// What a fit has learned beside the model: the parameters of its proposals, and the units that those work in.
 struct Networks {
   Frames frames;

@@ -94,7 +94,9 @@ class SweeperIn final : public Sweeper {
         for (std::size_t j = 0; j < dim; ++j) shown.states(k, j) = state[j * programs_.width];
         if (!backward) lines[k] = sweep.ancestors[t * cloud + lines[k]];
       }
-      visit(piece.first + t, shown, backward ? total / piece.length : sweep.evidence[t] + constants_[piece.first + t]);
+      const S* const weights = sweep.weights + t * cloud;
+      visit(piece.first + t, shown, backward ? total / piece.length : sweep.evidence[t] + constants_[piece.first + t],
+            1 / std::inner_product(weights, weights + count, weights, 0.0));
     }
   }
 

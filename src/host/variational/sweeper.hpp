@@ -23,8 +23,9 @@ struct EncodedRows {
 
 class Sweeper {
  public:
-  /// Takes a row's number, its states in inner units, and its share of the log evidence. Threads call it at once.
-  using Visit = std::function<void(std::size_t row, Particles& states, double log_evidence)>;
+  /// Takes a row's number, its states in inner units, its share of the log evidence, and the filter's ESS
+  /// there. Threads call it at once.
+  using Visit = std::function<void(std::size_t row, Particles& states, double log_evidence, double ess)>;
 
   virtual ~Sweeper() = default;
 

@@ -54,14 +54,15 @@ class Training {
                                            : make_particle_learner(problem, options.run)),
         trials_(problem.trials),
         held_(cut_and_shuffle(hold_out(trials_, settings_.validation), settings_.length, draws(0))),
-        epoch_(settings_.epochs_done) {}
+        epoch_(settings_.method == "vjf" || has_proposals(problem) ? settings_.epochs_done : 0) {}
 
   Spec run() {
     Checkpoints checkpoints(options_, [&] {
-      Spec so_far = learner_->learned();
+      Spec so_far = best_so_far();
       put(so_far.settings, "offline.epochs_done", {scalar(static_cast<double>(epoch_)), ""});
       return so_far;
     });
+    if (epoch_ > 0 && !held_.empty()) keep_if_best(validate());
     for (std::int64_t stale = 0; epoch_ < options_.epochs && stale < settings_.patience;) {
       double objective = run_epoch();
       if (!held_.empty()) {
@@ -70,10 +71,12 @@ class Training {
       }
       checkpoints.report(epoch_++, objective);
     }
-    return best_ ? *std::move(best_) : learner_->learned();
+    return best_so_far();
   }
 
  private:
+  Spec best_so_far() const { return best_ ? *best_ : learner_->learned(); }
+
   math::Draws draws(std::int64_t pass) const {
     return {options_.run.seed, static_cast<std::uint64_t>(pass), math::Purpose::shuffle};
   }

@@ -96,9 +96,7 @@ class JointFilter final : public Estimator {
     return backend_name(options_.backend == Backend::reference ? Backend::reference : Backend::cpu);
   }
 
-  Spec learned() const override {
-    return with_learned_values(spec_, step_.assembly.program, step_.recogniser->values());
-  }
+  Spec learned() const override { return step_.assembly.describe(spec_, "vjf", step_.recogniser->values()); }
 
   Posterior posterior() const override {
     const Program& program = step_.assembly.program;
