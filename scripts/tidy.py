@@ -22,7 +22,7 @@ def flags_for_clang(command: str) -> list[str]:
     """The include paths, definitions and instruction sets of a GCC command."""
     words = shlex.split(command)
     system = [f"-isystem{words[i + 1]}" for i, word in enumerate(words) if word == "-isystem"]
-    return system + [word for word in words if word.startswith(("-I", "-D", "-std", "-m"))]
+    return system + [word for word in words if word.startswith(("-I", "-D", "-std", "-mavx", "-mfma"))]
 
 
 def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
@@ -30,24 +30,34 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
     unit.write_text("".join(f'#include "{source}"  // NOLINT\n' for source in sources))
     # GCC's omp.h is found last, so that clang's own headers come first.
     gcc_headers = subprocess.check_output(["c++", "-print-file-name=include"], text=True).strip()
-    extra = ["-fopenmp-simd", "-D__malloc__(...)=", f"-idirafter{gcc_headers}"]
+    extra = ["-fopenmp-simd", "-DEIGEN_DONT_VECTORIZE", "-D__malloc__(...)=", f"-idirafter{gcc_headers}"]
     command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit), "--", *flags, *extra]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     return (done.stdout or done.stderr) if done.returncode else ""
 
 
-def main() -> None:
+def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]], list[str]]:
+    """Our sources, by the folder that joins them and their flags. One that is built several ways is checked once."""
     units: dict[tuple[Path, tuple[str, ...]], list[str]] = defaultdict(list)
-    for entry in json.loads((ROOT / "build" / "compile_commands.json").read_text()):
+    for entry in {entry["file"]: entry for entry in commands}.values():
         source, flags = Path(entry["file"]), tuple(flags_for_clang(entry["command"]))
-        if source.suffix == ".cpp":
-            units[source if source.parent.name == "fuzz" else source.parent, flags].append(str(source))
-        elif source.parent.name == "Unity":  # the build has already joined these
-            units[source, flags] = re.findall(r'#include "(.*)"', source.read_text())
+        if source.parent.name == "Unity":
+            joined = re.findall(r'#include "(.*)"', source.read_text())
+        else:
+            joined = [str(source)] if source.suffix == ".cpp" else []
+        for name in joined:
+            if not Path(name).is_relative_to(ROOT / "build"):
+                units[source if source.parent.name == "fuzz" else source.parent, flags].append(name)
+    return units
+
+
+def main() -> None:
+    units = units_of(json.loads((ROOT / "build" / "compile_commands.json").read_text()))
+    largest_first = sorted(units, key=lambda key: -len(units[key]))
     UNITS.mkdir(exist_ok=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        reports = list(pool.map(check, range(len(units)), [flags for _, flags in units], units.values()))
-    sys.exit("".join(reports) or 0)
+        reports = [pool.submit(check, number, key[1], units[key]) for number, key in enumerate(largest_first)]
+    sys.exit("".join(report.result() for report in reports) or 0)
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ inline void require(bool condition) {
   if (!condition) std::abort();
 }
 
-extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
-                                      std::size_t size) {  // NOLINT(readability-identifier-naming)
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer names it
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   try {
     parse({reinterpret_cast<const char*>(data), size});
   } catch (const svmc::InputError&) {

@@ -49,7 +49,10 @@ struct Regression {
 
   Index factors() const { return ratios.size(); }
   Index axes_each() const { return levels.shape.size() / factors(); }
-  Knowledge nothing() const { return Knowledge(factors(), Information::none(basis.size(), axes_each())); }
+  Knowledge nothing() const {
+    Knowledge none(factors(), Information::none(basis.size(), axes_each()));
+    return none;
+  }
 
   /// The variance of each move about the features' prediction, before the shape. A move that was drawn under more
   /// noise than there is now keeps that noise, so early guesses never harden into knowledge.

@@ -147,7 +147,7 @@ void Reviewer::tune(State& next) const {
 }
 
 /// An engine measures each axis in the kernel's sd along it.
-Vec Reviewer::axis_units(const Levels& levels) const { return (levels.kernel * levels.shape).cwiseSqrt(); }
+Vec Reviewer::axis_units(const Levels& levels) { return (levels.kernel * levels.shape).cwiseSqrt(); }
 
 std::vector<double> Reviewer::rebase(const State& next, const Mat& projection, const Vec& old_mean) const {
   const Regression& regression = next.regression;

@@ -63,7 +63,7 @@ class Reviewer {
   void digest(Moves moves, State& next) const;
   void take(State next);
   void tune(State& next) const;
-  Vec axis_units(const Levels& levels) const;
+  static Vec axis_units(const Levels& levels);
   std::vector<double> rebase(const State& next, const Mat& projection, const Vec& old_mean) const;
 
   template <class Self, class Visit>
