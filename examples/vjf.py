@@ -89,7 +89,7 @@ def oscillator() -> None:
     means = learn(data, SPIKES, *columns)["mean_"]
     portrait(panels[0, 1], "FitzHugh–Nagumo", means)
     score("FitzHugh–Nagumo, VJF", means, paths[:, :1000], paths[-1, 1000:], axes)
-    means = learn(data, SPIKES | {"dynamics.kind": "linear"}, *columns, method="vsmc")["mean_"]
+    means = learn(data, SPIKES | {"dynamics.kind": "linear", "filter.particles": 64}, *columns, method="vsmc")["mean_"]
     score("FitzHugh–Nagumo, linear by VSMC", means, paths[:, :1000], paths[-1, 1000:], axes)
     axes.set(title="Its forecast", xlabel="steps ahead")
     axes.legend()

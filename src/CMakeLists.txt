@@ -67,6 +67,7 @@ add_library(svmc_host OBJECT
   host/variational/particle_learner.cpp
   host/variational/settings.cpp
   host/variational/training.cpp
+  host/variational/typical_row.cpp
   host/variational/vjf.cpp)
 target_link_libraries(svmc_host PUBLIC svmc_io deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
 set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)  # Eigen's templates, once a batch

@@ -154,6 +154,7 @@ struct Proposal {
   ProposalKind kind = ProposalKind::guided;
   Map map;
   int channel_weights = 0;  ///< values: the first layer's weights on y, channels × rows
+  int channel_units = 0;    ///< values, for VJF: the centre of each channel, and then one over each one's scale
   int shift = 0;            ///< values
   int slope = 0;            ///< values
   int log_scale = 0;        ///< values

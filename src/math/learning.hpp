@@ -18,6 +18,20 @@ SVMC_INLINE S network_input(S y) {
   return is_missing(y) ? 0 : y;
 }
 
+/// y is the same for all particles, so it reaches a network through its first layer's bias.
+template <class Team, class S>
+SVMC_INLINE void fold_channels(const Team& team, const Layout& model, const TeamState<Team>& state, const S* y) {
+  const Layer& layer = model.proposal.map.layers[0];
+  S* const values = state.values;
+  team.each_in_lanes(layer.rows, [&](auto at) {
+    auto sum = at.load(values + layer.bias);
+    SVMC_ROLLED
+    for (int c = 0; c < model.channels; ++c)
+      sum += at.load(values + model.proposal.channel_weights + c * layer.rows) * network_input(y[c]);
+    at.store(values + layer.used_bias, sum);
+  });
+}
+
 /// Derives what all particles share from the proposal's parameters and the observation.
 template <class Team>
 SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const TeamState<Team>& state) {
@@ -28,22 +42,14 @@ SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const T
     return team.each_in_lanes(
         model.dim, [&](auto at) { at.store(values + proposal.scale, exp(at.load(values + proposal.log_scale))); });
   }
-  const Layer& layer = proposal.map.layers[0];
-  team.each_in_lanes(layer.rows, [&](auto at) {
-    auto sum = at.load(values + layer.bias);
-    SVMC_ROLLED
-    for (int c = 0; c < model.channels; ++c)
-      sum += at.load(values + proposal.channel_weights + c * layer.rows) *
-             network_input(values[model.row.observation + c]);
-    at.store(values + layer.used_bias, sum);
-  });
+  fold_channels(team, model, state, values + model.row.observation);
 }
 
-/// y reaches a network through its first layer's bias, so y's weights take their gradient from the sums at `by_bias`.
-template <class Team>
-SVMC_INLINE void pull_channels(const Team& team, const Layout& model, const TeamState<Team>& state, int by_bias) {
+/// y's weights take their gradient from that bias's, in the sums at `by_bias`.
+template <class Team, class S>
+SVMC_INLINE void pull_channels(const Team& team, const Layout& model, const TeamState<Team>& state, const S* y,
+                               int by_bias) {
   const int rows = model.proposal.map.layers[0].rows;
-  const auto* const y = state.values + model.row.observation;
   auto* const sums = state.sums + model.proposal.channel_weights;
   team.each_in_lanes(rows, [&, rows, channels = model.channels](auto at) {
     const auto slope = at.load(state.sums + by_bias);
@@ -93,7 +99,7 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
                      [&](Real<L> weight, const Gradient<L>& sink) { score_proposal(tile, weight, sink); });
   });
   if (model.proposal.kind == ProposalKind::network)
-    pull_channels(team, model, state, model.proposal.map.layers[0].bias);
+    pull_channels(team, model, state, state.values + model.row.observation, model.proposal.map.layers[0].bias);
   return peak + log(sum);
 }
 

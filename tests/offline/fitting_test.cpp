@@ -163,15 +163,15 @@ TEST(OfflineSmoothers, WarnOfCollapsedWeights) {
   }
 }
 
-Problem circling_spikes() {
-  Matrix loadings{40, 2};
-  for (int c = 0; c < 40; ++c) loadings.values.insert(loadings.values.end(), {std::cos(c), std::sin(c)});
+Problem circling_spikes(std::size_t cells = 40, double log_rate = 0) {
+  Matrix loadings{cells, 2};
+  for (std::size_t c = 0; c < cells; ++c) loadings.values.insert(loadings.values.end(), {std::cos(c), std::sin(c)});
   Model truth = parse_model(R"toml(
     state = { mean = [1, 0], variance = 0.01 }
     dynamics.next = ["x1 - 0.1 * x2 + 0.1 * x1 * (1 - x1^2 - x2^2)", "x2 + 0.1 * x1 + 0.1 * x2 * (1 - x1^2 - x2^2)"]
     dynamics.noise = 0.001
-    emission = { family = "poisson", offset = 0 })toml");
-  return simulated(truth.set("emission.C", loadings), 3000);
+    emission.family = "poisson")toml");
+  return simulated(truth.set("emission.C", loadings).set("emission.offset", log_rate), 3000);
 }
 
 /// Rates of e^±1 have variance 0.68 about their mean, against the counts' own 1.27.
@@ -195,6 +195,20 @@ TEST_P(EveryBackend, VjfLearnsAnOscillatorFromSpikes) {
   EXPECT_FALSE(filter.fixed_points().empty());
   const Matrix ahead = filter.forecast({.steps = 31}).states.mean;  // half a turn
   EXPECT_LT(ahead(30, 0) * run.back().mean[0] + ahead(30, 1) * run.back().mean[1], 0);
+}
+
+/// The bound stays near the true model's evidence. A network that swings loses hundreds of nats a cell.
+TEST(Vjf, KeepsUpWithManyCellsAndHighRates) {
+  for (const auto& [cells, log_rate] : {std::pair(40, 3), std::pair(480, 0), std::pair(480, 2)}) {
+    const Problem truth = circling_spikes(cells, log_rate);
+    const Outcome best = filter_all(truth, {.particles = 64});
+    const Outcome run =
+        filter_all({parse_model("state.dim = 2\nemission.family = 'poisson'"), truth.data}, {.method = "vjf"});
+    double gap = 0;
+    for (std::size_t t = 2000; t < 3000; ++t)
+      gap += (best.estimates[t].log_evidence - run.estimates[t].log_evidence) / 1000;
+    EXPECT_LT(gap / cells, 0.5) << cells << " cells at e^" << log_rate;
+  }
 }
 
 /// On a known linear model each term has a closed form, given the estimates. 4,096

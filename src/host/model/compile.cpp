@@ -186,6 +186,10 @@ class Compiler {
       layers[0].weights = layers[0].weights.leftCols(own).eval();
       proposal.map = add_map(layers, spec_.proposal_network, recursive ? work(own) : model_.work.predicted);
       model_.work.proposal_output = work(2 * dim_);
+      if (recursive) {  // variational/assembly.cpp starts these
+        proposal.slope = parameter(Vec::Ones(dim_), true);
+        proposal.channel_units = parameter(Mat::Zero(2, spec_.channels), false);
+      }
     }
     if (learns_since(0)) model_.learning.proposal_steps = spec_.steps;
   }

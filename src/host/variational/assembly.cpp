@@ -5,11 +5,13 @@
 
 #include "host/io/text.hpp"
 #include "host/model/networks.hpp"
+#include "host/variational/typical_row.hpp"
 
 namespace svmc::variational {
 namespace {
 
 constexpr double kMostValues = 1e8;
+constexpr double kInputsAtFullRate = 10;
 
 class Assembler {
  public:
@@ -54,13 +56,24 @@ class Assembler {
     return finish(settings.method);
   }
 
-  /// The recognition network lies where a particle filter's proposal would. It starts with twice the model's variance.
+  /// The recognition network lies where a particle filter's proposal would. It feeds on its own output, so it starts
+  /// by keeping as much of the last mean as a Kalman filter would: with more, informative rows set it swinging.
   Assembly for_vjf() {
-    const math::Map& map = model_.proposal.map;
-    for (int j = 0; j < dim_; ++j) {
-      program_.values[map.layers[map.depth - 1].bias + dim_ + j] =
-          std::min(program_.values[model_.dynamics.log_variance + j] + std::log(2), 0.0);
+    const math::Proposal& proposal = model_.proposal;
+    const TypicalRow row = typical_row(spec_, program_.frames);
+    const Vec log_noise = as_vector(std::span(program_.values).subspan(model_.dynamics.log_variance, dim_));
+    const Vec kept = (1 + log_noise.array().exp() * row.information.array()).inverse();
+    put(proposal.slope, kept);
+    put(proposal.map.layers[proposal.map.depth - 1].bias + dim_,
+        (log_noise.array() + (2 * kept.array()).log()).max(-20).min(0));
+    put(proposal.channel_units, stacked(row.channels.centre, row.channels.scale.cwiseInverse()));
+    for (int i = 0; i < proposal.map.depth; ++i) {
+      const math::Layer& layer = proposal.map.layers[i];
+      const int inputs = layer.columns + (i == 0 ? spec_.channels : 0);
+      slow_down(layer.weights, layer.rows * layer.columns, inputs);
+      if (i == 0) slow_down(proposal.channel_weights, layer.rows * spec_.channels, inputs);
     }
+    plan_.standard_row = append(Vec::Zero(spec_.channels));
     plan_.noise_penalty = spec_.dynamics.noise.learn ? static_cast<float>(spec_.noise_penalty) : 0;
     const Frames& frames = program_.frames;
     if (spec_.anchored && spec_.emission.network.layers[0].weights.learn) {
@@ -74,6 +87,14 @@ class Assembler {
 
  private:
   int work(int count) { return std::exchange(model_.work.size, model_.work.size + count); }
+
+  void put(int at, const Vec& value) { std::ranges::copy(value, program_.values.begin() + at); }
+
+  /// Adam moves every weight by about its rate, so a unit's output would move in proportion to its inputs.
+  void slow_down(int weights, int count, int inputs) {
+    for (double& rate : std::span(program_.rates).subspan(weights, count))
+      rate *= std::min(1.0, kInputsAtFullRate / inputs);
+  }
 
   int append(const Mat& value) {
     model_.values += static_cast<int>(value.size());

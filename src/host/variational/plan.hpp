@@ -30,6 +30,7 @@ struct Plan {
   int scaled = 0;     ///< values: the shifts, slopes and log scales of each of `scaled_rows` time steps
   int scaled_rows = 0;
 
+  int standard_row = 0;     ///< values: the channels as VJF's network reads them
   float noise_penalty = 0;  ///< VJF's γ
   int loading_units = 0;    ///< values: if not 0, the channels' scales and then the state's, for unit loadings
 

@@ -84,17 +84,27 @@ struct Recognition {
     return {};
   }
 
-  /// The bounds are in sds of the state. They keep one outlier from spoiling the rows that follow.
+  SVMC_INLINE void standardise_row() const {
+    const S* const units = state.values + model.proposal.channel_units;
+    for (int c = 0; c < model.channels; ++c) {
+      const S y = (state.values[model.row.observation + c] - units[c]) * units[model.channels + c];
+      state.values[plan.standard_row + c] = math::clamped(math::network_input(y), S(-10), S(10));
+    }
+  }
+
+  /// The network adds to a learned share of the last mean. The bounds are in sds of the state. They keep one outlier
+  /// from spoiling the rows that follow.
   SVMC_INLINE void recognise() const {
     const math::Map& map = model.proposal.map;
     const Array<L> input = tile.at(map.input);
-    math::refresh_proposal(Team{}, model, state);
+    standardise_row();
+    math::fold_channels(Team{}, model, state, state.values + plan.standard_row);
     math::copy(input, last, dim);
     for (int j = 0; j < dim; ++j) input[dim + j] = gaussians.sd(last, j);
     math::copy(input + 2 * dim, state.values + model.row.inputs, model.inputs);
     run_map(tile, map, next, 2 * dim);
     for (int j = 0; j < dim; ++j) {
-      next[j] = math::clamped(next[j] + last[j], T(-30), T(30));
+      next[j] = math::clamped(next[j] + state.values[model.proposal.slope + j] * last[j], T(-30), T(30));
       next[dim + j] = math::clamped(next[dim + j], T(-25), T(4));
     }
     for (int j = 0; j < 2 * dim; ++j) arrival.next_belief[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));
@@ -133,9 +143,11 @@ struct Recognition {
     math::Layer& first = map.layers[0];
     const int bias = first.bias;
     first.bias = first.used_bias;
+    for (int j = 0; j < dim; ++j)
+      L::add_sum(state.sums[model.proposal.slope + j], tile.adjoint(plan.proposal)[j] * last[j]);
     pull_map(tile, map, tile.adjoint(plan.proposal), 2 * dim,
              Through<math::Gradient<L>>{{state.sums, L::width}, true, false});
-    math::pull_channels(Team{}, model, state, first.used_bias);
+    math::pull_channels(Team{}, model, state, state.values + plan.standard_row, first.used_bias);
     add_to(state.sums + bias, state.sums + first.used_bias, first.rows);
     math::clear_sums(Team{}, state, {first.used_bias, first.used_bias + first.rows});
   }
