@@ -1,7 +1,8 @@
 """The four experiments of Zhao and Park (2017), by variational joint filtering with 20 bases and 100 hidden units.
 
-The paper leaves these open, and we choose: γ = 10, a ring input of ±1, a Lorenz step of 0.01, five passes over the
-trials, and the decision network's bins and inputs as in decision.py.
+The paper leaves these open, and we choose: γ, a ring input of ±1, a Lorenz step of 0.01, five passes over the trials,
+and the decision network's bins and inputs as in decision.py. The first two systems are run with sparse spikes and with
+ten times as many; the second run is the one drawn.
 """
 
 import csv
@@ -21,10 +22,10 @@ figure, panels = plt.subplots(2, 4, figsize=(14, 6.4), layout="constrained")
 table: list[list[object]] = []
 
 
-def spikes(paths: Array) -> Array:
-    """200 cells, at 40 Hz on average in bins of 1 ms."""
+def spikes(paths: Array, count: float) -> Array:
+    """200 cells, with `count` spikes a bin on average."""
     rates = np.exp(standardised(paths) @ noise.normal(0, 0.7, (2, 200)))
-    return noise.poisson(0.04 * rates / rates.mean(axis=(0, 1)))
+    return noise.poisson(count * rates / rates.mean(axis=(0, 1)))
 
 
 def learn(data: Path, keys: Keys, *columns: str, method: str = "vjf", epochs: int = 5) -> Array:
@@ -64,16 +65,16 @@ def score(name: str, means: Array, seen: Array, future: Array, axes: Axes | None
         axes.plot(ahead[:, 0], label=name.split(", ")[-1])
 
 
-def ring_attractor() -> None:
+def ring_attractor(count: float, keys: Keys) -> None:
     drive = noise.choice([-1.0, 1.0], (100, 1))
     paths = integrate(ring(drive), noise.uniform(-1.5, 1.5, (100, 2)), 1000, 0.1, 0.005)
-    data = write_trials("ring", u=np.tile(drive[:, None], (1, 1000, 1)), y=spikes(paths))
+    data = write_trials("ring", u=np.tile(drive[:, None], (1, 1000, 1)), y=spikes(paths, count))
     columns = ("--trial", "trial1", "--inputs", "u1")
-    means = learn(data, SPIKES, *columns)["mean_"]
-    portrait(panels[0, 0], "Ring, input +1", means, "--input", "1")
+    means = learn(data, keys, *columns)["mean_"]
+    print(f"ring, {count}:", *portrait(panels[0, 0], "Ring, input +1", means, "--input", "1"))
     fitted = np.c_[means, np.ones(len(means))] @ aligned(means, paths)
-    table.append(["ring", explained(fitted, paths, paths.var(axis=(0, 1))), ""])
-    online = svmc("filter", data, *columns, "--method", "vjf", keys=SPIKES | {"filter.warmup": 1000})
+    table.append([f"ring, {count} spikes a bin", explained(fitted, paths, paths.var(axis=(0, 1))), ""])
+    online = svmc("filter", data, *columns, "--method", "vjf", keys=keys | {"filter.warmup": 1000})
     for term in ("reconstruction", "dynamics", "entropy"):
         trace = online[term].reshape(100, -1).mean(axis=1)
         panels[1, 0].plot(trace - trace[-10:].mean(), label=term)
@@ -81,16 +82,17 @@ def ring_attractor() -> None:
     panels[1, 0].legend()
 
 
-def oscillator() -> None:
+def oscillator(count: float, keys: Keys) -> None:
     paths = integrate(relaxation, noise.uniform([-0.3, 0], [1, 0.3], (100, 2)), 1500, 0.5, 0.002)
-    data = write_trials("relaxation", y=spikes(paths)[:, :1000])
+    data = write_trials("relaxation", y=spikes(paths, count)[:, :1000])
     axes, columns = panels[1, 1], ("--trial", "trial1")
     axes.plot(paths[-1, 1000:, 0], "k", label="truth")
-    means = learn(data, SPIKES, *columns)["mean_"]
-    portrait(panels[0, 1], "FitzHugh–Nagumo", means)
-    score("FitzHugh–Nagumo, VJF", means, paths[:, :1000], paths[-1, 1000:], axes)
+    means = learn(data, keys, *columns)["mean_"]
+    name = f"FitzHugh–Nagumo, {count} spikes a bin"
+    print(f"{name}:", *portrait(panels[0, 1], "FitzHugh–Nagumo", means))
+    score(f"{name}, VJF", means, paths[:, :1000], paths[-1, 1000:], axes)
     means = learn(data, SPIKES | {"dynamics.kind": "linear", "filter.particles": 64}, *columns, method="vsmc")["mean_"]
-    score("FitzHugh–Nagumo, linear by VSMC", means, paths[:, :1000], paths[-1, 1000:], axes)
+    score(f"{name}, linear by VSMC", means, paths[:, :1000], paths[-1, 1000:], axes)
     axes.set(title="Its forecast", xlabel="steps ahead")
     axes.legend()
 
@@ -114,7 +116,12 @@ def chaos() -> None:
     panels[1, 3].set(title="Its forecast", xlabel="steps ahead")
 
 
-for experiment in (ring_attractor, oscillator, decision, chaos):
-    experiment()
+for count, penalty in ((0.04, 10), (0.4, 100)):
+    for panel in panels.flat:
+        panel.clear()
+    for experiment in (ring_attractor, oscillator):
+        experiment(count, SPIKES | {"learning.noise_penalty": penalty})
+decision()
+chaos()
 publish("vjf", ["one seed", "R² of the filtered state", "R² of one forecast"], *table)
 figure.savefig(OUT / "vjf.png", dpi=80)

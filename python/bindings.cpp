@@ -273,6 +273,7 @@ void bind_functions(nb::module_& module) {
         clocks, any_row(stamps.size(), [&](std::size_t t) { return watch.sees_uneven_step(stamps(t)); }),
         looks_transposed(static_cast<long long>(rows.shape(0)), static_cast<long long>(rows.shape(1))));
   });
+  module.def("moves_a_column", moves_a_column);
   module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
   module.def("r_squared", [](const Trials& trials, const Rows& predictions, std::int64_t ahead) {
     const Matrix rows = as_matrix(predictions);

@@ -31,7 +31,7 @@ struct Forecast {
   /// With `samples`: one matrix for each path.
   std::vector<Matrix> state_paths = {};
   std::vector<Matrix> observation_paths = {};
-  /// Of the paths, those that a GP's trend took so far outside the visited region that they were held at a bound.
+  /// Of the paths, those that a GP's trend or a learned network took so far from the data that they were held.
   double share_held = 0;
 };
 

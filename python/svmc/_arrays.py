@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import InputError
+from ._core import InputError, moves_a_column
 
 Array = NDArray[np.float64]
 Data = Any
@@ -107,6 +107,11 @@ def column_names(data: Data) -> list[str]:
     return [str(name) for name in getattr(first, "columns", ())]
 
 
+def row_names(row: Any) -> list[str]:
+    """The labels of a pandas Series, or of a frame of one row."""
+    return [str(name) for name in row.keys()] if hasattr(row, "isna") else []  # noqa: SIM118
+
+
 def check_order(names: list[str], known: list[str]) -> None:
-    if names != known and sorted(names) == sorted(known):
+    if moves_a_column(names, known):
         raise InputError(f"the columns are in another order than before, which was {', '.join(known)}.")

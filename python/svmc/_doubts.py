@@ -31,7 +31,7 @@ def warn_of_shape(data: Data, trials: list[tuple[Array, Array]], *, whole: bool 
         for c in clocks[:3]
     ]
     if uneven:
-        doubts.append("the index steps unevenly, but rows are taken as evenly spaced. Fill gaps with rows of NaN.")
+        doubts.append("the index steps unevenly, or backwards. Put the oldest row first, and fill gaps with NaN.")
     if transposed and whole and len(trials) == 1:
         doubts.append(f"the data have {len(rows)} rows of {rows.shape[1]} channels. Should they be transposed?")
     for doubt in doubts:

@@ -60,6 +60,8 @@ def bin_spikes(
     """
     if isinstance(units, str | os.PathLike):
         return bin_spikes(_nwb_units(units), width, start=start, stop=stop)
+    if len(shape := getattr(units, "shape", ())) == 2 and shape[1] == 2:
+        raise InputError("this looks like a table of times and units. Pass a list of each unit's spike times.")
     times = []
     for unit in units.units["spike_times"][:] if hasattr(units, "units") else units:
         if np.isscalar(unit):
@@ -75,6 +77,8 @@ def _nwb_units(path: File) -> list[Array]:
         import h5py
     except ImportError:
         raise ImportError("reading NWB files needs h5py: pip install h5py") from None
+    if Path(path).is_file() and not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not an NWB file. For a table of spike times, use svmc.read(path, bin=width).")
     with h5py.File(path, "r") as file:
         if "units/spike_times_index" not in file:
             raise InputError(f"{path}: there is no units table with spike times.")

@@ -11,7 +11,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, column_names, is_trials
+from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, column_names, is_trials, row_names
 from ._core import Estimate, InputError, RowError
 from ._doubts import FilterWarning, warn_of_shape
 from ._model import File, Model
@@ -97,6 +97,8 @@ class Filter:
         A model that leaves values out holds its first rows to start from; until then the estimate's `step` is 0.
         After a RowError the filter is as it was, and can take the next row.
         """
+        if hasattr(row, "isna") or hasattr(inputs, "isna"):
+            self._remember_names(row_names(row), row_names(inputs))
         return self._core.step(as_row(row, "the row"), None if inputs is None else as_row(inputs, "the inputs"))
 
     def run(
@@ -115,7 +117,7 @@ class Filter:
         and the filter can go on.
         """
         trials = as_trials(data, inputs)
-        self._remember_names(data, inputs)
+        self._remember_names(column_names(data), column_names(inputs))
         lengths = [len(rows) for rows, _ in trials]
         before = self.summary()
         if before.channels == 0:
@@ -162,10 +164,10 @@ class Filter:
                 rows, drive, done = rows[count:], drive[count:], done + count
                 report(done)
 
-    def _remember_names(self, data: Data, inputs: Data) -> None:
+    def _remember_names(self, channels: list[str], inputs: list[str]) -> None:
         """Frames whose columns come in another order would otherwise be filtered in silence."""
-        for note, table in ((_CHANNEL_NAMES, data), (_INPUT_NAMES, inputs)):
-            if names := column_names(table):
+        for note, names in ((_CHANNEL_NAMES, channels), (_INPUT_NAMES, inputs)):
+            if names:
                 check_order(names, self._names(note))
                 self._core.set_note(note, "".join(f"{name}\n" for name in names))
 
@@ -199,12 +201,13 @@ class Filter:
         names = self._names(_INPUT_NAMES)
         if names and set(names) <= set(columns := column_names(inputs)):
             inputs = inputs.iloc[:, [columns.index(name) for name in names]]
+        check_order(column_names(inputs), names)
         states, seen, state_paths, seen_paths, held = self._core.forecast(
             operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed
         )
         if held > 0.01:
             warnings.warn(
-                f"{held:.0%} of the paths ran far from the data, and were held at a bound. Forecast fewer steps.",
+                f"{held:.0%} of the paths ran far from the data, and were held. Check the inputs, or forecast less.",
                 FilterWarning,
                 stacklevel=2,
             )

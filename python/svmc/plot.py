@@ -107,7 +107,8 @@ def phase_portrait(
     else:
         shade = axes.pcolormesh(*grid, np.hypot(*sd), cmap="Purples", alpha=0.5)
         axes.figure.colorbar(shade, ax=axes, label="sd of the next state")
-        axes.plot(*result.mean[-500:, plane].T, color="C0", linewidth=0.7)
+        for path in np.split(result.mean[-500:, plane], np.flatnonzero(np.diff(result.trial[-500:])) + 1):
+            axes.plot(*path.T, color="C0", linewidth=0.7)
         axes.streamplot(*grid, *move, color="dimgrey", linewidth=0.7, arrowsize=0.8)
         axes.set(xlabel=f"x{dims[0] + 1}", ylabel=f"x{dims[1] + 1}")
     fixed = filter.fixed_points(inputs)

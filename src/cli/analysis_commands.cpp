@@ -19,8 +19,10 @@ Filter open_state(const Arguments& arguments) {
 
 /// Inputs that are not given are zero.
 std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter) {
-  return arguments.constant_inputs.empty() ? std::vector<double>(noted_input_names(filter).size())
-                                           : arguments.constant_inputs;
+  if (!arguments.constant_inputs.empty()) return arguments.constant_inputs;
+  std::vector<double> zeros(noted_input_names(filter).size());
+  if (!zeros.empty()) note("the inputs are taken as zero. To hold them elsewhere, use --input.");
+  return zeros;
 }
 
 void write_samples(const Forecast& forecast, Output& out) {
@@ -49,8 +51,8 @@ void forecast_command(const Arguments& arguments) {
       filter.forecast({arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed});
   if (forecast.share_held > 0.01) {
     warn(concat(std::round(100 * forecast.share_held),
-                "% of the paths ran far from all the data, and were held at a bound. The learned dynamics may be "
-                "unstable; trust a shorter horizon."));
+                "% of the paths ran far from all the data, and were held at a bound. Check that the inputs are like "
+                "those of the data; else trust a shorter horizon."));
   }
   const Band& x = forecast.states;
   const Band& y = forecast.observations;

@@ -5,6 +5,7 @@
 #include "cli/data_source.hpp"
 #include "cli/output.hpp"
 #include "host/io/replacement.hpp"
+#include "host/io/table_watch.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
@@ -83,7 +84,7 @@ void note_column_names(Filter& filter, const DataSource& source) {
   for (const auto& [note, names] :
        {std::pair(kChannelNames, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
     const Names before = noted_names(filter, note);
-    if (names != before && std::ranges::is_permutation(names, before)) {
+    if (moves_a_column(names, before)) {
       refuse(source.name(), ": the columns are in another order than the saved filter's, which is ", join(before, ", "),
              ". Name them in that order with ", note == kInputNames ? "--inputs." : "--observe.");
     }

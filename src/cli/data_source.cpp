@@ -56,8 +56,9 @@ void DataSource::watch(const Batch& batch) {
     if (restarts) clocks_[k].restart();
     if (clocks_[k].sees_uneven_step(read_time(table_->text(columns_.clocks[k])).value_or(NAN))) {
       warn(concat(table_->where(), ": ", column(columns_.clocks[k]),
-                  " steps unevenly, but rows are taken as evenly spaced. Fill gaps with empty rows, or mark trials "
-                  "with --trial."));
+                  clocks_[k].falls() ? " runs backwards, but rows are taken in the file's order. Put the oldest first."
+                                     : " steps unevenly, but rows are taken as evenly spaced. Fill gaps with rows "
+                                       "whose channels are empty, or mark trials with --trial."));
     }
   }
   const std::span<const double> row = batch.recording.observations.row(batch.lines.size() - 1);

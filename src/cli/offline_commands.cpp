@@ -146,6 +146,7 @@ void fit_command(const Arguments& arguments) {
   }
   save(filter);
   Summary summary = filter.summary();
+  std::ranges::for_each(summary.warnings, warn);
   summary.seconds = seconds_since(began);
   if (!arguments.summary.empty()) write_summary(arguments.summary, summary, fitted);
 }

@@ -80,8 +80,13 @@ class Files(CommandTest):
         self.assertEqual(stamped("2024-01-01", "2024-02-01", "2024-03-01"), "")
         self.assertIn('y.csv:5: column "time" steps unevenly', stamped(0, 1, 2, 4, 9))
         self.assertIn("y.csv:4:", stamped("2024-01-01 23:59:59.5", "2024-01-02 00:00:00.0", "2024-01-02 00:00:01.0"))
+        self.assertIn("runs backwards", stamped(3, 2, 1))
         trials = ["run,t,a", "1,0,1", "1,1,1", "2,0,1", "2,1,1"]
         self.assertEqual(self.warnings(trials, "--observe", "a", "--trial", "run"), "")
+
+    def test_grouped_thousands_are_not_taken_for_decimals(self):
+        self.write("y.csv", "a\tb\n1,523\t55.4\n")
+        self.refused("groups thousands", "convert", "y.csv")
 
     def test_a_transposed_file_is_noticed(self):
         lines = [",".join(str((i * i + k) % 9) for i in range(300)) for k in range(2)]

@@ -31,6 +31,11 @@ class Offline(CommandTest):
         self.assertGreater(json.loads(self.read("s.json"))["r_squared"], 0.35)  # the true model's is about 0.5
         self.assertEqual(len(table(self.output("filter", *data, "--from", "s.svmc"))), 400)
 
+    def test_a_method_that_learns_nothing_says_so(self):
+        for job in (("filter", "--method", "kalman"), ("smooth",)):
+            self.assertIn("learns nothing", self.call(*job, "y.csv", "--set", "state.dim=1").stderr)
+            self.assertNotIn("learns nothing", self.call(*job, "y.csv", "--model", "m.toml").stderr)
+
     def test_an_interrupted_fit_is_saved_and_goes_on(self):
         job = ("fit", "y.csv", "--method", "vsmc", "--save", "s.svmc")
         process = self.start(*job, "--model", "m.toml", "--epochs", 10**9)

@@ -143,6 +143,8 @@ class GoingOn(CommandTest):
         for command, flag in (("filter", "--resume"), ("filter", "--from"), ("smooth", "--resume")):
             self.refused("another order", command, "turned.csv", flag, "s.svmc")
         self.output("filter", "turned.csv", "--resume", "s.svmc", "--observe", "a,b")
+        self.write("shifted.csv", "b,c\n1,2\n")
+        self.refused("another order", "filter", "shifted.csv", "--from", "s.svmc")
 
     def test_a_path_that_cannot_be_saved_to_is_refused_before_the_run(self):
         os.mkfifo(self.folder / "pipe")

@@ -93,6 +93,17 @@ TEST(Untuned, AnUnstableTrendsPathsAreHeldAndCounted) {
   EXPECT_EQ(growing.forecast({.steps = 10}).share_held, 0);
 }
 
+TEST(Untuned, AFittedNetworkLearnsOnSlowlyAndItsPathsAreHeld) {
+  const Recording data = scalar_system("1.02 * x1 + 0.1", 200);
+  Filter growing(fit(parse_model("state.dim = 1"), std::span(&data, 1), {.method = "vsmc", .epochs = 50}),
+                 {.particles = 50});
+  EXPECT_EQ(growing.model().get("learning.rate").values, std::vector{3e-4});
+  growing.run(data);
+  const Forecast far = growing.forecast({.steps = 3000, .paths = 20});
+  EXPECT_GT(far.share_held, 0.5);
+  EXPECT_LT(far.states.mean(2999, 0), 4 * std::abs(growing.particles().states(0, 0)));
+}
+
 TEST(Untuned, AGivenKernelStaysThePapers) {
   const Model model = parse_model(
       "state.dim = 1\ndynamics = { kernel_variance = 1, length_scale = 2 }\nemission = { C = 1, noise = 0.01 }");

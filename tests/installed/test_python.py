@@ -90,6 +90,28 @@ def test_columns_in_another_order_are_refused(model, rows):
         running.run(frame[list("cab")])
     with pytest.raises(svmc.InputError, match="another order"):
         svmc.smooth(model, [frame, frame[list("cab")]])
+    with pytest.raises(svmc.InputError, match="another order"):
+        running.step(frame.loc[0, list("cab")])
+    with pytest.raises(svmc.InputError, match="another order"):
+        running.run(frame.set_axis(list("bcd"), axis=1))
+    running.run(frame.set_axis(list("xyz"), axis=1))
+
+
+def test_a_forecast_refuses_a_plan_with_other_columns():
+    noise = np.random.default_rng(0).normal(size=(300, 4))
+    frame = pd.DataFrame(noise, columns=["clock", "heater", "valve", "y"])
+    running = svmc.Filter(svmc.Model(1), particles=20)
+    running.run(frame[["y"]], frame[["heater", "valve"]])
+    with pytest.raises(svmc.InputError, match="heater, valve"):
+        running.forecast(5, frame[["clock", "heater"]])
+
+
+def test_a_table_of_spikes_is_not_taken_for_units(tmp_path):
+    with pytest.raises(svmc.InputError, match="table of times and units"):
+        svmc.bin_spikes(np.array([[0.1, 1], [0.2, 2], [0.3, 1]]), 0.1)
+    (path := tmp_path / "spikes.csv").write_text("time,unit\n0.1,1\n")
+    with pytest.raises(svmc.InputError, match=r"svmc\.read"):
+        svmc.bin_spikes(path, 0.1)
 
 
 def test_a_refused_row_keeps_the_results_before_it(model, rows):

@@ -211,6 +211,20 @@ TEST(Vjf, KeepsUpWithManyCellsAndHighRates) {
   }
 }
 
+/// One slow channel, which the weights' own steps could track. Losing it costs over a nat a row.
+TEST(Vjf, AFitStillFollowsASlowStateWhenItIsHeld) {
+  const Problem truth = simulated(parse_model(R"toml(state = { mean = 0, variance = 1 }
+    dynamics = { kind = "linear", A = [[0.995]], noise = 0.01 }
+    emission = { C = [[1]], noise = 0.01 })toml"),
+                                  1200);
+  for (const std::uint64_t seed : {0, 1, 2}) {
+    const Model fitted =
+        fit(parse_model("state.dim = 2"), std::span(&truth.data, 1), {.method = "vjf", .run = {.seed = seed}});
+    EXPECT_GT(filter_all({fitted, truth.data}, {.learn = false}).log_evidence,
+              filter_all(truth, {.method = "kalman"}).log_evidence - 1200 * 0.5);
+  }
+}
+
 /// On a known linear model each term has a closed form, given the estimates. 4,096
 /// samples leave an error near 0.01.
 TEST(Vjf, ReportsTheTermsOfItsBound) {

@@ -72,6 +72,10 @@ std::unique_ptr<Table> open_file(const std::string& path, bool transpose) {
 std::unique_ptr<Table> open_table(const DataArguments& arguments) {
   std::unique_ptr<Table> table = open_file(arguments.path, arguments.transpose);
   if (!arguments.bin) return table;
+  if (!arguments.trial.empty())
+    refuse(
+        "--bin makes one recording, so it takes no --trial. Put all spikes on one clock, or bin each trial with "
+        "svmc.bin_spikes in Python.");
   return std::make_unique<SheetTable>(table->name(), bin_table(*table, *arguments.bin));
 }
 

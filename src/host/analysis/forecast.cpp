@@ -61,7 +61,7 @@ class Paths {
     blind.proposal.kind = math::ProposalKind::bootstrap;
     blind.work.normal = blind.work.error;
     blind.dynamics.gp.diffusion_every = 0;
-    if (blind.dynamics.gp.points > blind.dynamics.gp.inducing) bound(posterior, image);
+    if (model_.extrapolates()) bound(posterior, image);
     engine_ = make_engine(image, posterior.options);
     const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
     Snapshot start;
@@ -89,8 +89,7 @@ class Paths {
   }
 
  private:
-  /// A trend is learned where the data were. Some of its draws are unstable, and one that were followed for ever would
-  /// swamp the mean, so paths stop as far outside that box as it is wide.
+  /// One path that ran away would swamp the mean, so paths stop as far outside the visited box as it is wide.
   void bound(const Posterior& posterior, Image& image) {
     const Vec width = (posterior.high - posterior.low).cwiseMax(4 * model_.frame().scale);
     bounds_ = model_.frame().inner_rows(side_by_side(posterior.low - width, posterior.high + width).transpose());

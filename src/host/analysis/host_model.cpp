@@ -45,6 +45,8 @@ void refuse_unstable(std::uint64_t step) {
 HostModel::HostModel(const Spec& spec, const Program& program, std::vector<double> values)
     : model_(program.layout),
       frames_(program.frames),
+      extrapolates_(model_.dynamics.gp.points > model_.dynamics.gp.inducing ||
+                    (spec.dynamics.kind == DynamicsKind::mlp && spec.dynamics.network.layers.back().weights.learn)),
       encoder_(spec, program),
       recent_(spec),
       trend_(spec.dynamics.gp.trend.value.sum()),

@@ -59,6 +59,8 @@ class HostModel {
   void observe(const math::Draws& draws, std::uint32_t path, std::span<double> state, std::span<double> mean,
                std::span<double> draw);
 
+  /// Whether the dynamics have a trend or a network that was learned where the data were, and may be unstable beyond.
+  bool extrapolates() const { return extrapolates_; }
   const math::Layout& layout() const { return model_; }
   const Frame& frame() const { return frames_.state; }
   std::vector<double>& values() { return values_; }
@@ -73,6 +75,7 @@ class HostModel {
 
   math::Layout model_;
   Frames frames_;
+  bool extrapolates_;
   RowEncoder encoder_;
   RecentRows recent_;
   double trend_;

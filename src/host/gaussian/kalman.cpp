@@ -213,6 +213,13 @@ class GaussianFilter final : public Estimator {
 
 }  // namespace
 
+Words doubts_of_rough_start(const Spec& spec) {
+  if (spec.method == Method::dual_ekf || spec.left_out().empty()) return {};
+  return {
+      "this method learns nothing, so what the model leaves out keeps a rough first guess. Fit the model first, as "
+      "with em, or filter with svmc."};
+}
+
 Words check_gaussian_method(const Spec& spec, const Options& options) {
   const std::string method = "the " + method_name(spec) + " method";
   const bool smooth = spec.dynamics.kind != DynamicsKind::gp && !spec.emission.counts();
@@ -224,8 +231,10 @@ Words check_gaussian_method(const Spec& spec, const Options& options) {
   if (!smooth)
     refuse(method, " cannot serve ", spec.emission.counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
   if (options.backend == Backend::cuda) refuse(method, " runs on the host. Leave the back end as auto.");
-  if (spec.emission.family != math::Family::student_t) return {};
-  return {method + " treats Student-t noise as Gaussian, with the squared scale as its variance."};
+  Words warnings = doubts_of_rough_start(spec);
+  if (spec.emission.family == math::Family::student_t)
+    warnings.push_back(method + " treats Student-t noise as Gaussian, with the squared scale as its variance.");
+  return warnings;
 }
 
 std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Frames& frames, const Options& options) {

@@ -188,8 +188,20 @@ bool CsvReader::next() {
   return true;
 }
 
+void CsvReader::check_decimal_mark(std::string_view cell) const {
+  const auto* const mark = std::ranges::find_if(cell, [](char c) { return c == '.' || c == ','; });
+  if (mark == cell.end()) return;
+  if (decimal_mark_ != 0 && *mark != decimal_mark_) {
+    refuse(where(), ": ", quote(cell),
+           " has another decimal mark than an earlier number. If one of them groups thousands, export the table "
+           "without that.");
+  }
+  decimal_mark_ = *mark;
+}
+
 double CsvReader::number(std::size_t column) const {
   const std::optional<double> value = read_cell(text(column), separator_);
+  if (value && separator_ != ',') check_decimal_mark(text(column));
   if (value && !std::isinf(*value)) return *value;
   refuse(where(), ": ", quote(text(column)), " in column ",
          names_[column].empty() ? concat(column + 1) : quote(names_[column]),

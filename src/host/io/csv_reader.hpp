@@ -41,10 +41,12 @@ class CsvReader {
   void find_start();
   void take_header(const std::string& line, long long line_number, bool adjacent);
   void warn(const std::string& message) const;
+  void check_decimal_mark(std::string_view cell) const;
 
   LineReader lines_;
   Warn warn_;
   char separator_ = ',';
+  mutable char decimal_mark_ = 0;  ///< of the numbers read so far
   bool has_header_ = false;
   bool trailing_ = false;  ///< each line may end with a separator
   std::vector<std::string> names_;

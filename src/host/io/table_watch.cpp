@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <ctime>
+#include <set>
 #include <utility>
 
 #include "host/io/text.hpp"
@@ -36,13 +37,22 @@ bool ColumnWatch::keeps_step(double value, double share) {
   return std::abs(step - step_) <= share * std::abs(step_);
 }
 
-bool ColumnWatch::sees_uneven_step(double value) { return !done_ && (done_ = !keeps_step(value, 0.25)); }
+bool ColumnWatch::sees_uneven_step(double value) { return !done_ && (done_ = !keeps_step(value, 0.25) || falls()); }
 
 bool ColumnWatch::sees_counting(double value) {
   if (done_) return false;
   const bool counting = keeps_step(value, 1e-3) && !std::isnan(value) && !(step_ <= 0);
   done_ = !counting || steps_ == 16;
   return counting && done_;
+}
+
+bool moves_a_column(const std::vector<std::string>& names, const std::vector<std::string>& before) {
+  if (names.size() != before.size()) return false;  // which has its own error
+  const std::set<std::string_view> known(before.begin(), before.end());
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (!names[i].empty() && names[i] != before[i] && known.contains(names[i])) return true;
+  }
+  return false;
 }
 
 bool looks_transposed(long long rows, long long channels) { return rows > 1 && channels >= 50 && channels > 4 * rows; }

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace svmc {
 
@@ -17,8 +18,9 @@ std::optional<double> read_time(std::string_view text);
 /// Follows one column's values, and tells once of each thing that it finds.
 class ColumnWatch {
  public:
-  /// A step may differ from the first by a quarter, as rounded stamps and months do.
+  /// A step may differ from the first by a quarter, as rounded stamps and months do. It may not be down.
   bool sees_uneven_step(double value);
+  bool falls() const { return step_ < 0; }
 
   /// Sixteen equal steps up, from the first row on.
   bool sees_counting(double value);
@@ -35,6 +37,9 @@ class ColumnWatch {
   int steps_ = 0;
   bool done_ = false;
 };
+
+/// Whether a name is in both lists, at different places. Other changes are taken for renamings.
+bool moves_a_column(const std::vector<std::string>& names, const std::vector<std::string>& before);
 
 bool looks_transposed(long long rows, long long channels);
 

@@ -47,7 +47,9 @@ void check_row(const Spec& spec, const RowView& row) {
   }
   for (std::size_t i = 0; i < row.inputs.size(); ++i) {
     if (!std::isfinite(row.inputs[i]))
-      refuse<RowError>("input ", i + 1, " is ", row.inputs[i], ". Inputs cannot be missing or infinite.");
+      refuse<RowError>(
+          "input ", i + 1, " is ", row.inputs[i],
+          ". Inputs cannot be missing or infinite: give the value that was applied, or the last one known.");
   }
 }
 

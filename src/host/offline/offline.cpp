@@ -1,7 +1,8 @@
-// smooth and fit: the trials are checked, the model is started from all of them, and a method takes over.
+// smooth and fit: the trials are checked, the model is started from them, and a method takes over.
 #include "svmc/offline.hpp"
 
 #include "host/filter/preparation.hpp"
+#include "host/gaussian/kalman.hpp"
 #include "host/gaussian/smoother.hpp"
 #include "host/io/text.hpp"
 #include "host/offline/ahead.hpp"
@@ -16,6 +17,10 @@ using variational::Problem;
 
 constexpr std::int64_t kMostAhead = 1'000'000;
 constexpr std::int64_t kProposalSteps = 2000;
+constexpr std::size_t kStartNumbers = 2'000'000;
+constexpr std::size_t kStretches = 20;
+constexpr std::size_t kShortestStretch = 200;
+constexpr double kRateAfterFit = 3e-4;  // the rate that suits a start from nothing would soon undo a fit
 
 std::string chosen_method(const std::string& given, const std::string& job, const Words& methods) {
   std::string method = lower_case(given);
@@ -60,6 +65,19 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
   return problem;
 }
 
+/// A start is rough anyway, so a long recording gives it only some stretches, evenly spread.
+std::vector<RowView> rows_to_start_from(const Problem& problem) {
+  const std::size_t length = std::max(kStartNumbers / kStretches / problem.spec.channels, kShortestStretch);
+  if (problem.spec.method == Method::kalman || problem.rows.size() <= kStretches * length) return problem.rows;
+  std::vector<RowView> rows;
+  for (std::size_t k = 0; k < kStretches; ++k) {
+    std::ranges::copy(std::span(problem.rows).subspan(k * problem.rows.size() / kStretches, length),
+                      std::back_inserter(rows));
+    rows[k * length].restart = true;
+  }
+  return rows;
+}
+
 /// Refuses a model that the method cannot serve, and then fills its gaps.
 void start(Problem& problem, const std::string& method, const Options& options) {
   Spec& spec = problem.spec;
@@ -70,7 +88,7 @@ void start(Problem& problem, const std::string& method, const Options& options) 
     refuse(method, " needs linear dynamics and a linear gaussian emission. Use ",
            method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
   }
-  std::tie(spec, problem.frames) = complete(spec, problem.rows, method, options);
+  std::tie(spec, problem.frames) = complete(spec, rows_to_start_from(problem), method, options);
 }
 
 void filter_all(Filter& filter, std::span<const Recording> trials) {
@@ -153,7 +171,10 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
     warnings = filter.summary().warnings;
     if (options.ahead > 0) predict_ahead(FilterAccess::posterior(filter), problem.rows, options.ahead, estimates);
   } else {
-    if (method == "rts") start(problem, method, run);
+    if (method == "rts") {
+      warnings = doubts_of_rough_start(problem.spec);
+      start(problem, method, run);
+    }
     estimates = method == "rts"     ? smooth_exactly(problem.spec, problem.rows)
                 : method == "ffbsi" ? sample_backwards(used, trials, problem, run, warnings)
                                     : smooth_variationally(problem, method, run, warnings);
@@ -168,8 +189,10 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   const std::string method = chosen_method(options.method, "fitting", {"em", "vsmc", "svo", "vjf"});
   if (options.epochs < 0) refuse("epochs cannot be negative.");
   Model used = model_for(model, method);
-  if (options.run.particles && (method == "vsmc" || method == "svo"))
-    used.set("offline.particles", static_cast<double>(*options.run.particles));
+  if (method == "vsmc" || method == "svo") {
+    if (options.run.particles) used.set("offline.particles", static_cast<double>(*options.run.particles));
+    if (!used.has("learning.rate")) used.set("learning.rate", kRateAfterFit);
+  }
   Problem problem = read_problem(used, trials, {.threads = options.run.threads});
   variational::check_unfinished_fit(problem.spec, method);
   start(problem, method, options.run);

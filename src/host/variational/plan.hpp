@@ -83,6 +83,9 @@ struct Sweep {
   S* candidates;  ///< one tile's subparticles, and then its terms of the mixture
 };
 
+/// VJF's posterior mean is held within so many sds of the state's centre.
+constexpr float kFurthestState = 30;
+
 /// One row of one sequence, for VJF.
 template <class S>
 struct Arrival {

@@ -104,7 +104,8 @@ struct Recognition {
     math::copy(input + 2 * dim, state.values + model.row.inputs, model.inputs);
     run_map(tile, map, next, 2 * dim);
     for (int j = 0; j < dim; ++j) {
-      next[j] = math::clamped(next[j] + state.values[model.proposal.slope + j] * last[j], T(-30), T(30));
+      next[j] = math::clamped(next[j] + state.values[model.proposal.slope + j] * last[j], T(-kFurthestState),
+                              T(kFurthestState));
       next[dim + j] = math::clamped(next[dim + j], T(-25), T(4));
     }
     for (int j = 0; j < 2 * dim; ++j) arrival.next_belief[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));

@@ -46,13 +46,14 @@ Settings read_settings(Spec& spec, const std::string& method, int longest_trial)
   s.patience = reader.whole("offline.patience", s.patience, 1, 1'000'000'000);
   s.epochs_done = reader.whole<std::int64_t>("offline.epochs_done", 0, 0, 1'000'000'000'000);
   spec.settings.erase("offline.epochs_done");
+  s.length = reader.whole("offline.length", whole ? 0 : 50, 0, 1'000'000'000);
   if (method == "vjf") return s;
   s.particles = reader.whole<std::int64_t>("offline.particles", s.particles, 1, 1'000'000);
   s.hidden = reader.wholes("offline.hidden", s.hidden, 1, kMaxHidden);
   if (s.hidden.size() >= math::kMaxLayers) refuse("offline.hidden may have at most ", math::kMaxLayers - 1, " layers.");
   s.separate = reader.choice<int>("offline.transition", {"shared", "separate"}) == 1;
   s.varying = reader.choice<int>("offline.covariance", {"constant", "state"}) == 1;
-  s.length = reader.whole("offline.length", whole ? 0 : 50, 0, 1'000'000'000);
+
   s.rate = reader.number("offline.rate", method == "svo" ? s.rate : 0.003, 0, 10);
   s.subparticles = method == "svo" ? reader.whole("offline.subparticles", s.subparticles, 1, 4096) : 0;
   s.joint = method == "svo" && reader.choice<int>("offline.objective", {"each", "joint"}) == 1;

@@ -15,6 +15,7 @@ namespace {
 
 constexpr std::size_t kRehearsedSteps = 20'000;
 constexpr std::size_t kMostJointRehearsals = 20;
+constexpr int kMostRowsLost = 10;
 
 /// The step in the user's units.
 class JointStep {
@@ -75,6 +76,7 @@ class JointFilter final : public Estimator {
       if (!std::isfinite(bound))
         throw NoFitError(
             "this row has no density under the model. Check its values, and that the dynamics are stable.");
+      watch();
       Estimate& estimate = results.add(bound, spec_.dim, predictions_.size());
       estimate.ess = 1;
       estimate.terms.assign(step_.terms.begin(), step_.terms.end());
@@ -88,6 +90,8 @@ class JointFilter final : public Estimator {
         estimate.prediction[c] = frames.channels.user(c, predictions_[c]);
     }
   }
+
+  Words warnings() const override { return warnings_; }
 
   Particles particles() const override {
     refuse("vjf has no particles. Its estimate's mean and sd are its whole posterior.");
@@ -123,6 +127,15 @@ class JointFilter final : public Estimator {
   }
 
  private:
+  void watch() {
+    const bool lost = as_vector(belief_).head(spec_.dim).cwiseAbs().maxCoeff() >= kFurthestState;
+    rows_lost_ = lost ? rows_lost_ + 1 : 0;
+    if (rows_lost_ < kMostRowsLost || !warnings_.empty()) return;
+    warnings_.push_back(concat("the state has stuck ", kFurthestState,
+                               " sds from where it was expected, so the estimates are wrong. Check the data's units; "
+                               "else lower learning.rate, or use svmc."));
+  }
+
   /// A row whose bound is not finite changes nothing.
   double take(const RowView& row, std::int64_t time) {
     tried_ = belief_;
@@ -144,6 +157,8 @@ class JointFilter final : public Estimator {
   std::vector<double> tried_;
   std::vector<double> predictions_;
   std::uint64_t drawn_ = 0;
+  int rows_lost_ = 0;
+  Words warnings_;
 };
 
 /// Each time step averages the gradient over the sequences, and takes one step.
