@@ -128,6 +128,7 @@ target_link_libraries(svmc_report PUBLIC svmc_io PRIVATE svmc_quick_build)
 set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 
 add_library(svmc_files STATIC
+  cli/files/array_shape.cpp
   cli/files/arrays.cpp
   cli/files/matlab_files.cpp
   cli/files/npy.cpp

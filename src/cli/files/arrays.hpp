@@ -4,6 +4,7 @@
 #include <functional>
 #include <optional>
 
+#include "cli/files/array_shape.hpp"
 #include "cli/files/table.hpp"
 
 namespace svmc::cli {
@@ -19,11 +20,6 @@ struct Variable {
 std::vector<Variable> npy_variables(const std::string& path);
 std::vector<Variable> npz_variables(const std::string& path);
 std::vector<Variable> matlab_variables(const std::string& path);
-
-/// A matrix of an array's size, with no values yet. A vector is one column. It refuses a shape that is no table.
-Matrix matrix_of_shape(const std::vector<std::size_t>& shape);
-
-Matrix transposed(const Matrix& matrix);
 
 /// The path less any :VARIABLE.
 std::string file_of(const std::string& path);

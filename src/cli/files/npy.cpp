@@ -6,7 +6,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "cli/files/arrays.hpp"
+#include "cli/files/array_shape.hpp"
 #include "host/io/text.hpp"
 
 namespace svmc::cli {
@@ -54,7 +54,7 @@ std::string_view value_of(std::string_view dict, std::string_view key) {
 }  // namespace
 
 bool NpyHeader::holds_real_numbers() const {
-  const Names known{"b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"};
+  const std::vector<std::string> known{"b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"};
   return !type.empty() && std::ranges::count(known, type.substr(1)) > 0;
 }
 
