@@ -60,7 +60,7 @@ def bin_spikes(
     """
     if isinstance(units, str | os.PathLike):
         return bin_spikes(_nwb_units(units), width, start=start, stop=stop)
-    if len(shape := getattr(units, "shape", ())) == 2 and shape[1] == 2:
+    if tuple(getattr(units, "shape", ()))[1:] == (2,):
         raise InputError("this looks like a table of times and units. Pass a list of each unit's spike times.")
     times = []
     for unit in units.units["spike_times"][:] if hasattr(units, "units") else units:
