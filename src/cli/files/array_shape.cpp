@@ -9,6 +9,7 @@ namespace svmc::cli {
 
 std::string shape_text(const std::vector<std::size_t>& shape) {
   std::vector<std::string> sizes;
+  sizes.reserve(shape.size());
   for (const std::size_t size : shape) sizes.push_back(concat(size));
   return shape.empty() ? "1" : join(sizes, " × ");
 }
