@@ -77,24 +77,47 @@ SVMC_INLINE Real<L> uniform(typename L::Bits bits) {
   return (L::to_real(bits >> 1) + Real<L>(0.5F)) * Real<L>(0x1p-31F);
 }
 
-/// Fills `out` with standard normals by Box and Muller's transform. `set` tells several vectors of one step apart.
+/// Box and Muller's transform of a few blocks of bits, a stage at a time. Each stage is a long chain of dependent
+/// instructions, and a CPU overlaps chains only if they stand side by side. `count` reaches into the last block at
+/// least.
+template <class L, int blocks>
+SVMC_INLINE void draw_normal_blocks(const Draws& draws, typename L::Bits particle, int first, Array<L> out, int count) {
+  constexpr int most = 4 * blocks;
+  Real<L> x[most];
+  SVMC_UNROLL
+  for (int i = 0; i < most; i += 4) {
+    const auto bits = draws.bits<L>(particle, static_cast<std::uint32_t>(first + i / 4));
+    x[i] = uniform<L>(bits.a);
+    x[i + 1] = uniform<L>(bits.b);
+    x[i + 2] = uniform<L>(bits.c);
+    x[i + 3] = uniform<L>(bits.d);
+  }
+  SVMC_UNROLL
+  for (int i = 0; i < most; i += 2) {
+    if (i + 2 < most || i < count) x[i] = Real<L>(-2) * log(x[i]) + Real<L>(1e-30F);
+  }
+  SVMC_UNROLL
+  for (int i = 0; i < most; i += 2) {
+    if (i + 2 == most && i >= count) break;
+    const Real<L> radius = x[i] * inverse_sqrt(x[i]);
+    Real<L> sine, cosine;
+    L::sincos_turns(x[i + 1], sine, cosine);
+    out[i] = radius * cosine;
+    if (i + 4 < most || i + 1 < count) out[i + 1] = radius * sine;
+  }
+}
+
+/// Fills `out` with standard normals. `set` tells several vectors of one step apart.
 template <class L>
 SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int set, Array<L> out, int count) {
-  const auto pair = [&](typename L::Bits first, typename L::Bits second, int at) {
-    const Real<L> square = Real<L>(-2) * log(uniform<L>(first)) + Real<L>(1e-30F);
-    const Real<L> radius = square * inverse_sqrt(square);
-    Real<L> sine, cosine;
-    L::sincos_turns(uniform<L>(second), sine, cosine);
-    out[at] = radius * cosine;
-    if (at + 1 < count) out[at + 1] = radius * sine;
-  };
+  constexpr int batch = sizeof(Real<L>) > sizeof(Scalar<L>) ? 3 : 1;  // a GPU overlaps its threads instead
   const int blocks = (count + 3) / 4;
+  int done = 0;
   SVMC_ROLLED
-  for (int block = 0; block < blocks; ++block) {
-    const auto x = draws.bits<L>(particle, static_cast<std::uint32_t>(set * blocks + block));
-    pair(x.a, x.b, 4 * block);
-    if (4 * block + 2 < count) pair(x.c, x.d, 4 * block + 2);
-  }
+  for (; done + batch <= blocks; done += batch)
+    draw_normal_blocks<L, batch>(draws, particle, set * blocks + done, out + 4 * done, count - 4 * done);
+  for (; batch > 1 && done < blocks; ++done)
+    draw_normal_blocks<L, 1>(draws, particle, set * blocks + done, out + 4 * done, count - 4 * done);
 }
 
 }  // namespace svmc::math

@@ -35,6 +35,29 @@ TEST(Normals, HaveTheRightMomentsAndNoCorrelation) {
   EXPECT_NEAR(neighbours, 0, 5 * std::sqrt(3.0 / count));
 }
 
+/// A Real wider than its Scalar is taken for a pack, and drawn in batches.
+struct BatchedLanes : DoubleLanes {
+  using Scalar = float;
+};
+
+TEST(Normals, OfAnyCountAreThePlainTransformAndStayInTheirArray) {
+  const math::Draws draws{1, 2, math::Purpose::move};
+  for (int count = 1; count <= 30; ++count) {
+    std::vector<double> single(count + 4, 99);
+    std::vector<double> batched = single;
+    math::draw_normals<DoubleLanes>(draws, 5, 1, single.data(), count);
+    math::draw_normals<BatchedLanes>(draws, 5, 1, batched.data(), count);
+    for (int i = 0; i < count + 4; ++i) {
+      const auto x = draws.bits<DoubleLanes>(5, (count + 3) / 4 + i / 4);
+      const double radius = std::sqrt(-2 * std::log(math::uniform<DoubleLanes>(i % 4 < 2 ? x.a : x.c)));
+      const double angle = math::kTwoPi * math::uniform<DoubleLanes>(i % 4 < 2 ? x.b : x.d);
+      const double expected = i < count ? radius * std::cos(angle - (i % 2) * math::kTwoPi / 4) : 99;
+      EXPECT_NEAR(single[i], expected, 1e-12) << i << " of " << count;
+      EXPECT_NEAR(batched[i], expected, 1e-12) << i << " of " << count;
+    }
+  }
+}
+
 TEST(Resampling, NeverChoosesAZeroWeightAtEitherEndOfItsRange) {
   const std::uint64_t big = std::uint64_t{1} << 61;
   const std::vector<std::uint64_t> sums{0, 0, big, big, 2 * big - 1, 2 * big - 1};
