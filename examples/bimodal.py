@@ -12,6 +12,11 @@ MODEL: Keys = {
     "emission.mean": ["x1^2"],
     "emission.noise": 0.25,
 }
+FILTERS: dict[str, Keys] = {
+    "network proposal": MODEL | {"filter.particles": 200, "proposal.kind": "mlp"},
+    "guided proposal": MODEL | {"filter.particles": 200},
+    "bootstrap": MODEL | {"filter.particles": 200, "filter.method": "bootstrap"},
+}
 GRID = np.linspace(-8, 8, 801)
 y = svmc("simulate", "--steps", 40, "--seed", 1, keys=MODEL)["y"]
 data, state = write("bimodal", y=y), OUT / "bimodal.svmc"
@@ -28,27 +33,27 @@ for (value,) in y:
     posteriors.append(joint / joint.sum() / spacing)
     prior = density(GRID[:, None], 0.8 * GRID, 1) @ posteriors[-1] * spacing
 
-figure, panels = plt.subplots(1, 3, figsize=(11, 2.8), layout="constrained")
-for axes, row in zip(panels, np.sort(np.argsort(y[:, 0])[[-1, -8, -20]]), strict=True):
-    command("filter", data, "--rows", f"1:{row + 1}", "--particles", 200, "--save", state, keys=MODEL)
-    cloud = svmc("particles", state)
-    x, weights = cloud["x_1"], cloud["weight"]
-    axes.hist(x, np.linspace(-5, 5, 81), weights=weights, density=True, alpha=0.4, label="200 particles")
-    axes.plot(GRID, posteriors[row], "k", label="grid filter")
-    axes.plot(GRID, density(GRID, weights @ x, weights @ (x - weights @ x) ** 2), "--", label="Gaussian fit")
-    axes.set(xlim=(-5, 5), xlabel="x", title=f"Row {row + 1}")
-panels[0].legend(fontsize=8)
+figure, panels = plt.subplots(2, 3, figsize=(11, 5.2), layout="constrained")
+for line, name in zip(panels, ("network proposal", "guided proposal"), strict=True):
+    for axes, row in zip(line, np.sort(np.argsort(y[:, 0])[[-1, -8, -20]]), strict=True):
+        command("filter", data, "--rows", f"1:{row + 1}", "--save", state, keys=FILTERS[name])
+        cloud = svmc("particles", state)
+        x, weights = cloud["x_1"], cloud["weight"]
+        axes.hist(x, np.linspace(-5, 5, 81), weights=weights, density=True, alpha=0.4, label="200 particles")
+        axes.plot(GRID, posteriors[row], "k", label="grid filter")
+        axes.plot(GRID, density(GRID, weights @ x, weights @ (x - weights @ x) ** 2), "--", label="Gaussian fit")
+        axes.set(xlim=(-5, 5), xlabel="x", title=f"Row {row + 1}, {name}")
+panels[0, 0].legend(fontsize=8)
 figure.savefig(OUT / "bimodal.png", dpi=90)
 
-
-def evidence(*words: object) -> str:
-    return spread([svmc("filter", data, "--seed", s, *words, keys=MODEL)["log_evidence"].sum() for s in range(20)], 2)
-
-
-publish(
-    "bimodal",
-    ["20 seeds", "log evidence"],
-    ["grid filter", f"{exact:.2f}"],
-    ["SVMC, 200 particles", evidence("--particles", 200)],
-    ["UKF", evidence("--method", "ukf")],
-)
+parted = y[:, 0] > 2  # the rows whose modes stand apart
+rows = [["grid filter", f"{exact:.2f}", "100%"]]
+for name, keys in FILTERS.items():
+    runs = [svmc("filter", data, "--seed", seed, keys=keys) for seed in range(20)]
+    # With a share p at one of ±m and the rest at the other, the mean is (1 − 2p) of the root mean square.
+    lesser = np.array([(1 - abs(run["mean_"]) / np.hypot(run["mean_"], run["sd_"])) / 2 for run in runs])
+    rows.append(
+        [name, spread([run["log_evidence"].sum() for run in runs], 2), f"{np.mean(lesser[:, parted] > 0.05):.0%}"]
+    )
+rows.append(["UKF", f"{svmc('filter', data, '--method', 'ukf', keys=MODEL)['log_evidence'].sum():.2f}", ""])
+publish("bimodal", ["200 particles, 20 seeds", "log evidence", "rows where each mode has over 5%"], *rows)
