@@ -8,6 +8,10 @@
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
+#ifdef __SANITIZE_THREAD__
+#include <future>
+#include <vector>
+#endif
 
 namespace svmc {
 
@@ -37,6 +41,15 @@ void in_parallel(int threads, int tasks, Task task) {
     for (int i = 0; i < tasks; ++i) task(0, i);
     return;
   }
+#ifdef __SANITIZE_THREAD__  // TSan cannot see OpenMP's fork and join, so it gets plain threads
+  const auto share = [&](int thread) {
+    [[maybe_unused]] const FlushDenormals flush;
+    for (int i = thread; i < tasks; i += threads) task(thread, i);
+  };
+  std::vector<std::future<void>> running;
+  for (int thread = 0; thread < threads; ++thread) running.push_back(std::async(std::launch::async, share, thread));
+  for (auto& one : running) one.get();
+#else
   std::exception_ptr failure;
 #pragma omp parallel num_threads(threads)
   {
@@ -53,6 +66,7 @@ void in_parallel(int threads, int tasks, Task task) {
     }
   }
   if (failure) std::rethrow_exception(failure);
+#endif
 }
 
 }  // namespace svmc
