@@ -46,14 +46,22 @@ for line, name in zip(panels, ("network proposal", "guided proposal"), strict=Tr
 panels[0, 0].legend(fontsize=8)
 figure.savefig(OUT / "bimodal.png", dpi=90)
 
-parted = y[:, 0] > 2  # the rows whose modes stand apart
-rows = [["grid filter", f"{exact:.2f}", "100%"]]
+
+def both_modes(mean: Array, sd: Array) -> str:
+    """Of the rows whose modes stand apart, the share in which the lesser has over 5%.
+
+    With a share p at one of ±m and the rest at the other, the mean is (1 − 2p) of the root mean square.
+    """
+    lesser = (1 - abs(mean) / np.hypot(mean, sd)) / 2
+    return f"{np.mean(lesser[..., y[:, 0] > 2] > 0.05):.0%}"
+
+
+masses = np.array(posteriors) * spacing
+mean = masses @ GRID
+rows = [["grid filter", f"{exact:.2f}", both_modes(mean, np.sqrt(masses @ GRID**2 - mean**2))]]
 for name, keys in FILTERS.items():
     runs = [svmc("filter", data, "--seed", seed, keys=keys) for seed in range(20)]
-    # With a share p at one of ±m and the rest at the other, the mean is (1 − 2p) of the root mean square.
-    lesser = np.array([(1 - abs(run["mean_"]) / np.hypot(run["mean_"], run["sd_"])) / 2 for run in runs])
-    rows.append(
-        [name, spread([run["log_evidence"].sum() for run in runs], 2), f"{np.mean(lesser[:, parted] > 0.05):.0%}"]
-    )
+    means, sds = (np.array([run[column][:, 0] for run in runs]) for column in ("mean_", "sd_"))
+    rows.append([name, spread([run["log_evidence"].sum() for run in runs], 2), both_modes(means, sds)])
 rows.append(["UKF", f"{svmc('filter', data, '--method', 'ukf', keys=MODEL)['log_evidence'].sum():.2f}", ""])
 publish("bimodal", ["200 particles, 20 seeds", "log evidence", "rows where each mode has over 5%"], *rows)
