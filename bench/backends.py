@@ -121,7 +121,7 @@ def main() -> None:
         if not has_gpu:
             series["RTX A4000: projection, not measured"] = {count: count * each for count in COUNTS if count >= 10**5}
     rows = [[f"{n:,}", *(f"{1e3 * s[n]:,.2f}" if n in s else "" for s in series.values())] for n in COUNTS]
-    text += table(["ms a step: Table 1, guided", *series], rows)
+    text += table(["ms per step, by number of particles: Table 1, guided", *series], rows)
 
     figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
     for name, times in series.items():

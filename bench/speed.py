@@ -107,12 +107,12 @@ def other_figures(cases: Cases) -> list[tuple[str, str]]:
         ),
         ("Table 1 bootstrap step", f"{arithmetic:.0%} of the measured FMA peak, counting the model's arithmetic alone"),
         (
-            "Lorenz as formulas over a linear model of its size",
+            "Time of Lorenz dynamics written as formulas, relative to a linear model of the same size",
             f"{seconds(cases['three_states/lorenz']) / seconds(cases['three_states/linear']):.2f}",
         ),
-        ("Cost of a particle at 10⁷ over that at 10⁴", f"{growth:.2f}"),
+        ("Cost per particle with 10⁷ particles, relative to 10⁴", f"{growth:.2f}"),
         (
-            "VJF: the same channels, 100 hidden units, 20 bases (its paper: 1,600 µs)",
+            "VJF: the closed loop's channels, 100 hidden units, 20 bases (its paper: 1,600 µs)",
             f"median {joint['median_us']:.0f} µs a step, {joint['median_us'] / loop['median_us']:.2f} of that loop's",
         ),
         ("Table 1's VSMC, 25,000 steps (its authors: 6,390 s)", f"{seconds(cases['table1_vsmc']):.1f} s"),
@@ -158,7 +158,7 @@ def main() -> None:
     ours = times["svmc"]
     text = f"Measured on: {machine()}.\n\n"
     text += table(
-        ["Table 1 bootstrap, 125,000 particles", "one core", "over svmc", "two cores", "over svmc"],
+        ["Table 1 bootstrap, 125,000 particles", "one core", "ratio to svmc", "two cores", "ratio to svmc"],
         [
             [name, f"{t[0]:.2f} s", f"{t[0] / ours[0]:.1f}", f"{t[1]:.2f} s", f"{t[1] / ours[1]:.1f}"]
             for name, t in times.items()

@@ -5,10 +5,10 @@
 #include <cstring>
 #include <vector>
 
-#include "host/cpu/simd_lanes.hpp"
+#include "host/simd/lanes.hpp"
 #include "math/gp.hpp"
 
-namespace svmc::cpu {
+namespace svmc::simd {
 namespace {
 
 constexpr int kPoints = 20;
@@ -69,4 +69,4 @@ BENCHMARK(peak_arithmetic);
 BENCHMARK(copy_gp_state);
 
 }  // namespace
-}  // namespace svmc::cpu
+}  // namespace svmc::simd

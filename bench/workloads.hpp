@@ -4,7 +4,6 @@
 #include <cmath>
 #include <string>
 
-#include "host/io/csv_reader.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::bench {
@@ -20,7 +19,7 @@ inline Workload simulated(const Model& model, std::int64_t steps) {
   return {model, {simulate(model, {.steps = steps}).observations}};
 }
 
-inline Workload table1() { return {example("linear"), {read_matrix(SVMC_EXAMPLES "/linear/y.csv")}}; }
+inline Workload table1() { return {example("linear"), TableReader(SVMC_EXAMPLES "/linear/y.csv").read_trials()[0]}; }
 
 /// A noisy orbit of the given radius, seen through loadings that point every way.
 inline Model orbit(std::size_t channels, double radius, double noise) {

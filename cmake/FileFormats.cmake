@@ -1,7 +1,7 @@
-# The libraries with which the command reads .npz and .mat files, as deps::minizip and deps::matio.
+# The libraries with which svmc-unpack reads .npz and .mat files, as deps::minizip and deps::matio.
 #
 # Static ones come first, from the system or the distribution's packages, so that a wheel or a tarball needs nothing
-# installed. Next come pkg-config's. With neither, the command is built without that format, and says so if it meets it.
+# installed. Next come pkg-config's. With neither, it is built without that format, and says so if it meets it.
 find_package(PkgConfig QUIET)
 
 # The arguments after the header are pairs: a static library, and the package that holds it.
@@ -29,7 +29,7 @@ function(svmc_file_format name header)
       pkg_check_modules(${name} QUIET IMPORTED_TARGET GLOBAL ${name})
     endif()
     if(NOT ${name}_FOUND)
-      message(WARNING "${name} was not found, so the command will not read the files that need it")
+      message(WARNING "${name} was not found, so svmc will not read the files that need it")
       return()
     endif()
     target_link_libraries(deps::${name} INTERFACE PkgConfig::${name})

@@ -8,6 +8,7 @@ set_target_properties(svmc_command PROPERTIES INSTALL_RPATH "$ORIGIN/${lib_from_
 
 install(TARGETS svmc EXPORT svmc INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(TARGETS svmc_command)
+install(TARGETS svmc-unpack DESTINATION ${CMAKE_INSTALL_LIBDIR}/svmc)
 install(DIRECTORY include/svmc TYPE INCLUDE)
 install(FILES LICENSE README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)

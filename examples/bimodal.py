@@ -64,4 +64,4 @@ for name, keys in FILTERS.items():
     means, sds = (np.array([run[column][:, 0] for run in runs]) for column in ("mean_", "sd_"))
     rows.append([name, spread([run["log_evidence"].sum() for run in runs], 2), both_modes(means, sds)])
 rows.append(["UKF", f"{svmc('filter', data, '--method', 'ukf', keys=MODEL)['log_evidence'].sum():.2f}", ""])
-publish("bimodal", ["200 particles, 20 seeds", "log evidence", "rows where each mode has over 5%"], *rows)
+publish("bimodal", ["200 particles, 20 seeds", "log evidence", "rows where each mode has over 5% of the weight"], *rows)

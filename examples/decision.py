@@ -39,7 +39,7 @@ for name, keys in (("the paper's setting", MODEL | PAPER), ("our defaults", MODE
         evidence.append(run["log_evidence"][len(inputs) // 2 :].mean())
         stable.append([sum(p["stability"] == "stable" for p in fixed_points(u)) for u, _ in PHASES.values()])
     rows.append([name, spread(evidence, 2), *(", ".join(map(str, counts)) for counts in np.transpose(stable))])
-publish("decision", ["3 seeds", "evidence a row, second half", *(f"stable points, {p}" for p in PHASES)], *rows)
+publish("decision", ["3 seeds", "log evidence per row, second half", *(f"stable points, {p}" for p in PHASES)], *rows)
 
 path = run["mean_"]
 figure, (learned, theory) = plt.subplots(2, 4, figsize=(13, 6), layout="constrained")

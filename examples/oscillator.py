@@ -59,6 +59,6 @@ for seed in range(SEEDS):
 figure.savefig(OUT / "oscillator.png", dpi=90)
 publish(
     "oscillator",
-    [f"100-step forecast MSE over the variance, {SEEDS} seeds", "mean", "median"],
+    [f"100-step forecast MSE divided by the variance, {SEEDS} seeds", "mean", "median"],
     *([name, spread(runs, 3), f"{np.median(runs):.3f}"] for name, runs in errors.items()),
 )

@@ -66,7 +66,7 @@ axes.set(xlabel="row", ylabel="one-step RMSE")
 axes.legend(fontsize=8)
 figure.savefig(OUT / "spiral.png", dpi=90)
 spans = {
-    "before": slice(1000, CHANGE),
+    "before the reversal": slice(1000, CHANGE),
     "first 100 rows after": slice(CHANGE, CHANGE + 100),
     "later": slice(CHANGE + 100, ROWS),
 }

@@ -78,7 +78,7 @@ for axes, name in zip(panels, names, strict=True):
             [f"{name}, {case.ahead} steps", label, f"{last['r_squared']:.3f}", f"{evidence:.2f}", f"{seconds:.0f}"]
         )
         print(*table[-1], flush=True)
-    axes.set(title=name, xlabel="steps ahead", ylabel="R²", ylim=(max(axes.get_ylim()[0], 0.5), 1))
+    axes.set(title=name, xlabel="steps ahead", ylabel="R² of the prediction", ylim=(max(axes.get_ylim()[0], 0.5), 1))
     axes.legend(fontsize=7)
-publish("svo", ["validation trials", "fit", "R²", "log evidence a row", "seconds"], *table)
+publish("svo", ["validation trials", "fit", "R² of the prediction", "log evidence a row", "seconds"], *table)
 figure.savefig(OUT / "svo.png", dpi=90)

@@ -53,10 +53,10 @@ def score(y: Array, u: Array, keys: Keys) -> tuple[float, float]:
 
 def main() -> None:
     systems: list[tuple[str, Callable[[Array, float], Array], int, int]] = [
-        ("driven pendulum, its angle alone", pendulum, 2, 1),
+        ("driven pendulum, only its angle observed", pendulum, 2, 1),
         ("Van der Pol", van_der_pol, 2, 2),
         ("driven double well", double_well, 1, 1),
-        ("a linear plant, its output alone", leaky_chain, 2, 1),
+        ("a linear plant, only its output observed", leaky_chain, 2, 1),
     ]
     rows = []
     for name, move, dim, seen in systems:

@@ -23,6 +23,7 @@ set(only_python COMPONENT python EXCLUDE_FROM_ALL)
 install(DIRECTORY svmc DESTINATION . ${only_python} PATTERN __pycache__ EXCLUDE)
 install(TARGETS _core LIBRARY DESTINATION svmc ${only_python})
 install(TARGETS svmc_command RUNTIME DESTINATION svmc/bin ${only_python})
+install(TARGETS svmc-unpack RUNTIME DESTINATION svmc/lib/svmc ${only_python})
 # A wheel cannot hold links, so each library goes in under the name that is asked for.
 install(FILES $<TARGET_FILE:svmc> DESTINATION svmc/lib RENAME $<TARGET_SONAME_FILE_NAME:svmc> ${only_python})
 if(OpenMP_gomp_LIBRARY)

@@ -10,11 +10,11 @@
 #include <mutex>
 
 #include "arrays.hpp"
-#include "host/io/backend_names.hpp"
-#include "host/io/replacement.hpp"
-#include "host/io/spikes.hpp"
-#include "host/io/table_watch.hpp"
 #include "report/report.hpp"
+#include "support/atomic_file.hpp"
+#include "support/backend_names.hpp"
+#include "support/spike_bins.hpp"
+#include "support/table_checks.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::python {
@@ -29,8 +29,8 @@ auto without_gil(Call call) {
   return call();
 }
 
-void warn_of(const std::vector<std::string>& doubts) {
-  for (const std::string& text : doubts) {
+void warn_of(const std::vector<std::string>& warnings) {
+  for (const std::string& text : warnings) {
     const nb::object category = nb::module_::import_("svmc").attr("FilterWarning");
     if (PyErr_WarnEx(category.ptr(), text.c_str(), 2) != 0) throw nb::python_error();
   }
@@ -49,7 +49,7 @@ class SharedFilter {
     });
   }
 
-  /// For calls that filter rows: any new doubts then become Python's warnings.
+  /// For calls that filter rows: any new warnings then become Python's.
   template <class Call>
   void filtering(Call call) {
     const std::vector<std::string> fresh = with([&](Filter& filter) {
@@ -246,15 +246,15 @@ void bind_functions(nb::module_& module) {
   });
   module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t lag,
                           std::int64_t ahead, const Options& options, bool covariances) {
-    std::vector<std::string> doubts;
-    const auto doubt = [&](const std::string& text) { doubts.push_back(text); };
+    std::vector<std::string> warnings;
+    const auto warn = [&](const std::string& text) { warnings.push_back(text); };
     const std::vector<Estimate> all = without_gil([&] {
-      return smooth(model, as_recordings(trials), {method, lag, ahead, options, doubt});
+      return smooth(model, as_recordings(trials), {method, lag, ahead, options, warn});
     });
-    warn_of(doubts);
+    warn_of(warnings);
     return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
   });
-  module.def("doubts", [](const Rows& given, const std::vector<std::string>& names, const Row& stamps) {
+  module.def("check_table", [](const Rows& given, const std::vector<std::string>& names, const Row& stamps) {
     const auto rows = given.view();
     const auto any_row = [](std::size_t count, auto sees) {
       std::size_t t = 0;
@@ -263,16 +263,29 @@ void bind_functions(nb::module_& module) {
     };
     std::vector<std::size_t> clocks;
     for (std::size_t c = 0; c < rows.shape(1); ++c) {
-      ColumnWatch watch;
+      StepCheck steps;
       const bool counts = any_row(std::min<std::size_t>(rows.shape(0), 32),
-                                  [&](std::size_t t) { return watch.sees_counting(rows(t, c)); });
+                                  [&](std::size_t t) { return steps.sees_counting(rows(t, c)); });
       if (counts || (c < names.size() && sounds_like_time(names[c]))) clocks.push_back(c);
     }
-    ColumnWatch watch;
+    StepCheck steps;
     return nb::make_tuple(
-        clocks, any_row(stamps.size(), [&](std::size_t t) { return watch.sees_uneven_step(stamps(t)); }),
+        clocks, any_row(stamps.size(), [&](std::size_t t) { return steps.sees_uneven_step(stamps(t)); }),
         looks_transposed(static_cast<long long>(rows.shape(0)), static_cast<long long>(rows.shape(1))));
   });
+  module.def(
+      "read",
+      [](const Path& path, const std::string& columns, bool transpose, std::optional<double> bin) {
+        std::vector<std::string> warnings;
+        const auto warn = [&](const std::string& text) { warnings.push_back(text); };
+        Matrix rows = without_gil([&] {
+          TableReader table(path, {.observe = columns, .transpose = transpose, .bin = bin, .warn = warn});
+          std::vector<Recording> trials = table.read_trials();
+          return trials.empty() ? Matrix{.columns = table.channel_names().size()} : std::move(trials[0].observations);
+        });
+        return nb::make_tuple(as_array(std::move(rows)), warnings);
+      },
+      nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
   module.def("moves_a_column", moves_a_column);
   module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
   module.def("r_squared", [](const Trials& trials, const Rows& predictions, std::int64_t ahead) {

@@ -1,89 +1,51 @@
-# Text and CSV, which the library and the command both use.
-add_library(svmc_io STATIC host/io/csv_reader.cpp host/io/line_reader.cpp host/io/replacement.cpp
-  host/io/spikes.cpp host/io/table_watch.cpp host/io/text.cpp)
-target_link_libraries(svmc_io PUBLIC svmc_settings)
+# docs/architecture.md gives the layers, and scripts/layers.py checks them. The targets here group sources by how they
+# are compiled.
+function(svmc_sources variable)
+  list(TRANSFORM ARGN APPEND /*.cpp)
+  file(GLOB found CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} ${ARGN})
+  set(${variable} ${found} PARENT_SCOPE)
+endfunction()
 
-add_library(svmc_engines OBJECT
-  c/c_api.cpp
-  host/cpu/cpu_engine.cpp
-  host/cpu/threads.cpp
-  host/engine/arena.cpp
-  host/engine/engine.cpp
-  host/filter/backends.cpp
-  host/reference/reference_engine.cpp
-  host/reference/reference_programs.cpp
-  host/variational/recogniser.cpp
-  host/variational/sweeper.cpp)
-target_link_libraries(svmc_engines PUBLIC svmc_io OpenMP::OpenMP_CXX)
+# What the library and the front ends share.
+svmc_sources(support support)
+list(REMOVE_ITEM support support/linalg.cpp)
+add_library(svmc_support STATIC ${support})
+target_link_libraries(svmc_support PUBLIC svmc_settings)
+set_target_properties(svmc_support PROPERTIES UNITY_BUILD ON)
+
+svmc_sources(readers host/files)
+list(REMOVE_ITEM readers host/files/archive.cpp)
+add_library(svmc_readers OBJECT ${readers} host/api/table_reader.cpp)
+target_link_libraries(svmc_readers PUBLIC svmc_support ${CMAKE_DL_LIBS})
+set_target_properties(svmc_readers PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+
+# What runs once a particle, and its scheduling.
+svmc_sources(engines c host/engine host/reference host/simd)
+set(sweeps host/variational/recogniser.cpp host/variational/reference_programs.cpp host/variational/sweeper.cpp)
+add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_engine.cpp)
+target_link_libraries(svmc_engines PUBLIC svmc_support OpenMP::OpenMP_CXX)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
-add_library(svmc_host OBJECT
-  host/adapt/basis.cpp
-  host/adapt/memory.cpp
-  host/adapt/reviewer.cpp
-  host/adapt/surprise.cpp
-  host/adapt/tuning.cpp
-  host/analysis/field.cpp
-  host/analysis/forecast.cpp
-  host/analysis/host_model.cpp
-  host/analysis/moments.cpp
-  host/analysis/simulate.cpp
-  host/filter/filter.cpp
-  host/filter/particle_filter.cpp
-  host/filter/preparation.cpp
-  host/filter/saving.cpp
-  host/filter/watch.cpp
-  host/gaussian/belief.cpp
-  host/gaussian/kalman.cpp
-  host/gaussian/smoother.cpp
-  host/io/archive.cpp
-  host/model/compile.cpp
-  host/model/entries.cpp
-  host/model/formula_code.cpp
-  host/model/formula_parser.cpp
-  host/model/formulas.cpp
-  host/model/frame.cpp
-  host/model/inner_model.cpp
-  host/model/kernel.cpp
-  host/model/learned.cpp
-  host/model/linalg.cpp
-  host/model/model.cpp
-  host/model/networks.cpp
-  host/model/read_spec.cpp
-  host/model/row_encoder.cpp
-  host/model/shapes.cpp
-  host/model/spec.cpp
-  host/model/start.cpp
-  host/model/start_dynamics.cpp
-  host/model/start_emission.cpp
-  host/model/start_path.cpp
-  host/model/text_output.cpp
-  host/model/toml_input.cpp
-  host/offline/ahead.cpp
-  host/offline/ffbsi.cpp
-  host/offline/fixed_lag.cpp
-  host/offline/offline.cpp
-  host/variational/assembly.cpp
-  host/variational/particle_learner.cpp
-  host/variational/settings.cpp
-  host/variational/training.cpp
-  host/variational/typical_row.cpp
-  host/variational/vjf.cpp)
-target_link_libraries(svmc_host PUBLIC svmc_io deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
-set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 11)  # Eigen's templates, once a batch
+# What runs once a job or once a row.
+svmc_sources(host host/adapt host/analysis host/api host/compile host/formula host/kalman host/method host/model
+  host/particle host/select host/smoothing host/start host/variational)
+list(REMOVE_ITEM host ${sweeps} host/api/backends.cpp host/api/table_reader.cpp host/variational/simd_programs.cpp)
+add_library(svmc_host OBJECT ${host} host/files/archive.cpp support/linalg.cpp)
+target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
+set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 15)  # Eigen's templates, once a batch
 target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
 
 # The library's objects, less a CUDA runtime.
 add_library(svmc_objects INTERFACE)
-target_link_libraries(svmc_objects INTERFACE svmc_engines svmc_host)
-target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OBJECTS:svmc_host>)
+target_link_libraries(svmc_objects INTERFACE svmc_engines svmc_host svmc_readers)
+target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OBJECTS:svmc_host>
+  $<TARGET_OBJECTS:svmc_readers>)
 
 # One source, once for each instruction set. Several must be optimised in any build type: see kernels.cpp.
 function(svmc_simd_kernels level)
-  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/programs.cpp)
+  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/variational/simd_programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
-  target_compile_definitions(svmc_${level} PRIVATE SVMC_KERNELS=${level}_kernels SVMC_PROGRAMS=${level}_programs
-    SVMC_SIMD="${level}")
+  target_compile_definitions(svmc_${level} PRIVATE SVMC_SET=${level})
   target_compile_options(svmc_${level} PRIVATE $<$<NOT:$<CONFIG:Sanitize>>:-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
@@ -124,32 +86,19 @@ set_target_properties(svmc PROPERTIES BUILD_RPATH $ORIGIN  # where a wheel keeps
 
 # The HTML report, which the command and Python both write.
 add_library(svmc_report STATIC report/chart.cpp report/report.cpp)
-target_link_libraries(svmc_report PUBLIC svmc_io PRIVATE svmc_quick_build)
+target_link_libraries(svmc_report PUBLIC svmc_support PRIVATE svmc_quick_build)
 set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 
-add_library(svmc_files STATIC
-  cli/files/array_shape.cpp
-  cli/files/arrays.cpp
-  cli/files/matlab_files.cpp
-  cli/files/npy.cpp
-  cli/files/numpy_files.cpp
-  cli/files/spike_table.cpp
-  cli/files/table.cpp)
-target_link_libraries(svmc_files PUBLIC svmc_io PRIVATE svmc_quick_build deps::matio deps::minizip)
-set_target_properties(svmc_files PROPERTIES UNITY_BUILD ON)
+# The library looks for this program in the folder svmc beside itself.
+svmc_sources(unpack unpack)
+add_executable(svmc-unpack ${unpack})
+target_link_libraries(svmc-unpack PRIVATE svmc_support svmc_quick_build deps::matio deps::minizip)
+set_target_properties(svmc-unpack PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/svmc)
+add_dependencies(svmc svmc-unpack)
 
-add_library(svmc_cli OBJECT
-  cli/analysis_commands.cpp
-  cli/columns.cpp
-  cli/commands.cpp
-  cli/console.cpp
-  cli/data_source.cpp
-  cli/filter_command.cpp
-  cli/interruption.cpp
-  cli/main.cpp
-  cli/offline_commands.cpp
-  cli/output.cpp)
-target_link_libraries(svmc_cli PUBLIC svmc_files svmc_report PRIVATE svmc_quick_build deps::cli11)
+svmc_sources(cli cli)
+add_library(svmc_cli OBJECT ${cli})
+target_link_libraries(svmc_cli PUBLIC svmc_report PRIVATE svmc_quick_build deps::cli11)
 set_target_properties(svmc_cli PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 add_executable(svmc_command)

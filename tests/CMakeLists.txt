@@ -1,35 +1,10 @@
 find_package(GTest REQUIRED GLOBAL)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
 
-add_library(svmc_test_objects OBJECT
-  engine/adaptation_test.cpp
-  engine/agreement_test.cpp
-  engine/analysis_test.cpp
-  engine/exactness_test.cpp
-  engine/extremes_test.cpp
-  engine/formula_test.cpp
-  engine/learning_test.cpp
-  engine/property_test.cpp
-  engine/saving_test.cpp
-  engine/theorem_test.cpp
-  host/allocation_test.cpp
-  host/gaussian_test.cpp
-  host/model_test.cpp
-  host/robustness_test.cpp
-  host/start_test.cpp
-  host/untuned_test.cpp
-  math/gp_test.cpp
-  math/gradient_test.cpp
-  math/random_test.cpp
-  math/workbench.cpp
-  offline/fitting_test.cpp
-  offline/smoothers_test.cpp
-  offline/variational_gradient_test.cpp
-  support/every_backend.cpp
-  support/oracles.cpp
-  support/problems.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} common/*.cpp host/*.cpp math/*.cpp)
+add_library(svmc_test_objects OBJECT ${sources})
 if(SVMC_CUDA)
-  target_sources(svmc_test_objects PRIVATE engine/device_test.cpp)
+  target_sources(svmc_test_objects PRIVATE cuda/device_test.cpp)
   target_include_directories(svmc_test_objects SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 endif()
 target_include_directories(svmc_test_objects PUBLIC .)

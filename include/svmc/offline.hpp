@@ -16,7 +16,7 @@ struct SmoothOptions {
   std::int64_t lag = 20;   ///< for fixed-lag: the later rows that each estimate has seen
   std::int64_t ahead = 0;  ///< above 0, row t's `prediction` is of row t + ahead: from its mean, with no noise
   Options run = {};
-  std::function<void(const std::string& text)> warn = {};  ///< takes each doubt about the result
+  std::function<void(const std::string& text)> warn = {};  ///< takes each warning about the result
 };
 
 /// The posterior of each state given all of its trial, for one trial after another. `log_evidence` and `ess` are

@@ -8,6 +8,7 @@
 #include "svmc/model.hpp"
 #include "svmc/offline.hpp"
 #include "svmc/simulate.hpp"
+#include "svmc/table.hpp"
 
 namespace svmc {
 

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from . import _core
 from ._core import DeviceError, Estimate, InputError, NoFitError, RowError
-from ._doubts import FilterWarning
 from ._files import SpikeCounts, bin_spikes, read
 from ._filter import Filter, Options
 from ._many import Run, RunManyError, run_many
@@ -18,6 +17,7 @@ from ._model import Model
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
 from ._parts import GP, MLP, RBF, RNN, Bernoulli, Formula, Gaussian, Linear, Poisson, StudentT
 from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
+from ._warnings import FilterWarning
 
 __version__ = _core.version()
 __all__ = [

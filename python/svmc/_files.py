@@ -1,8 +1,6 @@
 """Data files, and spike times."""
 
 import os
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,7 +10,6 @@ import numpy as np
 
 from . import _core
 from ._arrays import Array, as_row
-from ._command import COMMAND
 from ._core import InputError
 from ._model import File
 
@@ -22,26 +19,11 @@ def read(path: File, columns: str | None = None, *, transpose: bool = False, bin
 
     `columns`, `transpose` and `bin` are its --observe, --transpose and --bin.
     """
-    options = {"--observe": columns, "--bin": bin, "--transpose": transpose or None}
-    words = [f"{option}={value}" for option, value in options.items() if value is not None]
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "rows.npy")
-        done = subprocess.run(
-            [COMMAND, "convert", *words, "--out", out, "--", os.fspath(path)],
-            capture_output=True,
-            text=True,
-            errors="replace",
-            check=False,
-        )
-        said = [line.removeprefix("svmc: ") for line in done.stderr.splitlines()]
-        if done.returncode:
-            raise (InputError if done.returncode == 2 else OSError)(
-                said[-1] if said else f"{path}: the file is damaged."
-            )
-        for line in said:
-            if line.startswith("warning: "):
-                warnings.warn(line.removeprefix("warning: "), stacklevel=2)
-        return np.asarray(np.load(out))
+    width = None if bin is None else float(bin)
+    rows, messages = _core.read(path, "" if columns is None else str(columns), bool(transpose), width)
+    for message in messages:
+        warnings.warn(message, stacklevel=2)
+    return rows
 
 
 class SpikeCounts(NamedTuple):

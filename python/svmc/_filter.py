@@ -13,10 +13,10 @@ import numpy as np
 from . import _core
 from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, column_names, is_trials, row_names
 from ._core import Estimate, InputError, RowError
-from ._doubts import FilterWarning, warn_of_shape
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Summary, gather
+from ._warnings import FilterWarning, warn_of_shape
 
 _CHANNEL_NAMES, _INPUT_NAMES = "channel columns", "input columns"  # the notes that the command keeps them in too
 

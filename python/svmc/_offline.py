@@ -2,11 +2,11 @@
 
 from . import _core
 from ._arrays import Data, as_rows, as_trials
-from ._doubts import warn_of_shape
 from ._filter import Filter, core_options
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Result, Simulation, gather
+from ._warnings import warn_of_shape
 
 
 def simulate(model: Model, steps: int, inputs: Data = None, *, seed: int = 0) -> Simulation:

@@ -3,7 +3,7 @@
 #include <array>
 #include <cstdio>
 
-#include "host/io/backend_names.hpp"
+#include "support/backend_names.hpp"
 #include "svmc/svmc.h"
 #include "svmc/svmc.hpp"
 

@@ -2,10 +2,10 @@
 #include <array>
 #include <cmath>
 
+#include "cli/arguments.hpp"
 #include "cli/console.hpp"
-#include "cli/data_source.hpp"
 #include "cli/output.hpp"
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {

@@ -5,24 +5,14 @@
 #include <string>
 #include <vector>
 
+#include "support/text.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::cli {
 
-using Names = std::vector<std::string>;
-
-struct DataArguments {
-  std::string path;
-  std::string observe = {};
-  std::string inputs = {};
-  std::string trial = {};
-  std::string rows = {};
-  bool transpose = false;
-  std::optional<double> bin = {};
-};
-
 struct Arguments {
-  DataArguments data;
+  std::string data;
+  ReadOptions reading;
   std::string model;
   std::vector<std::string> sets;
   Options options;
@@ -48,13 +38,18 @@ struct Arguments {
 Model read_model(const Arguments& arguments);
 Model with_sets(Model model, const std::vector<std::string>& sets);
 
+/// DATA, with its warnings and notes going to standard error.
+TableReader open_data(const Arguments& arguments);
+
+/// A file's columns that have the given names, with no value missing; all its columns if there are no names.
+Matrix read_columns(const std::string& path, const Names& names);
+
 /// Refuses outputs that cannot be written, or that would destroy an input or each other.
 void check_output_paths(const Arguments& arguments);
 
 void write_summary(const std::string& path, const Summary& summary, const Model& model);
 void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared);
 
-class DataSource;
 class Output;
 void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions);
 void write_smoothed(Output& out, const Estimate& estimate);
@@ -64,7 +59,7 @@ void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag
 
 /// The columns' names travel with a saved filter, so that a forecast can find the inputs in another file, and the
 /// same columns in another order are refused.
-void note_column_names(Filter& filter, const DataSource& source);
+void note_column_names(Filter& filter, const TableReader& source);
 std::vector<std::string> noted_input_names(Filter& filter);
 
 void filter_command(const Arguments& arguments);

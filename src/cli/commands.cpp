@@ -1,12 +1,15 @@
 // What the commands share, and the two smallest.
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <iomanip>
 
-#include "cli/data_source.hpp"
+#include "cli/arguments.hpp"
+#include "cli/console.hpp"
 #include "cli/output.hpp"
-#include "host/io/replacement.hpp"
-#include "host/io/table_watch.hpp"
-#include "host/io/text.hpp"
+#include "support/atomic_file.hpp"
+#include "support/table_checks.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -43,8 +46,27 @@ Model with_sets(Model model, const Names& sets) {
   return model;
 }
 
+TableReader open_data(const Arguments& arguments) {
+  ReadOptions options = arguments.reading;
+  options.warn = warn;
+  options.note = note;
+  return TableReader(arguments.data, options);
+}
+
+Matrix read_columns(const std::string& path, const Names& names) {
+  TableReader table(path, {.named = names, .warn = warn});
+  Matrix matrix{.columns = table.channel_names().size()};
+  for (Batch batch; table.read(batch, 1); ++matrix.rows) {
+    const std::vector<double>& row = batch.recording.observations.values;
+    if (std::ranges::any_of(row, [](double x) { return std::isnan(x); }))
+      refuse(table.name(), ":", batch.lines[0], ": a value is missing.");
+    matrix.values.insert(matrix.values.end(), row.begin(), row.end());
+  }
+  return matrix;
+}
+
 void check_output_paths(const Arguments& arguments) {
-  Names others{arguments.data.path, arguments.model, arguments.start_from};
+  Names others{arguments.data, arguments.model, arguments.start_from};
   for (const std::string& path : {arguments.out, arguments.summary, arguments.report, arguments.save}) {
     check_output_path(path, others);
     others.push_back(path);
@@ -79,8 +101,8 @@ void write_smoothed(Output& out, const Estimate& estimate) {
   out.end_row();
 }
 
-void note_column_names(Filter& filter, const DataSource& source) {
-  if (source.channels() == 0) return;
+void note_column_names(Filter& filter, const TableReader& source) {
+  if (source.channel_names().empty()) return;
   for (const auto& [note, names] :
        {std::pair(kChannelNames, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
     const Names before = noted_names(filter, note);
@@ -106,7 +128,7 @@ void simulate_command(const Arguments& arguments) {
 
 void convert_command(const Arguments& arguments) {
   check_output_paths(arguments);
-  DataSource source(arguments.data);
+  TableReader source = open_data(arguments);
   Output out(arguments.out);
   const Names names = source.channel_names();
   for (std::size_t i = 0; i < names.size(); ++i) out.cell(names[i].empty() ? concat('y', i + 1) : names[i]);

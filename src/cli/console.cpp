@@ -5,7 +5,7 @@
 #include <cstdio>
 #include <utility>
 
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -29,8 +29,8 @@ ProgressBar::~ProgressBar() { overwrite("", false); }
 
 void ProgressBar::update(std::int64_t rows, double share) {
   const Clock::time_point now = Clock::now();
-  if (!shown_ || now - drawn_ < std::chrono::milliseconds(200)) return;
-  drawn_ = now;
+  if (!shown_ || now < due_) return;
+  due_ = now + std::chrono::milliseconds(200);
   const double seconds = std::chrono::duration<double>(now - start_).count();
   std::string text =
       concat(rows, ' ', unit_, ", ", static_cast<std::int64_t>(static_cast<double>(rows) / seconds), " a second");

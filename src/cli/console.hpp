@@ -26,7 +26,7 @@ class ProgressBar {
   bool shown_;
   std::string unit_;
   Clock::time_point start_ = Clock::now();
-  Clock::time_point drawn_ = start_;
+  Clock::time_point due_ = start_ + std::chrono::milliseconds(50);
 };
 
 }  // namespace svmc::cli

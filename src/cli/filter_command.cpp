@@ -4,12 +4,13 @@
 #include <deque>
 #include <utility>
 
+#include "cli/arguments.hpp"
 #include "cli/console.hpp"
-#include "cli/data_source.hpp"
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
-#include "host/io/text.hpp"
 #include "report/report.hpp"
+#include "support/table_checks.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -25,7 +26,8 @@ class FilterRun {
   FilterRun(const Arguments& arguments, Filter filter, std::optional<std::int64_t> lag = {})
       : arguments_(arguments),
         filter_(std::move(filter)),
-        source_(arguments.data),
+        source_(open_data(arguments)),
+        channels_(source_.channel_names().size()),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
         lines_(filter_.summary().rows_held) {
@@ -126,7 +128,7 @@ class FilterRun {
     const std::size_t at = message.find(data);
     if (at == std::string::npos) return message;
     message.replace(at, data.size(), source_.name() + " has");
-    return looks_transposed(2, static_cast<long long>(source_.channels()))
+    return looks_transposed(2, static_cast<long long>(channels_))
                ? message + " If it has a column for each step, use --transpose."
                : message;
   }
@@ -137,7 +139,7 @@ class FilterRun {
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
     out_.names("mean_", dim);
     out_.names("sd_", dim);
-    out_.names("pred_", arguments_.options.predictions ? source_.channels() : 0);
+    out_.names("pred_", arguments_.options.predictions ? channels_ : 0);
     if (filter_.summary().method == "vjf") {
       for (const char* name : {"reconstruction", "dynamics", "entropy", "penalty"}) out_.cell(name);
     }
@@ -178,11 +180,11 @@ class FilterRun {
     const Summary summary = filter_.summary();
     const double seconds = summary.seconds - std::exchange(seconds_, summary.seconds);
     const double affordable = 0.05 * static_cast<double>(rows) / std::max(seconds, 1e-9);
-    const double roomy = std::max(1.0, 1e6 / static_cast<double>(source_.channels()));
+    const double roomy = std::max(1.0, 1e6 / static_cast<double>(channels_));
     batch_size_ = static_cast<std::size_t>(
         std::clamp(affordable, 1.0, std::min({1024.0, roomy, 4.0 * static_cast<double>(batch_size_)})));
     bar_.update(summary.steps, source_.progress());
-    if (source_.is_stream() && summary.rows_held > 0 && !std::exchange(told_of_wait_, true)) {
+    if (source_.progress() < 0 && summary.rows_held > 0 && !std::exchange(told_of_wait_, true)) {
       note(concat("holding the first ", summary.warmup,
                   " rows to start the model from; their results will follow. filter.warmup sets how many."));
     }
@@ -191,7 +193,8 @@ class FilterRun {
   const Arguments& arguments_;
   Filter filter_;
   std::optional<FixedLagSmoother> smoother_;
-  DataSource source_;
+  TableReader source_;
+  std::size_t channels_;
   Output out_;
   ProgressBar bar_;
   report::Trace trace_;

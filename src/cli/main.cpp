@@ -4,7 +4,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/console.hpp"
-#include "host/io/backend_names.hpp"
+#include "support/backend_names.hpp"
 
 namespace svmc::cli {
 namespace {
@@ -44,9 +44,10 @@ void add_out(CLI::App& command, Arguments& arguments) {
       ->type_name("FILE");
 }
 
-void add_data_options(CLI::App& command, DataArguments& data) {
+void add_data_options(CLI::App& command, Arguments& arguments) {
+  ReadOptions& data = arguments.reading;
   command
-      .add_option("DATA", data.path,
+      .add_option("DATA", arguments.data,
                   "A row for each step: CSV, .npy, .npz or .mat, as FILE or FILE:VARIABLE; - is standard input")
       ->required()
       ->type_name("");
@@ -124,7 +125,7 @@ void add_questions(CLI::App& app, Arguments& arguments) {
 CLI::App& add_offline(CLI::App& app, Arguments& arguments, const std::string& name, const std::string& help,
                       const std::string& methods) {
   CLI::App& command = *app.add_subcommand(name, help);
-  add_data_options(command, arguments.data);
+  add_data_options(command, arguments);
   add_model_options(command, arguments);
   command.add_option("--resume", arguments.resume, "Take the model that a saved filter or a fit learned")
       ->type_name("STATE")
@@ -158,7 +159,7 @@ void add_offline_commands(CLI::App& app, Arguments& arguments) {
 void add_filter(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("filter", "Infer the state, and learn the model, as each row arrives");
   Options& options = arguments.options;
-  add_data_options(command, arguments.data);
+  add_data_options(command, arguments);
   add_model_options(command, arguments);
   command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf, dual-ekf or vjf")
       ->type_name("NAME");
@@ -194,7 +195,7 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
 
 void add_convert(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("convert", "Write a data file's channels as a filter would see them");
-  add_data_options(command, arguments.data);
+  add_data_options(command, arguments);
   add_out(command, arguments);
   command.callback([&] { convert_command(arguments); });
 }

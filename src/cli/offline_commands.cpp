@@ -1,33 +1,16 @@
 // The commands that read a whole file first.
 #include <chrono>
 
+#include "cli/arguments.hpp"
 #include "cli/console.hpp"
-#include "cli/data_source.hpp"
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {
 
 using Clock = std::chrono::steady_clock;
-
-std::vector<Recording> read_trials(DataSource& source) {
-  std::vector<Recording> trials;
-  for (Batch batch; source.read(batch, 4096);) {
-    if (trials.empty() || batch.starts_trial) {
-      trials.push_back(batch.recording);
-      continue;
-    }
-    for (const auto part : {&Recording::observations, &Recording::inputs}) {
-      Matrix& all = trials.back().*part;
-      const Matrix& more = batch.recording.*part;
-      all.rows += more.rows;
-      all.values.insert(all.values.end(), more.values.begin(), more.values.end());
-    }
-  }
-  return trials;
-}
 
 Filter saved_filter(const Arguments& arguments) {
   return Filter::resume(arguments.resume, {.backend = Backend::reference});
@@ -47,12 +30,12 @@ Model given_model(const Arguments& arguments) {
   return arguments.resume.empty() ? read_model(arguments) : with_sets(saved_filter(arguments).model(), arguments.sets);
 }
 
-std::vector<Recording> read_trials(const Arguments& arguments, DataSource& source) {
+std::vector<Recording> read_trials(const Arguments& arguments, TableReader& source) {
   if (!arguments.resume.empty()) {
     Filter saved = saved_filter(arguments);
     note_column_names(saved, source);
   }
-  return read_trials(source);
+  return source.read_trials();
 }
 
 /// Whether fixed-lag smoothing can start from all that a saved filter learned, and not only from its model.
@@ -85,7 +68,7 @@ void smooth_command(const Arguments& arguments) {
       !follows_saved_filter(arguments))
     warn("with --set, --particles or --ahead, only the saved model is taken, so its GP is learned anew.");
   if (method == "fixed-lag" && arguments.ahead == 0) return smooth_with_lag(arguments, model, lag);
-  DataSource source(arguments.data);
+  TableReader source = open_data(arguments);
   const std::vector<Recording> trials = read_trials(arguments, source);
   const auto began = Clock::now();
   const std::vector<Estimate> estimates =
@@ -108,7 +91,7 @@ void smooth_command(const Arguments& arguments) {
 void fit_command(const Arguments& arguments) {
   const Model start = given_model(arguments);
   if (!arguments.resume.empty()) check_sets_on_unfinished_fit(saved_filter(arguments).model(), arguments);
-  DataSource source(arguments.data);
+  TableReader source = open_data(arguments);
   const std::vector<Recording> trials = read_trials(arguments, source);
   const auto began = Clock::now();
   const auto save = [&](Filter& filter) {

@@ -8,10 +8,10 @@
 #include <filesystem>
 #include <system_error>
 
-#include "cli/files/arrays.hpp"
-#include "cli/files/npy.hpp"
-#include "host/io/replacement.hpp"
-#include "host/io/text.hpp"
+#include "support/atomic_file.hpp"
+#include "support/npy.hpp"
+#include "support/text.hpp"
+#include "support/variables.hpp"
 
 namespace svmc::cli {
 

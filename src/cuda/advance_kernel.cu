@@ -10,9 +10,9 @@ using math::Summary;
 using L = WarpLanes;
 
 /// A warp's running moments: a Summary, and then room for the last change of its mean.
-class Tally {
+class RunningMoments {
  public:
-  __device__ __forceinline__ Tally(float* memory, int dim) : summary_(memory), dim_(dim) {
+  __device__ __forceinline__ RunningMoments(float* memory, int dim) : summary_(memory), dim_(dim) {
     for (int i = lane(); i < Summary::size(dim); i += kWarp) summary_[i] = i == Summary::peak ? -math::kInfinity : 0;
     __syncwarp();
   }
@@ -89,7 +89,7 @@ __global__ void __launch_bounds__(kMostWarps* kWarp, 6)
   const bool diffuse = math::diffuses_at(model, step);
   const int current = status.current;
   const Workspace workspace(model, state, pass, shared);
-  const Tally tally(workspace.tallies() + warp() * pass.tally, model.dim);
+  const RunningMoments tally(workspace.tallies() + warp() * pass.tally, model.dim);
 
   workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle) {
     const std::uint32_t real =

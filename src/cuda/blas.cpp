@@ -3,7 +3,7 @@
 #include <cublas_v2.h>
 #include <dlfcn.h>
 
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc::cuda {
 namespace {

@@ -2,7 +2,7 @@
 #include "cuda/cuda_engine.hpp"
 #include "cuda/launches.hpp"
 #include "cuda/runtime.hpp"
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

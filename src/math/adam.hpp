@@ -1,4 +1,6 @@
-// Adam (Kingma and Ba 2015), climbing.
+// Adam (Kingma and Ba 2015), ascending. With g the gradient, and hats for the correction of the moments' bias:
+//
+//   m ← β₁m + (1 − β₁)g,   v ← β₂v + (1 − β₂)g²,   θ ← θ + rate · m̂ / √v̂
 #pragma once
 
 #include "math/team.hpp"
@@ -26,13 +28,13 @@ SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range
   const S* const floors = state.floors + range.begin;
   team.each_in_lanes(range.end - range.begin, [=](auto at) {
     using T = decltype(at.load(values));
-    T slope = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
+    T entry = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
     if constexpr (clip) {
       const T most = S(100) * sqrt(second_correction * at.load(second)) + slack;
-      slope = clamped(slope, -most, most);
+      entry = clamped(entry, -most, most);
     }
-    const T mean = at.load(first) + S(1 - first_decay) * (slope - at.load(first));
-    const T square = at.load(second) + S(1 - second_decay) * (slope * slope - at.load(second));
+    const T mean = at.load(first) + S(1 - first_decay) * (entry - at.load(first));
+    const T square = at.load(second) + S(1 - second_decay) * (entry * entry - at.load(second));
     const T step = at.load(rates) * first_correction * mean * inverse_sqrt(second_correction * square + S(1e-16));
     at.store(values, max(at.load(values) + step, at.load(floors)));
     at.store(gradient, T(0));

@@ -54,20 +54,20 @@ SVMC_INLINE Real<L> whiten_channels(const Tile<L>& tile, int first, int count, A
   return log_jacobian;
 }
 
-/// A linear Gaussian emission is its stand-in, at a cost that does not depend on the number of channels.
+/// A linear Gaussian emission is its Laplace approximation, at a cost that does not depend on the number of channels.
 template <class L>
 SVMC_INLINE Real<L> quadratic_log_likelihood(const Tile<L>& tile) {
-  const StandIn& stand_in = tile.model.stand_in;
+  const Laplace& laplace = tile.model.laplace;
   const int dim = tile.model.dim;
   const Array<L> state = tile.at(tile.model.work.state);
   const Array<L> gap = tile.at(tile.model.work.temporary);
-  const Scalar<L>* point = tile.values + stand_in.point;
-  const Scalar<L>* slope = tile.values + stand_in.slope;
+  const Scalar<L>* point = tile.values + laplace.point;
+  const Scalar<L>* gradient = tile.values + laplace.gradient;
   SVMC_ROLLED
   for (int i = 0; i < dim; ++i) gap[i] = state[i] - point[i];
   Real<L> sum(0);
-  multiply<L, Shape::lower>(by_rows(tile.values + stand_in.bend, dim, dim), gap,
-                            [&](int i, Real<L> bent) { sum += gap[i] * (bent + slope[i]); });
+  multiply<L, Shape::lower>(by_rows(tile.values + laplace.hessian, dim, dim), gap,
+                            [&](int i, Real<L> bent) { sum += gap[i] * (bent + gradient[i]); });
   return sum;
 }
 
@@ -77,10 +77,10 @@ SVMC_INLINE void score_quadratic(const Tile<L>& tile, Real<L> weight) {
   const Layout& model = tile.model;
   const Array<L> gap = tile.at(model.work.temporary);
   const Array<L> delta = tile.adjoint(model.work.state);
-  const MatrixView<Scalar<L>> bend = by_rows(tile.values + model.stand_in.bend, model.dim, model.dim);
-  multiply<L, Shape::lower>(bend, gap,
-                            [&](int i, Real<L> bent) { delta[i] = bent + tile.values[model.stand_in.slope + i]; });
-  multiply<L>(bend.transposed(), gap, [&](int i, Real<L> bent) { delta[i] = weight * (delta[i] + bent); });
+  const MatrixView<Scalar<L>> hessian = by_rows(tile.values + model.laplace.hessian, model.dim, model.dim);
+  multiply<L, Shape::lower>(hessian, gap,
+                            [&](int i, Real<L> bent) { delta[i] = bent + tile.values[model.laplace.gradient + i]; });
+  multiply<L>(hessian.transposed(), gap, [&](int i, Real<L> bent) { delta[i] = weight * (delta[i] + bent); });
 }
 
 /// log p(y | work.state), less Status::log_offset, after the map's run_hidden.
@@ -109,10 +109,10 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
     clear<L>(delta, count);
     each_channel(model, tile.values, first, count, [&](int c, auto family) {
       // A particle with no weight may have an infinite slope.
-      const Real<L> slope = select(weight > Real<L>(0), family.slope(eta[c]), Real<L>(0));
-      delta[c] = weight * slope;
+      const Real<L> gradient = select(weight > Real<L>(0), family.gradient(eta[c]), Real<L>(0));
+      delta[c] = weight * gradient;
       if constexpr (decltype(family)::has_noise) {
-        const Real<L> by_log_variance = weight * noise_slope(slope, Real<L>(family.y) - eta[c]);
+        const Real<L> by_log_variance = weight * noise_gradient(gradient, Real<L>(family.y) - eta[c]);
         if (!model.emission.varying_noise) return sink.add(model.emission.log_variance + first + c, by_log_variance);
         const int at = noise_output(model, first + c);
         const Real<L> inverse_sd = select(weight > Real<L>(0), inverse_sqrt(tile.work[at]), Real<L>(0));

@@ -1,7 +1,8 @@
 // One channel's likelihood, as a function of its linear predictor η.
 //
 // `log_density` leaves out what no particle can change: the normaliser is added once a step, in double precision.
-// `quadratic` gives the slope and curvature that the guided proposal's stand-in uses; `doubt` is η's variance.
+// `quadratic` gives the gradient and curvature that the guided proposal's Laplace approximation uses; `variance` is η's
+// variance.
 #pragma once
 
 #include "math/layout.hpp"
@@ -11,7 +12,7 @@ namespace svmc::math {
 
 template <class S>
 struct Quadratic {
-  S slope;
+  S gradient;
   S curvature;
 };
 
@@ -26,10 +27,10 @@ struct Gaussian {
     return T(S(-0.5) * precision) * (T(y) - eta) * (T(y) - eta);
   }
   template <class T>
-  SVMC_INLINE T slope(T eta) const {
+  SVMC_INLINE T gradient(T eta) const {
     return T(precision) * (T(y) - eta);
   }
-  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const { return {slope(eta), precision}; }
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*variance*/) const { return {gradient(eta), precision}; }
 };
 
 /// Its curvature falls with the residual, so an outlier barely moves the proposal.
@@ -49,11 +50,11 @@ struct StudentT {
     return T(degrees + S(1)) / (T(degrees / precision) + square);
   }
   template <class T>
-  SVMC_INLINE T slope(T eta) const {
+  SVMC_INLINE T gradient(T eta) const {
     return curvature((T(y) - eta) * (T(y) - eta)) * (T(y) - eta);
   }
-  SVMC_INLINE Quadratic<S> quadratic(S eta, S doubt) const {
-    const S weight = curvature((y - eta) * (y - eta) + doubt);
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S variance) const {
+    const S weight = curvature((y - eta) * (y - eta) + variance);
     return {weight * (y - eta), weight};
   }
 };
@@ -68,16 +69,16 @@ struct Poisson {
   template <class T>
   SVMC_INLINE T log_density(T eta) const {
     const T gap = eta - T(log_y);
-    const T plain = T(y) * gap + slope(eta);
+    const T plain = T(y) * gap + gradient(eta);
     if (y < 1000) return plain;
     const T series = T(-y / 2) * gap * gap * (T(1) + gap * (T(S(1) / 3) + gap * (T(S(1) / 12) + gap * T(S(1) / 60))));
     return select(abs(gap) < T(0.05F), series, plain);
   }
   template <class T>
-  SVMC_INLINE T slope(T eta) const {
+  SVMC_INLINE T gradient(T eta) const {
     return T(y) - exp(eta);
   }
-  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const {
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*variance*/) const {
     const S rate = exp(eta);
     return {y - rate, rate};
   }
@@ -93,10 +94,10 @@ struct Bernoulli {
     return -softplus(T(1 - 2 * y) * eta);
   }
   template <class T>
-  SVMC_INLINE T slope(T eta) const {
+  SVMC_INLINE T gradient(T eta) const {
     return T(y) - logistic(eta);
   }
-  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*doubt*/) const {
+  SVMC_INLINE Quadratic<S> quadratic(S eta, S /*variance*/) const {
     const S chance = logistic(eta);
     return {y - chance, chance * (S(1) - chance)};
   }
@@ -119,8 +120,8 @@ SVMC_INLINE double count_curvature(Family family, double eta) {
 
 /// The gradient at the log of the variance, or of the squared scale, from the slope at η.
 template <class T>
-SVMC_INLINE T noise_slope(T slope, T residual) {
-  return T(0.5F) * (slope * residual - T(1));
+SVMC_INLINE T noise_gradient(T gradient, T residual) {
+  return T(0.5F) * (gradient * residual - T(1));
 }
 
 template <class T>

@@ -1,12 +1,12 @@
-// The guided proposal: each particle's own transition times the step's quadratic stand-in for the likelihood.
+// The guided proposal: each particle's own transition times the step's Laplace approximation of the likelihood.
 //
 // In terms of the transition's standard error e, that product is Gaussian with precision RRᵀ = I + D·H·D and slope g,
-// where D = diag(spread) and H is the stand-in's curvature along the noise's axes. A particle draws
+// where D = diag(spread) and H is the Laplace approximation's curvature along the noise's axes. A particle draws
 //
 //   e = R⁻ᵀ(R⁻¹g + shift + scale ∘ normal)
 //
 // in which shift and scale are a learned correction that starts at none. Weights use the density that was really
-// drawn from, so a poor stand-in costs efficiency and never correctness.
+// drawn from, so a poor approximation costs efficiency and never correctness.
 #pragma once
 
 #include "math/transition.hpp"
@@ -32,17 +32,17 @@ SVMC_INLINE void visit_guided_factor(const Tile<L>& tile, Visit visit) {
   if (uses_gp(tile)) {
     visit(tile.at(tile.model.work.factor));
   } else {
-    visit(tile.values + tile.model.stand_in.factor);
+    visit(tile.values + tile.model.laplace.factor);
   }
 }
 
 /// Turns work.normal into work.error, and returns log(transition / proposal).
-/// A lane whose `choice` is below `defence` draws from the transition, which bounds the weights.
+/// A lane whose `choice` is below `defensive_weight` draws from the transition, which bounds the weights.
 template <class L>
-SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> defence) {
+SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> defensive_weight) {
   using T = Real<L>;
   const Layout& model = tile.model;
-  const StandIn& stand_in = model.stand_in;
+  const Laplace& laplace = model.laplace;
   const int dim = model.dim;
   const Array<L> spread = tile.at(model.work.spread);
   const Array<L> normal = tile.at(model.work.normal);
@@ -50,17 +50,17 @@ SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> d
   const Array<L> centre = tile.at(model.work.temporary);
   const Scalar<L>* scale = tile.values + model.proposal.scale;
 
-  T log_ratio(-tile.values[stand_in.factor + triangle(dim)]);
+  T log_ratio(-tile.values[laplace.factor + triangle(dim)]);
   if (uses_gp(tile)) {
-    factor_guided_precision<T>(tile.values + stand_in.axis_curvature, spread, dim, tile.at(model.work.factor));
+    factor_guided_precision<T>(tile.values + laplace.axis_curvature, spread, dim, tile.at(model.work.factor));
     log_ratio = -log_determinant<T>(tile.at(model.work.factor), dim);
   }
   SVMC_ROLLED
-  for (int i = 0; i < dim; ++i) error[i] = tile.at(model.work.predicted)[i] - tile.values[stand_in.point + i];
-  multiply<L>(by_rows(tile.values + stand_in.axis_fall, dim, dim), error,
-              [&](int i, T fall) { centre[i] = spread[i] * (T(tile.values[stand_in.axis_slope + i]) - fall); });
+  for (int i = 0; i < dim; ++i) error[i] = tile.at(model.work.predicted)[i] - tile.values[laplace.point + i];
+  multiply<L>(by_rows(tile.values + laplace.axis_hessian, dim, dim), error,
+              [&](int i, T change) { centre[i] = spread[i] * (T(tile.values[laplace.axis_gradient + i]) - change); });
 
-  const auto defends = choice < T(defence);
+  const auto from_transition = choice < T(defensive_weight);
   visit_guided_factor(tile, [&](auto factor) {
     solve_lower<T>(factor, centre, dim);
     SVMC_ROLLED
@@ -72,25 +72,25 @@ SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> d
     SVMC_ROLLED
     for (int i = 0; i < dim; ++i) {
       T standard = normal[i];
-      if (defence > 0) {
-        error[i] = select(defends, normal[i], error[i]);
-        standard = select(defends, (times_upper<T>(factor, normal, i, dim) - centre[i]) / scale[i], standard);
+      if (defensive_weight > 0) {
+        error[i] = select(from_transition, normal[i], error[i]);
+        standard = select(from_transition, (times_upper<T>(factor, normal, i, dim) - centre[i]) / scale[i], standard);
       }
       log_ratio += T(0.5F) * (standard * standard - error[i] * error[i]) + tile.values[model.proposal.log_scale + i];
     }
   });
-  if (defence == 0) return log_ratio;
-  return T(-log(defence)) - softplus(T(log((1 - defence) / defence)) - log_ratio);
+  if (defensive_weight == 0) return log_ratio;
+  return T(-log(defensive_weight)) - softplus(T(log((1 - defensive_weight) / defensive_weight)) - log_ratio);
 }
 
-/// Adds weight × the gradient of the log weight at the correction, for a draw with no defence.
+/// Adds weight × the gradient of the log weight at the correction, for a draw with no defensive mixture.
 /// The state's adjoint holds weight × the log likelihood's gradient.
 template <class L>
 SVMC_INLINE void pull_guided(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
   const Layout& model = tile.model;
   const Array<L> delta = tile.adjoint(model.work.error);
-  mix(tile, noise_of(tile).mixing, true, tile.adjoint(model.work.state), [&](int i, Real<L> slope) {
-    delta[i] = tile.at(model.work.spread)[i] * slope - weight * tile.at(model.work.error)[i];
+  mix(tile, noise_of(tile).mixing, true, tile.adjoint(model.work.state), [&](int i, Real<L> gradient) {
+    delta[i] = tile.at(model.work.spread)[i] * gradient - weight * tile.at(model.work.error)[i];
   });
   visit_guided_factor(tile, [&](auto factor) { solve_lower<Real<L>>(factor, delta, model.dim); });
   SVMC_ROLLED

@@ -11,6 +11,7 @@
 
 namespace svmc::math {
 
+constexpr int kMaxInputs = 1024;
 constexpr int kMaxLayers = 5;
 constexpr int kMaxKernelTerms = 4;
 
@@ -145,7 +146,7 @@ struct Emission {
   int constant = 0;            ///< values: a precision, or the log of a count, for each channel
   bool correlated = false;     ///< each row brings a triangular matrix that whitens its channels
   bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
-  bool quadratic = false;      ///< linear and Gaussian, so that the stand-in is the likelihood itself
+  bool quadratic = false;      ///< linear and Gaussian, so that the Laplace approximation is the likelihood itself
   bool learn = false;
   Anchor anchor;
 };
@@ -153,23 +154,23 @@ struct Emission {
 struct Proposal {
   ProposalKind kind = ProposalKind::guided;
   Map map;
-  int channel_weights = 0;  ///< values: the first layer's weights on y, channels × rows
-  int channel_units = 0;    ///< values, for VJF: the centre of each channel, and then one over each one's scale
-  int shift = 0;            ///< values
-  int slope = 0;            ///< values
-  int log_scale = 0;        ///< values
-  int scale = 0;            ///< values: exp(log_scale)
-  float defence = 0;        ///< the share of guided particles drawn from the transition
+  int channel_weights = 0;     ///< values: the first layer's weights on y, channels × rows
+  int channel_units = 0;       ///< values, for VJF: the centre of each channel, and then one over each one's scale
+  int shift = 0;               ///< values
+  int slope = 0;               ///< values
+  int log_scale = 0;           ///< values
+  int scale = 0;               ///< values: exp(log_scale)
+  float defensive_weight = 0;  ///< the share of guided particles drawn from the transition
 };
 
-/// log p(y | x) ≈ const + δᵀ(slope + bend·δ), δ = x − point. All offsets are into values.
-struct StandIn {
+/// log p(y | x) ≈ const + δᵀ(gradient + hessian·δ), δ = x − point. All offsets are into values.
+struct Laplace {
   bool used = false;
   int point = 0;
-  int slope = 0;
-  int bend = 0;        ///< lower triangular, dim × dim
-  int axis_slope = 0;  ///< the slope along the noise's axes at the point
-  int axis_fall = 0;   ///< dim × dim: how that slope falls with δ
+  int gradient = 0;
+  int hessian = 0;        ///< dim × dim: its lower triangle, with half of its diagonal
+  int axis_gradient = 0;  ///< along the noise's axes
+  int axis_hessian = 0;   ///< dim × dim: how that gradient falls with δ
   int axis_curvature = 0;
   int factor = 0;  ///< the guided precision's factor and then its log determinant, if all particles share it
 };
@@ -242,7 +243,7 @@ struct Layout {
   Dynamics dynamics;
   Emission emission;
   Proposal proposal;
-  StandIn stand_in;
+  Laplace laplace;
   Learning learning;
   Row row;
   Record record;

@@ -6,6 +6,7 @@
 //   rbf        out = x + W·features + b; see radial.hpp
 //   formula    see formula.hpp
 //
+// `run_` is the forward pass, and `pull_` the pullback of reverse-mode differentiation.
 // Outputs come a block of rows at a time, so that an emission with many channels needs little scratch.
 #pragma once
 
@@ -24,7 +25,7 @@ SVMC_INLINE T activate(Activation activation, T x) {
 
 /// The activation's derivative, from its result.
 template <class T>
-SVMC_INLINE T activation_slope(Activation activation, T result) {
+SVMC_INLINE T activation_derivative(Activation activation, T result) {
   return activation == Activation::relu ? select(result > T(0), T(1), T(0)) : T(1) - result * result;
 }
 
@@ -139,7 +140,7 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
     const int rows = map.layers[l].rows;
     const Array<L> delta = tile.adjoint(out);
     SVMC_ROLLED
-    for (int row = 0; row < rows; ++row) delta[row] *= activation_slope(map.activation, tile.at(out)[row]);
+    for (int row = 0; row < rows; ++row) delta[row] *= activation_derivative(map.activation, tile.at(out)[row]);
     pull_layer(tile, map, map.layers[l], 0, rows, delta, sink);
   }
   if (map.kind != MapKind::rnn) return;
@@ -152,7 +153,7 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
     const Real<L> rate = firing(tile, map, i);
     by_gain += delta[i] * rate;
     back[i] +=
-        delta[i] * activation_slope(Activation::tanh, rate) * (tile.values[map.gain] * tile.values[map.scale + i]);
+        delta[i] * activation_derivative(Activation::tanh, rate) * (tile.values[map.gain] * tile.values[map.scale + i]);
   }
 
   if constexpr (Sink::kept) sink.add(map.gain, by_gain);

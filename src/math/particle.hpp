@@ -19,11 +19,12 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
   if (stages & kPredict) finish_prediction<true>(tile, parent, child);
   if (stages & kProposalLayers) run_proposal_layers(tile);
   if (stages & kPropose) {
-    const Scalar<L> defence = model.proposal.defence;
+    const Scalar<L> defensive_weight = model.proposal.defensive_weight;
     Real<L> choice(1);
-    if (defence > 0) choice = uniform<L>(Draws{model.seed, step, Purpose::defence}.bits<L>(particle, 0).a);
+    if (defensive_weight > 0)
+      choice = uniform<L>(Draws{model.seed, step, Purpose::mixture_choice}.bits<L>(particle, 0).a);
     draw_normals<L>({model.seed, step, Purpose::move}, particle, 0, tile.at(model.work.normal), model.dim);
-    log_weight[0] = propose(tile, choice, defence);
+    log_weight[0] = propose(tile, choice, defensive_weight);
   }
   if (stages & kEmissionLayers) run_hidden(tile, model.emission.map);
   if (!(stages & kWeigh)) return Real<L>(0);

@@ -57,11 +57,11 @@ SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
 /// Turns work.normal into work.state and work.error, and returns log(transition / proposal).
 /// Call it after the prediction and run_proposal_layers.
 template <class L>
-SVMC_INLINE Real<L> propose(const Tile<L>& tile, Real<L> choice, Scalar<L> defence) {
+SVMC_INLINE Real<L> propose(const Tile<L>& tile, Real<L> choice, Scalar<L> defensive_weight) {
   const ProposalKind kind = tile.model.proposal.kind;
   if (kind == ProposalKind::network || kind == ProposalKind::scaled) return draw_diagonal(tile);
   // The bootstrap proposal's normal is its error: the layout gives them one place.
-  const Real<L> log_ratio = kind == ProposalKind::guided ? draw_guided(tile, choice, defence) : Real<L>(0);
+  const Real<L> log_ratio = kind == ProposalKind::guided ? draw_guided(tile, choice, defensive_weight) : Real<L>(0);
   state_from_error(tile);
   return log_ratio;
 }
@@ -75,7 +75,7 @@ SVMC_INLINE void pull_proposal(const Tile<L>& tile, Real<L> weight, const Gradie
   if (proposal.kind == ProposalKind::guided) return pull_guided(tile, weight, sink);
   const Array<L> by_state = tile.adjoint(model.work.state);
   const Array<L> delta = tile.adjoint(model.work.proposal_output);
-  transition_slope(tile, [&](int i, Real<L> slope) { by_state[i] -= weight * slope; });
+  transition_gradient(tile, [&](int i, Real<L> slope) { by_state[i] -= weight * slope; });
   SVMC_ROLLED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> sd = diagonal_sd(tile, i);

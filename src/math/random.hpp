@@ -8,7 +8,7 @@ namespace svmc::math {
 
 enum class Purpose : std::uint32_t {
   move,
-  defence,
+  mixture_choice,
   resample,
   training_ancestor,
   training_move,

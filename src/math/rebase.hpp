@@ -1,4 +1,4 @@
-// Carries each particle's GP into a new basis, after the host has reviewed the kernel and the inducing points.
+// Carries each particle's GP into a new basis, after the host has tuned the kernel and the inducing points.
 //
 //   μ ← mean + scale·projection·(μ − old mean),   S ← factor
 //

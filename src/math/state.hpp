@@ -26,7 +26,7 @@ struct Status {
   double log_mean = 0;       ///< the log of the mean weight
   double log_offset = 0;     ///< the part of this row's log likelihood that all particles share
   double offset = 0;         ///< systematic resampling's uniform number
-  double surprise = 0;       ///< see Report
+  double nis = 0;            ///< see Report
   AdamClock proposal_clock;
   AdamClock model_clock;
 };
@@ -45,9 +45,9 @@ struct Summary {
 struct Report {
   static constexpr int log_evidence = 0;
   static constexpr int ess = 1;
-  /// The row's squared error over its predicted variance, for each channel, by the stand-in: 1 on average when the
+  /// The normalised innovation squared, a channel, by the Laplace approximation: 1 on average when the
   /// predictions are calibrated, and negative if it was not measured.
-  static constexpr int surprise = 2;
+  static constexpr int nis = 2;
   SVMC_INLINE static int size(const Layout& model) {
     return Summary::size(model.dim) + (model.predictions ? model.channels : 0);
   }
@@ -56,8 +56,8 @@ struct Report {
 /// A log weight so far below the peak cannot change a float32 sum.
 constexpr float kNegligibleLogWeight = -25;
 
-/// The particles that the stand-in's moments are taken from. They only steer a proposal, so a few for each dimension
-/// do.
+/// The particles that the Laplace approximation's moments are taken from. They only steer a proposal, so a few for each
+/// dimension do.
 SVMC_INLINE int probe_count(const Layout& model) { return smaller(larger(12 * model.dim, 32), 256); }
 
 template <class S>

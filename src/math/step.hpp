@@ -1,8 +1,8 @@
 // The opening and the close of a step: the team's work on either side of the pass over the cloud.
 #pragma once
 
+#include "math/laplace.hpp"
 #include "math/learning.hpp"
-#include "math/stand_in.hpp"
 
 namespace svmc::math {
 
@@ -18,12 +18,12 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
   team.once([&] {
-    status.surprise = -1;
+    status.nis = -1;
     status.log_offset = state.row_constants[status.cursor] + log_noise_normaliser(model, values);
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = systematic_offset<L>(model, status.step);
   });
-  if (model.stand_in.used) StandInFit<Team>(team, model, state).run();
+  if (model.laplace.used) LaplaceFit<Team>(team, model, state).run();
 }
 
 /// Merges `count` summaries into `out`. Each one's peak is overwritten with its share of the weight.
@@ -82,7 +82,7 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     if (status.halted) return;
     report[Report::log_evidence] = log_mean + status.log_offset;
     report[Report::ess] = ess;
-    report[Report::surprise] = status.surprise;
+    report[Report::nis] = status.nis;
     status.peak = peak;
     status.log_mean = log_mean;
     status.resample = model.ess_threshold >= 1 || ess < model.ess_threshold * model.particles;

@@ -1,5 +1,5 @@
-// The small programs around the pass over the cloud (the stand-in, gradient steps, the report) run on a *team*: one
-// thread on the host, one block on a device. A team offers
+// The small programs around the pass over the cloud (the Laplace approximation, gradient steps, the report) run on a
+// *team*: one thread on the host, one block on a device. A team offers
 //
 //   Lanes                        its lane policy
 //   each(n, f)                   f(0) … f(n − 1), in any order or at once

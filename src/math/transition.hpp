@@ -158,17 +158,18 @@ SVMC_INLINE void error_from_state(const Tile<L>& tile) {
 /// Calls emit(i, slope) with the gradient of the transition's log density at the predicted mean, which is the
 /// negative of that at the state.
 template <class L, class Emit>
-SVMC_INLINE void transition_slope(const Tile<L>& tile, Emit emit) {
+SVMC_INLINE void transition_gradient(const Tile<L>& tile, Emit emit) {
   const Work& work = tile.model.work;
-  const Array<L> pull = tile.at(work.temporary);
+  const Array<L> scaled = tile.at(work.temporary);
   SVMC_ROLLED
-  for (int axis = 0; axis < tile.model.dim; ++axis) pull[axis] = tile.at(work.error)[axis] / tile.at(work.spread)[axis];
-  mix(tile, noise_of(tile).unmixing, true, pull, emit);
+  for (int axis = 0; axis < tile.model.dim; ++axis)
+    scaled[axis] = tile.at(work.error)[axis] / tile.at(work.spread)[axis];
+  mix(tile, noise_of(tile).unmixing, true, scaled, emit);
 }
 
 /// The gradient of a Gaussian log density at its log variance.
 template <class T>
-SVMC_INLINE T log_variance_slope(T error) {
+SVMC_INLINE T log_variance_gradient(T error) {
   return T(0.5F) * (error * error - T(1));
 }
 
@@ -192,14 +193,14 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];
     const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
-    const Real<L> surprise = model.learning.frozen ? Real<L>(0) : error * inverse_spread;
+    const Real<L> innovation = model.learning.frozen ? Real<L>(0) : error * inverse_spread;
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
     SVMC_ROLLED
-    for (int m = 0; m < points; ++m) child[mean + m] = parent[mean + m] + gain[m] * surprise;
+    for (int m = 0; m < points; ++m) child[mean + m] = parent[mean + m] + gain[m] * innovation;
     if (traced) {
       const Real<L> share = tile.values[model.dynamics.noise.sd + axis] * inverse_spread;
-      child[record.trace + axis] = share * share * log_variance_slope(error);
+      child[record.trace + axis] = share * share * log_variance_gradient(error);
     }
   }
 }
@@ -217,12 +218,12 @@ SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> 
   }
   SVMC_ROLLED
   for (int axis = 0; dynamics.learn_noise && axis < model.dim; ++axis) {
-    const Real<L> slope = gp ? trace[axis] : log_variance_slope(tile.at(model.work.error)[axis]);
-    sink.add(dynamics.log_variance + (dynamics.variances > 1 ? axis : 0), weight * slope);
+    const Real<L> gradient = gp ? trace[axis] : log_variance_gradient(tile.at(model.work.error)[axis]);
+    sink.add(dynamics.log_variance + (dynamics.variances > 1 ? axis : 0), weight * gradient);
   }
   if (!dynamics.learn_map) return;
   const Array<L> delta = tile.adjoint(model.work.predicted);
-  transition_slope(tile, [&](int i, Real<L> slope) { delta[i] = weight * slope; });
+  transition_gradient(tile, [&](int i, Real<L> gradient) { delta[i] = weight * gradient; });
   clear_adjoints(tile, dynamics.map);
   pull_outputs(tile, dynamics.map, 0, model.dim, delta, sink);
   pull_hidden(tile, dynamics.map, sink);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <iomanip>
 
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc::report {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <iomanip>
 
-#include "host/io/text.hpp"
 #include "report/chart.hpp"
+#include "support/text.hpp"
 
 namespace svmc::report {
 namespace {

@@ -1,4 +1,4 @@
-#include "host/io/archive.hpp"
+#include "host/files/archive.hpp"
 
 #include "fuzz.hpp"
 

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "fuzz.hpp"
-#include "host/io/csv_reader.hpp"
-#include "host/io/table_watch.hpp"
+#include "host/files/csv_reader.hpp"
+#include "support/table_checks.hpp"
 
 void parse(std::string_view bytes) {
   static const int file = ::memfd_create("table", 0);

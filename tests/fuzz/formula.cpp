@@ -1,5 +1,5 @@
 #include "fuzz.hpp"
-#include "host/model/formulas.hpp"
+#include "host/formula/graph.hpp"
 
 void parse(std::string_view bytes) {
   svmc::FormulaGraph graph;

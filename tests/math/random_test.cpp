@@ -3,8 +3,8 @@
 #include <array>
 #include <vector>
 
-#include "host/engine/scalar_lanes.hpp"
 #include "math/resample.hpp"
+#include "math/scalar_lanes.hpp"
 
 namespace svmc::test {
 namespace {

@@ -3,12 +3,12 @@
 
 #include <vector>
 
+#include "common/problems.hpp"
+#include "host/compile/row_encoder.hpp"
 #include "host/engine/arena.hpp"
-#include "host/engine/scalar_lanes.hpp"
-#include "host/model/row_encoder.hpp"
-#include "host/model/start.hpp"
+#include "host/start/start.hpp"
+#include "math/scalar_lanes.hpp"
 #include "math/step.hpp"
-#include "support/problems.hpp"
 
 namespace svmc::test {
 
@@ -16,7 +16,7 @@ class Workbench {
  public:
   explicit Workbench(const Problem& problem);
 
-  /// Opens a row of the problem, with the stand-in fitted.
+  /// Opens a row of the problem, with the Laplace approximation fitted.
   void open(std::size_t row);
 
   /// Moves the one particle, and returns its log weight with the shared part.

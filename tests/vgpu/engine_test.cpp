@@ -3,8 +3,8 @@
 
 #include <regex>
 
+#include "common/problems.hpp"
 #include "machine.hpp"
-#include "support/problems.hpp"
 
 namespace svmc::test {
 namespace {

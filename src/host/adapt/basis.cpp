@@ -4,6 +4,14 @@
 
 namespace svmc::adapt {
 
+namespace {
+
+/// In sds of the inducing points. Outside these, K_zz is the identity or has rank one to float32's precision.
+constexpr double kShortestLength = 1e-3;
+constexpr double kLongestLength = 100;
+
+}  // namespace
+
 Basis::Basis(GpSpec gp, Frame frame)
     : gp_(std::move(gp)), frame_(std::move(frame)), whitening_(kernel_whitening(gp_)) {}
 
@@ -13,7 +21,7 @@ bool Basis::has_sound_lengths() const {
   const Mat lengths = gp_.length_scale.value.reshaped(gp_.length_scale.value.size() / points.cols(), points.cols());
   const Mat relative = lengths * spread.cwiseInverse().asDiagonal();
   const bool unitless = std::ranges::count(gp_.kernels, math::KernelKind::periodic) > 0;
-  return unitless || (relative.minCoeff() > 1e-3 && relative.maxCoeff() < 100);
+  return unitless || (relative.minCoeff() > kShortestLength && relative.maxCoeff() < kLongestLength);
 }
 
 Basis Basis::with_inducing(const Mat& points) const {
@@ -53,18 +61,19 @@ Mat Basis::weights_from(const Basis& other) const {
   return map;
 }
 
-Information Information::of(const Mat& features, const Mat& changes, const Vec& trust) {
+InformationForm InformationForm::of(const Mat& features, const Mat& changes, const Vec& trust) {
   const Mat weighted = trust.asDiagonal() * features;
   return {weighted.transpose() * features, weighted.transpose() * changes};
 }
 
-Weights::Weights(const Information& information, const Vec& prior_variances) : prior_sd_(prior_variances.cwiseSqrt()) {
+Weights::Weights(const InformationForm& information, const Vec& prior_variances)
+    : prior_sd_(prior_variances.cwiseSqrt()) {
   Mat precision = prior_sd_.asDiagonal() * information.precision * prior_sd_.asDiagonal();
   // The second term outweighs the round-off of a sum over any number of rows.
   precision.diagonal().array() += 1 + 1e-13 * precision.diagonal().array();
   factor_ = cholesky_factor(precision);
   if (factor_.size() == 0) factor_ = Mat::Constant(precision.rows(), precision.rows(), NAN);
-  whitened_ = solve_lower(factor_, prior_sd_.asDiagonal() * information.pull);
+  whitened_ = solve_lower(factor_, prior_sd_.asDiagonal() * information.vector);
 }
 
 Mat Weights::mean() const {

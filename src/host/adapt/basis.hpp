@@ -1,10 +1,14 @@
-// The GP as a Bayesian linear regression, on the host: its features, and what moves say of their weights.
+// The sparse GP in its weight-space view (Rasmussen and Williams 2006, §2.1), on the host and in double precision.
 //
-// The features are the whitened kernel's, of unit prior variance, and then the trend's. All is in double precision,
-// and in information form, so that evidence can be added, faded and carried from one basis to another.
+// With K_zz = LLᵀ, the features φ(x) are L⁻¹k(x), whose weights have unit prior variance, and then the trend's. Under
+// a prior N(0, Λ), transitions Δ = wᵀφ + N(0, q) give the weights the posterior
+//
+//   N(Σh, Σ),   Σ = (Λ⁻¹ + J)⁻¹,   J = Σ φφᵀ/q,   h = Σ φΔ/q
+//
+// In this information form, evidence can be added, discounted and carried from one basis to another.
 #pragma once
 
-#include "host/model/kernel.hpp"
+#include "host/compile/kernel.hpp"
 
 namespace svmc::adapt {
 
@@ -42,27 +46,31 @@ class Basis {
   Mat whitening_;
 };
 
-/// The log likelihood of the weights w of each axis is wᵀ·pull − wᵀ·precision·w/2, over that axis's scale.
-struct Information {
+/// The log likelihood of the weights w of each axis is wᵀ·vector − wᵀ·precision·w/2, over that axis's scale.
+struct InformationForm {
   Mat precision;
-  Mat pull;  ///< a column for each axis
+  Mat vector;  ///< a column for each axis
 
-  static Information none(Index size, Index axes) { return {Mat::Zero(size, size), Mat::Zero(size, axes)}; }
+  static InformationForm none(Index size, Index axes) { return {Mat::Zero(size, size), Mat::Zero(size, axes)}; }
 
   /// Of moves with these features, each trusted as given.
-  static Information of(const Mat& features, const Mat& changes, const Vec& trust);
+  static InformationForm of(const Mat& features, const Mat& changes, const Vec& trust);
 
-  Information operator+(const Information& other) const { return {precision + other.precision, pull + other.pull}; }
-  Information faded(double share) const { return {share * precision, share * pull}; }
+  InformationForm operator+(const InformationForm& other) const {
+    return {precision + other.precision, vector + other.vector};
+  }
+  InformationForm discounted(double share) const { return {share * precision, share * vector}; }
 
   /// The same about other weights, where ours = map · those.
-  Information through(const Mat& map) const { return {map.transpose() * precision * map, map.transpose() * pull}; }
+  InformationForm through(const Mat& map) const {
+    return {map.transpose() * precision * map, map.transpose() * vector};
+  }
 };
 
 /// The weights' posterior under independent priors.
 class Weights {
  public:
-  Weights(const Information& information, const Vec& prior_variances);
+  Weights(const InformationForm& information, const Vec& prior_variances);
 
   /// The covariance is root·rootᵀ, and the root is upper triangular.
   Mat root() const;

@@ -7,10 +7,32 @@
 namespace svmc::adapt {
 namespace {
 
-constexpr double kWorthAChange = 0.3;  // nats
-constexpr double kLoyalty = 2;         // how much more a new point must matter than the one that it replaces
-constexpr double kMostSignal = 1e6;    // kernel over noise variance: beyond it float32's round-off is the noise
+/// In nats. A step that gains less is noise, and each change of basis loses a little of the past.
+constexpr double kLeastGain = 0.3;
+
+/// The factors of a step: small enough for the projection between bases to be accurate, and large enough to cross a
+/// decade within the eager blocks.
+constexpr double kCommonLengthStep = 1.2;
+constexpr double kLengthStep = 1.3;
+constexpr double kKernelStep = 2;
+constexpr double kTrendStep = 4;
+
+/// The kernel's variance over the noise's. Below the least it is invisible, and beyond the most float32's round-off is
+/// the noise. The trend, whose features are not bounded by 1, has kTrendRoom times these.
+constexpr double kLeastSignal = 1e-4;
+constexpr double kMostSignal = 1e6;
+constexpr double kTrendRoom = 100;
+
+/// At one tuning, which bounds its cost.
 constexpr Index kMostLengthsTried = 12;
+constexpr Index kMostOffers = 32;
+
+/// How much more a new inducing point must matter than the one that it replaces, so that points do not flicker.
+constexpr double kHysteresis = 2;
+
+/// A point is offered if its unexplained variance is at least this share of the noise, and so many times the jitter.
+constexpr double kLeastNeed = 0.01;
+constexpr double kClearOfJitter = 20;
 
 class KernelSearch {
  public:
@@ -18,14 +40,14 @@ class KernelSearch {
       : best_(best),
         memory_(memory),
         features_(best.basis.at(memory.recent.from)),
-        evidence_(best.log_evidence(memory.settled, memory.recent, features_)) {}
+        evidence_(best.log_evidence(memory.past, memory.recent, features_)) {}
 
   /// Tries a factor, or else its inverse.
   void step_level(double Levels::*level, double factor, double least, double most) {
     for (const double by : {factor, 1 / factor}) {
       Regression tried = best_;
       tried.levels.*level = std::clamp(best_.levels.*level * by, least, most);
-      if (tried.levels.*level != best_.levels.*level && accept(tried, memory_.settled, features_)) return;
+      if (tried.levels.*level != best_.levels.*level && accept(tried, memory_.past, features_)) return;
     }
   }
 
@@ -36,18 +58,18 @@ class KernelSearch {
       tried.basis =
           best_.basis.with_length_scale(best_.basis.gp().length_scale.value.array() * (1 + (by - 1) * which.array()));
       if (!tried.basis.has_sound_lengths()) continue;
-      if (accept(tried, through(memory_.settled, best_.basis.weights_from(tried.basis)),
+      if (accept(tried, through(memory_.past, best_.basis.weights_from(tried.basis)),
                  tried.basis.at(memory_.recent.from)))
         return;
     }
   }
 
  private:
-  bool accept(const Regression& tried, const Knowledge& settled, const Features& features) {
-    const double evidence = tried.log_evidence(settled, memory_.recent, features);
-    if (!(evidence > evidence_ + kWorthAChange)) return false;
+  bool accept(const Regression& tried, const Statistics& past, const Features& features) {
+    const double evidence = tried.log_evidence(past, memory_.recent, features);
+    if (!(evidence > evidence_ + kLeastGain)) return false;
     best_ = tried;
-    memory_.settled = settled;
+    memory_.past = past;
     features_ = features;
     evidence_ = evidence;
     return true;
@@ -69,7 +91,7 @@ std::vector<Index> most_useful(const Basis& basis, const Mat& precision, Index c
   std::iota(kept.begin(), kept.end(), 0);
   while (std::ssize(kept) > count) {
     const auto least = std::ranges::min_element(
-        kept, {}, [&](Index m) { return usage(m, m) / inverse(m, m) * (m < count ? kLoyalty : 1); });
+        kept, {}, [&](Index m) { return usage(m, m) / inverse(m, m) * (m < count ? kHysteresis : 1); });
     const Index m = *least;
     const Vec share = inverse.col(m) / inverse(m, m);
     usage -= share * usage.row(m).eval();
@@ -88,43 +110,45 @@ void tune_kernel(Regression& regression, Memory& memory, std::int64_t turn) {
   KernelSearch search(regression, memory);
   if (gp.length_scale.learn) {
     const Mat all = Mat::Ones(gp.length_scale.value.rows(), gp.length_scale.value.cols());
-    search.step_lengths(all, 1.2);
+    search.step_lengths(all, kCommonLengthStep);
     const Index tried = all.size() == 1 ? 0 : std::min(all.size(), kMostLengthsTried);
     for (Index i = 0; i < tried; ++i) {
       Mat one = 0 * all;
       one((turn * tried + i) % all.size()) = 1;
-      search.step_lengths(one, 1.3);
+      search.step_lengths(one, kLengthStep);
     }
   }
-  if (gp.variance.learn) search.step_level(&Levels::kernel, 2, 1e-4 * noise, kMostSignal * noise);
-  if (gp.trend.learn) search.step_level(&Levels::trend, 4, 1e-2 * noise, 100 * kMostSignal * noise);
+  if (gp.variance.learn) search.step_level(&Levels::kernel, kKernelStep, kLeastSignal * noise, kMostSignal * noise);
+  if (gp.trend.learn)
+    search.step_level(&Levels::trend, kTrendStep, kTrendRoom * kLeastSignal * noise, kTrendRoom * kMostSignal * noise);
 }
 
 void move_inducing(Regression& regression, Memory& memory) {
   const Basis& old = regression.basis;
-  const Moves& moves = memory.recent;
-  const Vec need = old.at(moves.from).unexplained;
+  const Transitions& transitions = memory.recent;
+  const Vec need = old.at(transitions.from).unexplained;
   // Each stretch of time offers its neediest point, which spreads the offers out.
-  const Index stretches = std::min(moves.size(), std::clamp<Index>(old.inducing() / 4, 2, 32));
+  const Index stretches = std::min(transitions.size(), std::clamp<Index>(old.inducing() / 4, 2, kMostOffers));
   Mat points = old.gp().inducing.value;
   for (Index s = 0; s < stretches; ++s) {
-    const Index first = moves.size() * s / stretches;
+    const Index first = transitions.size() * s / stretches;
     Index at = 0;
-    const double most = need.segment(first, moves.size() * (s + 1) / stretches - first).maxCoeff(&at);
+    const double most = need.segment(first, transitions.size() * (s + 1) / stretches - first).maxCoeff(&at);
     const bool matters =
-        most * regression.levels.kernel > 0.01 * regression.levels.noise * regression.ratios.minCoeff();
-    if (matters && most > 20 * kernel_jitter(old.gp())) points = stacked(points, moves.from.row(first + at));
+        most * regression.levels.kernel > kLeastNeed * regression.levels.noise * regression.ratios.minCoeff();
+    if (matters && most > kClearOfJitter * kernel_jitter(old.gp()))
+      points = stacked(points, transitions.from.row(first + at));
   }
   if (points.rows() == old.inducing()) return;
 
   Regression wider = regression;
   wider.basis = old.with_inducing(points);
-  const Knowledge all =
-      through(memory.settled, old.weights_from(wider.basis)) + wider.learn(moves, wider.basis.at(moves.from));
+  const Statistics all =
+      through(memory.past, old.weights_from(wider.basis)) + wider.learn(transitions, wider.basis.at(transitions.from));
   const std::vector<Index> kept = most_useful(wider.basis, all[0].precision, old.inducing());
   if (kept.back() < old.inducing()) return;
   const Basis moved = old.with_inducing(points(kept, Eigen::all));
-  memory.settled = through(memory.settled, old.weights_from(moved));
+  memory.past = through(memory.past, old.weights_from(moved));
   regression.basis = moved;
 }
 

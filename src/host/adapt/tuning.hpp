@@ -1,8 +1,9 @@
-// Improves a GP's basis and priors by a bounded search on what it remembers. Each call carries the settled knowledge
-// into whatever basis it chooses.
+// Type-II maximum likelihood for a GP's hyperparameters, by coordinate search, and the choice of its inducing points,
+// by their scores as in Csató and Opper (2002). Each call costs a bounded number of factorisations, and carries the
+// past statistics into whatever basis it chooses.
 #pragma once
 
-#include "host/adapt/memory.hpp"
+#include "host/adapt/regression.hpp"
 
 namespace svmc::adapt {
 

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "host/analysis/posterior.hpp"
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

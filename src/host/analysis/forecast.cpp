@@ -4,8 +4,7 @@
 #include <utility>
 
 #include "host/analysis/posterior.hpp"
-#include "host/filter/backends.hpp"
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {
@@ -45,7 +44,8 @@ void describe(const Matrix& means, const Matrix& draws, std::size_t step, Band& 
 /// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
 class Paths {
  public:
-  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed) : model_(posterior.model), held_(count) {
+  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed, EngineFactory make_engine)
+      : model_(posterior.model), held_(count) {
     Image image;
     image.values = model_.values();
     math::Layout& blind = image.layout = model_.layout();
@@ -55,7 +55,7 @@ class Paths {
     blind.predictions = false;
     blind.channels = 0;
     blind.emission = {};
-    blind.stand_in = {};
+    blind.laplace = {};
     blind.learning = {};
     blind.proposal = {};
     blind.proposal.kind = math::ProposalKind::bootstrap;
@@ -132,7 +132,7 @@ void check_inputs(std::span<const double> inputs, int count) {
     refuse("inputs cannot be missing or infinite.");
 }
 
-Forecast forecast(Posterior posterior, const ForecastOptions& options) {
+Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine) {
   const math::Layout& layout = posterior.model.layout();
   check(posterior.model, options);
   const auto steps = static_cast<std::size_t>(options.steps);
@@ -145,7 +145,7 @@ Forecast forecast(Posterior posterior, const ForecastOptions& options) {
                   std::vector(kept, no_states),
                   std::vector(kept, no_rows)};
 
-  Paths sampler(posterior, paths, options.seed);
+  Paths sampler(posterior, paths, options.seed, make_engine);
   Matrix states = zeros(paths, layout.dim);
   Matrix means = zeros(paths, layout.channels);
   Matrix draws = means;

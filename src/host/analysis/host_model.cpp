@@ -3,8 +3,8 @@
 #include <limits>
 #include <random>
 
-#include "host/io/text.hpp"
 #include "math/learning.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

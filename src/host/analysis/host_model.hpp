@@ -4,9 +4,9 @@
 #include <span>
 #include <vector>
 
-#include "host/engine/scalar_lanes.hpp"
-#include "host/model/recent_rows.hpp"
-#include "host/model/row_encoder.hpp"
+#include "host/compile/recent_rows.hpp"
+#include "host/compile/row_encoder.hpp"
+#include "math/scalar_lanes.hpp"
 #include "math/tile.hpp"
 
 namespace svmc {

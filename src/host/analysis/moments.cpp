@@ -1,6 +1,6 @@
 #include "host/analysis/moments.hpp"
 
-#include "host/engine/scalar_lanes.hpp"
+#include "math/scalar_lanes.hpp"
 
 namespace svmc {
 

@@ -1,8 +1,8 @@
 // From particles to moments, and back.
 #pragma once
 
-#include "host/model/linalg.hpp"
 #include "math/layout.hpp"
+#include "support/linalg.hpp"
 #include "svmc/filter.hpp"
 
 namespace svmc {

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "host/analysis/host_model.hpp"
+#include "host/engine/engine.hpp"
 #include "svmc/analysis.hpp"
 
 namespace svmc {
@@ -26,7 +27,7 @@ void check_inputs(std::span<const double> inputs, int count);
 /// particle, and that mean is linear in the GP means, so their average gives it.
 std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs);
 
-Forecast forecast(Posterior posterior, const ForecastOptions& options);
+Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine);
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 
 std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs);

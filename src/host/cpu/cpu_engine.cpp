@@ -3,13 +3,12 @@
 #include "host/cpu/cpu_engine.hpp"
 
 #include <bit>
-#include <cstdlib>
 #include <numeric>
 
 #include "host/cpu/kernels.hpp"
-#include "host/cpu/threads.hpp"
 #include "host/engine/arena_engine.hpp"
-#include "host/io/text.hpp"
+#include "host/simd/instruction_set.hpp"
+#include "host/simd/threads.hpp"
 
 namespace svmc {
 namespace {
@@ -21,18 +20,6 @@ using cpu::Kernels;
 constexpr double kChunkCost = 1e6;     // some tens of microseconds
 constexpr double kThreadedCost = 3e6;  // below this, waking threads costs more than they save
 constexpr int kMostSumSlices = 256;
-
-std::vector<const Kernels*> usable_kernels() {
-  std::vector<const Kernels*> usable{&cpu::baseline_kernels};
-#ifdef SVMC_HAS_AVX
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return usable;
-  usable.push_back(&cpu::avx2_kernels);
-  if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) {
-    usable.push_back(&cpu::avx512_kernels);
-  }
-#endif
-  return usable;
-}
 
 struct Plan {
   std::uint32_t chunk;
@@ -166,28 +153,8 @@ class CpuEngine final : public HostEngine<float> {
 
 }  // namespace
 
-std::vector<std::string> simd_levels() {
-  std::vector<std::string> names;
-  for (const Kernels* kernels : usable_kernels()) names.emplace_back(kernels->name);
-  return names;
-}
-
-std::string chosen_simd_level() {
-  const char* const asked = std::getenv("SVMC_SIMD");  // NOLINT(concurrency-mt-unsafe): the library never sets one
-  return asked != nullptr && *asked != 0 ? asked : simd_levels().back();
-}
-
-int available_threads() { return omp_get_max_threads(); }
-
-const Kernels& kernels_named(const std::string& simd_level) {
-  for (const Kernels* kernels : usable_kernels()) {
-    if (kernels->name == simd_level) return *kernels;
-  }
-  refuse("SVMC_SIMD is ", quote(simd_level), ", but this processor offers ", join(simd_levels(), ", "), ".");
-}
-
-std::unique_ptr<Engine> make_cpu_engine(const Image& image, int threads, const std::string& simd_level) {
-  const Kernels& kernels = kernels_named(simd_level);
+std::unique_ptr<Engine> make_cpu_engine(const Image& image, int threads) {
+  const auto& kernels = simd::chosen_table<Kernels>();
   return std::make_unique<CpuEngine>(image, kernels,
                                      Plan(image.layout, kernels.width, threads > 0 ? threads : available_threads()));
 }

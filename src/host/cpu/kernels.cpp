@@ -1,8 +1,9 @@
-// Compiled once for each instruction set, with SVMC_KERNELS naming the table and SVMC_SIMD the set.
+// Compiled once for each instruction set, which SVMC_SET names.
 // Each kernel is flattened, so no function is left for the linker to share between the sets.
 #include "host/cpu/kernels.hpp"
 
-#include "host/cpu/simd_lanes.hpp"
+#include "host/simd/instruction_set.hpp"
+#include "host/simd/lanes.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
 #include "math/step.hpp"
@@ -12,6 +13,7 @@
 namespace svmc::cpu {
 namespace {
 
+using namespace simd;
 using L = SimdLanes;
 using math::Summary;
 
@@ -190,8 +192,13 @@ SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
 
 }  // namespace
 
-const Kernels SVMC_KERNELS = {SVMC_SIMD, kWidth,    open_row,           learn_proposal, expect_observation,
-                              advance,   close_row, accumulate_weights, score_model,    learn_model,
-                              probe,     rebase,    &SVMC_PROGRAMS};
-
 }  // namespace svmc::cpu
+
+template <>
+const svmc::cpu::Kernels& svmc::simd::table<svmc::cpu::Kernels, svmc::simd::InstructionSet::SVMC_SET>() {
+  using namespace cpu;
+  static constexpr Kernels kernels{kWidth,    open_row,           learn_proposal, expect_observation, advance,
+                                   close_row, accumulate_weights, score_model,    learn_model,        probe,
+                                   rebase};
+  return kernels;
+}

@@ -1,7 +1,6 @@
 // The CPU engine's inner loops. kernels.cpp is compiled once for each instruction set, and exports only this table.
 #pragma once
 
-#include "host/variational/plan.hpp"
 #include "math/state.hpp"
 
 namespace svmc::cpu {
@@ -39,7 +38,6 @@ struct Scratch {
 };
 
 struct Kernels {
-  const char* name;
   int width;
   void (*open_row)(const Job&);
   void (*learn_proposal)(const Job&);
@@ -52,15 +50,6 @@ struct Kernels {
   void (*learn_model)(const Job&, int sum_slices);
   void (*probe)(const Job&, Chunk, float* sums);
   void (*rebase)(const Job&, Chunk);
-  const variational::Programs<float>* variational;
 };
-
-extern const variational::Programs<float> baseline_programs;
-extern const variational::Programs<float> avx2_programs;
-extern const variational::Programs<float> avx512_programs;
-
-extern const Kernels baseline_kernels;
-extern const Kernels avx2_kernels;
-extern const Kernels avx512_kernels;
 
 }  // namespace svmc::cpu

@@ -6,7 +6,7 @@
 #include <fstream>
 #include <new>
 
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 

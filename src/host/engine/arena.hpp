@@ -11,9 +11,9 @@
 #endif
 
 #include "host/engine/engine.hpp"
+#include "math/laplace.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
-#include "math/stand_in.hpp"
 
 namespace svmc {
 
@@ -100,7 +100,7 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.exchange = carver.take<S>(std::max(math::Probe::question_size(model), math::Rebase(model).size));
   state.picks = carver.take<std::uint32_t>(samples);
   state.team_work = carver.take<S>(samples * 2 * model.work.size);
-  state.fit = carver.take<S>(model.stand_in.used ? math::fit_size(model) : 0);
+  state.fit = carver.take<S>(model.laplace.used ? math::fit_size(model) : 0);
   return state;
 }
 

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "host/engine/arena.hpp"
-#include "host/engine/scalar_lanes.hpp"
 #include "host/engine/stages.hpp"
+#include "math/scalar_lanes.hpp"
 
 namespace svmc {
 

@@ -9,20 +9,11 @@
 #include <string>
 #include <vector>
 
+#include "host/compile/image.hpp"
 #include "math/state.hpp"
 #include "svmc/filter.hpp"
 
 namespace svmc {
-
-/// The contents of an engine's arrays at the start, in inner units.
-struct Image {
-  math::Layout layout;
-  std::vector<double> values;
-  std::vector<double> rates;     ///< one for each parameter; the parameters are the first values
-  std::vector<double> floors;    ///< likewise
-  std::vector<double> record;    ///< what every particle starts as
-  std::vector<double> encoding;  ///< see math::Encoding
-};
 
 /// All that an engine has changed since it started, with the records particle after particle.
 struct Snapshot {
@@ -88,6 +79,9 @@ class Engine {
   /// Answers a math::Probe.
   virtual std::vector<double> probe(const std::vector<double>& question) = 0;
 };
+
+/// How a method gets an engine without knowing which there are.
+using EngineFactory = std::unique_ptr<Engine> (*)(const Image& image, const Options& options);
 
 /// A rough count of the arithmetic in moving one particle, for deciding what is worth a thread or a device.
 double particle_cost(const math::Layout& model);

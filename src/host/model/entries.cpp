@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/io/csv_reader.hpp"
-#include "host/io/text.hpp"
+#include "host/files/csv_reader.hpp"
 #include "math/layout.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

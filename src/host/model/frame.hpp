@@ -2,7 +2,7 @@
 // Inside, everything is near zero and of size one, so float32 and one learning rate serve data in any units.
 #pragma once
 
-#include "host/model/linalg.hpp"
+#include "support/linalg.hpp"
 
 namespace svmc {
 

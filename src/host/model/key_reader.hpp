@@ -4,8 +4,8 @@
 #include <cmath>
 #include <set>
 
-#include "host/io/text.hpp"
 #include "host/model/spec.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 

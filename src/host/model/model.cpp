@@ -1,8 +1,8 @@
 #include "svmc/model.hpp"
 
-#include "host/io/line_reader.hpp"
-#include "host/io/text.hpp"
+#include "host/files/line_reader.hpp"
 #include "host/model/entries.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 

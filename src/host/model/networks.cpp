@@ -1,7 +1,7 @@
 #include "host/model/networks.hpp"
 
-#include "host/engine/scalar_lanes.hpp"
 #include "math/map.hpp"
+#include "math/scalar_lanes.hpp"
 
 namespace svmc {
 

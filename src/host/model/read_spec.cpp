@@ -1,8 +1,8 @@
 // Entries into a Spec: each key's range, and whether it belongs to the kinds that were chosen.
 #include <algorithm>
 
-#include "host/io/text.hpp"
 #include "host/model/key_reader.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

@@ -1,8 +1,8 @@
 // Shapes and signs, checked once, when the sizes of the data are known.
 #include <utility>
 
-#include "host/io/text.hpp"
 #include "host/model/spec.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {
@@ -105,8 +105,8 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   const Size inputs{spec.arguments() - states.count, concat("the data have ", count_of(spec.inputs, "input"), lagged),
                     choose};
   const Size both{spec.arguments(), concat(dim.reason, " and ", inputs.reason)};
-  if (both.count > kMaxDim + kMaxInputs)
-    refuse("the dynamics would have ", both.count, " arguments; the limit is ", kMaxDim + kMaxInputs,
+  if (both.count > kMaxDim + math::kMaxInputs)
+    refuse("the dynamics would have ", both.count, " arguments; the limit is ", kMaxDim + math::kMaxInputs,
            ". Use fewer state.lags.");
   const bool radial = dynamics.kind == DynamicsKind::rbf;
   if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn || radial)) {
@@ -166,7 +166,7 @@ void fit_to_data(Spec& spec, int channels, int inputs) {
   if (channels < 1 || channels > kMaxChannels)
     refuse("the data have ", count_of(channels, "channel"), "; a filter takes from 1 to ", kMaxChannels, ".",
            channels > 1 ? " Are they transposed?" : "");
-  if (inputs > kMaxInputs) refuse("the data have ", inputs, " inputs; the limit is ", kMaxInputs, ".");
+  if (inputs > math::kMaxInputs) refuse("the data have ", inputs, " inputs; the limit is ", math::kMaxInputs, ".");
   spec.channels = channels;
   spec.inputs = inputs;
   const Size dim{spec.dim, concat("state.dim is ", spec.dim)};

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "host/io/text.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 

@@ -7,16 +7,15 @@
 #include <string>
 #include <vector>
 
+#include "host/formula/graph.hpp"
 #include "host/model/entries.hpp"
-#include "host/model/formulas.hpp"
-#include "host/model/linalg.hpp"
 #include "math/layout.hpp"
+#include "support/linalg.hpp"
 
 namespace svmc {
 
 constexpr int kMaxDim = 256;
 constexpr int kMaxLags = 64;
-constexpr int kMaxInputs = 1024;
 constexpr int kMaxChannels = 65536;
 constexpr int kMaxCorrelatedChannels = 1024;
 constexpr int kMaxInducing = 1024;
@@ -24,8 +23,8 @@ constexpr int kMaxHidden = 16384;
 constexpr std::int64_t kMaxWeights = 1 << 26;  // in a layer
 constexpr std::int64_t kMaxParticles = 2'000'000'000;
 
-/// See adapt/reviewer.hpp. Each particle carries so many of its past states.
-constexpr int kRowsAReview = 32;
+/// See adapt/online_em.hpp. Each particle carries so many of its past states.
+constexpr int kEmBlock = 32;
 
 /// One numeric key.
 struct Param {
@@ -96,7 +95,7 @@ struct GpSpec {
   Param diffusion;
   int diffusion_every = 1;
 
-  /// Whether the host reviews it as the rows come; otherwise it is the paper's.
+  /// Whether online EM tunes it as the rows come; otherwise it is the paper's.
   bool adapts() const {
     return inducing.learn || variance.learn || length_scale.learn || trend.learn || diffusion.learn;
   }

@@ -2,8 +2,8 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "host/io/text.hpp"
 #include "host/model/entries.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <set>
 
-#include "host/io/text.hpp"
 #include "host/model/entries.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {

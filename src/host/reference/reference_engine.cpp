@@ -1,7 +1,7 @@
 #include "host/reference/reference_engine.hpp"
 
 #include "host/engine/arena_engine.hpp"
-#include "host/engine/scalar_lanes.hpp"
+#include "math/scalar_lanes.hpp"
 #include "math/step.hpp"
 
 namespace svmc {

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
-#include "host/io/text.hpp"
 #include "host/model/networks.hpp"
 #include "host/variational/typical_row.hpp"
+#include "support/text.hpp"
 
 namespace svmc::variational {
 namespace {
@@ -18,7 +18,7 @@ class Assembler {
   Assembler(const Spec& spec, const Frames& frames, const Options& options)
       : spec_(spec), result_{compile(spec, frames, {options.seed}), {}, {}}, dim_(spec.dim) {
     model_ = program_.layout;
-    model_.emission.quadratic = false;  // that shortcut needs the stand-in
+    model_.emission.quadratic = false;  // that shortcut needs the Laplace approximation
     for (int* gaussian : {&plan_.transition, &plan_.leading, &plan_.reading, &plan_.proposal})
       *gaussian = work(4 * dim_);
   }

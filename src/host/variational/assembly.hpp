@@ -1,7 +1,7 @@
 // A compiled model, with a variational method's networks and scratch laid out after its own.
 #pragma once
 
-#include "host/model/program.hpp"
+#include "host/compile/program.hpp"
 #include "host/variational/plan.hpp"
 #include "host/variational/settings.hpp"
 

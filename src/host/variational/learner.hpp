@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "host/model/row_encoder.hpp"
+#include "host/compile/row_encoder.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/sweeper.hpp"
 #include "svmc/offline.hpp"

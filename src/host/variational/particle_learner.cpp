@@ -2,10 +2,10 @@
 #include <cmath>
 
 #include "host/analysis/moments.hpp"
-#include "host/filter/watch.hpp"
-#include "host/io/text.hpp"
+#include "host/method/diagnostics.hpp"
 #include "host/variational/assembly.hpp"
 #include "host/variational/learner.hpp"
+#include "support/text.hpp"
 
 namespace svmc::variational {
 namespace {
@@ -42,7 +42,7 @@ class ParticleLearner final : public Learner {
     state.first_moments = first_moments_.data();
     state.second_moments = second_moments_.data();
     state.sums = gradient_.data();
-    reference_programs.climb(assembly_.plan, state);
+    reference_programs.ascend(assembly_.plan, state);
     return totals;
   }
 

@@ -115,7 +115,7 @@ struct Programs {
   /// Adds to the gradient in the state's sums.
   Terms (*recognise)(const Plan&, const math::State<S>&, const Arrival<S>&);
   /// Steps the parameters along that gradient, and clears it.
-  void (*climb)(const Plan&, const math::State<S>&);
+  void (*ascend)(const Plan&, const math::State<S>&);
 };
 
 extern const Programs<double> reference_programs;

@@ -34,7 +34,7 @@ SVMC_PART Terms recognise(const Plan& plan, const math::State<S>& state, const A
 }
 
 template <class Team, class S>
-SVMC_PART void climb(const Plan& plan, const math::State<S>& state) {
+SVMC_PART void ascend(const Plan& plan, const math::State<S>& state) {
   math::adam_step<false>(Team{}, state, plan.model.learning.proposal, state.status->proposal_clock);
   math::adam_step<true>(Team{}, state, plan.model.learning.model, state.status->model_clock);
   if (plan.loading_units != 0) normalise_loadings(plan, state.values);
@@ -42,7 +42,7 @@ SVMC_PART void climb(const Plan& plan, const math::State<S>& state) {
 
 template <class Team, class S = Scalar<typename Team::Lanes>>
 constexpr Programs<S> programs_of() {
-  return {Team::Lanes::width, sweep<Team, S>, recognise<Team, S>, climb<Team, S>};
+  return {Team::Lanes::width, sweep<Team, S>, recognise<Team, S>, ascend<Team, S>};
 }
 
 }  // namespace svmc::variational

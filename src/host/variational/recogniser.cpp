@@ -2,9 +2,9 @@
 
 #include <cmath>
 
-#include "host/cpu/cpu_engine.hpp"
-#include "host/cpu/threads.hpp"
 #include "host/engine/arena.hpp"
+#include "host/simd/instruction_set.hpp"
+#include "host/simd/threads.hpp"
 
 namespace svmc::variational {
 namespace {
@@ -40,9 +40,9 @@ class RecogniserIn final : public Recogniser {
     return terms;
   }
 
-  void climb() override {
+  void ascend() override {
     [[maybe_unused]] const FlushDenormals flush;
-    programs_.climb(plan_, state_);
+    programs_.ascend(plan_, state_);
   }
 
   void forget() override { std::fill_n(state_.sums, plan_.model.values, 0); }
@@ -104,7 +104,7 @@ class RecogniserIn final : public Recogniser {
 
 std::unique_ptr<Recogniser> make_recogniser(const Plan& plan, const Image& image, Backend backend) {
   if (backend == Backend::reference) return std::make_unique<RecogniserIn<double>>(reference_programs, plan, image);
-  return std::make_unique<RecogniserIn<float>>(*kernels_named(chosen_simd_level()).variational, plan, image);
+  return std::make_unique<RecogniserIn<float>>(simd::chosen_table<Programs<float>>(), plan, image);
 }
 
 }  // namespace svmc::variational

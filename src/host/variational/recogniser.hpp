@@ -15,7 +15,7 @@ class Recogniser {
                           std::span<double> belief, std::span<double> predictions) = 0;
 
   /// Takes a step along the gradient, or drops it.
-  virtual void climb() = 0;
+  virtual void ascend() = 0;
   virtual void forget() = 0;
 
   /// Sets the rates to a share of the image's.

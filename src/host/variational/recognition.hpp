@@ -34,7 +34,7 @@ struct Recognition {
     for (int i = 0; i < tiles && arrival.predictions != nullptr; ++i) predict(i);
     bool seen = false;
     for (int c = 0; c < model.channels; ++c) seen = seen || !math::is_missing(state.values[model.row.observation + c]);
-    if (!seen) return coast(tiles);
+    if (!seen) return predict_only(tiles);
 
     recognise();
     Terms terms;
@@ -66,7 +66,7 @@ struct Recognition {
   }
 
   /// A row with no value is not shown to the network: the posterior is the prediction's mean and variance.
-  SVMC_INLINE Terms coast(int tiles) const {
+  SVMC_INLINE Terms predict_only(int tiles) const {
     S* const mean = arrival.next_belief;
     S* const variance = mean + dim;
     transition(tile, plan, last, next);
@@ -124,11 +124,11 @@ struct Recognition {
     transition(tile, plan, before, moved);
     T expected = gaussians.log_density(moved, next);
     for (int j = 0; j < dim; ++j) {
-      const T doubt = T(0.5F) * exp(next[dim + j] - moved[dim + j]);
-      expected -= doubt;
+      const T variance_term = T(0.5F) * exp(next[dim + j] - moved[dim + j]);
+      expected -= variance_term;
       by_moved[j] = T(0);
-      by_moved[dim + j] = weight * doubt;
-      by_next[dim + j] -= weight * doubt;
+      by_moved[dim + j] = weight * variance_term;
+      by_next[dim + j] -= weight * variance_term;
     }
     terms.dynamics += sum_of_lanes<L>(mean_weight(i) * expected);
     if (arrival.share == 0) return;

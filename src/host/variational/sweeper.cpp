@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/cpu/cpu_engine.hpp"
-#include "host/cpu/threads.hpp"
 #include "host/engine/arena.hpp"
+#include "host/simd/instruction_set.hpp"
+#include "host/simd/threads.hpp"
 
 namespace svmc::variational {
 namespace {
@@ -116,8 +116,7 @@ std::unique_ptr<Sweeper> make_sweeper(const Plan& plan, const EncodedRows& rows,
   if (options.backend == Backend::reference)
     return std::make_unique<SweeperIn<double>>(reference_programs, plan, rows, longest, 1);
   const int threads = std::min(at_once, options.threads > 0 ? options.threads : available_threads());
-  return std::make_unique<SweeperIn<float>>(*kernels_named(chosen_simd_level()).variational, plan, rows, longest,
-                                            threads);
+  return std::make_unique<SweeperIn<float>>(simd::chosen_table<Programs<float>>(), plan, rows, longest, threads);
 }
 
 }  // namespace svmc::variational

@@ -2,10 +2,10 @@
 #include <cmath>
 #include <numbers>
 
-#include "host/engine/scalar_lanes.hpp"
-#include "host/io/text.hpp"
-#include "host/offline/checkpoints.hpp"
+#include "host/method/checkpoints.hpp"
 #include "host/variational/learner.hpp"
+#include "math/scalar_lanes.hpp"
+#include "support/text.hpp"
 
 namespace svmc::variational {
 namespace {

@@ -1,6 +1,6 @@
 #include "host/variational/typical_row.hpp"
 
-#include "host/model/start.hpp"
+#include "host/start/start.hpp"
 
 namespace svmc::variational {
 

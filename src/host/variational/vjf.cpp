@@ -1,20 +1,21 @@
 // Variational joint filtering, on one stream or on several sequences in step.
+#include "host/variational/vjf.hpp"
+
 #include <array>
 #include <cmath>
 
 #include "host/analysis/moments.hpp"
-#include "host/filter/backends.hpp"
-#include "host/filter/estimator.hpp"
-#include "host/io/text.hpp"
 #include "host/variational/assembly.hpp"
 #include "host/variational/learner.hpp"
 #include "host/variational/recogniser.hpp"
+#include "support/backend_names.hpp"
+#include "support/text.hpp"
 
 namespace svmc::variational {
 namespace {
 
-constexpr std::size_t kRehearsedSteps = 20'000;
-constexpr std::size_t kMostJointRehearsals = 20;
+constexpr std::size_t kWarmUpSteps = 20'000;
+constexpr std::size_t kMostVjfWarmUpPasses = 20;
 constexpr int kMostRowsLost = 10;
 
 /// The step in the user's units.
@@ -62,9 +63,9 @@ class JointFilter final : public Estimator {
         predictions_(options.predictions ? spec.channels : 0) {}
 
   /// A network that knows nothing would waste the start of the stream.
-  void rehearse(std::span<const RowView> rows) override {
+  void warm_up(std::span<const RowView> rows) override {
     if (!options_.learn || rows.size() < 2) return;
-    for (std::size_t pass = 0; pass < kMostJointRehearsals && pass * rows.size() < kRehearsedSteps; ++pass) {
+    for (std::size_t pass = 0; pass < kMostVjfWarmUpPasses && pass * rows.size() < kWarmUpSteps; ++pass) {
       for (std::size_t t = 0; t < rows.size(); ++t) take(rows[t], static_cast<std::int64_t>(t));
     }
   }
@@ -76,7 +77,7 @@ class JointFilter final : public Estimator {
       if (!std::isfinite(bound))
         throw NoFitError(
             "this row has no density under the model. Check its values, and that the dynamics are stable.");
-      watch();
+      check_stuck();
       Estimate& estimate = results.add(bound, spec_.dim, predictions_.size());
       estimate.ess = 1;
       estimate.terms.assign(step_.terms.begin(), step_.terms.end());
@@ -127,7 +128,7 @@ class JointFilter final : public Estimator {
   }
 
  private:
-  void watch() {
+  void check_stuck() {
     const bool lost = as_vector(belief_).head(spec_.dim).cwiseAbs().maxCoeff() >= kFurthestState;
     rows_lost_ = lost ? rows_lost_ + 1 : 0;
     if (rows_lost_ < kMostRowsLost || !warnings_.empty()) return;
@@ -144,7 +145,7 @@ class JointFilter final : public Estimator {
       step_.recogniser->forget();
       return bound;
     }
-    if (options_.learn && step_.seen) step_.recogniser->climb();
+    if (options_.learn && step_.seen) step_.recogniser->ascend();
     belief_.swap(tried_);
     ++drawn_;
     return bound;
@@ -189,7 +190,7 @@ class JointLearner final : public Learner {
             step_.take(row, static_cast<std::int64_t>(at), pass * problem_.rows.size() + at, share, beliefs[p]);
         if (!std::isfinite(bounds[p])) step_.recogniser->forget();
       }
-      if (share > 0) step_.recogniser->climb();
+      if (share > 0) step_.recogniser->ascend();
     }
     return bounds;
   }
@@ -204,10 +205,9 @@ std::unique_ptr<Learner> make_vjf_learner(const Problem& problem, const Options&
   return std::make_unique<JointLearner>(problem, options);
 }
 
-}  // namespace svmc::variational
-
-std::unique_ptr<svmc::Estimator> svmc::make_joint_filter(const Spec& spec, const Frames& frames,
-                                                         const Options& options) {
-  variational::check_method(spec, "vjf", options);
-  return std::make_unique<variational::JointFilter>(spec, frames, options);
+std::unique_ptr<Estimator> make_vjf_filter(const Spec& spec, const Frames& frames, const Options& options) {
+  check_method(spec, "vjf", options);
+  return std::make_unique<JointFilter>(spec, frames, options);
 }
+
+}  // namespace svmc::variational

@@ -1,0 +1,71 @@
+// Data files as rows for a filter: text, .npy, .npz, MATLAB's .mat, and lists of spikes. See docs/command.md.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "svmc/filter.hpp"
+
+namespace svmc {
+
+/// The command's options of the same names. Columns are chosen by a comma-separated list of names, globs, and numbers
+/// and ranges from 1.
+struct ReadOptions {
+  std::string observe = {};  ///< by default every column that has no other part, except an unnamed index
+  std::string inputs = {};
+  std::string trial = {};
+  std::string rows = {};  ///< "FIRST:LAST", from 1, inclusive
+  bool transpose = false;
+  std::optional<double> bin = {};  ///< the file lists spikes by time and unit: count them in bins of so many seconds
+  /// In place of `observe`: the columns of exactly these names, in any letter case. If the list or the file has no
+  /// names, every column is taken.
+  std::optional<std::vector<std::string>> named = {};
+  std::function<void(const std::string& text)> warn = {};  ///< takes each sign that the file may be misread
+  std::function<void(const std::string& text)> note = {};  ///< takes each choice that was made for the caller
+};
+
+/// Consecutive rows of one trial.
+struct Batch {
+  Recording recording = {};
+  std::vector<long long> lines = {};  ///< each row's line in a text file, or its number in an array
+  bool starts_trial = false;
+};
+
+/// Reads a file a few rows at a time, so that a live stream is never kept waiting.
+class SVMC_API TableReader {
+ public:
+  /// `path` is FILE, FILE:VARIABLE, FILE:ONE,ANOTHER, or "-" for standard input. The format is told by the contents.
+  explicit TableReader(const std::string& path, const ReadOptions& options = {});
+  TableReader(TableReader&& other) noexcept;
+  TableReader& operator=(TableReader&& other) noexcept;
+  ~TableReader();
+
+  /// Up to `most` rows: as many as have arrived, and at least one. False at the end.
+  /// A bad row ends the batch before it, and is thrown by the next call, so no good row is lost.
+  bool read(Batch& batch, std::size_t most);
+
+  /// The rest of the file, a Recording for each trial.
+  std::vector<Recording> read_trials();
+
+  /// The file, as messages name it.
+  const std::string& name() const;
+
+  /// One for each column that was chosen; an empty one where the file gives none.
+  std::vector<std::string> channel_names() const;
+  std::vector<std::string> input_names() const;
+
+  /// The label of the last trial read. Set it before reading, to go on inside the trial where an earlier run stopped.
+  std::optional<std::string>& trial();
+
+  /// The share that has been read; negative for a stream, whose end is unknown.
+  double progress() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace svmc

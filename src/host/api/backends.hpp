@@ -1,0 +1,14 @@
+// The choice of engine. Nothing else knows which there are.
+#pragma once
+
+#include "host/engine/engine.hpp"
+#include "svmc/filter.hpp"
+
+namespace svmc {
+
+/// Throws DeviceError if the options ask for a back end that cannot run here.
+void require_backend(const Options& options);
+
+std::unique_ptr<Engine> make_engine(const Image& image, const Options& options);
+
+}  // namespace svmc

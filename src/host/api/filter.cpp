@@ -1,0 +1,285 @@
+// The public Filter: checks rows, holds the warm-up, and hands the rest to an Estimator.
+#include <chrono>
+#include <cmath>
+#include <exception>
+#include <utility>
+
+#include "cuda/cuda_engine.hpp"
+#include "host/api/backends.hpp"
+#include "host/api/filter_access.hpp"
+#include "host/api/filter_impl.hpp"
+#include "host/api/preparation.hpp"
+#include "host/kalman/kalman.hpp"
+#include "host/particle/particle_filter.hpp"
+#include "host/variational/settings.hpp"
+#include "host/variational/vjf.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+
+Filter::Impl::Impl(const Model& model, const Options& given)
+    : options(given),
+      spec(spec_with_options(model, given)),
+      warmup(spec.rows_to_hold()),
+      low(spec.dim, HUGE_VAL),
+      high(spec.dim, -HUGE_VAL) {
+  if (is_gaussian(spec.method)) warnings = check_gaussian_method(spec, options);
+  if (spec.method == Method::vjf) variational::check_method(spec, "vjf", options);
+  require_backend(options);
+  waiting.mean.resize(spec.dim);
+  waiting.sd.resize(spec.dim);
+}
+
+template <class Run>
+void Filter::Impl::filter(Run run) {
+  const std::int64_t before = results.steps();
+  const bool restarting = std::exchange(restart, false);
+  try {
+    run(restarting);
+  } catch (const NoFitError&) {
+    restart = restarting && results.steps() == before;
+    throw;
+  }
+}
+
+template <class Call>
+std::span<const Estimate> Filter::Impl::timed(Call call) {
+  const auto start = std::chrono::steady_clock::now();
+  const auto finish = [&] {
+    for (const Estimate& estimate : results.view()) {
+      for (int i = 0; i < spec.dim; ++i) {
+        low[i] = std::min(low[i], estimate.mean[i] - estimate.sd[i]);
+        high[i] = std::max(high[i], estimate.mean[i] + estimate.sd[i]);
+      }
+    }
+    seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  };
+  check_intact();
+  results.clear();
+  try {
+    call();
+  } catch (const InputError&) {
+    finish();
+    throw;
+  } catch (...) {
+    broken = estimator != nullptr;
+    throw;
+  }
+  finish();
+  return results.view();
+}
+
+void Filter::Impl::feed(std::span<RowView> rows) {
+  if (rows.empty()) return;
+  if (spec.channels == 0)
+    meet_data(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+  std::exception_ptr refusal;
+  std::size_t good = 0;
+  try {
+    for (; good < rows.size(); ++good) check_row(spec, rows[good]);
+  } catch (const RowError&) {
+    refusal = std::current_exception();
+  }
+  rows = rows.first(good);
+  for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
+    rows[0].restart = std::exchange(restart, false);
+    queue.push(rows[0]);
+    if (queue.size() >= warmup) start();
+  }
+  if (estimator) drain();
+  if (!rows.empty()) {
+    filter([&](bool restarting) {
+      rows[0].restart = restarting;
+      estimate(rows);
+    });
+  }
+  if (refusal) std::rethrow_exception(refusal);
+}
+
+void Filter::Impl::feed(const Recording& recording) {
+  check_recording(recording);
+  views.clear();
+  for (std::size_t t = 0; t < recording.observations.rows; ++t)
+    views.push_back({recording.observations.row(t), recording.inputs.row(t)});
+  feed(views);
+}
+
+void Filter::Impl::feed(DeviceRecording rows) {
+  if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
+  if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
+    refuse("a pointer to rows on the device is null.");
+  const auto fits = [&] {
+    return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
+  };
+  while (rows.rows > 0 &&
+         !(estimator && estimator->takes_device_rows() && observer.expired() && queue.size() == 0 && fits())) {
+    const std::size_t count =
+        estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
+    const auto take = [&](const float*& from, std::size_t columns) {
+      return Matrix{count, columns,
+                    copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
+                                     options.stream)};
+    };
+    feed(Recording{take(rows.observations, rows.channels), take(rows.inputs, rows.input_count)});
+    rows.rows -= count;
+  }
+  if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
+}
+
+void Filter::Impl::meet_data(int channels, int inputs) {
+  Spec fitted = spec;
+  fit_to_data(fitted, channels, inputs);
+  spec = std::move(fitted);
+  warmup = spec.rows_to_hold();
+}
+
+std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Spec& complete, const Frames& units) const {
+  if (spec.method == Method::vjf) return variational::make_vjf_filter(complete, units, options);
+  return is_gaussian(spec.method) ? make_gaussian_filter(complete, units, options)
+                                  : make_particle_filter(complete, units, options, make_engine);
+}
+
+void Filter::Impl::estimate(std::span<const RowView> rows) {
+  const std::shared_ptr<GenealogyObserver> observing = observer.lock();
+  if (!observing) return estimator->run(rows, results);
+  for (const RowView& row : rows) {
+    std::vector<std::uint32_t> ancestors = estimator->ancestors();
+    estimator->run(std::span(&row, 1), results);
+    observing->see({results.view().back(), row.restart, std::move(ancestors), estimator->particles()});
+  }
+}
+
+void Filter::Impl::start() {
+  std::pair chosen = complete(spec, queue.views(), method_name(spec), options);
+  std::unique_ptr<Estimator> made = make_estimator(chosen.first, chosen.second);
+  made->warm_up(queue.views());
+  estimator = std::move(made);
+  std::tie(spec, frames) = std::move(chosen);
+}
+
+/// A refused row is dropped. If it was to start a trial, the next row does.
+void Filter::Impl::drain() {
+  if (queue.size() == 0) return;
+  const std::vector<RowView> rows = queue.views();
+  const std::int64_t before = results.steps();
+  try {
+    estimate(rows);
+  } catch (const NoFitError&) {
+    const std::int64_t done = results.steps() - before;
+    queue.pop(done + 1);
+    if (rows[done].restart && queue.size() > 0) queue.restart();
+    restart = restart || (rows[done].restart && queue.size() == 0);
+    throw;
+  }
+  queue.pop(queue.size());
+}
+
+void Filter::Impl::check_intact() const {
+  if (broken)
+    throw std::runtime_error(
+        "the filter failed in the middle of a step, and cannot go on. Resume it from its last save.");
+}
+
+const Estimator& Filter::Impl::started() const {
+  check_intact();
+  if (!estimator || low[0] > high[0]) {
+    refuse("the filter has not started: ",
+           queue.size() > 0 ? "its rows are held for the warm-up. Give it more, or flush it." : "it has had no rows.");
+  }
+  return *estimator;
+}
+
+Posterior Filter::Impl::posterior() const {
+  Posterior copy = started().posterior();
+  copy.time = results.steps();
+  copy.low = as_vector(low);
+  copy.high = as_vector(high);
+  return copy;
+}
+
+void FilterAccess::observe(Filter& filter, const std::shared_ptr<GenealogyObserver>& observer) {
+  Filter::Impl& impl = *filter.impl_;
+  if (impl.spec.method > Method::bootstrap)
+    refuse("the ", method_name(impl.spec), " method has no particles to smooth. Filter with svmc, or smooth with rts.");
+  if (!impl.observer.expired()) refuse("the filter already has a smoother.");
+  impl.observer = observer;
+}
+
+Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->posterior(); }
+
+Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {}
+Filter::Filter(Filter&& other) noexcept = default;
+Filter& Filter::operator=(Filter&& other) noexcept = default;
+Filter::~Filter() = default;
+
+const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
+  RowView row{observation, inputs};
+  const std::span<const Estimate> produced = impl_->timed([&] { impl_->feed(std::span(&row, 1)); });
+  return produced.empty() ? impl_->waiting : produced.back();
+}
+
+std::span<const Estimate> Filter::run(const Recording& recording) {
+  return impl_->timed([&] { impl_->feed(recording); });
+}
+
+std::span<const Estimate> Filter::run_on_device(const DeviceRecording& recording) {
+  return impl_->timed([&] { impl_->feed(recording); });
+}
+
+std::span<const Estimate> Filter::flush() {
+  return impl_->timed([&] {
+    if (!impl_->estimator && impl_->queue.size() > 0) impl_->start();
+    impl_->drain();
+  });
+}
+
+std::span<const Estimate> Filter::estimates() const { return impl_->results.view(); }
+
+void Filter::start_trial() { impl_->restart = true; }
+
+Particles Filter::particles() const { return impl_->started().particles(); }
+
+DeviceParticles Filter::device_particles() const {
+  const std::optional<DeviceParticles> view = impl_->started().device_particles();
+  if (!view)
+    refuse("the particles are not on a device: the filter runs on the ", impl_->started().backend(), " back end.");
+  return *view;
+}
+
+Forecast Filter::forecast(const ForecastOptions& options) const {
+  return svmc::forecast(impl_->posterior(), options, make_engine);
+}
+
+Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
+  return svmc::field(impl_->posterior(), points, inputs);
+}
+
+std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
+  return svmc::fixed_points(impl_->posterior(), inputs);
+}
+
+std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
+
+Model Filter::model() const {
+  return ModelAccess::make(write_spec(impl_->estimator ? impl_->estimator->learned() : impl_->spec));
+}
+
+Summary Filter::summary() const {
+  const Estimator* estimator = impl_->estimator.get();
+  Words warnings = impl_->warnings;
+  if (estimator != nullptr) std::ranges::copy(estimator->warnings(), std::back_inserter(warnings));
+  return {.steps = impl_->results.steps(),
+          .log_evidence = impl_->results.log_evidence(),
+          .seconds = impl_->seconds,
+          .method = method_name(impl_->spec),
+          .backend = estimator != nullptr ? estimator->backend() : "",
+          .kernel_launches = estimator != nullptr ? estimator->kernel_launches() : 0,
+          .rows_held = impl_->queue.size(),
+          .warmup = impl_->warmup,
+          .warnings = warnings,
+          .dim = impl_->spec.dim,
+          .channels = impl_->spec.channels,
+          .inputs = impl_->spec.inputs};
+}
+
+}  // namespace svmc

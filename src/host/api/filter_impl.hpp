@@ -1,0 +1,58 @@
+// What a Filter holds. filter.cpp feeds it rows, and saving.cpp writes and reads it.
+#pragma once
+
+#include "host/api/row_queue.hpp"
+#include "host/method/estimator.hpp"
+#include "host/method/genealogy.hpp"
+
+namespace svmc {
+
+struct __attribute__((visibility("hidden"))) Filter::Impl {
+  Impl(const Model& model, const Options& given);
+
+  /// Each takes rows up to the first that is refused, and then throws for that one.
+  void feed(std::span<RowView> rows);
+  void feed(const Recording& recording);
+  void feed(DeviceRecording rows);
+
+  void meet_data(int channels, int inputs);
+  void start();
+  std::unique_ptr<Estimator> make_estimator(const Spec& complete, const Frames& units) const;
+  void drain();
+  void estimate(std::span<const RowView> rows);
+
+  /// Calls run(restart) on rows that are not held.
+  template <class Run>
+  void filter(Run run);
+
+  /// The frame of every call that filters.
+  template <class Call>
+  std::span<const Estimate> timed(Call call);
+
+  void check_intact() const;
+  const Estimator& started() const;
+  Posterior posterior() const;
+
+  Archive archive() const;
+  void restore(const Archive& archive, bool new_recording);
+
+  Options options;
+  Spec spec;  ///< complete once the estimator has started, and then never changed
+  Frames frames;
+  Words warnings;
+  std::int64_t warmup;
+  bool restart = true;
+  bool broken = false;  ///< memory or a device failed during a step
+  RowQueue queue;
+  std::unique_ptr<Estimator> estimator;
+  std::weak_ptr<GenealogyObserver> observer;
+  Results results;
+  Estimate waiting;
+  std::vector<RowView> views;
+  double seconds = 0;
+  std::vector<double> low;  ///< of the region that the estimates have visited
+  std::vector<double> high;
+  std::map<std::string, std::string> notes;
+};
+
+}  // namespace svmc

@@ -1,0 +1,204 @@
+// smooth and fit: the trials are checked, the model is started from them, and a method takes over.
+#include "svmc/offline.hpp"
+
+#include "host/analysis/ahead.hpp"
+#include "host/api/filter_access.hpp"
+#include "host/api/preparation.hpp"
+#include "host/kalman/kalman.hpp"
+#include "host/kalman/smoother.hpp"
+#include "host/smoothing/ffbsi.hpp"
+#include "host/variational/learner.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+using variational::Piece;
+using variational::Problem;
+
+constexpr std::int64_t kMostAhead = 1'000'000;
+constexpr std::int64_t kProposalSteps = 2000;
+constexpr std::size_t kStartNumbers = 2'000'000;
+constexpr std::size_t kStretches = 20;
+constexpr std::size_t kShortestStretch = 200;
+constexpr double kRateAfterFit = 3e-4;  // the rate that suits a start from nothing would soon undo a fit
+
+std::string chosen_method(const std::string& given, const std::string& job, const Words& methods) {
+  std::string method = lower_case(given);
+  if (std::ranges::count(methods, method) == 0)
+    refuse("the ", job, " method cannot be ", quote(given), ". The choices are ", join(methods, ", "), ".");
+  return method;
+}
+
+/// The model as the method reads it: with the filter that it rests on, and the dynamics that it takes by default.
+Model model_for(Model model, const std::string& method) {
+  const Entries& entries = ModelAccess::entries(model);
+  const auto found = entries.find("filter.method");
+  const bool bootstrap =
+      found != entries.end() && lower_case(std::get<std::string>(found->second.value)) == "bootstrap";
+  if (method == "rts" || method == "em") return model.set("filter.method", "kalman");
+  if (method == "vjf") return model.set("filter.method", "vjf");
+  if (method != "fixed-lag" && !model.has("dynamics.kind") && !model.has("dynamics.next"))
+    model.set("dynamics.kind", "mlp");
+  return bootstrap ? model : model.set("filter.method", "svmc");
+}
+
+/// Its spec fits the rows, but may still leave values out.
+Problem read_problem(const Model& model, std::span<const Recording> trials, const Options& options) {
+  Problem problem{spec_with_options(model, options), {}, {}, {}, {}};
+  for (const Recording& trial : trials) {
+    check_recording(trial);
+    const std::size_t length = trial.observations.rows;
+    if (length > kMaxParticles) refuse("a trial may have at most ", kMaxParticles, " rows.");
+    if (length > 0) problem.trials.push_back({problem.rows.size(), static_cast<int>(length)});
+    for (std::size_t t = 0; t < length; ++t) {
+      const RowView& row = problem.rows.emplace_back(RowView{trial.observations.row(t), trial.inputs.row(t), t == 0});
+      if (problem.rows.size() == 1)
+        fit_to_data(problem.spec, static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
+      try {
+        check_row(problem.spec, row);
+      } catch (const RowError& error) {
+        refuse<RowError>("row ", problem.rows.size(), ": ", error.what());
+      }
+    }
+  }
+  if (problem.rows.empty()) refuse("there are no rows.");
+  return problem;
+}
+
+/// A start is rough anyway, so a long recording gives it only some stretches, evenly spread.
+std::vector<RowView> rows_to_start_from(const Problem& problem) {
+  const std::size_t length = std::max(kStartNumbers / kStretches / problem.spec.channels, kShortestStretch);
+  if (problem.spec.method == Method::kalman || problem.rows.size() <= kStretches * length) return problem.rows;
+  std::vector<RowView> rows;
+  for (std::size_t k = 0; k < kStretches; ++k) {
+    std::ranges::copy(std::span(problem.rows).subspan(k * problem.rows.size() / kStretches, length),
+                      std::back_inserter(rows));
+    rows[k * length].restart = true;
+  }
+  return rows;
+}
+
+/// Refuses a model that the method cannot serve, and then fills its gaps.
+void start(Problem& problem, const std::string& method, const Options& options) {
+  Spec& spec = problem.spec;
+  if (spec.method != Method::kalman) {
+    variational::check_method(spec, method, options);
+    problem.settings = variational::read_settings(spec, method, problem.longest_trial());
+  } else if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
+    refuse(method, " needs linear dynamics and a linear gaussian emission. Use ",
+           method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
+  }
+  std::tie(spec, problem.frames) = complete(spec, rows_to_start_from(problem), method, options);
+}
+
+void filter_all(Filter& filter, std::span<const Recording> trials) {
+  try {
+    for (const Recording& trial : trials) {
+      filter.start_trial();
+      filter.run(trial);
+    }
+    filter.flush();
+  } catch (const NoFitError& error) {
+    refuse<NoFitError>("row ", filter.summary().steps + 1, ": ", error.what());
+  }
+}
+
+Posterior posterior_of(const Spec& spec, const Frames& frames) {
+  const Program program = compile(spec, frames, {});
+  return {{spec, program, program.values}, {}, {}};
+}
+
+/// A model that learns does so in a pass of its own, since the backward kernel needs the dynamics to stay as they were.
+std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> trials, Problem& problem,
+                                       Options options, Words& warnings) {
+  check_backward_sampling(problem.spec, problem.longest_trial());
+  const bool learns = std::ranges::any_of(problem.spec.params(), [](const Param* param) { return param->learn; });
+  if (!problem.spec.left_out().empty() || (learns && options.learn)) {
+    Filter learner(model, options);
+    filter_all(learner, trials);
+    Entries learned = ModelAccess::entries(learner.model());
+    if (problem.spec.proposal != ProposalKind::bootstrap) forget_proposal(learned);  // its training is not in the model
+    model = ModelAccess::make(std::move(learned));
+    problem = read_problem(model, trials, options);
+    options.learn = false;
+  }
+  std::tie(problem.spec, problem.frames) = complete(problem.spec, problem.rows, "", options);
+  Filter filter(model, options);
+  const auto sampler =
+      std::make_shared<BackwardSampler>(posterior_of(problem.spec, problem.frames).model, problem.rows, options.seed);
+  FilterAccess::observe(filter, sampler);
+  filter_all(filter, trials);
+  warnings = filter.summary().warnings;
+  return sampler->finish();
+}
+
+/// A model with no proposals learns them first. Its own values are held, unless it leaves some out.
+std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& method, const Options& options,
+                                           Words& warnings) {
+  FitOptions first{.method = method, .run = options};
+  first.run.learn = !problem.spec.left_out().empty();
+  start(problem, method, options);
+  if (!variational::has_proposals(problem)) {
+    const int length = problem.settings.length;
+    const auto pieces =
+        static_cast<std::int64_t>(problem.trials.size() + (length > 0 ? problem.rows.size() / length : 0));
+    const std::int64_t enough = kProposalSteps / (pieces / problem.settings.batch + 1) + 1;
+    first.epochs = first.run.learn ? std::max(enough, first.epochs) : enough;
+    problem.settings.epochs_done = 0;
+    problem.spec = variational::train(problem, first);
+  }
+  return variational::smooth(problem, options, warnings);
+}
+
+}  // namespace
+
+std::vector<Estimate> smooth(const Model& model, std::span<const Recording> trials, const SmoothOptions& options) {
+  const std::string method = chosen_method(options.method, "smoothing", {"rts", "ffbsi", "fixed-lag", "svo", "vsmc"});
+  if (options.ahead < 0 || options.ahead > kMostAhead)
+    refuse("ahead must be from 0 to ", kMostAhead, ", not ", options.ahead, ".");
+  Options run = options.run;
+  run.method.reset();
+  run.predictions = false;
+  const Model used = model_for(model, method);
+  Problem problem = read_problem(used, trials, run);
+  std::vector<Estimate> estimates;
+  Words warnings;
+  if (method == "fixed-lag") {
+    Filter filter(used, run);
+    FixedLagSmoother smoother(filter, options.lag);
+    filter_all(filter, trials);
+    estimates = smoother.finish();
+    warnings = filter.summary().warnings;
+    if (options.ahead > 0) predict_ahead(FilterAccess::posterior(filter), problem.rows, options.ahead, estimates);
+  } else {
+    if (method == "rts") {
+      warnings = warn_of_rough_start(problem.spec);
+      start(problem, method, run);
+    }
+    estimates = method == "rts"     ? smooth_exactly(problem.spec, problem.rows)
+                : method == "ffbsi" ? sample_backwards(used, trials, problem, run, warnings)
+                                    : smooth_variationally(problem, method, run, warnings);
+    if (options.ahead > 0)
+      predict_ahead(posterior_of(problem.spec, problem.frames), problem.rows, options.ahead, estimates);
+  }
+  if (options.warn) std::ranges::for_each(warnings, options.warn);
+  return estimates;
+}
+
+Model fit(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
+  const std::string method = chosen_method(options.method, "fitting", {"em", "vsmc", "svo", "vjf"});
+  if (options.epochs < 0) refuse("epochs cannot be negative.");
+  Model used = model_for(model, method);
+  if (method == "vsmc" || method == "svo") {
+    if (options.run.particles) used.set("offline.particles", static_cast<double>(*options.run.particles));
+    if (!used.has("learning.rate")) used.set("learning.rate", kRateAfterFit);
+  }
+  Problem problem = read_problem(used, trials, {.threads = options.run.threads});
+  variational::check_unfinished_fit(problem.spec, method);
+  start(problem, method, options.run);
+  return ModelAccess::make(write_spec(method == "em" ? fit_by_em(problem.spec, problem.rows, options)
+                                                     : variational::train(problem, options)));
+}
+
+}  // namespace svmc

@@ -1,0 +1,35 @@
+#include "host/api/preparation.hpp"
+
+#include "host/api/backends.hpp"
+#include "host/select/choose_start.hpp"
+#include "host/start/start.hpp"
+#include "host/variational/settings.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+
+Spec spec_with_options(const Model& model, const Options& options) {
+  constexpr int kMostThreads = 4096;
+  Entries entries = ModelAccess::entries(model);
+  if (options.method) put(entries, "filter.method", {*options.method, ""});
+  if (options.particles) put(entries, "filter.particles", {scalar(static_cast<double>(*options.particles)), ""});
+  if (options.ess_threshold) put(entries, "filter.ess_threshold", {scalar(*options.ess_threshold), ""});
+  if (options.threads < 0 || options.threads > kMostThreads)
+    refuse("threads must be from 0 to ", kMostThreads, ", not ", options.threads, ".");
+  return read_spec(entries);
+}
+
+std::pair<Spec, Frames> complete(const Spec& spec, std::span<const RowView> rows, const std::string& method,
+                                 const Options& options) {
+  const bool whole = spec.left_out().empty();
+  if (const auto networks = variational::carried_networks(spec, method); networks && whole)
+    return {spec, networks->frames};
+  Spec fresh = spec;
+  if (!whole) fresh.settings.erase("offline.networks");  // they belong to another frame
+  std::pair chosen = choose_start(fresh, rows, options, make_engine);
+  if (whole && (method == "vsmc" || method == "svo" || method == "vjf"))
+    narrow_to_data(spec, hold_rows(spec, rows), chosen.second);
+  return chosen;
+}
+
+}  // namespace svmc

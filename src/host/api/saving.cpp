@@ -1,0 +1,113 @@
+// A Filter as an Archive, and back. docs/saved-state.md lists the parts.
+#include <cmath>
+
+#include "host/api/filter_impl.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr std::string_view kNote = "note ";
+
+template <class Visit>
+void each_frame(Frames& frames, const Spec& spec, Visit visit) {
+  visit("state", frames.state, spec.dim);
+  visit("input", frames.inputs, spec.inputs);
+  visit("channel", frames.channels, spec.channels);
+}
+
+Options options_for(const Archive& archive, Options options) {
+  const std::uint64_t seed = std::strtoull(archive.text("seed").c_str(), nullptr, 10);
+  if (options.method || options.particles || options.ess_threshold || (options.seed != 0 && options.seed != seed)) {
+    refuse("a saved filter brings its own method, particles, threshold and seed. Leave them unset.");
+  }
+  options.seed = seed;
+  if (options.backend == Backend::automatic && archive.arrays.contains("in double"))
+    options.backend = Backend::reference;
+  return options;
+}
+
+}  // namespace
+
+Archive Filter::Impl::archive() const {
+  check_intact();
+  Archive archive;
+  archive.texts = {{"model", to_toml(write_spec(spec))}, {"seed", std::to_string(options.seed)}};
+  for (const auto& [name, text] : notes) archive.texts[concat(kNote, name)] = text;
+  const auto count = [&](const char* name, auto value) { archive.arrays[name] = {static_cast<double>(value)}; };
+  count("channels", spec.channels);
+  count("inputs", spec.inputs);
+  count("steps", results.steps());
+  count("log evidence", results.log_evidence());
+  count("restart", restart);
+  count("started", estimator != nullptr);
+  std::vector<double>& held = archive.arrays["held rows"];
+  for (const RowView& row : queue.views()) {
+    held.push_back(row.restart ? 1 : 0);
+    for (const auto part : {row.observation, row.inputs}) held.insert(held.end(), part.begin(), part.end());
+  }
+  if (!estimator) return archive;
+  archive.arrays["region low"] = low;
+  archive.arrays["region high"] = high;
+  Frames copy = frames;
+  each_frame(copy, spec, [&](const std::string& name, const Frame& frame, int /*size*/) {
+    archive.arrays[name + " centre"] = as_array(frame.centre);
+    archive.arrays[name + " scale"] = as_array(frame.scale);
+  });
+  count("needs double", frames.needs_double);
+  if (estimator->backend() == "reference") count("in double", 1);
+  estimator->save(archive);
+  return archive;
+}
+
+void Filter::Impl::restore(const Archive& archive, bool new_recording) {
+  for (const auto& [name, text] : archive.texts) {
+    if (name.starts_with(kNote)) notes[name.substr(kNote.size())] = text;
+  }
+  const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
+  if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
+  restart = archive.count("restart", 1) == 1 || new_recording;
+  if (!new_recording) results.resume(archive.count("steps", 0x1p53), archive.array("log evidence", 1)[0]);
+
+  const std::size_t width = 1 + spec.channels + spec.inputs;
+  for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
+    queue.push({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] != 0});
+  }
+  if (new_recording && queue.size() > 0)
+    refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");
+  if (archive.count("started", 1) == 0) return;
+  if (channels == 0 || !spec.left_out().empty()) refuse("the model of a started filter is not complete.");
+  low = archive.array("region low", spec.dim);
+  high = archive.array("region high", spec.dim);
+  each_frame(frames, spec, [&](const std::string& name, Frame& frame, int size) {
+    frame = {as_vector(archive.array(name + " centre", size)), as_vector(archive.array(name + " scale", size))};
+    if (!(frame.centre + frame.scale).allFinite() || (frame.scale.array() <= 0).any())
+      refuse("its ", name, " units are out of range.");
+  });
+  frames.needs_double = archive.count("needs double", 1) == 1;
+  estimator = make_estimator(spec, frames);
+  estimator->restore(archive, results.steps());
+}
+
+void Filter::save(const std::filesystem::path& path) const { write_archive(impl_->archive(), path); }
+
+Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
+  try {
+    const Archive archive = read_archive(path);
+    Model model = parse_model(archive.text("model"));
+    if (!model.has("learning.frame")) model.set("learning.frame", "free");  // format 1 knew no other
+    Filter filter(model, options_for(archive, options));
+    filter.impl_->restore(archive, new_recording);
+    return filter;
+  } catch (const InputError& error) {
+    refuse(path.string(), ": ", error.what());
+  }
+}
+
+Filter Filter::resume(const std::filesystem::path& path, const Options& options) { return load(path, options, false); }
+
+Filter Filter::start_from(const std::filesystem::path& path, const Options& options) {
+  return load(path, options, true);
+}
+
+}  // namespace svmc

@@ -1,0 +1,52 @@
+#include "svmc/simulate.hpp"
+
+#include "host/analysis/posterior.hpp"
+#include "host/start/start.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+
+Simulation simulate(const Model& model, const SimulationOptions& options) {
+  Spec spec = read_spec(ModelAccess::entries(model));
+  const Matrix& inputs = options.inputs;
+  const auto require_complete = [&] {
+    if (!spec.left_out().empty())
+      refuse("a simulation needs every value, but the model leaves out ", join(spec.left_out(), ", "), ".");
+  };
+  require_complete();
+  if (implied_inputs(spec) != static_cast<int>(inputs.columns)) {
+    refuse("the dynamics take ", count_of(implied_inputs(spec), "input"), ", but the simulation was given ",
+           inputs.columns, ".");
+  }
+  spec.method = Method::bootstrap;
+  spec.proposal = ProposalKind::bootstrap;
+  fit_to_data(spec, implied_channels(spec), implied_inputs(spec));
+  constexpr std::int64_t most_numbers = 1'000'000'000;
+  const std::int64_t most_steps = most_numbers / (spec.dim + spec.channels);
+  if (options.steps < 0 || options.steps > most_steps)
+    refuse("steps must be from 0 to ", most_steps, " for this model, not ", options.steps, ".");
+  const auto steps = static_cast<std::size_t>(options.steps);
+  if (inputs.columns > 0 && inputs.values.size() < steps * inputs.columns)
+    refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
+
+  const Program program = compile(spec, start_from_data(spec, {}, options.seed), {options.seed});
+  HostModel sampler(spec, program, program.values);
+  const auto dim = static_cast<std::size_t>(spec.dim);
+  const auto channels = static_cast<std::size_t>(spec.channels);
+  Simulation result{{steps, dim, std::vector<double>(steps * dim)},
+                    {steps, channels, std::vector<double>(steps * channels)}};
+  std::vector<double> record = program.record;
+  std::vector<double> mean(channels);
+  for (std::size_t t = 0; t < steps; ++t) {
+    const math::Draws draws{options.seed, t, math::Purpose::simulation};
+    check_inputs(inputs.row(t), spec.inputs);
+    sampler.open_step(inputs.row(t), static_cast<std::int64_t>(t) + 1, t == 0);
+    sampler.move(record, draws);
+    std::copy_n(record.begin(), dim, &result.states(t, 0));
+    sampler.diffuse(record, t);
+    sampler.observe(draws, 0, {&result.states(t, 0), dim}, mean, {&result.observations(t, 0), channels});
+  }
+  return result;
+}
+
+}  // namespace svmc

@@ -1,0 +1,402 @@
+// Lays a model out in the three flat arrays of math/layout.hpp.
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "host/compile/formula_code.hpp"
+#include "host/compile/inner_model.hpp"
+#include "host/compile/kernel.hpp"
+#include "host/compile/program.hpp"
+#include "host/compile/row_encoder.hpp"
+#include "math/families.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr int kChannelBlock = 16;
+constexpr int kStratifiedSamples = 48;
+constexpr double kLargestArray = 5e8;      // offsets are ints
+constexpr double kLogVarianceRoom = 18;    // how far below its start a learned log variance may fall
+constexpr float kDefensiveWeight = 0.05F;  // costs nothing, and bounds the weights
+constexpr float kNonlinearDefensiveWeight =
+    0.25F;  // a nonlinear mean may have modes that the Laplace approximation misses
+
+int grow(int& size, double count, const char* what) {
+  if (size + count > kLargestArray)
+    refuse("the model is too large: ", what, " would need more than ", kLargestArray, " numbers.");
+  return std::exchange(size, size + static_cast<int>(count));
+}
+
+bool all_equal(const Vec& x) { return x.maxCoeff() - x.minCoeff() <= 1e-9 * x.maxCoeff(); }
+
+class Compiler {
+ public:
+  Compiler(const Spec& spec, const Frames& frames, const RunSettings& settings)
+      : spec_(spec), frames_(frames), dim_(spec.dim) {
+    model_.dim = spec.dim;
+    model_.lags = spec.lags;
+    model_.inputs = spec.inputs * spec.input_rows();
+    model_.channels = spec.channels;
+    model_.particles = static_cast<std::uint32_t>(spec.particles);
+    model_.seed = settings.seed;
+    model_.resampling = spec.resampling;
+    model_.ess_threshold = spec.ess_threshold;
+    model_.predictions = settings.predictions;
+    model_.learning.frozen = !settings.learn;
+  }
+
+  Program run() {
+    reserve_shared_work();
+    math::Learning& learning = model_.learning;
+    add_proposal_parameters();
+    learning.proposal = {0, model_.values};
+    add_dynamics_parameters();
+    add_emission_parameters();
+    learning.model = {learning.proposal.end, model_.values};
+    add_transition_constants();
+    if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
+    if (spec_.anchored && model_.emission.learn) add_anchor();
+    add_step_values();
+    add_formula_code();
+    model_.work.output = work(model_.emission.block);
+    model_.work.moving = model_.emission.quadratic ? model_.work.output : model_.work.size;
+    program_.encoding = encoding_array(spec_, frames_);
+    plan_learning();
+    lay_out_record();
+    program_.layout = model_;
+    program_.frames = frames_;
+    return std::move(program_);
+  }
+
+ private:
+  int work(double count) { return grow(model_.work.size, count, "one particle's scratch"); }
+
+  int constant(const Mat& value) {
+    grow(model_.values, static_cast<double>(value.size()), "its values");
+    return append_rows(program_.values, value);
+  }
+  int constant(double value) { return constant(Mat::Constant(1, 1, value)); }
+  int derived(Index count) { return constant(Vec::Zero(count)); }
+
+  /// Parameters must precede all other values. `learn` has a flag for each column.
+  int parameter(const Mat& value, const std::vector<bool>& learn) {
+    for (Index i = 0; i < value.size(); ++i) {
+      program_.rates.push_back(learn[i % value.cols() % learn.size()] && spec_.steps > 0 ? spec_.rate : 0);
+      program_.floors.push_back(-std::numeric_limits<double>::infinity());
+    }
+    return constant(value);
+  }
+  int parameter(const Mat& value, bool learn) { return parameter(value, std::vector{learn}); }
+
+  int log_variances(const Vec& variances, bool learn) {
+    const int offset = parameter(variances.array().log().matrix(), learn);
+    for (int i = offset; i < model_.values; ++i) program_.floors[i] = program_.values[i] - kLogVarianceRoom;
+    return offset;
+  }
+
+  bool learns_since(int offset) const {
+    return std::any_of(program_.rates.begin() + offset, program_.rates.end(), [](double rate) { return rate > 0; });
+  }
+
+  /// A network with no LayerSpecs learns everything.
+  math::Map add_map(const Layers& layers, const NetworkSpec& network, int input, const Param& input_weights = {}) {
+    math::Map map;
+    map.activation = network.activation;
+    map.depth = static_cast<int>(layers.size());
+    map.input = input;
+    for (int l = 0; l < map.depth; ++l) {
+      math::Layer& layer = map.layers[l];
+      layer.rows = static_cast<int>(layers[l].weights.rows());
+      layer.columns = static_cast<int>(layers[l].weights.cols());
+      std::vector<bool> learn(layer.columns, network.layers.empty() || network.layers[l].weights.learn);
+      std::fill(learn.end() - input_weights.value.cols(), learn.end(), input_weights.learn);
+      layer.weights = parameter(layers[l].weights, learn);
+      layer.used_bias = layer.bias =
+          parameter(layers[l].offset, network.layers.empty() || network.layers[l].offset.learn);
+      layer.input = l == 0 ? input : work(layer.columns);
+    }
+    return map;
+  }
+
+  /// A named parameter keeps the user's units, so its steps are in proportion to its size.
+  math::Map add_formula_parameters(const FormulaSpec& formulas, int input) {
+    math::Map map;
+    map.kind = math::MapKind::formula;
+    map.input = input;
+    map.formulas.parameters.begin = model_.values;
+    for (const Param& named : formulas.parameters) {
+      parameter(named.value, named.learn);
+      if (named.value(0) != 0) program_.rates.back() *= std::abs(named.value(0));
+    }
+    map.formulas.parameters.end = model_.values;
+    return map;
+  }
+
+  void add_formula_code() {
+    if (spec_.dynamics.kind == DynamicsKind::formula) {
+      emit_formulas(spec_.dynamics.formulas.graph, frames_, frames_.state, model_, model_.dynamics.map,
+                    program_.values);
+    }
+    if (spec_.emission.kind != EmissionKind::formula) return;
+    const Frame& channels = frames_.channels;
+    const Frame outputs = spec_.emission.varying_noise
+                              ? channels.followed_by({Vec::Zero(spec_.channels), channels.scale.cwiseAbs2()})
+                              : channels;
+    emit_formulas(spec_.emission.formulas.graph, frames_, outputs, model_, model_.emission.map, program_.values);
+  }
+
+  /// On a device the scratch sets how many threads fit. A bootstrap move through fixed maps never needs more than
+  /// two vectors at once.
+  void reserve_shared_work() {
+    math::Work& w = model_.work;
+    const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
+    const bool lean = bootstrap && spec_.method <= Method::bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
+                      std::ranges::none_of(spec_.params(), [](const Param* param) { return param->learn; });
+    w.previous = work(spec_.arguments());
+    w.predicted = work(dim_);
+    w.state = lean ? w.predicted : work(dim_);
+    for (int* vector : {&w.spread, &w.error, &w.temporary}) *vector = lean ? w.previous : work(dim_);
+    w.normal = bootstrap ? w.error : work(dim_);
+    w.log_weight = work(1);
+  }
+
+  void add_proposal_parameters() {
+    math::Proposal& proposal = model_.proposal;
+    const ProposalKind kind = spec_.proposal;
+    if (kind == ProposalKind::bootstrap) {
+      proposal.kind = math::ProposalKind::bootstrap;
+    } else if (kind == ProposalKind::guided || kind == ProposalKind::scaled) {
+      const bool guided = kind == ProposalKind::guided;
+      // The guided proposal is already the best there is for a linear Gaussian emission.
+      const bool exact = guided && spec_.emission.linear_gaussian();
+      proposal.kind = guided ? math::ProposalKind::guided : math::ProposalKind::scaled;
+      proposal.shift = parameter(Vec::Zero(dim_), !exact);
+      proposal.log_scale = parameter(Vec::Zero(dim_), !exact);
+      if (!guided) proposal.slope = parameter(Vec::Ones(dim_), true);
+      if (guided && !exact)
+        proposal.defensive_weight =
+            spec_.emission.kind == EmissionKind::linear ? kDefensiveWeight : kNonlinearDefensiveWeight;
+    } else {
+      // A particle's network sees its predicted mean; vjf's sees the last posterior's mean and sd, and the inputs.
+      const bool recursive = spec_.method == Method::vjf;
+      const int own = recursive ? 2 * dim_ + spec_.inputs : dim_;
+      Layers layers = random_layers(own + spec_.channels, spec_.proposal_network.hidden, 2 * dim_, model_.seed, 0);
+      if (recursive) layers.back() = {0 * layers.back().weights, 0 * layers.back().offset};
+      proposal.kind = math::ProposalKind::network;
+      proposal.channel_weights = parameter(layers[0].weights.rightCols(spec_.channels).transpose(), true);
+      layers[0].weights = layers[0].weights.leftCols(own).eval();
+      proposal.map = add_map(layers, spec_.proposal_network, recursive ? work(own) : model_.work.predicted);
+      model_.work.proposal_output = work(2 * dim_);
+      if (recursive) {  // variational/assembly.cpp starts these
+        proposal.slope = parameter(Vec::Ones(dim_), true);
+        proposal.channel_units = parameter(Mat::Zero(2, spec_.channels), false);
+      }
+    }
+    if (learns_since(0)) model_.learning.proposal_steps = spec_.steps;
+  }
+
+  void add_dynamics_parameters() {
+    const DynamicsSpec& given = spec_.dynamics;
+    math::Dynamics& dynamics = model_.dynamics;
+    const int start = model_.values;
+    if (given.kind == DynamicsKind::formula) {
+      dynamics.map = add_formula_parameters(given.formulas, model_.work.previous);
+    } else if (given.kind != DynamicsKind::gp) {
+      dynamics.map = add_map(inner_dynamics(spec_, frames_), given.network, model_.work.previous, given.input_weights);
+    }
+    if (given.kind == DynamicsKind::mlp) dynamics.map.kind = math::MapKind::residual;
+    if (given.kind == DynamicsKind::rnn) {
+      dynamics.map.kind = math::MapKind::rnn;
+      dynamics.map.layers[0].input = work(dim_ + spec_.inputs);
+      dynamics.map.gain = parameter(given.gain.value, given.gain.learn);
+      dynamics.map.rate = parameter(given.rate.value, given.rate.learn);
+    }
+    if (given.kind == DynamicsKind::rbf) {
+      dynamics.map.kind = math::MapKind::rbf;
+      dynamics.map.layers[0].input = work(dynamics.map.layers[0].columns);
+      dynamics.map.basis = {given.rbf.count,
+                            parameter(frames_.state.inner_rows(given.rbf.centres.value), given.rbf.centres.learn),
+                            parameter(given.rbf.widths.value.cwiseInverse(), given.rbf.widths.learn)};
+    }
+    dynamics.learn_map = learns_since(start);
+
+    const Vec variances = process_axes(spec_, frames_).variances;
+    const bool tied = given.kind == DynamicsKind::gp && all_equal(variances) && all_equal(relative_diffusion());
+    dynamics.variances = tied ? 1 : dim_;
+    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn && !given.gp.adapts());
+    dynamics.learn_noise = learns_since(dynamics.log_variance);
+  }
+
+  void add_emission_parameters() {
+    const EmissionSpec& given = spec_.emission;
+    math::Emission& emission = model_.emission;
+    const int start = model_.values;
+    emission.family = given.family;
+    emission.varying_noise = given.varying_noise;
+    emission.map = given.kind == EmissionKind::formula
+                       ? add_formula_parameters(given.formulas, model_.work.state)
+                       : add_map(inside(layers_of(given.network), frames_.state, frames_.channels), given.network,
+                                 model_.work.state);
+    emission.correlated = given.noise.value.cols() > 1;
+    emission.quadratic = given.linear_gaussian();
+    emission.block = emission.correlated ? spec_.channels : std::min(spec_.channels, kChannelBlock);
+
+    if (!given.counts()) {
+      const bool whitened = emission.correlated || emission.varying_noise;
+      const Vec inner = whitened ? Vec::Ones(spec_.channels)
+                                 : Vec(given.variances().cwiseQuotient(frames_.channels.scale.cwiseAbs2()));
+      emission.log_variance = log_variances(inner, given.noise.learn || given.scale.learn);
+    }
+    emission.learn = learns_since(start);
+  }
+
+  math::Noise add_noise(const Axes& axes) {
+    return {is_diagonal(axes.mixing), constant(axes.mixing), constant(axes.unmixing), constant(axes.log_determinant),
+            constant(axes.variances.cwiseSqrt())};
+  }
+
+  void add_transition_constants() {
+    const Frame& frame = frames_.state;
+    const Axes prior = inner_axes(spec_.variance.square(), frame.scale, frame);
+    const Axes process = process_axes(spec_, frames_);
+    const bool diagonal_proposal =
+        model_.proposal.kind == math::ProposalKind::network || model_.proposal.kind == math::ProposalKind::scaled;
+    for (const auto& [axes, param] : {std::pair(&prior, &spec_.variance), std::pair(&process, &spec_.dynamics.noise)}) {
+      if (diagonal_proposal && axes->variances.minCoeff() < 1e-14) {
+        refuse(param->name(),
+               " is zero or singular, so this proposal's particles could never have weight. Use the guided or the "
+               "bootstrap proposal.");
+      }
+    }
+    model_.prior_mean = constant(frame.inner_rows(spec_.mean.value.transpose()));
+    model_.prior = add_noise(prior);
+    model_.dynamics.noise = add_noise(process);
+    if (spec_.dynamics.kind == DynamicsKind::rbf)
+      model_.dynamics.map.basis.metric = constant(frame.scale.cwiseQuotient(spec_.dynamics.rbf.length_scale.value));
+    if (spec_.dynamics.kind == DynamicsKind::rnn) {
+      model_.dynamics.map.centre = constant(frame.centre);
+      model_.dynamics.map.scale = constant(frame.scale);
+    }
+  }
+
+  Vec relative_diffusion() const {
+    return spec_.dynamics.gp.diffusion.value.cwiseQuotient(spec_.dynamics.gp.variance.value);
+  }
+
+  void add_gp() {
+    const GpSpec& given = spec_.dynamics.gp;
+    math::Gp& gp = model_.dynamics.gp;
+    const Mat whitening = kernel_whitening(given);
+    pack_basis(given, whitening, argument_frame(spec_, frames_), gp, program_.values);
+    model_.values = static_cast<int>(program_.values.size());
+    gp.factors = model_.dynamics.variances;
+    model_.work.prior_variance = work(1);
+
+    model_.work.kernel = work(gp.points);
+    model_.work.features = work(gp.points);
+    model_.work.gain = work(gp.points * gp.factors);
+    if (model_.proposal.kind == math::ProposalKind::guided) model_.work.factor = work(math::triangle(dim_));
+
+    const Vec diffusion = relative_diffusion();
+    if (diffusion.maxCoeff() == 0) return;
+    if (!model_.dynamics.noise.diagonal && !all_equal(diffusion)) {
+      refuse(given.diffusion.name(), " must be in proportion to kernel_variance when the noise is a full matrix.");
+    }
+    Mat root = Mat::Zero(gp.points, gp.points);  // a trend does not diffuse
+    root.topLeftCorner(gp.inducing, gp.inducing) = upper_root(whitening);
+    gp.diffusion_every = given.diffusion_every;
+    gp.diffusion_sd = constant((diffusion * given.diffusion_every).cwiseSqrt());
+    gp.diffusion_root = model_.values;
+    for (Index j = 0; j < gp.points; ++j) constant(root.col(j).head(j + 1));
+  }
+
+  void add_anchor() {
+    const EmissionSpec& given = spec_.emission;
+    const Affine map = inside(layers_of(given.network), frames_.state, frames_.channels)[0];
+    const Vec precision =
+        given.counts() ? Vec(map.offset.unaryExpr([&](double eta) { return math::count_curvature(given.family, eta); }))
+                       : Vec(frames_.channels.scale.cwiseAbs2().cwiseQuotient(given.variances()));
+    const Mat weighted = map.weights.transpose() * precision.asDiagonal();
+    Mat gram = weighted * map.weights;
+    gram.diagonal().array() += 1e-4 * gram.diagonal().mean() + 1e-30;
+    const Mat dual = solve_symmetric(gram, weighted);
+    model_.emission.anchor = {true, constant(map.weights), constant(dual),
+                              constant((dual * side_by_side(map.weights, map.offset)).transpose()),
+                              derived(dim_ * (dim_ + 1))};
+  }
+
+  void add_step_values() {
+    math::Proposal& proposal = model_.proposal;
+    math::Laplace& laplace = model_.laplace;
+    math::Row& row = model_.row;
+    proposal.scale = derived(dim_);
+    if (proposal.kind == math::ProposalKind::network)
+      proposal.map.layers[0].used_bias = derived(proposal.map.layers[0].rows);
+    laplace.used = proposal.kind == math::ProposalKind::guided || model_.emission.quadratic;
+    if (laplace.used) {
+      laplace.point = derived(dim_);
+      laplace.gradient = derived(dim_);
+      laplace.hessian = derived(dim_ * dim_);
+    }
+    if (proposal.kind == math::ProposalKind::guided) {
+      laplace.axis_gradient = derived(dim_);
+      laplace.axis_hessian = derived(dim_ * dim_);
+      laplace.axis_curvature = derived(math::triangle(dim_));
+      laplace.factor = derived(math::triangle(dim_) + 1);
+    }
+    model_.emission.degrees = constant(spec_.emission.degrees);
+    model_.emission.constant = derived(spec_.channels);
+    model_.time = derived(1);
+    row.restart = derived(1);
+    row.inputs = derived(model_.inputs);
+    row.observation = derived(spec_.channels);
+    row.whitening = derived(model_.emission.correlated ? spec_.channels * spec_.channels : 0);
+    row.size = model_.values - row.restart;
+  }
+
+  void plan_learning() {
+    math::Learning& learning = model_.learning;
+    learning.samples = spec_.samples;
+    const bool paper = spec_.model_gradient == math::ModelGradient::samples;
+    const bool few = spec_.particles / 2 <= kStratifiedSamples;  // then the whole cloud is no dearer
+    learning.model_gradient = few && !paper ? math::ModelGradient::cloud : spec_.model_gradient;
+    if (learning.model_gradient != math::ModelGradient::cloud)
+      learning.model_samples = paper ? spec_.samples : kStratifiedSamples;
+    if (learns_since(learning.model.begin)) learning.model_steps = paper ? spec_.steps : 1;
+    if (learning.frozen) learning.proposal_steps = learning.model_steps = 0;
+  }
+
+  void lay_out_record() {
+    math::Record& record = model_.record;
+    const math::Gp& gp = model_.dynamics.gp;
+    const auto field = [&](double count) { return grow(record.size, count, "one particle"); };
+    // A map's trace is its arguments, which are the past. A GP's is the slope at its noise.
+    const bool traced = model_.dynamics.learn_map || model_.dynamics.learn_noise;
+    record.past = spec_.lags - 1 + (spec_.dynamics.gp.adapts() ? kEmBlock : traced && gp.points == 0 ? 1 : 0);
+    field(dim_ * (1.0 + record.past));
+    record.trace = gp.points == 0 ? dim_ : field(traced ? dim_ : 0);
+    record.gp_mean = field(dim_ * gp.points);
+    record.gp_factor = field(1.0 * gp.factors * math::triangle(gp.points));
+    program_.record.assign(record.size, 0);
+    for (int f = 0; f < gp.factors; ++f) {
+      for (int m = 0; m < gp.points; ++m)
+        program_.record[record.gp_factor + f * math::triangle(gp.points) + math::triangle(m) + m] =
+            m < gp.inducing ? 1 : std::sqrt(spec_.dynamics.gp.trend.value(0));
+    }
+  }
+
+  const Spec& spec_;
+  const Frames& frames_;
+  int dim_;
+  math::Layout model_;
+  Program program_;
+};
+
+}  // namespace
+
+Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings) {
+  return Compiler(spec, frames, settings).run();
+}
+
+}  // namespace svmc

@@ -1,0 +1,77 @@
+#include "host/compile/row_encoder.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "math/encoding.hpp"
+
+namespace svmc {
+namespace {
+
+/// std::lgamma writes to a global, which filters on other threads would share.
+double log_gamma(double x) {
+  int sign = 0;
+  return ::lgamma_r(x, &sign);
+}
+
+}  // namespace
+
+std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
+  const double degrees = spec.emission.degrees;
+  double normaliser = spec.emission.family == math::Family::gaussian ? -std::log(math::kTwoPi) / 2 : 0;
+  if (spec.emission.family == math::Family::student_t) {
+    normaliser = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
+  }
+  const Frame both = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows()));
+  std::vector<double> array(both.centre.begin(), both.centre.end());
+  array.insert(array.end(), both.scale.begin(), both.scale.end());
+  for (const double scale : frames.channels.scale) array.push_back(normaliser - std::log(scale));
+  return array;
+}
+
+RowEncoder::RowEncoder(const Spec& spec, const Program& program) : model_(program.layout), encoding_(program.encoding) {
+  if (!model_.emission.correlated) return;
+  const Vec unit = program.frames.channels.scale.cwiseInverse();
+  noise_ = unit.asDiagonal() * spec.emission.noise.value * unit.asDiagonal();
+}
+
+double RowEncoder::encode(const RowView& row, std::span<double> out) {
+  const math::Encoding encoding = math::Encoding::of(model_, encoding_.data());
+  const auto part = [&](int offset) { return out.subspan(offset - model_.row.restart); };
+  const std::span<double> observation = part(model_.row.observation).first(model_.channels);
+  out[0] = row.restart ? 1 : 0;
+  for (int i = 0; i < model_.inputs; ++i)
+    part(model_.row.inputs)[i] = encoding.inner(model_.channels + i, row.inputs[i]);
+  double constant = 0;
+  for (int c = 0; c < model_.channels; ++c) {
+    observation[c] = encoding.inner(c, row.observation[c]);
+    constant += encoding.constant(model_.emission.family, c, row.observation[c]);
+  }
+  return model_.emission.correlated ? constant + whiten(observation, part(model_.row.whitening)) : constant;
+}
+
+double RowEncoder::whiten(std::span<double> observation, std::span<double> matrix) {
+  const Index channels = std::ssize(observation);
+  seen_.clear();
+  for (Index c = 0; c < channels; ++c) {
+    if (!std::isnan(observation[c])) seen_.push_back(c);
+  }
+  if (seen_ != factored_for_) {
+    factored_for_ = seen_;
+    whitening_ = inverse_lower(cholesky_factor(noise_(seen_, seen_)));
+  }
+  std::ranges::fill(matrix, 0);
+  double log_determinant = 0;
+  for (Index i = std::ssize(seen_) - 1; i >= 0; --i) {
+    double sum = 0;
+    for (Index j = 0; j <= i; ++j) {
+      matrix[seen_[i] * channels + seen_[j]] = whitening_(i, j);
+      sum += whitening_(i, j) * observation[seen_[j]];
+    }
+    observation[seen_[i]] = sum;
+    log_determinant += std::log(whitening_(i, i));
+  }
+  return log_determinant;
+}
+
+}  // namespace svmc

@@ -1,0 +1,119 @@
+#include "host/files/columns.hpp"
+
+#include <fnmatch.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "support/table_checks.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+std::optional<std::size_t> whole_number(std::string_view text) {
+  std::size_t value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  return error == std::errc{} && end == text.data() + text.size() ? std::optional(value) : std::nullopt;
+}
+
+/// An exact name wins, then a number or a range, then a glob, then a glob in any letter case.
+std::vector<std::size_t> select_item(const std::string& item, const Names& names, const std::string& context) {
+  std::vector<std::size_t> found;
+  const auto collect = [&](auto matches) {
+    for (std::size_t i = 0; i < names.size(); ++i) {
+      if (!names[i].empty() && matches(names[i])) found.push_back(i);
+    }
+    return !found.empty();
+  };
+  const std::size_t dash = item.find_first_of("-:");
+  const auto first = whole_number(item.substr(0, dash));
+  const auto last = dash == std::string::npos ? first : whole_number(item.substr(dash + 1));
+  if (first && last) {
+    if (*first < 1 || *last < *first || *last > names.size())
+      refuse(context, item, " is not within the columns, which are numbered from 1 to ", names.size(), ".");
+    for (std::size_t i = *first; i <= *last; ++i) found.push_back(i - 1);
+    return found;
+  }
+  if (collect([&](const std::string& name) { return name == item; })) {
+    if (found.size() > 1) refuse(context, found.size(), " columns are named ", quote(item), ". Choose by number.");
+    return found;
+  }
+  for (const int flags : {0, FNM_CASEFOLD}) {
+    if (collect([&](const std::string& name) { return ::fnmatch(item.c_str(), name.c_str(), flags) == 0; }))
+      return found;
+  }
+  if (std::ranges::all_of(names, &std::string::empty))
+    refuse(context, "there is no header to look for ", quote(item), " in. Choose by number.");
+  refuse(context, "no column matches ", quote(item), ". Did you mean ", quote(nearest(item, names)), "?");
+}
+
+std::vector<std::size_t> columns_named(const Names& wanted, const Names& names, const std::string& file) {
+  const bool all =
+      wanted.empty() || std::ranges::all_of(names, &std::string::empty) || std::ranges::count(wanted, "") > 0;
+  std::vector<std::size_t> columns(all ? names.size() : wanted.size());
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    columns[i] = all ? i : std::ranges::find(names, lower_case(wanted[i]), lower_case) - names.begin();
+    if (columns[i] == names.size())
+      refuse(file, ": there is no column ", quote(wanted[i]), ". It needs ", join(wanted, ", "), ".");
+  }
+  return columns;
+}
+
+}  // namespace
+
+std::vector<std::size_t> select_columns(const std::string& list, const Names& names, const std::string& option,
+                                        const std::string& file) {
+  std::vector<std::size_t> chosen;
+  const bool one_name = list.find(',') != std::string::npos && std::ranges::count(names, list) > 0;
+  for (std::size_t start = 0; start < list.size();) {
+    const std::size_t end = one_name ? list.size() : std::min(list.find(',', start), list.size());
+    const auto item = select_item(std::string(trim(std::string_view(list).substr(start, end - start))), names,
+                                  concat(file, ": ", option, ": "));
+    chosen.insert(chosen.end(), item.begin(), item.end());
+    start = end + 1;
+  }
+  return chosen;
+}
+
+Columns choose_columns(const ReadOptions& options, const Names& names, const std::string& file) {
+  std::vector<std::string> parts(names.size());
+  const auto take = [&](const std::string& list, const std::string& option) {
+    std::vector<std::size_t> chosen = select_columns(list, names, option, file);
+    for (const std::size_t i : chosen) {
+      if (!parts[i].empty())
+        refuse(file, ": column ", i + 1, " is chosen by ", parts[i], " and again by ", option, ".");
+      parts[i] = option;
+    }
+    return chosen;
+  };
+  Columns columns{take(options.observe, "--observe"), take(options.inputs, "--inputs"), {}};
+  const std::vector<std::size_t> trial = take(options.trial, "--trial");
+  if (trial.size() > 1) refuse(file, ": --trial picks ", trial.size(), " columns, not one.");
+  if (!trial.empty()) columns.trial = trial[0];
+  if (options.named) {
+    columns.observed = columns_named(*options.named, names, file);
+    return columns;
+  }
+  const bool indexed =
+      names.size() > 1 && parts[0].empty() && (names[0].empty() || names[0] == "Unnamed: 0") && !names[1].empty();
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (parts[i].empty() && ((i == 0 && indexed) || sounds_like_time(names[i]))) columns.clocks.push_back(i);
+  }
+  if (!options.observe.empty()) return columns;
+
+  if (indexed)
+    options.warn(
+        file + ": the first column has no name, so it is taken for an index and left out. To keep it, use --observe.");
+  for (std::size_t i = indexed ? 1 : 0; i < names.size(); ++i) {
+    if (!parts[i].empty()) continue;
+    columns.observed.push_back(i);
+    if (sounds_like_time(names[i]))
+      options.warn(concat(file, ": column ", quote(names[i]),
+                          " is observed as a channel. If it is not one, choose with --observe."));
+  }
+  if (columns.observed.empty()) refuse(file, ": no column is left to observe.");
+  return columns;
+}
+
+}  // namespace svmc

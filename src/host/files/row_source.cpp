@@ -1,0 +1,146 @@
+#include "host/files/row_source.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+void parse_rows(const std::string& text, long long& first, long long& last) {
+  const std::size_t colon = text.find(':');
+  const auto bound = [&](const std::string& part, long long& value) {
+    const double number = parse_number(part).value_or(0);
+    if (part.empty()) return true;
+    if (!(number >= 1 && number < 1e18) || number != std::floor(number)) return false;
+    value = static_cast<long long>(number);
+    return true;
+  };
+  if (colon == std::string::npos || !bound(text.substr(0, colon), first) || !bound(text.substr(colon + 1), last) ||
+      last < first) {
+    refuse("--rows wants FIRST:LAST, counted from 1 and in order, not ", quote(text), ".");
+  }
+}
+
+ReadOptions with_listeners(ReadOptions options) {
+  for (auto* listener : {&options.warn, &options.note}) {
+    if (!*listener) *listener = [](const std::string& /*text*/) {};
+  }
+  return options;
+}
+
+void clear(Matrix& matrix, std::size_t columns) {
+  matrix.rows = 0;
+  matrix.columns = columns;
+  matrix.values.clear();
+}
+
+void append_cells(const Table& table, const std::vector<std::size_t>& columns, Matrix& matrix) {
+  for (const std::size_t column : columns) matrix.values.push_back(table.number(column));
+  ++matrix.rows;
+}
+
+}  // namespace
+
+RowSource::RowSource(const std::string& path, const ReadOptions& options)
+    : options_(with_listeners(options)), table_(open_table(path, options_)) {
+  if (!options.rows.empty()) parse_rows(options.rows, first_, last_);
+  if (!table_->names().empty()) columns_ = choose_columns(options_, table_->names(), name());
+  clocks_.resize(columns_.clocks.size());
+  counters_.resize(options.observe.empty() && !options.named ? channels() : 0);
+  whole_ = options.rows.empty() && !options.transpose && !options.bin && !options.named;
+}
+
+void RowSource::check_steps(const Batch& batch) {
+  const auto column = [&](std::size_t i) {
+    return concat("column ", table_->names()[i].empty() ? concat(i + 1) : quote(table_->names()[i]));
+  };
+  const bool restarts = batch.starts_trial && batch.lines.size() == 1;
+  for (std::size_t k = 0; k < clocks_.size(); ++k) {
+    if (restarts) clocks_[k].restart();
+    if (clocks_[k].sees_uneven_step(read_time(table_->text(columns_.clocks[k])).value_or(NAN))) {
+      options_.warn(concat(table_->where(), ": ", column(columns_.clocks[k]),
+                           clocks_[k].falls()
+                               ? " runs backwards, but rows are taken in the file's order. Put the oldest first."
+                               : " steps unevenly, but rows are taken as evenly spaced. Fill gaps with rows "
+                                 "whose channels are empty, or mark trials with --trial."));
+    }
+  }
+  const std::span<const double> row = batch.recording.observations.row(batch.lines.size() - 1);
+  for (std::size_t k = 0; k < counters_.size(); ++k) {
+    if (restarts) counters_[k].restart();
+    if (counters_[k].sees_counting(row[k]) && !sounds_like_time(table_->names()[columns_.observed[k]])) {
+      options_.warn(
+          concat(name(), ": ", column(columns_.observed[k]),
+                 " rises in equal steps, like a time or an index, but is observed as a channel. If it is not one, "
+                 "choose with --observe."));
+    }
+  }
+}
+
+bool RowSource::advance() {
+  while (!row_waiting_ && row_ < last_) {
+    if (!table_->next()) {
+      if (first_ > 1 && row_ < first_)
+        refuse(name(), " has ", count_of(row_, "row"), ", so --rows cannot start at ", first_, ".");
+      if (std::exchange(whole_, false) && looks_transposed(row_, static_cast<long long>(channels())))
+        options_.warn(concat(name(), " has ", row_, " rows of ", channels(),
+                             " channels. If it has a column for each step, use --transpose."));
+      return false;
+    }
+    row_waiting_ = ++row_ >= first_;
+  }
+  return row_waiting_;
+}
+
+void RowSource::append(Batch& batch) const {
+  append_cells(*table_, columns_.observed, batch.recording.observations);
+  append_cells(*table_, columns_.inputs, batch.recording.inputs);
+  batch.lines.push_back(table_->line());
+}
+
+bool RowSource::read(Batch& batch, std::size_t most) {
+  if (failure_) std::rethrow_exception(failure_);
+  clear(batch.recording.observations, columns_.observed.size());
+  clear(batch.recording.inputs, columns_.inputs.size());
+  batch.lines.clear();
+  batch.starts_trial = false;
+  try {
+    while (batch.lines.size() < most && (batch.lines.empty() || table_->ready()) && advance()) {
+      if (columns_.trial && trial_ != table_->text(*columns_.trial)) {
+        if (table_->text(*columns_.trial).empty()) refuse(table_->where(), ": the trial column is empty.");
+        if (!batch.lines.empty()) break;
+        batch.starts_trial = true;
+      }
+      append(batch);
+      if (columns_.trial) trial_ = table_->text(*columns_.trial);  // only once a row of that trial has been taken
+      check_steps(batch);
+      row_waiting_ = false;
+    }
+  } catch (const InputError&) {
+    if (batch.lines.empty()) throw;
+    failure_ = std::current_exception();
+    for (Matrix* matrix : {&batch.recording.observations, &batch.recording.inputs}) {
+      matrix->rows = batch.lines.size();
+      matrix->values.resize(matrix->rows * matrix->columns);
+    }
+  }
+  return !batch.lines.empty();
+}
+
+Names RowSource::names_of(const std::vector<std::size_t>& columns) const {
+  Names names;
+  for (const std::size_t column : columns) names.push_back(table_->names()[column]);
+  return names;
+}
+
+double RowSource::progress() const {
+  if (table_->is_stream()) return -1;
+  return std::max(table_->progress() * (first_ == 1 ? 1 : 0),
+                  static_cast<double>(row_ - first_ + 1) / static_cast<double>(last_ - first_ + 1));
+}
+
+}  // namespace svmc

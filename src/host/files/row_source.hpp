@@ -1,0 +1,50 @@
+// A data file as batches of rows for a filter.
+#pragma once
+
+#include <exception>
+#include <limits>
+
+#include "host/files/columns.hpp"
+#include "host/files/table.hpp"
+#include "support/table_checks.hpp"
+
+namespace svmc {
+
+/// What a TableReader does; svmc/table.hpp describes the calls.
+class RowSource {
+ public:
+  RowSource(const std::string& path, const ReadOptions& options);
+
+  bool read(Batch& batch, std::size_t most);
+
+  const std::string& name() const { return table_->name(); }
+  std::size_t channels() const { return columns_.observed.size(); }
+  Names channel_names() const { return names_of(columns_.observed); }
+  Names input_names() const { return names_of(columns_.inputs); }
+
+  std::optional<std::string>& trial() { return trial_; }
+
+  double progress() const;
+
+ private:
+  Names names_of(const std::vector<std::size_t>& columns) const;
+  bool advance();
+  void append(Batch& batch) const;
+  /// Warns of what the batch's last row shows.
+  void check_steps(const Batch& batch);
+
+  ReadOptions options_;
+  std::unique_ptr<Table> table_;
+  Columns columns_;
+  std::vector<StepCheck> clocks_;
+  std::vector<StepCheck> counters_;
+  bool whole_ = false;  ///< the rows are all of the file's, as they lie, and its shape has not been judged
+  long long first_ = 1;
+  long long last_ = std::numeric_limits<long long>::max();
+  long long row_ = 0;
+  bool row_waiting_ = false;
+  std::optional<std::string> trial_;
+  std::exception_ptr failure_;
+};
+
+}  // namespace svmc

@@ -1,0 +1,73 @@
+#include "host/kalman/belief.hpp"
+
+#include <cmath>
+
+#include "host/model/networks.hpp"
+
+namespace svmc {
+
+Belief Belief::through(const Mat& slope, const Vec& new_mean, const Mat& noise) const {
+  return {new_mean, slope * covariance * slope.transpose() + noise};
+}
+
+void Belief::describe(Estimate& estimate) const {
+  estimate.ess = 1;
+  Eigen::Map<Vec>(estimate.mean.data(), mean.size()) = mean;
+  Eigen::Map<Vec>(estimate.sd.data(), mean.size()) = covariance.diagonal().cwiseMax(0).cwiseSqrt();
+  Eigen::Map<Mat>(estimate.covariance.values.data(), mean.size(), mean.size()) = covariance;
+}
+
+std::vector<Index> seen_channels(const Vec& y) {
+  std::vector<Index> seen;
+  for (Index c = 0; c < y.size(); ++c) {
+    if (!std::isnan(y[c])) seen.push_back(c);
+  }
+  return seen;
+}
+
+double condition(Belief& belief, const Mat& loadings, const Vec& errors, const Mat& noise) {
+  const std::vector<Index> seen = seen_channels(errors);
+  if (noise.cols() > 1 && !seen.empty()) {
+    const Spectrum axes = spectrum(noise(seen, seen));
+    return condition(belief, axes.vectors.transpose() * Mat(loadings(seen, Eigen::all)),
+                     axes.vectors.transpose() * Vec(errors(seen)), axes.values.cwiseMax(0));
+  }
+  Vec shift = Vec::Zero(belief.mean.size());
+  double log_density = 0;
+  for (const Index c : seen) {
+    const Vec loading = loadings.row(c);
+    const Vec cross = belief.covariance * loading;
+    const double variance = loading.dot(cross) + noise(c);
+    const double error = errors[c] - loading.dot(shift);
+    const Vec gain = cross / variance;
+    shift += gain * error;
+    // Joseph's form, in two steps, which keeps the covariance positive.
+    belief.covariance.noalias() -= gain * cross.transpose();
+    belief.covariance.noalias() -= Vec(belief.covariance * loading - noise(c) * gain) * gain.transpose();
+    log_density -= (error * error / variance + std::log(math::kTwoPi * variance)) / 2;
+  }
+  belief = {belief.mean + shift, (belief.covariance + belief.covariance.transpose()) / 2};
+  return log_density;
+}
+
+LinearModel::LinearModel(const Spec& spec)
+    : prior{spec.mean.value, spec.variance.square()},
+      dynamics(layers_of(spec.dynamics.network)[0]),
+      input_weights(spec.inputs > 0 ? spec.dynamics.input_weights.value : Mat(spec.dim, 0)),
+      process_noise(spec.dynamics.noise.square()),
+      emission(layers_of(spec.emission.network)[0]),
+      emission_noise(spec.emission.noise.value) {}
+
+Belief LinearModel::predict(const Belief& last, const RowView& row) const {
+  if (row.restart) return prior;
+  return last.through(dynamics.weights,
+                      dynamics.weights * last.mean + input_weights * as_vector(row.inputs) + dynamics.offset,
+                      process_noise);
+}
+
+double LinearModel::update(Belief& belief, const RowView& row) const {
+  return condition(belief, emission.weights,
+                   as_vector(row.observation) - emission.weights * belief.mean - emission.offset, emission_noise);
+}
+
+}  // namespace svmc

@@ -1,0 +1,44 @@
+// One Gaussian N(m, P), and the two steps on it that the whole Kalman family shares (Särkkä 2013, ch. 4):
+//
+//   predict   m ← Am + Bu + b,   P ← APAᵀ + Q
+//   update    K = PCᵀ(CPCᵀ + R)⁻¹,   m ← m + K(y − Cm − d),   P ← (I − KC)P(I − KC)ᵀ + KRKᵀ
+#pragma once
+
+#include "host/method/estimator.hpp"
+#include "host/model/frame.hpp"
+
+namespace svmc {
+
+struct Belief {
+  Vec mean;
+  Mat covariance;
+
+  Belief through(const Mat& slope, const Vec& new_mean, const Mat& noise) const;
+
+  /// Fills an estimate that has room for it.
+  void describe(Estimate& estimate) const;
+};
+
+/// The channels of a row that have a value.
+std::vector<Index> seen_channels(const Vec& y);
+
+/// Conditions on errors = loadings · (x − mean) + noise, and returns their log density. `noise` is one column if it is
+/// diagonal. Channels are taken one at a time, so the cost is linear in their number; a NaN error is skipped.
+double condition(Belief& belief, const Mat& loadings, const Vec& errors, const Mat& noise);
+
+/// A linear Gaussian model, in the user's units.
+struct LinearModel {
+  explicit LinearModel(const Spec& spec);
+
+  Belief predict(const Belief& last, const RowView& row) const;
+  double update(Belief& belief, const RowView& row) const;
+
+  Belief prior;
+  Affine dynamics;
+  Mat input_weights;
+  Mat process_noise;
+  Affine emission;
+  Mat emission_noise;
+};
+
+}  // namespace svmc

@@ -1,0 +1,243 @@
+#include "host/kalman/kalman.hpp"
+
+#include <cmath>
+
+#include "host/analysis/moments.hpp"
+#include "host/kalman/belief.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr std::size_t kMostDualParameters = 16'384;  // their covariance is then 2 GiB
+
+/// All that a Gaussian filter carries from row to row.
+struct Carried {
+  Belief state;
+  Mat root;           ///< of the state's covariance; the UKF's own
+  Belief parameters;  ///< the dual EKF's, in inner units
+};
+
+struct Step {
+  double log_evidence = 0;
+  Vec prediction;
+};
+
+class GaussianFilter final : public Estimator {
+ public:
+  GaussianFilter(const Spec& spec, const Frames& frames, const Options& options)
+      : spec_(spec),
+        program_(compile(spec, frames, {options.seed, false, options.learn})),
+        model_(spec, program_, program_.values),
+        options_(options),
+        noise_root_(symmetric_root(spec.dynamics.noise.square())) {
+    if (spec.method == Method::kalman) linear_.emplace(spec);
+    const math::Layout& layout = program_.layout;
+    for (int i = layout.learning.model.begin; spec.method == Method::dual_ekf && i < layout.learning.model.end; ++i) {
+      if (program_.rates[i] > 0 && std::isinf(program_.floors[i]))
+        learned_.push_back(i);  // noise has a floor, and no slope
+    }
+    if (learned_.size() > kMostDualParameters)
+      refuse("the dual EKF would learn ", learned_.size(), " parameters; the limit is ", kMostDualParameters,
+             ". Use svmc or vjf.");
+    const Vec units = as_vector(program_.rates)(learned_) / spec.rate;
+    drift_ = spec.parameter_drift * units.cwiseAbs2();
+    const Mat none = Mat::Zero(spec.dim, spec.dim);
+    carried_ = {{spec.mean.value, none},
+                none,
+                {as_vector(program_.values)(learned_), (spec.parameter_variance * units.cwiseAbs2()).asDiagonal()}};
+  }
+
+  void run(std::span<const RowView> rows, Results& results) override {
+    for (const RowView& row : rows) {
+      Carried next = carried_;
+      if (!linear_) model_.open_step(row.inputs, results.steps() + 1, row.restart);
+      const Step step = linear_                       ? exact(next.state, row)
+                        : spec_.method == Method::ukf ? unscented(next, row)
+                                                      : extended(next, row);
+      if (!std::isfinite(step.log_evidence + step.prediction.sum() + next.state.mean.sum() +
+                         next.state.covariance.sum() + next.parameters.mean.sum())) {
+        throw NoFitError(
+            "this row has no density under the model: its predicted variance is zero, or the state has overflowed.");
+      }
+      carry(std::move(next));
+      Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
+      carried_.state.describe(estimate);
+      std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
+    }
+  }
+
+  Particles particles() const override {
+    refuse("a Gaussian filter has no particles. Its estimate's mean and covariance are its whole posterior.");
+  }
+  std::string backend() const override { return "reference"; }
+
+  Spec learned() const override {
+    return learned_.empty() ? spec_ : with_learned_values(spec_, program_, HostModel(model_).values());
+  }
+
+  Posterior posterior() const override {
+    return {
+        model_, {.backend = Backend::reference}, [this](std::size_t count, double /*offset*/) { return draw(count); }};
+  }
+
+  void save(Archive& archive) const override {
+    Carried copy = carried_;
+    each_part(copy, [&](const char* name, auto& part) {
+      archive.arrays[name].assign(part.data(), part.data() + part.size());
+    });
+  }
+
+  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+    Carried next = carried_;
+    each_part(next,
+              [&](const char* name, auto& part) { std::ranges::copy(archive.array(name, part.size()), part.data()); });
+    carry(std::move(next));
+  }
+
+ private:
+  std::vector<double> draw(std::size_t count) const {
+    const Frame& frame = program_.frames.state;
+    return gaussian_records(program_.layout, frame.inner_rows(carried_.state.mean.transpose()).transpose(),
+                            frame.scale.cwiseInverse().asDiagonal() * symmetric_root(carried_.state.covariance), count);
+  }
+
+  template <class Visit>
+  static void each_part(Carried& carried, Visit visit) {
+    visit("mean", carried.state.mean);
+    visit("covariance", carried.state.covariance);
+    visit("covariance root", carried.root);
+    visit("parameter mean", carried.parameters.mean);
+    visit("parameter covariance", carried.parameters.covariance);
+  }
+
+  void carry(Carried next) {
+    carried_ = std::move(next);
+    for (std::size_t i = 0; i < learned_.size(); ++i)
+      model_.values()[learned_[i]] = carried_.parameters.mean[static_cast<Index>(i)];
+  }
+
+  Step exact(Belief& belief, const RowView& row) const {
+    belief = linear_->predict(belief, row);
+    const Vec prediction = linear_->emission.weights * belief.mean + linear_->emission.offset;
+    return {linear_->update(belief, row), prediction};
+  }
+
+  /// After the model has emitted at the predicted mean.
+  Mat emission_noise() const {
+    return program_.layout.emission.correlated ? spec_.emission.noise.value : Mat(model_.emission_variances());
+  }
+
+  /// The dual EKF runs a second filter beside the first, whose state is the parameters and whose noise is all of the
+  /// first one's uncertainty about the row.
+  Step extended(Carried& next, const RowView& row) {
+    const bool dual = !learned_.empty() && options_.learn;
+    Linearisation moved{spec_.mean.value, {}, Mat::Zero(spec_.dim, program_.layout.learning.model.end)};
+    if (!row.restart) moved = model_.linearise_dynamics(next.state.mean, dual);
+    next.state = row.restart ? Belief{moved.value, spec_.variance.square()}
+                             : next.state.through(moved.by_state, moved.value, spec_.dynamics.noise.square());
+    const Linearisation seen = model_.linearise_emission(next.state.mean, dual);
+    const Vec errors = as_vector(row.observation) - seen.value;
+    const Mat noise = emission_noise();
+    if (dual) {
+      const Mat slopes = seen.by_state * moved.by_parameters + seen.by_parameters;
+      const Mat innovation_covariance =
+          next.state.through(seen.by_state, {}, noise.cols() > 1 ? noise : Mat(noise.col(0).asDiagonal())).covariance;
+      next.parameters.covariance.diagonal() += drift_;
+      condition(next.parameters, slopes(Eigen::all, learned_), errors, innovation_covariance);
+    }
+    if (!seen.value.allFinite()) return {NAN, seen.value};
+    return {condition(next.state, seen.by_state, errors, noise), seen.value};
+  }
+
+  /// A function's mean over the sigma points, and its weighted deviations: a root of its covariance. The weights are
+  /// Julier and Uhlmann's with κ = max(3 − dim, 0); none is negative, so no root ever needs a downdate.
+  template <class Function>
+  std::pair<Vec, Mat> transform(const Vec& mean, const Mat& root, Function function) const {
+    const double spread = std::max(spec_.dim, 3);
+    const Mat offsets = std::sqrt(spread) * side_by_side(side_by_side(root, -root), Mat::Zero(spec_.dim, 1));
+    Vec weights = Vec::Constant(offsets.cols(), 1 / (2 * spread));
+    weights[offsets.cols() - 1] = 1 - spec_.dim / spread;
+    Mat images;
+    for (Index i = 0; i < offsets.cols(); ++i)
+      images = i == 0 ? Mat(function(mean + offsets.col(i))) : side_by_side(images, function(mean + offsets.col(i)));
+    const Vec centre = images * weights;
+    return {centre, (images.colwise() - centre) * weights.cwiseSqrt().asDiagonal()};
+  }
+
+  /// The square-root form: one triangular root of the joint covariance of the state and the row holds the gain, the
+  /// row's covariance and the posterior's.
+  Step unscented(Carried& next, const RowView& row) {
+    Vec mean = spec_.mean.value;
+    Mat root = row.restart ? symmetric_root(spec_.variance.square()) : noise_root_;
+    if (!row.restart) {
+      const auto [centre, deviations] = transform(next.state.mean, next.root, [&](const Vec& x) {
+        model_.aim(x);
+        return model_.next();
+      });
+      mean = centre;
+      root = upper_root(side_by_side(deviations, root));
+    }
+    const auto [prediction, deviations] =
+        transform(mean, root, [&](const Vec& x) { return model_.emit(x); });  // the mean comes last
+    const Vec y = as_vector(row.observation);
+    const std::vector<Index> seen = seen_channels(y);
+    const auto count = std::ssize(seen);
+    const Mat noise = emission_noise();
+    Mat joint = Mat::Zero(spec_.dim + count, deviations.cols() + count);
+    joint.topLeftCorner(spec_.dim, deviations.cols()) = transform(mean, root, [](const Vec& x) { return x; }).second;
+    joint.bottomLeftCorner(count, deviations.cols()) = deviations(seen, Eigen::all);
+    joint.bottomRightCorner(count, count) =
+        noise.cols() > 1 ? cholesky_factor(noise(seen, seen)) : Mat(Vec(noise.col(0)(seen)).cwiseSqrt().asDiagonal());
+    const Mat upper = upper_root(joint);
+    const Mat row_root = upper.bottomRightCorner(count, count);
+    const Vec standard = inverse_lower(row_root.transpose()).transpose() * Vec((y - prediction)(seen));
+    next.root = upper.topLeftCorner(spec_.dim, spec_.dim);
+    next.state = {mean + upper.topRightCorner(spec_.dim, count) * standard, next.root * next.root.transpose()};
+    return {-(standard.squaredNorm() + static_cast<double>(count) * std::log(math::kTwoPi)) / 2 -
+                row_root.diagonal().array().abs().log().sum(),
+            prediction};
+  }
+
+  Spec spec_;
+  Program program_;
+  HostModel model_;
+  Options options_;
+  Mat noise_root_;
+  std::optional<LinearModel> linear_;
+  std::vector<Index> learned_;
+  Vec drift_;
+  Carried carried_;
+};
+
+}  // namespace
+
+Words warn_of_rough_start(const Spec& spec) {
+  if (spec.method == Method::dual_ekf || spec.left_out().empty()) return {};
+  return {
+      "this method learns nothing, so what the model leaves out keeps a rough first guess. Fit the model first, as "
+      "with em, or filter with svmc."};
+}
+
+Words check_gaussian_method(const Spec& spec, const Options& options) {
+  const std::string method = "the " + method_name(spec) + " method";
+  const bool smooth = spec.dynamics.kind != DynamicsKind::gp && !spec.emission.counts();
+  if (spec.method == Method::kalman &&
+      (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian())) {
+    refuse(method, " needs linear dynamics and a linear gaussian emission. Use svmc", smooth ? ", ekf or ukf" : "",
+           " for this model.");
+  }
+  if (!smooth)
+    refuse(method, " cannot serve ", spec.emission.counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
+  if (options.backend == Backend::cuda) refuse(method, " runs on the host. Leave the back end as auto.");
+  Words warnings = warn_of_rough_start(spec);
+  if (spec.emission.family == math::Family::student_t)
+    warnings.push_back(method + " treats Student-t noise as Gaussian, with the squared scale as its variance.");
+  return warnings;
+}
+
+std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Frames& frames, const Options& options) {
+  return std::make_unique<GaussianFilter>(spec, frames, options);
+}
+
+}  // namespace svmc

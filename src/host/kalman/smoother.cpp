@@ -1,0 +1,180 @@
+#include "host/kalman/smoother.hpp"
+
+#include <cmath>
+
+#include "host/kalman/belief.hpp"
+#include "host/method/checkpoints.hpp"
+#include "host/model/networks.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+struct Smoothed {
+  std::vector<Belief> states;
+  std::vector<Mat> crosses;  ///< the covariance of each state with the one before
+  std::vector<double> log_evidence;
+};
+
+Smoothed smooth_rows(const Spec& spec, std::span<const RowView> rows) {
+  const LinearModel model(spec);
+  Smoothed result{{}, std::vector<Mat>(rows.size()), {}};
+  std::vector<Belief>& states = result.states;
+  std::vector<Belief> predicted;
+  for (const RowView& row : rows) {
+    states.push_back(predicted.emplace_back(model.predict(states.empty() ? model.prior : states.back(), row)));
+    result.log_evidence.push_back(model.update(states.back(), row));
+    if (!std::isfinite(result.log_evidence.back()))
+      refuse<NoFitError>("row ", states.size(), " has no density under the model.");
+  }
+  for (std::size_t t = rows.size(); t-- > 1;) {
+    if (rows[t].restart) continue;
+    Belief& before = states[t - 1];
+    const Mat gain = solve_symmetric(predicted[t].covariance, model.dynamics.weights * before.covariance).transpose();
+    result.crosses[t] = states[t].covariance * gain.transpose();
+    before = Belief{{}, states[t].covariance - predicted[t].covariance}.through(
+        gain, before.mean + gain * (states[t].mean - predicted[t].mean), before.covariance);
+  }
+  return result;
+}
+
+/// The expected moments of a regression's errors, target − weights · regressors. Those of the targets themselves would
+/// cancel, for data far from zero.
+struct Moments {
+  Moments(Index targets, Index regressors)
+      : among(Mat::Zero(regressors, regressors)),
+        cross(Mat::Zero(targets, regressors)),
+        squares(Mat::Zero(targets, targets)) {}
+
+  /// Refits the chosen columns of the weights, with the others held, and returns the residuals' covariance.
+  Mat refit(Mat& weights, const std::vector<Index>& free) const {
+    if (free.empty()) return squares / count;
+    const Mat unexplained = cross(Eigen::all, free).transpose();
+    const Mat step = solve_symmetric(among(free, free), unexplained).transpose();
+    weights(Eigen::all, free) += step;
+    return (squares - step * unexplained) / count;
+  }
+
+  Mat among;
+  Mat cross;
+  Mat squares;
+  double count = 0;
+};
+
+/// Parameters side by side as one matrix of weights.
+class JoinedWeights {
+ public:
+  JoinedWeights(Index rows, std::initializer_list<Param*> parts) : weights(rows, 0), parts_(parts) {
+    for (const Param* part : parts) {
+      for (Index c = 0; part->learn && c < part->value.cols(); ++c) free.push_back(weights.cols() + c);
+      weights = side_by_side(weights, part->value);
+    }
+  }
+
+  void store() const {
+    Index column = 0;
+    for (Param* part : parts_) {
+      fill(*part, weights.middleCols(column, part->value.cols()), Fill::learned);
+      column += part->value.cols();
+    }
+  }
+
+  Mat weights;
+  std::vector<Index> free;
+
+ private:
+  std::vector<Param*> parts_;
+};
+
+/// The second moment of [x, inputs, 1], and its mean.
+std::pair<Mat, Vec> regressors(const Belief& state, std::span<const double> inputs) {
+  Vec mean = Vec::Ones(state.mean.size() + std::ssize(inputs) + 1);
+  mean.head(state.mean.size()) = state.mean;
+  mean.segment(state.mean.size(), std::ssize(inputs)) = as_vector(inputs);
+  Mat second = mean * mean.transpose();
+  second.topLeftCorner(state.mean.size(), state.mean.size()) += state.covariance;
+  return {second, mean};
+}
+
+void maximise_dynamics(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed) {
+  LayerSpec& layer = spec.dynamics.network.layers[0];
+  JoinedWeights joined(spec.dim, {&layer.weights, &spec.dynamics.input_weights, &layer.offset});
+  Moments moments(spec.dim, joined.weights.cols());
+  for (std::size_t t = 0; t < rows.size(); ++t) {
+    if (rows[t].restart) continue;
+    const auto [second, mean] = regressors(smoothed.states[t - 1], rows[t].inputs);
+    const Belief& now = smoothed.states[t];
+    moments.among += second;
+    const Mat& slope = layer.weights.value;
+    const Vec error = now.mean - joined.weights * mean;
+    const Mat with_state = smoothed.crosses[t] - slope * smoothed.states[t - 1].covariance;
+    moments.cross += error * mean.transpose();
+    moments.cross.leftCols(spec.dim) += with_state;
+    moments.squares += error * error.transpose() + now.covariance - slope * smoothed.crosses[t].transpose() -
+                       with_state * slope.transpose();
+    ++moments.count;
+  }
+  if (moments.count == 0) return;
+  const Mat noise = moments.refit(joined.weights, joined.free);
+  joined.store();
+  fill(spec.dynamics.noise,
+       spec.dynamics.noise.value.cols() > 1 ? Mat((noise + noise.transpose()) / 2) : Mat(noise.diagonal().cwiseMax(0)),
+       Fill::learned);
+}
+
+/// Channel by channel, since each has its own gaps.
+void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed, const Vec& least) {
+  LayerSpec& layer = spec.emission.network.layers[0];
+  JoinedWeights joined(spec.channels, {&layer.weights, &layer.offset});
+  std::vector<Moments> channels(spec.channels, Moments(1, spec.dim + 1));
+  for (std::size_t t = 0; t < rows.size(); ++t) {
+    const auto [second, mean] = regressors(smoothed.states[t], {});
+    const Vec errors = as_vector(rows[t].observation) - joined.weights * mean;
+    const Mat eta_covariance = layer.weights.value * smoothed.states[t].covariance;
+    for (int c = 0; c < spec.channels; ++c) {
+      if (std::isnan(errors[c])) continue;
+      channels[c].among += second;
+      channels[c].cross += errors[c] * mean.transpose();
+      channels[c].cross.leftCols(spec.dim) -= eta_covariance.row(c);
+      channels[c].squares(0) += errors[c] * errors[c] + eta_covariance.row(c).dot(layer.weights.value.row(c));
+      ++channels[c].count;
+    }
+  }
+  Vec noise = spec.emission.noise.diagonal();
+  for (int c = 0; c < spec.channels; ++c) {
+    if (channels[c].count == 0) continue;
+    Mat weights = joined.weights.row(c);
+    noise[c] = std::max(channels[c].refit(weights, joined.free)(0), least[c]);
+    joined.weights.row(c) = weights;
+  }
+  joined.store();
+  fill(spec.emission.noise, noise, Fill::learned);
+}
+
+}  // namespace
+
+std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> rows) {
+  const Smoothed smoothed = smooth_rows(spec, rows);
+  Results results;
+  for (std::size_t t = 0; t < smoothed.states.size(); ++t)
+    smoothed.states[t].describe(results.add(smoothed.log_evidence[t], spec.dim, 0));
+  return {results.view().begin(), results.view().end()};
+}
+
+Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
+  Checkpoints checkpoints(options, [&] { return spec; });
+  const Vec least_noise = 1e-15 * spec.emission.noise.diagonal();  // for a channel that never changes
+  double last = -HUGE_VAL;
+  for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
+    const Smoothed smoothed = smooth_rows(spec, rows);
+    const double log_evidence = as_vector(smoothed.log_evidence).sum();
+    checkpoints.report(epoch, log_evidence);
+    if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
+    last = log_evidence;
+    maximise_dynamics(spec, rows, smoothed);
+    maximise_emission(spec, rows, smoothed, least_noise);
+  }
+  return spec;
+}
+
+}  // namespace svmc

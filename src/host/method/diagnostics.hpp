@@ -1,0 +1,44 @@
+// Checks a particle filter's ESS and normalised innovations for the signs of a model that does not fit, and says what
+// to change.
+#pragma once
+
+#include "host/model/frame.hpp"
+#include "host/model/spec.hpp"
+
+namespace svmc {
+
+/// Whether the weight is on one or two particles, where there are enough for that to be a fault.
+bool is_collapsed(double ess, double particles);
+
+class Diagnostics {
+ public:
+  explicit Diagnostics(const Spec& spec)
+      : particles_(static_cast<double>(spec.particles)),
+        guided_(spec.proposal == ProposalKind::guided),
+        counts_(spec.emission.counts()) {}
+
+  /// See math::Report::nis.
+  void see(std::int64_t step, double ess, double nis);
+
+  /// A matrix that learns beside a fixed offset turns about the origin, which is unsafe far from it.
+  void see_start(const Spec& spec, const Frame& state);
+
+  /// Each kind is given once.
+  const Words& warnings() const { return warnings_; }
+
+ private:
+  void judge(std::int64_t step);
+
+  double particles_;
+  bool guided_;
+  bool counts_;
+  int rows_ = 0;
+  int collapsed_ = 0;
+  int measured_ = 0;
+  double nis_sum_ = 0;
+  bool told_of_collapse_ = false;
+  bool told_of_calibration_ = false;
+  Words warnings_;
+};
+
+}  // namespace svmc

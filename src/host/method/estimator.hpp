@@ -1,0 +1,83 @@
+// A filtering method, once its model is complete. The Filter holds rows back and counts; this does the estimating.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "host/analysis/posterior.hpp"
+#include "host/files/archive.hpp"
+#include "svmc/filter.hpp"
+
+namespace svmc {
+
+/// The results of one call. Its Estimates are reused, so a stream in its stride allocates nothing.
+class Results {
+ public:
+  void clear() { count_ = 0; }
+  std::span<const Estimate> view() const { return std::span(store_).first(count_); }
+  std::int64_t steps() const { return steps_; }
+  double log_evidence() const { return log_evidence_; }
+
+  void resume(std::int64_t steps, double log_evidence) {
+    steps_ = steps;
+    log_evidence_ = log_evidence;
+  }
+
+  /// The next step's estimate, with room for its moments and predictions.
+  Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
+    if (count_ == store_.size()) store_.emplace_back();
+    Estimate& estimate = store_[count_++];
+    estimate.step = ++steps_;
+    log_evidence_ += estimate.log_evidence = log_evidence;
+    estimate.mean.resize(dim);
+    estimate.sd.resize(dim);
+    estimate.covariance.rows = estimate.covariance.columns = dim;
+    estimate.covariance.values.resize(dim * dim);
+    estimate.prediction.resize(predictions);
+    return estimate;
+  }
+
+ private:
+  std::vector<Estimate> store_;
+  std::size_t count_ = 0;
+  std::int64_t steps_ = 0;
+  double log_evidence_ = 0;
+};
+
+class Estimator {
+ public:
+  Estimator() = default;
+  Estimator(const Estimator&) = delete;
+  Estimator& operator=(const Estimator&) = delete;
+  virtual ~Estimator() = default;
+
+  /// Improves the starting values on the rows that were held for them.
+  virtual void warm_up(std::span<const RowView> /*rows*/) {}
+
+  /// Adds a result for each row. At a row that it cannot explain it throws NoFitError, and that row changes nothing.
+  virtual void run(std::span<const RowView> rows, Results& results) = 0;
+
+  /// The same for rows on a device; only if it takes them.
+  virtual bool takes_device_rows() const { return false; }
+  virtual void run_on_device(const DeviceRecording& /*rows*/, bool /*restart*/, Results& /*results*/) {}
+
+  virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
+  virtual Particles particles() const = 0;
+  /// Of the particles that the next row will make, if it does not start a trial.
+  virtual std::vector<std::uint32_t> ancestors() const { return {}; }
+  virtual Spec learned() const = 0;
+
+  /// Valid while the estimator lives.
+  virtual Posterior posterior() const = 0;
+
+  virtual void save(Archive& archive) const = 0;
+  /// `steps` of the current recording have been filtered.
+  virtual void restore(const Archive& archive, std::int64_t steps) = 0;
+
+  virtual Words warnings() const { return {}; }
+  virtual std::string backend() const = 0;
+  virtual std::int64_t kernel_launches() const { return 0; }
+};
+
+}  // namespace svmc

@@ -1,0 +1,22 @@
+// How a smoother sees a particle filter's history.
+#pragma once
+
+#include "host/analysis/posterior.hpp"
+
+namespace svmc {
+
+/// The particles after one row.
+struct Generation {
+  Estimate estimate;
+  bool restart;
+  std::vector<std::uint32_t> ancestors;  ///< in the generation before
+  Particles cloud;
+};
+
+class GenealogyObserver {
+ public:
+  virtual ~GenealogyObserver() = default;
+  virtual void see(Generation generation) = 0;
+};
+
+}  // namespace svmc

@@ -1,0 +1,287 @@
+#include "host/particle/particle_filter.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "host/adapt/online_em.hpp"
+#include "host/method/diagnostics.hpp"
+#include "support/backend_names.hpp"
+
+namespace svmc {
+namespace {
+
+/// Enough to rank starts, which differ by hundreds of nats.
+constexpr std::int64_t kPilotParticles = 96;
+
+/// The warm-up passes cost about what 2,000 rows of the default filter do, however large the filter is.
+constexpr std::int64_t kWarmUpParticles = 1000;
+constexpr std::size_t kWarmUpRows = 2000;
+constexpr std::size_t kMostWarmUpPasses = 10;
+
+class ParticleFilter final : public Estimator {
+ public:
+  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine)
+      : spec_(spec),
+        program_(compile(spec, frames, {options.seed, options.predictions, options.learn})),
+        encoder_(spec, program_),
+        make_engine_(make_engine),
+        engine_(make_engine(program_, options)),
+        options_(options),
+        recent_(spec),
+        diagnostics_(spec),
+        lagged_(program_.layout.inputs) {
+    options_.backend = engine_->backend();
+    if (program_.layout.learning.model_steps > 0) diagnostics_.see_start(spec, frames.state);
+    if (spec.dynamics.gp.adapts()) online_em_.emplace(spec, program_).write_values(*engine_);
+  }
+
+  /// One with few particles, on the host, and with random numbers of its own.
+  static ParticleFilter small(Spec spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+                              std::int64_t particles) {
+    spec.particles = std::min(spec.particles, particles);
+    if (spec.method == Method::vjf)
+      std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
+    const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
+    return {spec, frames, {.backend = host, .seed = ~options.seed, .threads = options.threads}, make_engine};
+  }
+
+  /// A smaller filter goes over the rows a few times, and hands on its parameters and its discounted statistics.
+  /// One pass from rough values would learn its first dynamics from paths that the wrong noise and kernel had drawn.
+  void warm_up(std::span<const RowView> rows) override {
+    if (!adapts() || rows.size() < kEmBlock) return;
+    ParticleFilter pilot = small(spec_, program_.frames, options_, make_engine_, kWarmUpParticles);
+    try {
+      for (std::size_t pass = 0; pass < kMostWarmUpPasses && pass * rows.size() < kWarmUpRows; ++pass) {
+        Results ignored;
+        pilot.run(rows, ignored);
+        pilot.online_em_->end_warm_up_pass();
+      }
+    } catch (const NoFitError&) {
+      return;  // the filter itself will meet that row, and say so
+    }
+    std::vector<double> values = engine_->values();
+    std::copy_n(pilot.engine_->values().begin(), program_.layout.learning.model.end, values.begin());
+    engine_->set_values(values);
+    Archive handed;
+    pilot.online_em_->save(handed);
+    online_em_->restore(handed);
+    online_em_->start(*engine_);
+  }
+
+  void run(std::span<const RowView> rows, Results& results) override {
+    const std::size_t row_size = program_.layout.row.size;
+    while (!rows.empty()) {
+      const auto most =
+          std::min<std::int64_t>(engine_->capacity(), adapts() ? online_em_->rows_until_due() : engine_->capacity());
+      const std::size_t count = std::min<std::size_t>(rows.size(), most);
+      encoded_.resize(count * row_size);
+      constants_.resize(count);
+      for (std::size_t r = 0; r < count; ++r) {
+        recent_.push(rows[r].inputs, rows[r].restart);
+        recent_.inputs(0, lagged_);
+        constants_[r] = encoder_.encode({rows[r].observation, lagged_, rows[r].restart},
+                                        std::span(encoded_).subspan(r * row_size, row_size));
+      }
+      engine_->submit(encoded_, constants_);
+      const std::size_t done = collect(results);
+      recent_.settle(done);
+      if (adapts()) online_em_->follow(static_cast<std::int64_t>(done), recent_, *engine_);
+      if (done < count) refuse_unfit_row();
+      rows = rows.subspan(count);
+    }
+  }
+
+  bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
+
+  void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
+    for (std::size_t first = 0; first < rows.rows; first += engine_->capacity()) {
+      const std::size_t count = std::min<std::size_t>(rows.rows - first, engine_->capacity());
+      engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
+                                  static_cast<int>(count), restart && first == 0);
+      if (collect(results) < count) refuse_unfit_row();
+    }
+  }
+
+  std::optional<DeviceParticles> device_particles() const override {
+    const std::optional<DeviceCloud> cloud = engine_->device_cloud();
+    if (!cloud) return std::nullopt;
+    const Frame& frame = program_.frames.state;
+    const auto lanes = static_cast<std::size_t>(cloud->width);
+    return DeviceParticles{cloud->records,
+                           cloud->log_weights,
+                           program_.layout.particles,
+                           lanes,
+                           lanes * program_.layout.record.size,
+                           {frame.centre.begin(), frame.centre.end()},
+                           {frame.scale.begin(), frame.scale.end()}};
+  }
+
+  Particles particles() const override {
+    const Frame& frame = program_.frames.state;
+    const auto dim = static_cast<std::size_t>(spec_.dim);
+    Particles cloud{{program_.layout.particles, dim, engine_->records(spec_.dim)}, weights()};
+    for (std::size_t i = 0; i < cloud.states.values.size(); ++i) {
+      cloud.states.values[i] = frame.user(static_cast<Index>(i % dim), cloud.states.values[i]);
+    }
+    return cloud;
+  }
+
+  std::vector<std::uint32_t> ancestors() const override { return engine_->ancestors(); }
+
+  Posterior posterior() const override {
+    const auto sample = [this](std::size_t count, double offset) { return engine_->sample(count, offset); };
+    Posterior result{{learned(), program_, engine_->values()}, options_, sample, engine_.get()};
+    result.model.recent() = recent_;
+    return result;
+  }
+
+  void save(Archive& archive) const override {
+    Snapshot snapshot = engine_->snapshot();
+    const math::Status& s = snapshot.status;
+    archive.arrays["status"] = {static_cast<double>(s.step),
+                                s.resample ? 1.0 : 0.0,
+                                s.peak,
+                                s.log_mean,
+                                s.proposal_clock.first,
+                                s.proposal_clock.second,
+                                s.model_clock.first,
+                                s.model_clock.second};
+    each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t /*size*/) {
+      archive.arrays[name] = std::move(array);
+    });
+    if (remembers_rows()) archive.arrays["recent rows"] = recent_.array();
+    if (online_em_) online_em_->save(archive);
+  }
+
+  void restore(const Archive& archive, std::int64_t steps) override {
+    const std::vector<double>& s = archive.array("status", 8);
+    Snapshot snapshot;
+    each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t size) {
+      array = archive.array(name, size);
+    });
+    if (!(s[0] >= 0 && s[0] < 0x1p53) || std::ranges::max(snapshot.log_weights) != s[2] || !std::isfinite(s[2]))
+      throw InputError("its status does not match its particles.");
+    const auto step = static_cast<std::uint64_t>(s[0]);
+    snapshot.status = {.step = step,
+                       .origin = step - steps,
+                       .resample = s[1] != 0,
+                       .peak = s[2],
+                       .log_mean = s[3],
+                       .proposal_clock = {s[4], s[5]},
+                       .model_clock = {s[6], s[7]}};
+    engine_->restore(snapshot);
+    if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
+    if (!online_em_) return;
+    online_em_->restore(archive);
+    online_em_->write_values(*engine_);
+  }
+
+  Spec learned() const override {
+    Spec spec = with_learned_values(spec_, program_, engine_->values());
+    if (online_em_) online_em_->describe(spec);
+    return spec;
+  }
+
+  Words warnings() const override { return diagnostics_.warnings(); }
+  std::string backend() const override { return backend_name(options_.backend); }
+  std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
+
+ private:
+  template <class Visit>
+  void each_array(Snapshot& snapshot, Visit visit) const {
+    const math::Layout& layout = program_.layout;
+    visit("parameters", snapshot.parameters, layout.learning.model.end);
+    visit("first moments", snapshot.first_moments, layout.learning.model.end);
+    visit("second moments", snapshot.second_moments, layout.learning.model.end);
+    visit("log weights", snapshot.log_weights, layout.particles);
+    visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * layout.record.size);
+  }
+
+  std::vector<double> weights() const {
+    std::vector<double> all = engine_->log_weights();
+    const double peak = std::ranges::max(all);
+    for (double& weight : all) weight = std::exp(weight - peak);
+    const double total = std::accumulate(all.begin(), all.end(), 0.0);
+    for (double& weight : all) weight /= total;
+    return all;
+  }
+
+  bool adapts() const { return online_em_ && options_.learn; }
+  bool remembers_rows() const { return online_em_ || spec_.lags > 1; }
+
+  /// Returns the number of rows that were filtered.
+  std::size_t collect(Results& results) {
+    const std::size_t size = math::Report::size(program_.layout);
+    const std::span<const double> reports = engine_->collect();
+    for (std::size_t at = 0; at < reports.size(); at += size) {
+      publish(&reports[at], results);
+      diagnostics_.see(results.steps(), reports[at + math::Report::ess], reports[at + math::Report::nis]);
+    }
+    return reports.size() / size;
+  }
+
+  [[noreturn]] static void refuse_unfit_row() {
+    throw NoFitError(
+        "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
+        "values, and that the dynamics are stable.");
+  }
+
+  void publish(const double* report, Results& results) const {
+    const Frames& frames = program_.frames;
+    const int dim = spec_.dim;
+    Estimate& estimate =
+        results.add(report[math::Report::log_evidence], dim, program_.layout.predictions ? spec_.channels : 0);
+    estimate.ess = report[math::Report::ess];
+    const double* covariance = report + math::Summary::covariance(dim);
+    for (int i = 0; i < dim; ++i) {
+      estimate.mean[i] = frames.state.user(i, report[math::Summary::mean + i]);
+      for (int j = 0; j <= i; ++j)
+        estimate.covariance(i, j) = estimate.covariance(j, i) =
+            *covariance++ * frames.state.scale[i] * frames.state.scale[j];
+      estimate.sd[i] = std::sqrt(estimate.covariance(i, i));
+    }
+    for (Index c = 0; c < std::ssize(estimate.prediction); ++c)
+      estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(dim) + c]);
+  }
+
+  Spec spec_;
+  Program program_;
+  RowEncoder encoder_;
+  EngineFactory make_engine_;
+  std::unique_ptr<Engine> engine_;
+  Options options_;
+  RecentRows recent_;
+  std::optional<adapt::OnlineEm> online_em_;
+  Diagnostics diagnostics_;
+  std::vector<double> lagged_;
+  std::vector<double> encoded_;
+  std::vector<double> constants_;
+};
+
+}  // namespace
+
+double pilot_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+                      std::span<const RowView> rows) {
+  Results results;
+  try {
+    ParticleFilter::small(spec, frames, options, make_engine, kPilotParticles).run(rows, results);
+  } catch (const NoFitError&) {
+    return -HUGE_VAL;
+  }
+  return results.log_evidence();
+}
+
+std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,
+                                                EngineFactory make_engine) {
+  Options used = options;
+  if (frames.needs_double && used.backend == Backend::automatic) used.backend = Backend::reference;
+  if (frames.needs_double && used.backend != Backend::reference) {
+    throw InputError(spec.mean.name() +
+                     " is over 100,000 posterior sds from the first row, which float32 cannot resolve. Move it nearer "
+                     "the data, or use the reference back end.");
+  }
+  return std::make_unique<ParticleFilter>(spec, frames, used, make_engine);
+}
+
+}  // namespace svmc

@@ -1,0 +1,95 @@
+#include "host/smoothing/ffbsi.hpp"
+
+#include <cmath>
+
+#include "host/analysis/moments.hpp"
+#include "host/engine/arena.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr std::uint32_t kMetropolisSteps = 3;
+
+std::vector<std::uint64_t> running_sums(const std::vector<double>& weights) {
+  std::vector<std::uint64_t> sums;
+  sums.reserve(weights.size());
+  std::uint64_t total = 0;
+  for (const double weight : weights) sums.push_back(total += math::integer_weight(weight, math::weight_unit(1)));
+  return sums;
+}
+
+}  // namespace
+
+void BackwardSampler::see(Generation generation) {
+  if (generation.restart) sample_trial();
+  trial_.push_back(std::move(generation));
+}
+
+std::vector<Estimate> BackwardSampler::finish() {
+  sample_trial();
+  return std::move(smoothed_);
+}
+
+void BackwardSampler::sample_trial() {
+  if (trial_.empty()) return;
+  Particles drawn = trial_.back().cloud;
+  const auto count = static_cast<std::uint32_t>(drawn.weights.size());
+  const std::vector<std::uint64_t> sums = running_sums(drawn.weights);
+  std::vector<std::uint32_t> lines(count);
+  for (std::uint32_t k = 0; k < count; ++k) lines[k] = math::pick(sums.data(), count, (k + 0.5) / count);
+  std::ranges::fill(drawn.weights, 1);
+  for (std::size_t t = trial_.size(); t-- > 0;) {
+    for (std::uint32_t k = 0; k < count; ++k)
+      std::ranges::copy(trial_[t].cloud.states.row(lines[k]), &drawn.states(k, 0));
+    describe(drawn, trial_[t].estimate);
+    if (t > 0) step_back(trial_[t], trial_[t - 1].cloud, lines);
+  }
+  for (Generation& generation : trial_) smoothed_.push_back(std::move(generation.estimate));
+  trial_.clear();
+}
+
+void BackwardSampler::step_back(const Generation& later, const Particles& earlier, std::vector<std::uint32_t>& lines) {
+  const auto count = static_cast<std::uint32_t>(lines.size());
+  const std::int64_t step = later.estimate.step;
+  model_.open_step(rows_[step - 1].inputs, step);
+  Mat means = to_eigen(earlier.states).transpose();
+  for (auto mean : means.colwise()) {
+    model_.aim(mean);
+    mean = model_.next();
+  }
+  const Mat root = model_.noise_root();
+  const Mat whitening = inverse_lower(cholesky_factor(root * root.transpose()));
+  const Mat reached = whitening * to_eigen(later.cloud.states).transpose();
+  means = whitening * means;
+
+  const std::vector<std::uint64_t> sums = running_sums(earlier.weights);
+  const math::Draws draws{seed_, static_cast<std::uint64_t>(step), math::Purpose::backward_choice};
+  for (std::uint32_t k = 0; k < count; ++k) {
+    const auto energy = [&, line = lines[k]](std::uint32_t from) {
+      return (reached.col(line) - means.col(from)).squaredNorm() / 2;
+    };
+    lines[k] = later.ancestors[lines[k]];
+    for (std::uint32_t move = 0; move < kMetropolisSteps; ++move) {
+      const std::uint32_t other = math::pick(sums.data(), count, draws.fraction<DoubleLanes>(k, 2 * move));
+      if (draws.fraction<DoubleLanes>(k, 2 * move + 1) < std::exp(energy(lines[k]) - energy(other))) lines[k] = other;
+    }
+  }
+}
+
+void check_backward_sampling(const Spec& spec, std::size_t longest_trial) {
+  const Param& noise = spec.dynamics.noise;
+  if (spec.dynamics.kind == DynamicsKind::gp || spec.lags > 1) {
+    refuse("ffbsi cannot serve ", spec.lags > 1 ? "state.lags" : "gp dynamics",
+           ", where a move depends on more than the last state. Use fixed-lag.");
+  }
+  if (noise.given() && cholesky_factor(noise.square()).size() == 0)
+    refuse(noise.name(), " is zero or singular, so ffbsi has no transition density. Use fixed-lag.");
+  const double bytes = static_cast<double>(longest_trial) * static_cast<double>(spec.particles) * (8 * spec.dim + 12);
+  if (bytes > static_cast<double>(usable_memory())) {
+    refuse("ffbsi would keep ", bytes_text(bytes),
+           " of particles, more than this machine has. Use fewer, or fixed-lag.");
+  }
+}
+
+}  // namespace svmc

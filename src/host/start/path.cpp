@@ -1,0 +1,182 @@
+// A rough path of the state through the held rows.
+#include <cmath>
+#include <limits>
+
+#include "host/model/networks.hpp"
+#include "host/start/start.hpp"
+
+namespace svmc {
+namespace {
+
+/// The sds, in rows, of the windows that are tried on counts: octaves, from no smoothing to about a second of bins.
+constexpr double kWidthsTried[] = {1, 2, 4, 8, 16};
+
+/// Subspace iteration converges fast with a few spare directions (Halko, Martinsson and Tropp 2011).
+constexpr Index kSpareDirections = 8;
+constexpr int kSubspaceSweeps = 30;
+
+/// Factor analysis of standardised channels. The floor keeps a Heywood case, a channel with no noise, finite.
+constexpr int kFactorSweeps = 30;
+constexpr double kStartingUniqueness = 0.1;
+constexpr double kLeastUniqueness = 1e-4;
+
+/// Slow directions are sought among so many principal components a dimension, and need rows enough to be told apart.
+constexpr Index kComponentsADimension = 8;
+constexpr Index kRowsForSlowness = 200;
+
+/// The most rows in a delay embedding, which bounds its cost.
+constexpr Index kWidestEmbedding = 32;
+
+/// Over a window's sd, this is about half a count in the window: Jeffreys' prior, which keeps a log rate finite.
+constexpr double kPseudoCount = 0.15;
+
+/// A Gaussian window of `width` rows. With `leave_out`, each row is predicted from its neighbours alone.
+Mat smooth(const Mat& rows, double width, bool leave_out = false) {
+  const Index count = rows.rows();
+  Mat sums = Mat::Zero(count, rows.cols());
+  Vec totals = Vec::Constant(count, 1e-300);
+  const Index reach = std::min(static_cast<Index>(3 * width), count - 1);
+  for (Index lag = -reach; lag <= reach; ++lag) {
+    if (lag == 0 && leave_out) continue;
+    const double weight = std::exp(-0.5 * std::pow(static_cast<double>(lag) / width, 2));
+    const Index span = count - std::abs(lag);
+    sums.middleRows(std::max<Index>(lag, 0), span) += weight * rows.middleRows(std::max<Index>(-lag, 0), span);
+    totals.segment(std::max<Index>(lag, 0), span).array() += weight;
+  }
+  return totals.cwiseInverse().asDiagonal() * sums;
+}
+
+/// The window that predicts each row best from its neighbours.
+double best_width(const Mat& rows) {
+  double best = 1;
+  double least = std::numeric_limits<double>::infinity();
+  for (const double width : kWidthsTried) {
+    const double error = (smooth(rows, width, true) - rows).squaredNorm();
+    if (error < least) std::tie(best, least) = std::pair(width, error);
+  }
+  return best;
+}
+
+/// The leading principal directions of centred rows, scaled by their sds, by subspace iteration: its cost is linear
+/// in the channels.
+Mat principal_loadings(const Mat& rows, Index dim) {
+  const Index width = std::min(rows.cols(), dim + kSpareDirections);
+  Mat basis = random_layers(width, {}, rows.cols(), 0, 0)[0].weights;
+  for (int sweep = 0; sweep < kSubspaceSweeps; ++sweep) {
+    basis = rows.transpose() * (rows * basis) + 1e-3 * basis;
+    const Spectrum gram = spectrum(basis.transpose() * basis);
+    basis = basis * gram.vectors * gram.values.cwiseMax(1e-14 * gram.values[0]).cwiseSqrt().cwiseInverse().asDiagonal();
+  }
+  const Mat scores = rows * basis;
+  const Spectrum parts = spectrum(scores.transpose() * scores / static_cast<double>(rows.rows()));
+  return basis * parts.vectors.leftCols(dim) * parts.values.head(dim).cwiseMax(1e-12).cwiseSqrt().asDiagonal();
+}
+
+/// Factor analysis by EM (Rubin and Thayer 1982), from the principal components. Returns the factors' posterior means.
+Mat factor_scores(const Mat& rows, Index dim, int sweeps) {
+  const auto count = static_cast<double>(rows.rows());
+  const Vec variances = rows.colwise().squaredNorm() / count;
+  Mat loadings = principal_loadings(rows, dim);
+  Vec noise = Vec::Constant(rows.cols(), kStartingUniqueness * std::max(variances.mean(), 1e-12));
+  for (int sweep = 0;; ++sweep) {
+    const Mat weighted = noise.cwiseInverse().asDiagonal() * loadings;
+    const Mat identity = Mat::Identity(dim, dim);
+    const Mat covariance = solve_symmetric(identity + loadings.transpose() * weighted, identity);
+    Mat scores = rows * (weighted * covariance);
+    if (sweep == sweeps) return scores;
+    const Mat cross = rows.transpose() * scores / count;
+    loadings = solve_symmetric(covariance + scores.transpose() * scores / count, cross.transpose()).transpose();
+    noise = (variances - loadings.cwiseProduct(cross).rowwise().sum()).cwiseMax(kLeastUniqueness);
+  }
+}
+
+/// Slow feature analysis (Wiskott and Sejnowski 2002): among the leading principal components, the mixtures that
+/// change least over `lag` rows for their variance.
+Mat slow_scores(const Mat& rows, Index dim, Index lag) {
+  const Mat scores = rows * principal_loadings(rows, std::min(rows.cols(), kComponentsADimension * dim));
+  const Mat white = Frame::of(scores).inner_rows(scores);
+  const Mat changes = white.topRows(rows.rows() - lag) - white.bottomRows(rows.rows() - lag);
+  // A component that is only round-off counts as fast.
+  const Vec sizes = column_variances(scores);
+  const Vec penalty = static_cast<double>(rows.rows()) * (sizes.array() < 1e-8 * sizes[0]).cast<double>() * 10;
+  return white *
+         spectrum(changes.transpose() * changes + Mat(penalty.asDiagonal())).vectors.rightCols(dim).rowwise().reverse();
+}
+
+/// Too few channels to span the state are joined by their own past and future, over as many rows as they take to lose
+/// half of their correlation. A narrower window would leave only noise for the later components.
+Mat with_delays(const Mat& rows, Index dim) {
+  const Index count = rows.rows();
+  if (rows.cols() >= dim) return rows;
+  Index width = (dim + rows.cols() - 1) / rows.cols();
+  while (width < std::min(kWidestEmbedding, count / 8) &&
+         rows.topRows(count - width).cwiseProduct(rows.bottomRows(count - width)).sum() > rows.squaredNorm() / 2)
+    ++width;
+  return Mat::NullaryExpr(count, width * rows.cols(), [&](Index t, Index column) {
+    return rows(std::clamp<Index>(t + width / 2 - column / rows.cols(), 0, count - 1), column % rows.cols());
+  });
+}
+
+Path discover(const Spec& spec, const Mat& observations, Directions directions) {
+  Path path;
+  Mat signal = observations;
+  if (spec.emission.counts()) {
+    signal = observations.cwiseSqrt();  // evens out the noise, so the channels need no scaling
+    path.smoothing = best_width(signal);
+    signal = smooth(signal, path.smoothing);
+    signal.rowwise() -= signal.colwise().mean().eval();
+  } else {
+    signal = Frame::of(signal).inner_rows(signal);
+  }
+  const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
+  const Mat scores = directions == Directions::slowest
+                         ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))
+                         : factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? kFactorSweeps : 0);
+  path.states = Frame::of(scores).inner_rows(scores);
+
+  return path;
+}
+
+Path invert_loadings(const Spec& spec, const Mat& observations) {
+  const EmissionSpec& emission = spec.emission;
+  const Affine map = layers_of(emission.network)[0];
+  Path path;
+  Mat eta = observations;
+  Vec precision = Frame::of(observations).scale.cwiseAbs2().cwiseInverse();
+  if (emission.counts()) {
+    path.smoothing = best_width(observations.cwiseSqrt());
+    const double prior = kPseudoCount / path.smoothing;
+    const Mat rate = smooth(observations, path.smoothing).array() + prior;
+    const bool binary = emission.family == math::Family::bernoulli;
+    eta = binary ? Mat((rate.array() / (1 + 2 * prior - rate.array())).log()) : Mat(rate.array().log());
+    precision = rate.colwise().mean();
+  }
+  const Param& noise = emission.noise.used() ? emission.noise : emission.scale;
+  if (noise.given() && noise.diagonal().minCoeff() > 0)
+    precision = noise.diagonal().array().pow(emission.noise.used() ? -1 : -2);
+  const Mat weighted = precision.asDiagonal() * map.weights;
+  Mat gram = map.weights.transpose() * weighted;
+  const Vec seen = gram.diagonal();
+  gram.diagonal() += (seen.array() > 0).select(1e-9 * seen, 1);
+  path.states =
+      solve_symmetric(gram, weighted.transpose() * (eta.rowwise() - map.offset.transpose()).transpose()).transpose();
+
+  return path;
+}
+
+}  // namespace
+
+bool has_two_starts(const Spec& spec, const HeldRows& rows) {
+  const EmissionSpec& emission = spec.emission;
+  return emission.counts() && emission.kind == EmissionKind::linear && emission.network.layers[0].weights.left_out() &&
+         spec.channels > spec.dim && rows.observations.rows() >= kRowsForSlowness;
+}
+
+Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions) {
+  const Mat observations = without_gaps(rows.observations);
+  const bool loadings_given =
+      spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
+  return loadings_given ? invert_loadings(spec, observations) : discover(spec, observations, directions);
+}
+
+}  // namespace svmc

@@ -1,0 +1,174 @@
+#include "host/start/start.hpp"
+
+#include <cmath>
+
+#include "host/model/networks.hpp"
+
+namespace svmc {
+namespace {
+
+/// Squared distances from the prior's mean to the first row's posterior, in posterior variances. float32 has seven
+/// digits, so at a thousand sds the frame moves, and at 100,000 only double precision can draw from the prior.
+constexpr double kFarFromPrior = 1e6;
+constexpr double kBeyondFloat32 = 1e10;
+
+/// A first row so many prior sds away is an outlier, and no place for the frame.
+constexpr double kOutlyingStart = 10;
+
+/// A prior is vague if it is so many times wider than the data, beyond which Adam's steps are too coarse.
+constexpr double kVague = 10;
+
+/// An inner weight that is learned would move the user's offset, unless its input's centre is zero.
+bool pins_centre(const NetworkSpec& network, const Param& weights) {
+  return !network.layers.empty() && weights.learn && !network.layers[0].offset.learn;
+}
+
+bool pins_centre(const NetworkSpec& network) {
+  return !network.layers.empty() && pins_centre(network, network.layers[0].weights);
+}
+
+/// The spread that the model itself gives the state.
+Frame prior_frame(const Spec& spec) {
+  const Vec sd = spec.variance.diagonal().cwiseMax(spec.dynamics.noise.diagonal()).cwiseSqrt();
+  const Vec size = (spec.mean.value.array() != 0).select(spec.mean.value.cwiseAbs(), 1);
+  return {spec.mean.value, (sd.array() > 0).select(sd, size)};
+}
+
+/// Where the model expects each channel to be, given the state's frame. Counts have no units.
+Frame channel_frame(const Spec& spec, const Frame& state) {
+  const EmissionSpec& emission = spec.emission;
+  if (emission.counts()) return Frame::identity(spec.channels);
+  Mat probes = Mat::Zero(spec.dim + 1, spec.dim);
+  probes.bottomRows(spec.dim).setIdentity();
+  const Mat means = emission_means(spec, state.user_rows(probes), Mat::Zero(spec.dim + 1, spec.inputs));
+  const Vec noise = emission.varying_noise ? Vec::Zero(spec.channels) : emission.variances();
+  const Vec sd = (noise + (means.rowwise() - means.row(0)).colwise().squaredNorm().transpose()).cwiseSqrt();
+  return {means.row(0), (sd.array() > 0).select(sd, 1)};
+}
+
+/// A vague prior may sit so far from the data that float32 could not resolve the posterior there. Then the frame
+/// moves to the first row's posterior mean.
+void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
+  Frame& state = frames.state;
+  const EmissionSpec& emission = spec.emission;
+  if (rows.observations.rows() == 0 || emission.counts() || emission.kind != EmissionKind::linear) return;
+  const Affine map = layers_of(emission.network)[0];
+  const Vec gap = rows.observations.row(0).transpose() - map.weights * state.centre - map.offset;
+  const Vec sd = emission.variances().cwiseSqrt();
+  const Vec trust = (gap.array().isNaN() || sd.array() == 0).select(0, sd.cwiseInverse());
+  const Mat seen = trust.asDiagonal() * map.weights * spec.variance.diagonal().cwiseSqrt().asDiagonal();
+  const Mat precision = seen.transpose() * seen + Mat::Identity(spec.dim, spec.dim);
+  const Vec shift =
+      solve_symmetric(precision, seen.transpose() * Vec(gap.array().isNaN().select(0, gap.cwiseProduct(trust))));
+  const double squared_distance = shift.cwiseAbs().maxCoeff() < kOutlyingStart ? shift.dot(precision * shift) : 0;
+  if (squared_distance > kFarFromPrior) state.centre += spec.variance.diagonal().cwiseSqrt().cwiseProduct(shift);
+  frames.needs_double = squared_distance > kBeyondFloat32;
+}
+
+/// Changes the state's units so that each column of the loadings has norm 1.
+void normalise_loadings(Spec& spec, Path& path, Frame& state) {
+  Mat& loadings = spec.emission.network.layers[0].weights.value;
+  Vec norms = loadings.colwise().norm();
+  norms = (norms.array() > 0).select(norms, 1);
+  loadings *= norms.cwiseInverse().asDiagonal();
+  path.states *= norms.asDiagonal();
+  state = {state.centre.cwiseProduct(norms), state.scale.cwiseProduct(norms)};
+}
+
+/// The channels' frame follows from the state's.
+void finish_frames(const Spec& spec, Frames& frames) {
+  frames.channels = channel_frame(spec, frames.state);
+  const NetworkSpec& dynamics = spec.dynamics.network;
+  const bool radial = spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
+  if ((!radial && pins_centre(dynamics)) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
+  if (radial || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
+    frames.inputs = frames.inputs.uncentred();
+}
+
+}  // namespace
+
+Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times) {
+  Mat results(states.rows(), outputs);
+  for (Index t = 0; t < states.rows(); ++t) {
+    const std::vector<double> values = formulas.evaluate(states.row(t), inputs.row(t), times[t]);
+    for (Index i = 0; i < outputs; ++i) results(t, i) = std::isfinite(values[i]) ? values[i] : 0;
+  }
+  return results;
+}
+
+Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs) {
+  const EmissionSpec& emission = spec.emission;
+  const auto count = static_cast<double>(states.rows());
+  if (emission.kind == EmissionKind::formula)
+    return formula_rows(emission.formulas, states, inputs, spec.channels, Vec::LinSpaced(states.rows(), 1, count));
+  const Layers layers = layers_of(emission.network);
+  return layers.back().apply_to_rows(hidden_features(layers, emission.network.activation, states));
+}
+
+Mat without_gaps(const Mat& observations) {
+  Mat filled = observations;
+  for (auto channel : filled.colwise()) {
+    const auto first = std::find_if(channel.begin(), channel.end(), [](double y) { return !std::isnan(y); });
+    double last = first == channel.end() ? 0 : *first;
+    for (double& y : channel) y = last = std::isnan(y) ? last : y;
+  }
+  return filled;
+}
+
+Affine regress(const Mat& features, const Mat& targets, const Vec& weights, double ridge) {
+  const double total = std::max(weights.sum(), 1e-300);
+  const Vec centre = features.transpose() * weights / total;
+  const Vec unit = Frame::of(features).scale.cwiseInverse();
+  const Mat standard = (features.rowwise() - centre.transpose()) * unit.asDiagonal();
+  const Mat weighted = weights.asDiagonal() * standard;
+  const Vec level = targets.transpose() * weights / total;
+  Mat gram = weighted.transpose() * standard;
+  gram.diagonal().array() += ridge;
+  const Mat slopes =
+      (unit.asDiagonal() * solve_symmetric(gram, weighted.transpose() * (targets.rowwise() - level.transpose())))
+          .transpose();
+  return {slopes, level - slopes * centre};
+}
+
+Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Directions directions) {
+  Frames frames;
+  if (spec.left_out().empty()) {
+    frames.state = prior_frame(spec);
+    frames.inputs = Frame::identity(spec.inputs);
+    centre_on_data(spec, rows, frames);
+  } else {
+    Path path = estimate_path(spec, rows, directions);
+    frames.state = Frame::of(path.states);
+    frames.inputs = Frame::of(rows.inputs);
+    // A path that was found by factor analysis is in units of its own, not those of the user's formulas.
+    const bool own_units = spec.emission.kind == EmissionKind::formula;
+    if (own_units && spec.mean.given()) frames.state.centre = spec.mean.value;
+    if (own_units && spec.variance.given() && spec.variance.diagonal().minCoeff() > 0)
+      frames.state.scale = spec.variance.diagonal().cwiseSqrt();
+    if (own_units) path.states = frames.state.user_rows(path.states);
+    const bool unit_loadings =
+        spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
+    start_emission(spec, rows, path, seed);
+    if (unit_loadings) normalise_loadings(spec, path, frames.state);
+    fill(spec.mean, frames.state.centre);
+    fill(spec.variance, frames.state.scale.cwiseAbs2());
+    start_dynamics(spec, rows, path, seed);
+  }
+  finish_frames(spec, frames);
+  return frames;
+}
+
+void narrow_to_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
+  if (spec.emission.kind != EmissionKind::linear || rows.observations.array().isNaN().all()) return;
+  const Mat path = estimate_path(spec, rows, Directions::largest).states;
+  const Vec spread = column_variances(path).cwiseSqrt().cwiseMax(kVague * spec.dynamics.noise.diagonal().cwiseSqrt());
+  const Mat& loadings = spec.emission.network.layers[0].weights.value;
+  for (Index i = 0; i < spec.dim; ++i) {
+    if (loadings.col(i).isZero(0) || frames.state.scale[i] <= kVague * spread[i]) continue;
+    frames.state.centre[i] = path.col(i).mean();
+    frames.state.scale[i] = spread[i];
+  }
+  finish_frames(spec, frames);
+}
+
+}  // namespace svmc

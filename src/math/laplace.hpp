@@ -1,0 +1,296 @@
+// The Laplace approximation of log p(y | x), fitted once a row (Doucet, Godsill and Andrieu 2000, §II.D).
+//
+// A few particles, evenly spaced by weight, summarise the predicted cloud as N(m, P). With J = ∂η/∂x, and g and W the
+// family's gradient and curvature at η, Gauss–Newton steps
+//
+//   x ← x + (P⁻¹ + JᵀWJ)⁻¹ (Jᵀg − P⁻¹(x − m))
+//
+// find the mode of that Gaussian times the likelihood, which is expanded there with gradient Jᵀg and Hessian −JᵀWJ.
+// Expanding at the mode also keeps a linear Gaussian likelihood, which is its own expansion, free of cancellation.
+#pragma once
+
+#include "math/emission.hpp"
+#include "math/guided.hpp"
+#include "math/resample.hpp"
+#include "math/team.hpp"
+
+namespace svmc::math {
+
+SVMC_INLINE std::size_t fit_size(const Layout& model) {
+  const std::size_t dim = model.dim;
+  return 3 * dim + 3 * dim * dim + (2 * dim + 3) * model.channels;
+}
+
+template <class Team>
+class LaplaceFit {
+  using L = typename Team::Lanes;
+  using S = Scalar<L>;
+
+ public:
+  SVMC_INLINE LaplaceFit(const Team& team, const Layout& model, const State<S>& state)
+      : team_(team), model_(model), state_(state), dim_(model.dim), channels_(model.channels) {}
+
+  SVMC_INLINE void run() const {
+    summarise_prediction();
+    const int sweeps = model_.emission.quadratic ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
+    SVMC_ROLLED
+    for (int sweep = 0;; ++sweep) {
+      linearise(sweep == 0);
+      expand(sweep == 0 ? S(1) : S(0.5));
+      if (sweep == sweeps) break;
+      move();
+    }
+    publish();
+    if (model_.proposal.kind == ProposalKind::guided) turn_to_axes();
+  }
+
+ private:
+  // The scratch, in the order that fit_size counts it.
+  SVMC_INLINE S* mean() const { return state_.fit; }
+  SVMC_INLINE S* step() const { return mean() + dim_; }
+  SVMC_INLINE S* axis_variance() const { return step() + dim_; }
+  SVMC_INLINE S* prior_precision() const { return axis_variance() + dim_; }
+  SVMC_INLINE S* curvature() const { return prior_precision() + dim_ * dim_; }
+  SVMC_INLINE S* factor() const { return curvature() + dim_ * dim_; }
+  SVMC_INLINE S* jacobian(int i) const { return factor() + dim_ * dim_ + i * channels_; }
+  SVMC_INLINE S* eta() const { return jacobian(dim_); }
+  SVMC_INLINE S* gradients() const { return eta() + channels_; }
+  SVMC_INLINE S* weights() const { return gradients() + channels_; }
+  SVMC_INLINE S* solved(int channel) const { return weights() + channels_ + channel * dim_; }
+
+  SVMC_INLINE S* value(int offset) const { return state_.values + offset; }
+  SVMC_INLINE S* point() const { return value(model_.laplace.point); }
+  SVMC_INLINE S* gradient() const { return value(model_.laplace.gradient); }
+  SVMC_INLINE S& work(int sample, int offset) const { return sample_work<L>(model_, state_, sample, offset); }
+  SVMC_INLINE const Noise& noise() const { return noise_of(team_tile<L>(model_, state_, 0)); }
+
+  SVMC_INLINE void summarise_prediction() const {
+    const int probes = static_cast<int>(smaller(model_.particles, static_cast<std::uint32_t>(probe_count(model_))));
+    const int predicted = model_.work.predicted;
+    pick_evenly(team_, model_, state_, probes);
+    team_.each_tile(probes, [&](int t) {
+      predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, model_.record.size));
+    });
+    team_.each(dim_, [&](int i) {
+      S sum = 0;
+      S squares = 0;
+      for (int k = 0; k < probes; ++k) {
+        sum += work(k, predicted + i);
+        squares += work(k, model_.work.spread + i) * work(k, model_.work.spread + i);
+      }
+      point()[i] = mean()[i] = sum / probes;
+      axis_variance()[i] = squares / probes;
+    });
+    team_.each(triangle(dim_), [&](int entry) {
+      const int i = triangle_row(entry);
+      const int j = entry - triangle(i);
+      const S* mixing = value(noise().mixing);
+      S sum = 0;
+      for (int k = 0; k < probes; ++k)
+        sum += (work(k, predicted + i) - mean()[i]) * (work(k, predicted + j) - mean()[j]);
+      sum /= probes;
+      for (int axis = 0; axis < dim_; ++axis)
+        sum += mixing[i * dim_ + axis] * mixing[j * dim_ + axis] * axis_variance()[axis];
+      factor()[entry] = sum;
+    });
+    team_.once([&] { cholesky(factor(), dim_, pivot_tolerance<S>()); });
+    team_.each(dim_, [&](int i) {
+      S* column = prior_precision() + i * dim_;
+      for (int j = 0; j < dim_; ++j) {
+        column[j] = i == j ? 1 : 0;
+        curvature()[i * dim_ + j] = 0;
+      }
+      solve_lower<S>(factor(), column, dim_);
+      solve_upper<S>(factor(), column, dim_);
+    });
+    team_.once([&] { factor_precision(); });
+  }
+
+  SVMC_INLINE void factor_precision() const {
+    for (int i = 0; i < dim_; ++i) {
+      for (int j = 0; j <= i; ++j)
+        factor()[triangle(i) + j] = prior_precision()[i * dim_ + j] + curvature()[i * dim_ + j];
+    }
+    cholesky(factor(), dim_, pivot_tolerance<S>());
+  }
+
+  /// η and its Jacobian at the point.
+  SVMC_INLINE void linearise(bool first_sweep) const {
+    const Layer& layer = model_.emission.map.layers[0];
+    if (!is_linear(model_.emission.map)) {
+      difference();
+    } else {
+      if (first_sweep || model_.emission.correlated) {
+        team_.each(channels_, [&](int c) {
+          for (int i = 0; i < dim_; ++i) jacobian(i)[c] = *value(layer.weights + c * dim_ + i);
+        });
+      }
+      team_.each_in_lanes(channels_,
+                          [&](auto at) { at.store(eta(), at.load(value(layer.bias)) + along_jacobian(at, point())); });
+    }
+    if (!model_.emission.correlated) return;
+    team_.each(dim_ + 1, [&](int i) {  // η lies after the Jacobian's last column
+      for (int c = channels_ - 1; c >= 0; --c) {
+        jacobian(i)[c] = dot<S>(value(model_.row.whitening + c * channels_), jacobian(i), c + 1);
+      }
+    });
+  }
+
+  template <class Cursor>
+  SVMC_INLINE auto along_jacobian(Cursor at, const S* vector) const {
+    auto sum = at.load(jacobian(0)) * vector[0];
+    for (int i = 1; i < dim_; ++i) sum += at.load(jacobian(i)) * vector[i];
+    return sum;
+  }
+
+  /// Central differences one posterior sd wide: they follow the map where the particles will be, across a ReLU's kinks.
+  SVMC_INLINE void difference() const {
+    const int samples = 2 * dim_ + 1;
+    const int lanes = (samples + L::width - 1) / L::width * L::width;
+    team_.each(dim_, [&](int i) { step()[i] = larger(factor()[triangle(i) + i], S(1e-3)); });
+    team_.each(lanes, [&](int k) {
+      for (int i = 0; i < dim_; ++i) {
+        work(k, model_.work.state + i) = point()[i] + (k / 2 != i ? 0 : k % 2 == 0 ? step()[i] : -step()[i]);
+      }
+    });
+    team_.each_tile(samples, [&](int t) { run_hidden(team_tile<L>(model_, state_, t), model_.emission.map); });
+    SVMC_ROLLED
+    for (int first = 0; first < channels_; first += model_.emission.block) {
+      const int count = smaller(model_.emission.block, channels_ - first);
+      const int output = model_.work.output;
+      team_.each_tile(samples, [&](int t) {
+        const Tile<L> tile = team_tile<L>(model_, state_, t);
+        run_outputs(tile, model_.emission.map, first, count, tile.at(output));
+      });
+      team_.each(count, [&](int c) {
+        const S unit =
+            model_.emission.varying_noise ? inverse_sqrt(work(2 * dim_, noise_output(model_, first + c))) : S(1);
+        eta()[first + c] = model_.emission.varying_noise ? standardised(*value(model_.row.observation + first + c),
+                                                                        work(2 * dim_, output + c), unit)
+                                                         : work(2 * dim_, output + c);
+        for (int i = 0; i < dim_; ++i) {
+          jacobian(i)[first + c] = unit * (work(2 * i, output + c) - work(2 * i + 1, output + c)) / (2 * step()[i]);
+        }
+      });
+    }
+  }
+
+  /// The likelihood's slope and curvature at the point. Student's t counts `variance_share` of each channel's variance
+  /// under the current fit as residual, or it would trust whichever channels happen to agree with the prediction.
+  SVMC_INLINE void expand(S variance_share) const {
+    if (model_.emission.family == Family::student_t) {
+      team_.each(channels_, [&](int c) {
+        for (int i = 0; i < dim_; ++i) solved(c)[i] = jacobian(i)[c];
+        solve_lower<S>(factor(), solved(c), dim_);
+        weights()[c] = variance_share * dot<S>(solved(c), solved(c), dim_);
+      });
+    }
+    visit_family(model_, state_.values, [&](auto make) {
+      team_.each_in_lanes(channels_, [&](auto at) {
+        using T = decltype(at.load(eta()));
+        const T y = at.load(value(model_.row.observation));
+        const Quadratic<T> fit =
+            make(y, at.load(value(model_.emission.constant))).quadratic(at.load(eta()), at.load(weights()));
+        at.store(gradients(), select(is_missing(y), T(0), fit.gradient));
+        at.store(weights(), select(is_missing(y), T(0), fit.curvature));
+      });
+    });
+    team_.each(triangle(dim_), [&](int entry) {
+      const int i = triangle_row(entry);
+      const int j = entry - triangle(i);
+      const S* const weight = weights();
+      const S* const score = gradients();
+      const S* const left = jacobian(i);
+      const S* const right = jacobian(j);
+      curvature()[i * dim_ + j] = curvature()[j * dim_ + i] =
+          sum_of<S>(channels_, [=](int c) { return weight[c] * left[c] * right[c]; });
+      if (i == j) gradient()[i] = sum_of<S>(channels_, [=](int c) { return score[c] * left[c]; });
+    });
+  }
+
+  /// One Newton step. Under an exponential link it is shortened to change no η by more than 2, or it could overshoot.
+  SVMC_INLINE void move() const {
+    team_.once([&] {
+      factor_precision();
+      for (int i = 0; i < dim_; ++i) {
+        step()[i] = gradient()[i];
+        for (int j = 0; j < dim_; ++j) step()[i] -= prior_precision()[i * dim_ + j] * (point()[j] - mean()[j]);
+      }
+      solve_lower<S>(factor(), step(), dim_);
+      solve_upper<S>(factor(), step(), dim_);
+    });
+    const int linked = has_noise(model_.emission.family) ? 0 : channels_;
+    team_.each_in_lanes(linked, [&](auto at) { at.store(gradients(), abs(along_jacobian(at, step()))); });
+    team_.once([&] {
+      S furthest = 2;
+      for (int c = 0; c < linked; ++c) furthest = larger(furthest, gradients()[c]);
+      for (int i = 0; i < dim_; ++i) point()[i] += step()[i] * (2 / furthest);
+    });
+  }
+
+  /// At the mode, the χ² of the innovation is that of the residuals plus that of the move from the prediction.
+  SVMC_INLINE S nis() const {
+    const S* const weight = weights();
+    const S* const score = gradients();
+    const S seen = sum_of<S>(channels_, [=](int c) { return weight[c] > 0 ? S(1) : S(0); });
+    S sum = sum_of<S>(channels_, [=](int c) { return score[c] * score[c] / (weight[c] + S(1e-30)); });
+    for (int i = 0; i < dim_; ++i) sum += gradient()[i] * (point()[i] - mean()[i]);
+    return seen > 0 ? abs(sum) / seen : -1;
+  }
+
+  /// Student's t is widened by 1.3, since its tails outrun any Gaussian's. A fit that overflowed is dropped, which
+  /// leaves the transition as the proposal.
+  SVMC_INLINE void publish() const {
+    team_.once([&] {
+      state_.status->nis = nis();
+      const bool exact = model_.emission.quadratic;
+      const bool sound =
+          exact || is_finite(dot<S>(gradient(), point(), dim_) + dot<S>(curvature(), curvature(), dim_ * dim_));
+      const S share = model_.emission.family == Family::student_t ? S(1 / 1.3) : S(1);
+      for (int i = 0; i < dim_; ++i) {
+        point()[i] = sound ? point()[i] : 0;
+        gradient()[i] = sound ? share * gradient()[i] : 0;
+        for (int j = 0; j < dim_; ++j) {
+          S& entry = curvature()[i * dim_ + j];
+          entry = sound ? share * entry : 0;
+          *value(model_.laplace.hessian + i * dim_ + j) = j > i ? 0 : j == i ? -entry / 2 : -entry;
+        }
+      }
+      double at_point = 0;
+      each_channel(model_, state_.values, 0, exact ? channels_ : 0,
+                   [&](int c, auto family) { at_point += family.log_density(eta()[c]); });
+      state_.status->log_offset += at_point;
+    });
+  }
+
+  /// The stand-in along the axes of the transition's noise, as the guided proposal needs it.
+  SVMC_INLINE void turn_to_axes() const {
+    const Laplace& laplace = model_.laplace;
+    const S* mixing = value(noise().mixing);
+    const auto along = [&](int axis, const S* vector) {
+      S sum = 0;
+      for (int i = 0; i < dim_; ++i) sum += mixing[i * dim_ + axis] * vector[i];
+      return sum;
+    };
+    team_.each(dim_, [&](int axis) {
+      S* fall = value(laplace.axis_hessian + axis * dim_);
+      *value(laplace.axis_gradient + axis) = along(axis, gradient());
+      for (int i = 0; i < dim_; ++i) fall[i] = along(axis, curvature() + i * dim_);
+      for (int other = 0; other <= axis; ++other)
+        *value(laplace.axis_curvature + triangle(axis) + other) = along(other, fall);
+    });
+    team_.once([&] {
+      S* shared = value(laplace.factor);
+      factor_guided_precision<S>(value(laplace.axis_curvature), value(noise().sd), dim_, shared);
+      shared[triangle(dim_)] = log_determinant<S>(shared, dim_);
+    });
+  }
+
+  const Team& team_;
+  const Layout& model_;
+  const State<S>& state_;
+  int dim_;
+  int channels_;
+};
+
+}  // namespace svmc::math

@@ -1,0 +1,60 @@
+#include "support/table_checks.hpp"
+
+#include <algorithm>
+#include <ctime>
+#include <set>
+#include <utility>
+
+#include "support/text.hpp"
+
+namespace svmc {
+
+bool sounds_like_time(const std::string& name) {
+  const std::string lower = lower_case(name);
+  const std::string word = lower.substr(0, lower.find_first_of(" _.(["));
+  const std::vector<std::string> words{"t",    "time", "times", "timestamp", "seconds", "date",
+                                       "year", "step", "index", "frame",     "sample",  "trial"};
+  return std::ranges::count(words, word) > 0;
+}
+
+std::optional<double> read_time(std::string_view text) {
+  if (const std::optional<double> number = parse_number(text)) return number;
+  std::string copy(text);
+  std::ranges::replace(copy, ',', '.');
+  if (const std::optional<double> number = parse_number(copy)) return number;
+  for (const char* form : {"%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d", "%H:%M:%S"}) {
+    std::tm parts{};
+    if (const char* rest = ::strptime(copy.c_str(), form, &parts))
+      return static_cast<double>(::timegm(&parts)) + (*rest == '.' ? std::strtod(rest, nullptr) : 0);
+  }
+  return std::nullopt;
+}
+
+bool StepCheck::keeps_step(double value, double share) {
+  const double step = value - std::exchange(last_, value);
+  if (std::isnan(step)) return true;
+  if (steps_++ == 0) step_ = step;
+  return std::abs(step - step_) <= share * std::abs(step_);
+}
+
+bool StepCheck::sees_uneven_step(double value) { return !done_ && (done_ = !keeps_step(value, 0.25) || falls()); }
+
+bool StepCheck::sees_counting(double value) {
+  if (done_) return false;
+  const bool counting = keeps_step(value, 1e-3) && !std::isnan(value) && !(step_ <= 0);
+  done_ = !counting || steps_ == 16;
+  return counting && done_;
+}
+
+bool moves_a_column(const std::vector<std::string>& names, const std::vector<std::string>& before) {
+  if (names.size() != before.size()) return false;  // which has its own error
+  const std::set<std::string_view> known(before.begin(), before.end());
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    if (!names[i].empty() && names[i] != before[i] && known.contains(names[i])) return true;
+  }
+  return false;
+}
+
+bool looks_transposed(long long rows, long long channels) { return rows > 1 && channels >= 50 && channels > 4 * rows; }
+
+}  // namespace svmc

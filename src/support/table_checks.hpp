@@ -1,0 +1,46 @@
+// Signs that a table is not a row for each of some evenly spaced steps, with a column for each channel.
+#pragma once
+
+#include <cmath>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace svmc {
+
+/// Whether a name suggests a clock or a row number.
+bool sounds_like_time(const std::string& name);
+
+/// A number, or a date with any time of day (ISO 8601), or a time of day, in seconds.
+std::optional<double> read_time(std::string_view text);
+
+/// Follows one column's values, and tells once of each thing that it finds.
+class StepCheck {
+ public:
+  /// A step may differ from the first by a quarter, as rounded stamps and months do. It may not be down.
+  bool sees_uneven_step(double value);
+  bool falls() const { return step_ < 0; }
+
+  /// Sixteen equal steps up, from the first row on.
+  bool sees_counting(double value);
+
+  /// The step to the next value does not count.
+  void restart() { last_ = NAN; }
+
+ private:
+  /// Whether the step to the value is within a share of the first.
+  bool keeps_step(double value, double share);
+
+  double last_ = NAN;
+  double step_ = NAN;
+  int steps_ = 0;
+  bool done_ = false;
+};
+
+/// Whether a name is in both lists, at different places. Other changes are taken for renamings.
+bool moves_a_column(const std::vector<std::string>& names, const std::vector<std::string>& before);
+
+bool looks_transposed(long long rows, long long channels);
+
+}  // namespace svmc

@@ -1,0 +1,77 @@
+// This replaces operator new for the whole test program, to count allocations and to make them fail.
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <cstdlib>
+#include <new>
+
+#include "common/problems.hpp"
+
+namespace {
+std::atomic<long> allocations{0};
+std::atomic<long> failing{-1};  // the allocation that fails
+}  // namespace
+
+[[gnu::noinline]] void* operator new(std::size_t size) {
+  if (++allocations == failing) throw std::bad_alloc();
+  if (void* memory = std::malloc(size + 1)) return memory;
+  throw std::bad_alloc();
+}
+[[gnu::noinline]] void* operator new(std::size_t size, const std::nothrow_t& /*tag*/) noexcept {
+  return std::malloc(size + 1);
+}
+[[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] void operator delete(void* memory, std::size_t /*size*/) noexcept { std::free(memory); }
+
+namespace svmc::test {
+namespace {
+
+TEST(Cpu, AStepAllocatesNothing) {
+  const Model model = with(assemble(every_dynamics()[4].second, every_emission()[3].second), {{"emission.learn", "C"}});
+  const Problem problem = simulated(model, 10, 1);
+  Filter filter(problem.model, {.backend = Backend::cpu, .particles = 5000, .predictions = true});
+  filter.step(problem.data.observations.row(0), problem.data.inputs.row(0));
+  filter.step(problem.data.observations.row(1), problem.data.inputs.row(1));
+  const long before = allocations;
+  for (std::size_t t = 2; t < 10; ++t) filter.step(problem.data.observations.row(t), problem.data.inputs.row(t));
+  EXPECT_GT(before, 0);
+  EXPECT_EQ(allocations, before);
+}
+
+/// Whichever allocation fails, the filter goes on to the right answer or says that it cannot, and its file stays whole.
+TEST(Cpu, AFailedAllocationLosesNoSavedWork) {
+  const std::string path = testing::TempDir() + "allocation.svmc";
+  const Recording data = simulated(scalar_problem().model, 40).data;
+  Filter first(parse_model("state.dim = 1\nfilter = { particles = 9, warmup = 3 }"));
+  first.run(data);
+  first.save(path);
+  Filter whole = Filter::resume(path);
+  const double expected = whole.run(data).back().mean[0];
+  int failures = 0;
+  for (long nth = 1, finished = 0; finished == 0; nth += 1 + nth / 20) {
+    first.save(path);
+    Filter filter = Filter::resume(path);
+    failing = allocations + nth;
+    try {
+      filter.run(data);
+      filter.save(path);
+      finished = allocations < failing ? 1 : 0;
+    } catch (const std::bad_alloc&) {
+      ++failures;
+    }
+    failing = -1;
+    const std::int64_t saved = Filter::resume(path).summary().steps;
+    EXPECT_TRUE(saved == 40 || saved == 80);
+    try {
+      filter.save(path);
+      EXPECT_EQ(filter.estimates().back().mean[0], expected);
+    } catch (const std::runtime_error& error) {
+      EXPECT_TRUE(std::string(error.what()).ends_with("Resume it from its last save.")) << error.what();
+    }
+  }
+  EXPECT_GT(failures, 30);
+  std::filesystem::remove(path);
+}
+
+}  // namespace
+}  // namespace svmc::test
