@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(svmc VERSION 0.2.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
+project(svmc VERSION 0.3.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
 
 option(SVMC_TESTS "Build the tests" OFF)
 option(SVMC_PYTHON "Build the Python module" OFF)

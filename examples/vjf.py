@@ -17,6 +17,7 @@ from tools import OUT, Array, Keys, command, grid_field, publish, svmc, write_tr
 
 noise = np.random.default_rng(0)
 FITTED, STATE = OUT / "vjf_fit.svmc", OUT / "vjf.svmc"
+PAPER: Keys = {"learning.objective": "factorised"}
 SPIKES: Keys = {"state.dim": 2, "emission.family": "poisson"}
 figure, panels = plt.subplots(2, 4, figsize=(14, 6.4), layout="constrained")
 table: list[list[object]] = []
@@ -30,6 +31,7 @@ def spikes(paths: Array, count: float) -> Array:
 
 def learn(data: Path, keys: Keys, *columns: str, method: str = "vjf", epochs: int = 5) -> Array:
     """Fits all trials at once, and filters them with the result."""
+    keys = keys | PAPER if method == "vjf" else keys
     command("fit", data, *columns, "--method", method, "--epochs", epochs, "--save", FITTED, keys=keys)
     return svmc("filter", data, *columns, "--from", FITTED, "--no-learning", "--save", STATE)
 
@@ -74,7 +76,7 @@ def ring_attractor(count: float, keys: Keys) -> None:
     print(f"ring, {count}:", *portrait(panels[0, 0], "Ring, input +1", means, "--input", "1"))
     fitted = np.c_[means, np.ones(len(means))] @ aligned(means, paths)
     table.append([f"ring, {count} spikes a bin", explained(fitted, paths, paths.var(axis=(0, 1))), ""])
-    online = svmc("filter", data, *columns, "--method", "vjf", keys=keys | {"filter.warmup": 1000})
+    online = svmc("filter", data, *columns, "--method", "vjf", keys=keys | PAPER | {"filter.warmup": 1000})
     for term in ("reconstruction", "dynamics", "entropy"):
         trace = online[term].reshape(100, -1).mean(axis=1)
         panels[1, 0].plot(trace - trace[-10:].mean(), label=term)

@@ -302,10 +302,14 @@ void bind_functions(nb::module_& module) {
         function(std::move(arguments)...);
       };
     };
-    return without_gil([&] {
+    std::vector<std::string> warnings;
+    const auto warn = [&](const std::string& text) { warnings.push_back(text); };
+    Model fitted = without_gil([&] {
       return fit(model, as_recordings(trials),
-                 {method, epochs, holding_gil(progress), options, holding_gil(checkpoint)});
+                 {method, epochs, holding_gil(progress), options, holding_gil(checkpoint), warn});
     });
+    warn_of(warnings);
+    return fitted;
   });
   nb::class_<FixedLagSmoother>(module, "FixedLagSmoother")
       .def("__init__",

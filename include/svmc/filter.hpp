@@ -102,6 +102,9 @@ struct Summary {
   std::int64_t inputs = 0;
 };
 
+/// The note that holds the channels' names, one a line. Warnings use them.
+inline constexpr const char* kChannelNamesNote = "channel columns";
+
 /// One filter. Use it from one thread at a time; separate filters are independent.
 class SVMC_API Filter {
  public:
@@ -128,8 +131,8 @@ class SVMC_API Filter {
   std::span<const Estimate> run(const Recording& recording);
 
   /// `run`, for rows that need not visit the host. It needs Backend::cuda. A value that the model could not have
-  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the model has lags, a GP that
-  /// adapts or a full matrix of emission noise.
+  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the model left values out,
+  /// or has lags, dynamics that learn by online EM, or a full matrix of emission noise.
   std::span<const Estimate> run_on_device(const DeviceRecording& recording);
 
   /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.

@@ -53,6 +53,7 @@ struct FitOptions {
   /// Is given the best model so far after an epoch, once in ten seconds and if `progress` throws. Fitting that model
   /// resumes the fit.
   std::function<void(const Model& model)> checkpoint = {};
+  std::function<void(const std::string& text)> warn = {};  ///< takes each warning about the result
 };
 
 /// The model with every value filled in, and those that it learns fitted to the trials. A Filter can start from it.

@@ -1,7 +1,7 @@
 """A model as a set of keys."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -33,8 +33,9 @@ class Model:
     >>> model = Model(dim=2, emission=Poisson())
     >>> model["filter.resampling"] = "stratified"
 
-    `mean` and `variance` are the first state's prior. Each further argument is a table of the model file, as a part
-    or a dict. `model[key]` reads or sets any key of docs/model.md.
+    `mean` and `variance` are the first state's prior, and `fit` learns those that `learn` names. Each further
+    argument is a table of the model file, as a part or a dict.
+    `model[key]` reads or sets any key of docs/model.md.
     """
 
     def __init__(
@@ -46,10 +47,11 @@ class Model:
         lags: int | None = None,
         mean: Numbers = None,
         variance: Numbers = None,
+        learn: Sequence[str] | None = None,
         **tables: Keys,
     ) -> None:
         self._core = _core.Model()
-        state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance}
+        state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance, "learn": learn}
         self._update({"state": state, "dynamics": dynamics, "emission": emission})
         self._update(tables)
 

@@ -14,7 +14,6 @@
 namespace svmc::cli {
 namespace {
 
-constexpr const char* kChannelNames = "channel columns";
 constexpr const char* kInputNames = "input columns";
 
 /// The start of a JSON object.
@@ -104,7 +103,7 @@ void write_smoothed(Output& out, const Estimate& estimate) {
 void note_column_names(Filter& filter, const TableReader& source) {
   if (source.channel_names().empty()) return;
   for (const auto& [note, names] :
-       {std::pair(kChannelNames, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
+       {std::pair(kChannelNamesNote, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
     const Names before = noted_names(filter, note);
     if (moves_a_column(names, before)) {
       refuse(source.name(), ": the columns are in another order than the saved filter's, which is ", join(before, ", "),

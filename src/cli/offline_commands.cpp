@@ -101,7 +101,8 @@ void fit_command(const Arguments& arguments) {
   ProgressBar bar(true, "epochs");
   FitOptions options{.method = lower_case(arguments.options.method.value_or("em")),
                      .epochs = arguments.epochs,
-                     .run = arguments.options};
+                     .run = arguments.options,
+                     .warn = warn};
   options.progress = [&](std::int64_t epoch, double /*log_evidence*/) {
     bar.update(epoch + 1, static_cast<double>(epoch + 1) / static_cast<double>(arguments.epochs));
     if (interrupted())

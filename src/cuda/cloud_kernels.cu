@@ -61,6 +61,7 @@ __global__ void encode_kernel(const __grid_constant__ math::Layout model,
   const std::size_t index = blockIdx.x;
   float* const row = state.rows + index * model.row.size - model.row.restart;
   double constant = 0;
+  float seen = 0;
   for (int i = lane(); i < model.inputs; i += kWarp) {
     const float u = inputs[index * model.inputs + i];
     row[model.row.inputs + i] = static_cast<float>(encoding.inner(model.channels + i, u));
@@ -68,12 +69,15 @@ __global__ void encode_kernel(const __grid_constant__ math::Layout model,
   }
   for (int c = lane(); c < model.channels; c += kWarp) {
     const double y = observations[index * model.channels + c];
+    seen += math::is_missing(y) ? 0 : 1;
     row[model.row.observation + c] = static_cast<float>(encoding.inner(c, y));
     constant += math::is_possible(model.emission.family, y) ? encoding.constant(model.emission.family, c, y) : NAN;
   }
   constant = warp_sum(constant);
+  seen = warp_sum(seen);
   if (lane() != 0) return;
   row[model.row.restart] = restart && index == 0 ? 1 : 0;
+  row[model.row.seen] = seen > 0 ? 1 : 0;
   state.row_constants[index] = constant;
 }
 

@@ -32,6 +32,7 @@ class LaplaceFit {
 
   SVMC_INLINE void run() const {
     summarise_prediction();
+    const S before = log_precision();
     const int sweeps = model_.emission.quadratic ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
     SVMC_ROLLED
     for (int sweep = 0;; ++sweep) {
@@ -40,6 +41,8 @@ class LaplaceFit {
       if (sweep == sweeps) break;
       move();
     }
+    if (model_.dynamics.region.used)
+      team_.once([&] { state_.status->information *= larger(S(0), 1 - exp(before - log_precision())); });
     publish();
     if (model_.proposal.kind == ProposalKind::guided) turn_to_axes();
   }
@@ -112,6 +115,11 @@ class LaplaceFit {
         factor()[triangle(i) + j] = prior_precision()[i * dim_ + j] + curvature()[i * dim_ + j];
     }
     cholesky(factor(), dim_, pivot_tolerance<S>());
+  }
+
+  /// The log determinant of the precision that was last factored, if it is wanted.
+  SVMC_INLINE S log_precision() const {
+    return model_.dynamics.region.used ? 2 * log_determinant<S>(factor(), dim_) : 0;
   }
 
   /// η and its Jacobian at the point.

@@ -118,9 +118,18 @@ struct Gp {
   int diffusion_sd = 0;     ///< one for each factor
 };
 
+/// See region.hpp. All offsets are into values, and each box is the least states and then the greatest.
+struct Region {
+  bool used = false;
+  int visited = 0;
+  int margin = 0;  ///< in widths of that box
+  int trusted = 0;
+};
+
 struct Dynamics {
   Map map;
   Gp gp;
+  Region region;
   Noise noise;
   int log_variance = 0;  ///< values
   int variances = 0;     ///< 1 when the axes are tied, else dim
@@ -148,6 +157,7 @@ struct Emission {
   bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
   bool quadratic = false;      ///< linear and Gaussian, so that the Laplace approximation is the likelihood itself
   bool learn = false;
+  Range parameters;
   Anchor anchor;
 };
 
@@ -178,6 +188,7 @@ struct Laplace {
 /// One row of data, as it lies in values.
 struct Row {
   int restart = 0;
+  int seen = 0;  ///< 1 if any channel has a value, else 0
   int observation = 0;
   int inputs = 0;
   int whitening = 0;
@@ -195,6 +206,7 @@ struct Record {
 
 struct Work {
   int previous = 0;   ///< the dynamics' arguments: the last `lags` states, then the inputs
+  int excess = 0;     ///< how far the last state lies outside the trusted region
   int predicted = 0;  ///< the transition's mean
   int spread = 0;     ///< the transition's sd along each axis
   int error = 0;      ///< the move from the mean, along each axis, in sds
@@ -219,6 +231,7 @@ struct Learning {
   ModelGradient model_gradient = ModelGradient::cloud;
   int model_samples = 0;
   bool frozen = false;  ///< not even the GP learns
+  bool by_em = false;   ///< online EM follows the dynamics, and needs to know how much each row says
   int samples = 0;
   Range proposal;
   Range model;

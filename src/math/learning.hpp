@@ -170,7 +170,8 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
   using L = typename Team::Lanes;
   using S = Scalar<L>;
   const Learning& learning = model.learning;
-  if (state.status->halted) return;
+  // With no value in the row the gradient is noise alone, which Adam would scale up to full steps.
+  if (state.status->halted || state.values[model.row.seen] == 0) return;
   AdamClock clock = state.status->model_clock;
   const bool whole_cloud = learning.model_gradient == ModelGradient::cloud;
   const int samples = learning.model_samples;

@@ -23,7 +23,7 @@ SVMC_INLINE void probe(const Tile<L>& tile, const Scalar<L>* question, Array<L> 
   for (int lag = 0; lag < model.lags; ++lag) copy(tile.at(model.work.previous + lag * model.dim), question, model.dim);
   load_previous(tile, tile.at(model.work.previous));
   whiten_kernel(tile);
-  predict_gp<false>(tile, record, record);
+  finish_prediction<false>(tile, record, record);
   SVMC_ROLLED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> gap = tile.at(model.work.predicted)[i] - question[model.dim + i];

@@ -20,6 +20,7 @@ enum class Purpose : std::uint32_t {
   backward_move,
   backward_choice,
   shuffle,
+  audit,
 };
 
 template <class Bits>

@@ -27,6 +27,7 @@ struct Status {
   double log_offset = 0;     ///< the part of this row's log likelihood that all particles share
   double offset = 0;         ///< systematic resampling's uniform number
   double nis = 0;            ///< see Report
+  double information = 0;    ///< see Report
   AdamClock proposal_clock;
   AdamClock model_clock;
 };
@@ -48,10 +49,16 @@ struct Report {
   /// The normalised innovation squared, a channel, by the Laplace approximation: 1 on average when the
   /// predictions are calibrated, and negative if it was not measured.
   static constexpr int nis = 2;
-  SVMC_INLINE static int size(const Layout& model) {
+  /// The last entry is the share of the predicted state's variance that the row removed, by the same approximation
+  /// and as a ratio of determinants. Where that is not measured, it is 1 for a row with any value.
+  SVMC_INLINE static int information(const Layout& model) {
     return Summary::size(model.dim) + (model.predictions ? model.channels : 0);
   }
+  SVMC_INLINE static int size(const Layout& model) { return information(model) + 1; }
 };
+
+/// A row that removes this share of the state's variance has a say in where the state is; see Report::information.
+constexpr double kFullInformation = 0.05;
 
 /// A log weight so far below the peak cannot change a float32 sum.
 constexpr float kNegligibleLogWeight = -25;

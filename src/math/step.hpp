@@ -17,8 +17,10 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   team.each_in_lanes(model.row.size, [=](auto at) { at.store(opened, at.load(row)); });
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
+  if (model.dynamics.region.used) team.each(model.dim, [&](int axis) { refresh_region(model, values, axis); });
   team.once([&] {
     status.nis = -1;
+    status.information = values[model.row.seen];
     status.log_offset = state.row_constants[status.cursor] + log_noise_normaliser(model, values);
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = systematic_offset<L>(model, status.step);
@@ -83,6 +85,12 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     report[Report::log_evidence] = log_mean + status.log_offset;
     report[Report::ess] = ess;
     report[Report::nis] = status.nis;
+    report[Report::information(model)] = status.information;
+    for (int i = 0; model.dynamics.region.used && status.information >= kFullInformation && i < model.dim; ++i) {
+      visit_region(model, state.values, i, report[Summary::mean + i],
+                   report[Summary::covariance(model.dim) + triangle(i) + i]);
+      refresh_region(model, state.values, i);
+    }
     status.peak = peak;
     status.log_mean = log_mean;
     status.resample = model.ess_threshold >= 1 || ess < model.ess_threshold * model.particles;

@@ -7,6 +7,7 @@
 
 #include "math/gp.hpp"
 #include "math/map.hpp"
+#include "math/region.hpp"
 
 namespace svmc::math {
 
@@ -18,6 +19,14 @@ SVMC_INLINE const Noise& noise_of(const Tile<L>& tile) {
 template <class L>
 SVMC_INLINE bool uses_gp(const Tile<L>& tile) {
   return tile.model.dynamics.gp.points > 0 && !tile.restarts();
+}
+
+/// Whether a particle's GP conditions on its own transition. Where no data weigh that, it would feed on itself; the
+/// paper's GP, which has no trend to turn unstable, does so all the same.
+template <class L>
+SVMC_INLINE bool gp_learns(const Tile<L>& tile) {
+  const Learning& learning = tile.model.learning;
+  return !learning.frozen && (!learning.by_em || tile.values[tile.model.row.seen] != 0);
 }
 
 /// Multiplies by the noise's mixing or unmixing matrix, found at `matrix`, or by its transpose.
@@ -44,6 +53,7 @@ SVMC_INLINE void load_previous(const Tile<L>& tile, Array<L> parent) {
   const int arguments = states + model.inputs;
   copy(previous, parent, states);
   copy(previous + states, tile.values + model.row.inputs, model.inputs);
+  if (model.dynamics.region.used) enter_region(tile);
   if (!uses_gp(tile)) return;
   const Gp& gp = model.dynamics.gp;
   const Array<L> kernel = tile.at(model.work.kernel);
@@ -83,9 +93,8 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
     const Real<L> floor = unexplained + sd * sd;
     const int factor = model.record.gp_factor + axis * triangle(points);
     if constexpr (update) {
-      spread[axis] =
-          sqrt(downdate<L>(parent + factor, child + factor, features, points, floor, model.learning.frozen ? 0 : 1,
-                           tile.at(model.work.gain + axis * points), tile.at(model.work.kernel)));
+      spread[axis] = sqrt(downdate<L>(parent + factor, child + factor, features, points, floor, gp_learns(tile) ? 1 : 0,
+                                      tile.at(model.work.gain + axis * points), tile.at(model.work.kernel)));
     } else {
       spread[axis] = sqrt(predictive_variance<L>(parent + factor, features, points, floor));
     }
@@ -98,12 +107,15 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
 template <bool update, class L>
 SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L> child) {
   const Layout& model = tile.model;
-  if (uses_gp(tile)) return predict_gp<update>(tile, parent, child);
-  if (tile.restarts()) {
+  if (uses_gp(tile)) {
+    predict_gp<update>(tile, parent, child);
+  } else if (tile.restarts()) {
     copy(tile.at(model.work.predicted), tile.values + model.prior_mean, model.dim);
   } else {
     run_outputs(tile, model.dynamics.map, 0, model.dim, tile.at(model.work.predicted));
   }
+  if (model.dynamics.region.used && !tile.restarts()) leave_region(tile);
+  if (uses_gp(tile)) return;
   if (update && model.proposal.kind == ProposalKind::bootstrap) return;  // state_from_error reads the shared sds
   copy(tile.at(model.work.spread), tile.values + noise_of(tile).sd, model.dim);
 }
@@ -193,7 +205,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];
     const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
-    const Real<L> innovation = model.learning.frozen ? Real<L>(0) : error * inverse_spread;
+    const Real<L> innovation = gp_learns(tile) ? error * inverse_spread : Real<L>(0);
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
     SVMC_ROLLED

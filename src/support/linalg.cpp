@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
 #include <Eigen/QR>
+#include <algorithm>
 
 namespace svmc {
 
@@ -61,7 +62,18 @@ Mat symmetric_root(const Mat& symmetric) {
 
 Vec eigenvalue_sizes(const Mat& square) { return Eigen::EigenSolver<Mat>(square, false).eigenvalues().cwiseAbs(); }
 
+double spectral_radius(const Mat& coefficients) {
+  const Index size = coefficients.cols();
+  return eigenvalue_sizes(stacked(coefficients, Mat::Identity(size - coefficients.rows(), size))).maxCoeff();
+}
+
 bool is_diagonal(const Mat& matrix) { return matrix == Mat(matrix.diagonal().asDiagonal()); }
+
+Vec without_missing(const Vec& values) {
+  std::vector<double> seen;
+  std::ranges::copy_if(values, std::back_inserter(seen), [](double y) { return !std::isnan(y); });
+  return as_vector(seen);
+}
 
 Vec column_variances(const Mat& rows) {
   Vec variances(rows.cols());  // as one expression, Eigen would find all the means again for each column

@@ -17,6 +17,9 @@ Matrix from_eigen(const Mat& matrix);
 inline Vec as_vector(std::span<const double> values) {
   return Eigen::Map<const Vec>(values.data(), std::ssize(values));
 }
+inline std::span<const double> column_of(const Mat& matrix, Index column) {
+  return {matrix.data() + column * matrix.rows(), static_cast<std::size_t>(matrix.rows())};
+}
 inline std::vector<double> as_array(const Vec& vector) { return {vector.begin(), vector.end()}; }
 
 /// Appends a matrix, row after row, and returns where it starts.
@@ -49,7 +52,16 @@ Mat symmetric_root(const Mat& symmetric);
 
 Vec eigenvalue_sizes(const Mat& square);
 
+/// Of the recursion x_t = [A_1 … A_k] · [x_{t−1}; …; x_{t−k}]: the size of its companion matrix's largest eigenvalue.
+double spectral_radius(const Mat& coefficients);
+
+/// Whether that recursion grows e-fold within a thousand steps. An integrator's estimate lies on either side of 1.
+inline bool is_explosive(const Mat& coefficients) { return spectral_radius(coefficients) > 1.001; }
+
 bool is_diagonal(const Mat& matrix);
+
+/// The values that are not NaN.
+Vec without_missing(const Vec& values);
 
 /// The variance of each column.
 Vec column_variances(const Mat& rows);

@@ -13,7 +13,7 @@ constexpr double kLongestLength = 100;
 }  // namespace
 
 Basis::Basis(GpSpec gp, Frame frame)
-    : gp_(std::move(gp)), frame_(std::move(frame)), whitening_(kernel_whitening(gp_)) {}
+    : gp_(std::move(gp)), frame_(std::move(frame)), whitening_(gp_.kernels.empty() ? Mat() : kernel_whitening(gp_)) {}
 
 bool Basis::has_sound_lengths() const {
   const Mat& points = gp_.inducing.value;
@@ -37,12 +37,13 @@ Basis Basis::with_length_scale(const Mat& lengths) const {
 }
 
 Features Basis::at(const Mat& points) const {
+  Features features{Mat::Ones(points.rows(), size()), Vec::Zero(points.rows())};
+  if (size() > inducing()) features.values.middleCols(inducing(), points.cols()) = frame_.inner_rows(points);
+  if (inducing() == 0) return features;
   const KernelRows kernel = kernel_rows(gp_, points);
-  Features features{Mat::Ones(points.rows(), size()), {}};
   auto whitened = features.values.leftCols(inducing());
   whitened.noalias() = kernel.to_inducing * whitening_.transpose();
   features.unexplained = (kernel.variances - whitened.rowwise().squaredNorm()).cwiseMax(0);
-  if (size() > inducing()) features.values.middleCols(inducing(), points.cols()) = frame_.inner_rows(points);
   return features;
 }
 

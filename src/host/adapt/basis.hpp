@@ -20,7 +20,7 @@ struct Features {
 
 class Basis {
  public:
-  /// `frame` is that of the GP's arguments.
+  /// `frame` is that of the GP's arguments. With no kernel, the basis is the trend alone: a linear regression.
   Basis(GpSpec gp, Frame frame);
 
   const GpSpec& gp() const { return gp_; }

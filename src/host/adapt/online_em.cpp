@@ -49,6 +49,10 @@ constexpr double kLeastNoise = 1e-11;
 /// A noise of zero starts at this share of the kernel's variance, since the regression divides by it.
 constexpr double kLeastNoiseToSignal = 1e-10;
 
+/// In the state's variances, for counts. Their likelihood is flat on one side, so wider steps make a rate's logarithm
+/// stray further, which asks for wider steps still. White noise would have 1.
+constexpr double kMostCountNoise = 4;
+
 /// How far the axes' shares of the noise may part from the start's, within what one float32 factor can serve.
 constexpr double kMostAnisotropy = 1e4;
 
@@ -58,6 +62,30 @@ constexpr double kLargestWeight = 1e15;
 /// A path for every so many particles, whose lines of ancestors then differ. Beyond kMostPaths, more add little.
 constexpr std::size_t kParticlesAPath = 200;
 constexpr std::size_t kMostPaths = 8;
+
+/// A row counts in proportion to its information, up to math::kFullInformation, and below this not at all.
+constexpr double kLeastInformation = 1e-4;
+
+/// A linear map's entries start with this variance about their first values, in inner units. It is then tuned.
+constexpr double kLinearPriorVariance = 0.01;
+
+/// In widths of the visited box: how far linear dynamics that are not explosive may carry the state, as along a ramp.
+constexpr double kLinearMargin = 100;
+
+GpSpec basis_of(const Spec& spec) {
+  if (!spec.dynamics.least_squares) return spec.dynamics.gp;
+  GpSpec trend;
+  trend.inducing.value = Mat(0, spec.arguments());
+  trend.trend.value = Mat::Constant(1, 1, kLinearPriorVariance);
+  trend.trend.learn = trend.diffusion.learn = true;
+  return trend;
+}
+
+Mat linear_start(const Spec& spec, const Frames& frames) {
+  if (!spec.dynamics.least_squares) return {};
+  const Affine map = inner_dynamics(spec, frames)[0];
+  return side_by_side(map.weights, map.offset);
+}
 
 std::size_t paths_to_sample(const math::Layout& layout) {
   return std::clamp<std::size_t>(layout.particles / kParticlesAPath, 1, kMostPaths);
@@ -69,11 +97,13 @@ OnlineEm::OnlineEm(const Spec& spec, const Program& program)
     : layout_(program.layout),
       arguments_(argument_frame(spec, program.frames)),
       axes_(process_axes(spec, program.frames)),
+      linear_start_(linear_start(spec, program.frames)),
+      counts_(spec.emission.counts()),
       learns_noise_(spec.dynamics.noise.learn),
-      learns_shape_(learns_noise_ && spec.dynamics.gp.variance.learn && is_diagonal(axes_.mixing)),
-      state_{{{spec.dynamics.gp, arguments_},
-              {.trend = spec.dynamics.gp.trend.value(0), .shape = Vec::Ones(spec.dim)},
-              axes_.variances.head(layout_.dynamics.gp.factors).cwiseMax(kLeastNoiseToSignal)},
+      learns_shape_(learns_noise_ && (is_linear() || spec.dynamics.gp.variance.learn) && is_diagonal(axes_.mixing)),
+      state_{{{basis_of(spec), arguments_},
+              {.trend = basis_of(spec).trend.value(0), .shape = Vec::Ones(spec.dim)},
+              axes_.variances.head(layout_.dynamics.variances).cwiseMax(kLeastNoiseToSignal)},
              {},
              {}} {
   state_.total = state_.regression.nothing();
@@ -93,7 +123,7 @@ Transitions OnlineEm::transitions_of(const Mat& records, const RecentRows& recen
   const int lags = layout_.lags;
   std::vector<int> usable;
   for (int back = kEmBlock - 1; back >= 0; --back) {
-    bool whole = true;
+    bool whole = informations_[kEmBlock - 1 - back] > kLeastInformation;
     for (int near = std::max(back - lags + 1, 0); near < back + lags; ++near) whole = whole && !recent.restarts(near);
     if (whole) usable.push_back(back);
   }
@@ -107,12 +137,17 @@ Transitions OnlineEm::transitions_of(const Mat& records, const RecentRows& recen
     for (const Index back : usable) {
       recent.inputs(static_cast<int>(back), {inputs.col(i).data(), static_cast<std::size_t>(layout_.inputs)});
       transitions.from.row(i).head(dim * lags) = path.segment(dim * (back + 1), dim * lags);
+      transitions.weight[i] *= std::min(1.0, informations_[kEmBlock - 1 - back] / math::kFullInformation);
       transitions.change.row(i++) = path.segment(dim * back, dim) - path.segment(dim * (back + 1), dim);
     }
   }
   transitions.from.rightCols(layout_.inputs).setZero();
   transitions.from = arguments_.user_rows(transitions.from);
   transitions.from.rightCols(layout_.inputs) = inputs.transpose();
+  if (is_linear()) {
+    const Mat inner = side_by_side(arguments_.inner_rows(transitions.from), Vec::Ones(count));
+    transitions.change += inner.leftCols(dim) - inner * linear_start_.transpose();
+  }
   transitions.change *= axes_.unmixing.transpose();
   return transitions;
 }
@@ -153,7 +188,8 @@ void OnlineEm::accumulate(Transitions transitions, State& next) const {
     shift_level(transitions, features, next);
   next.total = next.total + regression.learn(transitions, features);
   next.memory.recent = next.memory.recent.followed_by(transitions);
-  next.blocks += blocks;
+  next.blocks += static_cast<double>((transitions.weight.array() > 0).count()) /
+                 static_cast<double>(kEmBlock * paths_to_sample(layout_));
   if (!learns_noise_) return;
 
   const Vec ratios = noise_ratios(regression, next.total, transitions, features).cwiseMin(kMostNoiseRatio);
@@ -165,6 +201,9 @@ void OnlineEm::accumulate(Transitions transitions, State& next) const {
     levels.shape = (levels.shape.array() * (1 + gain / 2 * (ratios.array() / ratios.mean() - 1)))
                        .max(1 / kMostAnisotropy)
                        .min(kMostAnisotropy);
+  if (!counts_) return;
+  const Vec variances = regression.ratios.replicate(regression.axes_each(), 1).cwiseProduct(levels.shape);
+  levels.noise = std::min(levels.noise, kMostCountNoise / (axes_.mixing.cwiseAbs2() * variances).maxCoeff());
 }
 
 void OnlineEm::tune(State& next) const {
@@ -199,19 +238,20 @@ std::vector<double> OnlineEm::rebase(const State& next, const Mat& projection, c
   return exchange;
 }
 
-void OnlineEm::follow(std::int64_t rows, const RecentRows& recent, Engine& engine) {
-  if ((rows_ += rows) < kEmBlock) return;
-  rows_ = 0;
+void OnlineEm::follow(const RecentRows& recent, Engine& engine) {
+  if (rows_until_due() > 0) return;
   const std::size_t paths = paths_to_sample(layout_);
   const Mat records = as_vector(engine.sample(paths, 0.5)).reshaped(layout_.record.size, paths);
   const Transitions latest = transitions_of(records, recent);
+  informations_.clear();
   waiting_ = waiting_.followed_by(latest);
   if (latest.size() == 0 || can_wait(latest)) return;
-  update(records.middleRows(layout_.record.gp_mean, mean_.size()).rowwise().mean(), engine);
+  update(records.middleRows(layout_.record.gp_mean, is_linear() ? 0 : mean_.size()).rowwise().mean(), engine);
 }
 
 bool OnlineEm::can_wait(const Transitions& latest) const {
-  if (state_.blocks < kEagerBlocks || waiting_.weight.sum() > (kLongestWait - 0.5) * kEmBlock) return false;
+  const auto rows = static_cast<double>(waiting_.size()) / static_cast<double>(paths_to_sample(layout_));
+  if (state_.blocks < kEagerBlocks || rows > (kLongestWait - 0.5) * kEmBlock) return false;
   const Features features = state_.regression.basis.at(latest.from);
   Transitions errors = latest;
   errors.change -= features.values * mean_;
@@ -226,20 +266,20 @@ void OnlineEm::update(const Vec& old_mean, Engine& engine) {
                      std::floor(next.blocks / kBlocksATuning) > std::floor(state_.blocks / kBlocksATuning);
   if (tunes) tune(next);
   const Basis& basis = next.regression.basis;
-  const Mat projection =
-      tunes ? basis.weights_from(state_.regression.basis) : Mat(Mat::Identity(basis.size(), basis.size()));
+  const Mat projection = tunes && !is_linear() ? basis.weights_from(state_.regression.basis)
+                                               : Mat(Mat::Identity(basis.size(), basis.size()));
   const std::vector<double> exchange = rebase(next, projection, old_mean);
   // An update that overflows is dropped.
   if (!(as_vector(exchange).array().abs() < kLargestWeight).all()) return;
   take(std::move(next));
   write_values(engine);
-  engine.rebase(exchange);
+  if (!is_linear()) engine.rebase(exchange);
 }
 
 void OnlineEm::start(Engine& engine) const {
   const Index size = state_.regression.basis.size();
   write_values(engine);
-  engine.rebase(rebase(state_, Mat::Zero(size, size), Vec::Zero(layout_.dim * size)));
+  if (!is_linear()) engine.rebase(rebase(state_, Mat::Zero(size, size), Vec::Zero(layout_.dim * size)));
 }
 
 void OnlineEm::end_warm_up_pass() {
@@ -247,15 +287,34 @@ void OnlineEm::end_warm_up_pass() {
   state_.memory.past = discounted(state_.memory.past, kWarmUpDiscount);
   state_.memory.recent.weight *= kWarmUpDiscount;
   state_.blocks = std::min(state_.blocks, kBlocksAfterWarmUp);
-  rows_ = 0;
+  informations_.clear();
   waiting_ = waiting_.rows(0, 0);
   take(state_);
 }
 
 void OnlineEm::write_values(Engine& engine) const {
+  std::vector<double> values = engine.values();
+  is_linear() ? write_linear(values) : write_gp(values);
+  engine.set_values(values);
+}
+
+void OnlineEm::write_linear(std::vector<double>& values) const {
   const Regression& regression = state_.regression;
   const math::Dynamics& dynamics = layout_.dynamics;
-  std::vector<double> values = engine.values();
+  const Mat map = linear_start_ + axes_.mixing * mean_.transpose();
+  std::vector<double> part;
+  append_rows(part, map.leftCols(map.cols() - 1));
+  append_rows(part, map.rightCols(1));
+  if (learns_noise_)
+    append_rows(part,
+                (regression.levels.noise * regression.ratios.cwiseProduct(regression.levels.shape)).array().log());
+  std::ranges::copy(part, values.begin() + dynamics.map.layers[0].weights);  // the offset and the noise follow them
+  values[dynamics.region.margin] = is_explosive(map.leftCols(layout_.dim * layout_.lags)) ? 1 : kLinearMargin;
+}
+
+void OnlineEm::write_gp(std::vector<double>& values) const {
+  const Regression& regression = state_.regression;
+  const math::Dynamics& dynamics = layout_.dynamics;
   std::vector<double> part;
   const auto place = [&](int offset) {
     std::ranges::copy(part, values.begin() + offset);
@@ -270,10 +329,10 @@ void OnlineEm::write_values(Engine& engine) const {
   place(dynamics.noise.mixing);
   append_rows(part, (regression.ratios * (regression.levels.noise / regression.levels.kernel)).array().log());
   place(dynamics.log_variance);
-  engine.set_values(values);
 }
 
 void OnlineEm::describe(Spec& spec) const {
+  if (is_linear()) return;  // the engine's values have it all
   const Levels& levels = state_.regression.levels;
   GpSpec& gp = spec.dynamics.gp = state_.regression.basis.gp();
   gp.variance.value.col(0).array() *= levels.kernel * levels.shape.array();
@@ -306,9 +365,15 @@ void OnlineEm::each_part(Self& state, GpSpec& gp, Transitions& waiting, Visit vi
 
 void OnlineEm::save(Archive& archive) const {
   const Levels& levels = state_.regression.levels;
-  archive.arrays["review"] = {
-      static_cast<double>(rows_), state_.blocks, state_.turns, state_.cusum, levels.noise, levels.kernel, levels.trend,
-      state_.level_drift};
+  archive.arrays["review"] = {static_cast<double>(informations_.size()),
+                              state_.blocks,
+                              state_.turns,
+                              state_.cusum,
+                              levels.noise,
+                              levels.kernel,
+                              levels.trend,
+                              state_.level_drift};
+  archive.arrays["review information"] = informations_;
   GpSpec gp = state_.regression.basis.gp();
   Transitions waiting = waiting_;
   each_part(state_, gp, waiting, [&](const std::string& name, const auto& part) {
@@ -320,7 +385,8 @@ void OnlineEm::restore(const Archive& archive) {
   const std::vector<double>& s = archive.array("review", 8);
   if (!(s[0] >= 0 && s[0] < kEmBlock && s[2] >= 0 && s[2] < 1e15 && s[4] > 0 && s[5] > 0 && s[6] >= 0 && s[7] > 0))
     refuse("the part \"review\" is out of range.");
-  rows_ = static_cast<std::int64_t>(s[0]);
+  informations_.assign(static_cast<std::size_t>(s[0]), 1);
+  if (archive.format > 2) informations_ = archive.array("review information", informations_.size());
   Levels& levels = state_.regression.levels;
   std::tie(state_.blocks, state_.turns, state_.cusum, levels.noise, levels.kernel, levels.trend, state_.level_drift) =
       std::tie(s[1], s[2], s[3], s[4], s[5], s[6], s[7]);

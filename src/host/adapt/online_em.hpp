@@ -1,4 +1,4 @@
-// Online EM (Cappé and Moulines 2009) for whatever a GP leaves out, at constant cost.
+// Online EM (Cappé and Moulines 2009) for linear dynamics and for whatever a GP leaves out, at constant cost.
 //
 // Each particle carries its last few states, so a particle drawn by weight is a path from the smoothing distribution.
 // That is a Monte Carlo E step. Once in kEmBlock rows, with φ the features and Δ = x_t − x_{t−1} along those paths:
@@ -8,7 +8,11 @@
 //   3. now and then, the kernel and the inducing points are tuned by marginal likelihood;
 //   4. the engine carries every particle's posterior into the result (math/rebase.hpp).
 //
-// Between updates each particle learns alone, as in the paper.
+// Between updates each particle's GP learns alone, as in the paper. Linear dynamics are the trend with no kernel, as a
+// correction to their start.
+//
+// Where the rows say nothing a path is the model's own invention, and learning from it would be a random walk of the
+// parameters that only seems to gain precision. So a transition counts as far as its row informed the state.
 #pragma once
 
 #include "host/adapt/regression.hpp"
@@ -24,10 +28,13 @@ class OnlineEm {
  public:
   OnlineEm(const Spec& spec, const Program& program);
 
-  std::int64_t rows_until_due() const { return kEmBlock - rows_; }
+  std::int64_t rows_until_due() const { return kEmBlock - std::ssize(informations_); }
 
-  /// Counts rows that an engine has filtered, and makes an update when that is due.
-  void follow(std::int64_t rows, const RecentRows& recent, Engine& engine);
+  /// Notes a row that an engine has filtered; see math::Report::information.
+  void see(double information) { informations_.push_back(information); }
+
+  /// Makes an update if one is due.
+  void follow(const RecentRows& recent, Engine& engine);
 
   /// Ends a pass over the warm-up rows: what it taught becomes a weak prior for the next.
   void end_warm_up_pass();
@@ -57,6 +64,9 @@ class OnlineEm {
   };
 
   Transitions transitions_of(const Mat& records, const RecentRows& recent) const;
+  bool is_linear() const { return linear_start_.size() > 0; }
+  void write_gp(std::vector<double>& values) const;
+  void write_linear(std::vector<double>& values) const;
   bool can_wait(const Transitions& latest) const;
   void update(const Vec& old_mean, Engine& engine);
   static void shift_level(const Transitions& transitions, const Features& features, State& next);
@@ -72,12 +82,14 @@ class OnlineEm {
   math::Layout layout_;
   Frame arguments_;
   Axes axes_;
+  Mat linear_start_;  ///< [A, B, offset] in inner units; empty for a GP
+  bool counts_;
   bool learns_noise_;
   bool learns_shape_;
   State state_;
   Mat mean_;  ///< of the weights, a column for each axis
   Transitions waiting_;
-  std::int64_t rows_ = 0;  ///< since the last block
+  std::vector<double> informations_;  ///< of the rows since the last block
 };
 
 }  // namespace svmc::adapt

@@ -61,6 +61,7 @@ class Paths {
     blind.proposal.kind = math::ProposalKind::bootstrap;
     blind.work.normal = blind.work.error;
     blind.dynamics.gp.diffusion_every = 0;
+    blind.dynamics.region = {};
     if (model_.extrapolates()) bound(posterior, image);
     engine_ = make_engine(image, posterior.options);
     const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);

@@ -46,13 +46,14 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
     : model_(program.layout),
       frames_(program.frames),
       extrapolates_(model_.dynamics.gp.points > model_.dynamics.gp.inducing ||
+                    (spec.dynamics.least_squares && is_explosive(spec.dynamics.network.layers[0].weights.value)) ||
                     (spec.dynamics.kind == DynamicsKind::mlp && spec.dynamics.network.layers.back().weights.learn)),
       encoder_(spec, program),
       recent_(spec),
       trend_(spec.dynamics.gp.trend.value.sum()),
       values_(std::move(values)),
       work_(2 * static_cast<std::size_t>(model_.work.size)) {
-  model_.learning.frozen = false;
+  model_.learning.frozen = model_.learning.by_em = false;
   if (model_.emission.correlated) channel_root_ = cholesky_factor(spec.emission.noise.value);
 }
 

@@ -63,6 +63,7 @@ class HostModel {
   bool extrapolates() const { return extrapolates_; }
   const math::Layout& layout() const { return model_; }
   const Frame& frame() const { return frames_.state; }
+  const Frame& input_frame() const { return frames_.inputs; }
   std::vector<double>& values() { return values_; }
 
  private:

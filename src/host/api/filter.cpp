@@ -11,15 +11,16 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
+#include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 
-Filter::Impl::Impl(const Model& model, const Options& given)
+Filter::Impl::Impl(const Model& keys, const Options& given)
     : options(given),
-      spec(spec_with_options(model, given)),
+      model{spec_with_options(keys, given), {}},
       warmup(spec.rows_to_hold()),
       low(spec.dim, HUGE_VAL),
       high(spec.dim, -HUGE_VAL) {
@@ -133,10 +134,30 @@ void Filter::Impl::meet_data(int channels, int inputs) {
   warmup = spec.rows_to_hold();
 }
 
-std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Spec& complete, const Frames& units) const {
-  if (spec.method == Method::vjf) return variational::make_vjf_filter(complete, units, options);
-  return is_gaussian(spec.method) ? make_gaussian_filter(complete, units, options)
-                                  : make_particle_filter(complete, units, options, make_engine);
+std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
+  if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);
+  return is_gaussian(spec.method) ? make_gaussian_filter(from.spec, from.frames, options)
+                                  : make_particle_filter(from.spec, from.frames, options, make_engine);
+}
+
+std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
+  if (given.left_out().empty()) return make_estimator(model);
+  Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {
+                      return complete(gaps, rows, method_name(gaps), options);
+                    },
+                    [this](const Start& from) { return make_estimator(from); },
+                    [this](Index c) { return channel_name(c); }};
+  return std::make_unique<Supervisor>(given, model, std::move(workshop), options);
+}
+
+std::string Filter::Impl::channel_name(Index channel) const {
+  const auto note = notes.find(kChannelNamesNote);
+  std::istringstream names(note == notes.end() ? "" : note->second);
+  std::string name;
+  for (Index c = 0; c <= channel; ++c) {
+    if (!std::getline(names, name)) name.clear();
+  }
+  return name.empty() ? numbered_channel(channel) : concat("channel ", quote(name));
 }
 
 void Filter::Impl::estimate(std::span<const RowView> rows) {
@@ -144,17 +165,23 @@ void Filter::Impl::estimate(std::span<const RowView> rows) {
   if (!observing) return estimator->run(rows, results);
   for (const RowView& row : rows) {
     std::vector<std::uint32_t> ancestors = estimator->ancestors();
+    const std::int64_t replacements = estimator->replacements();
     estimator->run(std::span(&row, 1), results);
-    observing->see({results.view().back(), row.restart, std::move(ancestors), estimator->particles()});
+    observing->see({results.view().back(), row.restart || estimator->replacements() > replacements,
+                    std::move(ancestors), estimator->particles()});
   }
 }
 
 void Filter::Impl::start() {
-  std::pair chosen = complete(spec, queue.views(), method_name(spec), options);
-  std::unique_ptr<Estimator> made = make_estimator(chosen.first, chosen.second);
-  made->warm_up(queue.views());
-  estimator = std::move(made);
-  std::tie(spec, frames) = std::move(chosen);
+  Start given = std::exchange(model, complete(spec, queue.views(), method_name(spec), options));
+  try {
+    std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
+    made->warm_up(queue.views());
+    estimator = std::move(made);
+  } catch (...) {
+    model = std::move(given);
+    throw;
+  }
 }
 
 /// A refused row is dropped. If it was to start a trial, the next row does.

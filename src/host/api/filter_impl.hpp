@@ -4,11 +4,12 @@
 #include "host/api/row_queue.hpp"
 #include "host/method/estimator.hpp"
 #include "host/method/genealogy.hpp"
+#include "host/start/start.hpp"
 
 namespace svmc {
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
-  Impl(const Model& model, const Options& given);
+  Impl(const Model& keys, const Options& given);
 
   /// Each takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows);
@@ -17,7 +18,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   void meet_data(int channels, int inputs);
   void start();
-  std::unique_ptr<Estimator> make_estimator(const Spec& complete, const Frames& units) const;
+  std::unique_ptr<Estimator> make_estimator(const Start& from) const;
+  /// `given` is the model before its start. If it has gaps, the estimator is supervised.
+  std::unique_ptr<Estimator> make_supervised(const Spec& given);
+  std::string channel_name(Index channel) const;
   void drain();
   void estimate(std::span<const RowView> rows);
 
@@ -37,8 +41,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void restore(const Archive& archive, bool new_recording);
 
   Options options;
-  Spec spec;  ///< complete once the estimator has started, and then never changed
-  Frames frames;
+  Start model;  ///< complete once the estimator has started, and then changed only by a supervisor
+  Spec& spec = model.spec;
+  Frames& frames = model.frames;
   Words warnings;
   std::int64_t warmup;
   bool restart = true;

@@ -2,10 +2,12 @@
 #include "svmc/offline.hpp"
 
 #include "host/analysis/ahead.hpp"
+#include "host/analysis/stability.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/kalman/smoother.hpp"
+#include "host/select/screen.hpp"
 #include "host/smoothing/ffbsi.hpp"
 #include "host/variational/learner.hpp"
 #include "support/text.hpp"
@@ -45,7 +47,7 @@ Model model_for(Model model, const std::string& method) {
 
 /// Its spec fits the rows, but may still leave values out.
 Problem read_problem(const Model& model, std::span<const Recording> trials, const Options& options) {
-  Problem problem{spec_with_options(model, options), {}, {}, {}, {}};
+  Problem problem{{spec_with_options(model, options), {}}, {}, {}, {}};
   for (const Recording& trial : trials) {
     check_recording(trial);
     const std::size_t length = trial.observations.rows;
@@ -79,6 +81,29 @@ std::vector<RowView> rows_to_start_from(const Problem& problem) {
   return rows;
 }
 
+/// Withholds from a method what a filter would: see select/screen.hpp. It owns the rows that it leaves in the problem.
+class Screening {
+ public:
+  Screening(Problem& problem, Words& warnings) {
+    if (!surveys_channels(problem.spec)) return;
+    const HeldRows held = hold_rows(problem.spec, problem.rows);
+    Screen screen(problem.spec);
+    screen.reset(held.found, held.observations, held.inputs);
+    problem.rows = rows_.emplace(screen, problem.rows).views;
+    copies = held.found.copies;
+    for (const Copy& copy : copies) warnings.push_back(copy_warning(copy, numbered_channel));
+    for (Index c = 0; c < problem.spec.channels; ++c) {
+      if (held.found.unknown[c])
+        warnings.push_back(numbered_channel(c) + " hardly varies, so nothing is learned of it.");
+    }
+  }
+
+  std::vector<Copy> copies;
+
+ private:
+  std::optional<ScreenedRows> rows_;
+};
+
 /// Refuses a model that the method cannot serve, and then fills its gaps.
 void start(Problem& problem, const std::string& method, const Options& options) {
   Spec& spec = problem.spec;
@@ -89,7 +114,7 @@ void start(Problem& problem, const std::string& method, const Options& options) 
     refuse(method, " needs linear dynamics and a linear gaussian emission. Use ",
            method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
   }
-  std::tie(spec, problem.frames) = complete(spec, rows_to_start_from(problem), method, options);
+  static_cast<Start&>(problem) = complete(spec, rows_to_start_from(problem), method, options);
 }
 
 void filter_all(Filter& filter, std::span<const Recording> trials) {
@@ -123,7 +148,7 @@ std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> t
     problem = read_problem(model, trials, options);
     options.learn = false;
   }
-  std::tie(problem.spec, problem.frames) = complete(problem.spec, problem.rows, "", options);
+  static_cast<Start&>(problem) = complete(problem.spec, problem.rows, "", options);
   Filter filter(model, options);
   const auto sampler =
       std::make_shared<BackwardSampler>(posterior_of(problem.spec, problem.frames).model, problem.rows, options.seed);
@@ -131,6 +156,28 @@ std::vector<Estimate> sample_backwards(Model model, std::span<const Recording> t
   filter_all(filter, trials);
   warnings = filter.summary().warnings;
   return sampler->finish();
+}
+
+/// EM for the prior alone, with the rest as it was fitted. A particle smoother gives each trial's first state.
+void fit_prior(Problem& problem, std::span<const Recording> trials, const Options& run) {
+  constexpr int kSweeps = 5;
+  constexpr std::size_t kLag = 20;
+  for (int sweep = 0; sweep < kSweeps && (problem.spec.mean.learn || problem.spec.variance.learn); ++sweep) {
+    Entries entries = write_spec(problem.spec);
+    forget_proposal(entries);
+    Filter filter(ModelAccess::make(entries),
+                  {.method = "svmc", .seed = run.seed, .threads = run.threads, .learn = false});
+    FixedLagSmoother smoother(filter, kLag);
+    std::vector<Belief> firsts;
+    for (const Recording& trial : trials) {
+      filter.start_trial();
+      for (std::size_t t = 0; t < std::min(kLag, trial.observations.rows); ++t)
+        filter.step(trial.observations.row(t), trial.inputs.row(t));
+      if (const auto smoothed = smoother.finish(); !smoothed.empty())
+        firsts.push_back({as_vector(smoothed[0].mean), to_eigen(smoothed[0].covariance)});
+    }
+    maximise_prior(problem.spec, firsts);
+  }
 }
 
 /// A model with no proposals learns them first. Its own values are held, unless it leaves some out.
@@ -164,6 +211,8 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   Problem problem = read_problem(used, trials, run);
   std::vector<Estimate> estimates;
   Words warnings;
+  std::optional<Screening> screening;  // the particle smoothers have their filter's
+  if (method != "fixed-lag" && method != "ffbsi") screening.emplace(problem, warnings);
   if (method == "fixed-lag") {
     Filter filter(used, run);
     FixedLagSmoother smoother(filter, options.lag);
@@ -173,7 +222,7 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
     if (options.ahead > 0) predict_ahead(FilterAccess::posterior(filter), problem.rows, options.ahead, estimates);
   } else {
     if (method == "rts") {
-      warnings = warn_of_rough_start(problem.spec);
+      std::ranges::copy(warn_of_rough_start(problem.spec), std::back_inserter(warnings));
       start(problem, method, run);
     }
     estimates = method == "rts"     ? smooth_exactly(problem.spec, problem.rows)
@@ -196,9 +245,16 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   }
   Problem problem = read_problem(used, trials, {.threads = options.run.threads});
   variational::check_unfinished_fit(problem.spec, method);
+  Words warnings;
+  const Screening screening(problem, warnings);
   start(problem, method, options.run);
-  return ModelAccess::make(write_spec(method == "em" ? fit_by_em(problem.spec, problem.rows, options)
-                                                     : variational::train(problem, options)));
+  problem.spec = method == "em" ? fit_by_em(problem.spec, problem.rows, options) : variational::train(problem, options);
+  if (method != "em") fit_prior(problem, trials, options.run);
+  describe_copies(screening.copies, problem.spec);
+  if (auto warning = warn_of_instability(problem.spec, posterior_of(problem.spec, problem.frames).model))
+    warnings.push_back(*warning);
+  if (options.warn) std::ranges::for_each(warnings, options.warn);
+  return ModelAccess::make(write_spec(problem.spec));
 }
 
 }  // namespace svmc

@@ -1,8 +1,6 @@
 #include "host/api/preparation.hpp"
 
 #include "host/api/backends.hpp"
-#include "host/select/choose_start.hpp"
-#include "host/start/start.hpp"
 #include "host/variational/settings.hpp"
 #include "support/text.hpp"
 
@@ -19,16 +17,15 @@ Spec spec_with_options(const Model& model, const Options& options) {
   return read_spec(entries);
 }
 
-std::pair<Spec, Frames> complete(const Spec& spec, std::span<const RowView> rows, const std::string& method,
-                                 const Options& options) {
+Start complete(const Spec& spec, std::span<const RowView> rows, const std::string& method, const Options& options) {
   const bool whole = spec.left_out().empty();
   if (const auto networks = variational::carried_networks(spec, method); networks && whole)
     return {spec, networks->frames};
   Spec fresh = spec;
   if (!whole) fresh.settings.erase("offline.networks");  // they belong to another frame
-  std::pair chosen = choose_start(fresh, rows, options, make_engine);
+  Start chosen = choose_start(fresh, rows, options, make_engine);
   if (whole && (method == "vsmc" || method == "svo" || method == "vjf"))
-    narrow_to_data(spec, hold_rows(spec, rows), chosen.second);
+    narrow_to_data(spec, hold_rows(spec, rows), chosen.frames);
   return chosen;
 }
 

@@ -1,17 +1,12 @@
 // From a Model and its first rows to a spec that a method can take.
 #pragma once
 
-#include <utility>
-
-#include "host/model/frame.hpp"
-#include "host/model/rows.hpp"
-
+#include "host/select/choose_start.hpp"
 namespace svmc {
 
 Spec spec_with_options(const Model& model, const Options& options);
 
 /// Fills the gaps of a spec that fits the rows, and chooses the frames. `method` names any networks that it may carry.
-std::pair<Spec, Frames> complete(const Spec& spec, std::span<const RowView> rows, const std::string& method,
-                                 const Options& options);
+Start complete(const Spec& spec, std::span<const RowView> rows, const std::string& method, const Options& options);
 
 }  // namespace svmc

@@ -85,7 +85,13 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
       refuse("its ", name, " units are out of range.");
   });
   frames.needs_double = archive.count("needs double", 1) == 1;
-  estimator = make_estimator(spec, frames);
+  Spec given = spec;
+  if (archive.texts.contains("given model")) {
+    given = read_spec(ModelAccess::entries(parse_model(archive.text("given model"))));
+    fit_to_data(given, spec.channels, spec.inputs);
+    if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
+  }
+  estimator = make_supervised(given);
   estimator->restore(archive, results.steps());
 }
 
@@ -96,6 +102,7 @@ Filter Filter::load(const std::filesystem::path& path, const Options& options, b
     const Archive archive = read_archive(path);
     Model model = parse_model(archive.text("model"));
     if (!model.has("learning.frame")) model.set("learning.frame", "free");  // format 1 knew no other
+    if (archive.format < 3 && model.has("learning.noise_penalty")) model.set("learning.objective", "factorised");
     Filter filter(model, options_for(archive, options));
     filter.impl_->restore(archive, new_recording);
     return filter;

@@ -22,6 +22,13 @@ constexpr float kDefensiveWeight = 0.05F;  // costs nothing, and bounds the weig
 constexpr float kNonlinearDefensiveWeight =
     0.25F;  // a nonlinear mean may have modes that the Laplace approximation misses
 
+// The visited box starts so many sds about the state's centre. No box is trusted until an engine opens a row.
+constexpr double kVisitedSds = 3;
+constexpr double kNoBound = 1e30;
+
+// Of the mean weight. The anchor would pass the other cells' steps on to a nearly silent one, magnified.
+constexpr double kLeastAnchorShare = 0.25;
+
 int grow(int& size, double count, const char* what) {
   if (size + count > kLargestArray)
     refuse("the model is too large: ", what, " would need more than ", kLargestArray, " numbers.");
@@ -44,6 +51,7 @@ class Compiler {
     model_.ess_threshold = spec.ess_threshold;
     model_.predictions = settings.predictions;
     model_.learning.frozen = !settings.learn;
+    model_.learning.by_em = spec.dynamics.by_em();
   }
 
   Program run() {
@@ -56,6 +64,7 @@ class Compiler {
     learning.model = {learning.proposal.end, model_.values};
     add_transition_constants();
     if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
+    if (spec_.dynamics.learned_from_data() && spec_.method <= Method::bootstrap) add_region();
     if (spec_.anchored && model_.emission.learn) add_anchor();
     add_step_values();
     add_formula_code();
@@ -219,12 +228,13 @@ class Compiler {
                             parameter(frames_.state.inner_rows(given.rbf.centres.value), given.rbf.centres.learn),
                             parameter(given.rbf.widths.value.cwiseInverse(), given.rbf.widths.learn)};
     }
+    if (given.least_squares) std::fill(program_.rates.begin() + start, program_.rates.end(), 0);
     dynamics.learn_map = learns_since(start);
 
     const Vec variances = process_axes(spec_, frames_).variances;
     const bool tied = given.kind == DynamicsKind::gp && all_equal(variances) && all_equal(relative_diffusion());
     dynamics.variances = tied ? 1 : dim_;
-    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn && !given.gp.adapts());
+    dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn && !given.by_em());
     dynamics.learn_noise = learns_since(dynamics.log_variance);
   }
 
@@ -249,6 +259,7 @@ class Compiler {
       emission.log_variance = log_variances(inner, given.noise.learn || given.scale.learn);
     }
     emission.learn = learns_since(start);
+    emission.parameters = {start, model_.values};
   }
 
   math::Noise add_noise(const Axes& axes) {
@@ -311,13 +322,21 @@ class Compiler {
     for (Index j = 0; j < gp.points; ++j) constant(root.col(j).head(j + 1));
   }
 
+  void add_region() {
+    const Vec edges = stacked(-Vec::Ones(dim_), Vec::Ones(dim_));
+    const Vec centre = frames_.state.inner_rows(spec_.mean.value.transpose()).transpose().replicate(2, 1);
+    model_.dynamics.region = {true, constant(centre + kVisitedSds * edges), constant(1), constant(kNoBound * edges)};
+    model_.work.excess = work(dim_);
+  }
+
   void add_anchor() {
     const EmissionSpec& given = spec_.emission;
     const Affine map = inside(layers_of(given.network), frames_.state, frames_.channels)[0];
     const Vec precision =
         given.counts() ? Vec(map.offset.unaryExpr([&](double eta) { return math::count_curvature(given.family, eta); }))
                        : Vec(frames_.channels.scale.cwiseAbs2().cwiseQuotient(given.variances()));
-    const Mat weighted = map.weights.transpose() * precision.asDiagonal();
+    const Mat weighted = map.weights.transpose() *
+                         precision.cwiseMax(given.counts() ? kLeastAnchorShare * precision.mean() : 0).asDiagonal();
     Mat gram = weighted * map.weights;
     gram.diagonal().array() += 1e-4 * gram.diagonal().mean() + 1e-30;
     const Mat dual = solve_symmetric(gram, weighted);
@@ -349,6 +368,7 @@ class Compiler {
     model_.emission.constant = derived(spec_.channels);
     model_.time = derived(1);
     row.restart = derived(1);
+    row.seen = derived(1);
     row.inputs = derived(model_.inputs);
     row.observation = derived(spec_.channels);
     row.whitening = derived(model_.emission.correlated ? spec_.channels * spec_.channels : 0);
@@ -373,7 +393,7 @@ class Compiler {
     const auto field = [&](double count) { return grow(record.size, count, "one particle"); };
     // A map's trace is its arguments, which are the past. A GP's is the slope at its noise.
     const bool traced = model_.dynamics.learn_map || model_.dynamics.learn_noise;
-    record.past = spec_.lags - 1 + (spec_.dynamics.gp.adapts() ? kEmBlock : traced && gp.points == 0 ? 1 : 0);
+    record.past = spec_.lags - 1 + (spec_.dynamics.by_em() ? kEmBlock : traced && gp.points == 0 ? 1 : 0);
     field(dim_ * (1.0 + record.past));
     record.trace = gp.points == 0 ? dim_ : field(traced ? dim_ : 0);
     record.gp_mean = field(dim_ * gp.points);

@@ -31,7 +31,7 @@ Spec with_learned_values(Spec spec, const Program& program, std::span<const doub
   const Frames& frames = program.frames;
   take_parameters(spec.dynamics.formulas, values, dynamics.map);
   take_parameters(spec.emission.formulas, values, model.emission.map);
-  if (dynamics.learn_map && dynamics.map.depth > 0) {
+  if ((dynamics.learn_map || spec.dynamics.least_squares) && dynamics.map.depth > 0) {
     take_dynamics(spec, frames, read_layers(values, dynamics.map));
     const math::RadialBasis& basis = dynamics.map.basis;
     const Mat centres = read_vector(values, basis.centres, basis.count * model.dim).reshaped(model.dim, basis.count);
@@ -41,7 +41,7 @@ Spec with_learned_values(Spec spec, const Program& program, std::span<const doub
     fill(spec.dynamics.gain, read_vector(values, dynamics.map.gain, 1), Fill::learned);
     fill(spec.dynamics.rate, read_vector(values, dynamics.map.rate, 1), Fill::learned);
   }
-  if (dynamics.learn_noise) {
+  if (dynamics.learn_noise || spec.dynamics.least_squares) {
     const Mat mixing = frames.state.scale.asDiagonal() * process_axes(spec, frames).mixing;
     const Vec variances = read_vector(values, dynamics.log_variance, dynamics.variances).array().exp();
     const Mat noise =

@@ -40,6 +40,7 @@ double RowEncoder::encode(const RowView& row, std::span<double> out) {
   const auto part = [&](int offset) { return out.subspan(offset - model_.row.restart); };
   const std::span<double> observation = part(model_.row.observation).first(model_.channels);
   out[0] = row.restart ? 1 : 0;
+  part(model_.row.seen)[0] = row.has_value() ? 1 : 0;
   for (int i = 0; i < model_.inputs; ++i)
     part(model_.row.inputs)[i] = encoding.inner(model_.channels + i, row.inputs[i]);
   double constant = 0;

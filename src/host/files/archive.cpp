@@ -18,7 +18,6 @@ namespace {
 static_assert(std::endian::native == std::endian::little, "the format is little-endian");
 
 constexpr std::string_view kMagic = "SVMCSAVE";
-constexpr std::uint32_t kVersion = 2;
 enum ItemType : std::uint32_t { kText = 1, kFloats = 4, kDoubles = 8 };  // the bytes in an item
 
 template <class T>
@@ -28,7 +27,7 @@ void append(std::string& bytes, T value) {
 
 std::string encode(const Archive& archive) {
   std::string bytes(kMagic);
-  append(bytes, kVersion);
+  append(bytes, Archive::kFormat);
   const auto begin_part = [&](const std::string& name, ItemType type, std::uint64_t count) {
     append(bytes, static_cast<std::uint32_t>(name.size()));
     bytes += name;
@@ -110,11 +109,12 @@ Archive decode_archive(std::string_view bytes) {
   if (rest.size() < 8 || take<std::uint32_t>(ending) != checksum(bytes.substr(0, bytes.size() - 4)))
     refuse("the file is cut short or damaged: its checksum is wrong.");
   rest.remove_suffix(4);
-  if (const auto version = take<std::uint32_t>(rest); version < 1 || version > kVersion) {
-    refuse("the file is of format ", version, ", and this release reads up to format ", kVersion,
+  Archive archive;
+  archive.format = take<std::uint32_t>(rest);
+  if (archive.format < 1 || archive.format > Archive::kFormat) {
+    refuse("the file is of format ", archive.format, ", and this release reads up to format ", Archive::kFormat,
            ". Use a newer svmc.");
   }
-  Archive archive;
   while (!rest.empty()) {
     const auto length = take<std::uint32_t>(rest);
     const std::string name(take(rest, length));

@@ -11,6 +11,9 @@
 namespace svmc {
 
 struct Archive {
+  static constexpr std::uint32_t kFormat = 3;
+
+  std::uint32_t format = kFormat;  ///< as it was read
   std::map<std::string, std::string> texts;
   std::map<std::string, std::vector<double>> arrays;
 

@@ -4,12 +4,19 @@
 
 #include "host/analysis/moments.hpp"
 #include "host/kalman/belief.hpp"
+#include "math/anchor.hpp"
+#include "math/region.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
 constexpr std::size_t kMostDualParameters = 16'384;  // their covariance is then 2 GiB
+
+/// A row moves the dual EKF's parameters as if its errors were at most so many sds: its noise is inflated to match.
+constexpr double kGateSds = 4;
+
+constexpr double kTrustedSds = 9;  // where a particle filter's trusted region starts
 
 /// All that a Gaussian filter carries from row to row.
 struct Carried {
@@ -61,6 +68,7 @@ class GaussianFilter final : public Estimator {
             "this row has no density under the model: its predicted variance is zero, or the state has overflowed.");
       }
       carry(std::move(next));
+      if (!learned_.empty() && options_.learn && program_.layout.emission.anchor.used) hold_frame();
       Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
       carried_.state.describe(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
@@ -95,7 +103,38 @@ class GaussianFilter final : public Estimator {
     carry(std::move(next));
   }
 
+  void reset_emission() override {
+    Carried next = carried_;
+    for (Index i = 0; i < std::ssize(learned_); ++i) {
+      if (learned_[i] >= program_.layout.emission.parameters.begin)
+        next.parameters.mean[i] = program_.values[learned_[i]];
+    }
+    carry(std::move(next));
+  }
+
  private:
+  /// Or the loadings would shrink, and the state grow, without end.
+  void hold_frame() {
+    math::State<double> state{};
+    state.values = model_.values().data();
+    state.rates = program_.rates.data();
+    math::hold_frame(DoubleTeam{}, program_.layout, state);
+    carried_.parameters.mean = as_vector(model_.values())(learned_);
+  }
+
+  /// As in math/region.hpp: dynamics that are being learned may not take the state, or its sd, beyond kTrustedSds from
+  /// its centre, nor further than it already is. A row that has values to check them allows twice as far as it surely
+  /// is.
+  void confine(Belief& next, bool checked) const {
+    const Frame& frame = program_.frames.state;
+    const Vec distance = (carried_.state.mean - frame.centre).cwiseAbs();
+    const Vec sure = distance - math::kSureSds * carried_.state.covariance.diagonal().cwiseMax(0).cwiseSqrt();
+    const Vec reach = distance.cwiseMax((checked ? 2 : 1) * sure).cwiseMax(kTrustedSds * frame.scale);
+    next.mean = next.mean.cwiseMax(frame.centre - reach).cwiseMin(frame.centre + reach);
+    const Vec shrink = reach.cwiseQuotient(next.covariance.diagonal().cwiseSqrt()).cwiseMin(1);
+    next.covariance = shrink.asDiagonal() * next.covariance * shrink.asDiagonal();
+  }
+
   std::vector<double> draw(std::size_t count) const {
     const Frame& frame = program_.frames.state;
     return gaussian_records(program_.layout, frame.inner_rows(carried_.state.mean.transpose()).transpose(),
@@ -136,13 +175,17 @@ class GaussianFilter final : public Estimator {
     if (!row.restart) moved = model_.linearise_dynamics(next.state.mean, dual);
     next.state = row.restart ? Belief{moved.value, spec_.variance.square()}
                              : next.state.through(moved.by_state, moved.value, spec_.dynamics.noise.square());
+    if (!learned_.empty() && spec_.dynamics.learned_from_data() && !row.restart) confine(next.state, row.has_value());
     const Linearisation seen = model_.linearise_emission(next.state.mean, dual);
     const Vec errors = as_vector(row.observation) - seen.value;
     const Mat noise = emission_noise();
     if (dual) {
       const Mat slopes = seen.by_state * moved.by_parameters + seen.by_parameters;
-      const Mat innovation_covariance =
+      Mat innovation_covariance =
           next.state.through(seen.by_state, {}, noise.cols() > 1 ? noise : Mat(noise.col(0).asDiagonal())).covariance;
+      const Vec standard = errors.cwiseAbs2().cwiseQuotient(innovation_covariance.diagonal());
+      innovation_covariance *=
+          std::max(1.0, Vec(standard.array().isNaN().select(0, standard)).maxCoeff() / (kGateSds * kGateSds));
       next.parameters.covariance.diagonal() += drift_;
       condition(next.parameters, slopes(Eigen::all, learned_), errors, innovation_covariance);
     }

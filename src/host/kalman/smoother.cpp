@@ -161,6 +161,22 @@ std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> 
   return {results.view().begin(), results.view().end()};
 }
 
+void maximise_prior(Spec& spec, std::span<const Belief> firsts) {
+  const auto trials = static_cast<double>(firsts.size());
+  Vec mean = Vec::Zero(spec.dim);
+  for (const Belief& first : firsts) mean += first.mean / trials;
+  fill(spec.mean, mean, Fill::learned);
+  Mat covariance = Mat::Zero(spec.dim, spec.dim);
+  for (const Belief& first : firsts) {
+    const Vec gap = first.mean - spec.mean.value;
+    covariance += (first.covariance + gap * gap.transpose()) / trials;
+  }
+  const bool full = spec.variance.value.cols() > 1;
+  fill(spec.variance,
+       full ? Mat((covariance + covariance.transpose()) / 2) : Mat(covariance.diagonal().cwiseMax(1e-300)),
+       Fill::learned);
+}
+
 Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
   Checkpoints checkpoints(options, [&] { return spec; });
   const Vec least_noise = 1e-15 * spec.emission.noise.diagonal();  // for a channel that never changes
@@ -171,6 +187,11 @@ Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& optio
     checkpoints.report(epoch, log_evidence);
     if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
     last = log_evidence;
+    std::vector<Belief> firsts;
+    for (std::size_t t = 0; t < rows.size(); ++t) {
+      if (rows[t].restart) firsts.push_back(smoothed.states[t]);
+    }
+    maximise_prior(spec, firsts);
     maximise_dynamics(spec, rows, smoothed);
     maximise_emission(spec, rows, smoothed, least_noise);
   }

@@ -5,12 +5,15 @@
 // EM's M step is least squares on the smoothed moments: of x_t on (x_{t−1}, u_t, 1), and of y_t on (x_t, 1).
 #pragma once
 
-#include "host/compile/row_encoder.hpp"
+#include "host/kalman/belief.hpp"
 #include "svmc/offline.hpp"
 
 namespace svmc {
 
 std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> rows);
+/// The M step for whatever of the prior is learned, from the posterior of each trial's first state.
+void maximise_prior(Spec& spec, std::span<const Belief> firsts);
+
 Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options);
 
 }  // namespace svmc

@@ -24,11 +24,18 @@ class Results {
     log_evidence_ = log_evidence;
   }
 
+  /// To be added to the next steps' log evidence: that of values which the estimator is not shown.
+  void expect(std::span<const double> extra_evidence) { extra_evidence_ = extra_evidence; }
+
   /// The next step's estimate, with room for its moments and predictions.
   Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
     if (count_ == store_.size()) store_.emplace_back();
     Estimate& estimate = store_[count_++];
     estimate.step = ++steps_;
+    if (!extra_evidence_.empty()) {
+      log_evidence += extra_evidence_.front();
+      extra_evidence_ = extra_evidence_.subspan(1);
+    }
     log_evidence_ += estimate.log_evidence = log_evidence;
     estimate.mean.resize(dim);
     estimate.sd.resize(dim);
@@ -40,6 +47,7 @@ class Results {
 
  private:
   std::vector<Estimate> store_;
+  std::span<const double> extra_evidence_;
   std::size_t count_ = 0;
   std::int64_t steps_ = 0;
   double log_evidence_ = 0;
@@ -74,6 +82,12 @@ class Estimator {
   virtual void save(Archive& archive) const = 0;
   /// `steps` of the current recording have been filtered.
   virtual void restore(const Archive& archive, std::int64_t steps) = 0;
+
+  /// After `restore`: the emission goes back to the values that this estimator was made with.
+  virtual void reset_emission() = 0;
+
+  /// How often the cloud has been replaced by one that does not descend from it.
+  virtual std::int64_t replacements() const { return 0; }
 
   virtual Words warnings() const { return {}; }
   virtual std::string backend() const = 0;

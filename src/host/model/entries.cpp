@@ -20,6 +20,7 @@ const std::map<std::string, Type>& key_types() {
     };
     add("state", Type::number, {"dim", "lags"});
     add("state", Type::numbers, {"mean", "variance"});
+    add("state", Type::words, {"learn"});
     add("dynamics", Type::words, {"kernel", "next"});
     add("dynamics", Type::numbers, {"kernel_weights", "period"});
     add("emission", Type::words, {"mean"});
@@ -41,7 +42,7 @@ const std::map<std::string, Type>& key_types() {
     }
     add("filter", Type::word, {"method", "resampling"});
     add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
-    add("learning", Type::word, {"model_gradient", "frame"});
+    add("learning", Type::word, {"model_gradient", "frame", "dynamics", "objective"});
     add("learning", Type::number,
         {"steps", "samples", "rate", "parameter_variance", "parameter_drift", "noise_penalty"});
     add("offline", Type::word, {"transition", "covariance", "objective", "proposal", "method"});

@@ -263,10 +263,41 @@ void read_lags(KeyReader& reader, Spec& spec) {
     refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. In formulas, carry the past in more states.");
 }
 
+/// Least squares takes the whole of a linear map. A model that says how its gradients are to go keeps to them.
+void read_least_squares(KeyReader& reader, Spec& spec) {
+  constexpr int kMostArguments = 32;  // an update costs dim times their cube
+  DynamicsSpec& dynamics = spec.dynamics;
+  const bool possible = spec.method <= Method::bootstrap && dynamics.kind == DynamicsKind::linear &&
+                        dynamics.network.layers[0].weights.learn && dynamics.network.layers[0].offset.learn &&
+                        dynamics.input_weights.learn;
+  const bool usual = possible && !dynamics.network.layers[0].weights.given() &&
+                     spec.dim * spec.lags <= kMostArguments && !reader.has("learning.steps") &&
+                     !reader.has("learning.rate") && !reader.has("learning.model_gradient");
+  if (usual || reader.has("learning.dynamics"))
+    dynamics.least_squares = reader.choice("learning.dynamics", {"gradient", "em"}, 1) == 1 && possible;
+}
+
+/// The paper's penalty on the process noise belongs with the paper's bound.
+void read_vjf(KeyReader& reader, Spec& spec) {
+  if (spec.method == Method::vjf || reader.has("learning.objective"))
+    spec.factorised = reader.choice<int>("learning.objective", {"predictive", "factorised"}) == 1;
+  if (spec.method == Method::vjf || reader.has("learning.noise_penalty"))
+    spec.noise_penalty = reader.number("learning.noise_penalty", spec.factorised ? 10 : 0, 0, 1e9);
+}
+
+/// The prior is learned only when that is asked for, and then by `fit` alone.
+void read_prior(KeyReader& reader, Spec& spec) {
+  spec.mean = reader.learnable("state.mean", Form::vector);
+  spec.variance = reader.learnable("state.variance", Form::variance);
+  spec.mean.learn = reader.asks_to_learn("state", "mean");
+  spec.variance.learn = reader.asks_to_learn("state", "variance");
+}
+
 /// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not. The guided
 /// proposal's correction is small, so one wide step a row serves it as well as the paper's five narrow ones.
 void read_learning(KeyReader& reader, Spec& spec) {
-  const bool dynamics_learn = !spec.dynamics.gp.adapts() && std::ranges::any_of(spec.params(), [](const Param* param) {
+  read_least_squares(reader, spec);
+  const bool dynamics_learn = !spec.dynamics.by_em() && std::ranges::any_of(spec.params(), [](const Param* param) {
     return param->learn && param->key.starts_with("dynamics.");
   });
   spec.model_gradient = reader.choice("learning.model_gradient", {"cloud", "samples", "stratified"},
@@ -277,8 +308,7 @@ void read_learning(KeyReader& reader, Spec& spec) {
   spec.samples = reader.whole("learning.samples", spec.method == Method::vjf ? 8 : wide ? 16 : 4, 1, 4096);
   spec.rate = reader.number("learning.rate", spec.rate, 0, 10);
   read_frame(reader, spec);
-  if (spec.method == Method::vjf || reader.has("learning.noise_penalty"))
-    spec.noise_penalty = reader.number("learning.noise_penalty", spec.noise_penalty, 0, 1e9);
+  read_vjf(reader, spec);
   if (spec.method == Method::dual_ekf || reader.has("learning.parameter_variance") ||
       reader.has("learning.parameter_drift")) {
     spec.parameter_variance = reader.number("learning.parameter_variance", spec.parameter_variance, 0, 1e6);
@@ -308,8 +338,7 @@ Spec read_spec(const Entries& entries) {
   KeyReader reader(entries, spec.settings);
   spec.method =
       reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf", "vjf"});
-  spec.mean = reader.constant("state.mean", Form::vector);
-  spec.variance = reader.constant("state.variance", Form::variance);
+  read_prior(reader, spec);
   spec.dynamics = read_dynamics(reader, spec.method);
   spec.emission = read_emission(reader);
   read_running(reader, spec);

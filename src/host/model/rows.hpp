@@ -1,6 +1,8 @@
 // Rows of the user's data, and whether a model can take them.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <span>
 
 #include "host/model/spec.hpp"
@@ -13,6 +15,10 @@ struct RowView {
   std::span<const double> observation;
   std::span<const double> inputs;
   bool restart = false;
+
+  bool has_value() const {
+    return !std::ranges::all_of(observation, [](double y) { return std::isnan(y); });
+  }
 };
 
 /// Refuses matrices whose sizes disagree.

@@ -56,6 +56,12 @@ std::int64_t Spec::rows_to_hold() const {
   return loadings_left_out ? 2000 : 200;
 }
 
+Spec as_saved(const Spec& spec) {
+  Spec read = read_spec(write_spec(spec));
+  fit_to_data(read, spec.channels, spec.inputs);
+  return read;
+}
+
 std::string method_name(const Spec& spec) { return std::get<std::string>(spec.settings.at("filter.method").value); }
 
 void forget_proposal(Entries& entries) {

@@ -111,6 +111,14 @@ struct DynamicsSpec {
   RbfSpec rbf;
   FormulaSpec formulas;
   Param noise;
+  bool least_squares = false;  ///< linear dynamics learn by online EM, not by gradients
+
+  bool by_em() const { return least_squares || gp.adapts(); }
+
+  /// Whether the data, and not the user, answer for the dynamics' stability.
+  bool learned_from_data() const {
+    return gp.adapts() || (kind != DynamicsKind::rnn && !network.layers.empty() && network.layers.back().weights.learn);
+  }
 };
 
 struct EmissionSpec {
@@ -156,7 +164,10 @@ struct Spec {
   bool anchored = false;
   double parameter_variance = 0.1;
   double parameter_drift = 1e-6;
-  double noise_penalty = 10;
+  bool factorised = false;  ///< vjf takes its paper's bound
+  double noise_penalty = 0;
+
+  Vec known_input_sds;  ///< not a key: for a later start, what earlier rows have shown; 0 where they have not
 
   Entries settings;  ///< every key that is not a Param, with its default filled in
 
@@ -184,6 +195,9 @@ void fit_to_data(Spec& spec, int channels, int inputs);
 /// The numbers of channels and inputs that the model's own matrices imply; 0 where they do not say.
 int implied_channels(const Spec& spec);
 int implied_inputs(const Spec& spec);
+
+/// The spec out to its keys and back, as when it is saved, so that a resumed filter has the same bits.
+Spec as_saved(const Spec& spec);
 
 /// A model that reads back as this one.
 Entries write_spec(const Spec& spec);

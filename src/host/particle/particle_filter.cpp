@@ -6,6 +6,7 @@
 
 #include "host/adapt/online_em.hpp"
 #include "host/method/diagnostics.hpp"
+#include "math/region.hpp"
 #include "support/backend_names.hpp"
 
 namespace svmc {
@@ -33,7 +34,7 @@ class ParticleFilter final : public Estimator {
         lagged_(program_.layout.inputs) {
     options_.backend = engine_->backend();
     if (program_.layout.learning.model_steps > 0) diagnostics_.see_start(spec, frames.state);
-    if (spec.dynamics.gp.adapts()) online_em_.emplace(spec, program_).write_values(*engine_);
+    if (spec.dynamics.by_em()) online_em_.emplace(spec, program_).write_values(*engine_);
   }
 
   /// One with few particles, on the host, and with random numbers of its own.
@@ -86,7 +87,7 @@ class ParticleFilter final : public Estimator {
       engine_->submit(encoded_, constants_);
       const std::size_t done = collect(results);
       recent_.settle(done);
-      if (adapts()) online_em_->follow(static_cast<std::int64_t>(done), recent_, *engine_);
+      if (adapts()) online_em_->follow(recent_, *engine_);
       if (done < count) refuse_unfit_row();
       rows = rows.subspan(count);
     }
@@ -151,6 +152,10 @@ class ParticleFilter final : public Estimator {
       archive.arrays[name] = std::move(array);
     });
     if (remembers_rows()) archive.arrays["recent rows"] = recent_.array();
+    if (const math::Region& region = program_.layout.dynamics.region; region.used) {
+      const std::vector<double> values = engine_->values();
+      archive.arrays["visited"].assign(&values[region.visited], &values[region.visited + 2 * spec_.dim]);
+    }
     if (online_em_) online_em_->save(archive);
   }
 
@@ -171,10 +176,18 @@ class ParticleFilter final : public Estimator {
                        .proposal_clock = {s[4], s[5]},
                        .model_clock = {s[6], s[7]}};
     engine_->restore(snapshot);
+    if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
     if (!online_em_) return;
     online_em_->restore(archive);
     online_em_->write_values(*engine_);
+  }
+
+  void reset_emission() override {
+    const auto [begin, end] = program_.layout.emission.parameters;
+    std::vector<double> values = engine_->values();
+    std::copy(program_.values.begin() + begin, program_.values.begin() + end, values.begin() + begin);
+    engine_->set_values(values);
   }
 
   Spec learned() const override {
@@ -198,6 +211,22 @@ class ParticleFilter final : public Estimator {
     visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * layout.record.size);
   }
 
+  /// Before format 3 there was only the box that the estimates had visited, which is as good a start.
+  void restore_region(const Archive& archive) {
+    const auto part = [&](const char* name, int size) { return as_vector(archive.array(name, size)); };
+    std::vector<double> values = engine_->values();
+    Eigen::Map<Mat> box(&values[program_.layout.dynamics.region.visited], spec_.dim, 2);
+    if (archive.format > 2) {
+      box = part("visited", 2 * spec_.dim).reshaped(spec_.dim, 2);
+    } else {
+      const Mat edges = side_by_side(part("region low", spec_.dim), part("region high", spec_.dim));
+      const Mat inner = program_.frames.state.inner_rows(edges.transpose()).transpose();
+      box = side_by_side(box.col(0).cwiseMin(inner.col(0)), box.col(1).cwiseMax(inner.col(1)));
+    }
+    for (int axis = 0; axis < spec_.dim; ++axis) math::refresh_region(program_.layout, values.data(), axis);
+    engine_->set_values(values);
+  }
+
   std::vector<double> weights() const {
     std::vector<double> all = engine_->log_weights();
     const double peak = std::ranges::max(all);
@@ -216,6 +245,7 @@ class ParticleFilter final : public Estimator {
     const std::span<const double> reports = engine_->collect();
     for (std::size_t at = 0; at < reports.size(); at += size) {
       publish(&reports[at], results);
+      if (adapts()) online_em_->see(reports[at + math::Report::information(program_.layout)]);
       diagnostics_.see(results.steps(), reports[at + math::Report::ess], reports[at + math::Report::nis]);
     }
     return reports.size() / size;

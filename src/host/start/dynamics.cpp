@@ -76,7 +76,16 @@ Transitions collect_transitions(const Spec& spec, const HeldRows& rows, const Pa
   for (int lag = 0; lag < spec.input_rows(); ++lag) from = side_by_side(from, earlier(rows.inputs, lag));
   return {from, earlier(path.states, 0) - earlier(path.states, 1),
           Vec::LinSpaced(count, 1, static_cast<double>(count))(after),
-          argument_frame(spec, {Frame::of(path.states), Frame::of(rows.inputs), {}}), std::max(1.0, path.smoothing)};
+          argument_frame(spec, {Frame::of(path.states), rows.input_frame, {}}), std::max(1.0, path.smoothing)};
+}
+
+/// Scaling lag k's coefficients by r^k scales every root by r. If the growth is real, learning will find it.
+Mat stabilised(Mat coefficients) {
+  const Index dim = coefficients.rows();
+  const double radius = std::max(1.0, spectral_radius(coefficients));
+  for (Index lag = 0; lag * dim < coefficients.cols(); ++lag)
+    coefficients.middleCols(lag * dim, dim) /= std::pow(radius, lag + 1);
+  return coefficients;
 }
 
 /// Fits what is left out of target = weights · features + B · inputs + offset, and returns the residuals.
@@ -94,6 +103,11 @@ Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, 
   const bool scant = unknown.rows() < kRowsARegressor * unknown.cols();
   if (scant && free > 0 && fit.weights.diagonal().cwiseAbs().maxCoeff() > kMostScantGain)
     fit = {0 * fit.weights, target.colwise().mean()};
+  if (free > 0 && dynamics.kind == DynamicsKind::linear) {
+    const Mat stable = stabilised(known + fit.weights.leftCols(free)) - known;
+    fit.offset += (fit.weights.leftCols(free) - stable) * features.colwise().mean().transpose();
+    fit.weights.leftCols(free) = stable;
+  }
   if (free > 0) fill(layer.weights, known + fit.weights.leftCols(free));
   fill(dynamics.input_weights, fit.weights.rightCols(unknown.cols() - free));
   fill(layer.offset, fit.offset);

@@ -42,35 +42,21 @@ Affine regress_counts(math::Family family, const Mat& features, const Vec& y, co
   return fit;
 }
 
-Affine regress_channels(const EmissionSpec& emission, const Mat& features, const Mat& observations) {
-  const Index channels = observations.cols();
-  Affine all{Mat(channels, features.cols()), Vec(channels)};
-  for (Index c = 0; c < channels; ++c) {
-    const auto missing = observations.col(c).array().isNaN();
-    const Vec y = missing.select(0, observations.col(c));
-    const Vec seen = (!missing).cast<double>();
-    const double ridge = emission.kind == EmissionKind::mlp ? kUnitRidge : kLinearRidge;
-    const Affine one =
-        emission.counts() ? regress_counts(emission.family, features, y, seen) : regress(features, y, seen, ridge);
-    all.weights.row(c) = one.weights;
-    all.offset[c] = one.offset[0];
-  }
-  return all;
-}
-
 /// With too few channels the path explains each row fully, noise and all. Roughness from row to row tells the noise
 /// then: white noise of variance r gives second differences of variance 6r, and half of that is left to the state.
 Vec noise_variances(const Spec& spec, const Mat& observations, const Mat& fitted) {
   const Index count = observations.rows();
-  Vec noise = (observations - fitted).cwiseAbs2().colwise().mean();
-  if (spec.channels > spec.dim) noise *= spec.channels / static_cast<double>(spec.channels - spec.dim);
-  const Vec variances = Frame::of(observations).scale.cwiseAbs2();
+  const Vec variances = Frame::of(without_gaps(observations)).scale.cwiseAbs2();
   if (count < spec.dim + 3) return variances / 2;
-  if (spec.channels <= spec.dim || spec.emission.kind == EmissionKind::formula) {
-    const Mat bends = observations.topRows(count - 2) - 2 * observations.middleRows(1, count - 2) +
-                      observations.bottomRows(count - 2);
-    noise = bends.cwiseAbs2().colwise().mean() / 12;
-  }
+  const Index shown = (!observations.array().isNaN()).colwise().any().count();
+  const bool few = shown <= spec.dim || spec.emission.kind == EmissionKind::formula;
+  const Mat errors = few ? Mat(observations.topRows(count - 2) - 2 * observations.middleRows(1, count - 2) +
+                               observations.bottomRows(count - 2))
+                         : Mat(observations - fitted);
+  const double factor = few ? 1.0 / 12 : static_cast<double>(shown) / static_cast<double>(shown - spec.dim);
+  const Vec seen = (!errors.array().isNaN()).cast<double>().colwise().sum();
+  const Vec squares = errors.array().isNaN().select(0, errors).colwise().squaredNorm();
+  const Vec noise = (seen.array() > 0).select(factor * squares.cwiseQuotient(seen), variances / 2);
   return noise.cwiseMax(kLeastChannelNoise * variances);
 }
 
@@ -93,12 +79,27 @@ void start_network(Spec& spec, const HeldRows& rows, const Path& path, std::uint
 
 }  // namespace
 
+Affine regress_channels(const EmissionSpec& emission, const Mat& features, const Mat& observations) {
+  const Index channels = observations.cols();
+  Affine all{Mat(channels, features.cols()), Vec(channels)};
+  for (Index c = 0; c < channels; ++c) {
+    const auto missing = observations.col(c).array().isNaN();
+    const Vec y = missing.select(0, observations.col(c));
+    const Vec seen = (!missing).cast<double>();
+    const double ridge = emission.kind == EmissionKind::mlp ? kUnitRidge : kLinearRidge;
+    const Affine one =
+        emission.counts() ? regress_counts(emission.family, features, y, seen) : regress(features, y, seen, ridge);
+    all.weights.row(c) = one.weights;
+    all.offset[c] = one.offset[0];
+  }
+  return all;
+}
+
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
   EmissionSpec& emission = spec.emission;
   if (emission.kind != EmissionKind::formula) start_network(spec, rows, path, seed);
   if (emission.counts()) return;
-  const Vec noise =
-      noise_variances(spec, without_gaps(rows.observations), emission_means(spec, path.states, rows.inputs));
+  const Vec noise = noise_variances(spec, rows.observations, emission_means(spec, path.states, rows.inputs));
   fill(emission.noise, noise);
   fill(emission.scale, (noise * emission.degrees / (emission.degrees + 2)).cwiseSqrt());
 }

@@ -6,9 +6,10 @@
 namespace svmc {
 namespace {
 
-/// Fences like Tukey's, but far wider, since a spike train's or a step's rare values are real: beyond the middle nine
-/// tenths by twenty times their width. Under kRowsForFences values have no middle to speak of.
-constexpr double kFenceWidths = 20;
+/// Fences like Tukey's, but wider: beyond the middle nine tenths by so many times their width, which for a Gaussian is
+/// at 15 sds. Counts have longer tails. Under kRowsForFences values have no middle to speak of.
+constexpr double kFenceWidths = 4;
+constexpr double kCountFenceWidths = 20;
 constexpr std::size_t kRowsForFences = 10;
 
 /// One wild value would set a channel's units, and with them every starting value. So for the start alone, a value is
@@ -23,9 +24,28 @@ void drop_outliers(Mat& observations, bool counts) {
     const std::size_t tail = (seen.size() + 19) / 20;
     const double low = seen[tail];
     const double high = seen[seen.size() - 1 - tail];
-    const double reach = kFenceWidths * std::max(high - low, counts ? 1.0 : 0.0);
+    const double reach = counts ? kCountFenceWidths * std::max(high - low, 1.0) : kFenceWidths * (high - low);
     if (reach > 0) channel = (channel.array() < low - reach || channel.array() > high + reach).select(NAN, channel);
   }
+}
+
+/// What follows such a gap starts a trial.
+void drop_long_gaps(HeldRows& held) {
+  std::vector<Index> kept;
+  std::vector<bool> restarts;
+  for (Index t = 0, last = -1; t < held.observations.rows(); ++t) {
+    if (held.observations.row(t).array().isNaN().all()) continue;
+    const bool bridged = t - last <= kLongestBridge;
+    for (Index row = bridged ? last + 1 : t; row <= t; ++row) {
+      kept.push_back(row);
+      restarts.push_back(held.restarts[row] || !bridged);
+    }
+    last = t;
+  }
+  if (kept.empty()) return;
+  held.observations = held.observations(kept, Eigen::all).eval();
+  held.inputs = held.inputs(kept, Eigen::all).eval();
+  held.restarts = restarts;
 }
 
 }  // namespace
@@ -37,7 +57,17 @@ HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
     held.inputs.row(t) = as_vector(rows[t].inputs);
     held.restarts.push_back(rows[t].restart);
   }
-  if (!spec.left_out().empty()) drop_outliers(held.observations, spec.emission.counts());
+  if (rows.empty()) return held;
+  held.input_frame = Frame::of(held.inputs);
+  if (spec.left_out().empty()) return held;
+  held.found = survey(spec, held.observations, held.inputs);
+  hide_surveyed(held.found, held.observations);
+  drop_outliers(held.observations, spec.emission.counts());
+  drop_long_gaps(held);
+  for (Index i = 0; i < spec.known_input_sds.size(); ++i) {
+    const bool constant = held.inputs.col(i).minCoeff() == held.inputs.col(i).maxCoeff();
+    if (constant && spec.known_input_sds[i] > 0) held.input_frame.scale[i] = spec.known_input_sds[i];
+  }
   return held;
 }
 

@@ -24,6 +24,9 @@ constexpr double kLeastUniqueness = 1e-4;
 constexpr Index kComponentsADimension = 8;
 constexpr Index kRowsForSlowness = 200;
 
+/// A state of n dimensions needs n rows of one channel; a few more average its noise.
+constexpr Index kSpareLags = 3;
+
 /// The most rows in a delay embedding, which bounds its cost.
 constexpr Index kWidestEmbedding = 32;
 
@@ -117,6 +120,32 @@ Mat with_delays(const Mat& rows, Index dim) {
   });
 }
 
+/// The mixtures of the last few rows that best predict the next few: canonical variate analysis (Larimore 1990). Unlike
+/// the largest directions, they are not drawn to one channel's noise.
+Mat predictable_scores(const Mat& rows, Index dim) {
+  const Mat reduced = rows * principal_loadings(rows, std::min(rows.cols(), kComponentsADimension * dim));
+  const Index count = rows.rows();
+  const auto whitened_stack = [&](Index first, Index step) {
+    const Mat stack = Mat::NullaryExpr(count, (dim + kSpareLags) * reduced.cols(), [&](Index t, Index column) {
+      return reduced(std::clamp<Index>(t + first + step * (column / reduced.cols()), 0, count - 1),
+                     column % reduced.cols());
+    });
+    const Spectrum parts = spectrum(stack.transpose() * stack);
+    return Mat(stack * parts.vectors *
+               (parts.values.array() + 1e-9 * parts.values[0] + 1e-300).rsqrt().matrix().asDiagonal());
+  };
+  const Mat past = whitened_stack(0, -1);
+  const Mat cross = past.transpose() * whitened_stack(1, 1);
+  const Mat variates = past * spectrum(cross * cross.transpose()).vectors.leftCols(dim);
+  if (reduced.cols() < dim) return variates;
+  // Near ties leave their rotation to chance, so they are turned to face the principal components (Procrustes).
+  const Mat overlap = variates.transpose() * reduced.leftCols(dim).colwise().normalized();
+  const Spectrum sizes = spectrum(overlap.transpose() * overlap);
+  if (!(sizes.values[dim - 1] > 1e-9)) return variates;
+  return variates * overlap * sizes.vectors * sizes.values.cwiseSqrt().cwiseInverse().asDiagonal() *
+         sizes.vectors.transpose();
+}
+
 Path discover(const Spec& spec, const Mat& observations, Directions directions) {
   Path path;
   Mat signal = observations;
@@ -129,7 +158,8 @@ Path discover(const Spec& spec, const Mat& observations, Directions directions) 
     signal = Frame::of(signal).inner_rows(signal);
   }
   const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
-  const Mat scores = directions == Directions::slowest
+  const Mat scores = directions == Directions::predictable ? predictable_scores(signal, spec.dim)
+                     : directions == Directions::slowest
                          ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))
                          : factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? kFactorSweeps : 0);
   path.states = Frame::of(scores).inner_rows(scores);
@@ -137,7 +167,8 @@ Path discover(const Spec& spec, const Mat& observations, Directions directions) 
   return path;
 }
 
-Path invert_loadings(const Spec& spec, const Mat& observations) {
+Path invert_loadings(const Spec& spec, const Mat& rows) {
+  const Mat observations = without_gaps(rows);
   const EmissionSpec& emission = spec.emission;
   const Affine map = layers_of(emission.network)[0];
   Path path;
@@ -154,6 +185,7 @@ Path invert_loadings(const Spec& spec, const Mat& observations) {
   const Param& noise = emission.noise.used() ? emission.noise : emission.scale;
   if (noise.given() && noise.diagonal().minCoeff() > 0)
     precision = noise.diagonal().array().pow(emission.noise.used() ? -1 : -2);
+  precision = rows.array().isNaN().colwise().all().transpose().select(0, precision);
   const Mat weighted = precision.asDiagonal() * map.weights;
   Mat gram = map.weights.transpose() * weighted;
   const Vec seen = gram.diagonal();
@@ -166,17 +198,15 @@ Path invert_loadings(const Spec& spec, const Mat& observations) {
 
 }  // namespace
 
-bool has_two_starts(const Spec& spec, const HeldRows& rows) {
-  const EmissionSpec& emission = spec.emission;
-  return emission.counts() && emission.kind == EmissionKind::linear && emission.network.layers[0].weights.left_out() &&
-         spec.channels > spec.dim && rows.observations.rows() >= kRowsForSlowness;
+bool has_slow_directions(const Spec& spec, const HeldRows& rows) {
+  return spec.channels > spec.dim && rows.observations.rows() >= kRowsForSlowness;
 }
 
 Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions) {
-  const Mat observations = without_gaps(rows.observations);
   const bool loadings_given =
       spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
-  return loadings_given ? invert_loadings(spec, observations) : discover(spec, observations, directions);
+  return loadings_given ? invert_loadings(spec, rows.observations)
+                        : discover(spec, without_gaps(rows.observations), directions);
 }
 
 }  // namespace svmc

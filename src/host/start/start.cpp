@@ -108,9 +108,14 @@ Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs) {
 Mat without_gaps(const Mat& observations) {
   Mat filled = observations;
   for (auto channel : filled.colwise()) {
-    const auto first = std::find_if(channel.begin(), channel.end(), [](double y) { return !std::isnan(y); });
-    double last = first == channel.end() ? 0 : *first;
-    for (double& y : channel) y = last = std::isnan(y) ? last : y;
+    const auto missing = channel.array().isNaN();
+    const double mean = missing.select(0, channel).sum() / std::max(1.0, static_cast<double>((!missing).count()));
+    double last = mean;
+    Index gap = 0;
+    for (double& y : channel) {
+      gap = std::isnan(y) ? gap + 1 : 0;
+      y = last = gap == 0 ? y : gap < kLongestBridge ? last : mean;
+    }
   }
   return filled;
 }
@@ -139,7 +144,7 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Dir
   } else {
     Path path = estimate_path(spec, rows, directions);
     frames.state = Frame::of(path.states);
-    frames.inputs = Frame::of(rows.inputs);
+    frames.inputs = rows.input_frame;
     // A path that was found by factor analysis is in units of its own, not those of the user's formulas.
     const bool own_units = spec.emission.kind == EmissionKind::formula;
     if (own_units && spec.mean.given()) frames.state.centre = spec.mean.value;
@@ -149,6 +154,7 @@ Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Dir
     const bool unit_loadings =
         spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
     start_emission(spec, rows, path, seed);
+    describe_copies(rows.found.copies, spec);
     if (unit_loadings) normalise_loadings(spec, path, frames.state);
     fill(spec.mean, frames.state.centre);
     fill(spec.variance, frames.state.scale.cwiseAbs2());

@@ -9,23 +9,36 @@
 #include "host/model/frame.hpp"
 #include "host/model/rows.hpp"
 #include "host/model/spec.hpp"
+#include "host/start/survey.hpp"
 
 namespace svmc {
+
+/// A start fills a gap of up to so many rows with the last value. Over a longer one, that would invent a still state.
+constexpr Index kLongestBridge = 16;
 
 /// The first rows of a stream.
 struct HeldRows {
   Mat observations;  ///< with NaN where missing
   Mat inputs;
   std::vector<bool> restarts;
+  Frame input_frame = {};
+  Survey found = {};
 };
 
+/// For a spec with gaps, what would mislead a start is made missing, and long stretches with no value are left out.
 HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows);
 
 /// Which directions of the channels are taken for the state, where the loadings must be found.
-enum class Directions { largest, slowest };
+enum class Directions { largest, slowest, predictable };
 
-/// Whether both are worth trying. Sharply tuned cells need the slowest; their largest are those of the busiest cells.
-bool has_two_starts(const Spec& spec, const HeldRows& rows);
+/// Whether the slowest are worth trying. Sharply tuned cells need them; their largest are those of the busiest cells.
+bool has_slow_directions(const Spec& spec, const HeldRows& rows);
+
+/// A spec with no gaps, and its units.
+struct Start {
+  Spec spec;
+  Frames frames;
+};
 
 /// Fills the spec's gaps, and chooses the frames. A spec with no gaps takes its frames from its own values.
 Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed,
@@ -51,8 +64,11 @@ Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inpu
 /// η at each row, under a complete map.
 Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs);
 
-/// Each missing value replaced by the last one seen in its channel, or else the first.
+/// Each missing value replaced by the last one seen in its channel, if that is recent, and else by the channel's mean.
 Mat without_gaps(const Mat& observations);
+
+/// Each channel's regression on the features, in the rows where it has a value.
+Affine regress_channels(const EmissionSpec& emission, const Mat& features, const Mat& observations);
 
 /// Weighted least squares with an offset, and a slight ridge that is the same in any units.
 Affine regress(const Mat& features, const Mat& targets, const Vec& weights, double ridge);

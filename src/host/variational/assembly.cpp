@@ -19,6 +19,7 @@ class Assembler {
       : spec_(spec), result_{compile(spec, frames, {options.seed}), {}, {}}, dim_(spec.dim) {
     model_ = program_.layout;
     model_.emission.quadratic = false;  // that shortcut needs the Laplace approximation
+    model_.dynamics.region = {};
     for (int* gaussian : {&plan_.transition, &plan_.leading, &plan_.reading, &plan_.proposal})
       *gaussian = work(4 * dim_);
   }
@@ -73,6 +74,8 @@ class Assembler {
       slow_down(layer.weights, layer.rows * layer.columns, inputs);
       if (i == 0) slow_down(proposal.channel_weights, layer.rows * spec_.channels, inputs);
     }
+    plan_.factorised = spec_.factorised;
+    plan_.predictive = work(2 * dim_);
     plan_.standard_row = append(Vec::Zero(spec_.channels));
     plan_.noise_penalty = spec_.dynamics.noise.learn ? static_cast<float>(spec_.noise_penalty) : 0;
     const Frames& frames = program_.frames;
@@ -156,6 +159,7 @@ Assembly assemble(const Spec& spec, const Frames& frames, const Settings& settin
   plain.method = Method::svmc;
   plain.proposal = ProposalKind::guided;
   plain.particles = settings.particles;
+  plain.dynamics.least_squares = false;
   plain.steps = 1;
   plain.rate = settings.rate;
   for (Param* param : plain.params()) param->learn = param->learn && options.learn;

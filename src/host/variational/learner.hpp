@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "host/compile/row_encoder.hpp"
+#include "host/start/start.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/sweeper.hpp"
 #include "svmc/offline.hpp"
@@ -11,9 +12,7 @@
 namespace svmc::variational {
 
 /// A model that leaves nothing out, and the rows that it was checked against.
-struct Problem {
-  Spec spec;
-  Frames frames;
+struct Problem : Start {
   std::vector<RowView> rows;
   std::vector<Piece> trials;
   Settings settings;

@@ -30,6 +30,7 @@ struct Plan {
   int scaled = 0;     ///< values: the shifts, slopes and log scales of each of `scaled_rows` time steps
   int scaled_rows = 0;
 
+  bool factorised = false;  ///< see recognition.hpp
   int standard_row = 0;     ///< values: the channels as VJF's network reads them
   float noise_penalty = 0;  ///< VJF's γ
   int loading_units = 0;    ///< values: if not 0, the channels' scales and then the state's, for unit loadings
@@ -39,6 +40,7 @@ struct Plan {
   int leading = 0;  ///< the proposal's factor that comes from a neighbouring state
   int reading = 0;  ///< the factor that comes from the rows
   int proposal = 0;
+  int predictive = 0;  ///< VJF's, of x_t before the row
 
   /// The numbers that a particle hands to its children: its transition, and then any twin's.
   SVMC_INLINE int move_size() const { return (twin.depth > 0 ? 4 : 2) * model.dim; }

@@ -53,6 +53,8 @@ class RecogniserIn final : public Recogniser {
 
   std::vector<double> values() const override { return {state_.values, state_.values + plan_.model.values}; }
 
+  void set_values(int first, std::span<const double> values) override { store(values, state_.values + first); }
+
   std::vector<double> snapshot() const override {
     std::vector<double> all{status_.proposal_clock.first, status_.proposal_clock.second, status_.model_clock.first,
                             status_.model_clock.second};

@@ -22,6 +22,7 @@ class Recogniser {
   virtual void pace(double share) = 0;
 
   virtual std::vector<double> values() const = 0;
+  virtual void set_values(int first, std::span<const double> values) = 0;
 
   /// All that it has learned, as one array.
   virtual std::vector<double> snapshot() const = 0;

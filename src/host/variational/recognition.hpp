@@ -1,7 +1,14 @@
 // One step of variational joint filtering (Zhao and Park 2017, Algorithm 1), with a sample in each lane.
 //
 // A network turns the last posterior and the row into the next posterior, a diagonal Gaussian. Its weights and the
-// model's then climb eq. 7, in which the last posterior is a constant.
+// model's then climb eq. 7, in which the last posterior is a constant. The paper's term for the dynamics is
+//
+//   factorised   E_{q(x_t)} E_{q(x_{t−1})} log N(x_t; f(x_{t−1}), Q)
+//
+// It charges f for all of the last posterior's variance, so it shrinks f, and on noisy rows the state can collapse to
+// white noise. The default moves that expectation inside, to the moments of an assumed-density filter's prediction:
+//
+//   predictive   E_{q(x_t)} log N(x_t; f(m), E (f(x_{t−1}) − f(m))² + Q),   m = E x_{t−1}
 #pragma once
 
 #include "host/variational/parts.hpp"
@@ -25,6 +32,7 @@ struct Recognition {
   Array<L> last = tile.at(plan.leading);
   Array<L> next = tile.at(plan.proposal);
   Array<L> moved = tile.at(plan.transition);
+  Array<L> predictive = tile.at(plan.predictive);
   Array<L> before = tile.at(model.work.spread);  ///< the samples of x_{t−1}
 
   SVMC_PART Terms run() const {
@@ -37,6 +45,7 @@ struct Recognition {
     if (!seen) return predict_only(tiles);
 
     recognise();
+    if (!plan.factorised) match_moments(tiles);
     Terms terms;
     math::clear<L>(tile.adjoint(plan.proposal), 2 * dim);
     for (int i = 0; i < tiles; ++i) weigh(i, terms);
@@ -65,23 +74,35 @@ struct Recognition {
                              math::Gradient<L>{arrival.predictions, L::width});
   }
 
-  /// A row with no value is not shown to the network: the posterior is the prediction's mean and variance.
-  SVMC_INLINE Terms predict_only(int tiles) const {
-    S* const mean = arrival.next_belief;
-    S* const variance = mean + dim;
-    transition(tile, plan, last, next);
-    for (int j = 0; j < dim; ++j) {
-      mean[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));
-      variance[j] = 0;
-    }
+  /// The predictive Gaussian, in every lane. Its mean is the last mean's image, and its variance is taken about that.
+  SVMC_PART void match_moments(int tiles) const {
+    transition(tile, plan, last, predictive);
+    math::clear<L>(predictive + dim, dim);
     for (int i = 0; i < tiles; ++i) {
       draw(last, i, 0, before);
       transition(tile, plan, before, moved);
-      for (int j = 0; j < dim; ++j)
-        L::add_sum(variance[j], mean_weight(i) * ((moved[j] - next[j]) * (moved[j] - next[j]) + exp(moved[dim + j])));
+      for (int j = 0; j < dim; ++j) {
+        const T gap = moved[j] - predictive[j];
+        predictive[dim + j] += T(sum_of_lanes<L>(mean_weight(i) * (gap * gap + exp(moved[dim + j]))));
+      }
     }
-    for (int j = 0; j < dim; ++j) variance[j] = log(variance[j]);
+    for (int j = 0; j < dim; ++j) predictive[dim + j] = log(predictive[dim + j]);
+  }
+
+  /// A row with no value is not shown to the network: the posterior is the prediction.
+  SVMC_INLINE Terms predict_only(int tiles) const {
+    match_moments(tiles);
+    publish(predictive);
     return {};
+  }
+
+  /// The bounds are in sds of the state. They keep one outlier, or a long gap, from spoiling the rows that follow.
+  SVMC_INLINE void publish(Array<L> belief) const {
+    for (int j = 0; j < dim; ++j) {
+      belief[j] = math::clamped(belief[j], T(-kFurthestState), T(kFurthestState));
+      belief[dim + j] = math::clamped(belief[dim + j], T(-25), T(4));
+    }
+    for (int j = 0; j < 2 * dim; ++j) arrival.next_belief[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, belief[j], 0));
   }
 
   SVMC_INLINE void standardise_row() const {
@@ -92,8 +113,7 @@ struct Recognition {
     }
   }
 
-  /// The network adds to a learned share of the last mean. The bounds are in sds of the state. They keep one outlier
-  /// from spoiling the rows that follow.
+  /// The network adds to a learned share of the last mean.
   SVMC_INLINE void recognise() const {
     const math::Map& map = model.proposal.map;
     const Array<L> input = tile.at(map.input);
@@ -103,12 +123,8 @@ struct Recognition {
     for (int j = 0; j < dim; ++j) input[dim + j] = gaussians.sd(last, j);
     math::copy(input + 2 * dim, state.values + model.row.inputs, model.inputs);
     run_map(tile, map, next, 2 * dim);
-    for (int j = 0; j < dim; ++j) {
-      next[j] = math::clamped(next[j] + state.values[model.proposal.slope + j] * last[j], T(-kFurthestState),
-                              T(kFurthestState));
-      next[dim + j] = math::clamped(next[dim + j], T(-25), T(4));
-    }
-    for (int j = 0; j < 2 * dim; ++j) arrival.next_belief[j] = sum_of_lanes<L>(in_first_lanes<L>(0, 1, next[j], 0));
+    for (int j = 0; j < dim; ++j) next[j] += state.values[model.proposal.slope + j] * last[j];
+    publish(next);
   }
 
   /// One tile's share of the reconstruction and the dynamics' terms, and of the gradient of those and the entropy.
@@ -122,9 +138,10 @@ struct Recognition {
     terms.reconstruction += sum_of_lanes<L>(mean_weight(i) * variational::log_likelihood(tile));
     draw(last, i, 0, before);
     transition(tile, plan, before, moved);
-    T expected = gaussians.log_density(moved, next);
+    const Array<L> prior = plan.factorised ? moved : predictive;
+    T expected = gaussians.log_density(prior, next);
     for (int j = 0; j < dim; ++j) {
-      const T variance_term = T(0.5F) * exp(next[dim + j] - moved[dim + j]);
+      const T variance_term = T(0.5F) * exp(next[dim + j] - prior[dim + j]);
       expected -= variance_term;
       by_moved[j] = T(0);
       by_moved[dim + j] = weight * variance_term;
@@ -132,10 +149,27 @@ struct Recognition {
     }
     terms.dynamics += sum_of_lanes<L>(mean_weight(i) * expected);
     if (arrival.share == 0) return;
-    gaussians.pull_log_density(moved, next, weight, by_moved, by_next);
-    pull_transition(tile, plan, by_moved, tile.adjoint(model.work.spread), sink);
+    gaussians.pull_log_density(prior, next, weight, by_moved, by_next);
+    plan.factorised ? pull_transition(tile, plan, by_moved, tile.adjoint(model.work.spread), sink)
+                    : pull_moments(by_moved, sink);
     pull_log_likelihood(tile, weight, sink);
     gaussians.pull_draw(next, sample, tile.adjoint(model.work.state), weight, by_next);
+  }
+
+  /// From the predictive Gaussian's adjoint, through this tile's transitions and then the last mean's.
+  SVMC_INLINE void pull_moments(Array<L> by_moved, const Through<math::Gradient<L>>& sink) const {
+    const Array<L> by_mean = tile.adjoint(plan.predictive);
+    for (int j = 0; j < dim; ++j) {
+      const T by_variance = by_moved[dim + j] * exp(-predictive[dim + j]);
+      const T by_gap = T(2) * by_variance * (moved[j] - predictive[j]);
+      by_mean[j] = by_moved[j] - by_gap;
+      by_mean[dim + j] = T(0);
+      by_moved[j] = by_gap;
+      by_moved[dim + j] = by_variance * exp(moved[dim + j]);
+    }
+    pull_transition(tile, plan, by_moved, tile.adjoint(model.work.spread), sink);
+    transition(tile, plan, last, moved);
+    pull_transition(tile, plan, by_mean, tile.adjoint(model.work.spread), sink);
   }
 
   /// The first layer's bias takes its gradient by way of used_bias, so that this row's share can reach y's weights.

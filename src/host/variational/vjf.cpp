@@ -33,7 +33,7 @@ class JointStep {
               std::span<double> predictions = {}) {
     const double constant = encoder_.encode(row, row_);
     const Terms inner = recogniser->recognise(row_, time, step, share, belief, predictions);
-    seen = !std::ranges::all_of(row.observation, [](double y) { return std::isnan(y); });
+    seen = row.has_value();
     terms = {inner.reconstruction + constant, inner.dynamics - log_units_,
              inner.entropy + log_units_ + assembly.plan.model.dim / 2.0, inner.penalty};
     if (!seen) terms = {};
@@ -125,6 +125,12 @@ class JointFilter final : public Estimator {
     belief_ = archive.array("belief", belief_.size());
     step_.recogniser->restore(archive.array("learning", step_.recogniser->snapshot().size()));
     drawn_ = static_cast<std::uint64_t>(archive.count("draws", 0x1p53));
+  }
+
+  void reset_emission() override {
+    const Program& program = step_.assembly.program;
+    const auto [begin, end] = program.layout.emission.parameters;
+    step_.recogniser->set_values(begin, std::span(program.values).subspan(begin, end - begin));
   }
 
  private:

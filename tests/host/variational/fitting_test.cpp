@@ -229,7 +229,8 @@ TEST(Vjf, AFitStillFollowsASlowStateWhenItIsHeld) {
 /// samples leave an error near 0.01.
 TEST(Vjf, ReportsTheTermsOfItsBound) {
   const Problem problem = with(scalar_problem(), {{"learning.samples", "4096"}, {"state.variance", "9"}});
-  const std::vector<Estimate> run = filter_all(problem, {.method = "vjf"}).estimates;
+  const std::vector<Estimate> run =
+      filter_all(with(problem, {{"learning.objective", "factorised"}}), {.method = "vjf"}).estimates;
   const auto expected_log = [](double gap, double doubt, double variance) {
     return std::log(normal_density(gap, 0, variance)) - doubt / variance / 2;
   };
@@ -238,6 +239,12 @@ TEST(Vjf, ReportsTheTermsOfItsBound) {
   EXPECT_NEAR(run[2].terms[1],
               expected_log(run[2].mean[0] - 0.9 * run[1].mean[0], doubt + 0.81 * run[1].covariance(0, 0), 0.25), 0.08);
   EXPECT_NEAR(run[2].terms[2], -expected_log(0, doubt, doubt), 1e-5);
+
+  const std::vector<Estimate> tight = filter_all(problem, {.method = "vjf"}).estimates;
+  EXPECT_NEAR(tight[2].terms[1],
+              expected_log(tight[2].mean[0] - 0.9 * tight[1].mean[0], tight[2].covariance(0, 0),
+                           0.25 + 0.81 * tight[1].covariance(0, 0)),
+              0.08);
 }
 
 TEST(Vjf, ResumesExactlyAndStartsFromAFit) {

@@ -30,12 +30,12 @@ void for_every_map(Check check) {
 
 v::Problem laid_open(const Problem& given, const std::string& method) {
   v::Problem problem{
-      spec_with_options(given.model, {.method = method == "vjf" ? "vjf" : "svmc"}), {}, {}, {{0, 4}}, {}};
+      {spec_with_options(given.model, {.method = method == "vjf" ? "vjf" : "svmc"}), {}}, {}, {{0, 4}}, {}};
   for (std::size_t t = 0; t < 4; ++t)
     problem.rows.push_back({given.data.observations.row(t), given.data.inputs.row(t), t == 0});
   fit_to_data(problem.spec, 3, 1);
   problem.settings = v::read_settings(problem.spec, method, 4);
-  std::tie(problem.spec, problem.frames) = complete(problem.spec, problem.rows, method, {});
+  static_cast<Start&>(problem) = complete(problem.spec, problem.rows, method, {});
   return problem;
 }
 
@@ -104,9 +104,10 @@ TEST(Gradients, OfSvoMatchFiniteDifferences) {
   });
 }
 
-TEST(Gradients, OfVjfMatchFiniteDifferences) {
-  for_every_map([](const Problem& given) {
-    const v::Problem problem = laid_open(given, "vjf");
+void check_vjf(const char* bound) {
+  for_every_map([&](const Problem& given) {
+    const Problem bounded = with(given, {{"learning.objective", bound}});
+    const v::Problem problem = laid_open(bounded, "vjf");
     const v::Assembly assembly = v::assemble_vjf(problem.spec, problem.frames, {});
     const math::Layout& model = assembly.plan.model;
     const std::vector<double> rows = v::encode_rows(problem, assembly.program).rows;
@@ -130,6 +131,11 @@ TEST(Gradients, OfVjfMatchFiniteDifferences) {
       expect_slopes(assembly, values, std::vector(sums), {0, model.learning.model.end}, objective);
     }
   });
+}
+
+TEST(Gradients, OfVjfMatchFiniteDifferences) {
+  check_vjf("predictive");
+  check_vjf("factorised");
 }
 
 }  // namespace

@@ -1,0 +1,96 @@
+// Keeps a model that was started from data from being trapped by those first rows. It stands between the Filter and
+// any method, on any engine.
+//
+// Each row passes a Screen. Once in a block of rows the supervisor then looks back over a window of them, and
+//
+//   repairs channels   that have begun to speak, or whose emission is far off (channel_audit.hpp);
+//   starts again       from the window, if the evidence stays under a baseline's, if an input has begun to move,
+//                      or if the start had nothing to go on. The new start must predict rows that it was not fitted
+//                      to better than the running model did, unless that model was never informed.
+//
+// Blocks are counted in rows, so no result depends on how the rows arrive.
+#pragma once
+
+#include <functional>
+#include <set>
+
+#include "host/method/estimator.hpp"
+#include "host/select/channel_audit.hpp"
+
+namespace svmc {
+
+/// What a supervisor needs of the code that knows the methods.
+struct Workshop {
+  std::function<Start(const Spec& given, std::span<const RowView> rows)> start;
+  std::function<std::unique_ptr<Estimator>(const Start& start)> make;
+  ChannelNamer name;
+};
+
+class Supervisor final : public Estimator {
+ public:
+  /// `given` has the gaps that `start` fills. `start` is kept up to date, and must outlive this.
+  Supervisor(Spec given, Start& start, Workshop workshop, const Options& options);
+
+  void warm_up(std::span<const RowView> rows) override;
+  void run(std::span<const RowView> rows, Results& results) override;
+  void save(Archive& archive) const override;
+  void restore(const Archive& archive, std::int64_t steps) override;
+  std::int64_t replacements() const override { return replacements_; }
+  Words warnings() const override { return warnings_; }
+  std::int64_t kernel_launches() const override { return earlier_launches_ + inner_->kernel_launches(); }
+
+  std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
+  Particles particles() const override { return inner_->particles(); }
+  std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
+  Spec learned() const override { return inner_->learned(); }
+  Posterior posterior() const override { return inner_->posterior(); }
+  void reset_emission() override { inner_->reset_emission(); }
+  std::string backend() const override { return inner_->backend(); }
+
+ private:
+  /// In rows of the window's count; −1 for none. It is saved as one array.
+  struct Ledger {
+    double fell_at = -1;     ///< where the evidence fell under the baseline's, if it is still there
+    double wait = 0;         ///< how much longer than usual it must stay there, after new starts that were no better
+    double moved_at = -1;    ///< where an unknown input first moved
+    double retry_at = -1;    ///< when a start that had little to go on is due to be made again
+    double repaired_at = 0;  ///< no row before it is audited again
+    double blank = 0;        ///< 1 if the start saw nothing at all
+  };
+
+  void run_block(std::span<const RowView> rows, Results& results);
+  void note_screening(const RowView& row, std::int64_t step);
+  void begin(const Spec& given, std::span<const RowView> rows, Estimator& estimator);
+  void audit(std::int64_t steps);
+  bool evidence_stays_down();
+  void repair(std::int64_t steps);
+  bool start_again(Index most_rows, bool surely, std::int64_t steps);
+  std::vector<Spec> candidates() const;
+  double held_out_evidence(const Spec& candidate, const Rows& rows) const;
+  void replace(const Estimator& source, Start start, std::int64_t steps);
+  void warn_once(const std::string& topic, const std::string& text);
+
+  Spec given_;
+  Start& start_;
+  Workshop workshop_;
+  bool learns_;
+  std::unique_ptr<Estimator> inner_;
+  Screen screen_;
+  RowWindow window_;
+  Ledger ledger_;
+  std::int64_t replacements_ = 0;
+  std::int64_t earlier_launches_ = 0;
+  Words warnings_;
+  std::ptrdiff_t inner_warnings_ = 0;
+  std::set<std::string> topics_;
+
+  // A block on its way to the estimator, with a column for each row.
+  Screen ahead_;
+  Mat shown_;
+  Mat shown_inputs_;
+  Vec kept_;
+  Vec withheld_evidence_;
+  std::vector<RowView> views_;
+};
+
+}  // namespace svmc
