@@ -146,24 +146,29 @@ Mat predictable_scores(const Mat& rows, Index dim) {
          sizes.vectors.transpose();
 }
 
+/// Channels with no value have no part in it.
 Path discover(const Spec& spec, const Mat& observations, Directions directions) {
+  std::vector<Index> shown;
+  for (Index c = 0; c < observations.cols(); ++c) {
+    if (!observations.col(c).array().isNaN().all()) shown.push_back(c);
+  }
+  if (shown.empty()) shown = {0};
   Path path;
-  Mat signal = observations;
+  Mat signal = without_gaps(observations(Eigen::all, shown));
   if (spec.emission.counts()) {
-    signal = observations.cwiseSqrt();  // evens out the noise, so the channels need no scaling
+    signal = signal.cwiseSqrt();  // evens out the noise, so the channels need no scaling
     path.smoothing = best_width(signal);
     signal = smooth(signal, path.smoothing);
     signal.rowwise() -= signal.colwise().mean().eval();
   } else {
     signal = Frame::of(signal).inner_rows(signal);
   }
-  const bool identifiable = !spec.emission.counts() && spec.channels > 2 * spec.dim;
+  const bool identifiable = !spec.emission.counts() && signal.cols() > 2 * spec.dim;
   const Mat scores = directions == Directions::predictable ? predictable_scores(signal, spec.dim)
-                     : directions == Directions::slowest
+                     : directions == Directions::slowest && signal.cols() > spec.dim
                          ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))
                          : factor_scores(with_delays(signal, spec.dim), spec.dim, identifiable ? kFactorSweeps : 0);
   path.states = Frame::of(scores).inner_rows(scores);
-
   return path;
 }
 
@@ -205,8 +210,7 @@ bool has_slow_directions(const Spec& spec, const HeldRows& rows) {
 Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions) {
   const bool loadings_given =
       spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
-  return loadings_given ? invert_loadings(spec, rows.observations)
-                        : discover(spec, without_gaps(rows.observations), directions);
+  return loadings_given ? invert_loadings(spec, rows.observations) : discover(spec, rows.observations, directions);
 }
 
 }  // namespace svmc

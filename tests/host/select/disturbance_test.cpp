@@ -166,12 +166,15 @@ void check(std::uint64_t seed) {
   for (const double y : drawn.disturbed.data.observations.values)
     std::tie(low, high) = std::pair(std::fmin(low, y), std::fmax(high, y));
   double furthest = 0;  // a lognormal mean is the wrong measure of a rate
+  std::int64_t furthest_at = 0;
   for (const Estimate& estimate : run) {
-    for (const double y : estimate.prediction)
-      furthest = std::max(
-          furthest, drawn.counts ? std::log1p(y) / std::log1p(high) - 1 : std::max(y - high, low - y) / (high - low));
+    for (const double y : estimate.prediction) {
+      const double beyond =
+          drawn.counts ? std::log1p(y) / std::log1p(high) - 1 : std::max(y - high, low - y) / (high - low);
+      if (beyond > furthest) std::tie(furthest, furthest_at) = std::pair(beyond, estimate.step);
+    }
   }
-  EXPECT_LT(furthest, 3) << "in widths of the data's range";
+  EXPECT_LT(furthest, 3) << "in widths of the data's range, at row " << furthest_at;
 
   // A quarter of a nat a channel is a predictive sd that is 28% too wide.
   const double lost = last_evidence(drawn.filter(drawn.calm)) - last_evidence(run) - drawn.disturbed.log_jacobian;
