@@ -49,6 +49,10 @@ inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim,
   columns["mean"] = stacked(dim, [](const Estimate& e) { return e.mean; });
   columns["sd"] = stacked(dim, [](const Estimate& e) { return e.sd; });
   if (predictions > 0) columns["prediction"] = stacked(predictions, [](const Estimate& e) { return e.prediction; });
+  if (!estimates.empty() && !estimates[0].decoded.empty()) {
+    columns["decoded"] = stacked(estimates[0].decoded.size(), [](const Estimate& e) { return e.decoded; });
+    columns["decoded_sd"] = stacked(estimates[0].decoded.size(), [](const Estimate& e) { return e.decoded_sd; });
+  }
   if (!estimates.empty() && !estimates[0].terms.empty())
     columns["terms"] = stacked(estimates[0].terms.size(), [](const Estimate& e) { return e.terms; });
   if (covariances) columns["covariance"] = stacked(dim * dim, [](const Estimate& e) { return e.covariance.values; });

@@ -36,6 +36,11 @@ void warn_of(const std::vector<std::string>& warnings) {
   }
 }
 
+void pass_on_note(const std::string& text) {
+  const nb::gil_scoped_acquire held;
+  nb::module_::import_("svmc._progress").attr("note")(text);
+}
+
 /// A filter that works with the GIL released. Python's threads may share it, so they take turns.
 class SharedFilter {
  public:
@@ -105,11 +110,12 @@ void bind_values(nb::module_& module) {
       .def_static("parse", parse_model)
       .def("set_text", [](Model& model, std::string_view key, std::string_view toml) { model.set(key, toml); })
       .def("set_matrix", [](Model& model, std::string_view key, const Rows& rows) { model.set(key, as_matrix(rows)); })
+      .def("for_channels", &Model::for_channels)
       .def("to_toml", &Model::to_toml)
       .def("to_json", &Model::to_json);
 
   nb::class_<Options>(module, "Options")
-      .def(nb::init<>())
+      .def("__init__", [](Options* self) { new (self) Options{.note = pass_on_note}; })
       .def("set_backend", [](Options& options, std::string_view name) { options.backend = backend_named(name); })
       .def_rw("method", &Options::method)
       .def_rw("particles", &Options::particles)
@@ -117,6 +123,7 @@ void bind_values(nb::module_& module) {
       .def_rw("seed", &Options::seed)
       .def_rw("threads", &Options::threads)
       .def_rw("predictions", &Options::predictions)
+      .def_rw("decode", &Options::decode)
       .def_rw("learn", &Options::learn)
       .def_rw("device", &Options::device);
 
@@ -136,6 +143,10 @@ void bind_values(nb::module_& module) {
           "prediction", [](const Estimate& e) { return as_array(e.prediction); }, moved)
       .def_prop_ro(
           "terms", [](const Estimate& e) { return as_array(e.terms); }, moved)
+      .def_prop_ro(
+          "decoded", [](const Estimate& e) { return as_array(e.decoded); }, moved)
+      .def_prop_ro(
+          "decoded_sd", [](const Estimate& e) { return as_array(e.decoded_sd); }, moved)
       .def("__repr__", [](const Estimate& e) {
         return nb::str("Estimate(step={}, mean={}, sd={}, log_evidence={:.4g}, ess={:.4g})")
             .format(e.step, as_array(e.mean), as_array(e.sd), e.log_evidence, e.ess);
@@ -188,7 +199,8 @@ void bind_questions(nb::class_<SharedFilter>& type) {
            [](SharedFilter& self) {
              const Summary s = self.with([](const Filter& filter) { return filter.summary(); });
              return nb::make_tuple(s.steps, s.log_evidence, s.seconds, s.method, s.backend, s.kernel_launches,
-                                   s.rows_held, s.warmup, s.warnings, s.dim, s.channels, s.inputs);
+                                   s.rows_held, s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice,
+                                   s.structure);
            })
       .def("particles",
            [](SharedFilter& self) {
@@ -209,6 +221,11 @@ void bind_questions(nb::class_<SharedFilter>& type) {
              const Field field =
                  self.with([&](const Filter& filter) { return filter.field(as_matrix(points), as_span(inputs)); });
              return nb::make_tuple(as_array(field.next), as_array(field.sd));
+           })
+      .def("tuning_curves",
+           [](SharedFilter& self, const Rows& points, const Row& inputs) {
+             return as_array(self.with(
+                 [&](const Filter& filter) { return filter.tuning_curves(as_matrix(points), as_span(inputs)); }));
            })
       .def("fixed_points",
            [](SharedFilter& self, const Row& inputs) {

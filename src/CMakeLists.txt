@@ -31,7 +31,8 @@ svmc_sources(host host/adapt host/analysis host/api host/compile host/formula ho
   host/particle host/select host/smoothing host/start host/variational)
 list(REMOVE_ITEM host ${sweeps} host/api/backends.cpp host/api/table_reader.cpp host/variational/simd_programs.cpp)
 add_library(svmc_host OBJECT ${host} host/files/archive.cpp support/linalg.cpp)
-target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
+target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json
+  OpenMP::OpenMP_CXX)
 set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 15)  # Eigen's templates, once a batch
 target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
 
@@ -85,7 +86,7 @@ set_target_properties(svmc PROPERTIES BUILD_RPATH $ORIGIN  # where a wheel keeps
   VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 # The HTML report, which the command and Python both write.
-add_library(svmc_report STATIC report/chart.cpp report/report.cpp)
+add_library(svmc_report STATIC report/chart.cpp report/report.cpp report/tuning.cpp)
 target_link_libraries(svmc_report PUBLIC svmc_support PRIVATE svmc_quick_build)
 set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 

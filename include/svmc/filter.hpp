@@ -6,6 +6,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -37,6 +38,9 @@ struct Options {
   bool learn = true;         ///< false holds the proposal, the model and the GP as they are
   int device = 0;            ///< the GPU, as CUDA numbers them
   void* stream = nullptr;    ///< a cudaStream_t that outlives the filter; null for one of its own
+  bool decode = false;       ///< whether to fill Estimate::decoded. A GPU is then waited for at each row
+  /// Hears how the choice of a model's structure is going, and its result, on the thread that gave the row.
+  std::function<void(const std::string&)> note = {};
 };
 
 /// The posterior after one row.
@@ -50,6 +54,9 @@ struct Estimate {
   std::vector<double> prediction = {};  ///< the mean of y_t before it was seen
   /// For vjf: its reconstruction, dynamics and entropy terms, whose sum stands in `log_evidence`, and its penalty.
   std::vector<double> terms = {};
+  /// The mean and sd of each channel given this row and those before it: the estimate of a value that is missing.
+  std::vector<double> decoded = {};
+  std::vector<double> decoded_sd = {};
 };
 
 /// Rows of data, one a time step. NaN is a missing observation.
@@ -97,12 +104,15 @@ struct Summary {
   std::int64_t rows_held = 0;
   std::int64_t warmup = 0;  ///< the rows that are held before the first result
   std::vector<std::string> warnings = {};
-  std::int64_t dim = 0;
+  std::int64_t dim = 0;       ///< 0 until it has been chosen, if the model does not tell it
   std::int64_t channels = 0;  ///< 0 until the first row
   std::int64_t inputs = 0;
+  /// If the structure was chosen from the data: what came first and second, and a model file that skips the search.
+  std::string choice = {};
+  std::string structure = {};
 };
 
-/// The note that holds the channels' names, one a line. Warnings use them.
+/// The note that holds the channels' names, one a line. Warnings use them, and so do families by name.
 inline constexpr const char* kChannelNamesNote = "channel columns";
 
 /// One filter. Use it from one thread at a time; separate filters are independent.
@@ -157,6 +167,9 @@ class SVMC_API Filter {
 
   /// The learned dynamics from each row of `points`, under constant inputs.
   Field field(const Matrix& points, std::span<const double> inputs = {}) const;
+
+  /// The mean of each channel at each row of `points`, under constant inputs.
+  Matrix tuning_curves(const Matrix& points, std::span<const double> inputs = {}) const;
 
   /// Those of the learned dynamics' mean, under constant inputs, inside the box that the estimates have visited.
   std::vector<FixedPoint> fixed_points(std::span<const double> inputs = {}) const;

@@ -10,6 +10,7 @@
 #include <memory>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "svmc/base.hpp"
 
@@ -28,6 +29,10 @@ class SVMC_API Model {
 
   /// A numeric value. A scalar is 1 × 1, and a vector is one column.
   Matrix get(std::string_view key) const;
+
+  /// For channels of these names: a table of families by name becomes a list. A Filter does this itself, from its
+  /// kChannelNamesNote.
+  Model for_channels(const std::vector<std::string>& names) const;
 
   /// A model file that reads back as this model, exactly.
   std::string to_toml() const;

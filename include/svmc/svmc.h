@@ -25,6 +25,9 @@ typedef enum svmc_status {
 typedef struct svmc_model svmc_model;
 typedef struct svmc_filter svmc_filter;
 
+/* What svmc_options.predictions may ask for. The second includes the first. */
+enum { SVMC_PREDICT = 1, SVMC_DECODE = 2 };
+
 /* All zeros are the defaults, and so is a null pointer to it. */
 typedef struct svmc_options {
   const char* backend; /* "auto", "cuda", "cpu" or "reference" */
@@ -33,7 +36,7 @@ typedef struct svmc_options {
   int threads;
   int device;
   void* stream;    /* a cudaStream_t */
-  int predictions; /* not 0 to fill svmc_estimate.prediction */
+  int predictions; /* not 0 to fill svmc_estimate.prediction; SVMC_DECODE allows svmc_filter_decoded too */
   int no_learning;
 } svmc_options;
 
@@ -81,12 +84,20 @@ svmc_status svmc_filter_flush(svmc_filter* filter);
 /* The results of the last step or flush: one as a rule, and one for each held row when the warm-up ends. */
 size_t svmc_filter_estimate_count(const svmc_filter* filter);
 svmc_status svmc_filter_estimate(const svmc_filter* filter, size_t index, svmc_estimate* estimate);
+/* The mean and sd of each channel given that estimate's row, as for one that is missing. They belong to the filter. */
+svmc_status svmc_filter_decoded(const svmc_filter* filter, size_t index, const double** mean, const double** sd);
 /* The next row starts a trial. */
 svmc_status svmc_filter_start_trial(svmc_filter* filter);
 /* Fills `mean` and `sd`, each `steps` by dim, with the state's forecast. `inputs` has a row for each step, or is null
  * if the model takes none. */
 svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t paths, const double* inputs,
                                  uint64_t seed, double* mean, double* sd);
+/* Fills `means`, `count` by channels, with each channel's mean at each of the `points`, which are `count` by dim.
+ * `inputs` is one row, or null if the model takes none. */
+svmc_status svmc_filter_tuning_curves(const svmc_filter* filter, const double* points, size_t count,
+                                      const double* inputs, double* means);
+/* What was chosen for a model that did not tell its dimension, or "". Valid as a warning is. */
+svmc_status svmc_filter_choice(svmc_filter* filter, const char** text);
 /* A new model, with every value as learned so far. */
 svmc_status svmc_filter_model(const svmc_filter* filter, svmc_model** model);
 /* The filter's warning of that number, from 0, or null if it has no more. Valid until this is called on it again. */

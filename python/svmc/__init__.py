@@ -1,6 +1,6 @@
 """Streaming Variational Monte Carlo: infers a hidden state while it learns the model, one row at a time.
 
->>> f = svmc.Filter(svmc.Model(dim=2, emission=svmc.Poisson()))
+>>> f = svmc.Filter(svmc.Model())
 >>> result = f.run(counts)  # or f.step(row), as rows arrive
 >>> svmc.plot.phase_portrait(f, result)
 """
@@ -15,7 +15,7 @@ from ._filter import Filter, Options
 from ._many import Run, RunManyError, run_many
 from ._model import Model
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
-from ._parts import GP, MLP, RBF, RNN, Bernoulli, Formula, Gaussian, Linear, Poisson, StudentT
+from ._parts import GP, MLP, RBF, RNN, Bernoulli, Binomial, Formula, Gaussian, Linear, Mixed, NegativeBinomial, Poisson, StudentT
 from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
 from ._warnings import FilterWarning
 
@@ -28,6 +28,7 @@ __all__ = [
     "Backend",
     "Band",
     "Bernoulli",
+    "Binomial",
     "DeviceError",
     "Estimate",
     "Field",
@@ -40,7 +41,9 @@ __all__ = [
     "Gaussian",
     "InputError",
     "Linear",
+    "Mixed",
     "Model",
+    "NegativeBinomial",
     "NoFitError",
     "Options",
     "Particles",

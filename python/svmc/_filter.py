@@ -35,6 +35,8 @@ class Options(TypedDict, total=False):
     device: int
     predictions: bool
     """Whether to give the mean of each row before it is seen."""
+    decode: bool
+    """Whether to give each channel's mean and sd given its row: the estimate of one that is missing."""
     learn: bool
     """False holds the proposal, the model and the GP as they are."""
 
@@ -57,7 +59,7 @@ def core_options(options: Options) -> _core.Options:
 class Filter:
     """Infers the state, and learns the model, one row at a time and at constant cost.
 
-    >>> f = Filter(Model(dim=2, emission=Poisson()), particles=1000)
+    >>> f = Filter(Model(), particles=1000)
     >>> result = f.run(counts)
 
     The keywords are those of `Options`. A filter pickles, and separate filters run in parallel on separate threads.
@@ -223,6 +225,10 @@ class Filter:
     def field(self, points: Data, inputs: Any = None) -> Field:
         """The learned dynamics from each row of `points`, under constant inputs (by default zeros)."""
         return Field(*self._core.field(as_rows(points, "the points"), self._constant(inputs)))
+
+    def tuning_curves(self, points: Data, inputs: Any = None) -> Array:
+        """The mean of each channel at each row of `points`, under constant inputs (by default zeros)."""
+        return self._core.tuning_curves(as_rows(points, "the points"), self._constant(inputs))
 
     def fixed_points(self, inputs: Any = None) -> list[FixedPoint]:
         """Those of the learned dynamics' mean, inside the region that the estimates have visited."""

@@ -30,6 +30,8 @@ def _is_text(value: Any) -> bool:
 class Model:
     """A state-space model. What it gives is fixed; what it leaves out is started from the data and learned.
 
+    With no `dim`, and no matrix to tell it, its structure is chosen from the data too.
+
     >>> model = Model(dim=2, emission=Poisson())
     >>> model["filter.resampling"] = "stratified"
 

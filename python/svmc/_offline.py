@@ -1,7 +1,7 @@
 """What takes or makes whole recordings."""
 
 from . import _core
-from ._arrays import Data, as_rows, as_trials
+from ._arrays import Data, as_rows, as_trials, column_names
 from ._filter import Filter, core_options
 from ._model import File, Model
 from ._progress import Progress, reporting
@@ -35,7 +35,7 @@ def smooth(
     trials = as_trials(data, inputs)
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
-    columns = _core.smooth(model._core, trials, method, lag, ahead, options, covariances)
+    columns = _core.smooth(model._core.for_channels(column_names(data)), trials, method, lag, ahead, options, covariances)
     return gather([columns], [len(rows) for rows, _ in trials])
 
 
@@ -104,6 +104,6 @@ def fit(
                 history.append(objective)
             report(epoch + 1)
 
-        fitted = _core.fit(model._core, trials, method, epochs, options, each_epoch, keep)
+        fitted = _core.fit(model._core.for_channels(column_names(data)), trials, method, epochs, options, each_epoch, keep)
     keep(fitted)
     return Model._wrap(fitted)

@@ -28,6 +28,8 @@ class Part:
 @dataclass(kw_only=True, repr=False)
 class Dynamics(Part):
     noise: Numbers = None
+    degrees: int | None = None
+    """Of Student's t noise, in place of Gaussian. A GP cannot have it."""
 
 
 @dataclass(kw_only=True, repr=False)
@@ -80,9 +82,11 @@ class MLP(Dynamics):
 
 @dataclass(kw_only=True, repr=False)
 class RBF(Dynamics):
-    """x + W·φ(x) + B·(u ⊗ φ(x)), with Gaussian basis functions φ."""
+    """(1 − leak)·x + W·φ(x) + B·(u ⊗ φ(x)), with radial basis functions φ."""
 
     _chooses: ClassVar = {"kind": "rbf"}
+    basis: str | None = None
+    leak: float | None = None
     centres: Numbers = None
     widths: Numbers = None
     length_scale: Numbers = None
@@ -102,17 +106,23 @@ class Formula(Dynamics):
 
 @dataclass(kw_only=True, repr=False)
 class Emission(Part):
-    """η is C·x + offset, or a network if `hidden` is given, or the formulas of `mean`."""
+    """η is C·x + D·u + offset, a network if `hidden` is given, `mean`'s formulas, or tuning curves if `kind="rbf"`."""
 
+    kind: str | None = None
     C: Numbers = None
+    D: Numbers = None
     offset: Numbers = None
+    centres: Numbers = None
+    widths: Numbers = None
+    length_scale: Numbers = None
+    W: Numbers = None
     hidden: Sequence[int] | None = None
     activation: str | None = None
     mean: Sequence[str] | None = None
     parameters: Mapping[str, float] | None = None
 
     def _keys(self) -> dict[str, Any]:
-        return super()._keys() | ({} if self.hidden is None else {"kind": "mlp"})
+        return ({} if self.hidden is None else {"kind": "mlp"}) | super()._keys()
 
 
 @dataclass(kw_only=True, repr=False)
@@ -144,3 +154,32 @@ class Bernoulli(Emission):
     """0 or 1, with the chance logistic η."""
 
     _chooses: ClassVar = {"family": "bernoulli"}
+
+
+@dataclass(kw_only=True, repr=False)
+class Binomial(Emission):
+    """The successes in so many trials, each with the chance logistic η."""
+
+    _chooses: ClassVar = {"family": "binomial"}
+    trials: ArrayLike
+
+
+@dataclass(kw_only=True, repr=False)
+class NegativeBinomial(Emission):
+    """Counts of mean μ = exp η and variance μ + μ² / size."""
+
+    _chooses: ClassVar = {"family": "negative_binomial"}
+    size: Numbers = None
+
+
+@dataclass(kw_only=True, repr=False)
+class Mixed(Emission):
+    """A family for each channel: a list, or a dict by patterns of the columns' names such as "cell*"."""
+
+    _chooses: ClassVar = {}
+    family: Sequence[str] | Mapping[str, str]
+    noise: Numbers = None
+    scale: Numbers = None
+    degrees: float | None = None
+    size: Numbers = None
+    trials: Numbers = None

@@ -1,5 +1,6 @@
-"""A one-line progress bar."""
+"""A one-line progress bar, and notes on long work."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,14 +10,24 @@ Progress = bool | Callable[[int, int], object] | None
 """True for a bar, False for none, None for one on a terminal or in a notebook; or a function of (done, total)."""
 
 
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def note(text: str) -> None:
+    """The library calls this while it chooses a model."""
+    logging.getLogger("svmc").info(text)
+    if _is_watched():
+        print(f"\rsvmc: {text}", file=sys.stderr, flush=True)
+
+
 @contextmanager
 def reporting(progress: Progress, total: int, unit: str) -> Iterator[Callable[[int], object]]:
     """Gives a function that takes how much is done."""
     if callable(progress):
         yield lambda done: progress(done, total)
         return
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    wanted = watched if progress is None else progress
+    wanted = _is_watched() if progress is None else progress
     began = time.monotonic()
     due, line = began + (0 if progress else 1), ""
 

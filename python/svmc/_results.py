@@ -37,6 +37,9 @@ class Result(Brief):
     covariance: Array | None = None
     terms: Array | None = None
     """For vjf: the reconstruction, dynamics and entropy terms of its objective, and its penalty."""
+    decoded: Array | None = None
+    """The mean of each channel given its row and those before, if asked for: the estimate of one that is missing."""
+    decoded_sd: Array | None = None
 
     def __len__(self) -> int:
         return len(self.step)
@@ -44,6 +47,7 @@ class Result(Brief):
 
 def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int]) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
+    parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
     columns = {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
     step, log_evidence, ess = columns.pop("scalars").T.copy()
@@ -91,6 +95,10 @@ class Summary:
     dim: int
     channels: int
     inputs: int
+    choice: str = ""
+    """If the structure was chosen from the data: what came first, and what second."""
+    structure: str = ""
+    """The model file that skips that search, for `Model.parse`."""
 
 
 class Particles(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_rows
-from ._filter import Filter
+from ._filter import _CHANNEL_NAMES, Filter
 from ._results import Forecast, Result
 
 try:
@@ -14,10 +14,11 @@ try:
 except ImportError:
     raise ImportError("svmc.plot needs matplotlib: pip install matplotlib") from None
 
-__all__ = ["diagnostics", "forecast", "phase_portrait", "states"]
+__all__ = ["diagnostics", "forecast", "phase_portrait", "states", "tuning_curves"]
 
 _FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
 _MOST = 6
+_MOST_CURVES = 60
 
 
 def _panels(axes: Any, labels: Sequence[str]) -> Any:
@@ -83,6 +84,61 @@ def diagnostics(result: Result, *, axes: Any = None) -> Any:
     return axes
 
 
+def _plane_grid(result: Result, dims: tuple[int, int], others: Array) -> tuple[list[int], Sequence[Array], Array]:
+    """The coordinates that are drawn, a grid over where the estimates were, and its points as whole states."""
+    plane = list(dims) if result.mean.shape[1] > 1 else [0]
+    low, high = np.quantile(result.mean[:, plane], [0.002, 0.998], axis=0)
+    margin = 0.1 * (high - low) + np.median(result.sd[:, plane], axis=0)
+    grid = np.meshgrid(*np.linspace(low - margin, high + margin, 40).T)
+    points = np.tile(others, (grid[0].size, 1))
+    points[:, plane] = np.column_stack([side.ravel() for side in grid])
+    return plane, grid, points
+
+
+def tuning_curves(
+    filter: Filter,
+    result: Result,
+    *,
+    channels: Sequence[int] | None = None,
+    dims: tuple[int, int] = (0, 1),
+    inputs: Any = None,
+    axes: Any = None,
+) -> Any:
+    """Each channel's mean over the state (by default the first 60), where the estimates have been.
+
+    A title gives the range of its colours. With further coordinates, each point takes those of the nearest estimate.
+    """
+    plane, grid, points = _plane_grid(result, dims, result.mean[-1])
+    visited = result.mean[:: max(1, len(result) // 2000)]
+    cell = np.ptp(points[:, plane], axis=0) / len(grid[0])
+    distances = np.linalg.norm((points[:, None, plane] - visited[:, plane]) / cell, axis=2)
+    others = np.setdiff1d(np.arange(points.shape[1]), plane)
+    points[:, others] = visited[distances.argmin(axis=1)][:, others]
+    means = np.where(distances.min(axis=1, keepdims=True) < 2, filter.tuning_curves(points, inputs), np.nan)
+    channels = range(min(means.shape[1], _MOST_CURVES)) if channels is None else channels
+    if axes is None:
+        columns = int(np.ceil(np.sqrt(1.5 * len(channels))))
+        rows = -(-len(channels) // columns)
+        size = (1.6 * columns, 0.4 + 1.6 * rows)
+        figure, axes = plt.subplots(rows, columns, figsize=size, sharex=True, layout="constrained", squeeze=False)
+        figure.supxlabel(" across, ".join(f"x{i + 1}" for i in plane) + (" up" if len(plane) > 1 else ""))
+        for spare in axes.flat[len(channels) :]:
+            spare.remove()
+    axes = np.ravel(axes)[: len(channels)]
+    names = dict(enumerate(filter._names(_CHANNEL_NAMES)))
+    for panel, c in zip(axes, channels, strict=True):
+        curve = means[:, c].reshape(grid[0].shape)
+        title = names.get(c) or f"y{c + 1}"
+        if len(plane) == 1:
+            panel.plot(grid[0], curve)
+        else:
+            panel.pcolormesh(*grid, curve)
+            panel.set(xticks=[], yticks=[])
+            title += f"\n{np.nanmin(curve):.2g} to {np.nanmax(curve):.2g}"
+        panel.set_title(title, fontsize="small")
+    return axes
+
+
 def phase_portrait(
     filter: Filter, result: Result, *, dims: tuple[int, int] = (0, 1), inputs: Any = None, axes: Any = None
 ) -> Any:
@@ -92,12 +148,7 @@ def phase_portrait(
     """
     if axes is None:
         _, axes = plt.subplots(figsize=(6.5, 5), layout="constrained")
-    plane = list(dims) if result.mean.shape[1] > 1 else [0]
-    low, high = np.quantile(result.mean[:, plane], [0.002, 0.998], axis=0)
-    margin = 0.1 * (high - low) + result.sd[-1, plane]
-    grid = np.meshgrid(*np.linspace(low - margin, high + margin, 40).T)
-    points = np.tile(result.mean[-1], (grid[0].size, 1))
-    points[:, plane] = np.column_stack([side.ravel() for side in grid])
+    plane, grid, points = _plane_grid(result, dims, result.mean[-1])
     field = filter.field(points, inputs)
     move, sd = ((values[:, plane].T.reshape(-1, *grid[0].shape)) for values in (field.next - points, field.sd))
     if len(plane) == 1:

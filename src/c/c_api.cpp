@@ -75,7 +75,8 @@ svmc::Options convert(const svmc_options* options) {
           .predictions = options->predictions != 0,
           .learn = options->no_learning == 0,
           .device = options->device,
-          .stream = options->stream};
+          .stream = options->stream,
+          .decode = options->predictions == SVMC_DECODE};
 }
 
 svmc_estimate convert(const svmc::Estimate& from) {
@@ -88,6 +89,12 @@ svmc_estimate convert(const svmc::Estimate& from) {
           data(from.sd),
           data(from.covariance.values),
           data(from.prediction)};
+}
+
+const svmc::Estimate& estimate_at(const svmc_filter* filter, std::size_t index) {
+  const std::span<const svmc::Estimate> all = given(filter, "filter")->filter.estimates();
+  if (index >= all.size()) svmc::refuse("there is no estimate ", index, ": the last call gave ", all.size(), ".");
+  return all[index];
 }
 
 template <class Handle, class Make>
@@ -163,10 +170,17 @@ size_t svmc_filter_estimate_count(const svmc_filter* filter) {
 }
 
 svmc_status svmc_filter_estimate(const svmc_filter* filter, size_t index, svmc_estimate* estimate) {
+  return guarded([&] { *given(estimate, "estimate") = convert(estimate_at(filter, index)); });
+}
+
+svmc_status svmc_filter_decoded(const svmc_filter* filter, size_t index, const double** mean, const double** sd) {
   return guarded([&] {
-    const std::span<const svmc::Estimate> all = given(filter, "filter")->filter.estimates();
-    if (index >= all.size()) svmc::refuse("there is no estimate ", index, ": the last call gave ", all.size(), ".");
-    *given(estimate, "estimate") = convert(all[index]);
+    const svmc::Estimate& estimate = estimate_at(filter, index);
+    if (estimate.decoded.empty())
+      svmc::refuse("the filter does not decode. Set its options' predictions to SVMC_DECODE.");
+    given(sd, "sd");
+    *given(mean, "mean") = estimate.decoded.data();
+    *sd = estimate.decoded_sd.data();
   });
 }
 
@@ -188,6 +202,26 @@ svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t
                                  .states;
     std::ranges::copy(ahead.mean.values, mean);
     std::ranges::copy(ahead.sd.values, sd);
+  });
+}
+
+svmc_status svmc_filter_tuning_curves(const svmc_filter* filter, const double* points, size_t count,
+                                      const double* inputs, double* means) {
+  return guarded([&] {
+    const Filter& source = given(filter, "filter")->filter;
+    const svmc::Summary sizes = source.summary();
+    given(means, "means");
+    std::ranges::copy(
+        source.tuning_curves(matrix(points, count, sizes.dim, "points"), numbers(inputs, sizes.inputs, "inputs"))
+            .values,
+        means);
+  });
+}
+
+svmc_status svmc_filter_choice(svmc_filter* filter, const char** text) {
+  return guarded([&] {
+    const std::string choice = given(filter, "filter")->filter.summary().choice;
+    *given(text, "text") = (filter->text = choice).c_str();
   });
 }
 

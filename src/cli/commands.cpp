@@ -23,6 +23,17 @@ std::string totals(const Summary& summary) {
   return concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method, '"');
 }
 
+std::string json_text(std::string_view text) {
+  std::string quoted = "\"";
+  for (const char c : text) quoted += c == '\n' ? "\\n" : c == '"' || c == '\\' ? concat('\\', c) : std::string(1, c);
+  return quoted + '"';
+}
+
+std::string choice_of(const Summary& summary) {
+  if (summary.choice.empty()) return "";
+  return concat(",\n  \"choice\": ", json_text(summary.choice), ",\n  \"structure\": ", json_text(summary.structure));
+}
+
 Names noted_names(Filter& filter, const char* note) {
   Names names;
   std::istringstream lines(filter.notes()[note]);
@@ -77,7 +88,7 @@ void check_output_paths(const Arguments& arguments) {
 
 void write_summary(const std::string& path, const Summary& summary, const Model& model) {
   write_whole(path, concat(totals(summary), ",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ",
-                           summary.kernel_launches, ",\n  \"model\": ", model.to_json(), "\n}\n"));
+                           summary.kernel_launches, choice_of(summary), ",\n  \"model\": ", model.to_json(), "\n}\n"));
 }
 
 void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared) {

@@ -140,6 +140,8 @@ class FilterRun {
     out_.names("mean_", dim);
     out_.names("sd_", dim);
     out_.names("pred_", arguments_.options.predictions ? channels_ : 0);
+    for (const char* prefix : {"decoded_", "decoded_sd_"})
+      out_.names(prefix, arguments_.options.decode ? channels_ : 0);
     if (filter_.summary().method == "vjf") {
       for (const char* name : {"reconstruction", "dynamics", "entropy", "penalty"}) out_.cell(name);
     }
@@ -159,6 +161,8 @@ class FilterRun {
       out_.cells(estimate.mean);
       out_.cells(estimate.sd);
       out_.cells(estimate.prediction);
+      out_.cells(estimate.decoded);
+      out_.cells(estimate.decoded_sd);
       out_.cells(estimate.terms);
       out_.end_row();
       if (!arguments_.report.empty())

@@ -12,6 +12,7 @@ namespace {
 enum ExitStatus { kDone = 0, kFailed = 1, kMistake = 2, kNoDevice = 3 };
 
 constexpr const char* kExamples = R"(Examples:
+  svmc filter spikes.csv
   svmc filter spikes.csv --observe 'cell*' --set state.dim=2 --set emission.family=poisson
   svmc simulate --model plant.toml --steps 500 | svmc filter - --observe 'y*' --model plant.toml
 
@@ -166,6 +167,8 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
   add_backend(command, options);
   command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
+  command.add_flag("--decode", options.decode,
+                   "Add decoded_1... and decoded_sd_1...: each channel given its row, as for one that is missing");
   add_out(command, arguments);
   add_keeping(command, arguments);
   command.add_option("--report", arguments.report, "Write the run's pictures, as one page")->type_name("FILE.html");
@@ -202,6 +205,7 @@ void add_convert(CLI::App& app, Arguments& arguments) {
 
 int run(int argc, char** argv) {
   Arguments arguments;
+  arguments.options.note = note;
   CLI::App app("Streaming Variational Monte Carlo: infers a hidden state while it learns the model.", "svmc");
   app.set_version_flag("--version", "svmc " + version());
   app.require_subcommand(0, 1);

@@ -71,8 +71,8 @@ void smooth_command(const Arguments& arguments) {
   TableReader source = open_data(arguments);
   const std::vector<Recording> trials = read_trials(arguments, source);
   const auto began = Clock::now();
-  const std::vector<Estimate> estimates =
-      smooth(model, trials, {method, lag, arguments.ahead, arguments.options, warn});
+  const std::vector<Estimate> estimates = smooth(model.for_channels(source.channel_names()), trials,
+                                                 {method, lag, arguments.ahead, arguments.options, warn});
   Summary summary{.steps = std::ssize(estimates), .seconds = seconds_since(began), .method = method};
   Output out(arguments.out);
   write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
@@ -114,7 +114,7 @@ void fit_command(const Arguments& arguments) {
     save(filter);
   };
   if (!arguments.save.empty()) catch_interruptions();
-  const Model fitted = fit(start, trials, options);
+  const Model fitted = fit(start.for_channels(source.channel_names()), trials, options);
   options.checkpoint(fitted);
   write_whole(arguments.out, fitted.to_toml());
   if (arguments.save.empty() && arguments.summary.empty()) return;

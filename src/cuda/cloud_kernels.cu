@@ -9,7 +9,7 @@ namespace {
 
 using L = WarpLanes;
 
-enum class Sum { predictions, gradient, probe };
+enum class Sum { predictions, gradient, probe, decoding };
 
 /// Each warp keeps its own slice of the sums, so no addition is atomic and every run gives the same bits.
 template <Sum sum>
@@ -30,6 +30,8 @@ __global__ void __launch_bounds__(kMostWarps* kWarp)
       math::score_model(tile, record, weight, sink);
     } else if constexpr (sum == Sum::probe) {
       math::probe(tile, state.exchange, record, weight, sink);
+    } else if constexpr (sum == Sum::decoding) {
+      math::decode(tile, record, weight, sink);
     } else {
       math::expect_observation(tile, state.status->step, particle, record, weight, sink);
     }
@@ -71,13 +73,16 @@ __global__ void encode_kernel(const __grid_constant__ math::Layout model,
     const double y = observations[index * model.channels + c];
     seen += math::is_missing(y) ? 0 : 1;
     row[model.row.observation + c] = static_cast<float>(encoding.inner(c, y));
-    constant += math::is_possible(model.emission.family, y) ? encoding.constant(model.emission.family, c, y) : NAN;
+    const auto channel = math::Channel<float>::of(model, state.values, c);
+    constant += math::is_possible(channel.family, channel.trials, y)
+                    ? encoding.constant(channel.family, channel.trials, c, y)
+                    : NAN;
   }
   constant = warp_sum(constant);
   seen = warp_sum(seen);
   if (lane() != 0) return;
   row[model.row.restart] = restart && index == 0 ? 1 : 0;
-  row[model.row.seen] = seen > 0 ? 1 : 0;
+  row[model.row.seen] = seen;
   state.row_constants[index] = constant;
 }
 
@@ -88,6 +93,8 @@ void expect_observation(const Job& job, const Pass& pass) { launch_pass(sum_kern
 void score_model(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::gradient>, job, pass); }
 
 void probe(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::probe>, job, pass); }
+
+void decode(const Job& job, const Pass& pass) { launch_pass(sum_kernel<Sum::decoding>, job, pass); }
 
 void rebase(const Job& job, const Pass& pass) { launch_pass(rebase_kernel, job, pass); }
 

@@ -170,6 +170,12 @@ class CudaEngine final : public ArenaEngine<float> {
     ++launches_;
   }
 
+  void decode_cloud() override {
+    const OnDevice on_device(device_);
+    cuda::decode(job(), plan_.sums);
+    ++launches_;
+  }
+
   void rebase_cloud() override {
     const OnDevice on_device(device_);
     cuda::rebase(job(), plan_.move);

@@ -49,6 +49,7 @@ cudaError_t probe_kernels();
 void expect_observation(const Job& job, const Pass& pass);
 void score_model(const Job& job, const Pass& pass);
 void probe(const Job& job, const Pass& pass);
+void decode(const Job& job, const Pass& pass);
 void rebase(const Job& job, const Pass& pass);
 
 /// Adds the bias to a hidden layer's product, which cuBLAS has left in each tile's scratch, and activates it.

@@ -7,16 +7,26 @@
 
 namespace svmc::math {
 
+constexpr double kAdamFirstDecay = 0.9;
+constexpr double kAdamSecondDecay = 0.999;
+
+/// Once before each step.
+SVMC_INLINE AdamClock ticked(AdamClock clock) {
+  return {clock.first * kAdamFirstDecay, clock.second * kAdamSecondDecay};
+}
+
+/// An entry that overflowed is ignored, so no observation can make a parameter infinite.
+template <class T>
+SVMC_INLINE T unless_overflowed(T gradient) {
+  return select(abs(gradient) < T(1e15F), gradient, T(0));
+}
+
 /// Steps the parameters in `range` along the gradient in the first slice of sums, and clears that gradient.
-/// An entry that overflowed is ignored, so no observation can make a parameter infinite. With `clip`, an entry is also
-/// cut to about 100 times its usual size, once that is known, or one outlier would stall learning for thousands of
-/// rows.
+/// With `clip`, an entry is cut to about 100 times its usual size, once that is known, or one outlier would stall
+/// learning for thousands of rows.
 template <bool clip, class Team>
-SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range range, AdamClock& clock) {
+SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range range, AdamClock clock) {
   using S = Scalar<typename Team::Lanes>;
-  constexpr double first_decay = 0.9;
-  constexpr double second_decay = 0.999;
-  clock = {clock.first * first_decay, clock.second * second_decay};
   const auto first_correction = static_cast<S>(1 / (1 - clock.first));
   const auto second_correction = static_cast<S>(1 / (1 - clock.second));
   const S slack = clock.second < 0.9 ? 10 : kInfinity;
@@ -28,13 +38,13 @@ SVMC_INLINE void adam_step(const Team& team, const TeamState<Team>& state, Range
   const S* const floors = state.floors + range.begin;
   team.each_in_lanes(range.end - range.begin, [=](auto at) {
     using T = decltype(at.load(values));
-    T entry = select(abs(at.load(gradient)) < T(S(1e15)), at.load(gradient), T(0));
+    T entry = unless_overflowed(at.load(gradient));
     if constexpr (clip) {
       const T most = S(100) * sqrt(second_correction * at.load(second)) + slack;
       entry = clamped(entry, -most, most);
     }
-    const T mean = at.load(first) + S(1 - first_decay) * (entry - at.load(first));
-    const T square = at.load(second) + S(1 - second_decay) * (entry * entry - at.load(second));
+    const T mean = at.load(first) + S(1 - kAdamFirstDecay) * (entry - at.load(first));
+    const T square = at.load(second) + S(1 - kAdamSecondDecay) * (entry * entry - at.load(second));
     const T step = at.load(rates) * first_correction * mean * inverse_sqrt(second_correction * square + S(1e-16));
     at.store(values, max(at.load(values) + step, at.load(floors)));
     at.store(gradient, T(0));

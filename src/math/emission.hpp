@@ -118,6 +118,12 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
         const Real<L> inverse_sd = select(weight > Real<L>(0), inverse_sqrt(tile.work[at]), Real<L>(0));
         delta[c] *= inverse_sd;
         tile.adjoint(at)[0] = by_log_variance * inverse_sd * inverse_sd;
+      } else if constexpr (Sink::kept && requires { family.failures; }) {
+        if (!uses(model.emission, bit(Family::negative_binomial))) return;
+        const Real<L> by_dispersion = family.dispersion_gradient(eta[c], gradient) +
+                                      Real<L>(tile.values[model.emission.dispersion_slope + first + c]);
+        sink.add(model.emission.log_variance + first + c,
+                 select(weight > Real<L>(0), weight * by_dispersion, Real<L>(0)));
       }
     });
     if (model.emission.correlated) {
@@ -127,6 +133,32 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
     pull_outputs(tile, model.emission.map, first, count, delta, sink);
   });
   pull_hidden(tile, model.emission.map, sink);
+}
+
+/// The mean of each channel, its square, and its variance given the state: these follow one another in the sums.
+SVMC_INLINE int decoding_size(const Layout& model) { return 3 * model.channels; }
+
+/// Adds weight × each channel's mean at work.state to the sums and, with `spread`, the rest of decoding_size.
+template <bool spread, class L>
+SVMC_INLINE void add_channel_moments(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  const auto add = [&](int at, Real<L> value) {
+    sink.add(at, select(weight > Real<L>(0), weight * value, Real<L>(0)));
+  };
+  run_hidden(tile, model.emission.map);
+  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
+    SVMC_ROLLED
+    for (int c = first; c < first + count; ++c) {
+      const auto channel = Channel<Scalar<L>>::of(model, tile.values, c);
+      const Real<L> mean = channel.mean(eta[c - first]);
+      add(c, mean);
+      if constexpr (spread) {
+        add(model.channels + c, mean * mean);
+        add(2 * model.channels + c,
+            model.emission.varying_noise ? tile.work[noise_output(model, c)] : channel.variance(mean));
+      }
+    }
+  });
 }
 
 }  // namespace svmc::math

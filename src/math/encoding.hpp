@@ -7,20 +7,30 @@
 namespace svmc::math {
 
 /// Whether a family could have produced y. A missing value is always possible.
-SVMC_INLINE bool is_possible(Family family, double y) {
+SVMC_INLINE bool is_possible(Family family, double trials, double y) {
   if (!is_finite(y)) return is_missing(y);
-  return has_noise(family) || (y >= 0 && y == std::floor(y) && (family == Family::poisson || y <= 1));
+  return has_noise(family) || (y >= 0 && y == std::floor(y) && (!is_among(family, kBounded) || y <= trials));
 }
 
 /// log Poisson(y | y). Stirling's series gives it with none of the cancellation in y·log y − y − log y!.
 SVMC_INLINE double log_poisson_peak(double y) {
-  if (y >= 16) {
-    const double r = 1 / (y * y);
-    return -log(kTwoPi * y) / 2 - (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / y;
-  }
+  if (y >= kStirlingFrom) return -log(kTwoPi * y) / 2 - stirling_remainder(y);
   double ratio = 1;
   for (int k = 1; k < y; ++k) ratio *= y / k;
   return (y > 1 ? log(ratio) : 0) - y;
+}
+
+/// The part of a count's log likelihood that is neither `log_density` nor Channel::log_normaliser.
+SVMC_INLINE double log_count_constant(Family family, double trials, double y) {
+  if (family == Family::poisson) return log_poisson_peak(y);
+  if (family == Family::negative_binomial) return y > 1 ? -log_gamma(y + 1) : 0;
+  return y > 0 && y < trials ? log_gamma(trials + 1) - log_gamma(y + 1) - log_gamma(trials - y + 1) : 0;
+}
+
+/// The whole of it, for a count or a Gaussian value, in double precision.
+SVMC_INLINE double log_likelihood(const Channel<double>& channel, double y, double eta) {
+  return channel.with(y, [=](auto likelihood) { return likelihood.log_density(eta); }) + channel.log_normaliser(y) +
+         (has_noise(channel.family) ? -log(kTwoPi) / 2 : log_count_constant(channel.family, channel.trials, y));
 }
 
 /// A view of one array: the centres of the channels and inputs, their scales, and the channels' normalisers.
@@ -39,9 +49,9 @@ struct Encoding {
   /// The channels are the first columns, and the inputs follow.
   SVMC_INLINE double inner(int column, double user) const { return (user - centres[column]) / scales[column]; }
 
-  SVMC_INLINE double constant(Family family, int channel, double y) const {
+  SVMC_INLINE double constant(Family family, double trials, int channel, double y) const {
     if (is_missing(y)) return 0;
-    return family == Family::poisson ? log_poisson_peak(y) : normalisers[channel];
+    return has_noise(family) ? normalisers[channel] : log_count_constant(family, trials, y);
   }
 };
 

@@ -3,8 +3,18 @@
 // `log_density` leaves out what no particle can change: the normaliser is added once a step, in double precision.
 // `quadratic` gives the gradient and curvature that the guided proposal's Laplace approximation uses; `variance` is η's
 // variance.
+//
+// A channel has two numbers besides y. Its `log_variance` may be learned, and its `constant` is derived for each row:
+//
+//   family              log_variance             constant
+//   gaussian            of the noise             the precision
+//   student_t           of the squared scale     one over that
+//   poisson             0                        log y
+//   bernoulli, binomial 0                        the failures, trials − y
+//   negative_binomial   log(1 / size)            the size
 #pragma once
 
+#include "math/gamma.hpp"
 #include "math/layout.hpp"
 #include "math/portable.hpp"
 
@@ -84,39 +94,114 @@ struct Poisson {
   }
 };
 
+/// y successes and some failures, each with the chance p = logistic(η + shift). That is a binomial count, and a
+/// negative binomial one too: of mean exp η, if the failures are its size and the shift is −log size.
 template <class S>
-struct Bernoulli {
+struct Logistic {
   static constexpr bool has_noise = false;
   S y;
+  S failures;
+  S shift;
 
   template <class T>
   SVMC_INLINE T log_density(T eta) const {
-    return -softplus(T(1 - 2 * y) * eta);
+    const T odds = eta + T(shift);
+    return -(T(y) * max(-odds, T(0)) + T(failures) * max(odds, T(0)) + T(y + failures) * softplus(-abs(odds)));
   }
   template <class T>
   SVMC_INLINE T gradient(T eta) const {
-    return T(y) - logistic(eta);
+    return T(y) - T(y + failures) * logistic(eta + T(shift));
   }
   SVMC_INLINE Quadratic<S> quadratic(S eta, S /*variance*/) const {
-    const S chance = logistic(eta);
-    return {y - chance, chance * (S(1) - chance)};
+    const S chance = logistic(eta + shift);
+    return {y - (y + failures) * chance, (y + failures) * chance * (S(1) - chance)};
+  }
+  /// A negative binomial's gradient at its log_variance, less the part that no particle changes.
+  template <class T>
+  SVMC_INLINE T dispersion_gradient(T eta, T gradient) const {
+    return gradient + T(failures) * softplus(eta + T(shift));
   }
 };
 
-SVMC_INLINE bool has_noise(Family family) { return family == Family::gaussian || family == Family::student_t; }
+SVMC_INLINE constexpr unsigned bit(Family family) { return 1U << static_cast<unsigned>(family); }
 
-/// The mean of y; for Student's t, its centre.
-template <class T>
-SVMC_INLINE T expected_value(Family family, T eta) {
-  if (has_noise(family)) return eta;
-  return family == Family::poisson ? exp(eta) : logistic(eta);
-}
+// Sets of families.
+constexpr unsigned kContinuous = bit(Family::gaussian) | bit(Family::student_t);
+constexpr unsigned kBounded = bit(Family::bernoulli) | bit(Family::binomial);
+constexpr unsigned kLogistic = kBounded | bit(Family::negative_binomial);
+constexpr unsigned kDispersed = kContinuous | bit(Family::negative_binomial);
 
-/// The curvature at η of a family of counts, which no observation changes.
-SVMC_INLINE double count_curvature(Family family, double eta) {
-  return (family == Family::poisson ? Poisson<double>{0, 0}.quadratic(eta, 0) : Bernoulli<double>{0}.quadratic(eta, 0))
-      .curvature;
-}
+SVMC_INLINE bool is_among(Family family, unsigned set) { return (bit(family) & set) != 0; }
+SVMC_INLINE bool has_noise(Family family) { return is_among(family, kContinuous); }
+SVMC_INLINE bool uses(const Emission& emission, unsigned set) { return (emission.families & set) != 0; }
+
+/// What is known of a channel before its value.
+template <class S>
+struct Channel {
+  Family family;
+  S log_variance = 0;
+  S trials = 1;
+  S degrees = 0;
+
+  SVMC_INLINE static Channel of(const Layout& model, const S* values, int c) {
+    const Emission& emission = model.emission;
+    return {emission.family_of == 0 ? emission.family
+                                    : static_cast<Family>(static_cast<int>(values[emission.family_of + c])),
+            values[emission.log_variance + c], values[emission.trials + c], values[emission.degrees]};
+  }
+
+  SVMC_INLINE S constant(S y) const {
+    return is_among(family, kDispersed) ? exp(-log_variance)
+           : is_among(family, kBounded) ? trials - y
+           : y > 1                      ? log(y)
+                                        : 0;
+  }
+
+  /// The mean of y; for Student's t, its centre.
+  template <class T>
+  SVMC_INLINE T mean(T eta) const {
+    if (has_noise(family)) return eta;
+    return is_among(family, kBounded) ? T(trials) * logistic(eta) : exp(eta);
+  }
+
+  /// The η that gives a mean. A count's is kept a little inside its range.
+  SVMC_INLINE S link(S mean) const {
+    if (has_noise(family)) return mean;
+    return log(is_among(family, kBounded) ? mean / larger(trials - mean, S(1e-4) * trials) : mean);
+  }
+
+  /// The variance of y about that mean. Student's t has none under three degrees, and gives its squared scale.
+  template <class T>
+  SVMC_INLINE T variance(T mean) const {
+    if (has_noise(family))
+      return T(exp(log_variance) * (family == Family::student_t && degrees > 2 ? degrees / (degrees - 2) : 1));
+    if (family == Family::poisson) return mean;
+    return mean + mean * mean * T(family == Family::negative_binomial ? exp(log_variance) : -1 / trials);
+  }
+
+  /// Returns visit(likelihood).
+  template <class Visit>
+  SVMC_INLINE auto with(S y, Visit visit) const {
+    if (family == Family::poisson) return visit(Poisson<S>{y, constant(y)});
+    if (family == Family::gaussian) return visit(Gaussian<S>{y, constant(y)});
+    if (family == Family::student_t) return visit(StudentT<S>{y, constant(y), degrees});
+    return visit(Logistic<S>{y, constant(y), log_variance});
+  }
+
+  SVMC_INLINE Quadratic<S> quadratic(S y, S eta) const {
+    return with(y, [=](auto likelihood) { return likelihood.quadratic(eta, 0); });
+  }
+
+  /// The curvature at η, for a y at its mean.
+  SVMC_INLINE S information(S eta) const { return quadratic(mean(eta), eta).curvature; }
+
+  /// The part of the log likelihood that log_variance sets, which `log_density` leaves out.
+  SVMC_INLINE double log_normaliser(double y) const {
+    if (family != Family::negative_binomial) return -static_cast<double>(log_variance) / 2;
+    const double size = constant(0);
+    return y > 0 ? log_gamma(size + y) - log_gamma(size) : 0;
+  }
+};
 
 /// The gradient at the log of the variance, or of the squared scale, from the slope at η.
 template <class T>
@@ -129,20 +214,19 @@ SVMC_INLINE auto is_missing(T y) {
   return !(y == y);  // NOLINT(misc-redundant-expression): true of NaN alone; a pack's != is not
 }
 
-/// Calls visit(make), where make(y, constant) gives a channel's likelihood. The choice is then outside any loop.
+/// Calls visit(set, make) for each kind of likelihood in use, where make(y, constant, log_variance) gives that of a
+/// channel whose family is in the set. The choice is then outside any loop.
 template <class S, class Visit>
-SVMC_INLINE void visit_family(const Layout& model, const S* values, Visit visit) {
-  const Family family = model.emission.family;
-  if (family == Family::poisson) {
-    visit([](auto y, auto constant) { return Poisson<decltype(y)>{y, constant}; });
-  } else if (family == Family::gaussian) {
-    visit([](auto y, auto constant) { return Gaussian<decltype(y)>{y, constant}; });
-  } else if (family == Family::student_t) {
-    const S degrees = values[model.emission.degrees];
-    visit([degrees](auto y, auto constant) { return StudentT<decltype(y)>{y, constant, decltype(y)(degrees)}; });
-  } else {
-    visit([](auto y, auto /*constant*/) { return Bernoulli<decltype(y)>{y}; });
-  }
+SVMC_INLINE void each_family(const Layout& model, const S* values, Visit visit) {
+  const auto if_used = [&](unsigned set, auto make) {
+    if (uses(model.emission, set)) visit(set, make);
+  };
+  if_used(bit(Family::poisson), [](auto y, auto constant, auto) { return Poisson<decltype(y)>{y, constant}; });
+  if_used(bit(Family::gaussian), [](auto y, auto constant, auto) { return Gaussian<decltype(y)>{y, constant}; });
+  if_used(bit(Family::student_t), [&](auto y, auto constant, auto) {
+    return StudentT<decltype(y)>{y, constant, decltype(y)(values[model.emission.degrees])};
+  });
+  if_used(kLogistic, [](auto y, auto constant, auto shift) { return Logistic<decltype(y)>{y, constant, shift}; });
 }
 
 /// Calls visit(c, likelihood) for each channel first + c that has a value.
@@ -150,10 +234,14 @@ template <class S, class Visit>
 SVMC_INLINE void each_channel(const Layout& model, const S* values, int first, int count, Visit visit) {
   const S* const observed = values + model.row.observation + first;
   const S* const constants = values + model.emission.constant + first;
-  visit_family(model, values, [&](auto make) {
+  const S* const log_variances = values + model.emission.log_variance + first;
+  const bool mixed = model.emission.family_of != 0;
+  each_family(model, values, [&](unsigned set, auto make) {
     SVMC_ROLLED
     for (int c = 0; c < count; ++c) {
-      if (!is_missing(observed[c])) visit(c, make(observed[c], constants[c]));
+      if (is_missing(observed[c]) || (mixed && !is_among(Channel<S>::of(model, values, first + c).family, set)))
+        continue;
+      visit(c, make(observed[c], constants[c], log_variances[c]));
     }
   });
 }

@@ -26,10 +26,10 @@ SVMC_INLINE void factor_guided_precision(const S* curvature, Spread spread, int 
   cholesky(factor, dim, T(pivot_tolerance<S>()));
 }
 
-/// Calls visit(R). Only a GP gives each particle its own spread, and so its own factor.
+/// Calls visit(R). A particle that has its own spread has its own factor.
 template <class L, class Visit>
 SVMC_INLINE void visit_guided_factor(const Tile<L>& tile, Visit visit) {
-  if (uses_gp(tile)) {
+  if (has_own_spread(tile)) {
     visit(tile.at(tile.model.work.factor));
   } else {
     visit(tile.values + tile.model.laplace.factor);
@@ -51,7 +51,7 @@ SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> d
   const Scalar<L>* scale = tile.values + model.proposal.scale;
 
   T log_ratio(-tile.values[laplace.factor + triangle(dim)]);
-  if (uses_gp(tile)) {
+  if (has_own_spread(tile)) {
     factor_guided_precision<T>(tile.values + laplace.axis_curvature, spread, dim, tile.at(model.work.factor));
     log_ratio = -log_determinant<T>(tile.at(model.work.factor), dim);
   }

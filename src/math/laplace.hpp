@@ -133,8 +133,8 @@ class LaplaceFit {
           for (int i = 0; i < dim_; ++i) jacobian(i)[c] = *value(layer.weights + c * dim_ + i);
         });
       }
-      team_.each_in_lanes(channels_,
-                          [&](auto at) { at.store(eta(), at.load(value(layer.bias)) + along_jacobian(at, point())); });
+      team_.each_in_lanes(
+          channels_, [&](auto at) { at.store(eta(), at.load(value(layer.used_bias)) + along_jacobian(at, point())); });
     }
     if (!model_.emission.correlated) return;
     team_.each(dim_ + 1, [&](int i) {  // η lies after the Jacobian's last column
@@ -186,21 +186,26 @@ class LaplaceFit {
   /// The likelihood's slope and curvature at the point. Student's t counts `variance_share` of each channel's variance
   /// under the current fit as residual, or it would trust whichever channels happen to agree with the prediction.
   SVMC_INLINE void expand(S variance_share) const {
-    if (model_.emission.family == Family::student_t) {
+    if (uses(model_.emission, bit(Family::student_t))) {
       team_.each(channels_, [&](int c) {
         for (int i = 0; i < dim_; ++i) solved(c)[i] = jacobian(i)[c];
         solve_lower<S>(factor(), solved(c), dim_);
         weights()[c] = variance_share * dot<S>(solved(c), solved(c), dim_);
       });
     }
-    visit_family(model_, state_.values, [&](auto make) {
-      team_.each_in_lanes(channels_, [&](auto at) {
+    const Emission& emission = model_.emission;
+    each_family(model_, state_.values, [&](unsigned set, auto make) {
+      const auto fit_channels = [&](auto at) {
         using T = decltype(at.load(eta()));
         const T y = at.load(value(model_.row.observation));
-        const Quadratic<T> fit =
-            make(y, at.load(value(model_.emission.constant))).quadratic(at.load(eta()), at.load(weights()));
+        const Quadratic<T> fit = make(y, at.load(value(emission.constant)), at.load(value(emission.log_variance)))
+                                     .quadratic(at.load(eta()), at.load(weights()));
         at.store(gradients(), select(is_missing(y), T(0), fit.gradient));
         at.store(weights(), select(is_missing(y), T(0), fit.curvature));
+      };
+      if (emission.family_of == 0) return team_.each_in_lanes(channels_, fit_channels);
+      team_.each(channels_, [&](int c) {
+        if (is_among(Channel<S>::of(model_, state_.values, c).family, set)) fit_channels(Entry{c});
       });
     });
     team_.each(triangle(dim_), [&](int entry) {
@@ -227,11 +232,13 @@ class LaplaceFit {
       solve_lower<S>(factor(), step(), dim_);
       solve_upper<S>(factor(), step(), dim_);
     });
-    const int linked = has_noise(model_.emission.family) ? 0 : channels_;
+    const int linked = uses(model_.emission, ~kContinuous) ? channels_ : 0;
     team_.each_in_lanes(linked, [&](auto at) { at.store(gradients(), abs(along_jacobian(at, step()))); });
     team_.once([&] {
       S furthest = 2;
-      for (int c = 0; c < linked; ++c) furthest = larger(furthest, gradients()[c]);
+      for (int c = 0; c < linked; ++c) {
+        if (!has_noise(Channel<S>::of(model_, state_.values, c).family)) furthest = larger(furthest, gradients()[c]);
+      }
       for (int i = 0; i < dim_; ++i) point()[i] += step()[i] * (2 / furthest);
     });
   }
@@ -254,7 +261,7 @@ class LaplaceFit {
       const bool exact = model_.emission.quadratic;
       const bool sound =
           exact || is_finite(dot<S>(gradient(), point(), dim_) + dot<S>(curvature(), curvature(), dim_ * dim_));
-      const S share = model_.emission.family == Family::student_t ? S(1 / 1.3) : S(1);
+      const S share = uses(model_.emission, bit(Family::student_t)) ? S(1 / 1.3) : S(1);
       for (int i = 0; i < dim_; ++i) {
         point()[i] = sound ? point()[i] : 0;
         gradient()[i] = sound ? share * gradient()[i] : 0;

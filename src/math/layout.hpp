@@ -14,11 +14,12 @@ namespace svmc::math {
 constexpr int kMaxInputs = 1024;
 constexpr int kMaxLayers = 5;
 constexpr int kMaxKernelTerms = 4;
+constexpr int kMostScored = 3;
 
-enum class MapKind { dense, residual, rnn, formula, rbf };
+enum class MapKind { dense, residual, rnn, formula };
 enum class KernelKind { squared_exponential, matern32, matern52, rational_quadratic, periodic, linear };
 enum class Activation { relu, tanh };
-enum class Family { gaussian, student_t, poisson, bernoulli };
+enum class Family { gaussian, student_t, poisson, bernoulli, binomial, negative_binomial };
 enum class ProposalKind { guided, network, scaled, bootstrap };
 /// The particles that the model's gradient is taken from: all, L drawn afresh for each step, or a few evenly spaced.
 enum class ModelGradient { cloud, samples, stratified };
@@ -50,6 +51,8 @@ struct Layer {
   int bias = 0;       ///< values: the parameter
   int used_bias = 0;  ///< values: the bias plus the share of any input that all particles have in common
   int input = 0;      ///< work
+  int driven = 0;     ///< how many of the row's inputs act on the layer directly, through used_bias
+  int drive = 0;      ///< values: their weights, rows × driven
 };
 
 /// See formula.hpp.
@@ -67,6 +70,8 @@ struct RadialBasis {
   int centres = 0;    ///< count × dim
   int sharpness = 0;  ///< one over each width
   int metric = 0;     ///< one over each length scale
+  bool normalised = false;
+  bool learn = false;  ///< the centres or the widths
 };
 
 /// A differentiable function: hidden layers and then an affine output layer, or formulas.
@@ -77,7 +82,8 @@ struct Map {
   Layer layers[kMaxLayers];
   int input = 0;  ///< work
   Formulas formulas;
-  RadialBasis basis;
+  RadialBasis basis;  ///< if it has any functions, they take the place of hidden layers
+  double leak = 0;    ///< the share of its input that a residual map drops
   // An rnn's values. It needs the state's frame, since tanh acts in the user's units.
   int gain = 0;
   int rate = 0;
@@ -133,6 +139,7 @@ struct Dynamics {
   Noise noise;
   int log_variance = 0;  ///< values
   int variances = 0;     ///< 1 when the axes are tied, else dim
+  int degrees = 0;       ///< of Student's t noise; 0 for Gaussian
   bool learn_map = false;
   bool learn_noise = false;
 };
@@ -148,11 +155,16 @@ struct Anchor {
 
 struct Emission {
   Map map;
-  Family family = Family::gaussian;
-  int block = 0;               ///< the channels evaluated at a time
-  int degrees = 0;             ///< values
-  int log_variance = 0;        ///< values: the variance, or Student's squared scale, of each channel
-  int constant = 0;            ///< values: a precision, or the log of a count, for each channel
+  Family family = Family::gaussian;  ///< the first channel's
+  unsigned families = 0;             ///< a bit for each that any channel has
+  int family_of = 0;                 ///< values: each channel's, if they differ; else 0
+  int block = 0;                     ///< the channels evaluated at a time
+  int degrees = 0;                   ///< values
+  // A value for each channel. See families.hpp.
+  int log_variance = 0;
+  int trials = 0;
+  int constant = 0;
+  int dispersion_slope = 0;
   bool correlated = false;     ///< each row brings a triangular matrix that whitens its channels
   bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
   bool quadratic = false;      ///< linear and Gaussian, so that the Laplace approximation is the likelihood itself
@@ -188,7 +200,7 @@ struct Laplace {
 /// One row of data, as it lies in values.
 struct Row {
   int restart = 0;
-  int seen = 0;  ///< 1 if any channel has a value, else 0
+  int seen = 0;  ///< how many channels have a value
   int observation = 0;
   int inputs = 0;
   int whitening = 0;
@@ -225,6 +237,13 @@ struct Work {
   int size = 0;
 };
 
+/// See scoring.hpp.
+struct Scored {
+  Range weights;
+  float prior_information = 0;
+  float forgetting = 0;
+};
+
 struct Learning {
   int proposal_steps = 0;
   int model_steps = 0;
@@ -235,6 +254,7 @@ struct Learning {
   int samples = 0;
   Range proposal;
   Range model;
+  Scored scored[kMostScored];  ///< in order; the rest of the model takes Adam's steps
 };
 
 struct Layout {
@@ -248,6 +268,7 @@ struct Layout {
   Resampling resampling = Resampling::systematic;
   double ess_threshold = 0;
   bool predictions = false;
+  bool decoding = false;
 
   int time = 0;    ///< values: the formulas' t
   int bounds = 0;  ///< values: if not 0, the least and then the greatest states of a forecast's paths

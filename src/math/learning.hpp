@@ -4,11 +4,11 @@
 // evidence would be in-sample, and could rise while the state's estimate fell apart.
 #pragma once
 
-#include "math/adam.hpp"
 #include "math/anchor.hpp"
 #include "math/families.hpp"
 #include "math/particle.hpp"
 #include "math/resample.hpp"
+#include "math/scoring.hpp"
 
 namespace svmc::math {
 
@@ -120,7 +120,7 @@ SVMC_INLINE void learn_proposal(const Team& team, const Layout& model, const Tea
       clear_sums(team, state, model.learning.proposal);  // so a row that nothing fits leaves Adam as it was
       continue;
     }
-    adam_step<false>(team, state, model.learning.proposal, clock);
+    adam_step<false>(team, state, model.learning.proposal, clock = ticked(clock));
     refresh_proposal(team, model, state);
   }
   team.once([&] { state.status->proposal_clock = clock; });
@@ -136,22 +136,37 @@ SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const Team
   team.each(model.dim, [&](int axis) {
     values[dynamics.noise.sd + axis] = exp(values[dynamics.log_variance + (dynamics.variances > 1 ? axis : 0)] / 2);
   });
-  team.each_in_lanes(model.channels, [&](auto at) {
-    using T = decltype(at.load(values));
-    const T y = at.load(values + model.row.observation);
-    at.store(values + emission.constant, has_noise(emission.family) ? exp(-at.load(values + emission.log_variance))
-                                                                    : log(select(y > T(1), y, T(1))));
+  if (uses(emission, ~kContinuous)) {
+    team.each(model.channels, [&](int c) {
+      const Channel<S> channel = Channel<S>::of(model, values, c);
+      const S y = values[model.row.observation + c];
+      const S constant = values[emission.constant + c] = channel.constant(y);
+      if (channel.family == Family::negative_binomial)
+        values[emission.dispersion_slope + c] = -constant * digamma_rise(constant, y);
+    });
+  } else {
+    team.each_in_lanes(model.channels, [&](auto at) {
+      at.store(values + emission.constant, exp(-at.load(values + emission.log_variance)));
+    });
+  }
+  if (emission.map.depth == 0) return;
+  const Layer& layer = emission.map.layers[emission.map.depth - 1];
+  if (layer.driven == 0) return;
+  team.each(layer.rows, [&](int c) {
+    values[layer.used_bias + c] = values[layer.bias + c] + dot<S>(values + layer.drive + c * layer.driven,
+                                                                  values + model.row.inputs, layer.driven);
   });
 }
 
-/// The part of the row's log likelihood that the emission's noise sets, which Family::log_density leaves out.
+/// The sum of the row's Channel::log_normaliser.
 template <class S>
 SVMC_INLINE double log_noise_normaliser(const Layout& model, const S* values) {
-  double log_variances = 0;
-  for (int c = 0; has_noise(model.emission.family) && c < model.channels; ++c) {
-    if (!is_missing(values[model.row.observation + c])) log_variances += values[model.emission.log_variance + c];
+  double sum = 0;
+  for (int c = 0; uses(model.emission, kDispersed) && c < model.channels; ++c) {
+    const S y = values[model.row.observation + c];
+    if (!is_missing(y)) sum += Channel<S>::of(model, values, c).log_normaliser(y);
   }
-  return -log_variances / 2;
+  return sum;
 }
 
 /// Sums an entry of the sums over the slices, in a fixed order.
@@ -161,6 +176,20 @@ SVMC_INLINE double sum_slices(const State<S>& state, int slices, int entry) {
   for (int slice = 0; slice < slices; ++slice)
     sum += state.sums[static_cast<std::size_t>(slice) * state.sums_size + entry];
   return sum;
+}
+
+/// Scoring for the parts that take it, and Adam between them.
+template <class Team>
+SVMC_INLINE void step_model(const Team& team, const Learning& learning, const TeamState<Team>& state, AdamClock clock) {
+  int done = learning.model.begin;
+  SVMC_ROLLED
+  for (int part = 0; done < learning.model.end; ++part) {
+    const bool scores = part < kMostScored && learning.scored[part].weights.end > 0;
+    const Range scored = scores ? learning.scored[part].weights : Range{learning.model.end, learning.model.end};
+    adam_step<true>(team, state, {done, scored.begin}, clock);
+    if (scores) scoring_step(team, state, learning.scored[part]);
+    done = scored.end;
+  }
 }
 
 /// Steps the dynamics and the emission: once, along the gradient that `slices` slices of the cloud left in the sums,
@@ -196,7 +225,7 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
         score_model(team_tile<L>(model, state, t), moved, weight, sink);
       });
     });
-    adam_step<true>(team, state, learning.model, clock);
+    step_model(team, learning, state, clock = ticked(clock));
   }
   if (model.emission.anchor.used) hold_frame(team, model, state);
   team.once([&] { state.status->model_clock = clock; });

@@ -1,9 +1,8 @@
 // The one differentiable map behind dynamics, emissions and proposals, with its vector-Jacobian product.
 //
-//   dense      out = W·h + b, where h is the input or the last hidden layer
-//   residual   out = x + W·h + b
+//   dense      out = W·h + b, where h is the input, the last hidden layer, or the features of radial.hpp
+//   residual   out = (1 − leak)·x + W·h + b
 //   rnn        out = x + rate·(−x + W·[gain·tanh x, u] + b)
-//   rbf        out = x + W·features + b; see radial.hpp
 //   formula    see formula.hpp
 //
 // `run_` is the forward pass, and `pull_` the pullback of reverse-mode differentiation.
@@ -16,7 +15,11 @@
 
 namespace svmc::math {
 
-SVMC_INLINE bool is_linear(const Map& map) { return map.kind == MapKind::dense && map.depth == 1; }
+SVMC_INLINE bool is_linear(const Map& map) {
+  return map.kind == MapKind::dense && map.depth == 1 && map.basis.count == 0;
+}
+
+SVMC_INLINE bool has_fixed_basis(const Map& map) { return map.basis.count > 0 && !map.basis.learn; }
 
 template <class T>
 SVMC_INLINE T activate(Activation activation, T x) {
@@ -43,7 +46,7 @@ SVMC_INLINE Real<L> firing(const Tile<L>& tile, const Map& map, int unit) {
 template <class L>
 SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
   if (map.kind == MapKind::formula) return run_formulas(tile, map.formulas);
-  if (map.kind == MapKind::rbf) return run_radial(tile, map);
+  if (map.basis.count > 0) return run_radial(tile, map);
   if (map.kind == MapKind::rnn) {
     const Layer& layer = map.layers[0];
     const Array<L> features = tile.at(layer.input);
@@ -74,7 +77,8 @@ SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int
   const Array<L> x = tile.at(map.input + first);
   SVMC_ROLLED
   for (int i = 0; i < count; ++i) {
-    out[i] = x[i] + (map.kind == MapKind::rnn ? tile.values[map.rate] * (out[i] - x[i]) : out[i]);
+    out[i] = x[i] +
+             (map.kind == MapKind::rnn ? tile.values[map.rate] * (out[i] - x[i]) : out[i] - x[i] * Scalar<L>(map.leak));
   }
 }
 
@@ -93,8 +97,13 @@ SVMC_INLINE void pull_layer(const Tile<L>& tile, const Map& map, const Layer& la
   if constexpr (Sink::kept) {
     sink.add_outer(layer.weights + first * layer.columns, delta, count, tile.at(layer.input), layer.columns);
     SVMC_ROLLED
-    for (int row = 0; row < count; ++row) sink.add(layer.bias + first + row, delta[row]);
-    if (layer.input == map.input && !sink.reaches_input) return;
+    for (int row = 0; row < count; ++row) {
+      sink.add(layer.bias + first + row, delta[row]);
+      SVMC_ROLLED
+      for (int k = 0; k < layer.driven; ++k)
+        sink.add(layer.drive + (first + row) * layer.driven + k, delta[row] * tile.values[tile.model.row.inputs + k]);
+    }
+    if ((layer.input == map.input || has_fixed_basis(map)) && !sink.reaches_input) return;
   }
   const Array<L> back = tile.adjoint(layer.input);
   multiply<L>(weight_rows(tile, layer, first, count).transposed(), delta,
@@ -110,7 +119,7 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
   if (map.kind != MapKind::dense) {
     const Array<L> back = tile.adjoint(map.input + first);
     SVMC_ROLLED
-    for (int i = 0; i < count; ++i) back[i] += delta[i];
+    for (int i = 0; i < count; ++i) back[i] += delta[i] * Scalar<L>(1 - Scalar<L>(map.leak));
   }
   if (map.kind == MapKind::rnn) {
     if constexpr (Sink::kept) {
@@ -133,7 +142,10 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
 template <class L, class Sink>
 SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& sink) {
   if (map.kind == MapKind::formula) return pull_formulas(tile, map.formulas, sink);
-  if (map.kind == MapKind::rbf) return pull_radial(tile, map, sink);
+  if constexpr (Sink::kept) {
+    if (has_fixed_basis(map) && !sink.reaches_input) return;
+  }
+  if (map.basis.count > 0) return pull_radial(tile, map, sink);
   SVMC_ROLLED
   for (int l = map.depth - 2; l >= 0; --l) {
     const int out = map.layers[l + 1].input;

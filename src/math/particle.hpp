@@ -16,7 +16,10 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
   const Array<L> log_weight = tile.at(model.work.log_weight);
   if (stages & kLoad) load_previous(tile, parent);
   if (stages & kDynamicsLayers) run_dynamics_layers(tile);
-  if (stages & kPredict) finish_prediction<true>(tile, parent, child);
+  if (stages & kPredict) {
+    finish_prediction<true>(tile, parent, child);
+    draw_spread(tile, {model.seed, step, Purpose::move}, particle, 0);
+  }
   if (stages & kProposalLayers) run_proposal_layers(tile);
   if (stages & kPropose) {
     const Scalar<L> defensive_weight = model.proposal.defensive_weight;
@@ -49,6 +52,7 @@ SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, std::uint64_t step, int it
                                  Array<L> parent) {
   const Layout& model = tile.model;
   predict(tile, parent);
+  draw_spread(tile, {model.seed, step, Purpose::training_move}, sample, iteration);
   run_proposal_layers(tile);
   draw_normals<L>({model.seed, step, Purpose::training_move}, sample, iteration, tile.at(model.work.normal), model.dim);
   const Real<L> log_ratio = propose(tile, Real<L>(1), Scalar<L>(0));
@@ -82,21 +86,22 @@ template <class L>
 SVMC_INLINE void expect_observation(const Tile<L>& tile, std::uint64_t step, typename L::Bits particle, Array<L> parent,
                                     Real<L> weight, const Gradient<L>& sink) {
   const Layout& model = tile.model;
-  const Family family = model.emission.family;
   predict(tile, parent);
-  if (has_noise(family) && is_linear(model.emission.map)) {
+  if (!uses(model.emission, ~kContinuous) && is_linear(model.emission.map)) {
     clear<L>(tile.at(model.work.error), model.dim);  // the noise averages out of a linear mean
   } else {
+    draw_spread(tile, {model.seed, step, Purpose::prediction}, particle, 0);
     draw_normals<L>({model.seed, step, Purpose::prediction}, particle, 0, tile.at(model.work.error), model.dim);
   }
   state_from_error(tile);
-  run_hidden(tile, model.emission.map);
-  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
-    SVMC_ROLLED
-    for (int c = 0; c < count; ++c) {
-      sink.add(first + c, select(weight > Real<L>(0), weight * expected_value(family, eta[c]), Real<L>(0)));
-    }
-  });
+  add_channel_moments<false>(tile, weight, sink);
+}
+
+/// Adds weight × the moments of y_t, given a particle that has moved, to the first decoding_size sums.
+template <class L>
+SVMC_INLINE void decode(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+  copy(tile.at(tile.model.work.state), record, tile.model.dim);
+  add_channel_moments<true>(tile, weight, sink);
 }
 
 }  // namespace svmc::math

@@ -1,8 +1,12 @@
-// The features of rbf dynamics (Zhao and Park 2017, eq. 9 and 10): φ(x), and then φ(x) times each input, with
+// The features of a radial basis: φ(x) and, for dynamics, φ(x) times each input (Zhao and Park 2017, eq. 9 and 10).
 //
 //   φ_i(x) = exp(−½ ‖sharpness_i · metric ∘ (x − centre_i)‖²)
+//
+// A normalised basis divides these by their sum (Moody and Darken 1989). W·φ is then an average of the nearby columns
+// of W, and far from every centre it keeps the nearest one's value where it would have fallen to zero.
 #pragma once
 
+#include "math/dense.hpp"
 #include "math/tile.hpp"
 
 namespace svmc::math {
@@ -18,6 +22,7 @@ SVMC_INLINE void run_radial(const Tile<L>& tile, const Map& map) {
   const Array<L> features = tile.at(map.layers[0].input);
   const Array<L> inputs = tile.at(map.input + tile.model.dim);
   const int count = map.basis.count;
+  Real<L> peak(map.basis.normalised ? -kInfinity : 0);
   SVMC_ROLLED
   for (int i = 0; i < count; ++i) {
     Real<L> square(0);
@@ -27,9 +32,19 @@ SVMC_INLINE void run_radial(const Tile<L>& tile, const Map& map) {
       square += gap * gap;
     }
     const Scalar<L> sharpness = tile.values[map.basis.sharpness + i];
-    features[i] = exp(square * (-sharpness * sharpness / 2));
+    features[i] = square * (-sharpness * sharpness / 2);
+    peak = max(peak, Real<L>(features[i]));
+  }
+  Real<L> sum(0);
+  SVMC_ROLLED
+  for (int i = 0; i < count; ++i) sum += features[i] = exp(features[i] - peak);
+  const Real<L> unit = map.basis.normalised ? Real<L>(1) / sum : Real<L>(1);
+  SVMC_ROLLED
+  for (int i = 0; i < count; ++i) {
+    features[i] *= unit;
     SVMC_ROLLED
-    for (int k = 0; k < tile.model.inputs; ++k) features[(k + 1) * count + i] = features[i] * inputs[k];
+    for (int k = 0, at = count + i; at < map.layers[0].columns; ++k, at += count)
+      features[at] = features[i] * inputs[k];
   }
 }
 
@@ -39,9 +54,10 @@ SVMC_INLINE void pull_radial(const Tile<L>& tile, const Map& map, const Sink& si
   const Array<L> features = tile.at(map.layers[0].input);
   const Array<L> delta = tile.adjoint(map.layers[0].input);
   const int count = map.basis.count;
+  const Real<L> by_sum = dot<Real<L>>(delta, features, map.basis.normalised ? map.layers[0].columns : 0);
   SVMC_ROLLED
   for (int i = 0; i < count; ++i) {
-    Real<L> by_exponent(0);
+    Real<L> by_exponent = -by_sum * features[i];
     SVMC_ROLLED
     for (int at = i; at < map.layers[0].columns; at += count) by_exponent += delta[at] * features[at];
     const Scalar<L> sharpness = tile.values[map.basis.sharpness + i];

@@ -121,4 +121,19 @@ SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int
     draw_normal_blocks<L, 1>(draws, particle, set * blocks + done, out + 4 * done, count - 4 * done);
 }
 
+/// A χ² number, as the sum of so many squared normals: by Box and Muller, each pair of them sums to −2 log u.
+/// Its draws count down from the top, so they never meet those of draw_normals.
+template <class L>
+SVMC_INLINE Real<L> draw_chi_square(const Draws& draws, typename L::Bits particle, int set, int degrees) {
+  Real<L> sum(1e-20F);
+  SVMC_ROLLED
+  for (int done = 0; done < degrees; done += 2) {
+    const auto bits = draws.bits<L>(particle, ~static_cast<std::uint32_t>(set * degrees + done));
+    Real<L> sine, cosine(1);
+    if (done + 1 == degrees) L::sincos_turns(uniform<L>(bits.b), sine, cosine);
+    sum -= Real<L>(2) * log(uniform<L>(bits.a)) * cosine * cosine;
+  }
+  return sum;
+}
+
 }  // namespace svmc::math

@@ -7,7 +7,8 @@
 //
 // Inside the box that is f(x). Outside it the state is pulled back if f pulls at the edge, and is otherwise a random
 // walk, so the data can still lead it anywhere. The box grows to follow on rows that inform the state, and not
-// otherwise, or a state that ran away would take the box with it.
+// otherwise, or a state that ran away would take the box with it. A row with fewer values than the state has
+// coordinates does not count, unless it is whole: the state is free to run along the direction that it leaves unseen.
 #pragma once
 
 #include "math/tile.hpp"

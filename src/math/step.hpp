@@ -20,7 +20,7 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   if (model.dynamics.region.used) team.each(model.dim, [&](int axis) { refresh_region(model, values, axis); });
   team.once([&] {
     status.nis = -1;
-    status.information = values[model.row.seen];
+    status.information = values[model.row.seen] > 0 ? 1 : 0;
     status.log_offset = state.row_constants[status.cursor] + log_noise_normaliser(model, values);
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = systematic_offset<L>(model, status.step);
@@ -86,7 +86,9 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     report[Report::ess] = ess;
     report[Report::nis] = status.nis;
     report[Report::information(model)] = status.information;
-    for (int i = 0; model.dynamics.region.used && status.information >= kFullInformation && i < model.dim; ++i) {
+    const bool informed =
+        status.information >= kFullInformation && state.values[model.row.seen] >= smaller(model.dim, model.channels);
+    for (int i = 0; model.dynamics.region.used && informed && i < model.dim; ++i) {
       visit_region(model, state.values, i, report[Summary::mean + i],
                    report[Summary::covariance(model.dim) + triangle(i) + i]);
       refresh_region(model, state.values, i);

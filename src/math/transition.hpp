@@ -3,10 +3,14 @@
 //   x_t = predicted + mixing · (spread ∘ error),   error ~ N(0, I)
 //
 // Proposals and gradients work on `predicted`, `spread` and `error`, and never ask which of the three it was.
+//
+// Student's t noise is Gaussian once each particle has drawn its own spread, sd · √(ν / χ²_ν), from that prior. So
+// every proposal serves it unchanged, and the draw adds nothing to the weight.
 #pragma once
 
 #include "math/gp.hpp"
 #include "math/map.hpp"
+#include "math/random.hpp"
 #include "math/region.hpp"
 
 namespace svmc::math {
@@ -19,6 +23,17 @@ SVMC_INLINE const Noise& noise_of(const Tile<L>& tile) {
 template <class L>
 SVMC_INLINE bool uses_gp(const Tile<L>& tile) {
   return tile.model.dynamics.gp.points > 0 && !tile.restarts();
+}
+
+template <class L>
+SVMC_INLINE bool has_heavy_tails(const Tile<L>& tile) {
+  return tile.model.dynamics.degrees > 0 && !tile.restarts();
+}
+
+/// Whether work.spread differs from particle to particle.
+template <class L>
+SVMC_INLINE bool has_own_spread(const Tile<L>& tile) {
+  return uses_gp(tile) || has_heavy_tails(tile);
 }
 
 /// Whether a particle's GP conditions on its own transition. Where no data weigh that, it would feed on itself; the
@@ -128,6 +143,18 @@ SVMC_INLINE void predict(const Tile<L>& tile, Array<L> parent) {
   finish_prediction<false>(tile, parent, parent);
 }
 
+/// Follows a prediction that is to be drawn from.
+template <class L>
+SVMC_INLINE void draw_spread(const Tile<L>& tile, const Draws& draws, typename L::Bits particle, int set) {
+  if (!has_heavy_tails(tile)) return;
+  const Dynamics& dynamics = tile.model.dynamics;
+  const Real<L> widening = inverse_sqrt(draw_chi_square<L>(draws, particle, set, dynamics.degrees) *
+                                        (Scalar<L>(1) / static_cast<Scalar<L>>(dynamics.degrees)));
+  SVMC_ROLLED
+  for (int axis = 0; axis < tile.model.dim; ++axis)
+    tile.at(tile.model.work.spread)[axis] = widening * tile.values[dynamics.noise.sd + axis];
+}
+
 /// The transition's variance in coordinate i of the state.
 template <class L>
 SVMC_INLINE Real<L> marginal_variance(const Tile<L>& tile, int i) {
@@ -149,7 +176,8 @@ SVMC_INLINE void state_from_error(const Tile<L>& tile) {
   const Array<L> error = tile.at(work.error);
   const Array<L> state = tile.at(work.state);
   const Array<L> predicted = tile.at(work.predicted);
-  const Scalar<L>* sd = uses_gp(tile) ? nullptr : tile.values + noise_of(tile).sd;  // lets spread share error's place
+  // The shared sds let spread share error's place.
+  const Scalar<L>* sd = has_own_spread(tile) ? nullptr : tile.values + noise_of(tile).sd;
   SVMC_ROLLED
   for (int axis = 0, dim = tile.model.dim; axis < dim; ++axis)
     move[axis] = error[axis] * (sd != nullptr ? Real<L>(sd[axis]) : spread[axis]);
@@ -227,6 +255,16 @@ SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> 
   if (!gp) {
     predict(tile, trace);
     error_from_state(tile);
+  }
+  if (dynamics.degrees > 0) {  // the gradient is the Gaussian's, at the precision that the move makes likely
+    const Array<L> error = tile.at(model.work.error);
+    const auto degrees = static_cast<Scalar<L>>(dynamics.degrees);
+    const Real<L> shrink = sqrt(Real<L>(degrees + model.dim) / (dot<Real<L>>(error, error, model.dim) + degrees));
+    SVMC_ROLLED
+    for (int axis = 0; axis < model.dim; ++axis) {
+      error[axis] *= shrink;
+      tile.at(model.work.spread)[axis] /= shrink;
+    }
   }
   SVMC_ROLLED
   for (int axis = 0; dynamics.learn_noise && axis < model.dim; ++axis) {

@@ -3,6 +3,7 @@
 #include <iomanip>
 
 #include "report/chart.hpp"
+#include "report/tuning.hpp"
 #include "support/text.hpp"
 
 namespace svmc::report {
@@ -21,6 +22,9 @@ svg { display: block; width: 100% } text { font-size: 11px; fill: #55606e } .mid
 path { fill: none; stroke-linejoin: round } .grid { stroke: #e6e9ee } .arrow { stroke: #55606e }
 .mean { stroke: #1565c0 } .band { fill: #1565c033 } .ahead { stroke: #d35400; stroke-width: 1.5 } .fan { fill: #d3540033 }
 .doubt { fill: #8e6bbf; shape-rendering: crispEdges } circle { stroke: #111; stroke-width: 2 }
+.cells { display: grid; grid-template-columns: repeat(auto-fill, minmax(92px, 1fr)); gap: .7em } figure { margin: 0 }
+figure svg { outline: 1px solid #e6e9ee } figcaption { font-size: 11px; color: #55606e; overflow-wrap: anywhere }
+.rate { fill: #0d3c78; shape-rendering: crispEdges }
 .stable { fill: #111 } .saddle { fill: #999 } .unstable { fill: #fff }
 )";
 
@@ -68,6 +72,7 @@ class Page {
                               ", and a state of ", summary_.dim, ". Method ", summary_.method, ", on the ",
                               summary_.backend.empty() ? "chosen" : summary_.backend, " back end. Log evidence ",
                               std::fixed, std::setprecision(1), summary_.log_evidence, ".</p>");
+    if (!summary_.choice.empty()) html += concat("<p>The search ", escaped(summary_.choice), "</p>");
     for (const std::string& warning : summary_.warnings)
       html += concat("<p class='warning'>Warning: ", escaped(warning), "</p>");
     return html;
@@ -113,8 +118,16 @@ class Page {
            chart.svg();
   }
 
+  std::string tuning(const std::vector<std::string>& labels) const {
+    const std::string figures = tuning_figures(filter_, labels);
+    if (figures.empty()) return "";
+    return concat(heading("Tuning curves", concat("Each channel's mean, with x1 across",
+                                                  dim_ > 1 ? " and x2 up; darker is higher." : ".", inputs_note())),
+                  "<div class='cells'>", figures, "</div>");
+  }
+
   /// The state's fans, and then the channels'.
-  std::pair<std::string, std::string> forecasts(const std::vector<std::string>& names) const {
+  std::pair<std::string, std::string> forecasts(const std::vector<std::string>& labels) const {
     const Forecast forecast = filter_.forecast(
         {.steps = kAhead,
          .paths = 400,
@@ -132,8 +145,7 @@ class Page {
     }
     std::string channels = heading("The first channels' forecast", "With their noise.") + "<div class='pair'>";
     for (std::size_t c = 0; c < std::min<std::size_t>(summary_.channels, kShown); ++c) {
-      Chart chart(kHalf, 150, "step",
-                  c < names.size() && !names[c].empty() ? shortened(names[c]) : concat("channel ", c + 1));
+      Chart chart(kHalf, 150, "step", labels[c]);
       draw_fan(chart, forecast.observations, c, past.back().step);
       channels += chart.svg();
     }
@@ -217,10 +229,14 @@ std::string page(const Filter& filter, const Trace& trace, const std::string& ti
       "content='width=device-width'><title>svmc: ",
       escaped(title), "</title><style>", kStyle, "</style>\n<h1>", escaped(title), "</h1>", parts.overview());
   if (trace.whole().empty()) return top + "<p>No row was filtered.</p></html>\n";
+  std::vector<std::string> labels(filter.summary().channels);
+  for (std::size_t c = 0; c < labels.size(); ++c)
+    labels[c] = c < channels.size() && !channels[c].empty() ? shortened(channels[c]) : concat("channel ", c + 1);
   std::pair<std::string, std::string> fans;
-  const std::string ahead = or_reason([&] { return (fans = parts.forecasts(channels)).first; });
+  const std::string ahead = or_reason([&] { return (fans = parts.forecasts(labels)).first; });
   return concat(top, "<div class='pair'><div>", or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead,
-                "</div></div>", parts.health(), parts.states(), fans.second, "</html>\n");
+                "</div></div>", or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(),
+                fans.second, "</html>\n");
 }
 
 }  // namespace svmc::report

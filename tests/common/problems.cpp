@@ -65,7 +65,8 @@ Problem coupled_problem() {
 }
 
 const std::vector<std::pair<std::string, Settings>>& every_dynamics() {
-  static const Settings gp{{"dynamics.inducing", "{ low = [-2, -2, -1], high = [2, 2, 1], shape = [3, 3, 2] }"},
+  static const Settings gp{{"dynamics.kind", "gp"},
+                           {"dynamics.inducing", "{ low = [-2, -2, -1], high = [2, 2, 1], shape = [3, 3, 2] }"},
                            {"dynamics.kernel_variance", "0.3"},
                            {"dynamics.length_scale", "[2, 1.5, 3]"}};
   static const std::vector<std::pair<std::string, Settings>> all{
@@ -109,6 +110,16 @@ const std::vector<std::pair<std::string, Settings>>& every_dynamics() {
         {"dynamics.W", "[[-0.6, 0.7, 0.1], [-0.3, 0.1, 0.8]]"},
         {"dynamics.B", "[[0.5, 0, 0.2], [-0.2, 0.3, 0]]"},
         {"dynamics.noise", "[0.2, 0.1]"}}},
+      {"rbf that leaks, with heavy tails",
+       {{"dynamics.kind", "rbf"},
+        {"dynamics.basis", "normalised"},
+        {"dynamics.leak", "0.3"},
+        {"dynamics.degrees", "9"},
+        {"dynamics.centres", "[[1, 0.5], [-1, 0.2], [0.1, -1]]"},
+        {"dynamics.widths", "[1, 1.5, 0.8]"},
+        {"dynamics.W", "[[-0.6, 0.7, 0.1], [-0.3, 0.1, 0.8]]"},
+        {"dynamics.B", "[[0.5, 0, 0.2], [-0.2, 0.3, 0]]"},
+        {"dynamics.noise", "[0.2, 0.1]"}}},
   };
   return all;
 }
@@ -133,6 +144,19 @@ const std::vector<std::pair<std::string, Settings>>& every_emission() {
         {"emission.noise", R"x(["0.4 + g^2 * exp(-x1^2)"])x"},
         {"emission.parameters.g", "0.7"}}},
       {"poisson mlp", joined(network, {{"emission.family", "poisson"}})},
+      {"mixed, with inputs",
+       joined(loadings(), {{"emission.family", R"(["negative_binomial", "gaussian", "binomial"])"},
+                           {"emission.D", "[[0.3], [-0.5], [0.4]]"},
+                           {"emission.size", "3"},
+                           {"emission.noise", "0.5"},
+                           {"emission.trials", "4"}})},
+      {"tuning curves",
+       {{"emission.family", "poisson"},
+        {"emission.kind", "rbf"},
+        {"emission.centres", "[[1, 1], [-1, 1], [1, -1], [-1, -1]]"},
+        {"emission.widths", "[1, 1.2, 0.9, 1]"},
+        {"emission.W", "[[1, -0.5, 0, -1], [0, 0.8, -0.7, 0.2], [-1, 0, 0.5, 0.9]]"},
+        {"proposal.kind", "guided"}}},
   };
   return all;
 }
@@ -148,17 +172,19 @@ Model assemble(const Settings& dynamics, const Settings& emission) {
 }
 
 Settings learning_everything(const std::string& dynamics, const std::string& emission) {
-  const std::string map = dynamics == "linear"    ? R"("A", "B", "offset", )"
-                          : dynamics == "rnn"     ? R"("W", "B", "offset", "gain", "rate", )"
-                          : dynamics == "formula" ? R"("parameters", )"
-                          : dynamics == "rbf"     ? R"("W", "B", "centres", "widths", )"
-                          : dynamics == "mlp"     ? R"("weights", )"
-                                                  : "";
+  const std::string map = dynamics == "linear"          ? R"("A", "B", "offset", )"
+                          : dynamics == "rnn"           ? R"("W", "B", "offset", "gain", "rate", )"
+                          : dynamics == "formula"       ? R"("parameters", )"
+                          : dynamics.starts_with("rbf") ? R"("W", "B", "centres", "widths", )"
+                          : dynamics == "mlp"           ? R"("weights", )"
+                                                        : "";
   const std::string noise = emission.starts_with("gaussian") ? R"(, "noise")"
                             : emission == "student_t"        ? R"(, "scale")"
+                            : emission.starts_with("mixed")  ? R"(, "D", "size", "noise")"
                                                              : "";
   return {{"dynamics.learn", "[" + map + R"("noise"])"},
           {"emission.learn", (emission.ends_with("formula") ? R"(["parameters")"
+                              : emission == "tuning curves" ? R"(["W", "offset", "centres", "widths")"
                               : emission.ends_with("mlp")   ? R"(["weights")"
                                                             : R"(["C", "offset")") +
                                  noise + "]"},

@@ -72,9 +72,13 @@ double joint_density(Workbench& bench) {
   math::error_from_state(tile);
   math::run_hidden(tile, model.emission.map);
   double sum = math::log_likelihood(tile) + bench.state.status->log_offset;
-  for (int i = 0; i < model.dim; ++i)
-    sum -= std::pow(tile.at(model.work.error)[i], 2) / 2 + std::log(tile.at(model.work.spread)[i]);
-  return sum;
+  double square = 0;
+  for (int i = 0; i < model.dim; ++i) {
+    square += std::pow(tile.at(model.work.error)[i], 2);
+    sum -= std::log(tile.at(model.work.spread)[i]);
+  }
+  const double degrees = model.dynamics.degrees;
+  return sum - (degrees > 0 ? (degrees + model.dim) * std::log1p(square / degrees) : square) / 2;
 }
 
 TEST(Gradients, OfEveryModelMatchFiniteDifferences) {

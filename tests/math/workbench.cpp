@@ -9,7 +9,7 @@ Workbench::Workbench(const Problem& problem)
   spec_.particles = 1;
   fit_to_data(spec_, static_cast<int>(problem.data.observations.columns),
               static_cast<int>(problem.data.inputs.columns));
-  program = compile(spec_, start_from_data(spec_, {}, 0), {});
+  program = compile(spec_, frames_of(spec_, {}), {});
   Carver measure;
   carve_state<double>(measure, model(), {});
   memory_.resize(measure.used() / sizeof(double));

@@ -60,6 +60,8 @@ constexpr double kMostAnisotropy = 1e4;
 constexpr double kLargestWeight = 1e15;
 
 /// A path for every so many particles, whose lines of ancestors then differ. Beyond kMostPaths, more add little.
+/// Where rows say little, the noise that one path shows is a random walk, which may sink to nothing. A linear map's
+/// paths cost so little that it always takes the most.
 constexpr std::size_t kParticlesAPath = 200;
 constexpr std::size_t kMostPaths = 8;
 
@@ -88,6 +90,7 @@ Mat linear_start(const Spec& spec, const Frames& frames) {
 }
 
 std::size_t paths_to_sample(const math::Layout& layout) {
+  if (layout.dynamics.gp.points == 0) return kMostPaths;
   return std::clamp<std::size_t>(layout.particles / kParticlesAPath, 1, kMostPaths);
 }
 

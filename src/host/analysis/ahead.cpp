@@ -3,7 +3,6 @@
 
 #include <cmath>
 
-#include "math/families.hpp"
 #include "support/text.hpp"
 #include "svmc/offline.hpp"
 
@@ -27,9 +26,7 @@ void predict_ahead(Posterior posterior, std::span<const RowView> rows, std::int6
       model.aim(states);
       states = stacked(model.next(record), states.head(states.size() - layout.dim));
     }
-    const Vec mean = model.emit(states.head(layout.dim)).unaryExpr([&](double eta) {
-      return math::expected_value(layout.emission.family, eta);
-    });
+    const Vec mean = model.expect(states.head(layout.dim));
     if (!mean.allFinite())
       refuse("the prediction from row ", t + 1, " is not finite: the dynamics are unstable, or undefined there.");
     estimates[t].prediction = as_array(mean);

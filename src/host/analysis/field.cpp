@@ -1,4 +1,4 @@
-// The learned map: its mixture over the particles, and the fixed points of its mean.
+// The learned maps: the dynamics' mixture over the particles, the fixed points of its mean, and the emission.
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -14,6 +14,12 @@ namespace {
 Vec probe(Posterior& posterior, const Vec& state, const Vec& origin) {
   const Mat question = posterior.model.frame().inner_rows(side_by_side(state, origin).transpose());
   return as_vector(posterior.engine->probe(from_eigen(question).values));
+}
+
+void check_points(const Matrix& points, int dim) {
+  if (std::cmp_not_equal(points.columns, dim) || points.values.size() != points.rows * points.columns)
+    refuse("the points have ", count_of(static_cast<long long>(points.columns), "column"), ", but state.dim is ", dim,
+           ".");
 }
 
 /// Newton's method on f(x) − x, in coordinates where the region is the unit cube.
@@ -97,10 +103,7 @@ std::vector<double> open_question(Posterior& posterior, std::span<const double> 
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs) {
   HostModel& model = posterior.model;
   const math::Layout& layout = model.layout();
-  if (std::cmp_not_equal(points.columns, layout.dim) || points.values.size() != points.rows * points.columns) {
-    refuse("the points have ", count_of(static_cast<long long>(points.columns), "column"), ", but state.dim is ",
-           layout.dim, ".");
-  }
+  check_points(points, layout.dim);
   const std::vector<double> record = open_question(posterior, inputs);
   const Mat from = to_eigen(points);
   Mat means(from.rows(), from.cols());
@@ -116,6 +119,19 @@ Field field(Posterior posterior, const Matrix& points, std::span<const double> i
     if (!(means.row(i) + variances.row(i)).allFinite()) refuse("the dynamics are not finite at point ", i + 1, ".");
   }
   return {from_eigen(means), from_eigen(variances.cwiseSqrt())};
+}
+
+Matrix tuning_curves(Posterior posterior, const Matrix& points, std::span<const double> inputs) {
+  HostModel& model = posterior.model;
+  check_points(points, model.layout().dim);
+  check_inputs(inputs, model.inputs());
+  model.open_steady_step(inputs, posterior.time);
+  Mat means(points.rows, model.layout().channels);
+  for (Index i = 0; i < means.rows(); ++i) {
+    means.row(i) = model.expect(as_vector(points.row(i)));
+    if (!means.row(i).allFinite()) refuse("the emission is not finite at point ", i + 1, ".");
+  }
+  return from_eigen(means);
 }
 
 std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs) {

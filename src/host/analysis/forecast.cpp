@@ -52,7 +52,7 @@ class Paths {
     blind.particles = static_cast<std::uint32_t>(count);
     blind.seed = ~seed;  // so that a forecast never repeats the noise of the filter, or of a simulation
     blind.ess_threshold = 0;
-    blind.predictions = false;
+    blind.predictions = blind.decoding = false;
     blind.channels = 0;
     blind.emission = {};
     blind.laplace = {};

@@ -30,8 +30,13 @@ class PhiloxBits {
   std::uint32_t drawn_ = 0;
 };
 
-double draw_count(math::Family family, double mean, PhiloxBits& bits) {
-  if (family == math::Family::bernoulli) return std::bernoulli_distribution(mean)(bits) ? 1 : 0;
+/// A negative binomial count is a Poisson count at a gamma-distributed rate.
+double draw_count(const math::Channel<double>& channel, double mean, PhiloxBits& bits) {
+  if (channel.family == math::Family::bernoulli) return std::bernoulli_distribution(mean)(bits) ? 1 : 0;
+  if (channel.family == math::Family::binomial)
+    return std::binomial_distribution(static_cast<int>(channel.trials), mean / channel.trials)(bits);
+  if (channel.family == math::Family::negative_binomial)
+    mean *= std::gamma_distribution(channel.constant(0), 1 / channel.constant(0))(bits);
   if (mean > 1e15) return std::round(mean);
   return mean > 0 ? static_cast<double>(std::poisson_distribution<std::int64_t>(mean)(bits)) : 0;
 }
@@ -126,6 +131,17 @@ Vec HostModel::emit(const Vec& state) {
   return eta;
 }
 
+Vec HostModel::expect(const Vec& state) {
+  Vec means = emit(state);
+  for (int c = 0; c < model_.channels; ++c) means[c] = channel(c).mean(means[c]);
+  return means;
+}
+
+void HostModel::decode(const Vec& state, double weight, std::span<double> sums) {
+  place(state, model_.work.state);
+  math::add_channel_moments<true>(tile(), weight, math::Gradient<L>{sums.data(), 1});
+}
+
 double HostModel::emission_variance(int channel) const {
   const math::Emission& emission = model_.emission;
   const double inner =
@@ -174,6 +190,7 @@ void HostModel::move(std::span<double> record, const math::Draws& draws) {
   math::load_previous(here, record.data());
   math::run_dynamics_layers(here);
   math::finish_prediction<true>(here, record.data(), record.data());
+  math::draw_spread(here, draws, 0, 0);
   math::draw_normals<L>(draws, 0, 0, here.at(model_.work.error), model_.dim);
   math::state_from_error(here);
   math::write_child(here, record.data(), record.data());
@@ -193,14 +210,15 @@ void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<
   std::student_t_distribution<double> student(values_[emission.degrees]);
   run_emission(mean);
   for (int c = 0; c < model_.channels; ++c) {
-    mean[c] = math::expected_value(emission.family, mean[c]);
-    if (!math::has_noise(emission.family)) {
-      draw[c] = std::isfinite(mean[c]) ? draw_count(emission.family, mean[c], bits) : mean[c];
+    const math::Channel<double> own = channel(c);
+    mean[c] = own.mean(mean[c]);
+    if (!math::has_noise(own.family)) {
+      draw[c] = std::isfinite(mean[c]) ? draw_count(own, mean[c], bits) : mean[c];
     } else if (emission.correlated) {
       draw[c] = normal(bits);
     } else {
-      draw[c] = mean[c] + std::sqrt(emission_variance(c)) *
-                              (emission.family == math::Family::gaussian ? normal(bits) : student(bits));
+      draw[c] = mean[c] +
+                std::sqrt(emission_variance(c)) * (own.family == math::Family::gaussian ? normal(bits) : student(bits));
     }
     if (!std::isfinite(draw[c] + mean[c])) refuse("channel ", c + 1, " is not finite at step ", draws.step + 1, ".");
   }

@@ -46,6 +46,12 @@ class HostModel {
   /// η at a state, and the noise's variance there, one for each channel.
   Vec emit(const Vec& state);
   Vec emission_variances() const;
+  /// The mean of each channel at a state.
+  Vec expect(const Vec& state);
+  /// Adds weight × a state's terms to the sums of math::decode.
+  void decode(const Vec& state, double weight, std::span<double> sums);
+  /// In inner units.
+  math::Channel<double> channel(int c) const { return math::Channel<double>::of(model_, values_.data(), c); }
 
   // For maps alone, not a GP.
   Linearisation linearise_dynamics(const Vec& state, bool parameters);
@@ -64,6 +70,7 @@ class HostModel {
   const math::Layout& layout() const { return model_; }
   const Frame& frame() const { return frames_.state; }
   const Frame& input_frame() const { return frames_.inputs; }
+  const Frame& channel_frame() const { return frames_.channels; }
   std::vector<double>& values() { return values_; }
 
  private:

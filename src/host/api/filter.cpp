@@ -11,6 +11,7 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
+#include "host/select/structure.hpp"
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
@@ -18,17 +19,21 @@
 
 namespace svmc {
 
-Filter::Impl::Impl(const Model& keys, const Options& given)
-    : options(given),
-      model{spec_with_options(keys, given), {}},
-      warmup(spec.rows_to_hold()),
-      low(spec.dim, HUGE_VAL),
-      high(spec.dim, -HUGE_VAL) {
-  if (is_gaussian(spec.method)) warnings = check_gaussian_method(spec, options);
-  if (spec.method == Method::vjf) variational::check_method(spec, "vjf", options);
+Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
+  adopt(read_spec(keys));
   require_backend(options);
-  waiting.mean.resize(spec.dim);
-  waiting.sd.resize(spec.dim);
+}
+
+void Filter::Impl::adopt(Spec checked) {
+  if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
+  if (checked.method == Method::vjf && checked.channels == 0) variational::check_method(checked, "vjf", options);
+  spec = std::move(checked);
+  warmup = spec.rows_to_hold();
+  const int dim = spec.open ? 0 : spec.dim;
+  low.assign(dim, HUGE_VAL);
+  high.assign(dim, -HUGE_VAL);
+  waiting.mean.resize(dim);
+  waiting.sd.resize(dim);
 }
 
 template <class Run>
@@ -74,6 +79,11 @@ void Filter::Impl::feed(std::span<RowView> rows) {
   if (rows.empty()) return;
   if (spec.channels == 0)
     meet_data(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+  const auto to_hold = static_cast<std::size_t>(std::max<std::int64_t>(warmup - queue.size(), 1));
+  if (spec.open && rows.size() > to_hold) {  // the later rows are checked by the families that these choose
+    feed(rows.first(to_hold));
+    rows = rows.subspan(to_hold);
+  }
   std::exception_ptr refusal;
   std::size_t good = 0;
   try {
@@ -128,11 +138,24 @@ void Filter::Impl::feed(DeviceRecording rows) {
 }
 
 void Filter::Impl::meet_data(int channels, int inputs) {
-  Spec fitted = spec;
+  Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
+  Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
   fit_to_data(fitted, channels, inputs);
-  spec = std::move(fitted);
-  warmup = spec.rows_to_hold();
+  adopt(std::move(fitted));
+  keys = std::move(named);
 }
+
+void Filter::Impl::settle_structure() {
+  Structure chosen = choose_structure(keys, spec, queue.views(), options, make_engine);
+  Spec fitted = read_spec(chosen.keys);
+  fit_to_data(fitted, spec.channels, spec.inputs);
+  adopt(std::move(fitted));
+  keys = std::move(chosen.keys);
+  choice = std::move(chosen.account);
+  structure = to_toml(keys);
+}
+
+Entries Filter::Impl::current_keys() const { return spec.open ? keys : write_spec(spec); }
 
 std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
   if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);
@@ -150,14 +173,18 @@ std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
   return std::make_unique<Supervisor>(given, model, std::move(workshop), options);
 }
 
-std::string Filter::Impl::channel_name(Index channel) const {
+Words Filter::Impl::channel_names() const {
   const auto note = notes.find(kChannelNamesNote);
-  std::istringstream names(note == notes.end() ? "" : note->second);
-  std::string name;
-  for (Index c = 0; c <= channel; ++c) {
-    if (!std::getline(names, name)) name.clear();
-  }
-  return name.empty() ? numbered_channel(channel) : concat("channel ", quote(name));
+  std::istringstream lines(note == notes.end() ? "" : note->second);
+  Words names;
+  for (std::string name; std::getline(lines, name);) names.push_back(name);
+  return names;
+}
+
+std::string Filter::Impl::channel_name(Index channel) const {
+  const Words names = channel_names();
+  return channel >= std::ssize(names) || names[channel].empty() ? numbered_channel(channel)
+                                                                : concat("channel ", quote(names[channel]));
 }
 
 void Filter::Impl::estimate(std::span<const RowView> rows) {
@@ -173,6 +200,7 @@ void Filter::Impl::estimate(std::span<const RowView> rows) {
 }
 
 void Filter::Impl::start() {
+  if (spec.open) settle_structure();
   Start given = std::exchange(model, complete(spec, queue.views(), method_name(spec), options));
   try {
     std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
@@ -281,6 +309,10 @@ Field Filter::field(const Matrix& points, std::span<const double> inputs) const 
   return svmc::field(impl_->posterior(), points, inputs);
 }
 
+Matrix Filter::tuning_curves(const Matrix& points, std::span<const double> inputs) const {
+  return svmc::tuning_curves(impl_->posterior(), points, inputs);
+}
+
 std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
   return svmc::fixed_points(impl_->posterior(), inputs);
 }
@@ -288,7 +320,7 @@ std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) con
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
-  return ModelAccess::make(write_spec(impl_->estimator ? impl_->estimator->learned() : impl_->spec));
+  return ModelAccess::make(impl_->estimator ? write_spec(impl_->estimator->learned()) : impl_->current_keys());
 }
 
 Summary Filter::summary() const {
@@ -304,9 +336,11 @@ Summary Filter::summary() const {
           .rows_held = impl_->queue.size(),
           .warmup = impl_->warmup,
           .warnings = warnings,
-          .dim = impl_->spec.dim,
+          .dim = impl_->spec.open ? 0 : impl_->spec.dim,
           .channels = impl_->spec.channels,
-          .inputs = impl_->spec.inputs};
+          .inputs = impl_->spec.inputs,
+          .choice = impl_->choice,
+          .structure = impl_->structure};
 }
 
 }  // namespace svmc

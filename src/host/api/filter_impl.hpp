@@ -9,19 +9,25 @@
 namespace svmc {
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
-  Impl(const Model& keys, const Options& given);
+  Impl(const Model& from, const Options& given);
 
   /// Each takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows);
   void feed(const Recording& recording);
   void feed(DeviceRecording rows);
 
+  /// Checks that the method can serve the spec, and makes it the model.
+  void adopt(Spec checked);
   void meet_data(int channels, int inputs);
+  void settle_structure();
   void start();
   std::unique_ptr<Estimator> make_estimator(const Start& from) const;
   /// `given` is the model before its start. If it has gaps, the estimator is supervised.
   std::unique_ptr<Estimator> make_supervised(const Spec& given);
+  Words channel_names() const;
   std::string channel_name(Index channel) const;
+  /// The model as it is saved.
+  Entries current_keys() const;
   void drain();
   void estimate(std::span<const RowView> rows);
 
@@ -41,11 +47,14 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void restore(const Archive& archive, bool new_recording);
 
   Options options;
+  Entries keys;  ///< as they were given
+  std::string choice;
+  std::string structure;
   Start model;  ///< complete once the estimator has started, and then changed only by a supervisor
   Spec& spec = model.spec;
   Frames& frames = model.frames;
   Words warnings;
-  std::int64_t warmup;
+  std::int64_t warmup = 0;
   bool restart = true;
   bool broken = false;  ///< memory or a device failed during a step
   RowQueue queue;

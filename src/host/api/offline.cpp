@@ -8,6 +8,7 @@
 #include "host/kalman/kalman.hpp"
 #include "host/kalman/smoother.hpp"
 #include "host/select/screen.hpp"
+#include "host/select/structure.hpp"
 #include "host/smoothing/ffbsi.hpp"
 #include "host/variational/learner.hpp"
 #include "support/text.hpp"
@@ -38,7 +39,11 @@ Model model_for(Model model, const std::string& method) {
   const auto found = entries.find("filter.method");
   const bool bootstrap =
       found != entries.end() && lower_case(std::get<std::string>(found->second.value)) == "bootstrap";
-  if (method == "rts" || method == "em") return model.set("filter.method", "kalman");
+  if (method == "rts" || method == "em") {
+    const Spec spec = read_spec(ModelAccess::entries(model.set("filter.method", "laplace")));
+    const bool unsettled = spec.open && !model.has("emission.family");
+    return unsettled || spec.emission.has_counts() ? model : model.set("filter.method", "kalman");
+  }
   if (method == "vjf") return model.set("filter.method", "vjf");
   if (method != "fixed-lag" && !model.has("dynamics.kind") && !model.has("dynamics.next"))
     model.set("dynamics.kind", "mlp");
@@ -47,7 +52,7 @@ Model model_for(Model model, const std::string& method) {
 
 /// Its spec fits the rows, but may still leave values out.
 Problem read_problem(const Model& model, std::span<const Recording> trials, const Options& options) {
-  Problem problem{{spec_with_options(model, options), {}}, {}, {}, {}};
+  Problem problem{{read_spec(keys_with_options(model, options)), {}}, {}, {}, {}};
   for (const Recording& trial : trials) {
     check_recording(trial);
     const std::size_t length = trial.observations.rows;
@@ -71,7 +76,7 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
 /// A start is rough anyway, so a long recording gives it only some stretches, evenly spread.
 std::vector<RowView> rows_to_start_from(const Problem& problem) {
   const std::size_t length = std::max(kStartNumbers / kStretches / problem.spec.channels, kShortestStretch);
-  if (problem.spec.method == Method::kalman || problem.rows.size() <= kStretches * length) return problem.rows;
+  if (is_linear(problem.spec.method) || problem.rows.size() <= kStretches * length) return problem.rows;
   std::vector<RowView> rows;
   for (std::size_t k = 0; k < kStretches; ++k) {
     std::ranges::copy(std::span(problem.rows).subspan(k * problem.rows.size() / kStretches, length),
@@ -79,6 +84,18 @@ std::vector<RowView> rows_to_start_from(const Problem& problem) {
     rows[k * length].restart = true;
   }
   return rows;
+}
+
+/// model_for, with its structure chosen if it does not tell its dimension. Fixed-lag smoothing leaves that to its
+/// filter.
+Model structured(const Model& given, std::span<const Recording> trials, const std::string& method,
+                 const Options& options) {
+  const Model model = model_for(given, method);
+  if (method == "fixed-lag" || !read_spec(ModelAccess::entries(model)).open) return model;
+  const Problem open = read_problem(model, trials, {});
+  Entries keys = ModelAccess::entries(model);
+  keys.try_emplace("emission.kind", Entry{"linear", ""});
+  return model_for(ModelAccess::make(choose_structure(keys, open.spec, open.rows, options, make_engine).keys), method);
 }
 
 /// Withholds from a method what a filter would: see select/screen.hpp. It owns the rows that it leaves in the problem.
@@ -107,11 +124,11 @@ class Screening {
 /// Refuses a model that the method cannot serve, and then fills its gaps.
 void start(Problem& problem, const std::string& method, const Options& options) {
   Spec& spec = problem.spec;
-  if (spec.method != Method::kalman) {
+  if (!is_linear(spec.method)) {
     variational::check_method(spec, method, options);
     problem.settings = variational::read_settings(spec, method, problem.longest_trial());
-  } else if (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian()) {
-    refuse(method, " needs linear dynamics and a linear gaussian emission. Use ",
+  } else if (!suits_laplace(spec)) {
+    refuse(method, " needs linear dynamics and a linear emission, gaussian or of counts. Use ",
            method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
   }
   static_cast<Start&>(problem) = complete(spec, rows_to_start_from(problem), method, options);
@@ -207,7 +224,8 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   Options run = options.run;
   run.method.reset();
   run.predictions = false;
-  const Model used = model_for(model, method);
+  run.decode = false;
+  const Model used = structured(model, trials, method, run);
   Problem problem = read_problem(used, trials, run);
   std::vector<Estimate> estimates;
   Words warnings;
@@ -238,7 +256,7 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
 Model fit(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
   const std::string method = chosen_method(options.method, "fitting", {"em", "vsmc", "svo", "vjf"});
   if (options.epochs < 0) refuse("epochs cannot be negative.");
-  Model used = model_for(model, method);
+  Model used = structured(model, trials, method, options.run);
   if (method == "vsmc" || method == "svo") {
     if (options.run.particles) used.set("offline.particles", static_cast<double>(*options.run.particles));
     if (!used.has("learning.rate")) used.set("learning.rate", kRateAfterFit);

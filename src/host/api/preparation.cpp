@@ -6,7 +6,7 @@
 
 namespace svmc {
 
-Spec spec_with_options(const Model& model, const Options& options) {
+Entries keys_with_options(const Model& model, const Options& options) {
   constexpr int kMostThreads = 4096;
   Entries entries = ModelAccess::entries(model);
   if (options.method) put(entries, "filter.method", {*options.method, ""});
@@ -14,7 +14,7 @@ Spec spec_with_options(const Model& model, const Options& options) {
   if (options.ess_threshold) put(entries, "filter.ess_threshold", {scalar(*options.ess_threshold), ""});
   if (options.threads < 0 || options.threads > kMostThreads)
     refuse("threads must be from 0 to ", kMostThreads, ", not ", options.threads, ".");
-  return read_spec(entries);
+  return entries;
 }
 
 Start complete(const Spec& spec, std::span<const RowView> rows, const std::string& method, const Options& options) {

@@ -4,7 +4,8 @@
 #include "host/select/choose_start.hpp"
 namespace svmc {
 
-Spec spec_with_options(const Model& model, const Options& options);
+/// The options take the place of the keys of the same names.
+Entries keys_with_options(const Model& model, const Options& options);
 
 /// Fills the gaps of a spec that fits the rows, and chooses the frames. `method` names any networks that it may carry.
 Start complete(const Spec& spec, std::span<const RowView> rows, const std::string& method, const Options& options);

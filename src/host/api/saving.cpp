@@ -32,7 +32,8 @@ Options options_for(const Archive& archive, Options options) {
 Archive Filter::Impl::archive() const {
   check_intact();
   Archive archive;
-  archive.texts = {{"model", to_toml(write_spec(spec))}, {"seed", std::to_string(options.seed)}};
+  archive.texts = {{"model", to_toml(current_keys())}, {"seed", std::to_string(options.seed)}};
+  if (!choice.empty()) archive.texts.insert({{"choice", choice}, {"structure", structure}});
   for (const auto& [name, text] : notes) archive.texts[concat(kNote, name)] = text;
   const auto count = [&](const char* name, auto value) { archive.arrays[name] = {static_cast<double>(value)}; };
   count("channels", spec.channels);
@@ -64,6 +65,8 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   for (const auto& [name, text] : archive.texts) {
     if (name.starts_with(kNote)) notes[name.substr(kNote.size())] = text;
   }
+  if (archive.texts.contains("choice"))
+    std::tie(choice, structure) = std::pair(archive.text("choice"), archive.text("structure"));
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
@@ -76,7 +79,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");
   if (archive.count("started", 1) == 0) return;
-  if (channels == 0 || !spec.left_out().empty()) refuse("the model of a started filter is not complete.");
+  if (channels == 0 || spec.open || !spec.left_out().empty()) refuse("the model of a started filter is not complete.");
   low = archive.array("region low", spec.dim);
   high = archive.array("region high", spec.dim);
   each_frame(frames, spec, [&](const std::string& name, Frame& frame, int size) {
@@ -101,7 +104,7 @@ Filter Filter::load(const std::filesystem::path& path, const Options& options, b
   try {
     const Archive archive = read_archive(path);
     Model model = parse_model(archive.text("model"));
-    if (!model.has("learning.frame")) model.set("learning.frame", "free");  // format 1 knew no other
+    if (archive.format < 3 && !model.has("learning.frame")) model.set("learning.frame", "free");  // as format 1 had it
     if (archive.format < 3 && model.has("learning.noise_penalty")) model.set("learning.objective", "factorised");
     Filter filter(model, options_for(archive, options));
     filter.impl_->restore(archive, new_recording);

@@ -14,6 +14,7 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
       refuse("a simulation needs every value, but the model leaves out ", join(spec.left_out(), ", "), ".");
   };
   require_complete();
+  if (spec.emission.by_name) refuse("a simulation has no columns to name. Give emission.family as a list.");
   if (implied_inputs(spec) != static_cast<int>(inputs.columns)) {
     refuse("the dynamics take ", count_of(implied_inputs(spec), "input"), ", but the simulation was given ",
            inputs.columns, ".");
@@ -29,7 +30,7 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
   if (inputs.columns > 0 && inputs.values.size() < steps * inputs.columns)
     refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
 
-  const Program program = compile(spec, start_from_data(spec, {}, options.seed), {options.seed});
+  const Program program = compile(spec, frames_of(spec, {}), {options.seed});
   HostModel sampler(spec, program, program.values);
   const auto dim = static_cast<std::size_t>(spec.dim);
   const auto channels = static_cast<std::size_t>(spec.channels);

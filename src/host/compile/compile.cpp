@@ -29,6 +29,15 @@ constexpr double kNoBound = 1e30;
 // Of the mean weight. The anchor would pass the other cells' steps on to a nearly silent one, magnified.
 constexpr double kLeastAnchorShare = 0.25;
 
+// See math/scoring.hpp. How far a weight may be from its start: a tuning curve's in η, and a move's in widths of the
+// basis. A channel's overall level is well known from the start, but drifts sooner than the shape of its curve does,
+// so it is remembered for fewer rows.
+constexpr double kTuningDoubt = 1;
+constexpr double kDriftDoubt = 0.4;
+constexpr double kOffsetDoubt = 0.1;
+constexpr double kWeightMemory = 20'000;
+constexpr double kOffsetMemory = 1000;
+
 int grow(int& size, double count, const char* what) {
   if (size + count > kLargestArray)
     refuse("the model is too large: ", what, " would need more than ", kLargestArray, " numbers.");
@@ -50,6 +59,7 @@ class Compiler {
     model_.resampling = spec.resampling;
     model_.ess_threshold = spec.ess_threshold;
     model_.predictions = settings.predictions;
+    model_.decoding = settings.decoding;
     model_.learning.frozen = !settings.learn;
     model_.learning.by_em = spec.dynamics.by_em();
   }
@@ -66,6 +76,7 @@ class Compiler {
     if (spec_.dynamics.kind == DynamicsKind::gp) add_gp();
     if (spec_.dynamics.learned_from_data() && spec_.method <= Method::bootstrap) add_region();
     if (spec_.anchored && model_.emission.learn) add_anchor();
+    add_channel_constants();
     add_step_values();
     add_formula_code();
     model_.work.output = work(model_.emission.block);
@@ -128,6 +139,27 @@ class Compiler {
     return map;
   }
 
+  /// Puts a radial basis in front of a map of one layer.
+  void add_basis(const RbfSpec& rbf, math::Map& map) {
+    math::Layer& layer = map.layers[0];
+    layer.input = work(layer.columns);
+    map.basis = {.count = rbf.count,
+                 .centres = parameter(frames_.state.inner_rows(rbf.centres.value), rbf.centres.learn),
+                 .sharpness = parameter(rbf.widths.value.cwiseInverse(), rbf.widths.learn),
+                 .normalised = rbf.normalised,
+                 .learn = rbf.centres.learn || rbf.widths.learn};
+  }
+
+  /// In the order of the parameters. `doubt` is their prior sd, and `memory` is in rows.
+  void learn_by_scoring(math::Range weights, double doubt, double memory) {
+    *std::ranges::find(model_.learning.scored, 0, [](const math::Scored& part) { return part.weights.end; }) = {
+        weights, static_cast<float>(1 / (doubt * doubt)), static_cast<float>(1 / memory)};
+  }
+
+  void add_metric(const RbfSpec& rbf, math::Map& map) {
+    if (rbf.count > 0) map.basis.metric = constant(frames_.state.scale.cwiseQuotient(rbf.length_scale.value));
+  }
+
   /// A named parameter keeps the user's units, so its steps are in proportion to its size.
   math::Map add_formula_parameters(const FormulaSpec& formulas, int input) {
     math::Map map;
@@ -161,6 +193,7 @@ class Compiler {
     math::Work& w = model_.work;
     const bool bootstrap = spec_.proposal == ProposalKind::bootstrap;
     const bool lean = bootstrap && spec_.method <= Method::bootstrap && spec_.dynamics.kind != DynamicsKind::gp &&
+                      spec_.dynamics.degrees == 0 &&
                       std::ranges::none_of(spec_.params(), [](const Param* param) { return param->learn; });
     w.previous = work(spec_.arguments());
     w.predicted = work(dim_);
@@ -168,6 +201,8 @@ class Compiler {
     for (int* vector : {&w.spread, &w.error, &w.temporary}) *vector = lean ? w.previous : work(dim_);
     w.normal = bootstrap ? w.error : work(dim_);
     w.log_weight = work(1);
+    const bool own_spread = spec_.dynamics.kind == DynamicsKind::gp || spec_.dynamics.degrees > 0;
+    if (own_spread && spec_.proposal == ProposalKind::guided) w.factor = work(math::triangle(dim_));
   }
 
   void add_proposal_parameters() {
@@ -222,12 +257,16 @@ class Compiler {
       dynamics.map.rate = parameter(given.rate.value, given.rate.learn);
     }
     if (given.kind == DynamicsKind::rbf) {
-      dynamics.map.kind = math::MapKind::rbf;
-      dynamics.map.layers[0].input = work(dynamics.map.layers[0].columns);
-      dynamics.map.basis = {given.rbf.count,
-                            parameter(frames_.state.inner_rows(given.rbf.centres.value), given.rbf.centres.learn),
-                            parameter(given.rbf.widths.value.cwiseInverse(), given.rbf.widths.learn)};
+      dynamics.map.kind = math::MapKind::residual;
+      dynamics.map.leak = given.leak;
+      add_basis(given.rbf, dynamics.map);
     }
+    if (given.rbf.normalised) {
+      const double width =
+          given.rbf.widths.value.mean() * given.rbf.length_scale.value.col(0).cwiseQuotient(frames_.state.scale).mean();
+      learn_by_scoring({start, dynamics.map.layers[0].bias}, kDriftDoubt * width, kWeightMemory);
+    }
+    dynamics.degrees = given.degrees;
     if (given.least_squares) std::fill(program_.rates.begin() + start, program_.rates.end(), 0);
     dynamics.learn_map = learns_since(start);
 
@@ -238,25 +277,39 @@ class Compiler {
     dynamics.learn_noise = learns_since(dynamics.log_variance);
   }
 
+  math::Map add_emission_map() {
+    const EmissionSpec& given = spec_.emission;
+    const InnerEmission inner = inner_emission(spec_, frames_);
+    math::Map map = add_map(inner.layers, given.network, model_.work.state);
+    math::Layer& last = map.layers[map.depth - 1];
+    if (given.kind == EmissionKind::rbf) {
+      add_basis(given.rbf, map);
+      learn_by_scoring({last.weights, last.bias}, kTuningDoubt, kWeightMemory);
+      learn_by_scoring({last.bias, last.bias + last.rows}, kOffsetDoubt, kOffsetMemory);
+    }
+    last.driven = static_cast<int>(inner.input_weights.cols());
+    last.drive = parameter(inner.input_weights, given.input_weights.learn);
+    return map;
+  }
+
   void add_emission_parameters() {
     const EmissionSpec& given = spec_.emission;
     math::Emission& emission = model_.emission;
     const int start = model_.values;
-    emission.family = given.family;
     emission.varying_noise = given.varying_noise;
-    emission.map = given.kind == EmissionKind::formula
-                       ? add_formula_parameters(given.formulas, model_.work.state)
-                       : add_map(inside(layers_of(given.network), frames_.state, frames_.channels), given.network,
-                                 model_.work.state);
+    emission.map = given.kind == EmissionKind::formula ? add_formula_parameters(given.formulas, model_.work.state)
+                                                       : add_emission_map();
     emission.correlated = given.noise.value.cols() > 1;
     emission.quadratic = given.linear_gaussian();
     emission.block = emission.correlated ? spec_.channels : std::min(spec_.channels, kChannelBlock);
 
-    if (!given.counts()) {
+    if (given.has(math::kDispersed)) {
       const bool whitened = emission.correlated || emission.varying_noise;
-      const Vec inner = whitened ? Vec::Ones(spec_.channels)
-                                 : Vec(given.variances().cwiseQuotient(frames_.channels.scale.cwiseAbs2()));
-      emission.log_variance = log_variances(inner, given.noise.learn || given.scale.learn);
+      emission.log_variance = model_.values;
+      for (Index c = 0; c < spec_.channels; ++c) {
+        const double inner = whitened ? 1 : given.variance(c) / std::pow(frames_.channels.scale[c], 2);
+        log_variances(Vec::Constant(1, inner), given.dispersion(c) != nullptr && given.dispersion(c)->learn);
+      }
     }
     emission.learn = learns_since(start);
     emission.parameters = {start, model_.values};
@@ -283,8 +336,7 @@ class Compiler {
     model_.prior_mean = constant(frame.inner_rows(spec_.mean.value.transpose()));
     model_.prior = add_noise(prior);
     model_.dynamics.noise = add_noise(process);
-    if (spec_.dynamics.kind == DynamicsKind::rbf)
-      model_.dynamics.map.basis.metric = constant(frame.scale.cwiseQuotient(spec_.dynamics.rbf.length_scale.value));
+    add_metric(spec_.dynamics.rbf, model_.dynamics.map);
     if (spec_.dynamics.kind == DynamicsKind::rnn) {
       model_.dynamics.map.centre = constant(frame.centre);
       model_.dynamics.map.scale = constant(frame.scale);
@@ -307,7 +359,6 @@ class Compiler {
     model_.work.kernel = work(gp.points);
     model_.work.features = work(gp.points);
     model_.work.gain = work(gp.points * gp.factors);
-    if (model_.proposal.kind == math::ProposalKind::guided) model_.work.factor = work(math::triangle(dim_));
 
     const Vec diffusion = relative_diffusion();
     if (diffusion.maxCoeff() == 0) return;
@@ -331,18 +382,36 @@ class Compiler {
 
   void add_anchor() {
     const EmissionSpec& given = spec_.emission;
-    const Affine map = inside(layers_of(given.network), frames_.state, frames_.channels)[0];
-    const Vec precision =
-        given.counts() ? Vec(map.offset.unaryExpr([&](double eta) { return math::count_curvature(given.family, eta); }))
-                       : Vec(frames_.channels.scale.cwiseAbs2().cwiseQuotient(given.variances()));
+    const Affine map = inner_emission(spec_, frames_).layers[0];
+    const Vec precision = Vec::NullaryExpr(spec_.channels, [&](Index c) {
+      return given.is_count(c) ? given.channel(c).information(map.offset[c])
+                               : std::pow(frames_.channels.scale[c], 2) / given.variance(c);
+    });
     const Mat weighted = map.weights.transpose() *
-                         precision.cwiseMax(given.counts() ? kLeastAnchorShare * precision.mean() : 0).asDiagonal();
+                         precision.cwiseMax(given.has_counts() ? kLeastAnchorShare * precision.mean() : 0).asDiagonal();
     Mat gram = weighted * map.weights;
     gram.diagonal().array() += 1e-4 * gram.diagonal().mean() + 1e-30;
     const Mat dual = solve_symmetric(gram, weighted);
     model_.emission.anchor = {true, constant(map.weights), constant(dual),
                               constant((dual * side_by_side(map.weights, map.offset)).transpose()),
                               derived(dim_ * (dim_ + 1))};
+  }
+
+  void add_channel_constants() {
+    const EmissionSpec& given = spec_.emission;
+    math::Emission& emission = model_.emission;
+    const auto each = [&](auto value) { return constant(Vec::NullaryExpr(spec_.channels, value)); };
+    emission.family = given.families[0];
+    emission.families = given.family_set();
+    if (emission.families != math::bit(emission.family))
+      emission.family_of = each([&](Index c) { return static_cast<double>(given.families[c]); });
+    emission.degrees = constant(given.degrees);
+    emission.trials = each([&](Index c) { return given.channel(c).trials; });
+    if (!given.has(math::kDispersed)) emission.log_variance = derived(spec_.channels);
+    emission.constant = derived(spec_.channels);
+    if (given.size.used()) emission.dispersion_slope = derived(spec_.channels);
+    add_metric(given.rbf, emission.map);
+    if (given.input_weights.used()) emission.map.layers[emission.map.depth - 1].used_bias = derived(spec_.channels);
   }
 
   void add_step_values() {
@@ -364,8 +433,6 @@ class Compiler {
       laplace.axis_curvature = derived(math::triangle(dim_));
       laplace.factor = derived(math::triangle(dim_) + 1);
     }
-    model_.emission.degrees = constant(spec_.emission.degrees);
-    model_.emission.constant = derived(spec_.channels);
     model_.time = derived(1);
     row.restart = derived(1);
     row.seen = derived(1);

@@ -3,18 +3,32 @@
 namespace svmc {
 namespace {
 
-/// An rnn's weights act on tanh of the state in the user's units; an mlp and an rbf give a change of state.
+/// An rnn's weights act on tanh of the state in the user's units; an mlp and an rbf give a change of state,
+/// from which a leak takes its share of the centre.
 std::pair<Frame, Frame> dynamics_frames(const Spec& spec, const Frames& frames) {
   const DynamicsKind kind = spec.dynamics.kind;
   const Frame& state = frames.state;
   if (kind == DynamicsKind::rbf) {
     const Vec units =
         stacked(Vec::Ones(1), frames.inputs.scale).transpose().replicate(spec.dynamics.rbf.count, 1).reshaped();
-    return {{Vec::Zero(units.size()), units}, state.uncentred()};
+    return {{Vec::Zero(units.size()), units}, {spec.dynamics.leak * state.centre, state.scale}};
   }
   return {
       kind == DynamicsKind::rnn ? Frame::identity(spec.dim).followed_by(frames.inputs) : argument_frame(spec, frames),
       kind == DynamicsKind::mlp ? state.uncentred() : state};
+}
+
+Frame emission_frame(const Spec& spec, const Frames& frames) {
+  return spec.emission.kind == EmissionKind::rbf ? Frame::identity(spec.emission.rbf.count) : frames.state;
+}
+
+InnerEmission emission_inside(const InnerEmission& emission, const Frame& in, const Frame& inputs, const Frame& out) {
+  InnerEmission result{inside(emission.layers, in, out), {}};
+  if (emission.input_weights.size() == 0) return result;
+  const Affine direct = Affine{emission.input_weights, Vec::Zero(out.scale.size())}.inside(inputs, out.uncentred());
+  result.layers.back().offset += direct.offset;
+  result.input_weights = direct.weights;
+  return result;
 }
 
 }  // namespace
@@ -60,6 +74,18 @@ void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner) {
     layers[0].weights = layers[0].weights.leftCols(layers[0].weights.cols() - driven).eval();
   }
   fill(spec.dynamics.network, layers, Fill::learned);
+}
+
+InnerEmission inner_emission(const Spec& spec, const Frames& frames) {
+  return emission_inside({layers_of(spec.emission.network), spec.emission.input_weights.value},
+                         emission_frame(spec, frames), frames.inputs, frames.channels);
+}
+
+void take_emission(Spec& spec, const Frames& frames, const InnerEmission& inner) {
+  const InnerEmission user = emission_inside(inner, emission_frame(spec, frames).inverse(), frames.inputs.inverse(),
+                                             frames.channels.inverse());
+  fill(spec.emission.network, user.layers, Fill::learned);
+  fill(spec.emission.input_weights, user.input_weights, Fill::learned);
 }
 
 }  // namespace svmc

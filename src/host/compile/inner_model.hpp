@@ -28,4 +28,12 @@ Axes process_axes(const Spec& spec, const Frames& frames);
 Layers inner_dynamics(const Spec& spec, const Frames& frames);
 void take_dynamics(Spec& spec, const Frames& frames, const Layers& inner);
 
+/// The last layer's offset has taken in what the inputs' centres add through D.
+struct InnerEmission {
+  Layers layers;
+  Mat input_weights;
+};
+InnerEmission inner_emission(const Spec& spec, const Frames& frames);
+void take_emission(Spec& spec, const Frames& frames, const InnerEmission& inner);
+
 }  // namespace svmc

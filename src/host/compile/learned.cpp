@@ -9,13 +9,23 @@ Vec read_vector(std::span<const double> values, int offset, int count) {
   return as_vector(values.subspan(offset, count));
 }
 
+Mat read_rows(std::span<const double> values, int offset, int rows, int columns) {
+  return read_vector(values, offset, rows * columns).reshaped(columns, rows).transpose();
+}
+
 Layers read_layers(std::span<const double> values, const math::Map& map) {
   Layers layers;
-  for (const math::Layer& layer : std::span(map.layers).first(map.depth)) {
-    layers.push_back({Eigen::Map<const Mat>(&values[layer.weights], layer.columns, layer.rows).transpose(),
-                      read_vector(values, layer.bias, layer.rows)});
-  }
+  for (const math::Layer& layer : std::span(map.layers).first(map.depth))
+    layers.push_back(
+        {read_rows(values, layer.weights, layer.rows, layer.columns), read_vector(values, layer.bias, layer.rows)});
   return layers;
+}
+
+void take_basis(RbfSpec& rbf, const Frame& state, std::span<const double> values, const math::RadialBasis& basis) {
+  const auto dim = static_cast<int>(state.scale.size());
+  fill(rbf.centres, state.user_rows(read_rows(values, basis.centres, basis.count, dim)), Fill::learned);
+  fill(rbf.widths, read_vector(values, basis.sharpness, basis.count).cwiseAbs().cwiseMax(1e-30).cwiseInverse(),
+       Fill::learned);
 }
 
 void take_parameters(FormulaSpec& formulas, std::span<const double> values, const math::Map& map) {
@@ -33,11 +43,7 @@ Spec with_learned_values(Spec spec, const Program& program, std::span<const doub
   take_parameters(spec.emission.formulas, values, model.emission.map);
   if ((dynamics.learn_map || spec.dynamics.least_squares) && dynamics.map.depth > 0) {
     take_dynamics(spec, frames, read_layers(values, dynamics.map));
-    const math::RadialBasis& basis = dynamics.map.basis;
-    const Mat centres = read_vector(values, basis.centres, basis.count * model.dim).reshaped(model.dim, basis.count);
-    fill(spec.dynamics.rbf.centres, frames.state.user_rows(centres.transpose()), Fill::learned);
-    fill(spec.dynamics.rbf.widths,
-         read_vector(values, basis.sharpness, basis.count).cwiseAbs().cwiseMax(1e-30).cwiseInverse(), Fill::learned);
+    take_basis(spec.dynamics.rbf, frames.state, values, dynamics.map.basis);
     fill(spec.dynamics.gain, read_vector(values, dynamics.map.gain, 1), Fill::learned);
     fill(spec.dynamics.rate, read_vector(values, dynamics.map.rate, 1), Fill::learned);
   }
@@ -49,14 +55,14 @@ Spec with_learned_values(Spec spec, const Program& program, std::span<const doub
     fill(spec.dynamics.noise, dynamics.noise.diagonal ? Mat(noise.diagonal()) : noise, Fill::learned);
   }
   if (!model.emission.learn) return spec;
-  fill(spec.emission.network,
-       inside(read_layers(values, model.emission.map), frames.state.inverse(), frames.channels.inverse()),
-       Fill::learned);
-  if (spec.emission.counts()) return spec;
-  const Vec sd = (read_vector(values, model.emission.log_variance, model.channels) / 2).array().exp() *
-                 frames.channels.scale.array();
-  fill(spec.emission.noise, sd.cwiseAbs2(), Fill::learned);
-  fill(spec.emission.scale, sd, Fill::learned);
+  if (const math::Map& map = model.emission.map; map.depth > 0) {
+    const math::Layer& last = map.layers[map.depth - 1];
+    take_emission(spec, frames, {read_layers(values, map), read_rows(values, last.drive, last.rows, last.driven)});
+    take_basis(spec.emission.rbf, frames.state, values, map.basis);
+  }
+  for (int c = 0; c < model.channels; ++c)
+    spec.emission.learn_variance(
+        c, std::exp(values[model.emission.log_variance + c]) * std::pow(frames.channels.scale[c], 2));
   return spec;
 }
 

@@ -18,6 +18,7 @@ struct RunSettings {
   std::uint64_t seed = 0;
   bool predictions = false;
   bool learn = true;  ///< false changes no offset, so a saved filter fits either way
+  bool decoding = false;
 };
 
 /// The spec must leave nothing out.

@@ -6,30 +6,23 @@
 #include "math/encoding.hpp"
 
 namespace svmc {
-namespace {
-
-/// std::lgamma writes to a global, which filters on other threads would share.
-double log_gamma(double x) {
-  int sign = 0;
-  return ::lgamma_r(x, &sign);
-}
-
-}  // namespace
 
 std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
   const double degrees = spec.emission.degrees;
-  double normaliser = spec.emission.family == math::Family::gaussian ? -std::log(math::kTwoPi) / 2 : 0;
-  if (spec.emission.family == math::Family::student_t) {
-    normaliser = log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
-  }
+  const double student =
+      math::log_gamma((degrees + 1) / 2) - math::log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
   const Frame both = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows()));
   std::vector<double> array(both.centre.begin(), both.centre.end());
   array.insert(array.end(), both.scale.begin(), both.scale.end());
-  for (const double scale : frames.channels.scale) array.push_back(normaliser - std::log(scale));
+  for (Index c = 0; c < spec.channels; ++c) {
+    const bool gaussian = spec.emission.families[c] == math::Family::gaussian;
+    array.push_back((gaussian ? -std::log(math::kTwoPi) / 2 : student) - std::log(frames.channels.scale[c]));
+  }
   return array;
 }
 
 RowEncoder::RowEncoder(const Spec& spec, const Program& program) : model_(program.layout), encoding_(program.encoding) {
+  for (Index c = 0; c < spec.channels; ++c) channels_.push_back(spec.emission.channel(c));
   if (!model_.emission.correlated) return;
   const Vec unit = program.frames.channels.scale.cwiseInverse();
   noise_ = unit.asDiagonal() * spec.emission.noise.value * unit.asDiagonal();
@@ -40,13 +33,14 @@ double RowEncoder::encode(const RowView& row, std::span<double> out) {
   const auto part = [&](int offset) { return out.subspan(offset - model_.row.restart); };
   const std::span<double> observation = part(model_.row.observation).first(model_.channels);
   out[0] = row.restart ? 1 : 0;
-  part(model_.row.seen)[0] = row.has_value() ? 1 : 0;
+  part(model_.row.seen)[0] =
+      static_cast<double>(std::ranges::count_if(row.observation, [](double y) { return !std::isnan(y); }));
   for (int i = 0; i < model_.inputs; ++i)
     part(model_.row.inputs)[i] = encoding.inner(model_.channels + i, row.inputs[i]);
   double constant = 0;
   for (int c = 0; c < model_.channels; ++c) {
     observation[c] = encoding.inner(c, row.observation[c]);
-    constant += encoding.constant(model_.emission.family, c, row.observation[c]);
+    constant += encoding.constant(channels_[c].family, channels_[c].trials, c, row.observation[c]);
   }
   return model_.emission.correlated ? constant + whiten(observation, part(model_.row.whitening)) : constant;
 }

@@ -25,6 +25,7 @@ class RowEncoder {
 
   math::Layout model_;
   std::vector<double> encoding_;
+  std::vector<math::Channel<double>> channels_;
 
   // Correlated noise is factored again only when the set of missing channels changes.
   Mat noise_;

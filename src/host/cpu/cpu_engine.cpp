@@ -112,6 +112,7 @@ class CpuEngine final : public HostEngine<float> {
   void learn_model() override { kernels_.learn_model(job(), tiling_.sum_slices); }
 
   void probe_cloud() override { sum_over_cloud(kernels_.probe); }
+  void decode_cloud() override { sum_over_cloud(kernels_.decode); }
 
   void rebase_cloud() override {
     in_parallel(tiling_.summaries, [&](const Job& mine, int c) { kernels_.rebase(mine, chunk(c)); });

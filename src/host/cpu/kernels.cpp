@@ -178,6 +178,12 @@ SVMC_KERNEL void probe(const Job& job, Chunk chunk, float* sums) {
   });
 }
 
+SVMC_KERNEL void decode(const Job& job, Chunk chunk, float* sums) {
+  each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Pack* record, Pack weight) {
+    math::decode(thread_tile(job), record, weight, math::Gradient<L>{sums, kWidth});
+  });
+}
+
 SVMC_KERNEL void rebase(const Job& job, Chunk chunk) {
   for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t)
     math::rebase(thread_tile(job), job.state.exchange, tile_of(job, job.state.posterior(), t));
@@ -197,8 +203,17 @@ SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
 template <>
 const svmc::cpu::Kernels& svmc::simd::table<svmc::cpu::Kernels, svmc::simd::InstructionSet::SVMC_SET>() {
   using namespace cpu;
-  static constexpr Kernels kernels{kWidth,    open_row,           learn_proposal, expect_observation, advance,
-                                   close_row, accumulate_weights, score_model,    learn_model,        probe,
+  static constexpr Kernels kernels{kWidth,
+                                   open_row,
+                                   learn_proposal,
+                                   expect_observation,
+                                   advance,
+                                   close_row,
+                                   accumulate_weights,
+                                   score_model,
+                                   learn_model,
+                                   probe,
+                                   decode,
                                    rebase};
   return kernels;
 }

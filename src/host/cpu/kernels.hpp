@@ -49,6 +49,7 @@ struct Kernels {
   void (*score_model)(const Job&, Chunk, float* sums);
   void (*learn_model)(const Job&, int sum_slices);
   void (*probe)(const Job&, Chunk, float* sums);
+  void (*decode)(const Job&, Chunk, float* sums);
   void (*rebase)(const Job&, Chunk);
 };
 

@@ -59,13 +59,15 @@ inline int row_capacity(const math::Layout& model) {
 }
 
 inline bool sums_over_cloud(const math::Layout& model) {
-  return model.predictions || model.dynamics.gp.points > 0 ||
+  return model.predictions || model.decoding || model.dynamics.gp.points > 0 ||
          (model.learning.model_steps > 0 && model.learning.model_gradient == math::ModelGradient::cloud);
 }
 
 inline int sums_size(const math::Layout& model) {
   return static_cast<int>(
-      round_up(std::max({model.learning.model.end, model.channels, math::Probe::answer_size(model)}), 32));
+      round_up(std::max({model.learning.model.end, model.decoding ? math::decoding_size(model) : model.channels,
+                         math::Probe::answer_size(model)}),
+               32));
 }
 
 /// The slices, up to `wanted`, that may each keep a copy of the gradient.

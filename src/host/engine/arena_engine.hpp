@@ -101,21 +101,21 @@ class ArenaEngine : public Engine, protected Stages {
   std::vector<double> probe(const std::vector<double>& question) override {
     store(state_.exchange, question);
     probe_cloud();
-    const std::vector<double> sums =
-        fetch(state_.sums, static_cast<std::size_t>(tiling_.sum_slices) * state_.sums_size);
-    std::vector<double> answer(math::Probe::answer_size(model_));
-    for (std::size_t slice = 0; slice < sums.size(); slice += state_.sums_size) {
-      for (std::size_t i = 0; i < answer.size(); ++i) answer[i] += sums[slice + i];
-    }
-    return answer;
+    return totals(math::Probe::answer_size(model_));
+  }
+
+  std::vector<double> decode() override {
+    decode_cloud();
+    return totals(math::decoding_size(model_));
   }
 
  protected:
   ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
 
-  // These run math::probe and math::rebase on every particle.
+  // These run the functions of the same names in math on every particle.
   virtual void rebase_cloud() = 0;
   virtual void probe_cloud() = 0;
+  virtual void decode_cloud() = 0;
 
   // Both wait.
   virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
@@ -149,6 +149,17 @@ class ArenaEngine : public Engine, protected Stages {
     std::vector<S> copy(count);
     download(copy.data(), from, count * sizeof(S));
     return {copy.begin(), copy.end()};
+  }
+
+  /// The first of the sums, over all slices.
+  std::vector<double> totals(std::size_t count) const {
+    const std::vector<double> sums =
+        fetch(state_.sums, static_cast<std::size_t>(tiling_.sum_slices) * state_.sums_size);
+    std::vector<double> all(count);
+    for (std::size_t slice = 0; slice < sums.size(); slice += state_.sums_size) {
+      for (std::size_t i = 0; i < count; ++i) all[i] += sums[slice + i];
+    }
+    return all;
   }
 
   std::vector<std::uint64_t> fetch_sums(const std::uint64_t* from) const {

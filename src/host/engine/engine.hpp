@@ -78,6 +78,9 @@ class Engine {
 
   /// Answers a math::Probe.
   virtual std::vector<double> probe(const std::vector<double>& question) = 0;
+
+  /// The sums of math::decode. The layout must have asked for `decoding`.
+  virtual std::vector<double> decode() = 0;
 };
 
 /// How a method gets an engine without knowing which there are.

@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "host/analysis/quadrature.hpp"
+#include "host/kalman/laplace.hpp"
 #include "host/model/networks.hpp"
 
 namespace svmc {
@@ -56,7 +58,11 @@ LinearModel::LinearModel(const Spec& spec)
       input_weights(spec.inputs > 0 ? spec.dynamics.input_weights.value : Mat(spec.dim, 0)),
       process_noise(spec.dynamics.noise.square()),
       emission(layers_of(spec.emission.network)[0]),
-      emission_noise(spec.emission.noise.value) {}
+      direct_weights(spec.emission.input_weights.value),
+      emission_noise(spec.emission.noise.value) {
+  for (Index c = 0; c < (spec.emission.gaussian() ? 0 : spec.channels); ++c)
+    channels.push_back(spec.emission.channel(c));
+}
 
 Belief LinearModel::predict(const Belief& last, const RowView& row) const {
   if (row.restart) return prior;
@@ -66,8 +72,24 @@ Belief LinearModel::predict(const Belief& last, const RowView& row) const {
 }
 
 double LinearModel::update(Belief& belief, const RowView& row) const {
-  return condition(belief, emission.weights,
-                   as_vector(row.observation) - emission.weights * belief.mean - emission.offset, emission_noise);
+  const Vec y = as_vector(row.observation);
+  if (channels.empty()) return condition(belief, emission.weights, y - eta(belief.mean, row), emission_noise);
+  return condition_by_laplace(belief, channels, emission.weights, eta(belief.mean, row), y);
+}
+
+Vec LinearModel::eta(const Vec& state, const RowView& row) const {
+  Vec sum = emission.weights * state + emission.offset;
+  if (direct_weights.size() > 0) sum += direct_weights * as_vector(row.inputs);
+  return sum;
+}
+
+Vec LinearModel::expect(const Belief& belief, const RowView& row) const {
+  Vec means = eta(belief.mean, row);
+  for (Index c = 0; c < std::ssize(channels); ++c) {
+    const double variance = emission.weights.row(c) * belief.covariance * emission.weights.row(c).transpose();
+    means[c] = gaussian_average(means[c], variance, [&](double x) { return channels[c].mean(x); });
+  }
+  return means;
 }
 
 }  // namespace svmc

@@ -26,19 +26,25 @@ std::vector<Index> seen_channels(const Vec& y);
 /// diagonal. Channels are taken one at a time, so the cost is linear in their number; a NaN error is skipped.
 double condition(Belief& belief, const Mat& loadings, const Vec& errors, const Mat& noise);
 
-/// A linear Gaussian model, in the user's units.
+/// Linear dynamics and a linear emission, in the user's units.
 struct LinearModel {
   explicit LinearModel(const Spec& spec);
 
   Belief predict(const Belief& last, const RowView& row) const;
+  /// Exact for Gaussian channels, and by laplace.hpp if any are counts.
   double update(Belief& belief, const RowView& row) const;
+  Vec eta(const Vec& state, const RowView& row) const;
+  /// The mean of each channel.
+  Vec expect(const Belief& belief, const RowView& row) const;
 
   Belief prior;
   Affine dynamics;
   Mat input_weights;
   Mat process_noise;
   Affine emission;
+  Mat direct_weights;
   Mat emission_noise;
+  std::vector<math::Channel<double>> channels;  ///< empty if all are Gaussian
 };
 
 }  // namespace svmc

@@ -2,7 +2,9 @@
 
 #include <cmath>
 
+#include "host/analysis/decoding.hpp"
 #include "host/analysis/moments.hpp"
+#include "host/analysis/quadrature.hpp"
 #include "host/kalman/belief.hpp"
 #include "math/anchor.hpp"
 #include "math/region.hpp"
@@ -38,7 +40,7 @@ class GaussianFilter final : public Estimator {
         model_(spec, program_, program_.values),
         options_(options),
         noise_root_(symmetric_root(spec.dynamics.noise.square())) {
-    if (spec.method == Method::kalman) linear_.emplace(spec);
+    if (is_linear(spec.method)) linear_.emplace(spec);
     const math::Layout& layout = program_.layout;
     for (int i = layout.learning.model.begin; spec.method == Method::dual_ekf && i < layout.learning.model.end; ++i) {
       if (program_.rates[i] > 0 && std::isinf(program_.floors[i]))
@@ -58,7 +60,7 @@ class GaussianFilter final : public Estimator {
   void run(std::span<const RowView> rows, Results& results) override {
     for (const RowView& row : rows) {
       Carried next = carried_;
-      if (!linear_) model_.open_step(row.inputs, results.steps() + 1, row.restart);
+      if (!linear_ || options_.decode) model_.open_step(row.inputs, results.steps() + 1, row.restart);
       const Step step = linear_                       ? exact(next.state, row)
                         : spec_.method == Method::ukf ? unscented(next, row)
                                                       : extended(next, row);
@@ -72,6 +74,7 @@ class GaussianFilter final : public Estimator {
       Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
       carried_.state.describe(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
+      if (options_.decode) decode_gaussian(model_, estimate);
     }
   }
 
@@ -158,7 +161,7 @@ class GaussianFilter final : public Estimator {
 
   Step exact(Belief& belief, const RowView& row) const {
     belief = linear_->predict(belief, row);
-    const Vec prediction = linear_->emission.weights * belief.mean + linear_->emission.offset;
+    const Vec prediction = linear_->expect(belief, row);
     return {linear_->update(belief, row), prediction};
   }
 
@@ -193,14 +196,10 @@ class GaussianFilter final : public Estimator {
     return {condition(next.state, seen.by_state, errors, noise), seen.value};
   }
 
-  /// A function's mean over the sigma points, and its weighted deviations: a root of its covariance. The weights are
-  /// Julier and Uhlmann's with κ = max(3 − dim, 0); none is negative, so no root ever needs a downdate.
+  /// A function's mean over the sigma points, and its weighted deviations: a root of its covariance.
   template <class Function>
-  std::pair<Vec, Mat> transform(const Vec& mean, const Mat& root, Function function) const {
-    const double spread = std::max(spec_.dim, 3);
-    const Mat offsets = std::sqrt(spread) * side_by_side(side_by_side(root, -root), Mat::Zero(spec_.dim, 1));
-    Vec weights = Vec::Constant(offsets.cols(), 1 / (2 * spread));
-    weights[offsets.cols() - 1] = 1 - spec_.dim / spread;
+  static std::pair<Vec, Mat> transform(const Vec& mean, const Mat& root, Function function) {
+    const auto [offsets, weights] = SigmaPoints(root);
     Mat images;
     for (Index i = 0; i < offsets.cols(); ++i)
       images = i == 0 ? Mat(function(mean + offsets.col(i))) : side_by_side(images, function(mean + offsets.col(i)));
@@ -262,19 +261,30 @@ Words warn_of_rough_start(const Spec& spec) {
       "with em, or filter with svmc."};
 }
 
+bool suits_laplace(const Spec& spec) {
+  return spec.dynamics.kind == DynamicsKind::linear && spec.emission.kind == EmissionKind::linear &&
+         !spec.emission.has(math::bit(math::Family::student_t));
+}
+
 Words check_gaussian_method(const Spec& spec, const Options& options) {
   const std::string method = "the " + method_name(spec) + " method";
-  const bool smooth = spec.dynamics.kind != DynamicsKind::gp && !spec.emission.counts();
-  if (spec.method == Method::kalman &&
-      (spec.dynamics.kind != DynamicsKind::linear || !spec.emission.linear_gaussian())) {
-    refuse(method, " needs linear dynamics and a linear gaussian emission. Use svmc", smooth ? ", ekf or ukf" : "",
+  const EmissionSpec& emission = spec.emission;
+  const bool smooth = spec.dynamics.kind != DynamicsKind::gp && !emission.has_counts();
+  if (spec.method == Method::kalman && (spec.dynamics.kind != DynamicsKind::linear || !emission.linear_gaussian())) {
+    refuse(method, " needs linear dynamics and a linear gaussian emission. Use svmc",
+           smooth                ? ", ekf or ukf"
+           : suits_laplace(spec) ? " or laplace"
+                                 : "",
            " for this model.");
   }
-  if (!smooth)
-    refuse(method, " cannot serve ", spec.emission.counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
+  if (spec.method == Method::laplace && !suits_laplace(spec))
+    refuse(method,
+           " needs linear dynamics, and a linear emission of counts or gaussian channels. Use svmc for this model.");
+  if (!smooth && spec.method != Method::laplace)
+    refuse(method, " cannot serve ", emission.has_counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
   if (options.backend == Backend::cuda) refuse(method, " runs on the host. Leave the back end as auto.");
   Words warnings = warn_of_rough_start(spec);
-  if (spec.emission.family == math::Family::student_t)
+  if (emission.has(math::bit(math::Family::student_t)))
     warnings.push_back(method + " treats Student-t noise as Gaussian, with the squared scale as its variance.");
   return warnings;
 }

@@ -12,6 +12,9 @@ namespace svmc {
 /// A warning, if the model leaves values out and the Gaussian method will not learn them.
 Words warn_of_rough_start(const Spec& spec);
 
+/// Whether the model is linear, with channels that are counts or Gaussian.
+bool suits_laplace(const Spec& spec);
+
 /// Refuses a model or a back end that the method cannot serve, and names a method that can. Returns any warnings.
 Words check_gaussian_method(const Spec& spec, const Options& options);
 

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "host/kalman/belief.hpp"
+#include "host/kalman/laplace.hpp"
 #include "host/method/checkpoints.hpp"
 #include "host/model/networks.hpp"
 #include "support/text.hpp"
@@ -122,33 +123,52 @@ void maximise_dynamics(Spec& spec, std::span<const RowView> rows, const Smoothed
        Fill::learned);
 }
 
+Design design_of(const Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed) {
+  const Index driven = spec.emission.input_weights.value.cols();
+  Design design{Mat::Ones(std::ssize(rows), spec.dim + driven + 1), Mat(rows.size(), spec.dim * spec.dim)};
+  for (Index t = 0; t < std::ssize(rows); ++t) {
+    design.means.row(t).head(spec.dim) = smoothed.states[t].mean;
+    design.means.row(t).segment(spec.dim, driven) = as_vector(rows[t].inputs.first(driven));
+    design.covariances.row(t) = smoothed.states[t].covariance.reshaped();
+  }
+  return design;
+}
+
+/// As refit_counts, but by least squares. It returns the noise's variance.
+double refit_signal(const Vec& y, const Design& design, Index dim, const std::vector<Index>& free, Vec& weights) {
+  const Vec seen = (!y.array().isNaN()).cast<double>();
+  const Vec errors = y.array().isNaN().select(0, y - design.means * weights);
+  const Mat doubt = (design.covariances.transpose() * seen).reshaped(dim, dim);
+  const Vec with_state = doubt * weights.head(dim);
+  Moments moments(1, weights.size());
+  moments.among = design.means.transpose() * seen.asDiagonal() * design.means;
+  moments.among.topLeftCorner(dim, dim) += doubt;
+  moments.cross = errors.transpose() * design.means;
+  moments.cross.leftCols(dim) -= with_state.transpose();
+  moments.squares(0) = errors.squaredNorm() + with_state.dot(weights.head(dim));
+  moments.count = seen.sum();
+  Mat row = weights.transpose();
+  const double variance = moments.refit(row, free)(0);
+  weights = row.transpose();
+  return variance;
+}
+
 /// Channel by channel, since each has its own gaps.
 void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed& smoothed, const Vec& least) {
-  LayerSpec& layer = spec.emission.network.layers[0];
-  JoinedWeights joined(spec.channels, {&layer.weights, &layer.offset});
-  std::vector<Moments> channels(spec.channels, Moments(1, spec.dim + 1));
-  for (std::size_t t = 0; t < rows.size(); ++t) {
-    const auto [second, mean] = regressors(smoothed.states[t], {});
-    const Vec errors = as_vector(rows[t].observation) - joined.weights * mean;
-    const Mat eta_covariance = layer.weights.value * smoothed.states[t].covariance;
-    for (int c = 0; c < spec.channels; ++c) {
-      if (std::isnan(errors[c])) continue;
-      channels[c].among += second;
-      channels[c].cross += errors[c] * mean.transpose();
-      channels[c].cross.leftCols(spec.dim) -= eta_covariance.row(c);
-      channels[c].squares(0) += errors[c] * errors[c] + eta_covariance.row(c).dot(layer.weights.value.row(c));
-      ++channels[c].count;
-    }
-  }
-  Vec noise = spec.emission.noise.diagonal();
-  for (int c = 0; c < spec.channels; ++c) {
-    if (channels[c].count == 0) continue;
-    Mat weights = joined.weights.row(c);
-    noise[c] = std::max(channels[c].refit(weights, joined.free)(0), least[c]);
+  EmissionSpec& emission = spec.emission;
+  LayerSpec& layer = emission.network.layers[0];
+  JoinedWeights joined(spec.channels, {&layer.weights, &emission.input_weights, &layer.offset});
+  const Design design = design_of(spec, rows, smoothed);
+  for (Index c = 0; c < spec.channels; ++c) {
+    const Vec y = Vec::NullaryExpr(std::ssize(rows), [&](Index t) { return rows[t].observation[c]; });
+    if (y.array().isNaN().all()) continue;
+    Vec weights = joined.weights.row(c);
+    const double variance = emission.is_count(c) ? refit_counts(emission.channel(c), y, design, joined.free, weights)
+                                                 : refit_signal(y, design, spec.dim, joined.free, weights);
+    emission.learn_variance(c, std::max(variance, least[c]));
     joined.weights.row(c) = weights;
   }
   joined.store();
-  fill(spec.emission.noise, noise, Fill::learned);
 }
 
 }  // namespace
@@ -179,7 +199,7 @@ void maximise_prior(Spec& spec, std::span<const Belief> firsts) {
 
 Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
   Checkpoints checkpoints(options, [&] { return spec; });
-  const Vec least_noise = 1e-15 * spec.emission.noise.diagonal();  // for a channel that never changes
+  const Vec least_noise = 1e-15 * spec.emission.variances();  // for a channel that never changes
   double last = -HUGE_VAL;
   for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
     const Smoothed smoothed = smooth_rows(spec, rows);

@@ -2,7 +2,8 @@
 //
 //   G_t = P_t Aᵀ P_{t+1|t}⁻¹,   m_t ← m_t + G_t (m_{t+1} − m_{t+1|t}),   P_t ← P_t + G_t (P_{t+1} − P_{t+1|t}) G_tᵀ
 //
-// EM's M step is least squares on the smoothed moments: of x_t on (x_{t−1}, u_t, 1), and of y_t on (x_t, 1).
+// EM's M step is least squares on the smoothed moments: of x_t on (x_{t−1}, u_t, 1), and of y_t on (x_t, u_t, 1).
+// Counts take the filter and the emission's M step of laplace.hpp.
 #pragma once
 
 #include "host/kalman/belief.hpp"

@@ -15,7 +15,7 @@ class Diagnostics {
   explicit Diagnostics(const Spec& spec)
       : particles_(static_cast<double>(spec.particles)),
         guided_(spec.proposal == ProposalKind::guided),
-        counts_(spec.emission.counts()) {}
+        counts_(spec.emission.has_counts()) {}
 
   /// See math::Report::nis.
   void see(std::int64_t step, double ess, double nis);

@@ -27,9 +27,11 @@ const std::map<std::string, Type>& key_types() {
     add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha", "trend_variance"});
     add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
     add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion", "centres", "widths"});
+    add("dynamics", Type::word, {"basis"});
+    add("dynamics", Type::number, {"leak", "degrees"});
     add("emission", Type::word, {"family"});
     add("emission", Type::number, {"degrees"});
-    add("emission", Type::numbers, {"C", "scale"});
+    add("emission", Type::numbers, {"C", "D", "W", "scale", "size", "trials", "centres", "widths", "length_scale"});
     for (const char* table : {"dynamics", "emission", "proposal"}) {
       add(table, Type::word, {"kind", "activation"});
       add(table, Type::numbers, {"hidden"});
@@ -57,6 +59,7 @@ const std::map<std::string, Type>& key_types() {
 Type type_of(const std::string& key, const std::string& where) {
   if (const auto found = key_types().find(key); found != key_types().end()) return found->second;
   if (key.starts_with("dynamics.parameters.") || key.starts_with("emission.parameters.")) return Type::number;
+  if (key.starts_with(kFamilyTable)) return Type::word;
   // The right name in the wrong table is a better guess than a similar name in the same one.
   Words all;
   Words same_name;
@@ -98,7 +101,7 @@ void check_numbers(const std::string& key, const Entry& entry, Type type) {
 
 std::string canonical_key(std::string_view key) {
   std::string lower = lower_case(key);
-  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters."}) {
+  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters.", kFamilyTable}) {
     if (lower.starts_with(table)) return concat(table, key.substr(table.size()));
   }
   if (key_types().contains(lower)) return lower;
@@ -115,13 +118,16 @@ void put(Entries& entries, const std::string& written, Entry entry, const std::f
   const bool is_word = std::holds_alternative<std::string>(entry.value);
   if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);
   if (type == Type::words && is_word) entry.value = Words{std::get<std::string>(entry.value)};
-  if (type == Type::word && !is_word) refuse(entry.where, key, " must be a word.");
+  const bool families = key == "emission.family" && std::holds_alternative<Words>(entry.value);
+  if (type == Type::word && !is_word && !families) refuse(entry.where, key, " must be a word.");
   if (type == Type::words && !std::holds_alternative<Words>(entry.value))
     refuse(entry.where, key, " must be a list of strings.");
   const bool formulas = key == "emission.noise" && std::holds_alternative<Words>(entry.value);
   if (type == Type::number || (type == Type::numbers && !formulas)) check_numbers(key, entry, type);
-  std::erase_if(entries,
-                [&](const auto& old) { return old.first.starts_with(key + ".") || key.starts_with(old.first + "."); });
+  std::erase_if(entries, [&](const auto& old) {
+    const bool patterns = key.starts_with(kFamilyTable) && old.first.starts_with(kFamilyTable);  // which may hold dots
+    return !patterns && (old.first.starts_with(key + ".") || key.starts_with(old.first + "."));
+  });
   entries.insert_or_assign(key, std::move(entry));
 }
 

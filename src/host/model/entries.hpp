@@ -28,7 +28,10 @@ struct Entry {
 /// By dotted key, such as "dynamics.inducing.low".
 using Entries = std::map<std::string, Entry, std::less<>>;
 
-/// Keys may be written in any letter case, all but the name of a formula's parameter.
+/// What follows it in a key is a pattern for the names of channels.
+inline constexpr const char* kFamilyTable = "emission.family.";
+
+/// Keys may be written in any letter case, all but a pattern and the name of a formula's parameter.
 std::string canonical_key(std::string_view key);
 
 Numbers scalar(double value);

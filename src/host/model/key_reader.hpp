@@ -144,7 +144,9 @@ class KeyReader {
   std::string kinds_of(const std::string& table) const {
     Words facts;
     for (const std::string& key : {table + ".kind", table + ".family"}) {
-      if (settings_.contains(key)) facts.push_back(concat(key, " is ", std::get<std::string>(settings_.at(key).value)));
+      const auto* word = settings_.contains(key) ? std::get_if<std::string>(&settings_.at(key).value) : nullptr;
+      if (word != nullptr) facts.push_back(concat(key, " is ", *word));
+      if (word == nullptr && key == "emission.family") facts.emplace_back("no channel's family takes it");
     }
     return join(facts, " and ");
   }

@@ -1,7 +1,7 @@
 #include "svmc/model.hpp"
 
 #include "host/files/line_reader.hpp"
-#include "host/model/entries.hpp"
+#include "host/model/spec.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -54,6 +54,10 @@ Matrix Model::get(std::string_view key) const {
   const auto* numbers = std::get_if<Numbers>(&impl_->entries.find(canonical_key(key))->second.value);
   if (numbers == nullptr) refuse(key, " is not numeric.");
   return numbers->matrix;
+}
+
+Model Model::for_channels(const std::vector<std::string>& names) const {
+  return ModelAccess::make(with_named_channels(ModelAccess::entries(*this), names));
 }
 
 std::string Model::to_toml() const { return svmc::to_toml(ModelAccess::entries(*this)); }

@@ -26,6 +26,26 @@ Mat hidden_features(const Layers& layers, math::Activation activation, Mat rows)
   return rows;
 }
 
+Mat emission_features(const EmissionSpec& emission, const Mat& states) {
+  return emission.kind == EmissionKind::rbf
+             ? radial_features(emission.rbf, states)
+             : hidden_features(layers_of(emission.network), emission.network.activation, states);
+}
+
+Mat radial_features(const RbfSpec& rbf, const Mat& states) {
+  math::Layout model;
+  model.dim = static_cast<int>(states.cols());
+  std::vector<double> values;
+  math::Map map;
+  map.layers[0] = {.columns = rbf.count, .input = model.dim};
+  map.basis = {rbf.count, append_rows(values, rbf.centres.value), append_rows(values, rbf.widths.value.cwiseInverse()),
+               append_rows(values, rbf.length_scale.value.cwiseInverse()), rbf.normalised};
+  Mat work = stacked(states.transpose(), Mat(rbf.count, states.rows()));
+  for (auto column : work.colwise())
+    math::run_radial(math::Tile<DoubleLanes>{model, values.data(), column.data()}, map);
+  return work.bottomRows(rbf.count).transpose();
+}
+
 Layers inside(Layers layers, const Frame& in, const Frame& out) {
   for (std::size_t l = 0; l < layers.size(); ++l) {
     const Mat& weights = layers[l].weights;

@@ -17,6 +17,12 @@ Layers random_layers(Index inputs, const std::vector<int>& hidden, Index outputs
 /// What the output layer sees, for each row of inputs.
 Mat hidden_features(const Layers& layers, math::Activation activation, Mat rows);
 
+/// The same for an emission of any kind but formulas.
+Mat emission_features(const EmissionSpec& emission, const Mat& states);
+
+/// φ of math/radial.hpp at each row.
+Mat radial_features(const RbfSpec& rbf, const Mat& states);
+
 /// The same network between the inner sides of two frames. Their inverses undo it.
 Layers inside(Layers layers, const Frame& in, const Frame& out);
 

@@ -153,31 +153,69 @@ GpSpec read_gp(KeyReader& reader) {
   return gp;
 }
 
-/// Widths that are given are in the user's units, unless a length scale is given too.
-RbfSpec read_rbf(KeyReader& reader, const Param& weights) {
-  RbfSpec rbf{0, reader.learnable("dynamics.centres", Form::matrix), reader.learnable("dynamics.widths", Form::vector),
-              reader.constant("dynamics.length_scale", Form::vector)};
+/// Widths that are given are in the user's units, unless a length scale is given too. The centres and widths of a
+/// normalised basis stay where they start, unless `learn` names them. A count of 0 is left for read_basis_sizes.
+RbfSpec read_rbf(KeyReader& reader, const std::string& table, const Param& weights, bool normalised) {
+  RbfSpec rbf{0, reader.learnable(table + ".centres", Form::matrix), reader.learnable(table + ".widths", Form::vector),
+              reader.constant(table + ".length_scale", Form::vector), normalised};
   if (rbf.centres.given() && rbf.centres.rank == 0) {
-    rbf.count = reader.whole("dynamics.centres", 0, 1, kMaxInducing);
+    rbf.count = reader.whole(table + ".centres", 0, 1, kMaxInducing);
     rbf.centres.value = Mat();
     rbf.centres.learn = true;
   } else {
-    const Index implied = rbf.centres.given() ? rbf.centres.value.rows()
-                          : weights.rank == 2 ? weights.value.cols()
-                                              : 20;
+    const Index implied = rbf.centres.given() ? rbf.centres.value.rows() : weights.rank == 2 ? weights.value.cols() : 0;
     if (implied > kMaxInducing) refuse(rbf.centres.name(), " has more than ", kMaxInducing, " centres.");
     rbf.count = static_cast<int>(implied);
   }
   if (rbf.widths.given() && !rbf.length_scale.given()) rbf.length_scale.value = Mat::Ones(1, 1);
+  if (normalised) {
+    rbf.centres.learn = reader.asks_to_learn(table, "centres");
+    rbf.widths.learn = reader.asks_to_learn(table, "widths");
+  }
   return rbf;
 }
 
-DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
+/// Tuning curves have about eight centres along each axis, until that is too dear. Dynamics share them.
+void read_basis_sizes(Spec& spec) {
+  constexpr int kTuningCentres[] = {24, 72, 120};
+  constexpr int kDynamicsCentres = 20;
+  RbfSpec& tuning = spec.emission.rbf;
+  RbfSpec& moves = spec.dynamics.rbf;
+  if (tuning.centres.used() && tuning.count == 0) tuning.count = kTuningCentres[std::min(spec.dim, 3) - 1];
+  if (moves.centres.used() && moves.count == 0)
+    moves.count = moves.normalised && tuning.count > 0 ? tuning.count : kDynamicsCentres;
+}
+
+/// Beyond their centres tuning curves are flat, and would let the state wander off, so their dynamics leak.
+void read_radial_dynamics(KeyReader& reader, DynamicsSpec& dynamics, bool tuned) {
+  constexpr double kTunedLeak = 0.2;
+  LayerSpec& layer = dynamics.network.layers[0];
+  const bool normalised = reader.choice("dynamics.basis", {"gaussian", "normalised"}, tuned ? 1 : 0) == 1;
+  dynamics.rbf = read_rbf(reader, "dynamics", layer.weights, normalised);
+  dynamics.leak = reader.number("dynamics.leak", tuned && normalised ? kTunedLeak : 0, 0, 1);
+  if (!layer.offset.given()) layer.offset.value = Mat::Zero(1, 1);
+  layer.offset.learn = reader.asks_to_learn("dynamics", "offset");
+}
+
+/// A state that is read through tuning curves mostly creeps, and now and then jumps.
+void read_tails(KeyReader& reader, DynamicsSpec& dynamics, Method method, bool tuned) {
+  constexpr int kTunedDegrees = 2;
+  const bool particles = method <= Method::bootstrap;
+  const bool usual = tuned && particles && dynamics.kind == DynamicsKind::rbf;
+  if (dynamics.kind == DynamicsKind::gp || !(usual || reader.has("dynamics.degrees"))) return;
+  dynamics.degrees = reader.whole("dynamics.degrees", kTunedDegrees, 0, 100);
+  if (dynamics.degrees > 0 && !particles)
+    refuse(reader.name("dynamics.degrees"), " needs a particle filter. Use the svmc method, or set it to 0.");
+}
+
+/// `tuned` is whether the emission has tuning curves.
+DynamicsSpec read_dynamics(KeyReader& reader, Method method, bool tuned) {
   DynamicsSpec dynamics;
   const DynamicsKind usual = reader.has("dynamics.next")  ? DynamicsKind::formula
                              : method == Method::dual_ekf ? DynamicsKind::mlp
                              : method == Method::vjf      ? DynamicsKind::rbf
                              : is_gaussian(method)        ? DynamicsKind::linear
+                             : tuned                      ? DynamicsKind::rbf
                                                           : DynamicsKind::gp;
   dynamics.kind = reader.choice("dynamics.kind", {"gp", "linear", "rnn", "mlp", "formula", "rbf"}, usual);
   dynamics.noise = reader.learnable("dynamics.noise", Form::variance);
@@ -191,12 +229,8 @@ DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
     dynamics.input_weights = reader.learnable("dynamics.B", Form::matrix);
     if (!dynamics.input_weights.given()) dynamics.input_weights.key.clear();  // until the data prove to have inputs
   }
-  if (dynamics.kind == DynamicsKind::rbf) {
-    Param& offset = dynamics.network.layers[0].offset;
-    dynamics.rbf = read_rbf(reader, dynamics.network.layers[0].weights);
-    if (!offset.given()) offset.value = Mat::Zero(1, 1);
-    offset.learn = reader.asks_to_learn("dynamics", "offset");
-  }
+  if (dynamics.kind == DynamicsKind::rbf) read_radial_dynamics(reader, dynamics, tuned);
+  read_tails(reader, dynamics, method, tuned);
   if (dynamics.kind == DynamicsKind::rnn) {
     dynamics.gain = reader.learnable("dynamics.gain", Form::scalar);
     dynamics.rate = reader.learnable("dynamics.rate", Form::scalar);
@@ -204,30 +238,64 @@ DynamicsSpec read_dynamics(KeyReader& reader, Method method) {
   return dynamics;
 }
 
-EmissionSpec read_emission(KeyReader& reader) {
-  EmissionSpec emission;
-  emission.family = reader.choice<math::Family>("emission.family", {"gaussian", "student_t", "poisson", "bernoulli"});
-  emission.kind = reader.choice("emission.kind", {"linear", "mlp", "formula"},
-                                reader.has("emission.mean") ? EmissionKind::formula : EmissionKind::linear);
-  emission.varying_noise = emission.kind == EmissionKind::formula && emission.family == math::Family::gaussian &&
-                           reader.has_words("emission.noise");
-  if (emission.kind == EmissionKind::mlp) {
-    emission.network = read_mlp(reader, "emission");
-  } else if (emission.kind == EmissionKind::linear) {
-    emission.network.layers = {read_layer(reader, "emission", "C", "offset")};
-  }
-  if (emission.family == math::Family::gaussian && !emission.varying_noise)
-    emission.noise = reader.learnable("emission.noise", Form::variance);
-  if (emission.family == math::Family::student_t) {
+/// One word, a list with one for each channel, or a table by the channels' names.
+void read_families(KeyReader& reader, EmissionSpec& emission) {
+  const std::string key = "emission.family";
+  for (const std::string& pattern : reader.names_in(key))
+    emission.families.push_back(reader.choice<math::Family>(kFamilyTable + pattern, family_names()));
+  emission.by_name = !emission.families.empty();
+  if (emission.by_name) return;
+  if (!reader.has_words(key)) return emission.families.push_back(reader.choice<math::Family>(key, family_names()));
+  for (const std::string& word : reader.words(key))
+    emission.families.push_back(static_cast<math::Family>(reader.index_of(key, lower_case(word), family_names())));
+  if (emission.families.empty()) refuse(reader.name(key), " is empty.");
+}
+
+void read_dispersions(KeyReader& reader, EmissionSpec& emission) {
+  using enum math::Family;
+  const auto has = [&](math::Family family) { return emission.has(math::bit(family)); };
+  if (has(gaussian) && !emission.varying_noise) emission.noise = reader.learnable("emission.noise", Form::variance);
+  if (has(student_t)) {
     emission.scale = reader.learnable("emission.scale", Form::vector);
     emission.degrees = reader.number("emission.degrees", emission.degrees, 0.01, 1000);
   }
+  if (has(negative_binomial)) emission.size = reader.learnable("emission.size", Form::vector);
+  if (has(binomial)) emission.trials = reader.constant("emission.trials", Form::vector);
+  if (emission.trials.left_out())
+    refuse(reader.name("emission.family"), " is binomial, so it needs emission.trials: the most that a count can be.");
+}
+
+EmissionSpec read_emission(KeyReader& reader) {
+  EmissionSpec emission;
+  read_families(reader, emission);
+  emission.kind = reader.choice("emission.kind", {"linear", "mlp", "formula", "rbf"},
+                                reader.has("emission.mean") ? EmissionKind::formula : EmissionKind::linear);
+  emission.varying_noise =
+      emission.kind == EmissionKind::formula && emission.gaussian() && reader.has_words("emission.noise");
+  if (emission.kind == EmissionKind::mlp) {
+    emission.network = read_mlp(reader, "emission");
+  } else if (emission.kind != EmissionKind::formula) {
+    emission.network.layers = {
+        read_layer(reader, "emission", emission.kind == EmissionKind::rbf ? "W" : "C", "offset")};
+  }
+  if (emission.kind == EmissionKind::rbf)
+    emission.rbf = read_rbf(reader, "emission", emission.network.layers[0].weights, true);
+  if (emission.rbf.centres.left_out() && emission.network.layers[0].weights.given())
+    refuse(reader.name("emission.W"), " needs the matrix emission.centres, which says where its columns apply.");
+  if (emission.kind != EmissionKind::formula) {
+    emission.input_weights = reader.learnable("emission.D", Form::matrix);
+    if (!emission.input_weights.given() && !reader.asks_to_learn("emission", "D")) emission.input_weights = {};
+  }
+  read_dispersions(reader, emission);
   return emission;
 }
 
+/// Tuning curves make a likelihood of many modes, where one Laplace approximation would mislead.
 void read_running(KeyReader& reader, Spec& spec) {
   spec.proposal = reader.choice("proposal.kind", {"guided", "mlp", "linear", "scaled", "bootstrap"},
-                                spec.method == Method::vjf ? ProposalKind::mlp : ProposalKind::guided);
+                                spec.method == Method::vjf                ? ProposalKind::mlp
+                                : spec.emission.kind == EmissionKind::rbf ? ProposalKind::bootstrap
+                                                                          : ProposalKind::guided);
   if (spec.proposal == ProposalKind::mlp) spec.proposal_network = read_network_shape(reader, "proposal", {100});
   if (spec.method == Method::bootstrap) spec.proposal = ProposalKind::bootstrap;
   if (spec.method == Method::vjf && spec.proposal != ProposalKind::mlp && spec.proposal != ProposalKind::linear) {
@@ -269,7 +337,7 @@ void read_least_squares(KeyReader& reader, Spec& spec) {
   DynamicsSpec& dynamics = spec.dynamics;
   const bool possible = spec.method <= Method::bootstrap && dynamics.kind == DynamicsKind::linear &&
                         dynamics.network.layers[0].weights.learn && dynamics.network.layers[0].offset.learn &&
-                        dynamics.input_weights.learn;
+                        dynamics.input_weights.learn && dynamics.degrees == 0;
   const bool usual = possible && !dynamics.network.layers[0].weights.given() &&
                      spec.dim * spec.lags <= kMostArguments && !reader.has("learning.steps") &&
                      !reader.has("learning.rate") && !reader.has("learning.model_gradient");
@@ -293,13 +361,15 @@ void read_prior(KeyReader& reader, Spec& spec) {
   spec.variance.learn = reader.asks_to_learn("state", "variance");
 }
 
-/// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not. The guided
+/// The dynamics' gradient is mostly Monte Carlo noise unless it has the whole cloud; the emission's is not,
+/// and that of tuning curves costs too much. The guided
 /// proposal's correction is small, so one wide step a row serves it as well as the paper's five narrow ones.
 void read_learning(KeyReader& reader, Spec& spec) {
   read_least_squares(reader, spec);
-  const bool dynamics_learn = !spec.dynamics.by_em() && std::ranges::any_of(spec.params(), [](const Param* param) {
-    return param->learn && param->key.starts_with("dynamics.");
-  });
+  const bool dynamics_learn = !spec.dynamics.by_em() && spec.emission.kind != EmissionKind::rbf &&
+                              std::ranges::any_of(spec.params(), [](const Param* param) {
+                                return param->learn && param->key.starts_with("dynamics.");
+                              });
   spec.model_gradient = reader.choice("learning.model_gradient", {"cloud", "samples", "stratified"},
                                       dynamics_learn ? math::ModelGradient::cloud : math::ModelGradient::stratified);
   const bool wide = spec.method == Method::vjf ||
@@ -316,33 +386,51 @@ void read_learning(KeyReader& reader, Spec& spec) {
   }
 }
 
-/// The state's size may be left for a matrix to tell.
-int read_dim(KeyReader& reader, const Spec& spec) {
-  Index implied = spec.mean.rank > 0 ? spec.mean.value.size() : 0;
-  if (!spec.emission.network.layers.empty() && spec.emission.network.layers[0].weights.rank == 2) {
-    implied = spec.emission.network.layers[0].weights.value.cols();
+/// The state's size may be left for any key to tell that has a row or a column for each coordinate.
+Index implied_dim(KeyReader& reader, const Spec& spec) {
+  const DynamicsSpec& dynamics = spec.dynamics;
+  const EmissionSpec& emission = spec.emission;
+  if (dynamics.kind == DynamicsKind::formula) return std::ssize(reader.words("dynamics.next"));
+  if (!dynamics.network.layers.empty() && dynamics.network.layers.back().weights.given())
+    return dynamics.network.layers.back().weights.value.rows();
+  if (!emission.network.layers.empty() && emission.kind != EmissionKind::rbf &&
+      emission.network.layers[0].weights.rank == 2)
+    return emission.network.layers[0].weights.value.cols();
+  for (const Param* vector : {&spec.mean, &spec.variance, &dynamics.noise}) {
+    if (vector->rank > 0) return std::max(vector->value.rows(), vector->value.cols());
   }
-  if (!spec.dynamics.network.layers.empty() && spec.dynamics.network.layers.back().weights.given()) {
-    implied = spec.dynamics.network.layers.back().weights.value.rows();
+  for (const Param* centres : {&emission.rbf.centres, &dynamics.rbf.centres}) {
+    if (centres->given()) return centres->value.cols();
   }
-  if (spec.dynamics.kind == DynamicsKind::formula) implied = std::ssize(reader.words("dynamics.next"));
-  if (implied == 0 && !reader.has("state.dim"))
+  return dynamics.input_weights.rank == 2 ? dynamics.input_weights.value.rows() : 0;
+}
+
+void read_dim(KeyReader& reader, Spec& spec) {
+  const Index implied = implied_dim(reader, spec);
+  spec.open = implied == 0 && !reader.has("state.dim");
+  if (spec.open && spec.emission.kind == EmissionKind::formula)
     refuse("state.dim is not set. Give the size of the hidden state, as in state.dim = 2.");
-  return reader.whole("state.dim", static_cast<int>(implied), 1, kMaxDim);
+  spec.dim = reader.whole("state.dim", spec.open ? 1 : static_cast<int>(implied), 1, kMaxDim);
 }
 
 }  // namespace
 
+const Words& family_names() {
+  static const Words names{"gaussian", "student_t", "poisson", "bernoulli", "binomial", "negative_binomial"};
+  return names;
+}
+
 Spec read_spec(const Entries& entries) {
   Spec spec;
   KeyReader reader(entries, spec.settings);
-  spec.method =
-      reader.choice<Method>("filter.method", {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf", "vjf"});
+  spec.method = reader.choice<Method>("filter.method",
+                                      {"svmc", "bootstrap", "kalman", "ekf", "ukf", "dual-ekf", "laplace", "vjf"});
   read_prior(reader, spec);
-  spec.dynamics = read_dynamics(reader, spec.method);
   spec.emission = read_emission(reader);
+  spec.dynamics = read_dynamics(reader, spec.method, spec.emission.kind == EmissionKind::rbf);
   read_running(reader, spec);
-  spec.dim = read_dim(reader, spec);
+  read_dim(reader, spec);
+  read_basis_sizes(spec);
   read_lags(reader, spec);
   if (spec.dynamics.kind == DynamicsKind::formula)
     spec.dynamics.formulas = read_formulas(reader, "dynamics", {"next"}, spec.dim);

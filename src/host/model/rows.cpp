@@ -26,14 +26,18 @@ void check_row(const Spec& spec, const RowView& row) {
                      count_of(std::ssize(row.inputs), "input"), ", but the filter takes ", spec.channels, " and ",
                      spec.inputs, ".");
   }
-  const math::Family family = spec.emission.family;
-  for (std::size_t c = 0; c < row.observation.size(); ++c) {
+  const EmissionSpec& emission = spec.emission;
+  for (Index c = 0; c < spec.channels; ++c) {
     const double y = row.observation[c];
-    if (math::is_possible(family, y)) continue;
-    refuse<RowError>("channel ", c + 1, " is ", y,
-                     std::isinf(y)                     ? ". A missing value is NaN."
-                     : family == math::Family::poisson ? ", but a poisson emission takes counts: whole numbers from 0."
-                                                       : ", but a bernoulli emission takes 0 or 1.");
+    const math::Family family = emission.families[c];
+    const double trials = family == math::Family::binomial ? emission.trials.value(c) : 1;
+    if (math::is_possible(family, trials, y)) continue;
+    if (std::isinf(y)) refuse<RowError>("channel ", c + 1, " is ", y, ". A missing value is NaN.");
+    refuse<RowError>("channel ", c + 1, " is ", y, ", but a ", family_names()[static_cast<int>(family)],
+                     " emission takes ",
+                     family == math::Family::bernoulli  ? "0 or 1."
+                     : family == math::Family::binomial ? concat("whole numbers from 0 to its trials, ", trials, ".")
+                                                        : "counts: whole numbers from 0.");
   }
   for (std::size_t i = 0; i < row.inputs.size(); ++i) {
     if (!std::isfinite(row.inputs[i]))

@@ -97,6 +97,16 @@ void fit_formulas(const FormulaSpec& formulas, std::size_t count, const Size& ou
            ". Choose the input columns with --inputs.");
 }
 
+Size centres_of(const RbfSpec& rbf) { return {rbf.count, concat("there are ", count_of(rbf.count, "centre"))}; }
+
+void fit_basis(RbfSpec& rbf, const Size& dim) {
+  fit_matrix(rbf.centres, centres_of(rbf), dim);
+  fit_vector(rbf.widths, centres_of(rbf));
+  fit_vector(rbf.length_scale, dim);
+  require_sign(rbf.widths, false);
+  require_sign(rbf.length_scale, false);
+}
+
 void fit_dynamics(Spec& spec, const Size& dim) {
   DynamicsSpec& dynamics = spec.dynamics;
   const std::string choose = " Choose the input columns with --inputs.";
@@ -112,17 +122,12 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   if (spec.inputs > 0 && (dynamics.kind == DynamicsKind::linear || dynamics.kind == DynamicsKind::rnn || radial)) {
     dynamics.input_weights.key = "dynamics.B";
   }
-  RbfSpec& rbf = dynamics.rbf;
-  const Size bases{rbf.count, concat("there are ", count_of(rbf.count, "centre"))};
+  const Size bases = centres_of(dynamics.rbf);
   const Size pairs{bases.count * spec.inputs, concat(bases.reason, " and ", inputs.reason), choose};
   fit_network(dynamics.network, dynamics.kind == DynamicsKind::mlp ? both : radial ? bases : states, dim);
   fit_formulas(dynamics.formulas, dynamics.formulas.graph.outputs.size(), dim, spec.inputs);
   fit_matrix(dynamics.input_weights, dim, radial ? pairs : inputs);
-  fit_matrix(rbf.centres, bases, dim);
-  fit_vector(rbf.widths, bases);
-  fit_vector(rbf.length_scale, dim);
-  require_sign(rbf.widths, false);
-  require_sign(rbf.length_scale, false);
+  fit_basis(dynamics.rbf, dim);
   fit_variance(dynamics.noise, dim, true);
 
   GpSpec& gp = dynamics.gp;
@@ -143,16 +148,51 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   require_sign(gp.trend, true);
 }
 
+Size channels_of(const Spec& spec) {
+  return {spec.channels, concat("the data have ", count_of(spec.channels, "channel")),
+          " Choose the observed columns with --observe."};
+}
+
+/// A key's values for the channels of other families may be anything, and become 1.
+void fit_families(Spec& spec) {
+  using enum math::Family;
+  constexpr double kMostTrials = 1e5;  // float32 then keeps the log likelihood to a hundredth
+  EmissionSpec& emission = spec.emission;
+  std::vector<math::Family>& families = emission.families;
+  const Size channels = channels_of(spec);
+  if (emission.by_name)
+    refuse(
+        "emission.family goes by the channels' names, but the data have none. Give a list, with one for each channel.");
+  if (families.size() == 1) families.resize(spec.channels, families[0]);
+  if (std::ssize(families) != channels.count)
+    refuse("emission.family lists ", families.size(), ", but ", channels.reason, ".", channels.advice);
+  for (const auto& [key, family] :
+       {std::pair(&emission.noise, gaussian), std::pair(&emission.scale, student_t),
+        std::pair(&emission.size, negative_binomial), std::pair(&emission.trials, binomial)}) {
+    if (key == &emission.noise && emission.gaussian()) continue;
+    fit_vector(*key, channels);
+    for (Index c = 0; c < key->value.size(); ++c) key->value(c) = families[c] == family ? key->value(c) : 1;
+    require_sign(*key, false);
+  }
+  const auto trials = emission.trials.value.array();
+  if ((trials != trials.floor() || trials > kMostTrials).any())
+    refuse(emission.trials.name(), " must be whole numbers, up to ", kMostTrials, ".");
+}
+
 void fit_emission(Spec& spec, const Size& dim) {
   EmissionSpec& emission = spec.emission;
-  const Size channels{spec.channels, concat("the data have ", count_of(spec.channels, "channel")),
-                      " Choose the observed columns with --observe."};
-  fit_network(emission.network, dim, channels);
+  const Size channels = channels_of(spec);
+  fit_network(emission.network, emission.kind == EmissionKind::rbf ? centres_of(emission.rbf) : dim, channels);
+  fit_basis(emission.rbf, dim);
+  const Size inputs{spec.inputs, concat("the data have ", count_of(spec.inputs, "input")),
+                    " Choose the input columns with --inputs."};
+  if (emission.input_weights.left_out() && spec.inputs == 0)
+    refuse("emission.learn names D, but ", inputs.reason, ".", inputs.advice);
+  fit_matrix(emission.input_weights, channels, inputs);
   fit_formulas(emission.formulas, emission.formulas.graph.outputs.size() / (emission.varying_noise ? 2 : 1), channels,
                spec.inputs);
+  fit_families(spec);
   fit_variance(emission.noise, channels, spec.method == Method::kalman);
-  fit_vector(emission.scale, channels);
-  require_sign(emission.scale, false);
   if (emission.noise.value.cols() <= 1) return;
   if (emission.noise.learn)
     refuse(emission.noise.name(), " is a full matrix, which cannot be learned. Give its diagonal, or keep it fixed.");
@@ -169,6 +209,7 @@ void fit_to_data(Spec& spec, int channels, int inputs) {
   if (inputs > math::kMaxInputs) refuse("the data have ", inputs, " inputs; the limit is ", math::kMaxInputs, ".");
   spec.channels = channels;
   spec.inputs = inputs;
+  if (spec.open) return fit_families(spec);
   const Size dim{spec.dim, concat("state.dim is ", spec.dim)};
   fit_vector(spec.mean, dim);
   fit_variance(spec.variance, dim, true);
@@ -199,8 +240,9 @@ int implied_inputs(const Spec& spec) {
   const Mat& both =
       dynamics.kind == DynamicsKind::mlp ? dynamics.network.layers[0].weights.value : dynamics.gp.inducing.value;
   const auto named = [](const FormulaSpec& formulas) { return formulas.graph.count(FormulaGraph::Kind::input); };
-  return std::max({(static_cast<int>(both.cols()) - spec.dim * spec.lags) / spec.input_rows(), named(dynamics.formulas),
-                   named(spec.emission.formulas)});
+  const auto direct = static_cast<int>(spec.emission.input_weights.value.size() / std::max(implied_channels(spec), 1));
+  return std::max({direct, (static_cast<int>(both.cols()) - spec.dim * spec.lags) / spec.input_rows(),
+                   named(dynamics.formulas), named(spec.emission.formulas)});
 }
 
 }  // namespace svmc

@@ -10,7 +10,45 @@ Mat Param::square() const { return value.cols() == 1 ? Mat(value.col(0).asDiagon
 
 Vec Param::diagonal() const { return value.cols() == 1 ? Vec(value) : Vec(value.diagonal()); }
 
-Vec EmissionSpec::variances() const { return noise.used() ? noise.diagonal() : Vec(scale.value.cwiseAbs2()); }
+unsigned EmissionSpec::family_set() const {
+  unsigned set = 0;
+  for (const math::Family family : families) set |= math::bit(family);
+  return set;
+}
+
+Param* EmissionSpec::dispersion(Index channel) {
+  using enum math::Family;
+  const math::Family family = families[channel];
+  return family == gaussian ? &noise : family == student_t ? &scale : family == negative_binomial ? &size : nullptr;
+}
+
+const Param* EmissionSpec::dispersion(Index channel) const {
+  return const_cast<EmissionSpec*>(this)->dispersion(channel);
+}
+
+double EmissionSpec::variance(Index channel) const {
+  const Param* const key = dispersion(channel);
+  if (key == nullptr || !key->given()) return 1;
+  const double value = key->value(channel, key->value.cols() > 1 ? channel : 0);
+  return key == &noise ? value : key == &scale ? value * value : 1 / value;
+}
+
+Vec EmissionSpec::variances() const {
+  return Vec::NullaryExpr(std::ssize(families), [&](Index c) { return variance(c); });
+}
+
+void EmissionSpec::learn_variance(Index channel, double variance) {
+  Param* const key = dispersion(channel);
+  if (key == nullptr || !key->learn) return;
+  if (!key->given()) key->value = Vec::Ones(std::ssize(families));
+  key->rank = 1;
+  key->value(channel) = key == &noise ? variance : key == &scale ? std::sqrt(variance) : 1 / variance;
+}
+
+math::Channel<double> EmissionSpec::channel(Index channel) const {
+  const bool bounded = families[channel] == math::Family::binomial;
+  return {families[channel], std::log(variance(channel)), bounded ? trials.value(channel) : 1, degrees};
+}
 
 std::vector<double> FormulaSpec::evaluate(const Vec& state, const Vec& inputs, double time) const {
   std::vector<double> values;
@@ -28,7 +66,8 @@ std::vector<Param*> Spec::params() {
     for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
   }
   all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend, &dynamics.rbf.centres, &dynamics.rbf.widths,
-                         &dynamics.rbf.length_scale});
+                         &dynamics.rbf.length_scale, &emission.rbf.centres, &emission.rbf.widths,
+                         &emission.rbf.length_scale, &emission.input_weights, &emission.size, &emission.trials});
   for (FormulaSpec* formulas : {&dynamics.formulas, &emission.formulas}) {
     for (Param& parameter : formulas->parameters) all.push_back(&parameter);
   }
@@ -50,10 +89,10 @@ Words Spec::left_out() const {
 }
 
 std::int64_t Spec::rows_to_hold() const {
-  if (left_out().empty()) return 0;
+  if (left_out().empty() && !open) return 0;
   if (warmup >= 0) return warmup;
   const bool loadings_left_out = !emission.network.layers.empty() && emission.network.layers[0].weights.left_out();
-  return loadings_left_out ? 2000 : 200;
+  return loadings_left_out || open ? 2000 : 200;
 }
 
 Spec as_saved(const Spec& spec) {

@@ -1,6 +1,6 @@
 // A model after checking: typed, in the user's units, and with its gaps marked.
 //
-//   Entries ──read_spec──▶ Spec ──fit_to_data──▶ Spec ──start_from_data──▶ Spec with no gaps ──compile──▶ Program
+//   Entries ──read_spec──▶ Spec ──fit_to_data──▶ Spec ──choose_start──▶ Spec with no gaps ──compile──▶ Program
 #pragma once
 
 #include <cstdint>
@@ -9,7 +9,7 @@
 
 #include "host/formula/graph.hpp"
 #include "host/model/entries.hpp"
-#include "math/layout.hpp"
+#include "math/families.hpp"
 #include "support/linalg.hpp"
 
 namespace svmc {
@@ -68,18 +68,20 @@ struct FormulaSpec {
   std::vector<double> evaluate(const Vec& state, const Vec& inputs, double time) const;
 };
 
-enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, vjf };
+enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, laplace, vjf };
 enum class DynamicsKind { gp, linear, rnn, mlp, formula, rbf };
-enum class EmissionKind { linear, mlp, formula };
+enum class EmissionKind { linear, mlp, formula, rbf };
 enum class ProposalKind { guided, mlp, linear, scaled, bootstrap };
 
-inline bool is_gaussian(Method method) { return method >= Method::kalman && method <= Method::dual_ekf; }
+inline bool is_gaussian(Method method) { return method >= Method::kalman && method <= Method::laplace; }
+inline bool is_linear(Method method) { return method == Method::kalman || method == Method::laplace; }
 
 struct RbfSpec {
   int count = 0;  ///< of the basis functions
   Param centres;
   Param widths;
   Param length_scale;
+  bool normalised = false;
 };
 
 struct GpSpec {
@@ -111,36 +113,64 @@ struct DynamicsSpec {
   RbfSpec rbf;
   FormulaSpec formulas;
   Param noise;
+  double leak = 0;
+  int degrees = 0;             ///< of Student's t noise; 0 for Gaussian
   bool least_squares = false;  ///< linear dynamics learn by online EM, not by gradients
 
   bool by_em() const { return least_squares || gp.adapts(); }
 
   /// Whether the data, and not the user, answer for the dynamics' stability.
   bool learned_from_data() const {
-    return gp.adapts() || (kind != DynamicsKind::rnn && !network.layers.empty() && network.layers.back().weights.learn);
+    return gp.adapts() ||
+           (kind != DynamicsKind::rnn && leak == 0 && !network.layers.empty() && network.layers.back().weights.learn);
   }
 };
 
 struct EmissionSpec {
-  math::Family family = math::Family::gaussian;
+  std::vector<math::Family> families;  ///< as they were written; after fit_to_data, one for each channel
+  bool by_name = false;                ///< they belong to patterns, and wait for with_named_channels
   EmissionKind kind = EmissionKind::linear;
-  NetworkSpec network;
+  NetworkSpec network;  ///< its first layer's weights are C or W, unless it is an mlp
+  RbfSpec rbf;
+  Param input_weights;  ///< D
+  // Each has a value for every channel, of which only those of its own family matter.
   Param noise;
   Param scale;
+  Param size;
+  Param trials;
   double degrees = 4;
   FormulaSpec formulas;  ///< the means, then any variances
   bool varying_noise = false;
 
-  /// Of each channel; for Student's t, the squared scale.
-  Vec variances() const;
+  /// A bit for each family in use.
+  unsigned family_set() const;
+  bool has(unsigned set) const { return (family_set() & set) != 0; }
+  bool has_counts() const { return has(~math::kContinuous); }
+  bool counts() const { return !has(math::kContinuous); }
+  bool is_count(Index channel) const { return !math::has_noise(families[channel]); }
+  bool gaussian() const { return family_set() == math::bit(math::Family::gaussian); }
 
-  /// Whether y = C·x + offset + Gaussian noise.
-  bool linear_gaussian() const { return kind == EmissionKind::linear && family == math::Family::gaussian; }
-  bool counts() const { return family == math::Family::poisson || family == math::Family::bernoulli; }
+  /// Whether y = C·x + D·u + offset + Gaussian noise.
+  bool linear_gaussian() const { return kind == EmissionKind::linear && gaussian(); }
+
+  /// The key that says how widely a channel's values scatter; null if its family has none.
+  Param* dispersion(Index channel);
+  const Param* dispersion(Index channel) const;
+
+  /// A channel's variance, Student's squared scale, or one over a negative binomial's size; 1 if it has none, or none
+  /// yet. Its log is math::Channel::log_variance.
+  double variance(Index channel) const;
+  Vec variances() const;
+  /// Sets those whose keys are learned.
+  void learn_variance(Index channel, double variance);
+
+  /// In the user's units.
+  math::Channel<double> channel(Index channel) const;
 };
 
 struct Spec {
   int dim = 0;
+  bool open = false;  ///< nothing tells the dimension, so this spec only stands in until the structure is chosen
   int lags = 1;
   int inputs = 0;
   int channels = 0;
@@ -188,6 +218,11 @@ struct Spec {
 
 /// Checks all that can be checked with no data.
 Spec read_spec(const Entries& entries);
+
+/// The keys with a table of families by column name turned into a list, one for each of these channels.
+Entries with_named_channels(Entries entries, const Words& names);
+
+const Words& family_names();
 
 /// Checks every shape, and spreads scalars into vectors.
 void fit_to_data(Spec& spec, int channels, int inputs);

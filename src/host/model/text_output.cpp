@@ -1,4 +1,5 @@
 // Entries as TOML or JSON, whose values are written alike.
+#include <cstring>
 #include <nlohmann/json.hpp>
 #include <set>
 
@@ -42,7 +43,7 @@ std::string as_object(const Entries& entries, const std::string& prefix) {
   Words members;
   std::set<std::string> tables;
   for (auto at = entries.lower_bound(prefix); at != entries.end() && at->first.starts_with(prefix); ++at) {
-    const std::size_t dot = at->first.find('.', prefix.size());
+    const std::size_t dot = prefix == kFamilyTable ? std::string::npos : at->first.find('.', prefix.size());
     const std::string name = at->first.substr(0, dot).substr(prefix.size());
     if (dot == std::string::npos) {
       members.push_back(concat(dump(name), ':', as_text(at->second.value, false)));
@@ -60,8 +61,10 @@ std::string to_toml(const Entries& entries) {
   for (const std::string table : {"state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
-      if (key.starts_with(table + "."))
-        body += concat(key.substr(table.size() + 1), " = ", as_text(entry.value, true), "\n");
+      if (!key.starts_with(table + ".")) continue;
+      const std::string name = key.starts_with(kFamilyTable) ? "family." + dump(key.substr(std::strlen(kFamilyTable)))
+                                                             : key.substr(table.size() + 1);
+      body += concat(name, " = ", as_text(entry.value, true), "\n");
     }
     if (!body.empty()) text += concat(text.empty() ? "[" : "\n[", table, "]\n", body);
   }

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "host/adapt/online_em.hpp"
+#include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
 #include "math/region.hpp"
 #include "support/backend_names.hpp"
@@ -24,7 +25,7 @@ class ParticleFilter final : public Estimator {
  public:
   ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine)
       : spec_(spec),
-        program_(compile(spec, frames, {options.seed, options.predictions, options.learn})),
+        program_(compile(spec, frames, {options.seed, options.predictions, options.learn, options.decode})),
         encoder_(spec, program_),
         make_engine_(make_engine),
         engine_(make_engine(program_, options)),
@@ -52,8 +53,9 @@ class ParticleFilter final : public Estimator {
   void warm_up(std::span<const RowView> rows) override {
     if (!adapts() || rows.size() < kEmBlock) return;
     ParticleFilter pilot = small(spec_, program_.frames, options_, make_engine_, kWarmUpParticles);
+    const bool fitted = spec_.dynamics.least_squares && spec_.lags == 1;  // by exact EM, which more passes only blur
     try {
-      for (std::size_t pass = 0; pass < kMostWarmUpPasses && pass * rows.size() < kWarmUpRows; ++pass) {
+      for (std::size_t pass = 0; pass < (fitted ? 1 : kMostWarmUpPasses) && pass * rows.size() < kWarmUpRows; ++pass) {
         Results ignored;
         pilot.run(rows, ignored);
         pilot.online_em_->end_warm_up_pass();
@@ -73,8 +75,7 @@ class ParticleFilter final : public Estimator {
   void run(std::span<const RowView> rows, Results& results) override {
     const std::size_t row_size = program_.layout.row.size;
     while (!rows.empty()) {
-      const auto most =
-          std::min<std::int64_t>(engine_->capacity(), adapts() ? online_em_->rows_until_due() : engine_->capacity());
+      const auto most = std::min<std::int64_t>(batch(), adapts() ? online_em_->rows_until_due() : batch());
       const std::size_t count = std::min<std::size_t>(rows.size(), most);
       encoded_.resize(count * row_size);
       constants_.resize(count);
@@ -96,8 +97,8 @@ class ParticleFilter final : public Estimator {
   bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
 
   void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
-    for (std::size_t first = 0; first < rows.rows; first += engine_->capacity()) {
-      const std::size_t count = std::min<std::size_t>(rows.rows - first, engine_->capacity());
+    for (std::size_t first = 0; first < rows.rows; first += batch()) {
+      const std::size_t count = std::min<std::size_t>(rows.rows - first, batch());
       engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
                                   static_cast<int>(count), restart && first == 0);
       if (collect(results) < count) refuse_unfit_row();
@@ -236,6 +237,8 @@ class ParticleFilter final : public Estimator {
     return all;
   }
 
+  /// Decoding asks the cloud after each row.
+  int batch() const { return options_.decode ? 1 : engine_->capacity(); }
   bool adapts() const { return online_em_ && options_.learn; }
   bool remembers_rows() const { return online_em_ || spec_.lags > 1; }
 
@@ -273,6 +276,7 @@ class ParticleFilter final : public Estimator {
     }
     for (Index c = 0; c < std::ssize(estimate.prediction); ++c)
       estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(dim) + c]);
+    if (options_.decode) describe_channels(engine_->decode(), frames.channels, estimate);
   }
 
   Spec spec_;
@@ -300,6 +304,22 @@ double pilot_evidence(const Spec& spec, const Frames& frames, const Options& opt
     return -HUGE_VAL;
   }
   return results.log_evidence();
+}
+
+Vec held_out_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+                      std::span<const RowView> rows, std::size_t training) {
+  Results results;
+  try {
+    ParticleFilter pilot = ParticleFilter::small(spec, frames, options, make_engine, kJudgingParticles);
+    std::vector<RowView> all(rows.begin(), rows.end());
+    all[0].restart = true;
+    pilot.warm_up(std::span(all).first(training));
+    pilot.run(all, results);
+  } catch (const NoFitError&) {
+    return {};
+  }
+  const std::span<const Estimate> later = results.view().subspan(training);
+  return Vec::NullaryExpr(std::ssize(later), [&](Index t) { return later[t].log_evidence; });
 }
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,

@@ -19,4 +19,11 @@ std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& 
 double pilot_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
                       std::span<const RowView> rows);
 
+/// Enough to judge between models.
+constexpr std::int64_t kJudgingParticles = 200;
+
+/// That of each row after the first `training`, which are all that the start may have seen. Empty if one had no fit.
+Vec held_out_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+                      std::span<const RowView> rows, std::size_t training);
+
 }  // namespace svmc

@@ -51,6 +51,12 @@ class ReferenceEngine final : public HostEngine<double> {
     });
   }
 
+  void decode_cloud() override {
+    sum_over_cloud([&](std::uint32_t /*i*/, double* moved, double weight, const math::Gradient<L>& sink) {
+      math::decode(tile(), moved, weight, sink);
+    });
+  }
+
   void score_model() override {
     sum_over_cloud([&](std::uint32_t /*i*/, double* moved, double weight, const math::Gradient<L>& sink) {
       math::score_model(tile(), moved, weight, sink);

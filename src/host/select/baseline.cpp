@@ -1,20 +1,19 @@
 #include "host/select/baseline.hpp"
 
+#include "host/start/start.hpp"
 #include "math/encoding.hpp"
 
 namespace svmc {
 namespace {
 
-double constant_rate(math::Family family, const Vec& y) {
-  const double mean = (y.sum() + 0.5) / static_cast<double>(y.size() + 1);
-  double sum = -1;
-  for (const double count : y) {
-    sum += family == math::Family::poisson
-               ? math::Poisson<double>{count, std::log(std::max(count, 1.0))}.log_density(std::log(mean)) +
-                     math::log_poisson_peak(count)
-               : std::log(count > 0 ? mean : 1 - mean);
-  }
-  return sum;
+double constant_rate(math::Channel<double> channel, const Vec& y) {
+  const double mean = (y.sum() + channel.trials / 2) / static_cast<double>(y.size() + 1);
+  if (channel.family == math::Family::negative_binomial)
+    channel.log_variance = std::log(overdispersion(y, Vec::Constant(y.size(), mean)));
+  return y.unaryExpr([&, eta = channel.link(mean)](double count) {
+            return math::log_likelihood(channel, count, eta);
+          }).sum() -
+         1;
 }
 
 /// With too few values, or ones that never change, there is no baseline to fall short of.
@@ -32,9 +31,9 @@ double autoregression(const Vec& y) {
 
 double baseline_evidence(const EmissionSpec& emission, const Mat& values) {
   double sum = 0;
-  for (const auto channel : values.rowwise()) {
-    const Vec y = without_missing(channel);
-    if (y.size() > 0) sum += emission.counts() ? constant_rate(emission.family, y) : autoregression(y);
+  for (Index c = 0; c < values.rows(); ++c) {
+    const Vec y = without_missing(values.row(c));
+    if (y.size() > 0) sum += emission.is_count(c) ? constant_rate(emission.channel(c), y) : autoregression(y);
   }
   return sum;
 }

@@ -39,8 +39,9 @@ class Auditor {
     for (const bool draws : {false, true}) {
       const Mat states = (draws ? rows.draws : rows.means).transpose();
       etas_[draws] = emission_means(now.spec, states, rows.inputs.transpose());
-      features_[draws] = hidden_features(layers_of(emission_.network), emission_.network.activation, states);
+      features_[draws] = emission_features(emission_, states);
     }
+    drive_ = direct_drive(now.spec, rows.inputs.transpose());
     // A unit prior on the change over one of the state's own sds, however little it moved in these rows.
     const Vec moved = column_variances(now.frames.state.inner_rows(rows.means.transpose()));
     ridge_ = std::max(1.0, 1 / (moved.minCoeff() + 1e-12));
@@ -50,21 +51,24 @@ class Auditor {
   bool repair(Index c, const std::vector<Index>& at, const Vec& y, bool seen, bool surely) {
     const Vec eta = etas_[seen].col(c)(at);
     const auto features = [&] { return Mat(features_[seen](at, Eigen::all)); };
-    return emission_.counts() ? repair_count(c, y, eta, features) : repair_signal(c, y, eta, features, surely);
+    const Vec drive = drive_.col(c)(at);
+    return emission_.is_count(c) ? repair_count(c, y, eta, drive, features)
+                                 : repair_signal(c, y, eta, drive, features, surely);
   }
 
  private:
   LayerSpec& layer() { return emission_.network.layers.back(); }
-  bool learns_map() { return layer().weights.learn && layer().offset.learn; }
+  /// Tuning curves are local, so a few rows cannot refit them. They are quick to learn anew by themselves.
+  bool learns_map() { return emission_.kind != EmissionKind::rbf && layer().weights.learn && layer().offset.learn; }
 
   template <class Features>
-  bool repair_signal(Index c, const Vec& y, const Vec& eta, Features features, bool surely) {
-    Param& noise = emission_.noise.used() ? emission_.noise : emission_.scale;
-    if (!noise.learn) return false;
+  bool repair_signal(Index c, const Vec& whole, const Vec& eta, const Vec& drive, Features features, bool surely) {
+    if (!emission_.dispersion(c)->learn) return false;
+    const Vec y = whole - drive;
     const auto count = static_cast<double>(y.size());
-    const double inflation = emission_.noise.used() ? 1 : 1 + 2 / emission_.degrees;  // of a scale, as in the start
-    const double variance = inflation * emission_.variances()[c];
-    const Vec errors = winsorised(y - eta);
+    const double inflation = spread_over_variance(emission_, c);
+    const double variance = inflation * emission_.variance(c);
+    const Vec errors = winsorised(whole - eta);
     Affine change{Mat::Zero(1, layer().weights.value.cols()),
                   Vec::Constant(1, layer().offset.learn ? errors.mean() : 0)};
     if (learns_map()) change = regress(features(), errors, Vec::Ones(y.size()), ridge_);
@@ -83,9 +87,9 @@ class Auditor {
     }
     const Vec left = winsorised(y - features() * layer().weights.value.row(c).transpose() -
                                 Vec::Constant(y.size(), layer().offset.value(c)));
-    const Frame frame = Frame::of(y);
+    const Frame frame = Frame::of(whole);
     const double size = std::max(left.squaredNorm() / count, 1e-6 * frame.scale[0] * frame.scale[0]) / inflation;
-    noise.value(c) = emission_.noise.used() ? size : std::sqrt(size);
+    emission_.learn_variance(c, size);
     now_.frames.channels.centre[c] = frame.centre[0];
     now_.frames.channels.scale[c] = frame.scale[0];
     return true;
@@ -93,16 +97,17 @@ class Auditor {
 
   /// A cell that was silent gets loadings. Any other keeps them, and its rate is scaled.
   template <class Features>
-  bool repair_count(Index c, const Vec& y, const Vec& eta, Features features) {
+  bool repair_count(Index c, const Vec& y, const Vec& eta, const Vec& drive, Features features) {
     const double seen = y.sum() + 0.5;
     const double expected =
-        eta.unaryExpr([&](double x) { return math::expected_value(emission_.family, x); }).sum() + 1e-9;
+        eta.unaryExpr([channel = emission_.channel(c)](double x) { return channel.mean(x); }).sum() + 1e-9;
     const double log_ratio = std::log(seen / expected);
     if (!layer().offset.learn || std::abs(log_ratio) < std::log(kRateFactor) || !std::isfinite(log_ratio) ||
         seen * log_ratio - (seen - expected) < kOverwhelming)
       return false;
-    learns_map() && expected < 1 && ridge_ < kValuesToFit ? set_map(c, regress_channels(emission_, features(), y))
-                                                          : void(layer().offset.value(c) += log_ratio);
+    learns_map() && expected < 1 && ridge_ < kValuesToFit
+        ? set_map(c, regress_channel(emission_, c, features(), y, drive))
+        : void(layer().offset.value(c) += log_ratio);
     return true;
   }
 
@@ -115,6 +120,7 @@ class Auditor {
   EmissionSpec& emission_;
   Mat etas_[2];  ///< at the means, and at the draws
   Mat features_[2];
+  Mat drive_;
   double ridge_ = 1;
 };
 

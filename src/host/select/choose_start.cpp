@@ -5,6 +5,8 @@
 #include "host/kalman/smoother.hpp"
 #include "host/particle/particle_filter.hpp"
 #include "host/select/baseline.hpp"
+#include "host/select/choose_chart.hpp"
+#include "host/select/linear_start.hpp"
 
 namespace svmc {
 namespace {
@@ -18,11 +20,21 @@ constexpr double kClearGain = 2;
 /// Fewer rows than a block cannot show that there is nothing to find.
 constexpr Index kRowsToJudge = kEmBlock;
 
-Start start_along(const Spec& spec, const HeldRows& held, std::uint64_t seed, Directions directions) {
+/// A chart costs as much as filtering its rows many times, and more than so many add little to it.
+constexpr std::size_t kMostChartRows = 10'000;
+
+template <class FindPath>
+Start start_with(const Spec& spec, const HeldRows& held, std::uint64_t seed, FindPath find_path) {
   Start start{spec, {}};
-  start.frames = start_from_data(start.spec, held, seed, directions);
-  if (!spec.left_out().empty()) start.spec = as_saved(start.spec);
+  start_direct_weights(start.spec, held);
+  Path path = find_path(start.spec);
+  start.frames = start_from_path(start.spec, held, std::move(path), seed);
+  start.spec = as_saved(start.spec);
   return start;
+}
+
+Start start_along(const Spec& spec, const HeldRows& held, std::uint64_t seed, Directions directions) {
+  return start_with(spec, held, seed, [&](const Spec& so_far) { return estimate_path(so_far, held, directions); });
 }
 
 /// Counts that are smoothed over their own row always seem to have some structure, which then predicts bursts that
@@ -31,14 +43,16 @@ Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const H
                         EngineFactory make_engine) {
   Start best = start_along(spec, held, options.seed, Directions::largest);
   double most = pilot_evidence(best.spec, best.frames, options, make_engine, rows);
-  if (has_slow_directions(spec, held)) {
-    Start slow = start_along(spec, held, options.seed, Directions::slowest);
-    const double evidence = pilot_evidence(slow.spec, slow.frames, options, make_engine, rows);
-    if (evidence > most) best = std::move(slow);
-    most = std::max(most, evidence);
+  const auto consider = [&](Start other) {
+    const double evidence = pilot_evidence(other.spec, other.frames, options, make_engine, rows);
+    if (evidence > most) std::tie(best, most) = std::pair(std::move(other), evidence);
+  };
+  if (has_slow_directions(spec, held)) consider(start_along(spec, held, options.seed, Directions::slowest));
+  if (spec.method <= Method::bootstrap) {
+    if (std::optional<Start> fitted = start_by_em(spec, best, held, options.seed)) consider(std::move(*fitted));
   }
   LayerSpec& layer = best.spec.emission.network.layers[0];
-  const Vec etas = regress_channels(spec.emission, Mat::Zero(held.observations.rows(), 1), held.observations).offset;
+  const Vec etas = regress_channels(best.spec, Mat::Zero(held.observations.rows(), 1), held).offset;
   Mat observations(spec.channels, rows.size());
   for (Index t = 0; t < observations.cols(); ++t) observations.col(t) = as_vector(rows[t].observation);
   // The loadings and offsets were fitted to these same rows, which Akaike's criterion prices at a nat each.
@@ -55,17 +69,14 @@ Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const H
 
 /// EM cannot leave a start in which one channel has taken the state and lost its noise.
 Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) {
-  const Mat observations = held.observations.transpose();
-  const Mat inputs = held.inputs.transpose();
-  std::vector<RowView> rows;
-  for (Index t = 0; t < observations.cols(); ++t)
-    rows.push_back({column_of(observations, t), column_of(inputs, t), t == 0 || held.restarts[t]});
+  const RowsOf rows(held);
   std::optional<Start> best;
   double most = 0;
-  for (const Directions directions : {Directions::largest, Directions::predictable}) {
+  for (const Directions directions :
+       {Directions::largest, spec.emission.has_counts() ? Directions::slowest : Directions::predictable}) {
     Start start = start_along(spec, held, seed, directions);
     double evidence = -HUGE_VAL;
-    fit_by_em(start.spec, rows, {.epochs = kTrialEpochs, .progress = [&](auto, double now) { evidence = now; }});
+    fit_by_em(start.spec, rows.views, {.epochs = kTrialEpochs, .progress = [&](auto, double now) { evidence = now; }});
     if (best && !(evidence > most + kClearGain)) continue;
     best = std::move(start);
     most = evidence;
@@ -76,20 +87,28 @@ Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) 
 }  // namespace
 
 Start choose_start(const Spec& spec, std::span<const RowView> rows, const Options& options, EngineFactory make_engine) {
-  const HeldRows held = hold_rows(spec, rows);
   const EmissionSpec& emission = spec.emission;
-  const bool loadings_left_out = emission.kind == EmissionKind::linear && emission.network.layers[0].weights.left_out();
+  if (emission.kind == EmissionKind::rbf) rows = rows.last(std::min(rows.size(), kMostChartRows));
+  const HeldRows held = hold_rows(spec, rows);
+  if (spec.left_out().empty()) return {spec, frames_of(spec, held)};
+  if (emission.kind == EmissionKind::rbf)
+    return start_with(spec, held, options.seed,
+                      [&](Spec& so_far) { return choose_tuning_curves(so_far, held, options.threads); });
+  const bool linear = emission.kind == EmissionKind::linear;
+  const bool loadings_left_out = linear && emission.network.layers[0].weights.left_out();
+  if (loadings_left_out && is_linear(spec.method) && held.observations.rows() > 10 * spec.dim)
+    return choose_for_em(spec, held, options.seed);
   if (loadings_left_out && emission.counts() && held.observations.rows() >= kRowsToJudge)
     return choose_for_counts(spec, rows, held, options, make_engine);
-  if (loadings_left_out && spec.method == Method::kalman && held.observations.rows() > 10 * spec.dim)
-    return choose_for_em(spec, held, options.seed);
-  return start_along(spec, held, options.seed, Directions::largest);
+  const Start rough = start_along(spec, held, options.seed, Directions::largest);
+  const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
+  return by_em ? start_by_em(spec, rough, held, options.seed).value_or(rough) : rough;
 }
 
 bool is_featureless(const Start& start) {
   const EmissionSpec& emission = start.spec.emission;
-  return emission.counts() && emission.kind == EmissionKind::linear &&
-         emission.network.layers[0].weights.value.isZero(0);
+  return emission.counts() && emission.network.layers.size() == 1 &&
+         emission.network.layers[0].weights.value.isZero(1e-6);
 }
 
 }  // namespace svmc

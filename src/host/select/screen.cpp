@@ -22,7 +22,9 @@ Screen::Screen(const Spec& given)
       gates_jumps_(screens_ && finds_loadings(given)),
       channels_(Mat::Zero(kFields, given.channels)),
       held_inputs_(given.inputs),
-      verdicts_(given.channels) {}
+      verdicts_(given.channels) {
+  for (Index c = 0; c < given.channels; ++c) counts_.push_back(given.emission.is_count(c));
+}
 
 void Screen::reset(const Survey& found, const Mat& observations, const Mat& inputs) {
   channels_.row(kLast).setConstant(NAN);
@@ -39,8 +41,8 @@ void Screen::reset(const Survey& found, const Mat& observations, const Mat& inpu
 
 void Screen::admit(Index channel, const Vec& values) {
   const Vec seen = without_missing(values);
-  const bool varies = seen.size() > 2 && seen.minCoeff() < seen.maxCoeff();
-  if (is_unknown(channel)) channels_(kStuckRun, channel) = stuck_run(values);
+  const bool varies = !counts_[channel] && seen.size() > 2 && seen.minCoeff() < seen.maxCoeff();
+  if (is_unknown(channel) && !counts_[channel]) channels_(kStuckRun, channel) = stuck_run(values);
   channels_(kUnknown, channel) = 0;
   channels_(kMean, channel) = varies ? seen.mean() : 0;
   channels_(kVariance, channel) = varies ? column_variances(seen)[0] : HUGE_VAL;

@@ -60,6 +60,7 @@ class Screen {
   Mat channels_;     ///< a row for each Field
   Vec held_inputs_;  ///< NaN for one that is known
   std::vector<Verdict> verdicts_;
+  std::vector<bool> counts_;  ///< which never stick or jump
 };
 
 /// Whole recordings, as a copy of a screen shows them.

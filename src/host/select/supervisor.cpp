@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "host/particle/particle_filter.hpp"
 #include "host/select/baseline.hpp"
 #include "host/select/choose_start.hpp"
 #include "support/text.hpp"
@@ -30,9 +31,6 @@ constexpr double kWorthAStart = 20;
 
 /// A model that has found nothing looks again at doubling intervals, up to so many rows.
 constexpr double kLongestRetry = 16 * kWindow;
-
-/// Enough to judge a start.
-constexpr std::int64_t kJudgingParticles = 200;
 
 constexpr std::size_t kMostWarnings = 20;
 
@@ -194,7 +192,7 @@ void Supervisor::repair(std::int64_t steps) {
     rows = window_.latest(fresh);
     repairs = repair_channels(rows, screen_, now);
   }
-  if (screen_.has_copies()) screen_.keep_copies(find_copies(rows.observations.transpose()));
+  if (screen_.has_copies()) screen_.keep_copies(find_copies(given_.emission, rows.observations.transpose()));
   if (repairs.empty()) return;
 
   // Where most channels are wrong at once it is the state that is lost, and fitting them to it would hide that.
@@ -203,11 +201,12 @@ void Supervisor::repair(std::int64_t steps) {
   if (2 * std::ranges::count_if(repairs, shown) > watched && !is_featureless(start_)) return;
   for (const Repair& one : repairs) {
     const std::int64_t since = steps + 1 - one.rows_ago;
-    warn_once(concat("repair ", one.channel),
-              concat(workshop_.name(one.channel),
-                     screen_.is_unknown(one.channel) ? " showed nothing until row "
-                                                     : " no longer fitted its model from about row ",
-                     since, ". It was fitted anew at row ", steps, "."));
+    if (!screen_.is_copy(one.channel))
+      warn_once(concat("repair ", one.channel),
+                concat(workshop_.name(one.channel),
+                       screen_.is_unknown(one.channel) ? " showed nothing until row "
+                                                       : " no longer fitted its model from about row ",
+                       since, ". It was fitted anew at row ", steps, "."));
     screen_.admit(one.channel, one.values);
   }
   now.spec = as_saved(now.spec);

@@ -65,9 +65,11 @@ void BackwardSampler::step_back(const Generation& later, const Particles& earlie
 
   const std::vector<std::uint64_t> sums = running_sums(earlier.weights);
   const math::Draws draws{seed_, static_cast<std::uint64_t>(step), math::Purpose::backward_choice};
+  const double degrees = model_.layout().dynamics.degrees;
   for (std::uint32_t k = 0; k < count; ++k) {
     const auto energy = [&, line = lines[k]](std::uint32_t from) {
-      return (reached.col(line) - means.col(from)).squaredNorm() / 2;
+      const double square = (reached.col(line) - means.col(from)).squaredNorm();
+      return (degrees > 0 ? (degrees + model_.layout().dim) * std::log1p(square / degrees) : square) / 2;
     };
     lines[k] = later.ancestors[lines[k]];
     for (std::uint32_t move = 0; move < kMetropolisSteps; ++move) {

@@ -76,7 +76,7 @@ Transitions collect_transitions(const Spec& spec, const HeldRows& rows, const Pa
   for (int lag = 0; lag < spec.input_rows(); ++lag) from = side_by_side(from, earlier(rows.inputs, lag));
   return {from, earlier(path.states, 0) - earlier(path.states, 1),
           Vec::LinSpaced(count, 1, static_cast<double>(count))(after),
-          argument_frame(spec, {Frame::of(path.states), rows.input_frame, {}}), std::max(1.0, path.smoothing)};
+          argument_frame(spec, {path.frame(), rows.input_frame, {}}), std::max(1.0, path.smoothing)};
 }
 
 /// Scaling lag k's coefficients by r^k scales every root by r. If the growth is real, learning will find it.
@@ -167,19 +167,22 @@ Mat place_points(const Mat& rows, const Frame& frame, int count) {
   return frame.user_rows(points);
 }
 
-/// Like a network, it starts as the identity. Each function is about as wide as its nearest neighbour is far.
+/// Like a network, it starts with no move of its own: a leak is towards the nearby centres. Each function is about as
+/// wide as its nearest neighbour is far, or is that of the tuning curves.
 void start_rbf(Spec& spec, const Transitions& moves) {
   RbfSpec& rbf = spec.dynamics.rbf;
+  if (const RbfSpec& tuning = spec.emission.rbf;
+      rbf.normalised && rbf.count == tuning.count && rbf.centres.left_out()) {
+    fill(rbf.centres, tuning.centres.value);
+    fill(rbf.length_scale, tuning.length_scale.value);
+  }
   const Frame state{moves.frame.centre.head(spec.dim), moves.frame.scale.head(spec.dim)};
   fill(rbf.centres, place_points(moves.from.leftCols(spec.dim), state, rbf.count));
   fill(rbf.length_scale, state.scale);
-  const Mat centres = rbf.centres.value * rbf.length_scale.value.col(0).cwiseInverse().asDiagonal();
-  const Vec nearest = Vec::NullaryExpr(rbf.count, [&](Index i) {
-    const Vec distances = (centres.rowwise() - centres.row(i)).rowwise().norm();
-    return (distances.array() > 0).select(distances, std::max(distances.maxCoeff(), 1.0)).minCoeff();
-  });
-  fill(rbf.widths, Vec::Constant(rbf.count, nearest.mean()));
-  fill(spec.dynamics.network.layers[0].weights, Mat::Zero(spec.dim, rbf.count));
+  const double spacing = mean_spacing(rbf.centres.value * rbf.length_scale.value.col(0).cwiseInverse().asDiagonal());
+  fill(rbf.widths, Vec::Constant(rbf.count, (rbf.normalised ? kNormalisedWidth : 1) * spacing));
+  fill(spec.dynamics.network.layers[0].weights,
+       (rbf.normalised ? spec.dynamics.leak : 0) * rbf.centres.value.transpose());
   fill(spec.dynamics.input_weights, Mat::Zero(spec.dim, static_cast<Index>(rbf.count) * spec.inputs));
 }
 

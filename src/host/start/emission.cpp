@@ -20,17 +20,22 @@ constexpr double kLinearRidge = 1e-6;
 /// No channel starts with less noise than this share of its variance: float32 resolves a thousandth of an sd well.
 constexpr double kLeastChannelNoise = 1e-6;
 
-/// A Poisson or logistic regression by damped Newton steps. The ridge keeps a silent channel's weights finite.
-Affine regress_counts(math::Family family, const Mat& features, const Vec& y, const Vec& seen) {
-  const double level = (y.dot(seen) + 0.5) / (seen.sum() + 1);
-  const bool poisson = family == math::Family::poisson;
-  Affine fit{Mat::Zero(1, features.cols()), Vec::Constant(1, std::log(poisson ? level : level / (1 - level)))};
-  for (int sweep = 0; sweep < kIrlsSweeps && y.dot(seen) > 0 && (poisson || y.dot(seen) < seen.sum()); ++sweep) {
+/// A moment estimate of one over a size is noisy, and a start of 0 would never be left.
+constexpr double kLeastOverdispersion = 0.03;
+constexpr double kMostOverdispersion = 30;
+
+/// A regression of counts by damped Newton steps. The ridge keeps a silent channel's weights finite.
+Affine regress_counts(const math::Channel<double>& channel, const Mat& features, const Vec& y, const Vec& seen,
+                      const Vec& known) {
+  const double total = y.dot(seen);
+  const double level = channel.link((total + channel.trials / 2) / (seen.sum() + 1));
+  Affine fit{Mat::Zero(1, features.cols()), Vec::Constant(1, level - known.mean())};
+  const bool full = math::is_among(channel.family, math::kBounded) && total >= channel.trials * seen.sum();
+  for (int sweep = 0; sweep < kIrlsSweeps && total > 0 && !full; ++sweep) {
     Vec target = fit.apply_to_rows(features);
     Vec weights = seen;
     for (Index t = 0; t < y.size(); ++t) {
-      const auto [gradient, curvature] = poisson ? math::Poisson<double>{y[t], 0}.quadratic(target[t], 0)
-                                                 : math::Bernoulli<double>{y[t]}.quadratic(target[t], 0);
+      const auto [gradient, curvature] = channel.quadratic(y[t], target[t] + known[t]);
       weights[t] *= curvature + 1e-9;
       target[t] += gradient / (curvature + 1e-9);
     }
@@ -71,7 +76,7 @@ void start_network(Spec& spec, const HeldRows& rows, const Path& path, std::uint
   Layers layers = layers_of(network);
   const Mat features = hidden_features(layers, network.activation, path.states);
   if (output.weights.left_out()) {
-    layers.back() = regress_channels(emission, features, rows.observations);
+    layers.back() = regress_channels(spec, features, rows);
     network.layers.back() = output;
     fill(network, layers);
   }
@@ -79,29 +84,60 @@ void start_network(Spec& spec, const HeldRows& rows, const Path& path, std::uint
 
 }  // namespace
 
-Affine regress_channels(const EmissionSpec& emission, const Mat& features, const Mat& observations) {
-  const Index channels = observations.cols();
-  Affine all{Mat(channels, features.cols()), Vec(channels)};
-  for (Index c = 0; c < channels; ++c) {
-    const auto missing = observations.col(c).array().isNaN();
-    const Vec y = missing.select(0, observations.col(c));
-    const Vec seen = (!missing).cast<double>();
-    const double ridge = emission.kind == EmissionKind::mlp ? kUnitRidge : kLinearRidge;
-    const Affine one =
-        emission.counts() ? regress_counts(emission.family, features, y, seen) : regress(features, y, seen, ridge);
+Affine regress_channel(const EmissionSpec& emission, Index channel, const Mat& features, const Vec& y,
+                       const Vec& known) {
+  const auto missing = y.array().isNaN();
+  const Vec seen = (!missing).cast<double>();
+  if (emission.is_count(channel))
+    return regress_counts(emission.channel(channel), features, missing.select(0, y), seen, known);
+  return regress(features, Vec(missing.select(0, y - known)), seen,
+                 emission.kind == EmissionKind::mlp ? kUnitRidge : kLinearRidge);
+}
+
+Affine regress_channels(const Spec& spec, const Mat& features, const HeldRows& rows) {
+  const Mat drive = direct_drive(spec, rows.inputs);
+  Affine all{Mat(spec.channels, features.cols()), Vec(spec.channels)};
+  for (Index c = 0; c < spec.channels; ++c) {
+    const Affine one = regress_channel(spec.emission, c, features, rows.observations.col(c), drive.col(c));
     all.weights.row(c) = one.weights;
     all.offset[c] = one.offset[0];
   }
   return all;
 }
 
+double overdispersion(const Vec& counts, const Vec& means) {
+  const auto missing = counts.array().isNaN();
+  const double excess = missing.select(0, (counts - means).array().square() - counts.array()).sum();
+  const double squares = missing.select(0, means.array().square()).sum();
+  return squares > 0 && std::isfinite(excess) ? std::clamp(excess / squares, kLeastOverdispersion, kMostOverdispersion)
+                                              : 1;
+}
+
+double spread_over_variance(const EmissionSpec& emission, Index channel) {
+  return emission.families[channel] == math::Family::student_t ? 1 + 2 / emission.degrees : 1;
+}
+
+void start_direct_weights(Spec& spec, const HeldRows& rows) {
+  if (spec.emission.input_weights.left_out())
+    fill(spec.emission.input_weights, regress_channels(spec, rows.inputs, rows).weights);
+}
+
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
   EmissionSpec& emission = spec.emission;
-  if (emission.kind != EmissionKind::formula) start_network(spec, rows, path, seed);
-  if (emission.counts()) return;
-  const Vec noise = noise_variances(spec, rows.observations, emission_means(spec, path.states, rows.inputs));
-  fill(emission.noise, noise);
-  fill(emission.scale, (noise * emission.degrees / (emission.degrees + 2)).cwiseSqrt());
+  if (emission.kind == EmissionKind::linear || emission.kind == EmissionKind::mlp)
+    start_network(spec, rows, path, seed);
+  if (!emission.noise.left_out() && !emission.scale.left_out() && !emission.size.left_out()) return;
+  const Mat eta = emission_means(spec, path.states, rows.inputs);
+  const Vec noise = noise_variances(spec, rows.observations, eta);
+  EmissionSpec started = emission;
+  for (Index c = 0; c < spec.channels; ++c) {
+    started.learn_variance(c, emission.is_count(c) ? overdispersion(rows.observations.col(c), eta.col(c).array().exp())
+                                                   : noise[c] / spread_over_variance(emission, c));
+  }
+  for (const auto key : {&EmissionSpec::noise, &EmissionSpec::scale, &EmissionSpec::size}) {
+    const Param& found = started.*key;
+    fill(emission.*key, found.given() ? found.value : Mat::Ones(spec.channels, 1));
+  }
 }
 
 }  // namespace svmc

@@ -14,9 +14,10 @@ constexpr std::size_t kRowsForFences = 10;
 
 /// One wild value would set a channel's units, and with them every starting value. So for the start alone, a value is
 /// missing if it is outside the fences. Those of counts are at least one count apart.
-void drop_outliers(Mat& observations, bool counts) {
+void drop_outliers(Mat& observations, const EmissionSpec& emission) {
   std::vector<double> seen;
-  for (auto channel : observations.colwise()) {
+  for (Index c = 0; c < observations.cols(); ++c) {
+    auto channel = observations.col(c);
     seen.clear();
     std::ranges::copy_if(channel, std::back_inserter(seen), [](double y) { return !std::isnan(y); });
     if (seen.size() < kRowsForFences) continue;
@@ -24,7 +25,8 @@ void drop_outliers(Mat& observations, bool counts) {
     const std::size_t tail = (seen.size() + 19) / 20;
     const double low = seen[tail];
     const double high = seen[seen.size() - 1 - tail];
-    const double reach = counts ? kCountFenceWidths * std::max(high - low, 1.0) : kFenceWidths * (high - low);
+    const double reach =
+        emission.is_count(c) ? kCountFenceWidths * std::max(high - low, 1.0) : kFenceWidths * (high - low);
     if (reach > 0) channel = (channel.array() < low - reach || channel.array() > high + reach).select(NAN, channel);
   }
 }
@@ -50,6 +52,11 @@ void drop_long_gaps(HeldRows& held) {
 
 }  // namespace
 
+RowsOf::RowsOf(const HeldRows& held) : observations(held.observations.transpose()), inputs(held.inputs.transpose()) {
+  for (Index t = 0; t < observations.cols(); ++t)
+    views.push_back({column_of(observations, t), column_of(inputs, t), t == 0 || held.restarts[t]});
+}
+
 HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
   HeldRows held{Mat(rows.size(), spec.channels), Mat(rows.size(), spec.inputs), {}};
   for (Index t = 0; t < std::ssize(rows); ++t) {
@@ -62,7 +69,7 @@ HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
   if (spec.left_out().empty()) return held;
   held.found = survey(spec, held.observations, held.inputs);
   hide_surveyed(held.found, held.observations);
-  drop_outliers(held.observations, spec.emission.counts());
+  drop_outliers(held.observations, spec.emission);
   drop_long_gaps(held);
   for (Index i = 0; i < spec.known_input_sds.size(); ++i) {
     const bool constant = held.inputs.col(i).minCoeff() == held.inputs.col(i).maxCoeff();

@@ -33,28 +33,12 @@ constexpr Index kWidestEmbedding = 32;
 /// Over a window's sd, this is about half a count in the window: Jeffreys' prior, which keeps a log rate finite.
 constexpr double kPseudoCount = 0.15;
 
-/// A Gaussian window of `width` rows. With `leave_out`, each row is predicted from its neighbours alone.
-Mat smooth(const Mat& rows, double width, bool leave_out = false) {
-  const Index count = rows.rows();
-  Mat sums = Mat::Zero(count, rows.cols());
-  Vec totals = Vec::Constant(count, 1e-300);
-  const Index reach = std::min(static_cast<Index>(3 * width), count - 1);
-  for (Index lag = -reach; lag <= reach; ++lag) {
-    if (lag == 0 && leave_out) continue;
-    const double weight = std::exp(-0.5 * std::pow(static_cast<double>(lag) / width, 2));
-    const Index span = count - std::abs(lag);
-    sums.middleRows(std::max<Index>(lag, 0), span) += weight * rows.middleRows(std::max<Index>(-lag, 0), span);
-    totals.segment(std::max<Index>(lag, 0), span).array() += weight;
-  }
-  return totals.cwiseInverse().asDiagonal() * sums;
-}
-
 /// The window that predicts each row best from its neighbours.
 double best_width(const Mat& rows) {
   double best = 1;
   double least = std::numeric_limits<double>::infinity();
   for (const double width : kWidthsTried) {
-    const double error = (smooth(rows, width, true) - rows).squaredNorm();
+    const double error = (smooth_in_time(rows, width, true) - rows).squaredNorm();
     if (error < least) std::tie(best, least) = std::pair(width, error);
   }
   return best;
@@ -155,15 +139,17 @@ Path discover(const Spec& spec, const Mat& observations, Directions directions) 
   if (shown.empty()) shown = {0};
   Path path;
   Mat signal = without_gaps(observations(Eigen::all, shown));
-  if (spec.emission.counts()) {
-    signal = signal.cwiseSqrt();  // evens out the noise, so the channels need no scaling
-    path.smoothing = best_width(signal);
-    signal = smooth(signal, path.smoothing);
-    signal.rowwise() -= signal.colwise().mean().eval();
-  } else {
-    signal = Frame::of(signal).inner_rows(signal);
+  const EmissionSpec& emission = spec.emission;
+  for (Index k = 0; k < signal.cols(); ++k) {
+    if (emission.is_count(shown[k])) signal.col(k) = signal.col(k).cwiseSqrt();  // which evens out their noise
   }
-  const bool identifiable = !spec.emission.counts() && signal.cols() > 2 * spec.dim;
+  if (!emission.counts()) signal = Frame::of(signal).inner_rows(signal);
+  if (emission.has_counts()) {
+    path.smoothing = best_width(signal);
+    signal = smooth_in_time(signal, path.smoothing);
+    signal.rowwise() -= signal.colwise().mean().eval();
+  }
+  const bool identifiable = !emission.has_counts() && signal.cols() > 2 * spec.dim;
   const Mat scores = directions == Directions::predictable ? predictable_scores(signal, spec.dim)
                      : directions == Directions::slowest && signal.cols() > spec.dim
                          ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))
@@ -172,24 +158,29 @@ Path discover(const Spec& spec, const Mat& observations, Directions directions) 
   return path;
 }
 
-Path invert_loadings(const Spec& spec, const Mat& rows) {
-  const Mat observations = without_gaps(rows);
+Path invert_loadings(const Spec& spec, const HeldRows& held) {
+  const Mat& rows = held.observations;
   const EmissionSpec& emission = spec.emission;
   const Affine map = layers_of(emission.network)[0];
+  const Mat drive = direct_drive(spec, held.inputs);
   Path path;
-  Mat eta = observations;
-  Vec precision = Frame::of(observations).scale.cwiseAbs2().cwiseInverse();
-  if (emission.counts()) {
-    path.smoothing = best_width(observations.cwiseSqrt());
-    const double prior = kPseudoCount / path.smoothing;
-    const Mat rate = smooth(observations, path.smoothing).array() + prior;
-    const bool binary = emission.family == math::Family::bernoulli;
-    eta = binary ? Mat((rate.array() / (1 + 2 * prior - rate.array())).log()) : Mat(rate.array().log());
-    precision = rate.colwise().mean();
+  Mat eta = without_gaps(without_drive(spec, held));
+  Vec precision = Frame::of(eta).scale.cwiseAbs2().cwiseInverse();
+  const bool noisy = emission.variances().minCoeff() > 0;
+  std::vector<Index> counts;
+  for (Index c = 0; c < spec.channels; ++c) {
+    if (emission.is_count(c)) counts.push_back(c);
+    if (!emission.is_count(c) && emission.dispersion(c)->given() && noisy) precision[c] = 1 / emission.variance(c);
   }
-  const Param& noise = emission.noise.used() ? emission.noise : emission.scale;
-  if (noise.given() && noise.diagonal().minCoeff() > 0)
-    precision = noise.diagonal().array().pow(emission.noise.used() ? -1 : -2);
+  if (!counts.empty()) path.smoothing = best_width(Mat(eta(Eigen::all, counts)).cwiseSqrt());
+  for (const Index c : counts) {
+    math::Channel<double> channel = emission.channel(c);
+    const double prior = kPseudoCount / path.smoothing;
+    const Vec rate = smooth_in_time(eta.col(c), path.smoothing).array() + prior;
+    channel.trials += 2 * prior;
+    eta.col(c) = rate.unaryExpr([&](double mean) { return channel.link(mean); }) - drive.col(c);
+    precision[c] = rate.mean();
+  }
   precision = rows.array().isNaN().colwise().all().transpose().select(0, precision);
   const Mat weighted = precision.asDiagonal() * map.weights;
   Mat gram = map.weights.transpose() * weighted;
@@ -203,6 +194,21 @@ Path invert_loadings(const Spec& spec, const Mat& rows) {
 
 }  // namespace
 
+Mat smooth_in_time(const Mat& rows, double width, bool leave_out) {
+  const Index count = rows.rows();
+  Mat sums = Mat::Zero(count, rows.cols());
+  Vec totals = Vec::Constant(count, 1e-300);
+  const Index reach = std::min(static_cast<Index>(3 * width), count - 1);
+  for (Index lag = -reach; lag <= reach; ++lag) {
+    if (lag == 0 && leave_out) continue;
+    const double weight = std::exp(-0.5 * std::pow(static_cast<double>(lag) / width, 2));
+    const Index span = count - std::abs(lag);
+    sums.middleRows(std::max<Index>(lag, 0), span) += weight * rows.middleRows(std::max<Index>(-lag, 0), span);
+    totals.segment(std::max<Index>(lag, 0), span).array() += weight;
+  }
+  return totals.cwiseInverse().asDiagonal() * sums;
+}
+
 bool has_slow_directions(const Spec& spec, const HeldRows& rows) {
   return spec.channels > spec.dim && rows.observations.rows() >= kRowsForSlowness;
 }
@@ -210,7 +216,7 @@ bool has_slow_directions(const Spec& spec, const HeldRows& rows) {
 Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions) {
   const bool loadings_given =
       spec.emission.kind == EmissionKind::linear && spec.emission.network.layers[0].weights.given();
-  return loadings_given ? invert_loadings(spec, rows.observations) : discover(spec, rows.observations, directions);
+  return loadings_given ? invert_loadings(spec, rows) : discover(spec, without_drive(spec, rows), directions);
 }
 
 }  // namespace svmc

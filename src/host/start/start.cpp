@@ -35,15 +35,21 @@ Frame prior_frame(const Spec& spec) {
 }
 
 /// Where the model expects each channel to be, given the state's frame. Counts have no units.
-Frame channel_frame(const Spec& spec, const Frame& state) {
+Frame channel_frame(const Spec& spec, const Frames& frames) {
   const EmissionSpec& emission = spec.emission;
   if (emission.counts()) return Frame::identity(spec.channels);
   Mat probes = Mat::Zero(spec.dim + 1, spec.dim);
   probes.bottomRows(spec.dim).setIdentity();
-  const Mat means = emission_means(spec, state.user_rows(probes), Mat::Zero(spec.dim + 1, spec.inputs));
+  Mat inputs = Mat::Zero(spec.dim + 1, spec.inputs);
+  if (emission.input_weights.used()) inputs = frames.inputs.user_rows(inputs);
+  const Mat means = emission_means(spec, frames.state.user_rows(probes), inputs);
   const Vec noise = emission.varying_noise ? Vec::Zero(spec.channels) : emission.variances();
   const Vec sd = (noise + (means.rowwise() - means.row(0)).colwise().squaredNorm().transpose()).cwiseSqrt();
-  return {means.row(0), (sd.array() > 0).select(sd, 1)};
+  Frame frame{means.row(0), (sd.array() > 0).select(sd, 1)};
+  for (Index c = 0; c < spec.channels; ++c) {
+    if (emission.is_count(c)) std::tie(frame.centre[c], frame.scale[c]) = std::pair(0, 1);
+  }
+  return frame;
 }
 
 /// A vague prior may sit so far from the data that float32 could not resolve the posterior there. Then the frame
@@ -51,9 +57,9 @@ Frame channel_frame(const Spec& spec, const Frame& state) {
 void centre_on_data(const Spec& spec, const HeldRows& rows, Frames& frames) {
   Frame& state = frames.state;
   const EmissionSpec& emission = spec.emission;
-  if (rows.observations.rows() == 0 || emission.counts() || emission.kind != EmissionKind::linear) return;
+  if (rows.observations.rows() == 0 || emission.has_counts() || emission.kind != EmissionKind::linear) return;
   const Affine map = layers_of(emission.network)[0];
-  const Vec gap = rows.observations.row(0).transpose() - map.weights * state.centre - map.offset;
+  const Vec gap = without_drive(spec, rows).row(0).transpose() - map.weights * state.centre - map.offset;
   const Vec sd = emission.variances().cwiseSqrt();
   const Vec trust = (gap.array().isNaN() || sd.array() == 0).select(0, sd.cwiseInverse());
   const Mat seen = trust.asDiagonal() * map.weights * spec.variance.diagonal().cwiseSqrt().asDiagonal();
@@ -77,11 +83,14 @@ void normalise_loadings(Spec& spec, Path& path, Frame& state) {
 
 /// The channels' frame follows from the state's.
 void finish_frames(const Spec& spec, Frames& frames) {
-  frames.channels = channel_frame(spec, frames.state);
+  frames.channels = channel_frame(spec, frames);
   const NetworkSpec& dynamics = spec.dynamics.network;
   const bool radial = spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
-  if ((!radial && pins_centre(dynamics)) || pins_centre(spec.emission.network)) frames.state = frames.state.uncentred();
-  if (radial || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
+  const EmissionSpec& emission = spec.emission;
+  if ((!radial && pins_centre(dynamics)) || (emission.kind != EmissionKind::rbf && pins_centre(emission.network)))
+    frames.state = frames.state.uncentred();
+  const bool pinned_by_emission = emission.input_weights.learn && !emission.network.layers.back().offset.learn;
+  if (radial || pinned_by_emission || pins_centre(dynamics) || pins_centre(dynamics, spec.dynamics.input_weights))
     frames.inputs = frames.inputs.uncentred();
 }
 
@@ -101,8 +110,29 @@ Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs) {
   const auto count = static_cast<double>(states.rows());
   if (emission.kind == EmissionKind::formula)
     return formula_rows(emission.formulas, states, inputs, spec.channels, Vec::LinSpaced(states.rows(), 1, count));
-  const Layers layers = layers_of(emission.network);
-  return layers.back().apply_to_rows(hidden_features(layers, emission.network.activation, states));
+  return layers_of(emission.network).back().apply_to_rows(emission_features(emission, states)) +
+         direct_drive(spec, inputs);
+}
+
+Mat direct_drive(const Spec& spec, const Mat& inputs) {
+  const Param& direct = spec.emission.input_weights;
+  return direct.given() ? Mat(inputs * direct.value.transpose()) : Mat::Zero(inputs.rows(), spec.channels);
+}
+
+Mat without_drive(const Spec& spec, const HeldRows& rows) {
+  const Vec continuous = Vec::NullaryExpr(spec.channels, [&](Index c) { return spec.emission.is_count(c) ? 0 : 1; });
+  return rows.observations - direct_drive(spec, rows.inputs) * continuous.asDiagonal();
+}
+
+double mean_spacing(const Mat& points) {
+  return Vec::NullaryExpr(
+             points.rows(),
+             [&](Index i) {
+               const Vec distances = (points.rowwise() - points.row(i)).rowwise().norm();
+               return (distances.array() > 0).select(distances, std::max(distances.maxCoeff(), 1.0)).minCoeff();
+             })
+      .eval()
+      .mean();
 }
 
 Mat without_gaps(const Mat& observations) {
@@ -135,31 +165,35 @@ Affine regress(const Mat& features, const Mat& targets, const Vec& weights, doub
   return {slopes, level - slopes * centre};
 }
 
-Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed, Directions directions) {
-  Frames frames;
-  if (spec.left_out().empty()) {
-    frames.state = prior_frame(spec);
-    frames.inputs = Frame::identity(spec.inputs);
-    centre_on_data(spec, rows, frames);
-  } else {
-    Path path = estimate_path(spec, rows, directions);
-    frames.state = Frame::of(path.states);
-    frames.inputs = rows.input_frame;
-    // A path that was found by factor analysis is in units of its own, not those of the user's formulas.
-    const bool own_units = spec.emission.kind == EmissionKind::formula;
-    if (own_units && spec.mean.given()) frames.state.centre = spec.mean.value;
-    if (own_units && spec.variance.given() && spec.variance.diagonal().minCoeff() > 0)
-      frames.state.scale = spec.variance.diagonal().cwiseSqrt();
-    if (own_units) path.states = frames.state.user_rows(path.states);
-    const bool unit_loadings =
-        spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
-    start_emission(spec, rows, path, seed);
-    describe_copies(rows.found.copies, spec);
-    if (unit_loadings) normalise_loadings(spec, path, frames.state);
-    fill(spec.mean, frames.state.centre);
-    fill(spec.variance, frames.state.scale.cwiseAbs2());
-    start_dynamics(spec, rows, path, seed);
-  }
+Frame Path::frame() const {
+  Frame all = Frame::of(states);
+  if (doubt.size() > 0) all.scale = (column_variances(states) + doubt).cwiseMax(1e-300).cwiseSqrt();
+  return all;
+}
+
+Frames frames_of(const Spec& spec, const HeldRows& rows) {
+  Frames frames{prior_frame(spec), Frame::identity(spec.inputs), {}};
+  centre_on_data(spec, rows, frames);
+  finish_frames(spec, frames);
+  return frames;
+}
+
+Frames start_from_path(Spec& spec, const HeldRows& rows, Path path, std::uint64_t seed) {
+  Frames frames{path.frame(), rows.input_frame, {}};
+  // A path that was found by factor analysis is in units of its own, not those of the user's formulas.
+  const bool own_units = spec.emission.kind == EmissionKind::formula;
+  if (own_units && spec.mean.given()) frames.state.centre = spec.mean.value;
+  if (own_units && spec.variance.given() && spec.variance.diagonal().minCoeff() > 0)
+    frames.state.scale = spec.variance.diagonal().cwiseSqrt();
+  if (own_units) path.states = frames.state.user_rows(path.states);
+  const bool unit_loadings =
+      spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
+  start_emission(spec, rows, path, seed);
+  describe_copies(rows.found.copies, spec);
+  if (unit_loadings) normalise_loadings(spec, path, frames.state);
+  fill(spec.mean, frames.state.centre);
+  fill(spec.variance, frames.state.scale.cwiseAbs2());
+  start_dynamics(spec, rows, path, seed);
   finish_frames(spec, frames);
   return frames;
 }

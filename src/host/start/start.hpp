@@ -25,6 +25,17 @@ struct HeldRows {
   Survey found = {};
 };
 
+/// Held rows as a method takes them.
+struct RowsOf {
+  explicit RowsOf(const HeldRows& held);
+  RowsOf(const RowsOf&) = delete;
+  RowsOf& operator=(const RowsOf&) = delete;
+
+  Mat observations;  ///< a column for each row
+  Mat inputs;
+  std::vector<RowView> views;
+};
+
 /// For a spec with gaps, what would mislead a start is made missing, and long stretches with no value are left out.
 HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows);
 
@@ -40,21 +51,33 @@ struct Start {
   Frames frames;
 };
 
-/// Fills the spec's gaps, and chooses the frames. A spec with no gaps takes its frames from its own values.
-Frames start_from_data(Spec& spec, const HeldRows& rows, std::uint64_t seed,
-                       Directions directions = Directions::largest);
+/// A rough estimate of the state in each row.
+struct Path {
+  Mat states;
+  double smoothing = 0;  ///< the sd, in rows, of the window that smoothed it
+  Vec doubt = {};        ///< if it is a posterior's mean, the variance about it
+
+  /// That of the state itself.
+  Frame frame() const;
+};
+
+/// A smoother's path is taken to be about as smooth as a window of so many rows would make it.
+constexpr double kSmootherWidth = 3;
+
+Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions);
+
+/// Fills the spec's gaps by regressions on a path, and chooses the frames.
+Frames start_from_path(Spec& spec, const HeldRows& rows, Path path, std::uint64_t seed);
+
+/// For a spec with no gaps, which takes its frames from its own values.
+Frames frames_of(const Spec& spec, const HeldRows& rows);
 
 /// For a spec with no gaps. A network that must find the state from a row cannot learn to in the units of a prior
 /// that is far vaguer than the data, so those states take the data's units.
 void narrow_to_data(const Spec& spec, const HeldRows& rows, Frames& frames);
 
-/// A rough estimate of the state in each row.
-struct Path {
-  Mat states;
-  double smoothing = 0;  ///< the sd, in rows, of the window that smoothed it
-};
-
-Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions);
+/// D comes before the path: it starts as each channel's regression on the inputs alone.
+void start_direct_weights(Spec& spec, const HeldRows& rows);
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 
@@ -67,8 +90,32 @@ Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs);
 /// Each missing value replaced by the last one seen in its channel, if that is recent, and else by the channel's mean.
 Mat without_gaps(const Mat& observations);
 
-/// Each channel's regression on the features, in the rows where it has a value.
-Affine regress_channels(const EmissionSpec& emission, const Mat& features, const Mat& observations);
+/// D·u at each row; zeros if there is no D.
+Mat direct_drive(const Spec& spec, const Mat& inputs);
+
+/// The rows with that taken from their continuous channels.
+Mat without_drive(const Spec& spec, const HeldRows& rows);
+
+/// A Gaussian window of `width` rows. With `leave_out`, each row is predicted from its neighbours alone.
+Mat smooth_in_time(const Mat& rows, double width, bool leave_out = false);
+
+/// A channel's regression on the features, in the rows where it has a value, with a part of its η `known`.
+Affine regress_channel(const EmissionSpec& emission, Index channel, const Mat& features, const Vec& y,
+                       const Vec& known);
+Affine regress_channels(const Spec& spec, const Mat& features, const HeldRows& rows);
+
+/// One over a negative binomial's size, by the method of moments. NaN is missing.
+double overdispersion(const Vec& counts, const Vec& means);
+
+/// The mean square of a continuous channel's usual errors, over its EmissionSpec::variance.
+double spread_over_variance(const EmissionSpec& emission, Index channel);
+
+/// The mean distance from each point to its nearest neighbour.
+double mean_spacing(const Mat& points);
+
+/// The width of a normalised basis, in those spacings: wide enough to be smooth, and narrow enough that each weight
+/// belongs to its own centre.
+constexpr double kNormalisedWidth = 0.55;
 
 /// Weighted least squares with an offset, and a slight ridge that is the same in any units.
 Affine regress(const Mat& features, const Mat& targets, const Vec& weights, double ridge);

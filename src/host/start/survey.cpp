@@ -58,7 +58,7 @@ bool finds_loadings(const Spec& spec) {
 bool surveys_channels(const Spec& spec) { return spec.emission.noise.left_out() || spec.emission.scale.left_out(); }
 
 /// A Cholesky factorisation of the changes' correlations, in the channels' order, that skips each vanishing pivot.
-std::vector<Copy> find_copies(const Mat& observations) {
+std::vector<Copy> find_copies(const EmissionSpec& emission, const Mat& observations) {
   const Index rows = observations.rows() - 1;
   const Index channels = observations.cols();
   std::vector<Copy> copies;
@@ -72,6 +72,7 @@ std::vector<Copy> find_copies(const Mat& observations) {
   Mat factor = Mat::Zero(channels, channels);
   std::vector<Index> basis;
   for (Index c = 0; c < channels; ++c) {
+    if (emission.is_count(c)) continue;
     const Index rank = std::ssize(basis);
     if (counts[c] < static_cast<double>(std::max(2 * rank, kRowsToSurvey / 2))) continue;  // chance could explain it
     const Mat lower = factor.topLeftCorner(rank, rank);
@@ -106,7 +107,8 @@ Survey survey(const Spec& spec, const Mat& observations, const Mat& inputs) {
   Survey found{
       std::vector<bool>(spec.channels), {}, std::vector<bool>(spec.inputs), Vec::Constant(spec.channels, HUGE_VAL)};
   const DynamicsSpec& dynamics = spec.dynamics;
-  const bool gains_left_out = dynamics.input_weights.left_out() || dynamics.gp.length_scale.left_out() ||
+  const bool gains_left_out = dynamics.input_weights.left_out() || spec.emission.input_weights.left_out() ||
+                              dynamics.gp.length_scale.left_out() ||
                               (dynamics.kind == DynamicsKind::mlp && dynamics.network.layers[0].weights.left_out());
   for (Index i = 0; i < spec.inputs && gains_left_out; ++i) {
     const bool known = spec.known_input_sds.size() > 0 && spec.known_input_sds[i] > 0;
@@ -117,6 +119,7 @@ Survey survey(const Spec& spec, const Mat& observations, const Mat& inputs) {
   if (!surveys_channels(spec)) return found;
 
   for (Index c = 0; c < spec.channels; ++c) {
+    if (spec.emission.is_count(c)) continue;
     found.stuck_runs[c] = stuck_run(observations.col(c));
     found.unknown[c] = enough ? std::isinf(found.stuck_runs[c]) : observations.col(c).array().isNaN().all();
   }
@@ -126,7 +129,7 @@ Survey survey(const Spec& spec, const Mat& observations, const Mat& inputs) {
   }
   Mat shown = observations;
   hide_surveyed(found, shown);
-  if (finds_loadings(spec)) found.copies = find_copies(shown);
+  if (finds_loadings(spec)) found.copies = find_copies(spec.emission, shown);
   return found;
 }
 
@@ -148,9 +151,9 @@ void describe_copies(std::span<const Copy> copies, Spec& spec) {
         copy.weights.transpose() * Mat(layer.weights.value(copy.sources, Eigen::all));
     if (layer.offset.learn)
       layer.offset.value(copy.channel) = copy.offset + copy.weights.dot(Vec(layer.offset.value.col(0)(copy.sources)));
-    const double variance = copy.weights.cwiseAbs2().dot(Vec(emission.variances()(copy.sources)));
-    emission.noise.used() ? emission.noise.value(copy.channel) = variance
-                          : emission.scale.value(copy.channel) = std::sqrt(variance);
+    if (Param& direct = emission.input_weights; direct.learn)
+      direct.value.row(copy.channel) = copy.weights.transpose() * Mat(direct.value(copy.sources, Eigen::all));
+    emission.learn_variance(copy.channel, copy.weights.cwiseAbs2().dot(Vec(emission.variances()(copy.sources))));
   }
 }
 

@@ -30,7 +30,7 @@ struct Survey {
 /// Whether the emission's last weights are left out.
 bool finds_loadings(const Spec& spec);
 
-/// Whether the channels are continuous, and their noise is for the data to tell.
+/// Whether there are continuous channels whose noise is for the data to tell.
 bool surveys_channels(const Spec& spec);
 
 /// Observations have NaN where they are missing.
@@ -39,7 +39,8 @@ Survey survey(const Spec& spec, const Mat& observations, const Mat& inputs);
 /// Infinite for a channel that has hardly changed.
 double stuck_run(const Vec& channel);
 
-std::vector<Copy> find_copies(const Mat& observations);
+/// Among the continuous channels.
+std::vector<Copy> find_copies(const EmissionSpec& emission, const Mat& observations);
 
 /// Makes unknown channels, copies and stuck runs missing.
 void hide_surveyed(const Survey& found, Mat& observations);

@@ -92,8 +92,9 @@ EncodedRows encode_rows(const Problem& problem, const Program& program) {
   for (const RowView& row : problem.rows) {
     all.constants.push_back(encoder.encode(row, out.first(model.row.size)));
     double seen = 0;
-    for (const double y : out.subspan(model.row.observation - model.row.restart, model.channels)) {
-      const double feature = std::isnan(y) ? 0 : problem.spec.emission.counts() ? std::sqrt(y) : y;
+    for (int c = 0; c < model.channels; ++c) {
+      const double y = out[model.row.observation - model.row.restart + c];
+      const double feature = std::isnan(y) ? 0 : problem.spec.emission.is_count(c) ? std::sqrt(y) : y;
       all.features.push_back(std::clamp(feature, -kFurthest, kFurthest));
       seen += std::isnan(y) ? 0 : 1;
     }

@@ -35,8 +35,10 @@ SVMC_PART Terms recognise(const Plan& plan, const math::State<S>& state, const A
 
 template <class Team, class S>
 SVMC_PART void ascend(const Plan& plan, const math::State<S>& state) {
-  math::adam_step<false>(Team{}, state, plan.model.learning.proposal, state.status->proposal_clock);
-  math::adam_step<true>(Team{}, state, plan.model.learning.model, state.status->model_clock);
+  math::adam_step<false>(Team{}, state, plan.model.learning.proposal,
+                         state.status->proposal_clock = math::ticked(state.status->proposal_clock));
+  math::adam_step<true>(Team{}, state, plan.model.learning.model,
+                        state.status->model_clock = math::ticked(state.status->model_clock));
   if (plan.loading_units != 0) normalise_loadings(plan, state.values);
 }
 

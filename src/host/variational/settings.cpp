@@ -68,6 +68,7 @@ void check_method(const Spec& spec, const std::string& method, const Options& op
   const std::string name = "the " + method + " method";
   if (spec.dynamics.kind == DynamicsKind::gp)
     refuse(name, " cannot serve gp dynamics. Filter with svmc, or set dynamics.kind to mlp or rbf.");
+  if (spec.dynamics.degrees > 0) refuse(name, " needs Gaussian process noise. Set dynamics.degrees to 0.");
   if (spec.lags > 1) refuse(name, " cannot serve state.lags. Filter with svmc, or use a larger state.dim.");
   if (options.backend == Backend::cuda) refuse(name, " runs on the host. Leave the back end as auto.");
   for (const Param* noise : {&spec.variance, &spec.dynamics.noise}) {

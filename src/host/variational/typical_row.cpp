@@ -13,19 +13,21 @@ TypicalRow typical_row(const Spec& spec, const Frames& frames) {
   const Eigen::ArrayXd level = ((above + below) / 2).colwise().mean().cwiseMin(30).transpose();
 
   Frame channels = Frame::identity(spec.channels);
-  Vec precisions;
-  if (spec.emission.family == math::Family::poisson) {
-    // The rate is lognormal. A vague prior says nothing of its spread, so that is capped.
-    const Eigen::ArrayXd spread = squared_slopes.colwise().sum().cwiseMin(1).transpose();
-    const Eigen::ArrayXd rate = (level + spread / 2).exp();
-    channels = {rate, (rate + rate.square() * spread.expm1()).sqrt().max(1)};
-    precisions = rate;
-  } else if (spec.emission.family == math::Family::bernoulli) {
-    channels.centre = (1 + (-level).exp()).inverse();
-    precisions = channels.centre.array() * (1 - channels.centre.array());
-  } else {
-    const Vec noise = spec.emission.varying_noise ? frames.channels.scale.cwiseAbs2() : spec.emission.variances();
-    precisions = noise.cwiseMax(1e-300).cwiseInverse();
+  Vec precisions(spec.channels);
+  for (Index c = 0; c < spec.channels; ++c) {
+    const math::Channel<double> channel = spec.emission.channel(c);
+    if (math::has_noise(channel.family)) {
+      const double noise =
+          spec.emission.varying_noise ? std::pow(frames.channels.scale[c], 2) : spec.emission.variance(c);
+      precisions[c] = 1 / std::max(noise, 1e-300);
+      continue;
+    }
+    // An unbounded rate is lognormal. A vague prior says nothing of its spread, so that is capped.
+    const double spread =
+        math::is_among(channel.family, math::kBounded) ? 0 : std::min(squared_slopes.col(c).sum(), 1.0);
+    const double mean = channels.centre[c] = channel.mean(level[c] + spread / 2);
+    channels.scale[c] = std::max(std::sqrt(channel.variance(mean) + mean * mean * std::expm1(spread)), 1.0);
+    precisions[c] = channel.information(level[c] + spread / 2);
   }
   return {channels, squared_slopes * precisions};
 }

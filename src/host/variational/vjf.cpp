@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "host/analysis/decoding.hpp"
 #include "host/analysis/moments.hpp"
 #include "host/variational/assembly.hpp"
 #include "host/variational/learner.hpp"
@@ -89,6 +90,7 @@ class JointFilter final : public Estimator {
       }
       for (Index c = 0; c < std::ssize(predictions_); ++c)
         estimate.prediction[c] = frames.channels.user(c, predictions_[c]);
+      if (options_.decode) decode(row, estimate);
     }
   }
 
@@ -110,9 +112,7 @@ class JointFilter final : public Estimator {
       const Vec sd = (both.tail(spec_.dim) / 2).array().exp();
       return gaussian_records(program.layout, both.head(spec_.dim), sd.asDiagonal(), count);
     };
-    std::vector<double> values = step_.recogniser->values();
-    values.resize(program.layout.values);
-    return {{learned(), program, std::move(values)}, {.backend = Backend::reference}, sample};
+    return {host_model(learned()), {.backend = Backend::reference}, sample};
   }
 
   void save(Archive& archive) const override {
@@ -134,6 +134,18 @@ class JointFilter final : public Estimator {
   }
 
  private:
+  HostModel host_model(const Spec& spec) const {
+    std::vector<double> values = step_.recogniser->values();
+    values.resize(step_.assembly.program.layout.values);
+    return {spec, step_.assembly.program, std::move(values)};
+  }
+
+  void decode(const RowView& row, Estimate& estimate) const {
+    HostModel model = host_model(spec_);
+    model.open_step(row.inputs, estimate.step);
+    decode_gaussian(model, estimate);
+  }
+
   void check_stuck() {
     const bool lost = as_vector(belief_).head(spec_.dim).cwiseAbs().maxCoeff() >= kFurthestState;
     rows_lost_ = lost ? rows_lost_ + 1 : 0;

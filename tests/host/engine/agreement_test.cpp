@@ -30,6 +30,7 @@ TEST_P(EveryBackend, EveryKindOfModelAgreesWithTheReference) {
                          {{"proposal.kind", proposal}, {"learning.steps", "2"}, {"dynamics.learn", "noise"}});
       model.set("emission.learn", model.has("emission.C")      ? R"(["C", "offset"])"
                                   : model.has("emission.mean") ? "parameters"
+                                  : model.has("emission.W")    ? "W"
                                                                : "weights");
       model.set("learning.model_gradient", turn % 3 == 0 ? "samples" : "cloud");
       expect_agreement(simulated(model, 4, 1), on_backend({.particles = 77, .ess_threshold = 0, .predictions = true}));

@@ -30,7 +30,7 @@ TEST(Model, MistakesNameTheirKeyAndCause) {
   EXPECT_THAT(refusal_of({{"state.dim", "2.5"}}), HasSubstr("state.dim must be a whole number"));
   EXPECT_THAT(refusal_of({{"dynamics.noise", "0"}, {"proposal.kind", "mlp"}}),
               HasSubstr("Use the guided or the bootstrap proposal"));
-  EXPECT_THAT(refusal([] { Filter{Model()}; }), HasSubstr("state.dim is not set"));
+  EXPECT_THAT(refusal([] { Filter{parse_model("emission.mean = ['x1']")}; }), HasSubstr("state.dim is not set"));
 }
 
 TEST(Model, MistakesInAFileNameTheLine) {

@@ -18,7 +18,8 @@ void for_every_map(Check check) {
     for (const auto& [emission_name, emission] : every_emission()) {
       if (dynamics_name.starts_with("gp") || (dynamics_name != "rbf" && emission_name != "varying formula")) continue;
       SCOPED_TRACE(testing::Message() << dynamics_name << ", " << emission_name);
-      Problem problem = simulated(with(assemble(dynamics, emission), {{"dynamics.noise", "[0.3, 0.2]"}}), 4, 1);
+      Problem problem = simulated(
+          with(assemble(dynamics, emission), {{"dynamics.noise", "[0.3, 0.2]"}, {"dynamics.degrees", "0"}}), 4, 1);
       problem.data.observations(2, 1) = kMissing;
       check(with(with(problem, learning_everything(dynamics_name, emission_name)), {{"proposal.kind", "mlp"},
                                                                                     {"proposal.hidden", "[4]"},
@@ -30,7 +31,7 @@ void for_every_map(Check check) {
 
 v::Problem laid_open(const Problem& given, const std::string& method) {
   v::Problem problem{
-      {spec_with_options(given.model, {.method = method == "vjf" ? "vjf" : "svmc"}), {}}, {}, {{0, 4}}, {}};
+      {read_spec(keys_with_options(given.model, {.method = method == "vjf" ? "vjf" : "svmc"})), {}}, {}, {{0, 4}}, {}};
   for (std::size_t t = 0; t < 4; ++t)
     problem.rows.push_back({given.data.observations.row(t), given.data.inputs.row(t), t == 0});
   fit_to_data(problem.spec, 3, 1);

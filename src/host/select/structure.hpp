@@ -1,0 +1,24 @@
+// Chooses the structure of a model that does not tell its dimension: that, the family, and the kinds of emission and
+// of dynamics. Keys that are given stay as they are.
+//
+// A density cannot be compared with a probability, so the data alone first settle which channels are counts. Each
+// candidate is then started from the first three quarters of the rows, and filters all of them; its score is the log
+// evidence of the last quarter, and a larger model must gain more than chance would. The search is greedy: small states
+// of each kind, larger ones while they gain, and last the winner with heavier tails.
+#pragma once
+
+#include "host/engine/engine.hpp"
+#include "host/model/rows.hpp"
+
+namespace svmc {
+
+struct Structure {
+  Entries keys;         ///< those that were given, and those that were chosen
+  std::string account;  ///< what came first, and what second
+};
+
+/// `open` is the spec of those keys, fitted to the rows.
+Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows,
+                           const Options& options, EngineFactory make_engine);
+
+}  // namespace svmc
