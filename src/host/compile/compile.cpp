@@ -38,6 +38,10 @@ constexpr double kOffsetDoubt = 0.1;
 constexpr double kWeightMemory = 20'000;
 constexpr double kOffsetMemory = 1000;
 
+// Of the learning rate, for the scale of heavy-tailed noise. A state's still and busy spells are then the tails' to
+// explain; a scale that follows them predicts worse.
+constexpr double kHeavyTailedRate = 0.2;
+
 int grow(int& size, double count, const char* what) {
   if (size + count > kLargestArray)
     refuse("the model is too large: ", what, " would need more than ", kLargestArray, " numbers.");
@@ -274,6 +278,8 @@ class Compiler {
     const bool tied = given.kind == DynamicsKind::gp && all_equal(variances) && all_equal(relative_diffusion());
     dynamics.variances = tied ? 1 : dim_;
     dynamics.log_variance = log_variances(variances.head(dynamics.variances), given.noise.learn && !given.by_em());
+    for (int i = dynamics.log_variance; given.degrees > 0 && i < model_.values; ++i)
+      program_.rates[i] *= kHeavyTailedRate;
     dynamics.learn_noise = learns_since(dynamics.log_variance);
   }
 

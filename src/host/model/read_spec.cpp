@@ -188,7 +188,7 @@ void read_basis_sizes(Spec& spec) {
 
 /// Beyond their centres tuning curves are flat, and would let the state wander off, so their dynamics leak.
 void read_radial_dynamics(KeyReader& reader, DynamicsSpec& dynamics, bool tuned) {
-  constexpr double kTunedLeak = 0.2;
+  constexpr double kTunedLeak = 0.3;
   LayerSpec& layer = dynamics.network.layers[0];
   const bool normalised = reader.choice("dynamics.basis", {"gaussian", "normalised"}, tuned ? 1 : 0) == 1;
   dynamics.rbf = read_rbf(reader, "dynamics", layer.weights, normalised);

@@ -71,8 +71,14 @@ struct Case {
         draw.one_of<std::string>({"gp", "gp", "linear", "linear", "mlp", "vjf", counts ? "rbf" : "dual-ekf"});
     model.set(kind == "vjf" || kind == "dual-ekf" ? "filter.method" : "dynamics.kind", kind);
     if (channels == dim && draw.below(2) == 0) model.set("emission.C", loadings);
-    story = concat(family, ", ", kind, ", dim ", dim, ", ", channels, " channels, ", inputs.columns, " inputs",
-                   model.has("emission.C") ? ", C given" : "");
+    const bool particles = !model.has("filter.method");
+    const bool tuned = particles && !model.has("emission.C") && seed % 5 == 0;
+    if (tuned) model.set("emission.kind", "rbf").set("dynamics.kind", "rbf");
+    const bool sized = counts && seed % 3 == 0;
+    if (sized) model.set("emission.family", "negative_binomial");
+    story =
+        concat(family, sized ? " as negative binomial" : "", ", ", tuned ? "tuning curves" : kind, ", dim ", dim, ", ",
+               channels, " channels, ", inputs.columns, " inputs", model.has("emission.C") ? ", C given" : "");
     disturbed = calm;
     for (std::size_t left = 1 + draw.below(2); left > 0; --left) disturb();
   }
