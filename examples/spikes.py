@@ -3,7 +3,7 @@
 import math
 import random
 
-CELLS, BINS = 40, 4000
+CELLS, BINS = 24, 3000
 
 
 def poisson(rate: float) -> int:
@@ -15,12 +15,12 @@ def poisson(rate: float) -> int:
 
 def main() -> None:
     random.seed(0)
-    print("phase", *(f"cell{i + 1}" for i in range(CELLS)), sep=",")
+    print(*(f"cell{i + 1}" for i in range(CELLS)), sep=",")
     phase = 0.0
     for _ in range(BINS):
         phase = (phase + random.gauss(0.15, 0.03)) % math.tau
         rates = [0.5 * math.exp(1.5 * math.cos(phase - math.tau * i / CELLS)) for i in range(CELLS)]
-        print(f"{phase:.3f}", *map(poisson, rates), sep=",")
+        print(*map(poisson, rates), sep=",")
 
 
 if __name__ == "__main__":

@@ -30,9 +30,9 @@ def spikes(paths: Array, count: float) -> Array:
 
 
 def learn(data: Path, keys: Keys, *columns: str, method: str = "vjf", epochs: int = 5) -> Array:
-    """Fits all trials at once, and filters them with the result."""
-    keys = keys | PAPER if method == "vjf" else keys
-    command("fit", data, *columns, "--method", method, "--epochs", epochs, "--save", FITTED, keys=keys)
+    """Fits all trials at once, and filters them with the result. The PLDS has few values, and needs only ten."""
+    keys, rows = (keys | PAPER, "1:") if method == "vjf" else (keys, "1:10000")
+    command("fit", data, *columns, "--rows", rows, "--method", method, "--epochs", epochs, "--save", FITTED, keys=keys)
     return svmc("filter", data, *columns, "--from", FITTED, "--no-learning", "--save", STATE)
 
 
@@ -93,8 +93,8 @@ def oscillator(count: float, keys: Keys) -> None:
     name = f"FitzHugh–Nagumo, {count} spikes a bin"
     print(f"{name}:", *portrait(panels[0, 1], "FitzHugh–Nagumo", means))
     score(f"{name}, VJF", means, paths[:, :1000], paths[-1, 1000:], axes)
-    means = learn(data, SPIKES | {"dynamics.kind": "linear", "filter.particles": 64}, *columns, method="vsmc")["mean_"]
-    score(f"{name}, linear by VSMC", means, paths[:, :1000], paths[-1, 1000:], axes)
+    means = learn(data, SPIKES, *columns, method="em", epochs=20)["mean_"]
+    score(f"{name}, PLDS", means, paths[:, :1000], paths[-1, 1000:], axes)
     axes.set(title="Its forecast", xlabel="steps ahead")
     axes.legend()
 

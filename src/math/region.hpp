@@ -7,8 +7,8 @@
 //
 // Inside the box that is f(x). Outside it the state is pulled back if f pulls at the edge, and is otherwise a random
 // walk, so the data can still lead it anywhere. The box grows to follow on rows that inform the state, and not
-// otherwise, or a state that ran away would take the box with it. A row with fewer values than the state has
-// coordinates does not count, unless it is whole: the state is free to run along the direction that it leaves unseen.
+// otherwise, or a state that ran away would take the box with it. For the same reason a row with fewer
+// values than the state has coordinates counts only for those that it reads directly.
 #pragma once
 
 #include "math/tile.hpp"
@@ -55,6 +55,18 @@ SVMC_INLINE void refresh_region(const Layout& model, S* values, int axis) {
   const S high = values[region.visited + model.dim + axis];
   values[region.trusted + axis] = low - values[region.margin] * (high - low);
   values[region.trusted + model.dim + axis] = high + values[region.margin] * (high - low);
+}
+
+/// Whether the open row pins a coordinate down by itself: it has values enough for all of them, or the coordinate has
+/// nearly a whole value's share of the likelihood's curvature.
+template <class S>
+SVMC_INLINE bool row_reads(const Layout& model, const S* values, int axis) {
+  const S seen = values[model.row.seen];
+  if (seen >= model.dim || !model.laplace.used) return seen >= smaller(model.dim, model.channels);
+  const auto curvature = [&](int i) { return -values[model.laplace.hessian + i * (model.dim + 1)]; };
+  S trace = 0;
+  for (int i = 0; i < model.dim; ++i) trace += curvature(i);
+  return seen * curvature(axis) > S(0.9) * trace;
 }
 
 template <class S>

@@ -86,9 +86,8 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     report[Report::ess] = ess;
     report[Report::nis] = status.nis;
     report[Report::information(model)] = status.information;
-    const bool informed =
-        status.information >= kFullInformation && state.values[model.row.seen] >= smaller(model.dim, model.channels);
-    for (int i = 0; model.dynamics.region.used && informed && i < model.dim; ++i) {
+    for (int i = 0; model.dynamics.region.used && status.information >= kFullInformation && i < model.dim; ++i) {
+      if (!row_reads(model, state.values, i)) continue;
       visit_region(model, state.values, i, report[Summary::mean + i],
                    report[Summary::covariance(model.dim) + triangle(i) + i]);
       refresh_region(model, state.values, i);

@@ -15,9 +15,15 @@
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
+#include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
+namespace {
+
+bool gives_family(const Entries& keys) { return keys.contains("emission.family"); }
+
+}  // namespace
 
 Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
   adopt(read_spec(keys));
@@ -79,22 +85,25 @@ void Filter::Impl::feed(std::span<RowView> rows) {
   if (rows.empty()) return;
   if (spec.channels == 0)
     meet_data(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
-  const auto to_hold = static_cast<std::size_t>(std::max<std::int64_t>(warmup - queue.size(), 1));
-  if (spec.open && rows.size() > to_hold) {  // the later rows are checked by the families that these choose
-    feed(rows.first(to_hold));
-    rows = rows.subspan(to_hold);
+  const auto to_hold = [&] { return static_cast<std::size_t>(std::max<std::int64_t>(warmup - queue.size(), 1)); };
+  while (spec.open && rows.size() > to_hold()) {  // the later rows are checked by the families that these choose
+    const std::size_t count = to_hold();
+    feed(rows.first(count));
+    rows = rows.subspan(count);
   }
   std::exception_ptr refusal;
   std::size_t good = 0;
   try {
-    for (; good < rows.size(); ++good) check_row(spec, rows[good]);
+    amended.clear();
+    for (; good < rows.size(); ++good)
+      check(rows[good], results.steps() + queue.size() + static_cast<std::int64_t>(good) + 1);
   } catch (const RowError&) {
     refusal = std::current_exception();
   }
   rows = rows.first(good);
   for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
     rows[0].restart = std::exchange(restart, false);
-    queue.push(rows[0]);
+    hold(rows[0]);
     if (queue.size() >= warmup) start();
   }
   if (estimator) drain();
@@ -145,11 +154,48 @@ void Filter::Impl::meet_data(int channels, int inputs) {
   keys = std::move(named);
 }
 
+/// A structure is chosen only once, so a stream that idles through half of its warm-up has it counted from its waking.
+void Filter::Impl::hold(const RowView& row) {
+  constexpr std::int64_t kMostIdleRows = 1'000'000;
+  const bool idles = spec.open && idle_rows == queue.size() && idle_rows < kMostIdleRows &&
+                     std::ranges::none_of(row.observation, [](double y) { return std::abs(y) > 0; });
+  queue.push(row);
+  if (idles && 2 * ++idle_rows >= spec.rows_to_hold()) warmup = idle_rows + spec.rows_to_hold();
+}
+
+std::vector<RowView> Filter::Impl::rows_to_start_from() const {
+  std::vector<RowView> rows = queue.views();
+  if (2 * idle_rows < spec.rows_to_hold() || idle_rows == std::ssize(rows)) return rows;
+  rows.erase(rows.begin(), rows.begin() + idle_rows);
+  rows[0].restart = true;
+  return rows;
+}
+
+/// A family that the search chose was a guess from the first rows, and is no reason to stop a stream.
+void Filter::Impl::check(RowView& row, std::int64_t step) {
+  for (Index c = 0; chose_families && std::ssize(row.observation) == spec.channels && c < spec.channels; ++c) {
+    const double y = row.observation[c];
+    const math::Family family = spec.emission.families[c];
+    if (std::isinf(y) || math::is_possible(family, 1, y)) continue;
+    const std::string opening = channel_name(c) + " was taken for ";
+    if (std::ranges::none_of(warnings, [&](const std::string& said) { return said.starts_with(opening); })) {
+      warnings.push_back(concat(opening, family_names()[static_cast<int>(family)], " counts, but is ", y, " at row ",
+                                step, ". Such values count as missing. Give its emission.family to use them."));
+    }
+    amended.emplace_back(row.observation.begin(), row.observation.end())[c] = NAN;
+    row.observation = amended.back();
+  }
+  check_row(spec, row);
+}
+
 void Filter::Impl::settle_structure() {
-  Structure chosen = choose_structure(keys, spec, queue.views(), options, make_engine);
+  Structure chosen = choose_structure(keys, spec, rows_to_start_from(), options, make_engine);
+  const bool blank = idle_rows == queue.size();
   Spec fitted = read_spec(chosen.keys);
   fit_to_data(fitted, spec.channels, spec.inputs);
   adopt(std::move(fitted));
+  if (blank) warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
+  chose_families = !gives_family(keys);
   keys = std::move(chosen.keys);
   choice = std::move(chosen.account);
   structure = to_toml(keys);
@@ -200,11 +246,18 @@ void Filter::Impl::estimate(std::span<const RowView> rows) {
 }
 
 void Filter::Impl::start() {
+  const std::vector<RowView> rows = rows_to_start_from();
   if (spec.open) settle_structure();
-  Start given = std::exchange(model, complete(spec, queue.views(), method_name(spec), options));
+  const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
+                        rows.size() >= kEmBlock && spec.channels > 1 &&
+                        std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;
+  if (mistaken)
+    warnings.emplace_back(
+        "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
+  Start given = std::exchange(model, complete(spec, rows, method_name(spec), options));
   try {
     std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
-    made->warm_up(queue.views());
+    made->warm_up(rows);
     estimator = std::move(made);
   } catch (...) {
     model = std::move(given);

@@ -1,6 +1,8 @@
 // What a Filter holds. filter.cpp feeds it rows, and saving.cpp writes and reads it.
 #pragma once
 
+#include <deque>
+
 #include "host/api/row_queue.hpp"
 #include "host/method/estimator.hpp"
 #include "host/method/genealogy.hpp"
@@ -19,7 +21,11 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   /// Checks that the method can serve the spec, and makes it the model.
   void adopt(Spec checked);
   void meet_data(int channels, int inputs);
+  void hold(const RowView& row);
+  /// The held rows, from where the stream woke if it began by idling.
+  std::vector<RowView> rows_to_start_from() const;
   void settle_structure();
+  void check(RowView& row, std::int64_t step);
   void start();
   std::unique_ptr<Estimator> make_estimator(const Start& from) const;
   /// `given` is the model before its start. If it has gaps, the estimator is supervised.
@@ -50,6 +56,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   Entries keys;  ///< as they were given
   std::string choice;
   std::string structure;
+  bool chose_families = false;
+  std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
+  std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them
   Start model;  ///< complete once the estimator has started, and then changed only by a supervisor
   Spec& spec = model.spec;
   Frames& frames = model.frames;

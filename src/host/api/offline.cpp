@@ -76,7 +76,7 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
 /// A start is rough anyway, so a long recording gives it only some stretches, evenly spread.
 std::vector<RowView> rows_to_start_from(const Problem& problem) {
   const std::size_t length = std::max(kStartNumbers / kStretches / problem.spec.channels, kShortestStretch);
-  if (is_linear(problem.spec.method) || problem.rows.size() <= kStretches * length) return problem.rows;
+  if (problem.spec.method == Method::kalman || problem.rows.size() <= kStretches * length) return problem.rows;
   std::vector<RowView> rows;
   for (std::size_t k = 0; k < kStretches; ++k) {
     std::ranges::copy(std::span(problem.rows).subspan(k * problem.rows.size() / kStretches, length),
@@ -86,6 +86,12 @@ std::vector<RowView> rows_to_start_from(const Problem& problem) {
   return rows;
 }
 
+void check_linear(const Spec& spec, const std::string& method) {
+  if (suits_laplace(spec)) return;
+  refuse(method, " needs linear dynamics and a linear emission, gaussian or of counts. Use ",
+         method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
+}
+
 /// model_for, with its structure chosen if it does not tell its dimension. Fixed-lag smoothing leaves that to its
 /// filter.
 Model structured(const Model& given, std::span<const Recording> trials, const std::string& method,
@@ -93,6 +99,7 @@ Model structured(const Model& given, std::span<const Recording> trials, const st
   const Model model = model_for(given, method);
   if (method == "fixed-lag" || !read_spec(ModelAccess::entries(model)).open) return model;
   const Problem open = read_problem(model, trials, {});
+  if (is_linear(open.spec.method)) check_linear(open.spec, method);
   Entries keys = ModelAccess::entries(model);
   keys.try_emplace("emission.kind", Entry{"linear", ""});
   return model_for(ModelAccess::make(choose_structure(keys, open.spec, open.rows, options, make_engine).keys), method);
@@ -127,9 +134,8 @@ void start(Problem& problem, const std::string& method, const Options& options) 
   if (!is_linear(spec.method)) {
     variational::check_method(spec, method, options);
     problem.settings = variational::read_settings(spec, method, problem.longest_trial());
-  } else if (!suits_laplace(spec)) {
-    refuse(method, " needs linear dynamics and a linear emission, gaussian or of counts. Use ",
-           method == "em" ? "svo" : "ffbsi or fixed-lag", " for this model.");
+  } else {
+    check_linear(spec, method);
   }
   static_cast<Start&>(problem) = complete(spec, rows_to_start_from(problem), method, options);
 }

@@ -41,6 +41,7 @@ Archive Filter::Impl::archive() const {
   count("steps", results.steps());
   count("log evidence", results.log_evidence());
   count("restart", restart);
+  if (chose_families) count("chose families", 1);
   count("started", estimator != nullptr);
   std::vector<double>& held = archive.arrays["held rows"];
   for (const RowView& row : queue.views()) {
@@ -67,6 +68,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   }
   if (archive.texts.contains("choice"))
     std::tie(choice, structure) = std::pair(archive.text("choice"), archive.text("structure"));
+  chose_families = archive.arrays.contains("chose families");
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
@@ -74,7 +76,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
 
   const std::size_t width = 1 + spec.channels + spec.inputs;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
-    queue.push({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] != 0});
+    hold({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] != 0});
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");

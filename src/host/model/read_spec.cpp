@@ -205,7 +205,8 @@ void read_tails(KeyReader& reader, DynamicsSpec& dynamics, Method method, bool t
   if (dynamics.kind == DynamicsKind::gp || !(usual || reader.has("dynamics.degrees"))) return;
   dynamics.degrees = reader.whole("dynamics.degrees", kTunedDegrees, 0, 100);
   if (dynamics.degrees > 0 && !particles)
-    refuse(reader.name("dynamics.degrees"), " needs a particle filter. Use the svmc method, or set it to 0.");
+    refuse(reader.name("dynamics.degrees"),
+           " needs a particle filter. Filter with svmc, smooth with ffbsi or fixed-lag, or set it to 0.");
 }
 
 /// `tuned` is whether the emission has tuning curves.
@@ -328,7 +329,8 @@ void read_lags(KeyReader& reader, Spec& spec) {
   if (spec.method >= Method::kalman)
     refuse(reader.name("state.lags"), " needs a particle filter. Use the svmc method.");
   if (kind != DynamicsKind::gp && kind != DynamicsKind::linear && kind != DynamicsKind::mlp)
-    refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. In formulas, carry the past in more states.");
+    refuse(reader.name("state.lags"), " needs gp, linear or mlp dynamics. ",
+           kind == DynamicsKind::formula ? "In formulas, carry the past in more states." : "Set dynamics.kind.");
 }
 
 /// Least squares takes the whole of a linear map. A model that says how its gradients are to go keeps to them.

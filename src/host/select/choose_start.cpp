@@ -12,7 +12,9 @@ namespace svmc {
 namespace {
 
 /// So many epochs of EM tell a start that is on its way to the maximum from one that creeps along a boundary.
+/// Counts have no such boundary, and dearer epochs.
 constexpr std::int64_t kTrialEpochs = 20;
+constexpr std::int64_t kCountTrialEpochs = 6;
 
 /// In nats: two starts on their way to one maximum differ by less.
 constexpr double kClearGain = 2;
@@ -76,7 +78,9 @@ Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) 
        {Directions::largest, spec.emission.has_counts() ? Directions::slowest : Directions::predictable}) {
     Start start = start_along(spec, held, seed, directions);
     double evidence = -HUGE_VAL;
-    fit_by_em(start.spec, rows.views, {.epochs = kTrialEpochs, .progress = [&](auto, double now) { evidence = now; }});
+    fit_by_em(start.spec, rows.views,
+              {.epochs = spec.emission.counts() ? kCountTrialEpochs : kTrialEpochs,
+               .progress = [&](auto, double now) { evidence = now; }});
     if (best && !(evidence > most + kClearGain)) continue;
     best = std::move(start);
     most = evidence;

@@ -20,11 +20,12 @@ constexpr double kLeastOfSmoothCounts = 16;
 /// Channels of 0 and 1 are binary only if Poisson counts at their rates would have shown so many larger ones.
 constexpr double kMissedCounts = 20;
 
-/// A later candidate, which is larger, must beat an earlier one by so many standard errors of their difference.
+/// The simplest candidate wins that is within so many standard errors of the best, as in Breiman's rule.
 constexpr double kStandardErrors = 2;
 
-/// The dimensions that are tried, a round at a time. Nonlinear kinds take the first round's up to kMostNonlinearDim.
-const std::vector<std::vector<int>> kRoundsOfDims{{1, 2, 3, 4}, {6, 8}, {12, 16}};
+/// Every dimension up to the first is tried, and then the larger ones, a round at a time.
+constexpr int kSmallDims = 4;
+constexpr int kLargerDims[][2] = {{6, 8}, {12, 16}};
 constexpr int kMostNonlinearDim = 3;
 
 /// A candidate needs so many rows for each dimension, and tuning curves so many rows and channels.
@@ -34,27 +35,6 @@ constexpr int kChannelsForTuning = 4;
 
 /// The search sees the latest so many rows.
 constexpr std::size_t kMostSearchRows = 6000;
-
-/// Poisson, Bernoulli or Gaussian, for each channel. One that has shown only zeros goes with the counts, if any are.
-std::vector<Family> settle_families(const Spec& open, std::span<const RowView> rows) {
-  std::vector<Family> families;
-  std::vector<Index> blank;
-  double largest = 0;
-  double missed = 0;
-  for (Index c = 0; c < open.channels; ++c) {
-    const Vec y = without_missing(Vec::NullaryExpr(std::ssize(rows), [&](Index t) { return rows[t].observation[c]; }));
-    if (y.size() > 0 && y.isZero(0)) blank.push_back(c);
-    const bool counts =
-        !y.isZero(0) && y == y.array().floor().matrix() && y.minCoeff() >= 0 && y.minCoeff() < kLeastOfSmoothCounts;
-    families.push_back(counts ? Family::poisson : Family::gaussian);
-    if (!counts) continue;
-    largest = std::max(largest, y.maxCoeff());
-    missed += static_cast<double>(y.size()) * (1 - std::exp(-y.mean()) * (1 + y.mean()));
-  }
-  for (const Index c : blank) families[c] = largest > 0 ? Family::poisson : Family::gaussian;
-  if (largest == 1 && missed > kMissedCounts) std::ranges::replace(families, Family::poisson, Family::bernoulli);
-  return families;
-}
 
 /// One name if they are all alike.
 Value family_value(const std::vector<Family>& families) {
@@ -69,6 +49,11 @@ struct Candidate {
   Vec rows = {};  ///< the log evidence of each that was held out; empty if it failed
 
   double evidence() const { return rows.size() > 0 ? rows.sum() : -HUGE_VAL; }
+
+  auto complexity() const {
+    return std::tuple(spec.emission.kind == EmissionKind::rbf, spec.dim, spec.dynamics.kind == DynamicsKind::gp,
+                      spec.emission.size.used() || spec.emission.scale.used());
+  }
 
   bool beats(const Candidate& other) const {
     if (rows.size() == 0 || other.rows.size() == 0) return rows.size() > 0;
@@ -98,13 +83,18 @@ class Search {
   Structure run() {
     settle_base();
     if (rows_.size() > kMostSearchRows) rows_ = rows_.last(kMostSearchRows);
-    for (const std::vector<int>& dims : kRoundsOfDims) {
-      for (const int dim : dims) propose_kinds(dim);
+    for (int dim = 1; dim <= kSmallDims; ++dim) propose_kinds(dim);
+    judge();
+    propose_heavier_tails();
+    judge();
+    base_ = with_family_of(best(is_plain));
+    int largest = kSmallDims;
+    for (const auto& dims : kLargerDims) {
+      if (!may_gain_from_more(largest)) break;
+      for (const int dim : dims) propose_kinds(largest = dim);
       judge();
-      if (!may_gain_from_more(dims.back())) break;
     }
     if (leader().spec.emission.kind != EmissionKind::rbf) propose(best(is_plain).spec.dim, "linear", "gp");
-    propose_heavier_tails(leader().keys);
     judge();
     return conclude();
   }
@@ -153,6 +143,7 @@ class Search {
   /// Other methods have kinds of their own, so for them the search keeps to linear ones, and names only the dimension.
   void propose(int dim, const std::string& emission, const std::string& dynamics) {
     if ((dim > 1 && rows_.size() < kRowsADimension * dim) || (!has_particles() && dynamics != "linear")) return;
+    if (dynamics == "gp" && dim > open_.channels) return;  // it would wander where no channel looks
     if (dim > kMostNonlinearDim && open_.emission.kind == EmissionKind::rbf) return;
     Entries keys = base_;
     put(keys, "state.dim", {scalar(dim), ""});
@@ -163,14 +154,26 @@ class Search {
     add(std::move(keys));
   }
 
-  void propose_heavier_tails(Entries keys) {
+  /// More dimensions can pass for heavier tails, so a linear emission has them tried in fewer too.
+  void propose_heavier_tails() {
     if (families_.empty() || !has_particles()) return;
     std::vector<Family> heavier = families_;
     const bool counts = std::ranges::count(heavier, Family::poisson) > 0;
     std::ranges::replace(heavier, counts ? Family::poisson : Family::gaussian,
                          counts ? Family::negative_binomial : Family::student_t);
+    const Candidate first = leader();
+    Entries keys = first.keys;
     put(keys, "emission.family", {family_value(heavier), ""});
-    add(std::move(keys));
+    for (int dim = first.spec.emission.kind == EmissionKind::rbf ? first.spec.dim : 1; dim <= first.spec.dim; ++dim) {
+      put(keys, "state.dim", {scalar(dim), ""});
+      add(keys);
+    }
+  }
+
+  Entries with_family_of(const Candidate& candidate) const {
+    Entries keys = base_;
+    if (!families_.empty()) keys["emission.family"] = candidate.keys.at("emission.family");
+    return keys;
   }
 
   /// A candidate that the given keys do not fit is passed over.
@@ -216,14 +219,24 @@ class Search {
     }
   }
 
-  /// Of those that qualify, or else the first. They stand in order of size, more or less.
+  /// The highest score among those that qualify, or else the first candidate.
+  template <class Qualifies>
+  const Candidate& top(Qualifies qualifies) const {
+    return *std::ranges::max_element(candidates_, {}, [&](const Candidate& candidate) {
+      return qualifies(candidate.spec) ? candidate.evidence() : -HUGE_VAL;
+    });
+  }
+
+  /// The simplest that the top one does not beat.
   template <class Qualifies>
   const Candidate& best(Qualifies qualifies) const {
-    const Candidate* found = nullptr;
-    for (const Candidate& candidate : std::span(candidates_).first(judged_)) {
-      if (qualifies(candidate.spec) && (found == nullptr || candidate.beats(*found))) found = &candidate;
+    const Candidate& highest = top(qualifies);
+    const Candidate* found = &highest;
+    for (const Candidate& candidate : candidates_) {
+      if (qualifies(candidate.spec) && !highest.beats(candidate) && candidate.complexity() < found->complexity())
+        found = &candidate;
     }
-    return found != nullptr ? *found : candidates_[0];
+    return *found;
   }
 
   const Candidate& leader() const {
@@ -240,7 +253,7 @@ class Search {
 
   Structure conclude() const {
     const Candidate& winner = leader();
-    const Candidate& second = best([&](const Spec& spec) { return &spec != &winner.spec; });
+    const Candidate& second = top([&](const Spec& spec) { return &spec != &winner.spec; });
     Structure structure{winner.keys, concat("chose ", describe(winner.spec), ".")};
     if (!has_particles() && !gives("dynamics.kind")) structure.keys.erase("dynamics.kind");
     if (&second != &winner && std::isfinite(second.evidence())) {
@@ -267,6 +280,26 @@ class Search {
 };
 
 }  // namespace
+
+std::vector<Family> settle_families(const Spec& spec, std::span<const RowView> rows) {
+  std::vector<Family> families;
+  std::vector<Index> blank;
+  double largest = 0;
+  double missed = 0;
+  for (Index c = 0; c < spec.channels; ++c) {
+    const Vec y = without_missing(Vec::NullaryExpr(std::ssize(rows), [&](Index t) { return rows[t].observation[c]; }));
+    if (y.size() > 0 && y.isZero(0)) blank.push_back(c);
+    const bool counts =
+        !y.isZero(0) && y == y.array().floor().matrix() && y.minCoeff() >= 0 && y.minCoeff() < kLeastOfSmoothCounts;
+    families.push_back(counts ? Family::poisson : Family::gaussian);
+    if (!counts) continue;
+    largest = std::max(largest, y.maxCoeff());
+    missed += static_cast<double>(y.size()) * (1 - std::exp(-y.mean()) * (1 + y.mean()));
+  }
+  for (const Index c : blank) families[c] = largest > 0 ? Family::poisson : Family::gaussian;
+  if (largest == 1 && missed > kMissedCounts) std::ranges::replace(families, Family::poisson, Family::bernoulli);
+  return families;
+}
 
 Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows,
                            const Options& options, EngineFactory make_engine) {

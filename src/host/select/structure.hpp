@@ -3,8 +3,8 @@
 //
 // A density cannot be compared with a probability, so the data alone first settle which channels are counts. Each
 // candidate is then started from the first three quarters of the rows, and filters all of them; its score is the log
-// evidence of the last quarter, and a larger model must gain more than chance would. The search is greedy: small states
-// of each kind, larger ones while they gain, and last the winner with heavier tails.
+// evidence of the last quarter, and the simplest wins that chance could have put behind the best. The search is greedy:
+// small states of each kind, the leader with heavier tails, and then larger states while they gain.
 #pragma once
 
 #include "host/engine/engine.hpp"
@@ -16,6 +16,9 @@ struct Structure {
   Entries keys;         ///< those that were given, and those that were chosen
   std::string account;  ///< what came first, and what second
 };
+
+/// Poisson, Bernoulli or Gaussian, for each channel. One that has shown only zeros goes with the counts, if any are.
+std::vector<math::Family> settle_families(const Spec& spec, std::span<const RowView> rows);
 
 /// `open` is the spec of those keys, fitted to the rows.
 Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows,

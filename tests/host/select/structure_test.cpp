@@ -213,10 +213,38 @@ TEST(Structure, ASaveBeforeOrAfterTheChoiceChangesNothing) {
   EXPECT_EQ(filter.summary().structure, whole.structure);
 }
 
-TEST(Structure, RowsAfterTheWarmUpAreCheckedByTheChosenFamily) {
+TEST(Structure, AValueThatTheChosenFamilyCannotTakeIsMissingAndNamed) {
   Recording data = rotation(120, "family = 'poisson'");
-  data.observations(110, 0) = 0.5;
-  EXPECT_THAT(refusal([&] { search(data, "filter.warmup = 100"); }), HasSubstr("takes counts"));
+  data.observations(110, 1) = 0.5;
+  const Summary odd = search(data, "filter.warmup = 100");
+  EXPECT_THAT(odd.warnings, testing::ElementsAre(AllOf(HasSubstr("channel 2 was taken for"), HasSubstr("at row 111"))));
+  EXPECT_THAT(refusal([&] { search(data, "filter.warmup = 100\nemission.family = 'poisson'"); }),
+              HasSubstr("takes counts"));
+  data.observations(110, 1) = kMissing;
+  EXPECT_EQ(odd.log_evidence, search(data, "filter.warmup = 100").log_evidence);
+}
+
+TEST(Structure, WaitsForAnIdleStreamToWake) {
+  Recording data = rotation(500, "family = 'poisson'");
+  std::fill_n(data.observations.values.begin(), 220 * 5, 0);
+  const Summary woken = search(data, "filter.warmup = 200");
+  EXPECT_EQ(woken.steps, 500);
+  EXPECT_THAT(woken.structure, AllOf(HasSubstr("dim = 2"), Not(HasSubstr("gaussian"))));
+  std::ranges::fill(data.observations.values, kMissing);
+  EXPECT_THAT(search(data).warnings, testing::Contains(HasSubstr("is a guess")));
+}
+
+TEST(Structure, OverdispersionIsNotTakenForMoreDimensions) {
+  const Summary chosen = search(rotation(1000, "family = 'negative_binomial', size = 1.5, offset = 1"));
+  EXPECT_THAT(chosen.structure, HasSubstr("negative_binomial"));
+  EXPECT_LT(chosen.dim, 5);  // Poisson counts would take one for each channel, and two for the state
+}
+
+TEST(Structure, CountsUnderTheDefaultFamilyGetAWarning) {
+  const Recording counts = rotation(100, "family = 'poisson'");
+  EXPECT_THAT(search(counts, "state.dim = 2").warnings, testing::Contains(HasSubstr("looks like counts")));
+  EXPECT_THAT(search(counts, "state.dim = 2\nemission.family = 'gaussian'").warnings,
+              Not(testing::Contains(HasSubstr("looks like counts"))));
 }
 
 }  // namespace
