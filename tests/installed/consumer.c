@@ -10,12 +10,13 @@ static int failures = 0;
 
 int main(void) {
   const double one = 1, infinite = INFINITY;
-  const svmc_options options = {.particles = 20000, .predictions = 1};
+  const svmc_options options = {.particles = 20000, .predictions = SVMC_DECODE};
   const svmc_options no_gpu = {.backend = "cuda", .device = 999};
   svmc_model *model = NULL, *learned = NULL;
   svmc_filter *filter = NULL, *resumed = NULL, *fresh = NULL;
   svmc_estimate now, again;
   const char* text = NULL;
+  const double *decoded = NULL, *decoded_sd = NULL;
   double mean[2], sd[2];
 
   CHECK(strlen(svmc_version()) > 0);
@@ -35,6 +36,10 @@ int main(void) {
   CHECK(now.step == 1 && now.dim == 1 && now.prediction != NULL);
   CHECK(fabs(now.mean[0] - 0.5) < 0.025 && fabs(now.covariance[0] - 0.5) < 0.025);
   CHECK(svmc_filter_estimate_count(filter) == 1 && svmc_filter_estimate(filter, 1, &now) == SVMC_INPUT_ERROR);
+  CHECK(svmc_filter_decoded(filter, 0, &decoded, &decoded_sd) == SVMC_OK);
+  CHECK(fabs(decoded[0] - 0.5) < 0.025 && fabs(decoded_sd[0] - sqrt(1.5)) < 0.025);
+  CHECK(svmc_filter_tuning_curves(filter, &one, 1, NULL, mean) == SVMC_OK && fabs(mean[0] - 1) < 1e-6);
+  CHECK(svmc_filter_choice(filter, &text) == SVMC_OK && text[0] == 0);
   CHECK(svmc_filter_forecast(filter, 2, 20000, NULL, 0, mean, sd) == SVMC_OK);
   CHECK(fabs(mean[0] - 0.25) < 0.04 && fabs(sd[0] - sqrt(1.125)) < 0.03);
 
@@ -43,6 +48,7 @@ int main(void) {
   CHECK(svmc_filter_start_from("filter.svmc", NULL, &fresh) == SVMC_OK);
   CHECK(svmc_filter_step(filter, &one, 1, NULL, 0, &now) == SVMC_OK);
   CHECK(svmc_filter_step(resumed, &one, 1, NULL, 0, &again) == SVMC_OK && again.mean[0] == now.mean[0]);
+  CHECK(svmc_filter_decoded(resumed, 0, &decoded, &decoded_sd) == SVMC_INPUT_ERROR);
   CHECK(svmc_filter_start_trial(fresh) == SVMC_OK && svmc_filter_flush(fresh) == SVMC_OK);
   CHECK(svmc_filter_warning(filter, 0, &text) == SVMC_OK && text == NULL);
   CHECK(svmc_filter_model(filter, &learned) == SVMC_OK);

@@ -197,14 +197,18 @@ void maximise_prior(Spec& spec, std::span<const Belief> firsts) {
        Fill::learned);
 }
 
+/// Under Laplace's approximation an epoch can lose evidence, so for counts the best epoch is kept.
 Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& options) {
   Checkpoints checkpoints(options, [&] { return spec; });
   const Vec least_noise = 1e-15 * spec.emission.variances();  // for a channel that never changes
   double last = -HUGE_VAL;
+  double most = -HUGE_VAL;
+  Spec best = spec;
   for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
     const Smoothed smoothed = smooth_rows(spec, rows);
     const double log_evidence = as_vector(smoothed.log_evidence).sum();
     checkpoints.report(epoch, log_evidence);
+    if (log_evidence > most) std::tie(best, most) = std::pair(spec, log_evidence);
     if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
     last = log_evidence;
     std::vector<Belief> firsts;
@@ -215,7 +219,7 @@ Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& optio
     maximise_dynamics(spec, rows, smoothed);
     maximise_emission(spec, rows, smoothed, least_noise);
   }
-  return spec;
+  return spec.emission.has_counts() && last < most ? best : spec;
 }
 
 }  // namespace svmc
