@@ -155,17 +155,29 @@ class Page {
  private:
   const char* inputs_note() const { return summary_.inputs > 0 ? " Inputs are zero." : ""; }
 
+  /// That of the means, and two of their median sds: under heavy tails, the widest would dwarf the path.
+  std::pair<double, double> latest_range(std::size_t i) const {
+    std::vector<double> means;
+    std::vector<double> reaches;
+    for (const Stretch& stretch : trace_.latest()) {
+      means.push_back(stretch.mean[i]);
+      reaches.push_back(stretch.high[i] - stretch.mean[i]);
+    }
+    std::ranges::sort(reaches);
+    const double reach = reaches[reaches.size() / 2];
+    return {std::ranges::min(means) - reach, std::ranges::max(means) + reach};
+  }
+
   /// Over the region of the latest steps, with the first coordinate running fastest.
   Matrix grid() const {
     Matrix points{dim_ == 1 ? kGrid : kGrid * kGrid, trace_.last_mean().size()};
     for (std::size_t p = 0; p < points.rows; ++p)
       points.values.insert(points.values.end(), trace_.last_mean().begin(), trace_.last_mean().end());
-    Stretch all = trace_.latest().front();
-    for (const Stretch& stretch : trace_.latest()) all.absorb(stretch);
-    for (std::size_t p = 0; p < points.rows; ++p) {
-      for (std::size_t i = 0; i < std::min<std::size_t>(dim_, 2); ++i) {
+    for (std::size_t i = 0; i < std::min<std::size_t>(dim_, 2); ++i) {
+      const auto [low, high] = latest_range(i);
+      for (std::size_t p = 0; p < points.rows; ++p) {
         const auto share = static_cast<double>(i == 0 ? p % kGrid : p / kGrid) / (kGrid - 1);
-        points(p, i) = std::lerp(all.low[i], all.high[i], 1.2 * share - 0.1);
+        points(p, i) = std::lerp(low, high, 1.2 * share - 0.1);
       }
     }
     return points;
