@@ -15,7 +15,21 @@ from ._filter import Filter, Options
 from ._many import Run, RunManyError, run_many
 from ._model import Model
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
-from ._parts import GP, MLP, RBF, RNN, Bernoulli, Binomial, Formula, Gaussian, Linear, Mixed, NegativeBinomial, Poisson, StudentT
+from ._parts import (
+    GP,
+    MLP,
+    RBF,
+    RNN,
+    Bernoulli,
+    Binomial,
+    Formula,
+    Gaussian,
+    Linear,
+    Mixed,
+    NegativeBinomial,
+    Poisson,
+    StudentT,
+)
 from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
 from ._warnings import FilterWarning
 

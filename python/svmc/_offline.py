@@ -35,7 +35,9 @@ def smooth(
     trials = as_trials(data, inputs)
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
-    columns = _core.smooth(model._core.for_channels(column_names(data)), trials, method, lag, ahead, options, covariances)
+    columns = _core.smooth(
+        model._core.for_channels(column_names(data)), trials, method, lag, ahead, options, covariances
+    )
     return gather([columns], [len(rows) for rows, _ in trials])
 
 
@@ -104,6 +106,8 @@ def fit(
                 history.append(objective)
             report(epoch + 1)
 
-        fitted = _core.fit(model._core.for_channels(column_names(data)), trials, method, epochs, options, each_epoch, keep)
+        fitted = _core.fit(
+            model._core.for_channels(column_names(data)), trials, method, epochs, options, each_epoch, keep
+        )
     keep(fitted)
     return Model._wrap(fitted)

@@ -54,7 +54,7 @@ SVMC_INLINE void pull_radial(const Tile<L>& tile, const Map& map, const Sink& si
   const Array<L> features = tile.at(map.layers[0].input);
   const Array<L> delta = tile.adjoint(map.layers[0].input);
   const int count = map.basis.count;
-  const Real<L> by_sum = dot<Real<L>>(delta, features, map.basis.normalised ? map.layers[0].columns : 0);
+  const auto by_sum = dot<Real<L>>(delta, features, map.basis.normalised ? map.layers[0].columns : 0);
   SVMC_ROLLED
   for (int i = 0; i < count; ++i) {
     Real<L> by_exponent = -by_sum * features[i];

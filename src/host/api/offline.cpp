@@ -96,7 +96,7 @@ void check_linear(const Spec& spec, const std::string& method) {
 /// filter.
 Model structured(const Model& given, std::span<const Recording> trials, const std::string& method,
                  const Options& options) {
-  const Model model = model_for(given, method);
+  Model model = model_for(given, method);
   if (method == "fixed-lag" || !read_spec(ModelAccess::entries(model)).open) return model;
   const Problem open = read_problem(model, trials, {});
   if (is_linear(open.spec.method)) check_linear(open.spec, method);

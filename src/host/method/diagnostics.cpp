@@ -8,8 +8,8 @@
 namespace svmc {
 namespace {
 
-constexpr int kWindow = 200;     // rows: the mean of so many χ² values is within 10% of 1
-constexpr double kMostNis = 20;  // what one outlier may count for
+constexpr int kJudgedRows = 200;  // rows: the mean of so many χ² values is within 10% of 1
+constexpr double kMostNis = 20;   // what one outlier may count for
 constexpr double kMiscalibrated = 3;
 constexpr double kFarFromZero = 100;  // sds: one of Adam's steps then moves a prediction by a third of an sd
 
@@ -21,7 +21,7 @@ void Diagnostics::see(std::int64_t step, double ess, double nis) {
   collapsed_ += is_collapsed(ess, particles_) ? 1 : 0;
   measured_ += nis >= 0 ? 1 : 0;
   nis_sum_ += nis >= 0 ? std::min(nis, kMostNis) : 0;
-  if (++rows_ < kWindow) return;
+  if (++rows_ < kJudgedRows) return;
   judge(step);
   rows_ = collapsed_ = measured_ = 0;
   nis_sum_ = 0;
@@ -36,15 +36,15 @@ void Diagnostics::see_start(const Spec& spec, const Frame& state) {
 }
 
 void Diagnostics::judge(std::int64_t step) {
-  const auto rows = [&] { return concat("in rows ", step - kWindow + 1, " to ", step); };
-  if (2 * collapsed_ > kWindow && !told_of_collapse_) {
+  const auto rows = [&] { return concat("in rows ", step - kJudgedRows + 1, " to ", step); };
+  if (2 * collapsed_ > kJudgedRows && !told_of_collapse_) {
     told_of_collapse_ = true;
     warnings_.push_back(concat(
         rows(), " the weight mostly fell on one or two particles, so the estimates are poor and their sds too small. ",
         guided_ ? "" : "Set proposal.kind = guided. ",
         "Use more particles, or raise dynamics.noise or leave it out to be learned."));
   }
-  if (2 * measured_ < kWindow || told_of_calibration_) return;
+  if (2 * measured_ < kJudgedRows || told_of_calibration_) return;
   const double ratio = nis_sum_ / measured_;
   const bool narrow = ratio > kMiscalibrated;
   if (!narrow && (counts_ || ratio > 1 / kMiscalibrated)) return;  // sparse counts are seldom surprising

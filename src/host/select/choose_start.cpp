@@ -58,7 +58,7 @@ Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const H
   Mat observations(spec.channels, rows.size());
   for (Index t = 0; t < observations.cols(); ++t) observations.col(t) = as_vector(rows[t].observation);
   // The loadings and offsets were fitted to these same rows, which Akaike's criterion prices at a nat each.
-  const double price = static_cast<double>(layer.weights.value.size() + spec.channels);
+  const auto price = static_cast<double>(layer.weights.value.size() + spec.channels);
   if (!layer.offset.learn || most - price > baseline_evidence(spec.emission, observations)) return best;
   // The loadings do not learn: with no rows to hold it the state wanders far, where their least step would be wild.
   layer.weights.value.setZero();

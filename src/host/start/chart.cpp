@@ -108,8 +108,8 @@ void fit_means(Chart& chart, const MarkovRows& rows, Mat states) {
 /// Fills the basis, and returns the frame from the chart's units to the state's.
 Frame place_basis(RbfSpec& rbf, const Mat& nodes, const Mat& path) {
   const double spread = std::max(std::sqrt(column_variances(path).mean()), 1.0);
-  const Frame frame = rbf.centres.given() ? given_nodes(rbf).second
-                                          : Frame{path.colwise().mean(), Vec::Constant(path.cols(), spread)}.inverse();
+  Frame frame = rbf.centres.given() ? given_nodes(rbf).second
+                                    : Frame{path.colwise().mean(), Vec::Constant(path.cols(), spread)}.inverse();
   fill(rbf.centres, frame.user_rows(nodes));
   fill(rbf.length_scale, frame.scale);
   const double spacing = mean_spacing(rbf.centres.value * rbf.length_scale.value.col(0).cwiseInverse().asDiagonal());

@@ -120,7 +120,7 @@ Mat predictable_scores(const Mat& rows, Index dim) {
   };
   const Mat past = whitened_stack(0, -1);
   const Mat cross = past.transpose() * whitened_stack(1, 1);
-  const Mat variates = past * spectrum(cross * cross.transpose()).vectors.leftCols(dim);
+  Mat variates = past * spectrum(cross * cross.transpose()).vectors.leftCols(dim);
   if (reduced.cols() < dim) return variates;
   // Near ties leave their rotation to chance, so they are turned to face the principal components (Procrustes).
   const Mat overlap = variates.transpose() * reduced.leftCols(dim).colwise().normalized();

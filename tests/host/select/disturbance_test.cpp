@@ -41,8 +41,8 @@ class Draw {
   std::mt19937_64 bits_;
 };
 
-struct Case {
-  explicit Case(std::uint64_t seed) : draw(seed) {
+struct DisturbedCase {
+  explicit DisturbedCase(std::uint64_t seed) : draw(seed) {
     const std::size_t dim = 1 + draw.below(2);
     const std::string family = draw.one_of<std::string>({"gaussian", "gaussian", "student_t", "poisson"});
     counts = family == "poisson";
@@ -162,7 +162,7 @@ double last_evidence(const std::vector<Estimate>& run) {
 }
 
 void check(std::uint64_t seed) {
-  const Case drawn(seed);
+  const DisturbedCase drawn(seed);
   SCOPED_TRACE(concat("seed ", seed, ": ", drawn.story));
   std::vector<Estimate> run;
   ASSERT_NO_THROW(run = drawn.filter(drawn.disturbed));
