@@ -44,7 +44,7 @@ class Draw {
 struct DisturbedCase {
   explicit DisturbedCase(std::uint64_t seed) : draw(seed) {
     const std::size_t dim = 1 + draw.below(2);
-    const std::string family = draw.one_of<std::string>({"gaussian", "gaussian", "student_t", "poisson"});
+    const auto family = draw.one_of<std::string>({"gaussian", "gaussian", "student_t", "poisson"});
     counts = family == "poisson";
     channels = counts ? 3 + draw.below(6) : draw.one_of<std::size_t>({dim, 3, 5});
     const double radius = draw.between(0.8, 0.97);
