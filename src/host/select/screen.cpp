@@ -22,7 +22,8 @@ Screen::Screen(const Spec& given)
       gates_jumps_(screens_ && finds_loadings(given)),
       channels_(Mat::Zero(kFields, given.channels)),
       held_inputs_(given.inputs),
-      verdicts_(given.channels) {
+      verdicts_(given.channels),
+      distances_(given.channels) {
   for (Index c = 0; c < given.channels; ++c) counts_.push_back(given.emission.is_count(c));
 }
 
@@ -62,8 +63,24 @@ Screen::Verdict Screen::judge(const RowView& row, Index channel) {
   if (is_unknown(channel)) return Verdict::unknown;
   if (is_copy(channel) && verdicts_[static_cast<Index>(own[kSource])] == Verdict::shown) return Verdict::copy;
   if (own[kRepeats] > own[kStuckRun]) return Verdict::stuck;
-  return gates_jumps_ && std::pow(y - own[kMean], 2) > kJump * kJump * own[kVariance] ? Verdict::jumped
-                                                                                      : Verdict::shown;
+  return gates_jumps_ && distance(row, channel) > kJump ? Verdict::jumped : Verdict::shown;
+}
+
+double Screen::distance(const RowView& row, Index channel) const {
+  return std::abs(row.observation[channel] - channels_(kMean, channel)) / std::sqrt(channels_(kVariance, channel));
+}
+
+/// When most channels jump it is the state that did, and the yardstick is how far most of them went.
+void Screen::show_common_jump(const RowView& row) {
+  Index count = 0;
+  for (Index c = 0; c < channels_.cols(); ++c) {
+    if (verdicts_[c] == Verdict::shown || verdicts_[c] == Verdict::jumped) distances_[count++] = distance(row, c);
+  }
+  const auto median = distances_.begin() + (count - 1) / 2;
+  std::nth_element(distances_.begin(), median, distances_.begin() + count);
+  for (Index c = 0; c < channels_.cols(); ++c) {
+    if (verdicts_[c] == Verdict::jumped && !(distance(row, c) > kJump * *median)) verdicts_[c] = Verdict::shown;
+  }
 }
 
 double Screen::pass(const RowView& row, std::span<double> shown, std::span<double> shown_inputs,
@@ -78,10 +95,9 @@ double Screen::pass(const RowView& row, std::span<double> shown, std::span<doubl
   }
   for (Index c = 0; c < channels_.cols(); ++c) verdicts_[c] = judge(row, c);
 
-  // What most channels do at once is the state's doing: it has come to rest, or jumped.
   const auto count = [&](Verdict verdict) { return std::ranges::count(verdicts_, verdict); };
-  if (count(Verdict::jumped) > count(Verdict::shown)) std::ranges::replace(verdicts_, Verdict::jumped, Verdict::shown);
-  const bool at_rest = count(Verdict::shown) == 0;
+  if (count(Verdict::jumped) > count(Verdict::shown)) show_common_jump(row);
+  const bool at_rest = count(Verdict::shown) == 0;  // if every channel is stuck, it is the state that is
 
   double log_density = 0;
   for (Index c = 0; c < channels_.cols(); ++c) {
@@ -91,7 +107,7 @@ double Screen::pass(const RowView& row, std::span<double> shown, std::span<doubl
     if (verdict == Verdict::stuck || (verdict == Verdict::unknown && own[kRepeats] > 1)) kept[c] = NAN;
     if (verdict == Verdict::jumped)
       log_density -= std::log(std::numbers::pi * std::sqrt(own[kVariance])) +
-                     2 * std::log(std::hypot(1, gap / std::sqrt(own[kVariance])));
+                     2 * std::log(std::hypot(1, distance(row, c)));
     if (verdict == Verdict::shown && std::isfinite(own[kVariance])) {
       own[kMean] += gap / kRangeMemory;
       own[kVariance] += (gap * gap - own[kVariance]) / kRangeMemory;

@@ -6,7 +6,7 @@
 //   is unknown   it has shown nothing yet, and waits for the supervisor to start it;
 //   is a copy    of channels that have values in this row;
 //   is stuck     on one value for far longer than its habit, as a dead or saturated sensor is, while others move;
-//   has jumped   far outside its own range, while most others have not. Only learned loadings allow that inference.
+//   has jumped   far outside its own range, and far further than most. Only learned loadings allow that inference.
 //
 // An input that has shown nothing is held where it was, until the supervisor starts it.
 #pragma once
@@ -54,12 +54,15 @@ class Screen {
   enum Field : Index { kUnknown, kSource, kLast, kRepeats, kStuckRun, kMean, kVariance, kFields };
 
   Verdict judge(const RowView& row, Index channel);
+  double distance(const RowView& row, Index channel) const;  ///< from its mean, in its sds
+  void show_common_jump(const RowView& row);
 
   bool screens_;
   bool gates_jumps_;
   Mat channels_;     ///< a row for each Field
   Vec held_inputs_;  ///< NaN for one that is known
   std::vector<Verdict> verdicts_;
+  std::vector<double> distances_;
   std::vector<bool> counts_;  ///< which never stick or jump
 };
 

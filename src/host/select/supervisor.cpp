@@ -128,6 +128,10 @@ void Supervisor::note_screening(const RowView& row, std::int64_t step) {
   }
 }
 
+void Supervisor::note_trouble() {
+  if (ledger_.upset_at < 0) ledger_.upset_at = static_cast<double>(window_.count());
+}
+
 bool Supervisor::evidence_stays_down() {
   const Rows block = window_.latest(kBlock);
   const auto shown = !block.shown.array().isNaN();
@@ -139,6 +143,7 @@ bool Supervisor::evidence_stays_down() {
     return false;
   }
   if (ledger_.fell_at < 0) ledger_.fell_at = now - kBlock;
+  if (shortfall > kWorthAStart) note_trouble();
   return now - ledger_.fell_at > kRowsToStartAgain + ledger_.wait;
 }
 
@@ -177,6 +182,13 @@ void Supervisor::audit(std::int64_t steps) {
     if (start_again(kWindow, !featureless, steps) && featureless && !is_featureless(start_))
       warn_once(again, concat("the first rows showed no structure, but later ones did.", again));
     ledger_.retry_at = is_featureless(start_) ? now + std::min(now, kLongestRetry) : -1;
+  } else if (ledger_.upset_at >= 0 && now >= ledger_.upset_at + kWindow + was.wait) {
+    ledger_.upset_at = -1;
+    if (start_again(kWindow, false, steps)) {
+      warn_once(again, concat("the model had not recovered from trouble at about row ", row_at(was.upset_at - kBlock), ".", again));
+    } else {
+      ledger_.wait = 2 * was.wait + kBlock;
+    }
   }
   if (window_.count() % kAuditRows == 0 && ledger_.blank == 0) repair(steps);
 }
@@ -212,6 +224,7 @@ void Supervisor::repair(std::int64_t steps) {
   now.spec = as_saved(now.spec);
   replace(*inner_, std::move(now), steps);
   inner_->reset_emission();
+  note_trouble();
   ledger_.repaired_at = static_cast<double>(window_.count());
 }
 
@@ -313,10 +326,10 @@ void Supervisor::restore(const Archive& archive, std::int64_t steps) {
   inner_->restore(archive, steps);
   screen_.restore(archive);
   window_.restore(archive);
-  std::array<double, sizeof(Ledger) / sizeof(double)> ledger{};
-  std::ranges::copy(archive.array("supervisor", ledger.size()), ledger.begin());
-  if (!std::ranges::all_of(ledger, [](double x) { return !std::isnan(x); }))
-    refuse("the part \"supervisor\" is out of range.");
+  auto ledger = std::bit_cast<std::array<double, sizeof(Ledger) / sizeof(double)>>(Ledger{});
+  const std::vector<double>& saved = archive.array("supervisor");  // an older file has fewer members
+  if (saved.size() > ledger.size() || as_vector(saved).hasNaN()) refuse("the part \"supervisor\" is out of range.");
+  std::ranges::copy(saved, ledger.begin());
   ledger_ = std::bit_cast<Ledger>(ledger);
   ledger_.repaired_at = std::clamp(ledger_.repaired_at, 0.0, static_cast<double>(window_.count()));
 }

@@ -5,7 +5,8 @@
 //
 //   repairs channels   that have begun to speak, or whose emission is far off (channel_audit.hpp);
 //   starts again       from the window, if the evidence stays under a baseline's, if an input has begun to move,
-//                      or if the start had nothing to go on. The new start must predict rows that it was not fitted
+//                      if the start had nothing to go on, or a window after some trouble that it may have learned
+//                      from. The new start must predict rows that it was not fitted
 //                      to better than the running model did, unless that model was never informed.
 //
 // Blocks are counted in rows, so no result depends on how the rows arrive.
@@ -48,7 +49,7 @@ class Supervisor final : public Estimator {
   std::string backend() const override { return inner_->backend(); }
 
  private:
-  /// In rows of the window's count; −1 for none. It is saved as one array.
+  /// In rows of the window's count; −1 for none. It is saved as one array, so new members go last.
   struct Ledger {
     double fell_at = -1;     ///< where the evidence fell under the baseline's, if it is still there
     double wait = 0;         ///< how much longer than usual it must stay there, after new starts that were no better
@@ -56,12 +57,14 @@ class Supervisor final : public Estimator {
     double retry_at = -1;    ///< when a start that had little to go on is due to be made again
     double repaired_at = 0;  ///< no row before it is audited again
     double blank = 0;        ///< 1 if the start saw nothing at all
+    double upset_at = -1;    ///< trouble not yet followed up: a block far under the baseline, or a repair
   };
 
   void run_block(std::span<const RowView> rows, Results& results);
   void note_screening(const RowView& row, std::int64_t step);
   void begin(const Spec& given, std::span<const RowView> rows, Estimator& estimator);
   void audit(std::int64_t steps);
+  void note_trouble();
   bool evidence_stays_down();
   void repair(std::int64_t steps);
   bool start_again(Index most_rows, bool surely, std::int64_t steps);

@@ -41,6 +41,12 @@ void each_run(const Vec& channel, Visit visit) {
   if (count > 0) visit(first, count);
 }
 
+bool varies(const Vec& channel) {
+  Index runs = 0;
+  each_run(channel, [&](Index /*first*/, Index /*count*/) { ++runs; });
+  return runs > 1;
+}
+
 /// The rows in which a copy and all its sources have values settle its offset.
 double offset_of(const Copy& copy, const Mat& observations) {
   const Vec gaps = observations.col(copy.channel) - Mat(observations(Eigen::all, copy.sources)) * copy.weights;
@@ -114,7 +120,7 @@ Survey survey(const Spec& spec, const Mat& observations, const Mat& inputs) {
     const bool known = spec.known_input_sds.size() > 0 && spec.known_input_sds[i] > 0;
     found.unknown_inputs[i] = enough && !known && inputs.col(i).minCoeff() == inputs.col(i).maxCoeff();
   }
-  found.blank = enough && !(observations.array().abs() > 0).any();
+  found.blank = enough && std::none_of(observations.colwise().begin(), observations.colwise().end(), varies);
   found.unknown.assign(spec.channels, found.blank && finds_loadings(spec));
   if (!surveys_channels(spec)) return found;
 

@@ -193,5 +193,13 @@ TEST(Disturbances, AreSurvivedAndForgotten) {
   for (auto seed = std::stoull(range); seed <= std::stoull(range.substr(range.find(':') + 1)); ++seed) check(seed);
 }
 
+TEST(DisturbancesThatTheHuntFound, AreSurvivedAndForgotten) {
+  for (const int seed : {259, 1701}) check(seed);  // a start from channels that leave a direction unread
+  for (const int seed : {542, 1446}) check(seed);  // a burst that the dynamics would take for growth
+  for (const int seed : {268, 606}) check(seed);   // a new start from counts that are all stuck
+  for (const int seed : {659, 814}) check(seed);   // a model that learned from the trouble
+  check(563);                                      // a radial basis through a long gap
+}
+
 }  // namespace
 }  // namespace svmc::test

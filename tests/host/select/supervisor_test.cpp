@@ -59,11 +59,11 @@ TEST(Streams, AUsersOwnUnstableModelIsNotHeld) {
 TEST(Streams, AfterALongGapTheStateHasItsOwnMeanAndSd) {
   Problem problem = autoregression(1, 1500, 0.09);
   std::fill_n(&problem.data.observations(500, 0), 1000, kMissing);
-  for (const char* kind : {"gp", "linear"}) {
+  for (const auto& [kind, slack] : {std::pair("gp", 0.4), {"linear", 0.4}, {"rbf", 1.0}}) {  // a fence is no pull
     const Estimate last =
         filter_all({untold({{"emission.C", "1"}, {"dynamics.kind", kind}}), problem.data}, {}).estimates.back();
     EXPECT_NEAR(last.mean[0], 0, 0.8) << kind;  // four standard errors of the mean of 500 such rows
-    EXPECT_NEAR(last.sd[0], 1, 0.4) << kind;
+    EXPECT_NEAR(last.sd[0], 1, slack) << kind;
   }
 }
 
