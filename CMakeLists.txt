@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(svmc VERSION 0.3.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
+project(svmc VERSION 0.4.0 DESCRIPTION "Streaming Variational Monte Carlo" LANGUAGES C CXX)
 
 option(SVMC_TESTS "Build the tests" OFF)
 option(SVMC_PYTHON "Build the Python module" OFF)
@@ -38,7 +38,7 @@ target_compile_options(svmc_settings INTERFACE
 
 # For code that runs once a job or once a row, not once a particle: it builds in half the time.
 add_library(svmc_quick_build INTERFACE)
-target_compile_options(svmc_quick_build INTERFACE $<$<CONFIG:Release>:-O1>)
+target_compile_options(svmc_quick_build INTERFACE $<$<AND:$<CONFIG:Release>,$<COMPILE_LANGUAGE:CXX>>:-O1>)
 
 add_subdirectory(src)
 include(cmake/Install.cmake)

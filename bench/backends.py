@@ -1,21 +1,16 @@
-"""GPU, CPU and reference from 1,000 to 100 million particles. With no GPU, a roofline projection stands in for it."""
+"""GPU, CPU and reference from 1,000 to 100 million particles. With no GPU, a projection stands in for it."""
 
 import json
-import re
 import subprocess
 import sys
 from typing import Any
 
 import matplotlib.pyplot as plt
-from common import BIN, LINEAR, OUT, ROOT, backend_line, machine, publish, run_filter, table
+from common import BIN, LINEAR, OUT, backend_line, machine, publish, run_filter, table
 
 ROWS = 5
 COUNTS = [10**power for power in range(3, 9)]
 MOST_FOR_REFERENCE = 10**7  # it takes a minute there
-
-# NVIDIA's published peaks for the RTX A4000 (sm_86); one FMA is two of its 19.2 TFLOPS.
-BYTES_A_SECOND = 448e9
-INSTRUCTIONS_A_SECOND = 19.2e12 / 2
 
 
 def measure(backend: str) -> dict[int, dict[str, Any]]:
@@ -42,63 +37,20 @@ def measure(backend: str) -> dict[int, dict[str, Any]]:
     return results
 
 
-def fused_kernel_resources() -> tuple[int, int]:
-    """The registers, and the bytes of spills and local arrays, that ptxas gives the fused kernel on sm_86."""
-    command = [
-        "nvcc",
-        "-std=c++20",
-        "-O3",
-        "--expt-relaxed-constexpr",
-        "-arch=sm_86",
-        "-cubin",
-        "-Xptxas=-v",
-        "-Isrc",
-        "-Iinclude",
-    ]
-    log = subprocess.run(
-        [*command, "src/cuda/advance_kernel.cu", "-o", str(OUT / "advance.cubin")],
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-        check=True,
-    ).stderr
-    return max(map(int, re.findall(r"Used (\d+) registers", log))), sum(
-        map(int, re.findall(r"(\d+) bytes (?:stack|spill)", log))
-    )
-
-
-def occupancy(case: dict[str, Any], registers: int) -> float:
-    """An sm_86 multiprocessor has 48 warps, 16 blocks, 65,536 registers and 100 KiB, of which a block costs 1 extra."""
-    warps = case["threads"] // 32
-    by_registers = 65536 // (-(-registers // 8) * 8 * 32) // warps
-    return float(min(48 // warps, 16, by_registers, 102400 // (case["shared_bytes"] + 1024)) * warps / 48)
-
-
-def counters_table(counted: dict[str, Any]) -> str:
-    registers, spilled = fused_kernel_resources()
+def counters_table(counted: list[dict[str, Any]]) -> str:
+    """An sm_86 multiprocessor has room for 48 warps."""
+    header = ["125,000 particles", "kernels", "launches", "instructions a particle", "bytes a particle"]
+    header += ["serial instructions", "occupancy", "projected ms"]
     rows = [
         [
-            name,
-            f"{c['launches']:.0f}",
-            c["waits_inside"],
-            f"{c['bytes']:,.0f}",
-            f"{c['instructions']:,.0f}",
-            f"{occupancy(c, registers):.0%}",
+            *(case["name"], case["kernel"]),
+            *(f"{case[key]:,.0f}" for key in ("launches", "instructions", "bytes", "serial")),
+            f"{case['resident_warps'] / 48:.0%}",
+            f"{1e3 * case['projected_seconds']['125000']:.3f}",
         ]
-        for name, c in counted.items()
+        for case in counted
     ]
-    header = [
-        "125,000 particles",
-        "launches a step",
-        "waits in a step",
-        "sector bytes a particle",
-        "PTX instructions a particle",
-        "occupancy",
-    ]
-    return (
-        table(header, rows)
-        + f"ptxas, for sm_86: the fused kernel has {registers} registers, and {spilled} bytes of spills or stack.\n\n"
-    )
+    return table(header, rows)
 
 
 def main() -> None:
@@ -114,12 +66,11 @@ def main() -> None:
 
     text = f"Measured on: {machine()}. {' '.join(backend_line('cuda').split())}.\n\n"
     if (BIN / "svmc-bench-kernels").exists():
-        counted = json.loads(subprocess.check_output([BIN / "svmc-bench-kernels"]))
+        counted = [json.loads(line) for line in subprocess.check_output([BIN / "svmc-bench-kernels"]).splitlines()]
         text += counters_table(counted)
-        case = counted["Table 1, guided"]
-        each = max(case["bytes"] / BYTES_A_SECOND, case["instructions"] / INSTRUCTIONS_A_SECOND)
+        guided = next(case for case in counted if (case["name"], case["kernel"]) == ("Table 1, guided", "compiled"))
         if not has_gpu:
-            series["RTX A4000: projection, not measured"] = {count: count * each for count in COUNTS if count >= 10**5}
+            series["RTX A4000: projection, not measured"] = {n: guided["projected_seconds"][str(n)] for n in COUNTS}
     rows = [[f"{n:,}", *(f"{1e3 * s[n]:,.2f}" if n in s else "" for s in series.values())] for n in COUNTS]
     text += table(["ms per step, by number of particles: Table 1, guided", *series], rows)
 

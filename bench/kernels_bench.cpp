@@ -1,7 +1,9 @@
-// What a step costs on the virtual GPU, by its counters, as JSON. It counts; it does not time.
+// What a step costs on the virtual GPU, by its counters, as a line of JSON for each model and kind of kernel. It
+// counts; it does not time.
 #include <algorithm>
 #include <iostream>
 
+#include "host/engine/projection.hpp"
 #include "vgpu.hpp"
 #include "workloads.hpp"
 
@@ -18,22 +20,31 @@ Recording rows(const Workload& work, std::size_t first, std::size_t count) {
 }
 
 /// Every step resamples, which is the dearer case. The first rows, which start from the prior, are left out.
-void count(const char* name, const Workload& work, const char* method, const char* after) {
+void count(const std::string& name, const Workload& work, const char* method, const char* kernel) {
   constexpr std::size_t steps = 2;
+  ::setenv("SVMC_KERNEL", kernel, 1);  // NOLINT(concurrency-mt-unsafe): there is one thread
   Filter filter(work.model, {.method = method, .backend = Backend::cuda, .particles = kParticles, .ess_threshold = 1});
   filter.run(rows(work, 0, 2));
   vgpu::counters() = {};
   filter.run(rows(work, 2, steps));
   const vgpu::Counters& total = vgpu::counters();
-  const auto each = [](std::int64_t by_warp) { return 32.0 * static_cast<double>(by_warp) / steps / kParticles; };
-  std::cout << '"' << name << R"(": {"launches": )" << total.launches / steps << R"(, "waits_inside": )"
-            << total.waits - 1 << R"(, "bytes": )" << each(total.sectors) << R"(, "instructions": )"
-            << each(total.instructions);
-  for (const auto& [kernel, done] : total.by_kernel) {
-    if (kernel.find("advance") != std::string::npos)
-      std::cout << R"(, "threads": )" << done.threads << R"(, "shared_bytes": )" << done.shared_bytes;
+  const auto a_step = [](std::int64_t count) { return static_cast<double>(count) / steps; };
+  const StepCounts counts{a_step(total.launches), a_step(total.serial_instructions), 32 * a_step(total.instructions),
+                          32 * a_step(total.sectors)};
+  const auto advance = std::ranges::find_if(
+      total.by_kernel, [](const auto& each) { return each.first.find("advance") != std::string::npos; });
+  std::cout << R"({"name": ")" << name << R"(", "kernel": ")" << kernel << R"(", "launches": )" << counts.launches
+            << R"(, "serial": )" << counts.serial_instructions << R"(, "instructions": )"
+            << counts.thread_instructions / kParticles << R"(, "bytes": )" << counts.sector_bytes / kParticles
+            << R"(, "resident_warps": )" << advance->second.resident_warps << R"(, "projected_seconds": {)";
+  for (std::int64_t particles = 1000; particles <= 100'000'000; particles *= 10) {
+    const double scale = static_cast<double>(particles) / kParticles;
+    std::cout << '"' << particles << R"(": )"
+              << projected_gpu_seconds({counts.launches, counts.serial_instructions, scale * counts.thread_instructions,
+                                        scale * counts.sector_bytes})
+              << ", ";
   }
-  std::cout << '}' << after << std::endl;
+  std::cout << '"' << kParticles << R"(": )" << projected_gpu_seconds(counts) << "}}" << std::endl;
 }
 
 }  // namespace
@@ -42,11 +53,13 @@ void count(const char* name, const Workload& work, const char* method, const cha
 int main() {
   using namespace svmc::bench;
   vgpu::settings().multiprocessors = 48;  // an RTX A4000's
-  std::cout << '{';
-  count("Table 1, bootstrap", table1(), "bootstrap", ",");
-  count("Table 1, guided", table1(), "svmc", ",");
-  count("NASCAR GP, guided", nascar(4), "svmc", ",");
-  Workload learning = simulated(example("network"), 4);
-  learning.model.set("dynamics.learn", "noise");
-  count("Table 2, guided, learning", learning, "svmc", "}");
+  Workload network = simulated(example("network"), 4);
+  network.model.set("proposal.kind", "mlp");
+  for (const char* kernel : {"compiled", "general"}) {
+    count("Table 1, bootstrap", table1(), "bootstrap", kernel);
+    count("Table 1, guided", table1(), "svmc", kernel);
+    count("NASCAR GP, guided", nascar(4), "svmc", kernel);
+    count("Table 2, guided, learning", simulated(example("network"), 4), "svmc", kernel);
+    count("Table 2, mlp, learning", network, "svmc", kernel);
+  }
 }

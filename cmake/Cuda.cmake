@@ -1,41 +1,62 @@
 # CUDA is used if a toolkit is found. The objects are linked twice: with the real runtime (svmc_cuda_runtime) to
 # ship, and with the virtual GPU's to test.
+set(least_cuda 12.4)
 include(CheckLanguage)
-check_language(CUDA)
+if(NOT CMAKE_CUDA_COMPILER)
+  # This also looks in CUDA_PATH and /usr/local/cuda, so nvcc need not be on the PATH.
+  find_package(CUDAToolkit ${least_cuda} QUIET)
+  unset(CMAKE_CUDA_COMPILER CACHE)
+  if(CUDAToolkit_FOUND AND NOT DEFINED ENV{CUDACXX})
+    set(ENV{CUDACXX} ${CUDAToolkit_NVCC_EXECUTABLE})
+  endif()
+  check_language(CUDA)
+endif()
 if(CMAKE_CUDA_COMPILER)
-  find_package(CUDAToolkit 13 QUIET)
+  find_package(CUDAToolkit ${least_cuda} QUIET)
+endif()
+if(CUDAToolkit_FOUND AND NOT CMAKE_CUDA_COMPILER)
+  message(WARNING "${CUDAToolkit_NVCC_EXECUTABLE} does not work with this C++ compiler. Set CUDAHOSTCXX to one that it takes")
+  set(CUDAToolkit_FOUND OFF)
 endif()
 option(SVMC_CUDA "Build the CUDA engine" ${CUDAToolkit_FOUND})
+option(SVMC_VIRTUAL_GPU "Build svmc-vgpu, which needs the kernels' PTX uncompressed" OFF)
 
 add_library(svmc_cuda_runtime INTERFACE)
 if(NOT SVMC_CUDA)
-  message(STATUS "Building with no CUDA engine, which needs the CUDA toolkit, version 13 or later")
+  message(STATUS "Building with no CUDA engine, which needs the CUDA toolkit, version ${least_cuda} or later")
   return()
 endif()
 
-# By default: PTX for sm_75, which any driver can compile and the virtual GPU reads, and code for this machine's GPUs.
+# By default: PTX for sm_75, which the virtual GPU reads and later GPUs can compile, and code for this machine's GPUs.
+# With no GPU in sight the build is for another machine, whose driver may be too old for this toolkit's PTX. It then
+# gets code for each generation, which also runs on the generation's later members.
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
   execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE found ERROR_QUIET)
   string(REGEX MATCHALL "[0-9]+\\.[0-9]" found "${found}")
   list(TRANSFORM found REPLACE "\\.([0-9])" "\\1-real")
   list(REMOVE_DUPLICATES found)
   list(REMOVE_ITEM found 50-real 52-real 60-real 61-real 70-real)  # older than the toolkit serves
+  if(NOT found AND NOT SVMC_VIRTUAL_GPU)
+    set(found 75-real 80-real 90-real)
+    if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+      list(APPEND found 100-real 120-real)
+    endif()
+  endif()
   set(CMAKE_CUDA_ARCHITECTURES 75-virtual ${found} CACHE STRING "The GPUs to compile for")
 endif()
 
 set(CMAKE_CUDA_RUNTIME_LIBRARY None)
 enable_language(CUDA)
-find_package(CUDAToolkit 13 REQUIRED)
+find_package(CUDAToolkit ${least_cuda} REQUIRED)
 set(CMAKE_CUDA_STANDARD 20)
 set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)  # CMake knows the flag only from 3.25.2
 set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
 set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
 
-option(SVMC_VIRTUAL_GPU "Build svmc-vgpu, which needs the kernels' PTX uncompressed" OFF)
 add_library(svmc_cuda_headers INTERFACE)
 target_include_directories(svmc_cuda_headers SYSTEM INTERFACE ${CUDAToolkit_INCLUDE_DIRS})
 target_compile_options(svmc_cuda_headers INTERFACE
-  $<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr $<$<BOOL:${SVMC_VIRTUAL_GPU}>:--compress-mode=none>>)
+  $<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr $<$<BOOL:${SVMC_VIRTUAL_GPU}>:-Xfatbin=--compress=false>>)
 
 # Static, so that the library loads where there is no toolkit and no driver.
 target_link_libraries(svmc_cuda_runtime INTERFACE CUDA::cudart_static)

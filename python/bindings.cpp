@@ -124,6 +124,7 @@ void bind_values(nb::module_& module) {
       .def_rw("threads", &Options::threads)
       .def_rw("predictions", &Options::predictions)
       .def_rw("decode", &Options::decode)
+      .def_rw("covariance", &Options::covariance)
       .def_rw("learn", &Options::learn)
       .def_rw("device", &Options::device);
 
@@ -200,7 +201,7 @@ void bind_questions(nb::class_<SharedFilter>& type) {
              const Summary s = self.with([](const Filter& filter) { return filter.summary(); });
              return nb::make_tuple(s.steps, s.log_evidence, s.seconds, s.method, s.backend, s.kernel_launches,
                                    s.rows_held, s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice,
-                                   s.structure);
+                                   s.structure, s.kernel);
            })
       .def("particles",
            [](SharedFilter& self) {

@@ -60,16 +60,17 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT SVMC_SANITIZE)  # one s
 endif()
 
 if(SVMC_CUDA)
-  add_library(svmc_cuda OBJECT
-    cuda/advance_kernel.cu
-    cuda/blas.cpp
-    cuda/cloud_kernels.cu
-    cuda/cuda_engine.cpp
-    cuda/device.cpp
-    cuda/plan.cpp
-    cuda/scan_kernels.cu
-    cuda/team_kernels.cu)
-  target_link_libraries(svmc_cuda PRIVATE svmc_cuda_headers)
+  file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} math/*.hpp cuda/*.cuh cuda/arguments.hpp)
+  list(JOIN embedded , listed)
+  add_custom_command(OUTPUT embedded_headers.cpp DEPENDS ${embedded} ${PROJECT_SOURCE_DIR}/cmake/EmbedHeaders.cmake
+    COMMAND ${CMAKE_COMMAND} -DROOT=${CMAKE_CURRENT_SOURCE_DIR} -DHEADERS=${listed} -DOUTPUT=embedded_headers.cpp
+      -P ${PROJECT_SOURCE_DIR}/cmake/EmbedHeaders.cmake)
+  file(GLOB device CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} cuda/*.cpp cuda/*.cu)
+  list(REMOVE_ITEM device cuda/no_cuda.cpp)
+  add_library(svmc_cuda OBJECT ${device} ${CMAKE_CURRENT_BINARY_DIR}/embedded_headers.cpp)
+  list(JOIN CMAKE_CUDA_ARCHITECTURES , listed)
+  set_source_files_properties(cuda/device.cpp PROPERTIES COMPILE_DEFINITIONS SVMC_ARCHITECTURES="${listed}")
+  target_link_libraries(svmc_cuda PRIVATE svmc_cuda_headers svmc_quick_build)
 else()
   add_library(svmc_cuda OBJECT cuda/no_cuda.cpp)
 endif()

@@ -17,7 +17,7 @@ add_executable(svmc-tests)
 target_link_libraries(svmc-tests PRIVATE svmc_test_objects svmc_objects svmc_cuda_runtime)
 
 include(GoogleTest)
-gtest_discover_tests(svmc-tests NO_PRETTY_VALUES)
+gtest_discover_tests(svmc-tests NO_PRETTY_VALUES PROPERTIES ENVIRONMENT SVMC_CACHE=${PROJECT_BINARY_DIR}/kernel-cache)
 
 file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)
 foreach(file IN LISTS command_tests)

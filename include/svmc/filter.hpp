@@ -41,6 +41,7 @@ struct Options {
   bool decode = false;       ///< whether to fill Estimate::decoded. A GPU is then waited for at each row
   /// Hears how the choice of a model's structure is going, and its result, on the thread that gave the row.
   std::function<void(const std::string&)> note = {};
+  bool covariance = true;  ///< false lets a particle filter save its cost, and leave Estimate::covariance empty
 };
 
 /// The posterior after one row.
@@ -110,6 +111,7 @@ struct Summary {
   /// If the structure was chosen from the data: what came first and second, and a model file that skips the search.
   std::string choice = {};
   std::string structure = {};
+  std::string kernel = {};  ///< on a GPU, those of the last row: "general", or "compiled" for this model
 };
 
 /// The note that holds the channels' names, one a line. Warnings use them, and so do families by name.

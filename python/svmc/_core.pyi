@@ -29,6 +29,7 @@ class Options:
     threads: int
     predictions: bool
     decode: bool
+    covariance: bool
     learn: bool
     device: int
     def set_backend(self, name: str, /) -> None: ...

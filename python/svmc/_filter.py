@@ -37,6 +37,8 @@ class Options(TypedDict, total=False):
     """Whether to give the mean of each row before it is seen."""
     decode: bool
     """Whether to give each channel's mean and sd given its row: the estimate of one that is missing."""
+    covariance: bool
+    """False lets a particle filter save the cost of all but the variances."""
     learn: bool
     """False holds the proposal, the model and the GP as they are."""
 
@@ -118,6 +120,8 @@ class Filter:
         row has a result. Whatever stops the run, Ctrl-C too, the exception's `result` has the rows that were done,
         and the filter can go on.
         """
+        if covariances and not self._options.get("covariance", True):
+            raise ValueError("this filter was made with covariance=False, so it has no covariances to give.")
         trials = as_trials(data, inputs)
         self._remember_names(column_names(data), column_names(inputs))
         lengths = [len(rows) for rows, _ in trials]

@@ -99,6 +99,8 @@ class Summary:
     """If the structure was chosen from the data: what came first, and what second."""
     structure: str = ""
     """The model file that skips that search, for `Model.parse`."""
+    kernel: str = ""
+    """On a GPU, those of the last row: general, or compiled for this model."""
 
 
 class Particles(NamedTuple):

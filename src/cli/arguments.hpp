@@ -32,6 +32,7 @@ struct Arguments {
   std::optional<std::int64_t> lag;
   std::int64_t ahead = 0;
   bool samples = false;
+  bool check = false;
 };
 
 /// The model file, if there is one, with each --set applied.
@@ -71,6 +72,6 @@ void smooth_command(const Arguments& arguments);
 void fit_command(const Arguments& arguments);
 void simulate_command(const Arguments& arguments);
 void convert_command(const Arguments& arguments);
-void info_command();
+void info_command(const Arguments& arguments);
 
 }  // namespace svmc::cli

@@ -87,8 +87,9 @@ void check_output_paths(const Arguments& arguments) {
 }
 
 void write_summary(const std::string& path, const Summary& summary, const Model& model) {
-  write_whole(path, concat(totals(summary), ",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel_launches\": ",
-                           summary.kernel_launches, choice_of(summary), ",\n  \"model\": ", model.to_json(), "\n}\n"));
+  write_whole(path, concat(totals(summary), ",\n  \"backend\": \"", summary.backend, "\",\n  \"kernel\": \"",
+                           summary.kernel, "\",\n  \"kernel_launches\": ", summary.kernel_launches, choice_of(summary),
+                           ",\n  \"model\": ", model.to_json(), "\n}\n"));
 }
 
 void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared) {
@@ -149,16 +150,6 @@ void convert_command(const Arguments& arguments) {
       out.end_row();
     }
     out.flush();
-  }
-  out.flush();
-}
-
-void info_command() {
-  Output out("");
-  out.text(concat("svmc ", version(), "\n"));
-  for (const BackendInfo& backend : backends()) {
-    out.text(concat(std::left, std::setw(11), backend.name, backend.usable ? "usable: " : "unusable: ", backend.detail,
-                    "\n"));
   }
   out.flush();
 }

@@ -16,9 +16,11 @@ namespace svmc::cli {
 namespace {
 
 Filter make_filter(const Arguments& arguments) {
-  if (!arguments.resume.empty()) return Filter::resume(arguments.resume, arguments.options);
-  if (!arguments.start_from.empty()) return Filter::start_from(arguments.start_from, arguments.options);
-  return Filter(read_model(arguments), arguments.options);
+  Options options = arguments.options;
+  options.covariance = false;  // no column has it
+  if (!arguments.resume.empty()) return Filter::resume(arguments.resume, options);
+  if (!arguments.start_from.empty()) return Filter::start_from(arguments.start_from, options);
+  return Filter(read_model(arguments), options);
 }
 
 class FilterRun {

@@ -214,7 +214,9 @@ int run(int argc, char** argv) {
   add_offline_commands(app, arguments);
   add_simulate(app, arguments);
   add_convert(app, arguments);
-  app.add_subcommand("info", "Show the version, and which back ends can run here")->callback(info_command);
+  app.add_subcommand("info", "Show the version, and which back ends can run here")
+      ->callback([&] { info_command(arguments); })
+      ->add_flag("--check", arguments.check, "Compare each usable back end with the reference, and time it");
   app.footer(kExamples);
   try {
     app.parse(argc, argv);

@@ -18,7 +18,7 @@ class Blas {
   static bool available();
 
   /// With a workspace of its own cuBLAS need not allocate, which it could not do while a graph is captured.
-  Blas(cudaStream_t stream, void* workspace);
+  explicit Blas(void* workspace);
 
   /// For each tile, work[output…] ← weights · work[input…]. A tile is a matrix with a row for each lane, stored by
   /// columns, so the whole cloud is one strided batch.
@@ -26,6 +26,7 @@ class Blas {
 
  private:
   std::unique_ptr<cublasContext, void (*)(cublasContext*)> handle_;
+  void* workspace_;
 };
 
 }  // namespace svmc::cuda

@@ -4,10 +4,10 @@
 #include <optional>
 #include <utility>
 
-#include "cuda/blas.hpp"
-#include "cuda/plan.hpp"
-#include "cuda/runtime.hpp"
+#include "cuda/kernel_choice.hpp"
+#include "cuda/step.hpp"
 #include "host/engine/arena_engine.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace cuda {
@@ -17,7 +17,7 @@ class CudaEngine final : public ArenaEngine<float> {
  public:
   /// The device must be current.
   CudaEngine(const Image& image, int device, cudaStream_t stream)
-      : ArenaEngine(image.layout, {}),
+      : ArenaEngine(image.layout, {.width = kWarp}),
         device_(device),
         own_stream_(
             make<Stream>("making a stream",
@@ -25,19 +25,34 @@ class CudaEngine final : public ArenaEngine<float> {
         stream_(stream != nullptr ? stream : own_stream_.get()),
         plan_(allocate()),
         outbox_(pin(capacity() * (sizeof(double) + sizeof(float) * model_.row.size))),
-        inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))) {
-    tiling_ = plan_.tiling;
+        inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))),
+        choice_(image, plan_) {
     state_ = plan_.state;
-    if (plan_.blas_stages != 0) blas_.emplace(own_stream_.get(), plan_.blas_workspace);
+    const std::size_t particles = round_up(model_.particles, kWarp);
+    clear(state_.records[0], particles * model_.record.size);
+    clear(state_.log_weights[0], particles);
+    for (float* moments : {state_.first_moments, state_.second_moments}) clear(moments, model_.learning.model.end);
+    clear(state_.reports,
+          static_cast<std::size_t>(capacity()) * math::Report::size(model_));  // copied back after a halt too
+    if (plan_.blas_stages != 0) {
+      blas_.emplace(plan_.blas_workspace);
+      clear(plan_.move.global_work, particles * model_.work.moving);  // it multiplies on a trial's first row too
+    }
     if (!image.encoding.empty()) upload(plan_.encoding, image.encoding.data(), image.encoding.size() * sizeof(double));
     load(image);
-    capture();
+    next_step();  // so that the first row does not wait for it
   }
 
-  ~CudaEngine() override { cudaStreamSynchronize(stream_); }
+  ~CudaEngine() override {
+    try {
+      closing_.emplace(device_);
+      cudaStreamSynchronize(stream_);
+    } catch (const DeviceError&) {  // the device is lost, or is the parent process's
+    }
+  }
 
   Backend backend() const override { return Backend::cuda; }
-  std::int64_t kernel_launches() const override { return launches_; }
+  KernelUse kernels() const override { return use_; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     const OnDevice on_device(device_);
@@ -53,6 +68,7 @@ class CudaEngine final : public ArenaEngine<float> {
   void restore(const Snapshot& snapshot) override {
     const OnDevice on_device(device_);
     ArenaEngine::restore(snapshot);
+    steps_ = snapshot.status.step;
   }
 
   bool takes_device_rows() const override { return !model_.emission.correlated; }
@@ -60,14 +76,16 @@ class CudaEngine final : public ArenaEngine<float> {
   void submit_device_rows(const float* observations, const float* inputs, int rows, bool restart) override {
     const OnDevice on_device(device_);
     encode_rows(job(), math::Encoding::of(model_, plan_.encoding), observations, inputs, rows, restart);
-    ++launches_;
+    ++use_.launches;
     replay(rows);
   }
 
   std::span<const double> collect() override {
+    const OnDevice on_device(device_);
     wait();
-    return {reports(), static_cast<std::size_t>(static_cast<const math::Status*>(inbox_.get())->cursor) *
-                           math::Report::size(model_)};
+    const auto& status = *static_cast<const math::Status*>(inbox_.get());
+    steps_ = status.step;
+    return {reports(), static_cast<std::size_t>(status.cursor) * math::Report::size(model_)};
   }
 
   std::optional<DeviceCloud> device_cloud() const override {
@@ -76,61 +94,70 @@ class CudaEngine final : public ArenaEngine<float> {
   }
 
  private:
+  /// Each array is an allocation of its own, and none is cleared without need, so that a checker of memory can see an
+  /// overrun or an unwritten read.
   Plan allocate() {
-    int multiprocessors = 0;
-    check(cudaDeviceGetAttribute(&multiprocessors, cudaDevAttrMultiProcessorCount, device_), "describing itself");
+    const Device device(device_);
+    Carver carver([&](std::size_t bytes) {
+      void* array = nullptr;
+      const cudaError_t result = cudaMalloc(&array, bytes);
+      if (result == cudaErrorMemoryAllocation) refuse_shortage(device);
+      check(result, "allocating");
+      return arrays_.emplace_back(array).get();
+    });
+    return {model_, device, carver};
+  }
+
+  [[noreturn]] void refuse_shortage(const Device& device) {
+    constexpr std::size_t reserve = std::size_t{64} << 20;  // for the graph, and the allocator's rounding
+    cudaGetLastError();
+    arrays_.clear();
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "measuring its memory");
     const auto bytes = [&](const math::Layout& model) {
       Carver carver;
-      Plan(model, multiprocessors, carver);
+      Plan(model, device, carver);
       return carver.used();
     };
-    void* block = nullptr;
-    const cudaError_t result = cudaMalloc(&block, bytes(model_));
-    if (result == cudaErrorMemoryAllocation) {
-      constexpr std::size_t reserve = std::size_t{64} << 20;  // for the graph, and the allocator's rounding
-      std::size_t free = 0;
-      std::size_t total = 0;
-      cudaGetLastError();
-      check(cudaMemGetInfo(&free, &total), "measuring its memory");
-      throw DeviceError(shortage_message(model_, bytes, free - std::min(free, reserve), "the GPU's free memory"));
-    }
-    check(result, "allocating");
-    block_.reset(block);
-    check(cudaMemsetAsync(block, 0, bytes(model_), stream_), "clearing memory");
-    Carver carver(static_cast<std::byte*>(block));
-    return {model_, multiprocessors, carver};
+    throw DeviceError(shortage_message(model_, bytes, free - std::min(free, reserve), "the GPU's free memory"));
+  }
+
+  template <class T>
+  void clear(T* array, std::size_t count) {
+    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), stream_), "clearing memory");
   }
 
   static PinnedMemory pin(std::size_t bytes) {
     return make<PinnedMemory>("pinning host memory", [&](void** memory) { return cudaMallocHost(memory, bytes); });
   }
 
-  /// Capture is on the engine's own stream, since the caller's may be the legacy one, which cannot be captured.
-  void capture() {
-    wait();
-    cudaStream_t callers = std::exchange(stream_, own_stream_.get());
-    cudaGraph_t captured = nullptr;
-    check(cudaStreamBeginCapture(stream_, cudaStreamCaptureModeThreadLocal), "recording a step");
+  /// The kernels of the step that is to be enqueued next.
+  Step& next_step() {
+    const auto made = [&](const std::vector<CompiledUnit>& units) {
+      return std::make_unique<Step>(model_, plan_, blas_ ? &*blas_ : nullptr, Kernels(model_, plan_, units),
+                                    own_stream_.get());
+    };
     try {
-      run_step(*this, model_);
-    } catch (...) {
-      if (cudaStreamEndCapture(stream_, &captured) == cudaSuccess) cudaGraphDestroy(captured);
-      throw;
+      if (choice_.wants_compiled(steps_)) {
+        if (!compiled_) compiled_ = made(choice_.take_compiled());
+        use_.kind = "compiled";
+        return *compiled_;
+      }
+    } catch (const DeviceError& error) {
+      if (!choice_.give_up()) throw;
+      warn(concat("the general kernels go on running, since ", error.what()));
     }
-    check(cudaStreamEndCapture(stream_, &captured), "recording a step");
-    const Graph graph(captured);
-    stream_ = callers;
-    check(cudaGraphGetNodes(captured, nullptr, &launches_a_step_), "recording a step");
-    step_ = make<GraphExec>("compiling a step",
-                            [&](cudaGraphExec_t* made) { return cudaGraphInstantiate(made, captured, 0); });
+    if (!general_) general_ = made({});
+    use_.kind = "general";
+    return *general_;
   }
 
   void replay(int rows) {
     auto* const status = reinterpret_cast<std::byte*>(state_.status);
     check(cudaMemsetAsync(status + offsetof(math::Status, cursor), 0, sizeof(int), stream_), "starting a batch");
     check(cudaMemsetAsync(status + offsetof(math::Status, halted), 0, sizeof(bool), stream_), "starting a batch");
-    for (int row = 0; row < rows; ++row) check(cudaGraphLaunch(step_.get(), stream_), "running a step");
-    launches_ += static_cast<std::int64_t>(launches_a_step_) * rows;
+    for (int row = 0; row < rows; ++row, ++steps_) use_.launches += next_step().run(stream_);
     enqueue_copy(inbox_.get(), status, sizeof(math::Status), cudaMemcpyDeviceToHost);
     enqueue_copy(reports(), state_.reports, sizeof(double) * rows * math::Report::size(model_), cudaMemcpyDeviceToHost);
   }
@@ -156,73 +183,31 @@ class CudaEngine final : public ArenaEngine<float> {
 
   Job job() const { return {model_, state_, stream_}; }
 
-  void open_row() override { cuda::open_row(job()); }
-  void learn_proposal() override { cuda::learn_proposal(job()); }
-  void expect_observation() override { cuda::expect_observation(job(), plan_.sums); }
-  void close_row() override { cuda::close_row(job(), tiling_.summaries, tiling_.sum_slices); }
   void accumulate_weights() override { cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
-  void score_model() override { cuda::score_model(job(), plan_.sums); }
-  void learn_model() override { cuda::learn_model(job(), tiling_.sum_slices); }
+  void probe_cloud() override { run_between_steps(Program::probe); }
+  void decode_cloud() override { run_between_steps(Program::decoding); }
+  void rebase_cloud() override { run_between_steps(Program::rebase); }
 
-  void probe_cloud() override {
+  /// Both sets have the general kernels for these.
+  void run_between_steps(Program program) {
     const OnDevice on_device(device_);
-    cuda::probe(job(), plan_.sums);
-    ++launches_;
+    use_.launches += (compiled_ ? compiled_ : general_)->kernels().launch(program, job());
   }
 
-  void decode_cloud() override {
-    const OnDevice on_device(device_);
-    cuda::decode(job(), plan_.sums);
-    ++launches_;
-  }
-
-  void rebase_cloud() override {
-    const OnDevice on_device(device_);
-    cuda::rebase(job(), plan_.move);
-    ++launches_;
-  }
-
-  /// One launch, unless it has to pause for cuBLAS.
-  void advance() override {
-    if (plan_.ancestors != nullptr) find_ancestors(job(), plan_.ancestors);
-    unsigned left = math::kAllStages;
-    for (const auto& [stage, map] : {std::pair(math::kDynamicsLayers, &model_.dynamics.map),
-                                     std::pair(math::kProposalLayers, &model_.proposal.map),
-                                     std::pair(math::kEmissionLayers, &model_.emission.map)}) {
-      if ((plan_.blas_stages & stage) == 0) continue;
-      cuda::advance(job(), plan_.move, plan_.ancestors, left & (stage - 1));
-      multiply_by_blas(*map);
-      left &= ~(2 * stage - 1);
-    }
-    cuda::advance(job(), plan_.move, plan_.ancestors, left);
-  }
-
-  /// Dynamics with no map are the GP, whose product is its whitening.
-  void multiply_by_blas(const math::Map& map) {
-    const math::Gp& gp = model_.dynamics.gp;
-    if (map.depth == 0) {
-      blas_->multiply_tiles(
-          job(), plan_.move,
-          {.rows = gp.points, .columns = gp.points, .weights = gp.whitening, .input = model_.work.kernel},
-          model_.work.features);
-    }
-    for (int layer = 0; layer + 1 < map.depth; ++layer) {
-      blas_->multiply_tiles(job(), plan_.move, map.layers[layer], map.layers[layer + 1].input);
-      activate_layer(job(), plan_.move, map, layer);
-    }
-  }
-
+  std::optional<OnDevice> closing_;  ///< first, so that the device is current until all else is released
   int device_;
   Stream own_stream_;
   cudaStream_t stream_;
-  DeviceMemory block_;
+  std::vector<DeviceMemory> arrays_;
   Plan plan_;
   PinnedMemory outbox_;
   PinnedMemory inbox_;
   std::optional<Blas> blas_;
-  GraphExec step_;
-  std::size_t launches_a_step_ = 0;
-  std::int64_t launches_ = 0;
+  KernelChoice choice_;
+  std::unique_ptr<Step> general_;
+  std::unique_ptr<Step> compiled_;
+  std::uint64_t steps_ = 0;  ///< enqueued
+  KernelUse use_;
 };
 
 }  // namespace

@@ -6,8 +6,16 @@
 
 namespace svmc {
 
-/// What a device is, or why it cannot be used.
+int cuda_device_count();
+
+/// What a device is, or why it cannot be used. It takes nothing on the device.
 BackendInfo describe_cuda(int device);
+
+/// Whether this machine has a GPU that its user would expect to work.
+bool expects_cuda();
+
+/// Which kernels a usable device can run. It opens NVRTC.
+std::string describe_cuda_kernels();
 
 /// `stream` is a cudaStream_t, or null for one of the engine's own.
 std::unique_ptr<Engine> make_cuda_engine(const Image& image, int device, void* stream);

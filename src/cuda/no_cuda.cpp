@@ -3,6 +3,10 @@
 
 namespace svmc {
 
+int cuda_device_count() { return 0; }
+bool expects_cuda() { return false; }
+std::string describe_cuda_kernels() { return {}; }
+
 BackendInfo describe_cuda(int /*device*/) {
   return {
       "cuda", false,

@@ -3,17 +3,15 @@
 #include <span>
 
 #include "cuda/blas.hpp"
+#include "cuda/launches.hpp"
 
 namespace svmc::cuda {
 namespace {
 
-constexpr std::size_t kSharedBytes = std::size_t{48} << 10;  // what every device gives a block unasked
-constexpr int kWarpsPerMultiprocessor = 32;
+constexpr int kWarpsPerMultiprocessor = 32;                 // more would hide no more latency
 constexpr std::size_t kMostScratch = std::size_t{1} << 28;  // floats of global scratch
 constexpr int kLargeProduct = 96 * 96;
 constexpr int kMostSumSlices = 1024;
-
-std::size_t tile_count(const math::Layout& model) { return round_up(model.particles, kWarp) / kWarp; }
 
 bool has_large_hidden_layer(const math::Map& map) {
   return std::ranges::any_of(std::span(map.layers).first(std::max(map.depth - 1, 0)),
@@ -26,39 +24,47 @@ unsigned stages_for_blas(const math::Layout& model) {
   if (points * points >= kLargeProduct || has_large_hidden_layer(model.dynamics.map)) stages |= math::kDynamicsLayers;
   if (has_large_hidden_layer(model.proposal.map)) stages |= math::kProposalLayers;
   if (has_large_hidden_layer(model.emission.map)) stages |= math::kEmissionLayers;
-  const bool affordable = tile_count(model) * kWarp * model.work.size <= kMostScratch;
+  const bool affordable = round_up(model.particles, kWarp) * model.work.size <= kMostScratch;
   return stages != 0 && affordable && Blas::available() ? stages : 0;
 }
 
-/// Takes the widest block whose scratch fits in shared memory, and global scratch if none does.
-Pass plan_pass(const math::Layout& model, Pass pass, std::size_t most_warps, Carver& carver) {
-  const std::size_t tiles = tile_count(model);
-  const auto widest = static_cast<int>(std::min({tiles, most_warps, std::size_t{kMostWarps}}));
-  pass.warps = widest;
-  while (pass.warps > 1 && pass.shared_bytes(model) > kSharedBytes) --pass.warps;
-  const bool shared = !pass.work_by_tile && pass.shared_bytes(model) <= kSharedBytes;
-  if (!shared) {
-    pass.warps = widest;
-    most_warps = std::clamp<std::size_t>(kMostScratch / (pass.work + pass.tally), widest, most_warps);
-  }
-  pass.blocks = static_cast<int>(std::min(round_up(tiles, pass.warps), most_warps) / pass.warps);
-  if (shared) return pass;
-  const std::size_t warps = static_cast<std::size_t>(pass.blocks) * pass.warps;
-  pass.global_work = carver.take<float>((pass.work_by_tile ? tiles : warps) * pass.work);
-  pass.global_tallies = carver.take<float>(warps * pass.tally);
-  return pass;
+/// Gives a pass global scratch unless one warp's fits in shared memory, and returns the warps that it may have.
+int place(Pass& pass, const math::Layout& model, const Device& device, int warps, Carver& carver) {
+  const int tiles = warps_for(model.particles);
+  warps = std::min(warps, tiles);
+  if (!pass.work_by_tile && shared_floats(model, pass, 1) <= static_cast<std::size_t>(device.shared_floats))
+    return warps;
+  warps = static_cast<int>(std::clamp<std::size_t>(kMostScratch / (pass.work + pass.tally), 1, warps));
+  pass.global_work = carver.take<float>(static_cast<std::size_t>(pass.work_by_tile ? tiles : warps) * pass.work);
+  pass.global_tallies = carver.take<float>(static_cast<std::size_t>(warps) * pass.tally);
+  return warps;
 }
 
 }  // namespace
 
-Plan::Plan(const math::Layout& model, int multiprocessors, Carver& carver) : blas_stages(stages_for_blas(model)) {
-  const int resident = multiprocessors * kWarpsPerMultiprocessor;
-  const int tally = math::Summary::size(model.dim) + model.dim;
-  move = plan_pass(model, {.work = model.work.moving * kWarp, .tally = tally, .work_by_tile = blas_stages != 0},
-                   resident, carver);
-  sums = plan_pass(model, {.work = 2 * model.work.size * kWarp},
-                   affordable_sum_slices(model, std::min(resident, kMostSumSlices)), carver);
-  tiling = {kWarp, move.blocks, sums.blocks * sums.warps};
+std::size_t shared_floats(const math::Layout& model, const Pass& pass, int warps) {
+  return aligned(model.values) + static_cast<std::size_t>(warps) * (pass.work + pass.tally);
+}
+
+std::vector<Program> programs_of_a_step(const math::Layout& model) {
+  const math::Learning& learning = model.learning;
+  std::vector<Program> programs{Program::open_row, Program::advance, Program::close_row};
+  if (learning.proposal_steps > 0) programs.push_back(Program::learn_proposal);
+  if (model.predictions) programs.push_back(Program::predictions);
+  if (learning.model_steps == 0) return programs;
+  if (learning.model_gradient == math::ModelGradient::cloud) programs.push_back(Program::gradient);
+  programs.push_back(Program::learn_model);
+  return programs;
+}
+
+Plan::Plan(const math::Layout& model, const Device& device, Carver& carver)
+    : device(device),
+      blas_stages(stages_for_blas(model)),
+      move{.work = model.work.moving * kWarp, .tally = tally_size(model), .work_by_tile = blas_stages != 0},
+      sums{.work = 2 * model.work.size * kWarp} {
+  const int resident = device.multiprocessors * kWarpsPerMultiprocessor;
+  tiling = {kWarp, place(move, model, device, resident, carver),
+            place(sums, model, device, affordable_sum_slices(model, std::min(resident, kMostSumSlices)), carver)};
   state = carve_state<float>(carver, model, tiling);
   if (model.resampling != math::Resampling::systematic) ancestors = carver.take<std::uint32_t>(model.particles);
   encoding = carver.take<double>(math::Encoding::size(model));

@@ -1,18 +1,25 @@
-// How a model is spread over a device: launch shapes, what goes to cuBLAS, and the memory that follows.
+// How a model lies in a device's memory, whichever kernels run it: what fits in shared memory, what goes to cuBLAS,
+// and the arrays that follow.
 #pragma once
 
-#include "cuda/launches.hpp"
+#include "cuda/arguments.hpp"
+#include "cuda/device.hpp"
 #include "host/engine/arena.hpp"
 
 namespace svmc::cuda {
 
 struct Plan {
-  Plan(const math::Layout& model, int multiprocessors, Carver& carver);
+  Plan(const math::Layout& model, const Device& device, Carver& carver);
 
-  Pass move;                 ///< the fused kernel's
-  Pass sums;                 ///< predictions' and model gradients'
+  const Pass& pass_of(Program program) const { return moves(program) ? move : sums; }
+  int most_warps(Program program) const { return moves(program) ? tiling.summaries : tiling.sum_slices; }
+  static bool moves(Program program) { return program == Program::advance || program == Program::rebase; }
+
+  Device device;
   unsigned blas_stages = 0;  ///< the math::Stages whose products are large enough for cuBLAS
-  Tiling tiling;
+  Pass move;                 ///< the fused pass's
+  Pass sums;                 ///< that of the passes that sum over the cloud
+  Tiling tiling;             ///< the most warps that each of those may have
 
   math::State<float> state{};
   std::uint32_t* ancestors = nullptr;
@@ -21,5 +28,11 @@ struct Plan {
   std::byte* scan_scratch = nullptr;
   std::byte* blas_workspace = nullptr;
 };
+
+/// The shared memory of a block of so many warps, if the pass lies there.
+std::size_t shared_floats(const math::Layout& model, const Pass& pass, int warps);
+
+/// Those that run_step calls for.
+std::vector<Program> programs_of_a_step(const math::Layout& model);
 
 }  // namespace svmc::cuda

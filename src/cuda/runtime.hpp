@@ -43,19 +43,4 @@ Owned make(const char* doing, Create create) {
   return Owned(handle);
 }
 
-/// Makes a device current, and gives the caller's own back afterwards.
-class OnDevice {
- public:
-  explicit OnDevice(int device) {
-    check(cudaGetDevice(&before_), "choosing the device");
-    check(cudaSetDevice(device), "choosing the device");
-  }
-  OnDevice(const OnDevice&) = delete;
-  OnDevice& operator=(const OnDevice&) = delete;
-  ~OnDevice() { cudaSetDevice(before_); }
-
- private:
-  int before_ = 0;
-};
-
 }  // namespace svmc::cuda

@@ -7,6 +7,7 @@
 
 #include <cub/device/device_scan.cuh>
 
+#include "cuda/launches.hpp"
 #include "cuda/runtime.hpp"
 #include "cuda/warp_lanes.cuh"
 #include "math/resample.hpp"
@@ -52,16 +53,18 @@ std::size_t scan_bytes(std::uint32_t particles) {
   return bytes;
 }
 
-void accumulate_weights(const Job& job, void* scratch, std::size_t bytes) {
+int accumulate_weights(const Job& job, void* scratch, std::size_t bytes) {
+  constexpr int kLaunchesAScan = 2;
   const auto sum = [&](Term::Kind kind, std::uint64_t* sums) {
     check(scan({kind, job.state, job.model.particles, math::weight_unit(job.model.particles)}, sums, scratch, bytes,
                job.stream),
           "summing the weights");
   };
   sum(Term::weight, job.state.cumulative);
-  if (job.model.resampling != math::Resampling::residual) return;
+  if (job.model.resampling != math::Resampling::residual) return kLaunchesAScan;
   sum(Term::copies, job.state.copies);
   sum(Term::remainder, job.state.remainders);
+  return 3 * kLaunchesAScan;
 }
 
 void find_ancestors(const Job& job, std::uint32_t* ancestors) {

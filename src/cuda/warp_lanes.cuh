@@ -1,14 +1,7 @@
-// The lane policy of one particle in each thread of a warp, and the team of one block.
+// The lane policy of one particle in each thread of a warp.
 #pragma once
 
-#include <nv/target>
-// clang-format off
-#include <curand_philox4x32_x.h>
-// clang-format on
-
-#include "cuda/launches.hpp"
-#include "math/random.hpp"
-#include "math/team.hpp"
+#include "cuda/arguments.hpp"
 
 namespace svmc::cuda {
 
@@ -17,27 +10,58 @@ constexpr unsigned kWholeWarp = 0xFFFFFFFF;
 __device__ __forceinline__ int lane() { return static_cast<int>(threadIdx.x % kWarp); }
 __device__ __forceinline__ int warp() { return static_cast<int>(threadIdx.x / kWarp); }
 
-/// Every lane gets the result.
+__device__ __forceinline__ float* shared_memory() {
+  extern __shared__ float4 memory[];
+  return &memory[0].x;
+}
+
+struct Plus {
+  template <class T>
+  __device__ __forceinline__ T operator()(T a, T b) const {
+    return a + b;
+  }
+};
+
+struct Larger {
+  __device__ __forceinline__ float operator()(float a, float b) const { return fmaxf(a, b); }
+};
+
+/// Combines the values of each group of so many neighbouring lanes, a power of two. All of them get the result.
 template <class T, class Combine>
-__device__ __forceinline__ T across_warp(T value, Combine combine) {
-#pragma unroll
-  for (int distance = kWarp / 2; distance > 0; distance /= 2)
-    value = combine(value, __shfl_xor_sync(kWholeWarp, value, distance));
+__device__ __forceinline__ T across_lanes(T value, int lanes, Combine combine) {
+  SVMC_UNROLL
+  for (int distance = kWarp / 2; distance > 0; distance /= 2) {
+    if (distance < lanes) value = combine(value, __shfl_xor_sync(kWholeWarp, value, distance));
+  }
   return value;
 }
 
 template <class T>
 __device__ __forceinline__ T warp_sum(T value) {
-  return across_warp(value, [](T a, T b) { return a + b; });
+  return across_lanes(value, kWarp, Plus{});
 }
 
-/// One lane's entries in a tile. A warp's accesses are consecutive: coalesced, and free of bank conflicts.
+/// One lane's entries. In a tile a warp's accesses are consecutive: coalesced, and free of bank conflicts.
 struct Column {
   float* data;
+  int step = kWarp;
 
-  SVMC_INLINE float& operator[](int index) const { return data[static_cast<std::ptrdiff_t>(index) * kWarp]; }
-  SVMC_INLINE Column operator+(int count) const { return {&(*this)[count]}; }
+  SVMC_INLINE float& operator[](int index) const { return data[static_cast<std::ptrdiff_t>(index) * step]; }
+  SVMC_INLINE Column operator+(int count) const { return {&(*this)[count], step}; }
 };
+
+/// The dot product of two aligned runs, four entries at a time, starting from any four.
+template <int count>
+__device__ __forceinline__ float product(const float* left, const float* right, unsigned start = 0) {
+  float sum = 0;
+  SVMC_UNROLL
+  for (unsigned k = 0; k < count / 4; ++k) {
+    const float4 a = reinterpret_cast<const float4*>(left)[(start + k) % (count / 4)];
+    const float4 b = reinterpret_cast<const float4*>(right)[(start + k) % (count / 4)];
+    sum = fmaf(a.x, b.x, fmaf(a.y, b.y, fmaf(a.z, b.z, fmaf(a.w, b.w, sum))));
+  }
+  return sum;
+}
 
 struct WarpLanes {
   using Scalar = float;
@@ -53,9 +77,10 @@ struct WarpLanes {
   __device__ __forceinline__ static float to_real(Bits bits) { return static_cast<float>(bits); }
 
   __device__ __forceinline__ static math::Block<Bits> philox(math::Block<Bits> x, std::uint64_t seed) {
-    const uint4 bits =
-        curand_Philox4x32_10({x.a, x.b, x.c, x.d}, {static_cast<Bits>(seed), static_cast<Bits>(seed >> 32)});
-    return {bits.x, bits.y, bits.z, bits.w};
+    return math::philox(x, seed, [](Bits factor, Bits word, Bits& high, Bits& low) {
+      high = __umulhi(factor, word);
+      low = factor * word;
+    });
   }
 
   /// The hardware's sine is good to 4e-7 within ±π.
@@ -78,12 +103,8 @@ struct WarpLanes {
     for (int entry = lane(); entry < rows * columns; entry += kWarp) {
       const float* const lefts = &left[entry / columns] - lane();
       const float* const rights = &right[entry % columns] - lane();
-      float sum = 0;
-      SVMC_ROLLED
-      for (int k = 0; k < lanes; ++k) {
-        const int other = lanes == kWarp ? (k + lane()) % kWarp : k;
-        sum += lefts[other] * rights[other];
-      }
+      const float sum =
+          lanes > kWarp / 2 ? product<kWarp>(lefts, rights, lane()) : product<kWarp / 2>(lefts, rights, lane());
       sums[entry] += sum;
     }
     __syncwarp();
@@ -93,41 +114,5 @@ struct WarpLanes {
 __device__ __forceinline__ Column record_of(float* cloud, int fields, std::uint32_t particle) {
   return {cloud + math::lane_offset(particle, fields, kWarp)};
 }
-
-/// See math/team.hpp.
-struct BlockTeam {
-  using Lanes = WarpLanes;
-
-  template <class F>
-  __device__ __forceinline__ void each(int count, F f) const {
-    SVMC_ROLLED
-    for (int i = static_cast<int>(threadIdx.x); i < count; i += static_cast<int>(blockDim.x)) f(i);
-    __syncthreads();
-  }
-  template <class F>
-  __device__ __forceinline__ void each_in_lanes(int count, F f) const {
-    each(count, [&](int i) { f(math::Entry{i}); });
-  }
-  template <class F>
-  __device__ __forceinline__ void once(F f) const {
-    if (threadIdx.x == 0) f();
-    __syncthreads();
-  }
-  template <class F>
-  __device__ __forceinline__ void each_tile(int samples, F f) const {
-    SVMC_ROLLED
-    for (int tile = warp(); tile * kWarp < samples; tile += static_cast<int>(blockDim.x / kWarp)) f(tile);
-    __syncthreads();
-  }
-  template <class F>
-  __device__ __forceinline__ void each_tile_in_turn(int samples, F f) const {
-    SVMC_ROLLED
-    for (int tile = 0; warp() == 0 && tile * kWarp < samples; ++tile) f(tile);
-    __syncthreads();
-  }
-  __device__ __forceinline__ Column fetch(float* records, int size, int /*fields*/, const std::uint32_t* picks) const {
-    return record_of(records, size, picks[lane()]);
-  }
-};
 
 }  // namespace svmc::cuda

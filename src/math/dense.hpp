@@ -31,7 +31,7 @@ SVMC_INLINE void multiply_rows(const MatrixView<Scalar<L>>& matrix, int first, A
   for (int r = 0; r < count; ++r) sums[r] = Real<L>(0);
   const int columns = shape == Shape::lower ? first + count : matrix.columns;
   const Scalar<L>* entry = matrix.data + first * matrix.row_step;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int column = 0; column < columns; ++column, entry += matrix.column_step) {
     const Real<L> x = vector[column];
     SVMC_UNROLL
@@ -46,7 +46,7 @@ SVMC_INLINE void multiply_rows(const MatrixView<Scalar<L>>& matrix, int first, A
 template <class L, Shape shape = Shape::full, class Emit>
 SVMC_INLINE void multiply(const MatrixView<Scalar<L>>& matrix, Array<L> vector, Emit emit) {
   int left = matrix.rows;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (; left >= 4; left -= 4) multiply_rows<L, 4, shape>(matrix, left - 4, vector, emit);
   if (left >= 2) multiply_rows<L, 2, shape>(matrix, left - 2, vector, emit);
   if (left % 2 == 1) multiply_rows<L, 1, shape>(matrix, 0, vector, emit);
@@ -55,7 +55,7 @@ SVMC_INLINE void multiply(const MatrixView<Scalar<L>>& matrix, Array<L> vector, 
 template <class T, class A, class B>
 SVMC_INLINE T dot(A a, B b, int count) {
   T sum(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) sum += T(a[i]) * T(b[i]);
   return sum;
 }
@@ -71,16 +71,34 @@ SVMC_INLINE S sum_of(int count, Term term) {
   return sum;
 }
 
+/// The team of one: see team.hpp.
+struct Alone {
+  template <class F>
+  SVMC_INLINE void each(int count, F f) const {
+    SVMC_SIZED
+    for (int i = 0; i < count; ++i) f(i);
+  }
+  template <class F>
+  SVMC_INLINE void once(F f) const {
+    f();
+  }
+  SVMC_INLINE void barrier() const {}
+};
+
 /// Replaces a packed symmetric matrix by its lower factor R, with the diagonal stored as reciprocals.
 /// A pivot lost to round-off is lifted to `tolerance` of its diagonal entry, so the factor is always usable.
-template <class T, class A>
-SVMC_INLINE void cholesky(A packed, int n, T tolerance) {
-  SVMC_ROLLED
-  for (int i = 0; i < n; ++i) {
-    const A row = packed + triangle(i);
-    SVMC_ROLLED
-    for (int j = 0; j < i; ++j) row[j] = (row[j] - dot<T>(row, packed + triangle(j), j)) * packed[triangle(j) + j];
-    row[i] = inverse_sqrt(max(row[i] - dot<T>(row, row, i), tolerance * row[i] + T(1e-30F)));
+/// It goes by columns, whose entries a team can share out.
+template <class T, class A, class Team = Alone>
+SVMC_INLINE void cholesky(A packed, int n, T tolerance, const Team& team = {}) {
+  SVMC_SIZED
+  for (int j = 0; j < n; ++j) {
+    const A top = packed + triangle(j);
+    const T pivot = inverse_sqrt(max(top[j] - dot<T>(top, top, j), tolerance * top[j] + T(1e-30F)));
+    team.each(n - 1 - j, [&](int below) {
+      const A row = packed + triangle(j + 1 + below);
+      row[j] = (row[j] - dot<T>(row, top, j)) * pivot;
+    });
+    team.once([&] { top[j] = pivot; });
   }
 }
 
@@ -92,19 +110,19 @@ SVMC_INLINE constexpr S pivot_tolerance() {
 /// x ← R⁻¹x
 template <class T, class Factor, class A>
 SVMC_INLINE void solve_lower(Factor factor, A x, int n) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < n; ++i) x[i] = (x[i] - dot<T>(factor + triangle(i), x, i)) * T(factor[triangle(i) + i]);
 }
 
 /// x ← R⁻ᵀx
 template <class T, class Factor, class A>
 SVMC_INLINE void solve_upper(Factor factor, A x, int n) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = n - 1; i >= 0; --i) {
     const Factor row = factor + triangle(i);
     const T solved = x[i] * T(row[i]);
     x[i] = solved;
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int j = 0; j < i; ++j) x[j] -= T(row[j]) * solved;
   }
 }
@@ -113,7 +131,7 @@ SVMC_INLINE void solve_upper(Factor factor, A x, int n) {
 template <class T, class Factor, class A>
 SVMC_INLINE T times_upper(Factor factor, A x, int i, int n) {
   T sum = x[i] / T(factor[triangle(i) + i]);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int j = i + 1; j < n; ++j) sum += T(factor[triangle(j) + i]) * x[j];
   return sum;
 }
@@ -122,7 +140,7 @@ SVMC_INLINE T times_upper(Factor factor, A x, int i, int n) {
 template <class T, class Factor>
 SVMC_INLINE T log_determinant(Factor factor, int n) {
   T sum(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < n; ++i) sum -= log(T(factor[triangle(i) + i]));
   return sum;
 }

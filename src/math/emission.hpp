@@ -11,7 +11,7 @@ template <class L, class Visit>
 SVMC_INLINE void each_channel_block(const Tile<L>& tile, Visit visit) {
   const Layout& model = tile.model;
   const Array<L> eta = tile.at(model.work.output);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int first = 0; first < model.channels; first += model.emission.block) {
     const int count = smaller(model.emission.block, model.channels - first);
     run_outputs(tile, model.emission.map, first, count, eta);
@@ -43,7 +43,7 @@ SVMC_INLINE Real<L> whiten_channels(const Tile<L>& tile, int first, int count, A
   if (model.emission.correlated)
     multiply<L, Shape::lower>(channel_whitening(tile), eta, [&](int c, Real<L> sum) { eta[c] = sum; });
   Real<L> log_jacobian(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int c = 0; model.emission.varying_noise && c < count; ++c) {
     const Scalar<L> y = tile.values[model.row.observation + first + c];
     if (is_missing(y)) continue;
@@ -63,7 +63,7 @@ SVMC_INLINE Real<L> quadratic_log_likelihood(const Tile<L>& tile) {
   const Array<L> gap = tile.at(tile.model.work.temporary);
   const Scalar<L>* point = tile.values + laplace.point;
   const Scalar<L>* gradient = tile.values + laplace.gradient;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < dim; ++i) gap[i] = state[i] - point[i];
   Real<L> sum(0);
   multiply<L, Shape::lower>(by_rows(tile.values + laplace.hessian, dim, dim), gap,
@@ -88,7 +88,7 @@ template <class L>
 SVMC_INLINE Real<L> log_likelihood(const Tile<L>& tile) {
   if (tile.model.emission.quadratic) return quadratic_log_likelihood(tile);
   Real<L> sum(0);
-  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
+  each_channel_block(tile, [&](int first, int count, Array<L> eta) SVMC_LARGE {
     Real<L> block = whiten_channels(tile, first, count, eta);  // short-lived, so it stays in a register
     each_channel(tile.model, tile.values, first, count,
                  [&](int c, auto family) { block += family.log_density(eta[c]); });
@@ -104,7 +104,7 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
   const Layout& model = tile.model;
   const Array<L> delta = tile.adjoint(model.work.output);
   clear_adjoints(tile, model.emission.map);
-  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
+  each_channel_block(tile, [&](int first, int count, Array<L> eta) SVMC_LARGE {
     whiten_channels(tile, first, count, eta);
     clear<L>(delta, count);
     each_channel(model, tile.values, first, count, [&](int c, auto family) {
@@ -146,8 +146,8 @@ SVMC_INLINE void add_channel_moments(const Tile<L>& tile, Real<L> weight, const 
     sink.add(at, select(weight > Real<L>(0), weight * value, Real<L>(0)));
   };
   run_hidden(tile, model.emission.map);
-  each_channel_block(tile, [&](int first, int count, Array<L> eta) {
-    SVMC_ROLLED
+  each_channel_block(tile, [&](int first, int count, Array<L> eta) SVMC_LARGE {
+    SVMC_SIZED
     for (int c = first; c < first + count; ++c) {
       const auto channel = Channel<Scalar<L>>::of(model, tile.values, c);
       const Real<L> mean = channel.mean(eta[c - first]);

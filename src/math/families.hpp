@@ -218,7 +218,7 @@ SVMC_INLINE auto is_missing(T y) {
 /// channel whose family is in the set. The choice is then outside any loop.
 template <class S, class Visit>
 SVMC_INLINE void each_family(const Layout& model, const S* values, Visit visit) {
-  const auto if_used = [&](unsigned set, auto make) {
+  const auto if_used = [&](unsigned set, auto make) SVMC_LARGE {
     if (uses(model.emission, set)) visit(set, make);
   };
   if_used(bit(Family::poisson), [](auto y, auto constant, auto) { return Poisson<decltype(y)>{y, constant}; });
@@ -236,8 +236,8 @@ SVMC_INLINE void each_channel(const Layout& model, const S* values, int first, i
   const S* const constants = values + model.emission.constant + first;
   const S* const log_variances = values + model.emission.log_variance + first;
   const bool mixed = model.emission.family_of != 0;
-  each_family(model, values, [&](unsigned set, auto make) {
-    SVMC_ROLLED
+  each_family(model, values, [&](unsigned set, auto make) SVMC_LARGE {
+    SVMC_SIZED
     for (int c = 0; c < count; ++c) {
       if (is_missing(observed[c]) || (mixed && !is_among(Channel<S>::of(model, values, first + c).family, set)))
         continue;

@@ -94,25 +94,41 @@ SVMC_INLINE Real<L> read_operand(const Tile<L>& tile, int operand) {
   return operand >= 0 ? tile.work[operand] : Real<L>(tile.values[~operand]);
 }
 
+struct Instruction {
+  Op op;
+  int a;
+  int b;
+};
+
+template <class L>
+SVMC_INLINE Instruction instruction(const Tile<L>& tile, const Formulas& program, int index) {
+  const auto word = [&](int which) {
+    const int at = program.code + 3 * index + which;
+    if constexpr (requires { L::code(at); }) {
+      return L::code(at);
+    } else {
+      return static_cast<int>(tile.values[at]);
+    }
+  };
+  return {static_cast<Op>(word(0)), word(1), word(2)};
+}
+
 template <class L>
 SVMC_INLINE void run_formulas(const Tile<L>& tile, const Formulas& program) {
-  const Scalar<L>* code = tile.values + program.code;
   const Array<L> results = tile.at(program.results);
-  SVMC_ROLLED
-  for (int i = 0, length = program.length; i < length; ++i, code += 3) {
-    results[i] = apply<L>(static_cast<Op>(static_cast<int>(code[0])), read_operand(tile, static_cast<int>(code[1])),
-                          read_operand(tile, static_cast<int>(code[2])));
+  SVMC_SIZED
+  for (int i = 0, length = program.length; i < length; ++i) {
+    const auto [op, a, b] = instruction(tile, program, i);
+    results[i] = apply<L>(op, read_operand(tile, a), read_operand(tile, b));
   }
 }
 
 /// From the adjoints of the results, back to those of the input and to the parameters' gradient.
 template <class L, class Sink>
 SVMC_INLINE void pull_formulas(const Tile<L>& tile, const Formulas& program, const Sink& sink) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = program.length - 1; i >= 0; --i) {
-    const Scalar<L>* const code = tile.values + program.code + 3 * i;
-    const int a = static_cast<int>(code[1]);
-    const int b = static_cast<int>(code[2]);
+    const auto [op, a, b] = instruction(tile, program, i);
     const Real<L> delta = tile.adjoint(program.results)[i];
     const auto pass_on = [&](int operand, Real<L> partial) {
       const Real<L> share = select(delta == Real<L>(0), delta, delta * partial);  // a branch not taken may be NaN
@@ -122,8 +138,7 @@ SVMC_INLINE void pull_formulas(const Tile<L>& tile, const Formulas& program, con
         sink.add(~operand, share);
       }
     };
-    const auto slopes = partials<L>(static_cast<Op>(static_cast<int>(code[0])), read_operand(tile, a),
-                                    read_operand(tile, b), tile.at(program.results)[i]);
+    const auto slopes = partials<L>(op, read_operand(tile, a), read_operand(tile, b), tile.at(program.results)[i]);
     pass_on(a, slopes.a);
     pass_on(b, slopes.b);
   }

@@ -26,7 +26,7 @@ SVMC_INLINE void whiten_kernel(const Tile<L>& tile) {
 /// floor + |Sᵀa|²
 template <class L>
 SVMC_INLINE Real<L> predictive_variance(Array<L> factor, Array<L> features, int points, Real<L> floor) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int j = 0; j < points; ++j) {
     const auto projection = dot<Real<L>>(factor + triangle(j), features, j + 1);
     floor += projection * projection;
@@ -42,12 +42,12 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
                              Scalar<L> pace, Array<L> gain, Array<L> column) {
   Real<L> variance = floor;
   Real<L> inverse_sd = inverse_sqrt(variance);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int j = 0; j < points; ++j) {
     const Array<L> from = parent + triangle(j);
     const Array<L> to = child + triangle(j);
     Real<L> projection(0);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i <= j; ++i) {
       L::prefetch_beyond(from + i);
       L::prefetch_beyond(to + i);
@@ -61,7 +61,7 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
     // 1 − sqrt(variance / grown), written so that it stays accurate after millions of updates have made it tiny.
     const Real<L> shrink = pace * projection * projection / (grown + variance * inverse_sd * grown * inverse_grown_sd);
     gain[j] = Real<L>(0);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i <= j; ++i) {
       const Real<L> entry = column[i];
       const Real<L> so_far = gain[i];
@@ -80,10 +80,14 @@ template <class L>
 SVMC_INLINE void diffuse_factor(Array<L> factor, const Scalar<L>* root, Scalar<L> sd, int points, Array<L> extra) {
   SVMC_ROLLED
   for (int k = 0; k < points; ++k) {
-    SVMC_ROLLED
-    for (int i = 0; i <= k; ++i) extra[i] = Real<L>(sd * root[triangle(k) + i]);
-    SVMC_ROLLED
-    for (int j = k; j >= 0; --j) {
+    // Registers have no index, so there the loops run over all places, and skip those beyond k.
+    const int last = requires { L::in_registers; }
+    ? points - 1 : k;
+    SVMC_SIZED
+    for (int i = 0; i <= last; ++i) extra[i] = Real<L>(i <= k ? sd * root[triangle(k) + i] : 0);
+    SVMC_SIZED
+    for (int j = last; j >= 0; --j) {
+      if (j > k) continue;
       const Array<L> column = factor + triangle(j);
       const Real<L> pivot = column[j];
       const Real<L> square = pivot * pivot + extra[j] * extra[j] + Real<L>(1e-36F);
@@ -91,7 +95,7 @@ SVMC_INLINE void diffuse_factor(Array<L> factor, const Scalar<L>* root, Scalar<L
       const Real<L> cosine = pivot * inverse_length;
       const Real<L> sine = extra[j] * inverse_length;
       column[j] = square * inverse_length;
-      SVMC_ROLLED
+      SVMC_SIZED
       for (int i = 0; i < j; ++i) {
         const Real<L> entry = column[i];
         column[i] = cosine * entry + sine * extra[i];
@@ -110,7 +114,7 @@ SVMC_INLINE bool diffuses_at(const Layout& model, std::uint64_t step) {
 template <class L>
 SVMC_INLINE void diffuse(const Tile<L>& tile, Array<L> record) {
   const Gp& gp = tile.model.dynamics.gp;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int f = 0; f < gp.factors; ++f) {
     diffuse_factor<L>(record + (tile.model.record.gp_factor + f * triangle(gp.points)), tile.values + gp.diffusion_root,
                       tile.values[gp.diffusion_sd + f], gp.points, tile.at(tile.model.work.kernel));

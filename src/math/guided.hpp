@@ -14,16 +14,15 @@
 namespace svmc::math {
 
 /// Factors I + D·H·D.
-template <class T, class S, class Spread, class Factor>
-SVMC_INLINE void factor_guided_precision(const S* curvature, Spread spread, int dim, Factor factor) {
-  SVMC_ROLLED
-  for (int i = 0; i < dim; ++i) {
-    SVMC_ROLLED
-    for (int j = 0; j <= i; ++j) {
+template <class T, class S, class Spread, class Factor, class Team = Alone>
+SVMC_INLINE void factor_guided_precision(const S* curvature, Spread spread, int dim, Factor factor,
+                                         const Team& team = {}) {
+  team.each(dim, [&](int i) {
+    SVMC_SIZED
+    for (int j = 0; j <= i; ++j)
       factor[triangle(i) + j] = T(spread[i]) * T(spread[j]) * T(curvature[triangle(i) + j]) + T(i == j ? 1 : 0);
-    }
-  }
-  cholesky(factor, dim, T(pivot_tolerance<S>()));
+  });
+  cholesky(factor, dim, T(pivot_tolerance<S>()), team);
 }
 
 /// Calls visit(R). A particle that has its own spread has its own factor.
@@ -55,21 +54,23 @@ SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> d
     factor_guided_precision<T>(tile.values + laplace.axis_curvature, spread, dim, tile.at(model.work.factor));
     log_ratio = -log_determinant<T>(tile.at(model.work.factor), dim);
   }
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < dim; ++i) error[i] = tile.at(model.work.predicted)[i] - tile.values[laplace.point + i];
   multiply<L>(by_rows(tile.values + laplace.axis_hessian, dim, dim), error,
               [&](int i, T change) { centre[i] = spread[i] * (T(tile.values[laplace.axis_gradient + i]) - change); });
 
   const auto from_transition = choice < T(defensive_weight);
-  visit_guided_factor(tile, [&](auto factor) {
+  visit_guided_factor(tile, [&](auto factor) SVMC_LARGE {
     solve_lower<T>(factor, centre, dim);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i < dim; ++i) {
       centre[i] += T(tile.values[model.proposal.shift + i]);
       error[i] = centre[i] + scale[i] * normal[i];
     }
+    reload_values();
     solve_upper<T>(factor, error, dim);
-    SVMC_ROLLED
+    reload_values();
+    SVMC_SIZED
     for (int i = 0; i < dim; ++i) {
       T standard = normal[i];
       if (defensive_weight > 0) {
@@ -92,8 +93,8 @@ SVMC_INLINE void pull_guided(const Tile<L>& tile, Real<L> weight, const Gradient
   mix(tile, noise_of(tile).mixing, true, tile.adjoint(model.work.state), [&](int i, Real<L> gradient) {
     delta[i] = tile.at(model.work.spread)[i] * gradient - weight * tile.at(model.work.error)[i];
   });
-  visit_guided_factor(tile, [&](auto factor) { solve_lower<Real<L>>(factor, delta, model.dim); });
-  SVMC_ROLLED
+  visit_guided_factor(tile, [&](auto factor) SVMC_LARGE { solve_lower<Real<L>>(factor, delta, model.dim); });
+  SVMC_SIZED
   for (int i = 0; i < model.dim; ++i) {
     sink.add(model.proposal.shift + i, delta[i]);
     sink.add(model.proposal.log_scale + i,

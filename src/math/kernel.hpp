@@ -29,7 +29,7 @@ SVMC_INLINE Real<L> kernel_term(KernelKind kind, const KernelTerm& term, const S
   const Scalar<L>* const shape = values + term.shape;
 
   Real<L> sum(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < coordinates; ++i) {
     const Real<L> gap = x[i] * scales[i] - point[i];
     if (kind < KernelKind::periodic) {
@@ -49,13 +49,13 @@ SVMC_INLINE Real<L> kernel_term(KernelKind kind, const KernelTerm& term, const S
 template <class L>
 SVMC_INLINE Real<L> evaluate_kernel(const Gp& gp, const Scalar<L>* values, Array<L> x, int coordinates, Array<L> out) {
   Real<L> variance(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int t = 0; t < gp.term_count; ++t) {
     const KernelTerm term = gp.terms[t];
     const Scalar<L> weight = values[term.weight];
-    const auto add = [&](KernelKind kind, bool first) {
+    const auto add = [&](KernelKind kind, bool first) SVMC_LARGE {
       const Scalar<L>* point = values + term.inducing;
-      SVMC_ROLLED
+      SVMC_SIZED
       for (int m = 0, points = gp.inducing; m < points; ++m, point += coordinates) {
         const Real<L> entry = kernel_term<L>(kind, term, values, x, point, coordinates) * weight;
         out[m] = first ? entry : out[m] + entry;
@@ -65,7 +65,7 @@ SVMC_INLINE Real<L> evaluate_kernel(const Gp& gp, const Scalar<L>* values, Array
     t == 0 && term.kind == KernelKind::squared_exponential ? add(KernelKind::squared_exponential, true)
                                                            : add(term.kind, t == 0);
     if (term.kind != KernelKind::linear) variance += Real<L>(weight);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; term.kind == KernelKind::linear && i < coordinates; ++i) {
       const Real<L> scaled = x[i] * values[term.scales + i] + values[term.shape + i];
       variance += scaled * scaled * weight;

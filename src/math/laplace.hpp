@@ -18,7 +18,7 @@ namespace svmc::math {
 
 SVMC_INLINE std::size_t fit_size(const Layout& model) {
   const std::size_t dim = model.dim;
-  return 3 * dim + 3 * dim * dim + (2 * dim + 3) * model.channels;
+  return 3 * dim + 2 * dim * dim + (2 * dim + 3) * model.channels;
 }
 
 template <class Team>
@@ -31,20 +31,25 @@ class LaplaceFit {
       : team_(team), model_(model), state_(state), dim_(model.dim), channels_(model.channels) {}
 
   SVMC_INLINE void run() const {
+    const bool exact = model_.emission.quadratic;
+    const bool reuses = exact && state_.status->reuses;
     summarise_prediction();
+    if (needs_prior_factor()) factor_precision(false);
     const S before = log_precision();
-    const int sweeps = model_.emission.quadratic ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
+    const int sweeps = exact ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
     SVMC_ROLLED
     for (int sweep = 0;; ++sweep) {
       linearise(sweep == 0);
       expand(sweep == 0 ? S(1) : S(0.5));
+      if (!exact || (sweep == 0 && !reuses)) bend();
       if (sweep == sweeps) break;
       move();
     }
     if (model_.dynamics.region.used)
       team_.once([&] { state_.status->information *= larger(S(0), 1 - exp(before - log_precision())); });
-    publish();
-    if (model_.proposal.kind == ProposalKind::guided) turn_to_axes();
+    report();
+    publish(reuses);
+    if (model_.proposal.kind == ProposalKind::guided) turn_to_axes(reuses);
   }
 
  private:
@@ -53,8 +58,7 @@ class LaplaceFit {
   SVMC_INLINE S* step() const { return mean() + dim_; }
   SVMC_INLINE S* axis_variance() const { return step() + dim_; }
   SVMC_INLINE S* prior_precision() const { return axis_variance() + dim_; }
-  SVMC_INLINE S* curvature() const { return prior_precision() + dim_ * dim_; }
-  SVMC_INLINE S* factor() const { return curvature() + dim_ * dim_; }
+  SVMC_INLINE S* factor() const { return prior_precision() + dim_ * dim_; }
   SVMC_INLINE S* jacobian(int i) const { return factor() + dim_ * dim_ + i * channels_; }
   SVMC_INLINE S* eta() const { return jacobian(dim_); }
   SVMC_INLINE S* gradients() const { return eta() + channels_; }
@@ -64,57 +68,63 @@ class LaplaceFit {
   SVMC_INLINE S* value(int offset) const { return state_.values + offset; }
   SVMC_INLINE S* point() const { return value(model_.laplace.point); }
   SVMC_INLINE S* gradient() const { return value(model_.laplace.gradient); }
-  SVMC_INLINE S& work(int sample, int offset) const { return sample_work<L>(model_, state_, sample, offset); }
+  SVMC_INLINE S* curvature() const { return value(model_.laplace.curvature); }
+  SVMC_INLINE S& work(int sample, int offset) const { return sample_work<L>(state_, sample, offset); }
   SVMC_INLINE const Noise& noise() const { return noise_of(team_tile<L>(model_, state_, 0)); }
 
   SVMC_INLINE void summarise_prediction() const {
-    const int probes = static_cast<int>(smaller(model_.particles, static_cast<std::uint32_t>(probe_count(model_))));
+    const int probes = static_cast<int>(smaller(state_.run.particles, static_cast<std::uint32_t>(probe_count(model_))));
     const int predicted = model_.work.predicted;
-    pick_evenly(team_, model_, state_, probes);
-    team_.each_tile(probes, [&](int t) {
+    pick_evenly(team_, state_, probes);
+    team_.each_tile(probes, [&](int t) SVMC_LARGE {
       predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, model_.record.size));
     });
-    team_.each(dim_, [&](int i) {
-      S sum = 0;
-      S squares = 0;
-      for (int k = 0; k < probes; ++k) {
-        sum += work(k, predicted + i);
-        squares += work(k, model_.work.spread + i) * work(k, model_.work.spread + i);
-      }
-      point()[i] = mean()[i] = sum / probes;
-      axis_variance()[i] = squares / probes;
-    });
-    team_.each(triangle(dim_), [&](int entry) {
-      const int i = triangle_row(entry);
-      const int j = entry - triangle(i);
-      const S* mixing = value(noise().mixing);
-      S sum = 0;
-      for (int k = 0; k < probes; ++k)
-        sum += (work(k, predicted + i) - mean()[i]) * (work(k, predicted + j) - mean()[j]);
-      sum /= probes;
-      for (int axis = 0; axis < dim_; ++axis)
-        sum += mixing[i * dim_ + axis] * mixing[j * dim_ + axis] * axis_variance()[axis];
-      factor()[entry] = sum;
-    });
-    team_.once([&] { cholesky(factor(), dim_, pivot_tolerance<S>()); });
+    const S share = S(1) / probes;
+    team_.template sums<S>(
+        dim_, probes, [&](int i) { return [this, at = predicted + i](int k) { return work(k, at); }; },
+        [&](int i, S sum) { point()[i] = mean()[i] = sum / probes; });
+    const int spreads = has_own_spread(team_tile<L>(model_, state_, 0)) ? probes : 1;
+    team_.template sums<S>(
+        dim_, spreads,
+        [&](int i) { return [this, at = model_.work.spread + i](int k) { return work(k, at) * work(k, at); }; },
+        [&](int i, S sum) { axis_variance()[i] = sum / spreads; });
+    team_.template sums<S>(
+        triangle(dim_), probes,
+        [&](int entry) {
+          const Cell at = triangle_cell(entry);
+          return [this, i = predicted + at.row, j = predicted + at.column, mean_i = mean()[at.row],
+                  mean_j = mean()[at.column]](int k) { return (work(k, i) - mean_i) * (work(k, j) - mean_j); };
+        },
+        [&](int entry, S sum) {
+          const auto [i, j] = triangle_cell(entry);
+          const S* const left = value(noise().mixing + i * dim_);
+          const S* const right = value(noise().mixing + j * dim_);
+          sum *= share;
+          for (int axis = 0; axis < dim_; ++axis) sum += left[axis] * right[axis] * axis_variance()[axis];
+          factor()[entry] = sum;
+        });
+    cholesky(factor(), dim_, pivot_tolerance<S>(), team_);
     team_.each(dim_, [&](int i) {
       S* column = prior_precision() + i * dim_;
-      for (int j = 0; j < dim_; ++j) {
-        column[j] = i == j ? 1 : 0;
-        curvature()[i * dim_ + j] = 0;
-      }
+      for (int j = 0; j < dim_; ++j) column[j] = i == j ? 1 : 0;
       solve_lower<S>(factor(), column, dim_);
       solve_upper<S>(factor(), column, dim_);
     });
-    team_.once([&] { factor_precision(); });
   }
 
-  SVMC_INLINE void factor_precision() const {
-    for (int i = 0; i < dim_; ++i) {
-      for (int j = 0; j <= i; ++j)
-        factor()[triangle(i) + j] = prior_precision()[i * dim_ + j] + curvature()[i * dim_ + j];
-    }
-    cholesky(factor(), dim_, pivot_tolerance<S>());
+  /// Whether anything reads the precision's factor before the first step has made one.
+  SVMC_INLINE bool needs_prior_factor() const {
+    return model_.dynamics.region.used || !is_linear(model_.emission.map) ||
+           uses(model_.emission, bit(Family::student_t));
+  }
+
+  SVMC_INLINE void factor_precision(bool with_likelihood) const {
+    team_.each(dim_ * dim_, [&](int entry) {
+      const int i = entry / dim_;
+      const int j = entry % dim_;
+      if (j <= i) factor()[triangle(i) + j] = prior_precision()[entry] + (with_likelihood ? curvature()[entry] : 0);
+    });
+    cholesky(factor(), dim_, pivot_tolerance<S>(), team_);
   }
 
   /// The log determinant of the precision that was last factored, if it is wanted.
@@ -161,12 +171,13 @@ class LaplaceFit {
         work(k, model_.work.state + i) = point()[i] + (k / 2 != i ? 0 : k % 2 == 0 ? step()[i] : -step()[i]);
       }
     });
-    team_.each_tile(samples, [&](int t) { run_hidden(team_tile<L>(model_, state_, t), model_.emission.map); });
-    SVMC_ROLLED
+    team_.each_tile(samples,
+                    [&](int t) SVMC_LARGE { run_hidden(team_tile<L>(model_, state_, t), model_.emission.map); });
+    SVMC_SIZED
     for (int first = 0; first < channels_; first += model_.emission.block) {
       const int count = smaller(model_.emission.block, channels_ - first);
       const int output = model_.work.output;
-      team_.each_tile(samples, [&](int t) {
+      team_.each_tile(samples, [&](int t) SVMC_LARGE {
         const Tile<L> tile = team_tile<L>(model_, state_, t);
         run_outputs(tile, model_.emission.map, first, count, tile.at(output));
       });
@@ -183,8 +194,9 @@ class LaplaceFit {
     }
   }
 
-  /// The likelihood's slope and curvature at the point. Student's t counts `variance_share` of each channel's variance
-  /// under the current fit as residual, or it would trust whichever channels happen to agree with the prediction.
+  /// The likelihood's gradient at the point, and each channel's curvature. Student's t counts `variance_share` of each
+  /// channel's variance under the current fit as residual, or it would trust whichever channels happen to agree with
+  /// the prediction.
   SVMC_INLINE void expand(S variance_share) const {
     if (uses(model_.emission, bit(Family::student_t))) {
       team_.each(channels_, [&](int c) {
@@ -194,12 +206,13 @@ class LaplaceFit {
       });
     }
     const Emission& emission = model_.emission;
-    each_family(model_, state_.values, [&](unsigned set, auto make) {
+    each_family(model_, state_.values, [&](unsigned set, auto make) SVMC_LARGE {
       const auto fit_channels = [&](auto at) {
         using T = decltype(at.load(eta()));
         const T y = at.load(value(model_.row.observation));
-        const Quadratic<T> fit = make(y, at.load(value(emission.constant)), at.load(value(emission.log_variance)))
-                                     .quadratic(at.load(eta()), at.load(weights()));
+        const Quadratic<T> fit =
+            make(y, at.load(value(emission.constant)), at.load(value(emission.log_variance)))
+                .quadratic(at.load(eta()), set == bit(Family::student_t) ? at.load(weights()) : T(0));
         at.store(gradients(), select(is_missing(y), T(0), fit.gradient));
         at.store(weights(), select(is_missing(y), T(0), fit.curvature));
       };
@@ -208,78 +221,92 @@ class LaplaceFit {
         if (is_among(Channel<S>::of(model_, state_.values, c).family, set)) fit_channels(Entry{c});
       });
     });
-    team_.each(triangle(dim_), [&](int entry) {
-      const int i = triangle_row(entry);
-      const int j = entry - triangle(i);
-      const S* const weight = weights();
-      const S* const score = gradients();
-      const S* const left = jacobian(i);
-      const S* const right = jacobian(j);
-      curvature()[i * dim_ + j] = curvature()[j * dim_ + i] =
-          sum_of<S>(channels_, [=](int c) { return weight[c] * left[c] * right[c]; });
-      if (i == j) gradient()[i] = sum_of<S>(channels_, [=](int c) { return score[c] * left[c]; });
-    });
+    team_.template sums<S>(
+        dim_, channels_,
+        [&](int i) { return [score = gradients(), slope = jacobian(i)](int c) { return score[c] * slope[c]; }; },
+        [&](int i, S sum) { gradient()[i] = sum; });
+  }
+
+  /// JᵀWJ
+  SVMC_INLINE void bend() const {
+    team_.template sums<S>(
+        triangle(dim_), channels_,
+        [&](int entry) {
+          const Cell at = triangle_cell(entry);
+          return [weight = weights(), left = jacobian(at.row), right = jacobian(at.column)](int c) {
+            return weight[c] * left[c] * right[c];
+          };
+        },
+        [&](int entry, S sum) {
+          const auto [i, j] = triangle_cell(entry);
+          curvature()[i * dim_ + j] = curvature()[j * dim_ + i] = sum;
+        });
   }
 
   /// One Newton step. Under an exponential link it is shortened to change no η by more than 2, or it could overshoot.
   SVMC_INLINE void move() const {
+    factor_precision(true);
+    team_.each(dim_, [&](int i) {
+      S slope = gradient()[i];
+      for (int j = 0; j < dim_; ++j) slope -= prior_precision()[i * dim_ + j] * (point()[j] - mean()[j]);
+      step()[i] = slope;
+    });
     team_.once([&] {
-      factor_precision();
-      for (int i = 0; i < dim_; ++i) {
-        step()[i] = gradient()[i];
-        for (int j = 0; j < dim_; ++j) step()[i] -= prior_precision()[i * dim_ + j] * (point()[j] - mean()[j]);
-      }
       solve_lower<S>(factor(), step(), dim_);
       solve_upper<S>(factor(), step(), dim_);
     });
     const int linked = uses(model_.emission, ~kContinuous) ? channels_ : 0;
     team_.each_in_lanes(linked, [&](auto at) { at.store(gradients(), abs(along_jacobian(at, step()))); });
-    team_.once([&] {
-      S furthest = 2;
-      for (int c = 0; c < linked; ++c) {
-        if (!has_noise(Channel<S>::of(model_, state_.values, c).family)) furthest = larger(furthest, gradients()[c]);
-      }
-      for (int i = 0; i < dim_; ++i) point()[i] += step()[i] * (2 / furthest);
-    });
+    const S furthest = larger(S(2), team_.largest(linked, [&](int c) {
+      return has_noise(Channel<S>::of(model_, state_.values, c).family) ? S(0) : gradients()[c];
+    }));
+    team_.each(dim_, [&](int i) { point()[i] += step()[i] * (2 / furthest); });
   }
 
-  /// At the mode, the χ² of the innovation is that of the residuals plus that of the move from the prediction.
-  SVMC_INLINE S nis() const {
+  /// At the mode, the χ² of the innovation is that of the residuals plus that of the move from the prediction. An exact
+  /// expansion also leaves the likelihood at the point out of each particle's.
+  SVMC_INLINE void report() const {
     const S* const weight = weights();
     const S* const score = gradients();
-    const S seen = sum_of<S>(channels_, [=](int c) { return weight[c] > 0 ? S(1) : S(0); });
-    S sum = sum_of<S>(channels_, [=](int c) { return score[c] * score[c] / (weight[c] + S(1e-30)); });
-    for (int i = 0; i < dim_; ++i) sum += gradient()[i] * (point()[i] - mean()[i]);
-    return seen > 0 ? abs(sum) / seen : -1;
-  }
-
-  /// Student's t is widened by 1.3, since its tails outrun any Gaussian's. A fit that overflowed is dropped, which
-  /// leaves the transition as the proposal.
-  SVMC_INLINE void publish() const {
+    const S seen = team_.template sum<S>(channels_, [=](int c) { return weight[c] > 0 ? S(1) : S(0); });
+    const S chi_square = team_.template sum<S>(channels_, [=](int c) {
+      return score[c] * score[c] / (weight[c] + S(1e-30));
+    }) + team_.template sum<S>(dim_, [&](int i) { return gradient()[i] * (point()[i] - mean()[i]); });
+    const auto at_point = team_.template sum<double>(model_.emission.quadratic ? channels_ : 0, [&](int c) {
+      const S y = *value(model_.row.observation + c);
+      return is_missing(y) ? S(0) : Gaussian<S>{y, weight[c]}.log_density(eta()[c]);
+    });
     team_.once([&] {
-      state_.status->nis = nis();
-      const bool exact = model_.emission.quadratic;
-      const bool sound =
-          exact || is_finite(dot<S>(gradient(), point(), dim_) + dot<S>(curvature(), curvature(), dim_ * dim_));
-      const S share = uses(model_.emission, bit(Family::student_t)) ? S(1 / 1.3) : S(1);
-      for (int i = 0; i < dim_; ++i) {
-        point()[i] = sound ? point()[i] : 0;
-        gradient()[i] = sound ? share * gradient()[i] : 0;
-        for (int j = 0; j < dim_; ++j) {
-          S& entry = curvature()[i * dim_ + j];
-          entry = sound ? share * entry : 0;
-          *value(model_.laplace.hessian + i * dim_ + j) = j > i ? 0 : j == i ? -entry / 2 : -entry;
-        }
-      }
-      double at_point = 0;
-      each_channel(model_, state_.values, 0, exact ? channels_ : 0,
-                   [&](int c, auto family) { at_point += family.log_density(eta()[c]); });
+      state_.status->nis = seen > 0 ? abs(chi_square) / seen : -1;
       state_.status->log_offset += at_point;
     });
   }
 
-  /// The stand-in along the axes of the transition's noise, as the guided proposal needs it.
-  SVMC_INLINE void turn_to_axes() const {
+  /// Student's t is widened by 1.3, since its tails outrun any Gaussian's. A fit that overflowed is dropped, which
+  /// leaves the transition as the proposal.
+  SVMC_INLINE void publish(bool reuses) const {
+    if (!model_.emission.quadratic) {
+      const S size = team_.template sum<S>(dim_, [&](int i) {
+        return gradient()[i] * point()[i] + dot<S>(curvature() + i * dim_, curvature() + i * dim_, dim_);
+      });
+      const bool sound = is_finite(size);
+      const S share = uses(model_.emission, bit(Family::student_t)) ? S(1 / 1.3) : S(1);
+      team_.barrier();  // every member has read what is now to change
+      team_.each(dim_, [&](int i) {
+        point()[i] = sound ? point()[i] : 0;
+        gradient()[i] = sound ? share * gradient()[i] : 0;
+      });
+      team_.each(dim_ * dim_, [&](int entry) { curvature()[entry] = sound ? share * curvature()[entry] : 0; });
+    }
+    team_.each(reuses ? 0 : dim_ * dim_, [&](int entry) {
+      const int i = entry / dim_;
+      const int j = entry % dim_;
+      *value(model_.laplace.hessian + entry) = j > i ? 0 : j == i ? -curvature()[entry] / 2 : -curvature()[entry];
+    });
+  }
+
+  /// The expansion along the axes of the transition's noise, as the guided proposal needs it.
+  SVMC_INLINE void turn_to_axes(bool reuses) const {
     const Laplace& laplace = model_.laplace;
     const S* mixing = value(noise().mixing);
     const auto along = [&](int axis, const S* vector) {
@@ -287,18 +314,18 @@ class LaplaceFit {
       for (int i = 0; i < dim_; ++i) sum += mixing[i * dim_ + axis] * vector[i];
       return sum;
     };
-    team_.each(dim_, [&](int axis) {
-      S* fall = value(laplace.axis_hessian + axis * dim_);
-      *value(laplace.axis_gradient + axis) = along(axis, gradient());
-      for (int i = 0; i < dim_; ++i) fall[i] = along(axis, curvature() + i * dim_);
-      for (int other = 0; other <= axis; ++other)
-        *value(laplace.axis_curvature + triangle(axis) + other) = along(other, fall);
+    team_.each(dim_, [&](int axis) { *value(laplace.axis_gradient + axis) = along(axis, gradient()); });
+    if (reuses) return;
+    team_.each(dim_ * dim_, [&](int entry) {
+      *value(laplace.axis_hessian + entry) = along(entry / dim_, curvature() + entry % dim_ * dim_);
     });
-    team_.once([&] {
-      S* shared = value(laplace.factor);
-      factor_guided_precision<S>(value(laplace.axis_curvature), value(noise().sd), dim_, shared);
-      shared[triangle(dim_)] = log_determinant<S>(shared, dim_);
+    team_.each(triangle(dim_), [&](int entry) {
+      const auto [axis, other] = triangle_cell(entry);
+      *value(laplace.axis_curvature + entry) = along(other, value(laplace.axis_hessian + axis * dim_));
     });
+    S* const shared = value(laplace.factor);
+    factor_guided_precision<S>(value(laplace.axis_curvature), value(noise().sd), dim_, shared, team_);
+    team_.once([&] { shared[triangle(dim_)] = log_determinant<S>(shared, dim_); });
   }
 
   const Team& team_;

@@ -4,12 +4,22 @@
 //   record   what one particle carries from step to step
 //   work     one particle's scratch; a backward pass keeps the adjoint of work[i] at work[i + Work::size]
 //
-// A Layout holds no pointer, so one copy describes host and device memory alike.
+// A Layout holds no pointer, so one copy describes host and device memory alike. It has no padding either, so its bytes
+// can name a compiled kernel.
 #pragma once
 
 #include <cstdint>
 
+#pragma pack(push, 4)
+#ifndef __CUDACC__
+#pragma GCC diagnostic push
+#pragma GCC diagnostic error "-Wpadded"
+#endif
+
 namespace svmc::math {
+
+/// A bool as wide as its neighbours.
+using Flag = int;
 
 constexpr int kMaxInputs = 1024;
 constexpr int kMaxLayers = 5;
@@ -70,12 +80,13 @@ struct RadialBasis {
   int centres = 0;    ///< count × dim
   int sharpness = 0;  ///< one over each width
   int metric = 0;     ///< one over each length scale
-  bool normalised = false;
-  bool learn = false;  ///< the centres or the widths
+  Flag normalised = false;
+  Flag learn = false;  ///< the centres or the widths
 };
 
 /// A differentiable function: hidden layers and then an affine output layer, or formulas.
 struct Map {
+  double leak = 0;  ///< the share of its input that a residual map drops
   MapKind kind = MapKind::dense;
   Activation activation = Activation::relu;
   int depth = 0;  ///< the layers in use, the output layer included
@@ -83,7 +94,6 @@ struct Map {
   int input = 0;  ///< work
   Formulas formulas;
   RadialBasis basis;  ///< if it has any functions, they take the place of hidden layers
-  double leak = 0;    ///< the share of its input that a residual map drops
   // An rnn's values. It needs the state's frame, since tanh acts in the user's units.
   int gain = 0;
   int rate = 0;
@@ -93,7 +103,7 @@ struct Map {
 
 /// Gaussian noise with independent axes: the covariance is mixing · diag(sd²) · mixingᵀ. All offsets are into values.
 struct Noise {
-  bool diagonal = true;
+  Flag diagonal = true;
   int mixing = 0;
   int unmixing = 0;
   int log_determinant = 0;  ///< of mixing
@@ -126,10 +136,11 @@ struct Gp {
 
 /// See region.hpp. All offsets are into values, and each box is the least states and then the greatest.
 struct Region {
-  bool used = false;
+  Flag used = false;
   int visited = 0;
   int margin = 0;  ///< in widths of that box
   int trusted = 0;
+  int blind = 0;  ///< not 0 while a row with no value is open
 };
 
 struct Dynamics {
@@ -140,13 +151,13 @@ struct Dynamics {
   int log_variance = 0;  ///< values
   int variances = 0;     ///< 1 when the axes are tied, else dim
   int degrees = 0;       ///< of Student's t noise; 0 for Gaussian
-  bool learn_map = false;
-  bool learn_noise = false;
+  Flag learn_map = false;
+  Flag learn_noise = false;
 };
 
 /// See anchor.hpp. All offsets are into values.
 struct Anchor {
-  bool used = false;
+  Flag used = false;
   int loadings = 0;  ///< C₀
   int dual = 0;      ///< Pᵀ
   int target = 0;    ///< Pᵀ[C₀, offset₀], by columns
@@ -165,10 +176,10 @@ struct Emission {
   int trials = 0;
   int constant = 0;
   int dispersion_slope = 0;
-  bool correlated = false;     ///< each row brings a triangular matrix that whitens its channels
-  bool varying_noise = false;  ///< the formulas give each channel's variance, after the means
-  bool quadratic = false;      ///< linear and Gaussian, so that the Laplace approximation is the likelihood itself
-  bool learn = false;
+  Flag correlated = false;     ///< each row brings a triangular matrix that whitens its channels
+  Flag varying_noise = false;  ///< the formulas give each channel's variance, after the means
+  Flag quadratic = false;      ///< linear and Gaussian, so that the Laplace approximation is the likelihood itself
+  Flag learn = false;
   Range parameters;
   Anchor anchor;
 };
@@ -187,10 +198,11 @@ struct Proposal {
 
 /// log p(y | x) ≈ const + δᵀ(gradient + hessian·δ), δ = x − point. All offsets are into values.
 struct Laplace {
-  bool used = false;
+  Flag used = false;
   int point = 0;
   int gradient = 0;
   int hessian = 0;        ///< dim × dim: its lower triangle, with half of its diagonal
+  int curvature = 0;      ///< dim × dim: the negative of the whole Hessian
   int axis_gradient = 0;  ///< along the noise's axes
   int axis_hessian = 0;   ///< dim × dim: how that gradient falls with δ
   int axis_curvature = 0;
@@ -249,26 +261,31 @@ struct Learning {
   int model_steps = 0;
   ModelGradient model_gradient = ModelGradient::cloud;
   int model_samples = 0;
-  bool frozen = false;  ///< not even the GP learns
-  bool by_em = false;   ///< online EM follows the dynamics, and needs to know how much each row says
+  Flag frozen = false;  ///< not even the GP learns
+  Flag by_em = false;   ///< online EM follows the dynamics, and needs to know how much each row says
   int samples = 0;
   Range proposal;
   Range model;
   Scored scored[kMostScored];  ///< in order; the rest of the model takes Adam's steps
 };
 
-struct Layout {
+/// What a compiled kernel is not compiled for. So the maths reads these from State::run, and never from the Layout.
+struct Run {
+  std::uint64_t seed = 0;
+  double ess_threshold = 0;
+  std::uint32_t particles = 0;
+};
+
+struct Layout : Run {
   int dim = 0;
   int lags = 1;
   int inputs = 0;  ///< with those of earlier rows, if there are lags
   int channels = 0;
   int values = 0;
-  std::uint32_t particles = 0;
-  std::uint64_t seed = 0;
   Resampling resampling = Resampling::systematic;
-  double ess_threshold = 0;
-  bool predictions = false;
-  bool decoding = false;
+  Flag covariance = true;  ///< whether the state's moments have more than its variances
+  Flag predictions = false;
+  Flag decoding = false;
 
   int time = 0;    ///< values: the formulas' t
   int bounds = 0;  ///< values: if not 0, the least and then the greatest states of a forecast's paths
@@ -285,3 +302,8 @@ struct Layout {
 };
 
 }  // namespace svmc::math
+
+#ifndef __CUDACC__
+#pragma GCC diagnostic pop
+#endif
+#pragma pack(pop)

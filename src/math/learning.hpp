@@ -25,7 +25,7 @@ SVMC_INLINE void fold_channels(const Team& team, const Layout& model, const Team
   S* const values = state.values;
   team.each_in_lanes(layer.rows, [&](auto at) {
     auto sum = at.load(values + layer.bias);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int c = 0; c < model.channels; ++c)
       sum += at.load(values + model.proposal.channel_weights + c * layer.rows) * network_input(y[c]);
     at.store(values + layer.used_bias, sum);
@@ -53,7 +53,7 @@ SVMC_INLINE void pull_channels(const Team& team, const Layout& model, const Team
   auto* const sums = state.sums + model.proposal.channel_weights;
   team.each_in_lanes(rows, [&, rows, channels = model.channels](auto at) {
     const auto slope = at.load(state.sums + by_bias);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int c = 0; c < channels; ++c)
       at.store(sums + c * rows, at.load(sums + c * rows) + slope * network_input(y[c]));
   });
@@ -63,9 +63,9 @@ SVMC_INLINE void pull_channels(const Team& team, const Layout& model, const Team
 template <class Team>
 SVMC_INLINE void pick_training_samples(const Team& team, const Layout& model, const TeamState<Team>& state,
                                        Purpose purpose, int iteration) {
-  const Draws draws{model.seed, state.status->step, purpose};
+  const Draws draws = state.tick().draws(purpose);
   pick_samples(team, state, model.learning.samples, [&](int sample) {
-    return pick(state.cumulative, model.particles, draws.fraction<typename Team::Lanes>(sample, iteration));
+    return pick(state.cumulative, state.run.particles, draws.fraction<typename Team::Lanes>(sample, iteration));
   });
 }
 
@@ -84,19 +84,18 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   const int samples = model.learning.samples;
   const int log_weight = model.work.log_weight;
   pick_training_samples(team, model, state, Purpose::training_ancestor, iteration);
-  team.each_tile(samples, [&](int t) {
+  team.each_tile(samples, [&](int t) SVMC_LARGE {
     const Tile<L> tile = team_tile<L>(model, state, t);
-    tile.at(log_weight)[0] = try_proposal(tile, state.status->step, iteration, L::indices(t),
+    tile.at(log_weight)[0] = try_proposal(tile, state.tick(), iteration, L::indices(t),
                                           picked_tile(team, model, state, t, model.record.size));
   });
-  S peak = -kInfinity;
-  S sum = 0;
-  for (int k = 0; k < samples; ++k) peak = larger(peak, sample_work<L>(model, state, k, log_weight));
-  for (int k = 0; k < samples; ++k) sum += exp(sample_work<L>(model, state, k, log_weight) - peak);
-  team.each_tile_in_turn(samples, [&](int t) {
+  const auto log_weight_of = [&](int k) { return sample_work<L>(state, k, log_weight); };
+  const S peak = team.largest(samples, log_weight_of);
+  const S sum = team.template sum<S>(samples, [&](int k) { return exp(log_weight_of(k) - peak); });
+  team.each_tile_in_turn(samples, [&](int t) SVMC_LARGE {
     const Tile<L> tile = team_tile<L>(model, state, t);
     score_samples<L>(state, samples, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
-                     [&](Real<L> weight, const Gradient<L>& sink) { score_proposal(tile, weight, sink); });
+                     [&](Real<L> weight, const Gradient<L>& sink) SVMC_LARGE { score_proposal(tile, weight, sink); });
   });
   if (model.proposal.kind == ProposalKind::network)
     pull_channels(team, model, state, state.values + model.row.observation, model.proposal.map.layers[0].bias);
@@ -159,14 +158,12 @@ SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const Team
 }
 
 /// The sum of the row's Channel::log_normaliser.
-template <class S>
-SVMC_INLINE double log_noise_normaliser(const Layout& model, const S* values) {
-  double sum = 0;
-  for (int c = 0; uses(model.emission, kDispersed) && c < model.channels; ++c) {
+template <class Team, class S>
+SVMC_INLINE double log_noise_normaliser(const Team& team, const Layout& model, const S* values) {
+  return team.template sum<double>(uses(model.emission, kDispersed) ? model.channels : 0, [&](int c) {
     const S y = values[model.row.observation + c];
-    if (!is_missing(y)) sum += Channel<S>::of(model, values, c).log_normaliser(y);
-  }
-  return sum;
+    return is_missing(y) ? 0 : Channel<S>::of(model, values, c).log_normaliser(y);
+  });
 }
 
 /// Sums an entry of the sums over the slices, in a fixed order.
@@ -182,7 +179,7 @@ SVMC_INLINE double sum_slices(const State<S>& state, int slices, int entry) {
 template <class Team>
 SVMC_INLINE void step_model(const Team& team, const Learning& learning, const TeamState<Team>& state, AdamClock clock) {
   int done = learning.model.begin;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int part = 0; done < learning.model.end; ++part) {
     const bool scores = part < kMostScored && learning.scored[part].weights.end > 0;
     const Range scored = scores ? learning.scored[part].weights : Range{learning.model.end, learning.model.end};
@@ -217,13 +214,13 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
       refresh_model(team, model, state);
       pick_training_samples(team, model, state, Purpose::model_sample, iteration);
     } else if (!whole_cloud) {
-      pick_evenly(team, model, state, samples);
+      pick_evenly(team, state, samples);
     }
-    team.each_tile_in_turn(samples, [&](int t) {
+    team.each_tile_in_turn(samples, [&](int t) SVMC_LARGE {
       const Array<L> moved = picked_tile(team, model, state, t, model.record.gp_mean);
-      score_samples<L>(state, samples, t, Real<L>(S(1) / samples), [&](Real<L> weight, const Gradient<L>& sink) {
-        score_model(team_tile<L>(model, state, t), moved, weight, sink);
-      });
+      score_samples<L>(state, samples, t, Real<L>(S(1) / samples),
+                       [&](Real<L> weight, const Gradient<L>& sink)
+                           SVMC_LARGE { score_model(team_tile<L>(model, state, t), moved, weight, sink); });
     });
     step_model(team, learning, state, clock = ticked(clock));
   }

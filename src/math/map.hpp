@@ -42,6 +42,23 @@ SVMC_INLINE Real<L> firing(const Tile<L>& tile, const Map& map, int unit) {
   return tanh(Real<L>(tile.values[map.centre + unit]) + tile.values[map.scale + unit] * tile.at(map.input)[unit]);
 }
 
+/// Registers cannot hold a wide layer. There each unit of the last hidden layer goes straight into the outputs.
+template <class L>
+SVMC_INLINE bool streams_last_hidden(const Map& map) {
+  return requires { L::in_registers; }
+  &&map.depth > 1;
+}
+
+/// Calls emit(row, value) for `count` units of a hidden layer, from row `first`.
+template <class L, class Emit>
+SVMC_INLINE void run_units(const Tile<L>& tile, const Map& map, int l, int first, int count, Emit emit) {
+  const Layer& layer = map.layers[l];
+  const Scalar<L>* bias = tile.values + layer.used_bias + first;
+  const Activation activation = map.activation;
+  multiply<L>(weight_rows(tile, layer, first, count), tile.at(layer.input),
+              [&](int row, Real<L> sum) { emit(first + row, activate(activation, sum + bias[row])); });
+}
+
 /// Computes everything between the map's input and its output layer.
 template <class L>
 SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
@@ -50,18 +67,14 @@ SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
   if (map.kind == MapKind::rnn) {
     const Layer& layer = map.layers[0];
     const Array<L> features = tile.at(layer.input);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i < layer.rows; ++i) features[i] = tile.values[map.gain] * firing(tile, map, i);
     copy(features + layer.rows, tile.at(map.input + layer.rows), layer.columns - layer.rows);
   }
-  SVMC_ROLLED
-  for (int l = 0; l + 1 < map.depth; ++l) {
-    const Layer& layer = map.layers[l];
+  SVMC_SIZED
+  for (int l = 0; l + (streams_last_hidden<L>(map) ? 2 : 1) < map.depth; ++l) {
     const Array<L> out = tile.at(map.layers[l + 1].input);
-    const Scalar<L>* bias = tile.values + layer.used_bias;
-    const Activation activation = map.activation;
-    multiply<L>(weight_rows(tile, layer, 0, layer.rows), tile.at(layer.input),
-                [&](int row, Real<L> sum) { out[row] = activate(activation, sum + bias[row]); });
+    run_units(tile, map, l, 0, map.layers[l].rows, [&](int row, Real<L> unit) { out[row] = unit; });
   }
 }
 
@@ -71,11 +84,23 @@ SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int
   if (map.kind == MapKind::formula) return copy(out, tile.at(formula_output(map.formulas, first)), count);
   const Layer& layer = map.layers[map.depth - 1];
   const Scalar<L>* bias = tile.values + layer.used_bias + first;
-  multiply<L>(weight_rows(tile, layer, first, count), tile.at(layer.input),
-              [&](int row, Real<L> sum) { out[row] = sum + bias[row]; });
+  const MatrixView<Scalar<L>> weights = weight_rows(tile, layer, first, count);
+  if (streams_last_hidden<L>(map)) {
+    copy(out, bias, count);
+    const auto add_unit = [&](int column, Real<L> unit) SVMC_LARGE {
+      SVMC_SIZED
+      for (int row = 0; row < count; ++row) out[row] += unit * weights.data[row * weights.row_step + column];
+    };
+    const int paired = layer.columns / 2 * 2;  // more at once would hold more weights than there are registers
+    SVMC_ROLLED
+    for (int unit = 0; unit < paired; unit += 2) run_units(tile, map, map.depth - 2, unit, 2, add_unit);
+    run_units(tile, map, map.depth - 2, paired, layer.columns - paired, add_unit);
+  } else {
+    multiply<L>(weights, tile.at(layer.input), [&](int row, Real<L> sum) { out[row] = sum + bias[row]; });
+  }
   if (map.kind == MapKind::dense) return;
   const Array<L> x = tile.at(map.input + first);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) {
     out[i] = x[i] +
              (map.kind == MapKind::rnn ? tile.values[map.rate] * (out[i] - x[i]) : out[i] - x[i] * Scalar<L>(map.leak));
@@ -87,7 +112,7 @@ template <class L>
 SVMC_INLINE void clear_adjoints(const Tile<L>& tile, const Map& map) {
   clear<L>(tile.adjoint(map.input), tile.model.dim);
   clear<L>(tile.adjoint(map.formulas.results), map.formulas.length);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int l = 0; l < map.depth; ++l) clear<L>(tile.adjoint(map.layers[l].input), map.layers[l].columns);
 }
 
@@ -96,10 +121,10 @@ SVMC_INLINE void pull_layer(const Tile<L>& tile, const Map& map, const Layer& la
                             Array<L> delta, const Sink& sink) {
   if constexpr (Sink::kept) {
     sink.add_outer(layer.weights + first * layer.columns, delta, count, tile.at(layer.input), layer.columns);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int row = 0; row < count; ++row) {
       sink.add(layer.bias + first + row, delta[row]);
-      SVMC_ROLLED
+      SVMC_SIZED
       for (int k = 0; k < layer.driven; ++k)
         sink.add(layer.drive + (first + row) * layer.driven + k, delta[row] * tile.values[tile.model.row.inputs + k]);
     }
@@ -118,7 +143,7 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
   const Layer& layer = map.layers[map.depth - 1];
   if (map.kind != MapKind::dense) {
     const Array<L> back = tile.adjoint(map.input + first);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i < count; ++i) back[i] += delta[i] * Scalar<L>(1 - Scalar<L>(map.leak));
   }
   if (map.kind == MapKind::rnn) {
@@ -129,7 +154,7 @@ SVMC_INLINE void pull_outputs(const Tile<L>& tile, const Map& map, int first, in
       });
       sink.add(map.rate, by_rate);
     }
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i < count; ++i) {
       delta[i] *= Real<L>(tile.values[map.rate]);
       tile.adjoint(map.input)[first + i] -= delta[i];
@@ -146,12 +171,12 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
     if (has_fixed_basis(map) && !sink.reaches_input) return;
   }
   if (map.basis.count > 0) return pull_radial(tile, map, sink);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int l = map.depth - 2; l >= 0; --l) {
     const int out = map.layers[l + 1].input;
     const int rows = map.layers[l].rows;
     const Array<L> delta = tile.adjoint(out);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int row = 0; row < rows; ++row) delta[row] *= activation_derivative(map.activation, tile.at(out)[row]);
     pull_layer(tile, map, map.layers[l], 0, rows, delta, sink);
   }
@@ -160,7 +185,7 @@ SVMC_INLINE void pull_hidden(const Tile<L>& tile, const Map& map, const Sink& si
   const Array<L> delta = tile.adjoint(layer.input);
   const Array<L> back = tile.adjoint(map.input);
   Real<L> by_gain(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < layer.rows; ++i) {
     const Real<L> rate = firing(tile, map, i);
     by_gain += delta[i] * rate;

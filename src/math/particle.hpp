@@ -10,23 +10,22 @@ namespace svmc::math {
 /// Moves from `parent` to `child`, and returns the log of p(x_t | x_{t−1}) p(y_t | x_t) / r(x_t | x_{t−1}, y_t).
 /// A particle that overflowed gets no weight and a harmless state, so it cannot spoil a sum.
 template <class L>
-SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L::Bits particle, Array<L> parent,
-                            Array<L> child, unsigned stages = kAllStages) {
+SVMC_INLINE Real<L> advance(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent, Array<L> child,
+                            unsigned stages = kAllStages) {
   const Layout& model = tile.model;
   const Array<L> log_weight = tile.at(model.work.log_weight);
   if (stages & kLoad) load_previous(tile, parent);
   if (stages & kDynamicsLayers) run_dynamics_layers(tile);
   if (stages & kPredict) {
     finish_prediction<true>(tile, parent, child);
-    draw_spread(tile, {model.seed, step, Purpose::move}, particle, 0);
+    draw_spread(tile, tick.draws(Purpose::move), particle, 0);
   }
   if (stages & kProposalLayers) run_proposal_layers(tile);
   if (stages & kPropose) {
     const Scalar<L> defensive_weight = model.proposal.defensive_weight;
     Real<L> choice(1);
-    if (defensive_weight > 0)
-      choice = uniform<L>(Draws{model.seed, step, Purpose::mixture_choice}.bits<L>(particle, 0).a);
-    draw_normals<L>({model.seed, step, Purpose::move}, particle, 0, tile.at(model.work.normal), model.dim);
+    if (defensive_weight > 0) choice = uniform<L>(tick.draws(Purpose::mixture_choice).bits<L>(particle, 0).a);
+    draw_normals<L>(tick.draws(Purpose::move), particle, 0, tile.at(model.work.normal), model.dim);
     log_weight[0] = propose(tile, choice, defensive_weight);
   }
   if (stages & kEmissionLayers) run_hidden(tile, model.emission.map);
@@ -35,10 +34,10 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
   const Array<L> state = tile.at(model.work.state);
   const Real<L> result = log_weight[0] + log_likelihood(tile);
   const auto sound = is_finite(result + dot<Real<L>>(state, state, model.dim));
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
     state[i] = select(sound, state[i], Real<L>(0));
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; model.bounds != 0 && i < model.dim; ++i)
     state[i] =
         clamped(state[i], Real<L>(tile.values[model.bounds + i]), Real<L>(tile.values[model.bounds + model.dim + i]));
@@ -48,13 +47,13 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, std::uint64_t step, typename L:
 
 /// The forward half of one training sample: its log weight, with all that the backward half needs left in work.
 template <class L>
-SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, std::uint64_t step, int iteration, typename L::Bits sample,
+SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, Tick tick, int iteration, typename L::Bits sample,
                                  Array<L> parent) {
   const Layout& model = tile.model;
   predict(tile, parent);
-  draw_spread(tile, {model.seed, step, Purpose::training_move}, sample, iteration);
+  draw_spread(tile, tick.draws(Purpose::training_move), sample, iteration);
   run_proposal_layers(tile);
-  draw_normals<L>({model.seed, step, Purpose::training_move}, sample, iteration, tile.at(model.work.normal), model.dim);
+  draw_normals<L>(tick.draws(Purpose::training_move), sample, iteration, tile.at(model.work.normal), model.dim);
   const Real<L> log_ratio = propose(tile, Real<L>(1), Scalar<L>(0));
   run_hidden(tile, model.emission.map);
   return log_ratio + log_likelihood(tile);
@@ -83,15 +82,15 @@ SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weigh
 
 /// Adds weight × the mean of y_t, given a particle that has not yet moved, to the first `channels` sums.
 template <class L>
-SVMC_INLINE void expect_observation(const Tile<L>& tile, std::uint64_t step, typename L::Bits particle, Array<L> parent,
+SVMC_INLINE void expect_observation(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent,
                                     Real<L> weight, const Gradient<L>& sink) {
   const Layout& model = tile.model;
   predict(tile, parent);
   if (!uses(model.emission, ~kContinuous) && is_linear(model.emission.map)) {
     clear<L>(tile.at(model.work.error), model.dim);  // the noise averages out of a linear mean
   } else {
-    draw_spread(tile, {model.seed, step, Purpose::prediction}, particle, 0);
-    draw_normals<L>({model.seed, step, Purpose::prediction}, particle, 0, tile.at(model.work.error), model.dim);
+    draw_spread(tile, tick.draws(Purpose::prediction), particle, 0);
+    draw_normals<L>(tick.draws(Purpose::prediction), particle, 0, tile.at(model.work.error), model.dim);
   }
   state_from_error(tile);
   add_channel_moments<false>(tile, weight, sink);

@@ -10,6 +10,8 @@
 //   L::indices(tile)     the particle number of each lane
 //   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...),
 //   L::prefetch_beyond(...)
+//   L::code(index)       optional: the formulas' code, if it is known when compiling
+//   L::in_registers      optional: the scratch lies in registers, so it should be short-lived
 //
 // Every function is forced inline. A shared out-of-line copy would let the linker hand AVX-512 code to the baseline.
 #pragma once
@@ -26,7 +28,15 @@
 #define SVMC_INLINE inline
 #endif
 
-// Loops with run-time bounds stay rolled on the device, which keeps the fused kernel within its registers.
+// Follows the parameters of a large lambda, which NVRTC would otherwise call, and so lose sight of its constants.
+#ifdef __CUDACC_RTC__
+#define SVMC_LARGE __attribute__((always_inline))
+#else
+#define SVMC_LARGE
+#endif
+
+// SVMC_SIZED marks a loop over one of the model's sizes. The general kernels keep it rolled, to stay within their
+// registers. A kernel compiled for one model unrolls it if its scratch lies in registers, which have no index.
 #ifdef __CUDA_ARCH__
 #define SVMC_UNROLL _Pragma("unroll")
 #define SVMC_ROLLED _Pragma("unroll 1")
@@ -36,6 +46,9 @@
 #else
 #define SVMC_UNROLL _Pragma("GCC unroll 10")
 #define SVMC_ROLLED
+#endif
+#ifndef SVMC_SIZED
+#define SVMC_SIZED SVMC_ROLLED
 #endif
 
 namespace svmc::math {
@@ -54,8 +67,19 @@ using Real = typename L::Real;
 template <class L>
 using Array = typename L::Array;
 
+#ifdef __CUDACC_RTC__
+constexpr float kInfinity = __builtin_bit_cast(float, 0x7F800000);
+#else
 constexpr float kInfinity = __builtin_huge_valf();
+#endif
 constexpr double kTwoPi = 6.283185307179586;
+
+/// Makes an unrolled kernel read shared values again. Kept from an earlier use, they would spill its registers.
+SVMC_INLINE void reload_values() {
+#ifdef __CUDACC_RTC__
+  asm volatile("" ::: "memory");
+#endif
+}
 
 /// Branch-free choice; packs bring their own overload.
 SVMC_INLINE float select(bool condition, float yes, float no) { return condition ? yes : no; }
@@ -110,11 +134,15 @@ SVMC_INLINE T softplus(T x) {
 /// The entries in the first n rows of a packed triangle, and so the start of row n.
 SVMC_INLINE constexpr int triangle(int n) { return n * (n + 1) / 2; }
 
-/// The row that holds an entry of a packed lower triangle.
-SVMC_INLINE int triangle_row(int entry) {
-  int row = 0;
-  while (triangle(row + 1) <= entry) ++row;
-  return row;
+struct Cell {
+  int row;
+  int column;
+};
+
+/// Where an entry of a packed lower triangle lies. It is exact for up to 1,400 rows.
+SVMC_INLINE Cell triangle_cell(int entry) {
+  const int row = (static_cast<int>(sqrt(static_cast<float>(8 * entry + 2))) - 1) >> 1;
+  return {row, entry - triangle(row)};
 }
 
 }  // namespace svmc::math

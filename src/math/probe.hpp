@@ -19,17 +19,17 @@ SVMC_INLINE void probe(const Tile<L>& tile, const Scalar<L>* question, Array<L> 
   const auto add = [&](int at, Real<L> value) {
     sink.add(at, select(weight > Real<L>(0), weight * value, Real<L>(0)));
   };
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int lag = 0; lag < model.lags; ++lag) copy(tile.at(model.work.previous + lag * model.dim), question, model.dim);
   load_previous(tile, tile.at(model.work.previous));
   whiten_kernel(tile);
   finish_prediction<false>(tile, record, record);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> gap = tile.at(model.work.predicted)[i] - question[model.dim + i];
     add(i, gap * gap + marginal_variance(tile, i));
   }
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = model.dim; i < Probe::answer_size(model); ++i) add(i, record[model.record.gp_mean + i - model.dim]);
 }
 

@@ -37,7 +37,7 @@ SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
   if (network) run_outputs(tile, proposal.map, 0, 2 * model.dim, out);
   Real<L> log_ratio(-tile.values[noise_of(tile).log_determinant]);
   Real<L> widening(1);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> f = tile.at(model.work.predicted)[i];
     const Real<L> sd = diagonal_sd(tile, i);
@@ -76,7 +76,7 @@ SVMC_INLINE void pull_proposal(const Tile<L>& tile, Real<L> weight, const Gradie
   const Array<L> by_state = tile.adjoint(model.work.state);
   const Array<L> delta = tile.adjoint(model.work.proposal_output);
   transition_gradient(tile, [&](int i, Real<L> slope) { by_state[i] -= weight * slope; });
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < model.dim; ++i) {
     const Real<L> sd = diagonal_sd(tile, i);
     const Real<L> by_log_sd = by_state[i] * sd * tile.at(model.work.normal)[i] + weight;

@@ -23,10 +23,10 @@ SVMC_INLINE void run_radial(const Tile<L>& tile, const Map& map) {
   const Array<L> inputs = tile.at(map.input + tile.model.dim);
   const int count = map.basis.count;
   Real<L> peak(map.basis.normalised ? -kInfinity : 0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) {
     Real<L> square(0);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int axis = 0; axis < tile.model.dim; ++axis) {
       const Real<L> gap = radial_gap(tile, map, i, axis);
       square += gap * gap;
@@ -36,13 +36,13 @@ SVMC_INLINE void run_radial(const Tile<L>& tile, const Map& map) {
     peak = max(peak, Real<L>(features[i]));
   }
   Real<L> sum(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) sum += features[i] = exp(features[i] - peak);
   const Real<L> unit = map.basis.normalised ? Real<L>(1) / sum : Real<L>(1);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) {
     features[i] *= unit;
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int k = 0, at = count + i; at < map.layers[0].columns; ++k, at += count)
       features[at] = features[i] * inputs[k];
   }
@@ -55,14 +55,14 @@ SVMC_INLINE void pull_radial(const Tile<L>& tile, const Map& map, const Sink& si
   const Array<L> delta = tile.adjoint(map.layers[0].input);
   const int count = map.basis.count;
   const auto by_sum = dot<Real<L>>(delta, features, map.basis.normalised ? map.layers[0].columns : 0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) {
     Real<L> by_exponent = -by_sum * features[i];
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int at = i; at < map.layers[0].columns; at += count) by_exponent += delta[at] * features[at];
     const Scalar<L> sharpness = tile.values[map.basis.sharpness + i];
     Real<L> square(0);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int axis = 0; axis < tile.model.dim; ++axis) {
       const Real<L> gap = radial_gap(tile, map, i, axis);
       const Real<L> by_centre = by_exponent * gap * (sharpness * sharpness * tile.values[map.basis.metric + axis]);

@@ -72,6 +72,14 @@ struct Draws {
   }
 };
 
+/// The random numbers of one step.
+struct Tick {
+  std::uint64_t seed;
+  std::uint64_t step;
+
+  SVMC_INLINE Draws draws(Purpose purpose) const { return {seed, step, purpose}; }
+};
+
 /// Uniform in (0, 1]: never 0, so its log is finite.
 template <class L>
 SVMC_INLINE Real<L> uniform(typename L::Bits bits) {
@@ -114,9 +122,10 @@ SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int
   constexpr int batch = sizeof(Real<L>) > sizeof(Scalar<L>) ? 3 : 1;  // a GPU overlaps its threads instead
   const int blocks = (count + 3) / 4;
   int done = 0;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (; done + batch <= blocks; done += batch)
     draw_normal_blocks<L, batch>(draws, particle, set * blocks + done, out + 4 * done, count - 4 * done);
+  SVMC_SIZED
   for (; batch > 1 && done < blocks; ++done)
     draw_normal_blocks<L, 1>(draws, particle, set * blocks + done, out + 4 * done, count - 4 * done);
 }
@@ -126,7 +135,7 @@ SVMC_INLINE void draw_normals(const Draws& draws, typename L::Bits particle, int
 template <class L>
 SVMC_INLINE Real<L> draw_chi_square(const Draws& draws, typename L::Bits particle, int set, int degrees) {
   Real<L> sum(1e-20F);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int done = 0; done < degrees; done += 2) {
     const auto bits = draws.bits<L>(particle, ~static_cast<std::uint32_t>(set * degrees + done));
     Real<L> sine, cosine(1);

@@ -34,10 +34,10 @@ SVMC_INLINE void rebase(const Tile<L>& tile, const Scalar<L>* exchange, Array<L>
   const Array<L> gap = tile.at(model.work.kernel);
   const Array<L> posterior = record + model.record.gp_mean;
   const Scalar<L>* const shared = exchange + parts.record;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < model.dim; ++axis) {
     const int first = axis * points;
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int m = 0; m < points; ++m)
       gap[m] = (posterior[first + m] - exchange[parts.old_mean + first + m]) * exchange[parts.scales + axis];
     multiply<L>(by_rows(exchange + parts.projection, points, points), gap,

@@ -23,7 +23,7 @@ constexpr double kSureSds = 2;
 
 template <class L>
 SVMC_INLINE bool is_fenced(const Tile<L>& tile) {
-  return tile.model.dynamics.map.basis.count > 0 && tile.values[tile.model.row.seen] == 0;
+  return tile.model.dynamics.map.basis.count > 0 && tile.values[tile.model.dynamics.region.blind] != 0;
 }
 
 template <class L>
@@ -38,11 +38,11 @@ template <class L>
 SVMC_INLINE void enter_region(const Tile<L>& tile) {
   const Layout& model = tile.model;
   const Array<L> previous = tile.at(model.work.previous);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> excess = tile.at(model.work.excess)[axis] =
         previous[axis] - nearest_trusted(tile, axis, previous[axis]);
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = axis; i < model.dim * model.lags; i += model.dim)
       previous[i] = nearest_trusted(tile, axis, previous[i] - excess);
   }
@@ -52,7 +52,7 @@ SVMC_INLINE void enter_region(const Tile<L>& tile) {
 template <class L>
 SVMC_INLINE void leave_region(const Tile<L>& tile) {
   const Array<L> predicted = tile.at(tile.model.work.predicted);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < tile.model.dim; ++axis) {
     predicted[axis] = nearest_trusted(tile, axis, predicted[axis]);
     if (!is_fenced(tile)) predicted[axis] += tile.at(tile.model.work.excess)[axis];
@@ -70,7 +70,7 @@ SVMC_INLINE void refresh_region(const Layout& model, S* values, int axis) {
 
 template <class S>
 SVMC_INLINE S row_curvature(const Layout& model, const S* values, int axis) {
-  return -2 * values[model.laplace.hessian + axis * (model.dim + 1)];
+  return values[model.laplace.curvature + axis * (model.dim + 1)];
 }
 
 /// Whether the open row pins a coordinate down by itself: it has values enough for all of them, or the coordinate has
@@ -88,7 +88,8 @@ template <class S>
 SVMC_INLINE void visit_region(const Layout& model, S* values, int axis, double mean, double variance) {
   const Laplace& laplace = model.laplace;
   const S curvature = laplace.used ? row_curvature(model, values, axis) : 0;
-  const double by_row = curvature > 0 ? values[laplace.point + axis] + values[laplace.gradient + axis] / curvature : mean;
+  const double by_row =
+      curvature > 0 ? values[laplace.point + axis] + values[laplace.gradient + axis] / curvature : mean;
   const double doubt = kSureSds * sqrt(variance);
   S* const box = values + model.dynamics.region.visited + axis;
   box[0] = smaller(box[0], static_cast<S>(larger(mean, by_row) + doubt));

@@ -71,24 +71,24 @@ SVMC_INLINE bool resamples(const Layout& model, const State<S>& state) {
 }
 
 template <class L>
-SVMC_INLINE double systematic_offset(const Layout& model, std::uint64_t step) {
-  return Draws{model.seed, step, Purpose::resample}.fraction<L>(0, 1);
+SVMC_INLINE double systematic_offset(Tick tick) {
+  return tick.draws(Purpose::resample).fraction<L>(0, 1);
 }
 
-/// The position of a child under systematic resampling.
+/// The ancestor of a child under systematic resampling.
 template <class S>
-SVMC_INLINE std::uint64_t systematic_position(const Layout& model, const State<S>& state, std::uint32_t child) {
-  return stratum_position(child, state.status->offset, model.particles, state.cumulative[model.particles - 1]);
+SVMC_INLINE std::uint32_t systematic_ancestor(const State<S>& state, std::uint32_t child) {
+  const std::uint32_t count = state.run.particles;
+  return search(state.cumulative, count,
+                stratum_position(child, state.status->offset, count, state.cumulative[count - 1]));
 }
 
 /// The ancestor of a child under any scheme.
 template <class L>
 SVMC_INLINE std::uint32_t find_ancestor(const Layout& model, const State<Scalar<L>>& state, std::uint32_t child) {
-  const std::uint32_t count = model.particles;
-  if (model.resampling == Resampling::systematic) {
-    return search(state.cumulative, count, systematic_position(model, state, child));
-  }
-  const double fraction = Draws{model.seed, state.status->step, Purpose::resample}.fraction<L>(child, 0);
+  if (model.resampling == Resampling::systematic) return systematic_ancestor(state, child);
+  const std::uint32_t count = state.run.particles;
+  const double fraction = state.tick().draws(Purpose::resample).template fraction<L>(child, 0);
   if (model.resampling == Resampling::stratified) {
     return search(state.cumulative, count, stratum_position(child, fraction, count, state.cumulative[count - 1]));
   }

@@ -1,6 +1,7 @@
 // The lane policy of one particle at a time, in double precision, and the team of one host thread.
 #pragma once
 
+#include "math/dense.hpp"
 #include "math/random.hpp"
 #include "math/team.hpp"
 
@@ -40,20 +41,26 @@ struct DoubleLanes {
 
 /// See math/team.hpp. A derived team adds `fetch`.
 template <class L>
-struct SerialTeam {
+struct SerialTeam : math::Alone {
   using Lanes = L;
 
-  template <class F>
-  SVMC_INLINE void each(int count, F f) const {
-    for (int i = 0; i < count; ++i) f(i);
-  }
   template <class F>
   SVMC_INLINE void each_in_lanes(int count, F f) const {
     for (int i = 0; i < count; ++i) f(math::Entry{i});
   }
-  template <class F>
-  SVMC_INLINE void once(F f) const {
-    f();
+  template <class T, class Term>
+  SVMC_INLINE T sum(int terms, Term term) const {
+    return math::sum_of<T>(terms, term);
+  }
+  template <class T, class Terms, class Emit>
+  SVMC_INLINE void sums(int count, int terms, Terms terms_of, Emit emit) const {
+    for (int i = 0; i < count; ++i) emit(i, sum<T>(terms, terms_of(i)));
+  }
+  template <class Term>
+  SVMC_INLINE auto largest(int terms, Term term) const {
+    math::Scalar<L> most = -math::kInfinity;
+    for (int k = 0; k < terms; ++k) most = math::larger(most, term(k));
+    return most;
   }
   template <class F>
   SVMC_INLINE void each_tile(int samples, F f) const {

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "math/layout.hpp"
-#include "math/portable.hpp"
+#include "math/random.hpp"
 
 namespace svmc::math {
 
@@ -22,6 +22,8 @@ struct Status {
   int current = 0;           ///< which of the two clouds is the posterior
   bool resample = false;     ///< whether the next move starts by resampling
   bool halted = false;       ///< no particle fitted the row at the cursor; nothing runs until the host has seen that
+  bool reusable = false;     ///< the next row may keep what this one derived from the likelihood's curvature
+  bool reuses = false;       ///< this row does
   double peak = 0;           ///< the largest log weight
   double log_mean = 0;       ///< the log of the mean weight
   double log_offset = 0;     ///< the part of this row's log likelihood that all particles share
@@ -32,14 +34,36 @@ struct Status {
   AdamClock model_clock;
 };
 
-/// The weighted moments of a slice of the cloud, with weights relative to the slice's own peak.
+/// The weighted moments of a slice of the cloud, with weights relative to the slice's own peak. The second moments are
+/// the covariance's packed lower triangle, or the variances alone.
 struct Summary {
   static constexpr int peak = 0;
   static constexpr int sum = 1;
   static constexpr int sum_of_squares = 2;
   static constexpr int mean = 3;
-  SVMC_INLINE static int covariance(int dim) { return mean + dim; }
-  SVMC_INLINE static int size(int dim) { return covariance(dim) + triangle(dim); }
+  SVMC_INLINE static int second(const Layout& model) { return mean + model.dim; }
+  SVMC_INLINE static int seconds(const Layout& model) { return model.covariance ? triangle(model.dim) : model.dim; }
+  SVMC_INLINE static int size(const Layout& model) { return second(model) + seconds(model); }
+  SVMC_INLINE static int variance(const Layout& model, int i) {
+    return second(model) + (model.covariance ? triangle(i) + i : i);
+  }
+  /// The coordinates whose product a second moment is.
+  SVMC_INLINE static Cell coordinates(const Layout& model, int entry) {
+    return model.covariance ? triangle_cell(entry) : Cell{entry, entry};
+  }
+};
+
+/// Several of them.
+template <class S>
+struct Summaries {
+  S* data;
+  int count;
+  int slice_step;
+  int entry_step;
+
+  SVMC_INLINE S& operator()(int slice, int entry) const {
+    return data[static_cast<std::size_t>(slice) * slice_step + static_cast<std::size_t>(entry) * entry_step];
+  }
 };
 
 /// What a step reports, in doubles: its summary, with the first three entries reused, and then the predictions.
@@ -52,7 +76,7 @@ struct Report {
   /// The last entry is the share of the predicted state's variance that the row removed, by the same approximation
   /// and as a ratio of determinants. Where that is not measured, it is 1 for a row with any value.
   SVMC_INLINE static int information(const Layout& model) {
-    return Summary::size(model.dim) + (model.predictions ? model.channels : 0);
+    return Summary::size(model) + (model.predictions ? model.channels : 0);
   }
   SVMC_INLINE static int size(const Layout& model) { return information(model) + 1; }
 };
@@ -69,6 +93,7 @@ SVMC_INLINE int probe_count(const Layout& model) { return smaller(larger(12 * mo
 
 template <class S>
 struct State {
+  Run run;
   Status* status;
   S* values;
   S* rates;   ///< Adam's step for each parameter; 0 holds it fixed
@@ -94,8 +119,10 @@ struct State {
   // The scratch of the small programs that run before and after the pass over the cloud.
   std::uint32_t* picks;
   S* team_work;
+  int team_fields;  ///< its numbers for each sample
   S* fit;
 
+  SVMC_INLINE Tick tick() const { return {run.seed, status->step}; }
   SVMC_INLINE S* posterior() const { return status->current ? records[1] : records[0]; }
   SVMC_INLINE S* offspring() const { return status->current ? records[0] : records[1]; }
   SVMC_INLINE S* posterior_log_weights() const { return status->current ? log_weights[1] : log_weights[0]; }
@@ -112,9 +139,9 @@ SVMC_INLINE std::size_t lane_offset(std::size_t particle, int fields, int width)
 
 /// A particle's share of the posterior.
 template <class L>
-SVMC_INLINE Real<L> normalised_weight(const Layout& model, const Status& status, Real<L> log_weight) {
+SVMC_INLINE Real<L> normalised_weight(const State<Scalar<L>>& state, Real<L> log_weight) {
   using S = Scalar<L>;
-  return exp(log_weight - static_cast<S>(status.log_mean)) * (S(1) / static_cast<S>(model.particles));
+  return exp(log_weight - static_cast<S>(state.status->log_mean)) * (S(1) / static_cast<S>(state.run.particles));
 }
 
 }  // namespace svmc::math

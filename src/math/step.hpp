@@ -18,83 +18,94 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
   if (model.dynamics.region.used) team.each(model.dim, [&](int axis) { refresh_region(model, values, axis); });
+  const double log_normaliser = log_noise_normaliser(team, model, values);
   team.once([&] {
+    // A linear Gaussian likelihood's curvature changes only with its parameters, and with the channels that are seen.
+    const bool plain = model.emission.quadratic && model.learning.model_steps == 0 &&
+                       values[model.row.seen] == model.channels && values[model.row.restart] == 0;
+    status.reuses = plain && status.reusable;
+    status.reusable = plain;
+    if (model.dynamics.region.used) values[model.dynamics.region.blind] = values[model.row.seen] == 0 ? 1 : 0;
     status.nis = -1;
     status.information = values[model.row.seen] > 0 ? 1 : 0;
-    status.log_offset = state.row_constants[status.cursor] + log_noise_normaliser(model, values);
+    status.log_offset = state.row_constants[status.cursor] + log_normaliser;
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
-    status.offset = systematic_offset<L>(model, status.step);
+    status.offset = systematic_offset<L>(state.tick());
   });
   if (model.laplace.used) LaplaceFit<Team>(team, model, state).run();
 }
 
-/// Merges `count` summaries into `out`. Each one's peak is overwritten with its share of the weight.
-template <class Team, class S, class Out>
-SVMC_INLINE void merge_summaries(const Team& team, S* summaries, int count, int stride, int dim, Out* out) {
-  const auto slice = [=](int s) { return summaries + static_cast<std::size_t>(s) * stride; };
-  team.once([&] {
-    S peak = -kInfinity;
-    for (int s = 0; s < count; ++s) peak = larger(peak, slice(s)[Summary::peak]);
-    Out sum = 0;
-    Out squares = 0;
-    for (int s = 0; s < count; ++s) {
-      const S scale = slice(s)[Summary::sum] > 0 ? exp(slice(s)[Summary::peak] - peak) : 0;
-      slice(s)[Summary::peak] = scale * slice(s)[Summary::sum];
-      sum += slice(s)[Summary::peak];
-      squares += scale * scale * slice(s)[Summary::sum_of_squares];
-    }
-    out[Summary::peak] = peak;
-    out[Summary::sum] = sum;
-    out[Summary::sum_of_squares] = squares;
+/// Merges summaries into `out`, in the precision of T. Their sums are rescaled to the common peak on the way.
+template <class T, class Team, class S, class Out>
+SVMC_INLINE void merge_summaries(const Team& team, const Layout& model, Summaries<S> slices, Out out) {
+  const S peak = team.largest(slices.count, [=](int s) { return slices(s, Summary::peak); });
+  team.each(slices.count, [&](int s) {
+    const S scale = slices(s, Summary::sum) > 0 ? exp(slices(s, Summary::peak) - peak) : 0;
+    slices(s, Summary::sum) *= scale;
+    slices(s, Summary::sum_of_squares) *= scale * scale;
+    if (s == 0) out[Summary::peak] = peak;
   });
-  const auto average = [&](auto term) {
-    Out sum = 0;
-    for (int s = 0; s < count; ++s) {
-      if (slice(s)[Summary::peak] > 0) sum += slice(s)[Summary::peak] * term(slice(s));
-    }
-    return out[Summary::sum] > 0 ? sum / out[Summary::sum] : 0;
+  team.template sums<T>(
+      2, slices.count, [=](int i) { return [=](int s) { return slices(s, Summary::sum + i); }; },
+      [&](int i, T sum) { out[Summary::sum + i] = sum; });
+  const T total = out[Summary::sum];
+  const auto weighted = [=](int s, S value) {
+    return slices(s, Summary::sum) > 0 ? slices(s, Summary::sum) * value : S(0);
   };
-  team.each(dim,
-            [&](int i) { out[Summary::mean + i] = average([&](const S* s) { return Out{s[Summary::mean + i]}; }); });
-  team.each(triangle(dim), [&](int entry) {
-    const int i = Summary::mean + triangle_row(entry);
-    const int j = Summary::mean + entry - triangle(i - Summary::mean);
-    const int at = Summary::covariance(dim) + entry;
-    out[at] = average([&](const S* s) { return s[at] + (s[i] - out[i]) * (s[j] - out[j]); });
-  });
+  const auto average = [=](T sum) { return total > 0 ? sum / total : 0; };
+  // The means are taken from the first slice's, so that they lose nothing where they all agree.
+  const auto origin = [=](int i) { return slices(0, Summary::sum) > 0 ? slices(0, Summary::mean + i) : S(0); };
+  team.template sums<T>(
+      model.dim, slices.count,
+      [=](int i) { return [=, from = origin(i)](int s) { return weighted(s, slices(s, Summary::mean + i) - from); }; },
+      [&](int i, T sum) { out[Summary::mean + i] = origin(i) + average(sum); });
+  team.template sums<T>(
+      Summary::seconds(model), slices.count,
+      [&](int entry) {
+        const Cell cell = Summary::coordinates(model, entry);
+        const int i = Summary::mean + cell.row;
+        const int j = Summary::mean + cell.column;
+        return [=, at = Summary::second(model) + entry, mean_i = S(out[i]), mean_j = S(out[j])](int s) {
+          return weighted(s, slices(s, at) + (slices(s, i) - mean_i) * (slices(s, j) - mean_j));
+        };
+      },
+      [&](int entry, T sum) { out[Summary::second(model) + entry] = average(sum); });
 }
 
 /// Reports the step, and makes the offspring the posterior. If no particle fitted, it halts and keeps the old cloud.
 template <class Team>
-SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamState<Team>& state, int summaries,
-                           int sum_slice_count) {
+SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamState<Team>& state,
+                           Summaries<Scalar<typename Team::Lanes>> summaries, int sum_slice_count) {
   Status& status = *state.status;
   double* const report = state.report(model);
-  const int size = Summary::size(model.dim);
-  merge_summaries(team, state.summaries, summaries, size, model.dim, report);
+  const int size = Summary::size(model);
+  const auto particles = static_cast<double>(state.run.particles);
+  merge_summaries<double>(team, model, summaries, report);
+  const double sum = report[Summary::sum];
+  const double peak = report[Summary::peak];
+  const auto moments = team.template sum<double>(size, [=](int i) { return report[i] * report[i]; });
+  const bool fits = sum > 0 && is_finite(status.log_offset + moments);
   if (model.predictions) {
     team.each(model.channels, [&](int c) { report[size + c] = sum_slices(state, sum_slice_count, c); });
   }
+  team.each(model.dynamics.region.used && fits && status.information >= kFullInformation ? model.dim : 0, [&](int i) {
+    if (!row_reads(model, state.values, i)) return;
+    visit_region(model, state.values, i, report[Summary::mean + i], report[Summary::variance(model, i)]);
+    refresh_region(model, state.values, i);
+  });
   team.once([&] {
-    const double sum = report[Summary::sum];
-    const double peak = report[Summary::peak];
-    const double log_mean = peak + log(sum / model.particles);
-    const double ess = smaller(sum * sum / report[Summary::sum_of_squares], static_cast<double>(model.particles));
-    status.halted = !is_finite(log_mean + status.log_offset + dot<double>(report, report, size));
-    if (status.halted) return;
+    if (model.dynamics.region.used) state.values[model.dynamics.region.blind] = 0;
+    status.halted = !fits;
+    if (!fits) return;
+    const double log_mean = peak + log(sum / particles);
+    const double ess = smaller(sum * sum / report[Summary::sum_of_squares], particles);
     report[Report::log_evidence] = log_mean + status.log_offset;
     report[Report::ess] = ess;
     report[Report::nis] = status.nis;
     report[Report::information(model)] = status.information;
-    for (int i = 0; model.dynamics.region.used && status.information >= kFullInformation && i < model.dim; ++i) {
-      if (!row_reads(model, state.values, i)) continue;
-      visit_region(model, state.values, i, report[Summary::mean + i],
-                   report[Summary::covariance(model.dim) + triangle(i) + i]);
-      refresh_region(model, state.values, i);
-    }
     status.peak = peak;
     status.log_mean = log_mean;
-    status.resample = model.ess_threshold >= 1 || ess < model.ess_threshold * model.particles;
+    status.resample = state.run.ess_threshold >= 1 || ess < state.run.ess_threshold * particles;
     status.current ^= 1;
     ++status.step;
     ++status.cursor;

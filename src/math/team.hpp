@@ -5,11 +5,17 @@
 //   each(n, f)                   f(0) … f(n − 1), in any order or at once
 //   each_in_lanes(n, f)          the same across SIMD lanes: f(at) reads and writes arrays through a cursor
 //   once(f)                      f()
+//   barrier()                    nothing more
+//   sums<T>(n, m, terms, emit)   emit(i, sum) for each i < n, with the sum of terms(i)(k) over k < m
 //   each_tile(n, f)              f(tile), for the tiles that hold n samples, in any order or at once
 //   each_tile_in_turn(n, f)      the same, one after another, so that f may add to shared sums
 //   fetch(records, size, fields, picks)  a tile with the first fields of the picked particles
 //
-// Each call ends with a barrier. Code between calls is run by every member, and must only read.
+// Each call ends with a barrier. Code between calls is run by every member, and must only read. It may use
+//
+//   sum<T>(m, term), largest(m, term)    of term(k) over k < m
+//
+// A thread adds in turn, in the precision of T. A block adds as a tree, which is as accurate in the terms' own.
 #pragma once
 
 #include "math/resample.hpp"
@@ -34,23 +40,24 @@ struct Entry {
 template <class Team>
 using TeamState = State<Scalar<typename Team::Lanes>>;
 
-/// The most samples that a team works on at once.
+/// The most samples that the Laplace approximation works on at once.
+SVMC_INLINE int fit_samples(const Layout& model) { return larger(probe_count(model), 2 * model.dim + 1); }
+
 SVMC_INLINE int team_samples(const Layout& model) {
-  return larger(larger(model.learning.samples, model.learning.model_samples),
-                larger(probe_count(model), 2 * model.dim + 1));
+  return larger(larger(model.learning.samples, model.learning.model_samples), fit_samples(model));
 }
 
 template <class L>
 SVMC_INLINE Tile<L> team_tile(const Layout& model, const State<Scalar<L>>& state, int tile) {
   return {model, state.values,
-          L::array(state.team_work + static_cast<std::size_t>(tile) * 2 * model.work.size * L::width)};
+          L::array(state.team_work + static_cast<std::size_t>(tile) * state.team_fields * L::width)};
 }
 
 /// One sample's entry in the work array, for code that runs across samples.
 template <class L>
-SVMC_INLINE Scalar<L>& sample_work(const Layout& model, const State<Scalar<L>>& state, int sample, int offset) {
+SVMC_INLINE Scalar<L>& sample_work(const State<Scalar<L>>& state, unsigned sample, int offset) {
   return state
-      .team_work[lane_offset(sample, 2 * model.work.size, L::width) + static_cast<std::size_t>(offset) * L::width];
+      .team_work[lane_offset(sample, state.team_fields, L::width) + static_cast<std::size_t>(offset) * L::width];
 }
 
 /// Chooses `count` particles. The last tile's spare lanes repeat the first, so they compute nothing harmful.
@@ -63,8 +70,9 @@ SVMC_INLINE void pick_samples(const Team& team, const TeamState<Team>& state, in
 
 /// Chooses `count` particles, evenly spaced by weight.
 template <class Team>
-SVMC_INLINE void pick_evenly(const Team& team, const Layout& model, const TeamState<Team>& state, int count) {
-  pick_samples(team, state, count, [&](int k) { return pick(state.cumulative, model.particles, (k + 0.5) / count); });
+SVMC_INLINE void pick_evenly(const Team& team, const TeamState<Team>& state, int count) {
+  pick_samples(team, state, count,
+               [&](int k) { return pick(state.cumulative, state.run.particles, (k + 0.5) / count); });
 }
 
 template <class Team>

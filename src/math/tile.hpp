@@ -63,13 +63,13 @@ struct NoGradient {
 
 template <class To, class From>
 SVMC_INLINE void copy(To to, From from, int count) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) to[i] = from[i];
 }
 
 template <class L>
 SVMC_INLINE void clear(Array<L> array, int count) {
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < count; ++i) array[i] = Real<L>(0);
 }
 

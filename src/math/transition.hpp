@@ -50,11 +50,11 @@ SVMC_INLINE void mix(const Tile<L>& tile, int matrix, bool transposed, Array<L> 
   const int dim = tile.model.dim;
   const MatrixView<Scalar<L>> view = by_rows(tile.values + matrix, dim, dim);
   if (noise_of(tile).diagonal) {
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int i = 0; i < dim; ++i) emit(i, view.data[i * (dim + 1)] * vector[i]);
     return;
   }
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < dim; ++i)
     multiply_rows<L, 1, Shape::full>(transposed ? view.transposed() : view, i, vector, emit);
 }
@@ -97,7 +97,7 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
   const Array<L> move = tile.at(model.work.temporary);
   const Real<L> unexplained = max(
       tile.at(model.work.prior_variance)[0] - dot<Real<L>>(features, features, model.dynamics.gp.inducing), Real<L>(0));
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < model.dim; ++axis) {
     move[axis] = dot<Real<L>>(parent + (model.record.gp_mean + axis * points), features, points);
     if (axis >= model.dynamics.gp.factors) {
@@ -150,7 +150,7 @@ SVMC_INLINE void draw_spread(const Tile<L>& tile, const Draws& draws, typename L
   const Dynamics& dynamics = tile.model.dynamics;
   const Real<L> widening = inverse_sqrt(draw_chi_square<L>(draws, particle, set, dynamics.degrees) *
                                         (Scalar<L>(1) / static_cast<Scalar<L>>(dynamics.degrees)));
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < tile.model.dim; ++axis)
     tile.at(tile.model.work.spread)[axis] = widening * tile.values[dynamics.noise.sd + axis];
 }
@@ -162,7 +162,7 @@ SVMC_INLINE Real<L> marginal_variance(const Tile<L>& tile, int i) {
   const Scalar<L>* mixing = tile.values + noise_of(tile).mixing + i * dim;
   const Array<L> spread = tile.at(tile.model.work.spread);
   Real<L> variance(0);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < dim; ++axis) variance += spread[axis] * spread[axis] * (mixing[axis] * mixing[axis]);
   return variance;
 }
@@ -178,7 +178,7 @@ SVMC_INLINE void state_from_error(const Tile<L>& tile) {
   const Array<L> predicted = tile.at(work.predicted);
   // The shared sds let spread share error's place.
   const Scalar<L>* sd = has_own_spread(tile) ? nullptr : tile.values + noise_of(tile).sd;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0, dim = tile.model.dim; axis < dim; ++axis)
     move[axis] = error[axis] * (sd != nullptr ? Real<L>(sd[axis]) : spread[axis]);
   mix(tile, noise_of(tile).mixing, false, move, [&](int i, Real<L> sum) { state[i] = predicted[i] + sum; });
@@ -189,7 +189,7 @@ template <class L>
 SVMC_INLINE void error_from_state(const Tile<L>& tile) {
   const Work& work = tile.model.work;
   const Array<L> move = tile.at(work.temporary);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = 0; i < tile.model.dim; ++i) move[i] = tile.at(work.state)[i] - tile.at(work.predicted)[i];
   mix(tile, noise_of(tile).unmixing, false, move,
       [&](int axis, Real<L> sum) { tile.at(work.error)[axis] = sum / tile.at(work.spread)[axis]; });
@@ -201,7 +201,7 @@ template <class L, class Emit>
 SVMC_INLINE void transition_gradient(const Tile<L>& tile, Emit emit) {
   const Work& work = tile.model.work;
   const Array<L> scaled = tile.at(work.temporary);
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < tile.model.dim; ++axis)
     scaled[axis] = tile.at(work.error)[axis] / tile.at(work.spread)[axis];
   mix(tile, noise_of(tile).unmixing, true, scaled, emit);
@@ -221,7 +221,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   const int points = model.dynamics.gp.points;
   const int states = model.dim * (1 + record.past);
   const bool traced = record.gp_mean > states;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int i = states - 1; i >= model.dim; --i) child[i] = parent[i - model.dim];  // the child may be the parent
   copy(child, tile.at(model.work.state), model.dim);
   if (tile.restarts()) {
@@ -229,14 +229,14 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
     return copy(child + states, parent + states, record.size - states);
   }
   if (points == 0) return;
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];
     const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
     const Real<L> innovation = gp_learns(tile) ? error * inverse_spread : Real<L>(0);
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int m = 0; m < points; ++m) child[mean + m] = parent[mean + m] + gain[m] * innovation;
     if (traced) {
       const Real<L> share = tile.values[model.dynamics.noise.sd + axis] * inverse_spread;
@@ -260,13 +260,13 @@ SVMC_INLINE void score_transition(const Tile<L>& tile, Array<L> record, Real<L> 
     const Array<L> error = tile.at(model.work.error);
     const auto degrees = static_cast<Scalar<L>>(dynamics.degrees);
     const Real<L> shrink = sqrt(Real<L>(degrees + model.dim) / (dot<Real<L>>(error, error, model.dim) + degrees));
-    SVMC_ROLLED
+    SVMC_SIZED
     for (int axis = 0; axis < model.dim; ++axis) {
       error[axis] *= shrink;
       tile.at(model.work.spread)[axis] /= shrink;
     }
   }
-  SVMC_ROLLED
+  SVMC_SIZED
   for (int axis = 0; dynamics.learn_noise && axis < model.dim; ++axis) {
     const Real<L> gradient = gp ? trace[axis] : log_variance_gradient(tile.at(model.work.error)[axis]);
     sink.add(dynamics.log_variance + (dynamics.variances > 1 ? axis : 0), weight * gradient);

@@ -1,10 +1,11 @@
-// One test body for every engine, and for each instruction set of the CPU engine.
+// One test body for every engine, each instruction set of the CPU engine, and both kinds of GPU kernel.
 #pragma once
 
 #include <gtest/gtest.h>
 
 #include <string>
 
+#include "common/scoped_variable.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::test {
@@ -13,10 +14,18 @@ class EveryBackend : public testing::TestWithParam<std::string> {
  protected:
   /// Skips a back end that cannot run here.
   void SetUp() override;
-  void TearDown() override;
 
   /// The options, on the back end under test.
   static Options on_backend(Options options = {});
+
+  /// Each model then costs seconds, so a test of many models takes a spread of them.
+  static bool compiles() { return GetParam() == "cuda_compiled"; }
+
+  /// Of so many random models. The virtual GPU is slow.
+  static unsigned affordable(unsigned count) { return count / (compiles() ? 15 : GetParam() == "cuda" ? 6 : 1); }
+
+ private:
+  std::optional<ScopedVariable> variable_;
 };
 
 }  // namespace svmc::test

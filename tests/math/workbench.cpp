@@ -30,7 +30,7 @@ void Workbench::open(std::size_t row) {
 }
 
 double Workbench::advance() const {
-  const double log_weight = math::advance(tile(), state.status->step, 0, state.posterior(), state.offspring());
+  const double log_weight = math::advance(tile(), state.tick(), 0, state.posterior(), state.offspring());
   if (math::diffuses_at(model(), state.status->step)) math::diffuse(tile(), state.offspring());
   state.status->current ^= 1;
   return log_weight + state.status->log_offset;

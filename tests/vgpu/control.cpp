@@ -46,7 +46,7 @@ void vote_ballot(Warp& warp, const Instruction& instruction, Mask active) {
 }
 
 void warp_barrier(Warp& warp, const Instruction& /*instruction*/, Mask /*active*/) {
-  warp.shared->warp_barrier(warp.index);
+  Races::get().warp_barrier(warp.index);
 }
 
 void nothing(Warp& /*warp*/, const Instruction& /*instruction*/, Mask /*active*/) {}

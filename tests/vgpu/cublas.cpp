@@ -37,10 +37,7 @@ void require(bool condition, const char* rule) {
 
 template <class Body>
 cublasStatus_t blas_call(Body body) {
-  const std::scoped_lock lock(vgpu::device_lock());
-  if (vgpu::failure_is_due()) return CUBLAS_STATUS_INTERNAL_ERROR;
-  body();
-  return CUBLAS_STATUS_SUCCESS;
+  return vgpu::call(body) == cudaSuccess ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_INTERNAL_ERROR;
 }
 
 }  // namespace
@@ -55,7 +52,7 @@ cublasStatus_t cublasCreate_v2(cublasHandle_t* handle) {
 
 cublasStatus_t cublasDestroy_v2(cublasHandle_t handle) {
   vgpu::releasing_call([&] {
-    vgpu::wait_for_all();
+    vgpu::synchronize_device();
     --vgpu::open_handles();
     delete handle;
   });

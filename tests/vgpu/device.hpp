@@ -23,11 +23,24 @@ struct CUgraph_st {  // NOLINT(readability-identifier-naming): CUDA's names for 
 struct CUgraphExec_st : CUgraph_st {};  // NOLINT(readability-identifier-naming)
 
 struct CUstream_st {  // NOLINT(readability-identifier-naming)
-  std::vector<vgpu::Task> pending;
-  std::optional<CUgraph_st> capture;
+  int device = -1;    ///< the legacy stream is the current device's
+  std::vector<vgpu::Task> pending = {};
+  std::optional<CUgraph_st> capture = {};
+  bool spoilt = false;  ///< that capture
 };
 
 namespace vgpu {
+
+/// The device of this thread's context; −1 for none.
+int& current_device();
+
+/// As the runtime does for most calls: with no context it takes the first device's.
+int use_context();
+
+/// Thrown by the body of a call, which returns it.
+struct Refusal {
+  cudaError_t status;
+};
 
 /// Streams, graphs and library handles that have not been destroyed.
 std::int64_t& open_handles();
@@ -42,28 +55,45 @@ void forbid_in_capture(const char* call);
 void wait_for(cudaStream_t stream);
 void wait_for_all();
 
+/// The same, as a call that no capture on any thread survives.
+void synchronize_device();
+
 std::recursive_mutex& device_lock();
 bool failure_is_due();
 cudaError_t& last_error();
 
 /// The frame of a runtime call: one thread at a time, a failure if a test has asked for one, and the error kept.
 template <class Body>
-cudaError_t call(Body body) {
+cudaError_t query(Body body) {
   const std::scoped_lock lock(device_lock());
   cudaError_t status = failure_is_due() ? cudaErrorUnknown : cudaSuccess;
-  if constexpr (std::is_void_v<decltype(body())>) {
-    if (status == cudaSuccess) body();
-  } else {
-    if (status == cudaSuccess) status = body();
+  try {
+    if constexpr (std::is_void_v<decltype(body())>) {
+      if (status == cudaSuccess) body();
+    } else {
+      if (status == cudaSuccess) status = body();
+    }
+  } catch (const Refusal& refusal) {
+    status = refusal.status;
   }
   if (status != cudaSuccess) last_error() = status;
   return status;
+}
+
+/// The same, for one that needs a context.
+template <class Body>
+cudaError_t call(Body body) {
+  return query([&] {
+    use_context();
+    return body();
+  });
 }
 
 /// The frame of a call that gives something back, which is never made to fail.
 template <class Body>
 cudaError_t releasing_call(Body body) {
   const std::scoped_lock lock(device_lock());
+  use_context();
   body();
   return cudaSuccess;
 }

@@ -43,6 +43,15 @@ TEST(CudaEngine, GivesOnlyLargeProductsToCublas) {
   EXPECT_EQ(count(with(learning_problem(1), many), {.particles = 40}).blas_calls, 1);
 }
 
+TEST(CudaEngine, AsksForSharedMemoryBeyond48Kilobytes) {
+  const Problem problem =
+      with(scalar_problem(), {{"proposal.kind", "mlp"}, {"proposal.hidden", "[450]"}, {"learning.steps", "0"}});
+  const vgpu::Counters counted = count(problem, {.particles = 128});
+  const auto advance = std::ranges::find_if(
+      counted.by_kernel, [](const auto& each) { return each.first.find("advance") != std::string::npos; });
+  EXPECT_LT(advance->second.global_bytes / 128 / 5, 450 * 4);  // the hidden units, 57 KB a warp, never left the chip
+}
+
 TEST(CudaEngine, IsChosenOnlyForALargeJob) {
   const auto chosen = [](std::int64_t particles) {
     Filter filter(scalar_problem().model, {.method = "bootstrap", .particles = particles});

@@ -25,6 +25,21 @@ __global__ void exchange(int* out, int distance, Sync sync) {
   out[threadIdx.x] = words[threadIdx.x ^ distance];
 }
 
+/// The same through global memory, across the whole grid.
+__global__ void exchange_globally(int* words, int* out, int distance, Sync sync) {
+  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x;
+  words[thread] = static_cast<int>(thread);
+  if (sync == Sync::warp) __syncwarp();
+  if (sync == Sync::block) __syncthreads();
+  out[thread] = words[thread ^ distance];
+}
+
+__global__ void spin(int* out, int rounds, int more_in_last_block) {
+#pragma unroll 1
+  for (int i = 0; i < rounds + (blockIdx.x + 1 == gridDim.x ? more_in_last_block : 0); ++i)
+    static_cast<volatile int*>(out)[blockIdx.x] = i;
+}
+
 __global__ void barrier_for_some(int* out, unsigned count) {
   if (threadIdx.x < count) __syncthreads();
   out[threadIdx.x] = 1;
@@ -95,6 +110,43 @@ TEST(VirtualGpu, CatchesRacesAndAllowsBarriers) {
   cudaFree(out);
 }
 
+TEST(VirtualGpu, CatchesRacesThroughGlobalMemory) {
+  EXPECT_FAULT("a race in global", exchange_globally<<<1, 64>>>(allocate(64), allocate(64), 1, Sync::none));
+  EXPECT_FAULT("a race in global", exchange_globally<<<1, 64>>>(allocate(64), allocate(64), 32, Sync::warp));
+  EXPECT_FAULT("a race in global", exchange_globally<<<2, 32>>>(allocate(64), allocate(64), 32, Sync::block));
+  EXPECT_FAULT("a race in global", write_at<<<2, 32>>>(allocate(32), 0));
+  int* const words = allocate(128);
+  for (const int distance : {1, 32}) exchange_globally<<<1, 64>>>(words, words + 64, distance, Sync::block);
+  int got = 0;
+  cudaMemcpyAsync(&got, words + 64 + 6, sizeof got, cudaMemcpyDeviceToHost);
+  EXPECT_EQ(got, 38);
+  cudaFree(words);
+}
+
+TEST(VirtualGpu, KeepsTwoDevicesApart) {
+  EXPECT_FAULT("from another device", vgpu::settings().devices = 2; int* data = allocate(32); cudaSetDevice(1);
+               write_at<<<1, 32>>>(data, 0));
+  EXPECT_FAULT("device that is not current", vgpu::settings().devices = 2; cudaStream_t stream = capturing_stream();
+               cudaSetDevice(1); write_at<<<1, 32, 0, stream>>>(nullptr, 0));
+}
+
+TEST(VirtualGpu, CountsTheSerialPath) {
+  int* const out = allocate(8);
+  const auto serial = [&](int blocks, int threads, int rounds, int more) {
+    cudaDeviceSynchronize();
+    vgpu::counters() = {};
+    spin<<<blocks, threads>>>(out, rounds, more);
+    cudaDeviceSynchronize();
+    return vgpu::counters().serial_instructions;
+  };
+  const std::int64_t hundred_rounds = serial(1, 32, 200, 0) - serial(1, 32, 100, 0);
+  EXPECT_GE(hundred_rounds, 300);
+  EXPECT_EQ(serial(7, 128, 100, 100), serial(1, 32, 200, 0));
+  EXPECT_EQ(serial(8, 128, 100, 100), hundred_rounds);
+  EXPECT_EQ(serial(8, 128, 100, 0), 0);
+  cudaFree(out);
+}
+
 TEST(VirtualGpu, CatchesDivergentBarriers) {
   EXPECT_FAULT("divergent barrier", barrier_for_some<<<1, 32>>>(allocate(64), 7));
   EXPECT_FAULT("divergent barrier", barrier_for_some<<<1, 64>>>(allocate(64), 32));
@@ -129,11 +181,11 @@ TEST(VirtualGpu, CatchesWrongBlasCalls) {
 }
 
 TEST(VirtualGpu, CountsSectors) {
-  int* const data = allocate(32 * 8);
+  int* const data = allocate(32 * 9);
   for (const auto& [step, read] : {std::pair(0, 1), std::pair(1, 4), std::pair(8, 32)}) {
     cudaDeviceSynchronize();
     vgpu::counters() = {};
-    read_into<<<1, 32>>>(data, data, step);
+    read_into<<<1, 32>>>(data, data + 32 * 8, step);
     cudaDeviceSynchronize();
     EXPECT_EQ(vgpu::counters().sectors, read + 4);
     EXPECT_EQ(vgpu::counters().global_bytes, 256);

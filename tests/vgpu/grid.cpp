@@ -131,16 +131,22 @@ void set_special_registers(const Warp& warp, const Shape& shape, std::uint64_t b
   }
 }
 
-void run_block(std::vector<WarpRunner>& warps, SharedMemory& shared, const Kernel& kernel, std::uint64_t block) {
+/// Returns its critical path: the sum, from barrier to barrier, of the longest warp's instructions.
+std::int64_t run_block(std::vector<WarpRunner>& warps, const Kernel& kernel, std::uint64_t block) {
   static std::minstd_rand order;
-  for (int barrier = 0; barrier != kNowhere; shared.block_barrier()) {
+  const std::int64_t& executed = warps[0].warp().work->instructions;
+  std::int64_t path = 0;
+  for (int barrier = 0; barrier != kNowhere; Races::get().block_barrier()) {
     std::shuffle(warps.begin(), warps.end(), order);
+    const std::int64_t start = path;
     for (WarpRunner& runner : warps) {
       try {
+        const std::int64_t before = executed;
         const int reached = runner.run();
         if (&runner != warps.data() && reached != barrier)
           throw Trap{"a divergent barrier: a block's warps do not all reach it"};
         barrier = reached;
+        path = std::max(path, start + executed - before);
       } catch (const Trap& trap) {
         const std::size_t place = std::min<std::size_t>(runner.place(), kernel.source.statements.size() - 1);
         fault(trap.what + "; at instruction " + std::to_string(place) + " (" + kernel.source.statements[place].text +
@@ -149,9 +155,27 @@ void run_block(std::vector<WarpRunner>& warps, SharedMemory& shared, const Kerne
       }
     }
   }
+  return path;
+}
+
+/// A few blocks leave the device idle for their whole path; many, only while the last of them finish.
+std::int64_t serial_part(std::vector<std::int64_t> paths) {
+  constexpr std::size_t kManyBlocks = 8;
+  std::ranges::sort(paths);
+  return paths.back() - (paths.size() < kManyBlocks ? 0 : paths[(paths.size() - 1) / 2]);
 }
 
 }  // namespace
+
+/// An sm_86 multiprocessor has room for 16 blocks and 1,536 threads. A block costs 1 KiB of shared memory besides.
+int resident_blocks(const Kernel& kernel, int threads, std::size_t dynamic_shared) {
+  const ptx::Kernel& source = kernel.source;
+  const std::size_t shared = source.shared_bytes + dynamic_shared;
+  if (shared > kernel.most_shared) return 0;
+  const unsigned by_registers = source.least_blocks > 0 ? source.least_blocks * source.most_threads : 1024;
+  return std::min({16, static_cast<int>(std::min(by_registers, 1536U)) / threads,
+                   static_cast<int>((kMostSharedBytes + 1024) / (shared + 1024))});
+}
 
 void run_grid(Kernel& kernel, const Shape& shape, const std::vector<std::byte>& parameters) {
   const int threads = static_cast<int>(shape.block[0] * shape.block[1] * shape.block[2]);
@@ -159,24 +183,31 @@ void run_grid(Kernel& kernel, const Shape& shape, const std::vector<std::byte>& 
   SharedMemory shared;
   std::vector<WarpRunner> warps;
   for (int w = 0; w * kLanes < threads; ++w) {
-    warps.emplace_back(kernel, Warp{register_file(kernel, w), w, parameters.data(), parameters.size(), &shared,
-                                    std::vector<std::byte>(kLanes * kernel.source.local_bytes), &work});
+    warps.emplace_back(
+        kernel, Warp{register_file(kernel, w), w, parameters.data(), parameters.size(), &shared,
+                     std::vector<std::byte>(kLanes * kernel.source.local_bytes), &work, &kernel.source.constants});
   }
+  std::vector<std::int64_t> paths;
+  Races::get().begin_launch();
   for (std::uint64_t block = 0; block < std::uint64_t{shape.grid[0]} * shape.grid[1] * shape.grid[2]; ++block) {
+    Races::get().begin_block(block);
     shared.reset(kernel.source.shared_bytes + shape.dynamic_shared);
     for (WarpRunner& runner : warps) {
       set_special_registers(runner.warp(), shape, block);
       runner.start(kAllLanes >> std::max(0, (runner.warp().index + 1) * kLanes - threads));
     }
-    run_block(warps, shared, kernel, block);
+    paths.push_back(run_block(warps, kernel, block));
   }
+  work.serial_instructions = serial_part(paths);
   for (Work* total : {static_cast<Work*>(&counters()), &counters().by_kernel[kernel.source.name]}) {
     total->launches += work.launches;
     total->instructions += work.instructions;
+    total->serial_instructions += work.serial_instructions;
     total->global_bytes += work.global_bytes;
     total->sectors += work.sectors;
+    total->blocks = static_cast<int>(paths.size());
     total->threads = threads;
-    total->shared_bytes = kernel.source.shared_bytes + shape.dynamic_shared;
+    total->resident_warps = resident_blocks(kernel, threads, shape.dynamic_shared) * static_cast<int>(warps.size());
   }
 }
 

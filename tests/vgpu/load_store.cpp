@@ -31,6 +31,9 @@ class Request {
   [[gnu::always_inline]] std::byte* place(const Register& base, int lane) {
     Space space = instruction_.space;
     std::uint64_t address = base.get<std::uint64_t>(lane) + instruction_.immediate;
+    if (address >> kWindowShift == static_cast<int>(Space::constant) && space <= Space::global) {
+      return constant_place(address - window(Space::constant));
+    }
     if (space == Space::generic) {
       space = static_cast<Space>(address >> kWindowShift);
       address -= window(space);
@@ -43,10 +46,17 @@ class Request {
     if (space == Space::local || space == Space::param) return private_place(space, address, lane);
     sorted_ = sorted_ && (count_ == 0 || sectors_[count_ - 1] <= address / 32);
     sectors_[count_++] = address / 32;
-    return global_.access(address, size_, write_);
+    std::byte* const found = global_.access(address, size_, write_);
+    if (!instruction_.flag) global_.check_for_race(address, size_, warp_.index * kLanes + lane, write_);
+    return found;
   }
 
  private:
+  std::byte* constant_place(std::uint64_t address) const {
+    if (address + size_ > warp_.constants->size() || write_) throw Trap{"an out-of-bounds access to a constant"};
+    return const_cast<std::byte*>(warp_.constants->data() + address);
+  }
+
   std::byte* private_place(Space space, std::uint64_t address, int lane) const {
     const std::size_t bytes = space == Space::param ? warp_.parameter_bytes : warp_.local.size() / kLanes;
     if (address + size_ > bytes || (write_ && space == Space::param))
@@ -137,7 +147,8 @@ bool decode_memory(const ptx::Statement& statement, Instruction& instruction) {
     instruction.handler = change_window;
     return statement.parts.back() == "u64";
   }
-  instruction.flag = statement.has("volatile");
+  instruction.flag = std::ranges::any_of(std::array{"volatile", "relaxed", "acquire", "release"},
+                                         [&](const char* part) { return statement.has(part); });
   instruction.immediate = statement.operands[opcode == "ld" ? 1 : 0][0].offset;
   instruction.handler = with_any_type(
       statement.parts.back(), [&]<class T>(T /*type*/) -> Handler { return opcode == "ld" ? load<T> : store<T>; });

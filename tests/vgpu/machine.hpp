@@ -54,14 +54,15 @@ struct Instruction;
 using Handler = void (*)(Warp&, const Instruction&, Mask);
 
 enum class Flow : std::uint8_t { next, branch, exit, block_barrier, warp_collective };
-enum class Space : std::uint8_t { generic, global, shared, local, param };
+enum class Space : std::uint8_t { generic, global, shared, local, param, constant };
+static_assert(ptx::kConstants >> 60 == static_cast<int>(Space::constant));
 
 struct Instruction {
   Handler handler = nullptr;
   Flow flow = Flow::next;
   Space space = Space::generic;
   bool guard_negated = false;
-  bool flag = false;  ///< a volatile access, a second result, or a negated predicate
+  bool flag = false;  ///< a volatile or atomic access, a second result, or a negated predicate
   int guard = -1;
   int count = 0;                  ///< of operands
   std::array<int, 6> operands{};  ///< registers, in the order written; each constant has one too
@@ -73,6 +74,7 @@ struct Kernel {
   std::vector<Instruction> instructions;
   std::vector<std::uint64_t> constants;               ///< the registers after the source's own
   std::vector<std::vector<Register>> register_files;  ///< one for each warp of a block, kept between launches
+  std::size_t most_shared = 48 << 10;                 ///< bytes, until more is asked for
 };
 
 /// Refuses any opcode or modifier that it does not know.
@@ -86,6 +88,7 @@ struct Warp {
   SharedMemory* shared = nullptr;
   std::vector<std::byte> local;  ///< each lane's, one after another
   Work* work = nullptr;
+  const std::vector<std::byte>* constants = nullptr;
 
   Register& operand(const Instruction& instruction, int which) const { return registers[instruction.operands[which]]; }
 };
@@ -116,6 +119,9 @@ struct Shape {
   std::array<unsigned, 3> block;
   std::size_t dynamic_shared;
 };
+
+/// On one multiprocessor. PTX has no count of registers, so this takes the most that the kernel's bounds allow.
+int resident_blocks(const Kernel& kernel, int threads, std::size_t dynamic_shared);
 
 /// Blocks run in ascending order, as a scan's look-back needs; the order of the warps inside one keeps changing.
 void run_grid(Kernel& kernel, const Shape& shape, const std::vector<std::byte>& parameters);

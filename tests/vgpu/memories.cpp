@@ -31,8 +31,6 @@ void* as_pointer(std::uint64_t address) { return std::bit_cast<void*>(address); 
 void SharedMemory::reset(std::size_t bytes) {
   bytes_.resize(bytes);
   words_.assign((bytes + 3) / 4, {});
-  clock_ = block_barrier_ = 2;
-  warp_barriers_.fill(0);
 }
 
 void SharedMemory::fail(const char* what, std::uint64_t address) { trap_at(what, "shared", address); }
@@ -45,7 +43,8 @@ GlobalMemory& GlobalMemory::get() {
 GlobalMemory::GlobalMemory()
     : base_(reinterpret_cast<std::uint64_t>(reserve(kSpan, PROT_NONE))),
       contents_(static_cast<std::byte*>(reserve(kSpan, PROT_READ | PROT_WRITE))),
-      shadow_(static_cast<std::uint8_t*>(reserve(kSpan, PROT_READ | PROT_WRITE))) {
+      shadow_(static_cast<std::uint8_t*>(reserve(kSpan, PROT_READ | PROT_WRITE))),
+      words_(static_cast<Races::Word*>(reserve(kSpan / 4 * sizeof(Races::Word), PROT_READ | PROT_WRITE))) {
   struct sigaction action {};
   action.sa_flags = SA_SIGINFO | SA_RESETHAND;
   action.sa_sigaction = [](int /*signal*/, siginfo_t* info, void* /*context*/) {
@@ -60,11 +59,13 @@ void GlobalMemory::on_segmentation_fault(void* address) {
   if (get().pinned_block(address) != nullptr) fault("the host touched the memory of a copy that it has not waited for");
 }
 
-void* GlobalMemory::allocate(std::size_t bytes) {
-  if (bytes > settings().memory - std::min(used_, settings().memory) || bytes + 2 * kGap > kSpan - next_)
+void* GlobalMemory::allocate(std::size_t bytes, int device) {
+  std::size_t& next = next_[device];
+  if (bytes > settings().memory - std::min(used_, settings().memory) ||
+      bytes + 2 * kGap > kDeviceSpan - next % kDeviceSpan)
     return nullptr;
-  const std::size_t offset = next_ + kGap;
-  next_ = offset + (bytes + kGap - 1) / kGap * kGap;
+  const std::size_t offset = next + kGap;
+  next = offset + (bytes + kGap - 1) / kGap * kGap;
   used_ += blocks_[base_ + offset] = bytes;
   std::memset(shadow_ + offset, kAllocated, bytes);
   return as_pointer(base_ + offset);
@@ -75,6 +76,7 @@ bool GlobalMemory::release(void* pointer) {
   if (block == blocks_.end()) return false;
   ::madvise(contents_ + (block->first - base_), block->second, MADV_DONTNEED);
   ::madvise(shadow_ + (block->first - base_), block->second, MADV_DONTNEED);
+  ::madvise(words_ + (block->first - base_) / 4, block->second / 4 * sizeof(Races::Word), MADV_DONTNEED);
   used_ -= block->second;
   blocks_.erase(block);
   return true;

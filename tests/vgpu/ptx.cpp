@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cctype>
+#include <cstring>
 #include <map>
 #include <unordered_map>
 
@@ -64,6 +65,7 @@ struct Variable {
   std::string name;
   std::size_t size = 0;  ///< 0 for dynamic shared memory
   std::size_t alignment = 0;
+  std::size_t element = 0;
 };
 
 /// [.ptr] [.align n] .type name[count]
@@ -79,6 +81,7 @@ Variable read_variable(Tokens& tokens) {
     }
   }
   variable.alignment = std::max(variable.alignment, variable.size);
+  variable.element = variable.size;
   variable.name = tokens.take();
   if (tokens.accept("[")) {
     variable.size *= tokens.peek() == "]" ? 0 : number(tokens.take());
@@ -87,10 +90,40 @@ Variable read_variable(Tokens& tokens) {
   return variable;
 }
 
+std::int64_t read_signed(Tokens& tokens) {
+  const bool negative = tokens.accept("-");
+  const auto bits = static_cast<std::uint64_t>(number(tokens.take()));
+  return static_cast<std::int64_t>(negative ? 0 - bits : bits);
+}
+
+/// What a module declares outside its kernels.
+struct Globals {
+  std::vector<Variable> shared;
+  std::vector<std::byte> constants;
+  std::map<std::string, std::size_t> addresses;
+
+  /// A variable with no list of numbers is refused if a kernel names it.
+  void read_constant(Tokens& tokens) {
+    const Variable variable = read_variable(tokens);
+    if (tokens.accept("=") && tokens.accept("{")) {
+      std::size_t at = round_up(constants.size(), variable.alignment);
+      addresses[variable.name] = kConstants + at;
+      constants.resize(at + variable.size);
+      for (; tokens.peek() == "-" || std::isdigit(tokens.peek()[0]) != 0; at += variable.element, tokens.accept(",")) {
+        const std::int64_t bits = read_signed(tokens);
+        std::memcpy(&constants.at(at), &bits, variable.element);
+      }
+    }
+    tokens.skip_statement();
+  }
+};
+
 class KernelParser {
  public:
-  KernelParser(Tokens& tokens, const std::vector<Variable>& module_shared)
-      : tokens_(tokens), module_shared_(module_shared) {}
+  KernelParser(Tokens& tokens, const Globals& globals)
+      : tokens_(tokens), module_shared_(globals.shared), addresses_(globals.addresses) {
+    kernel_.constants = globals.constants;
+  }
 
   Kernel run() {
     scopes_.emplace_back();
@@ -131,6 +164,7 @@ class KernelParser {
     }
     tokens_.expect(")");
     while (!tokens_.accept("{")) {
+      if (tokens_.accept(".minnctapersm")) kernel_.least_blocks = number(tokens_.peek());
       if (tokens_.take() != ".maxntid") continue;
       kernel_.most_threads = number(tokens_.take());
       while (tokens_.accept(",")) kernel_.most_threads *= number(tokens_.take());
@@ -195,7 +229,7 @@ class KernelParser {
     const bool address = tokens_.accept("[");
     Operand operand{.negated = tokens_.accept("!")};
     if (tokens_.peek() == "-" || std::isdigit(tokens_.peek()[0]) != 0) {
-      operand.value = read_signed();
+      operand.value = read_signed(tokens_);
     } else {
       const std::string name(tokens_.take());
       if (name == "_") declare(name);
@@ -206,15 +240,9 @@ class KernelParser {
         names_.push_back(name);
       }
     }
-    if (tokens_.accept("+")) operand.offset = read_signed();
+    if (tokens_.accept("+")) operand.offset = read_signed(tokens_);
     if (address) tokens_.expect("]");
     return operand;
-  }
-
-  std::int64_t read_signed() {
-    const bool negative = tokens_.accept("-");
-    const auto bits = static_cast<std::uint64_t>(number(tokens_.take()));
-    return static_cast<std::int64_t>(negative ? 0 - bits : bits);
   }
 
   int find_register(const std::string& name) const {
@@ -270,12 +298,12 @@ bool Statement::has(std::string_view part) const { return std::ranges::count(par
 std::vector<Kernel> parse(std::string_view text) {
   Tokens tokens(text);
   std::vector<Kernel> kernels;
-  std::vector<Variable> shared;
+  Globals globals;
   while (!tokens.peek().empty()) {
     const std::string_view word = tokens.take();
-    if (word == ".entry") kernels.push_back(KernelParser(tokens, shared).run());
-    if (word == ".shared") shared.push_back(read_variable(tokens));
-    if (word == ".global" || word == ".const") tokens.skip_statement();  // refused if a kernel names one
+    if (word == ".entry") kernels.push_back(KernelParser(tokens, globals).run());
+    if (word == ".shared") globals.shared.push_back(read_variable(tokens));
+    if (word == ".global" || word == ".const") globals.read_constant(tokens);
     if (word == ".func") fault("cannot load PTX: it has a function that was not inlined");
   }
   return kernels;

@@ -35,6 +35,9 @@ inline constexpr std::string_view kSpecialRegisters[] = {
     "%tid.x",   "%tid.y",    "%tid.z",    "%ntid.x",   "%ntid.y", "%ntid.z",      "%ctaid.x",    "%ctaid.y",
     "%ctaid.z", "%nctaid.x", "%nctaid.y", "%nctaid.z", "%laneid", "%lanemask_ge", "%lanemask_lt"};
 
+/// The address of a module's initialised variables, which are only ever read.
+constexpr std::uint64_t kConstants = std::uint64_t{5} << 60;
+
 struct Kernel {
   std::string name;
   std::vector<Parameter> parameters;
@@ -42,6 +45,8 @@ struct Kernel {
   std::size_t shared_bytes = 0;  ///< static; the dynamic part follows
   std::size_t local_bytes = 0;
   unsigned most_threads = 1024;
+  unsigned least_blocks = 0;  ///< that should fit a multiprocessor
+  std::vector<std::byte> constants;
   int registers = 0;
   std::vector<Statement> statements;
 };

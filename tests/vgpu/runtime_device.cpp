@@ -2,10 +2,12 @@
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <fstream>
 #include <utility>
 
 #include "device.hpp"
 #include "global_memory.hpp"
+#include "support/environment.hpp"
 
 namespace vgpu {
 namespace {
@@ -16,6 +18,26 @@ namespace {
     fault("a leak: " + std::to_string(leaks) + " allocations, streams, graphs or handles were never freed");
 }
 
+/// NVIDIA's own switch for running PTX in place of machine code, which is all that this device can do.
+[[gnu::constructor]] void ask_for_ptx() { ::setenv("CUDA_FORCE_PTX_JIT", "1", 1); }  // NOLINT(concurrency-mt-unsafe)
+
+[[gnu::destructor]] void write_counts() {
+  const std::string path = svmc::environment("SVMC_VGPU_COUNTS");
+  if (path.empty()) return;
+  const Counters& total = counters();
+  std::ofstream file(path);
+  file << R"({"thread_instructions": )" << 32 * total.instructions << R"(, "sector_bytes": )" << 32 * total.sectors
+       << R"(, "serial_instructions": )" << total.serial_instructions << R"(, "launches": )" << total.launches
+       << R"(, "kernels": {)";
+  const char* comma = "";
+  for (const auto& [name, work] : total.by_kernel) {
+    file << std::exchange(comma, ",") << "\n  \"" << name << R"(": {"thread_instructions": )" << 32 * work.instructions
+         << R"(, "sector_bytes": )" << 32 * work.sectors << R"(, "serial_instructions": )" << work.serial_instructions
+         << '}';
+  }
+  if (!(file << "}}\n").flush()) fault("cannot write " + path);
+}
+
 int attribute(cudaDeviceAttr which) {
   switch (which) {
     case cudaDevAttrMultiProcessorCount:
@@ -23,9 +45,11 @@ int attribute(cudaDeviceAttr which) {
     case cudaDevAttrMaxGridDimX:
       return 0x7FFFFFFF;
     case cudaDevAttrComputeCapabilityMajor:
-      return 7;
+      return 8;
     case cudaDevAttrComputeCapabilityMinor:
-      return 5;
+      return 6;
+    case cudaDevAttrMaxSharedMemoryPerBlockOptin:
+      return kMostSharedBytes;
     default:
       fault("the device attribute " + std::to_string(which) + " is not known");
   }
@@ -34,8 +58,26 @@ int attribute(cudaDeviceAttr which) {
 }  // namespace
 
 Counters& counters() {
-  static Counters all;
-  return all;
+  static auto* const all = new Counters;  // never destroyed: they are written after destructors have run
+  return *all;
+}
+
+int default_multiprocessors() {
+  const std::string asked = svmc::environment("SVMC_VGPU_SMS");
+  const auto count = asked.empty() ? 4 : std::strtol(asked.c_str(), nullptr, 10);
+  if (count < 1 || count > 1024) fault("SVMC_VGPU_SMS must be from 1 to 1024, not " + asked);
+  return static_cast<int>(count);
+}
+
+int& current_device() {
+  thread_local int device = -1;
+  return device;
+}
+
+int use_context() {
+  current_device() = std::max(current_device(), 0);
+  counters().contexts |= 1U << current_device();
+  return current_device();
 }
 
 Settings& settings() {
@@ -67,7 +109,7 @@ cudaError_t& last_error() {
 
 }  // namespace vgpu
 
-using vgpu::call;
+using vgpu::query;
 
 // NOLINTBEGIN(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
 cudaError_t cudaGetLastError() { return std::exchange(vgpu::last_error(), cudaSuccess); }
@@ -80,28 +122,32 @@ const char* cudaGetErrorString(cudaError_t error) {
 const char* cudaGetErrorName(cudaError_t error) { return cudaGetErrorString(error); }
 
 cudaError_t cudaDriverGetVersion(int* version) {
-  return call([&] { *version = CUDART_VERSION; });
+  return query(
+      [&] { *version = vgpu::settings().driver_version > 0 ? vgpu::settings().driver_version : CUDART_VERSION; });
 }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  return call([&] { *count = 1; });
+  if (!vgpu::settings().starts) return vgpu::last_error() = cudaErrorInitializationError;
+  return query([&] { *count = vgpu::settings().devices; });
 }
 
 cudaError_t cudaGetDevice(int* device) {
-  *device = 0;
+  *device = std::max(vgpu::current_device(), 0);
   return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device) {
-  return device == 0 ? cudaSuccess : vgpu::last_error() = cudaErrorInvalidDevice;
+  if (device < 0 || device >= vgpu::settings().devices) return vgpu::last_error() = cudaErrorInvalidDevice;
+  vgpu::current_device() = device;
+  return vgpu::releasing_call([] {});
 }
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attribute, int /*device*/) {
-  return call([&] { *value = vgpu::attribute(attribute); });
+  return query([&] { *value = vgpu::attribute(attribute); });
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* facts, int /*device*/) {
-  return call([&] {
+  return query([&] {
     *facts = {};
     std::snprintf(facts->name, sizeof facts->name, "virtual GPU");
     facts->major = vgpu::attribute(cudaDevAttrComputeCapabilityMajor);

@@ -4,8 +4,7 @@
 #include <map>
 #include <memory>
 
-#include "device.hpp"
-#include "machine.hpp"
+#include "launch.hpp"
 
 namespace vgpu {
 namespace {
@@ -29,12 +28,12 @@ std::string_view find_ptx(const void* wrapper) {
     if (field<std::uint16_t>(entry, 0) == 1 && ptx.find(".target sm_75") != std::string_view::npos) return ptx;
     entry = payload + text.size();
   }
-  fault("no PTX to interpret: build for compute_75 with --compress-mode=none");
+  fault("no PTX to interpret: build for compute_75, uncompressed");
 }
 
 struct Module {
   void* wrapper;
-  std::map<std::string, Kernel> kernels;
+  Kernels* kernels = nullptr;
 };
 
 struct Function {
@@ -43,11 +42,8 @@ struct Function {
 
   /// A module is loaded when one of its kernels is first wanted.
   Kernel& kernel() const {
-    if (module->kernels.empty()) {
-      for (const ptx::Kernel& source : ptx::parse(find_ptx(module->wrapper)))
-        module->kernels.emplace(source.name, decode(source));
-    }
-    return module->kernels.at(name);
+    if (module->kernels == nullptr) module->kernels = &load_ptx(find_ptx(module->wrapper));
+    return module->kernels->at(name);
   }
 };
 
@@ -56,36 +52,10 @@ std::map<const void*, Function>& functions() {
   return all;
 }
 
-struct Configuration {
-  dim3 grid;
-  dim3 block;
-  std::size_t shared;
-  cudaStream_t stream;
-};
-
 thread_local std::vector<Configuration> configurations;
 
-void check_shape(const Kernel& kernel, const Configuration& launch) {
-  const std::uint64_t threads = std::uint64_t{launch.block.x} * launch.block.y * launch.block.z;
-  const bool block_fits = threads > 0 && threads <= kernel.source.most_threads && launch.block.z <= 64;
-  const bool grid_fits = launch.grid.x - 1 < 0x7FFFFFFF && launch.grid.y - 1 < 0xFFFF && launch.grid.z - 1 < 0xFFFF;
-  const bool memory_fits =
-      kernel.source.shared_bytes + launch.shared <= 48 << 10 && kernel.source.parameter_bytes <= 4 << 10;
-  if (!block_fits || !grid_fits || !memory_fits) fault("a bad launch shape for " + kernel.source.name);
-}
-
-/// The arguments are copied now, as they are by a launch or a capture.
-cudaError_t launch(const void* function, const Configuration& configuration, void** arguments) {
-  return call([&] {
-    Kernel& kernel = functions().at(function).kernel();
-    check_shape(kernel, configuration);
-    std::vector<std::byte> parameters(kernel.source.parameter_bytes);
-    for (const ptx::Parameter& parameter : kernel.source.parameters)
-      std::memcpy(&parameters[parameter.offset], *arguments++, parameter.size);
-    auto [grid, block, shared, stream] = configuration;
-    const Shape shape{{grid.x, grid.y, grid.z}, {block.x, block.y, block.z}, shared};
-    enqueue(stream, [&kernel, shape, parameters] { run_grid(kernel, shape, parameters); });
-  });
+cudaError_t launch_function(const void* function, const Configuration& configuration, void** arguments) {
+  return call([&] { launch(functions().at(function).kernel(), configuration, arguments); });
 }
 
 }  // namespace
@@ -97,7 +67,7 @@ extern "C" {
 
 void** __cudaRegisterFatBinary(void* wrapper) {
   static std::deque<vgpu::Module> modules;
-  return reinterpret_cast<void**>(&modules.emplace_back(vgpu::Module{wrapper, {}}));
+  return reinterpret_cast<void**>(&modules.emplace_back(vgpu::Module{wrapper}));
 }
 
 void __cudaRegisterFunction(void** module, const char* function, char*, const char* name, int, uint3*, uint3*, dim3*,
@@ -132,12 +102,21 @@ cudaError_t __cudaGetKernel(const void** kernel, const void* function) {
 
 cudaError_t __cudaLaunchKernel(const void* kernel, dim3 grid, dim3 block, void** arguments, std::size_t shared,
                                cudaStream_t stream) {
-  return vgpu::launch(kernel, {grid, block, shared, stream}, arguments);
+  return vgpu::launch_function(kernel, {grid, block, shared, stream}, arguments);
+}
+
+cudaError_t cudaLaunchKernel(const void* function, dim3 grid, dim3 block, void** arguments, std::size_t shared,
+                             cudaStream_t stream) {
+  return vgpu::launch_function(function, {grid, block, shared, stream}, arguments);
+}
+
+cudaError_t cudaGetFuncBySymbol(cudaFunction_t* found, const void* function) {
+  return vgpu::call([&] { *found = reinterpret_cast<cudaFunction_t>(&vgpu::functions().at(function).kernel()); });
 }
 
 cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* launch, const void* function, void** arguments) {
-  return vgpu::launch(function, {launch->gridDim, launch->blockDim, launch->dynamicSmemBytes, launch->stream},
-                      arguments);
+  return vgpu::launch_function(function, {launch->gridDim, launch->blockDim, launch->dynamicSmemBytes, launch->stream},
+                               arguments);
 }
 
 /// CUB chooses its tuning by the PTX version, and keeps the first answer for ever, so this is never made to fail.
@@ -151,9 +130,9 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* fu
   });
 }
 
-cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void*, int threads, std::size_t,
-                                                                   unsigned) {
-  return vgpu::call([&] { *blocks = 1024 / threads; });
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* blocks, const void* function, int threads,
+                                                                   std::size_t shared, unsigned) {
+  return vgpu::call([&] { *blocks = vgpu::resident_blocks(vgpu::functions().at(function).kernel(), threads, shared); });
 }
 }
 // NOLINTEND(bugprone-reserved-identifier, readability-named-parameter)

@@ -53,7 +53,7 @@ using vgpu::call;
 cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
   return call([&] {
     vgpu::forbid_in_capture("cudaMalloc");
-    *pointer = vgpu::memory().allocate(bytes);
+    *pointer = vgpu::memory().allocate(bytes, vgpu::current_device());
     return *pointer != nullptr ? cudaSuccess : cudaErrorMemoryAllocation;
   });
 }

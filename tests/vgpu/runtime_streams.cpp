@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "device.hpp"
+#include "global_memory.hpp"
 #include "machine.hpp"
 
 namespace vgpu {
@@ -50,7 +51,13 @@ cudaError_t close(Handle* handle) {
 void enqueue(cudaStream_t stream, Task task) {
   CUstream_st& found = find(stream);
   if (&found == &legacy_stream) forbid_in_capture("work on the legacy stream");
-  (found.capture ? found.capture->tasks : found.pending).push_back(std::move(task));
+  const int device = use_context();
+  if (found.device >= 0 && found.device != device) fault("work on a stream of a device that is not current");
+  if (found.spoilt) throw Refusal{cudaErrorStreamCaptureInvalidated};
+  (found.capture ? found.capture->tasks : found.pending).emplace_back([device, task = std::move(task)] {
+    GlobalMemory::get().run_on(device);
+    task();
+  });
 }
 
 bool is_capturing(cudaStream_t stream) { return find(stream).capture.has_value(); }
@@ -71,13 +78,18 @@ void wait_for_all() {
   for (CUstream_st* stream : streams()) drain(*stream);
 }
 
+void synchronize_device() {
+  wait_for_all();
+  for (CUstream_st* stream : streams()) stream->spoilt = stream->capture.has_value();
+}
+
 }  // namespace vgpu
 
 using vgpu::call;
 
 // NOLINTBEGIN(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
-  return call([&] { vgpu::streams().insert(*stream = vgpu::opened(CUstream_st{})); });
+  return call([&] { vgpu::streams().insert(*stream = vgpu::opened(CUstream_st{vgpu::current_device()})); });
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
@@ -93,15 +105,17 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   return call([] {});
 }
 
-cudaError_t cudaDeviceSynchronize() { return call(vgpu::wait_for_all); }
+cudaError_t cudaDeviceSynchronize() { return call(vgpu::synchronize_device); }
 
 cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
-  return call([&] {
+  const cudaError_t status = call([&] {
     if (&vgpu::find(stream) == &vgpu::legacy_stream || vgpu::is_capturing(stream))
       vgpu::fault("this stream cannot begin a capture");
     stream->capture.emplace();
     ++vgpu::captures_open;
   });
+  if (status == cudaSuccess && vgpu::settings().in_capture) vgpu::settings().in_capture();
+  return status;
 }
 
 cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
@@ -109,11 +123,8 @@ cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* graph) {
   vgpu::releasing_call([&] { captured = std::exchange(vgpu::find(stream).capture, std::nullopt); });
   if (!captured) vgpu::fault("the end of a capture that never began");
   --vgpu::captures_open;
+  if (std::exchange(stream->spoilt, false)) return vgpu::last_error() = cudaErrorStreamCaptureInvalidated;
   return call([&] { *graph = vgpu::opened(*captured); });
-}
-
-cudaError_t cudaGraphGetNodes(cudaGraph_t graph, cudaGraphNode_t* /*nodes*/, std::size_t* count) {
-  return call([&] { *count = graph->tasks.size(); });
 }
 
 cudaError_t cudaGraphInstantiate(cudaGraphExec_t* made, cudaGraph_t graph, unsigned long long /*flags*/) {

@@ -2,6 +2,7 @@
 
 #include "cuda/cuda_engine.hpp"
 #include "host/cpu/cpu_engine.hpp"
+#include "host/engine/projection.hpp"
 #include "host/reference/reference_engine.hpp"
 #include "host/simd/instruction_set.hpp"
 #include "host/simd/threads.hpp"
@@ -12,8 +13,21 @@ namespace svmc {
 
 namespace {
 
-/// A step of this cost takes a CPU about a millisecond. A smaller one would be lost in a GPU's launches and waits.
-constexpr double kWorthADevice = 2e7;
+/// The projection has not been checked on a GPU, so it must win by this factor.
+constexpr double kProjectedLead = 2;
+
+std::unique_ptr<Engine> make_device_engine_or_fall_back(const Image& image, const Options& options) {
+  BackendInfo cuda = describe_cuda(options.device);
+  try {
+    if (cuda.usable) return make_cuda_engine(image, options.device, options.stream);
+    cuda.detail += ".";
+  } catch (const DeviceError& error) {
+    cuda.detail = error.what();
+  }
+  std::unique_ptr<Engine> engine = make_cpu_engine(image, options.threads);
+  if (expects_cuda()) engine->warn("this job is large enough for the GPU, but runs on the CPU: " + cuda.detail);
+  return engine;
+}
 
 }  // namespace
 
@@ -26,30 +40,25 @@ void require_backend(const Options& options) {
 std::unique_ptr<Engine> make_engine(const Image& image, const Options& options) {
   if (options.backend == Backend::reference) return make_reference_engine(image);
   if (options.backend == Backend::cuda) return make_cuda_engine(image, options.device, options.stream);
-  const bool large = particle_cost(image.layout) * image.layout.particles >= kWorthADevice;
-  if (options.backend == Backend::automatic && large && describe_cuda(options.device).usable) {
-    try {
-      return make_cuda_engine(image, options.device, options.stream);
-    } catch (const DeviceError&) {
-      // Too little memory, most likely. The summary says which back end was used.
-    }
-  }
+  const bool large = kProjectedLead * projected_gpu_seconds(image.layout, true) < projected_cpu_seconds(image.layout);
+  if (options.backend == Backend::automatic && large) return make_device_engine_or_fall_back(image, options);
   return make_cpu_engine(image, options.threads);
 }
 
 std::string version() { return SVMC_VERSION; }
 
 std::vector<int> gpus() {
-  constexpr int kMostDevices = 64;
   std::vector<int> usable;
-  for (int device = 0; device < kMostDevices; ++device) {
+  for (int device = 0; device < cuda_device_count(); ++device) {
     if (describe_cuda(device).usable) usable.push_back(device);
   }
   return usable;
 }
 
 std::vector<BackendInfo> backends() {
-  return {describe_cuda(0),
+  BackendInfo cuda = describe_cuda(0);
+  if (cuda.usable) cuda.detail += "; " + describe_cuda_kernels();
+  return {cuda,
           {"cpu", true, concat("float32, ", simd::chosen_name(), ", ", count_of(available_threads(), "thread"))},
           {"reference", true, "double, one thread"}};
 }

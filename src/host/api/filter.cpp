@@ -211,6 +211,7 @@ std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const
 
 std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
   if (given.left_out().empty()) return make_estimator(model);
+  options.covariance = true;  // the supervisor draws from it
   Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {
                       return complete(gaps, rows, method_name(gaps), options);
                     },
@@ -380,12 +381,13 @@ Summary Filter::summary() const {
   const Estimator* estimator = impl_->estimator.get();
   Words warnings = impl_->warnings;
   if (estimator != nullptr) std::ranges::copy(estimator->warnings(), std::back_inserter(warnings));
+  const KernelUse kernels = estimator != nullptr ? estimator->kernels() : KernelUse{};
   return {.steps = impl_->results.steps(),
           .log_evidence = impl_->results.log_evidence(),
           .seconds = impl_->seconds,
           .method = method_name(impl_->spec),
           .backend = estimator != nullptr ? estimator->backend() : "",
-          .kernel_launches = estimator != nullptr ? estimator->kernel_launches() : 0,
+          .kernel_launches = kernels.launches,
           .rows_held = impl_->queue.size(),
           .warmup = impl_->warmup,
           .warnings = warnings,
@@ -393,7 +395,8 @@ Summary Filter::summary() const {
           .channels = impl_->spec.channels,
           .inputs = impl_->spec.inputs,
           .choice = impl_->choice,
-          .structure = impl_->structure};
+          .structure = impl_->structure,
+          .kernel = kernels.kind};
 }
 
 }  // namespace svmc

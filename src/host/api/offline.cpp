@@ -231,6 +231,7 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   run.method.reset();
   run.predictions = false;
   run.decode = false;
+  run.covariance = true;
   const Model used = structured(model, trials, method, run);
   Problem problem = read_problem(used, trials, run);
   std::vector<Estimate> estimates;

@@ -64,6 +64,7 @@ class Compiler {
     model_.ess_threshold = spec.ess_threshold;
     model_.predictions = settings.predictions;
     model_.decoding = settings.decoding;
+    model_.covariance = settings.covariance;
     model_.learning.frozen = !settings.learn;
     model_.learning.by_em = spec.dynamics.by_em();
   }
@@ -382,7 +383,8 @@ class Compiler {
   void add_region() {
     const Vec edges = stacked(-Vec::Ones(dim_), Vec::Ones(dim_));
     const Vec centre = frames_.state.inner_rows(spec_.mean.value.transpose()).transpose().replicate(2, 1);
-    model_.dynamics.region = {true, constant(centre + kVisitedSds * edges), constant(1), constant(kNoBound * edges)};
+    model_.dynamics.region = {true, constant(centre + kVisitedSds * edges), constant(1), constant(kNoBound * edges),
+                              derived(1)};
     model_.work.excess = work(dim_);
   }
 
@@ -432,6 +434,7 @@ class Compiler {
       laplace.point = derived(dim_);
       laplace.gradient = derived(dim_);
       laplace.hessian = derived(dim_ * dim_);
+      laplace.curvature = derived(dim_ * dim_);
     }
     if (proposal.kind == math::ProposalKind::guided) {
       laplace.axis_gradient = derived(dim_);

@@ -19,6 +19,7 @@ struct RunSettings {
   bool predictions = false;
   bool learn = true;  ///< false changes no offset, so a saved filter fits either way
   bool decoding = false;
+  bool covariance = true;
 };
 
 /// The spec must leave nothing out.

@@ -119,7 +119,7 @@ class CpuEngine final : public HostEngine<float> {
   }
 
   void advance() override {
-    const std::size_t size = math::Summary::size(model_.dim);
+    const std::size_t size = math::Summary::size(model_);
     in_parallel(tiling_.summaries,
                 [&](const Job& mine, int c) { kernels_.advance(mine, chunk(c), state_.summaries + c * size); });
   }

@@ -71,12 +71,13 @@ void find_ancestors(const Job& job, Chunk chunk, std::uint32_t* ancestors) {
 
 /// Two passes while the chunk is in cache: the mean, then the spread about it, which loses nothing to cancellation.
 void summarise(const Job& job, Chunk chunk, float peak, float* summary) {
-  const int dim = job.model.dim;
+  const math::Layout& model = job.model;
+  const int dim = model.dim;
   const Pack* const log_weights = L::array(job.state.offspring_log_weights());
   Pack* const weights = L::array(job.scratch + Scratch::weights()) - first_tile(chunk);
   Pack* const sums = spare(job);
-  Pack* const gaps = sums + Summary::size(dim);
-  math::clear<L>(sums, Summary::size(dim));
+  Pack* const gaps = sums + Summary::size(model);
+  math::clear<L>(sums, Summary::size(model));
   summary[Summary::peak] = peak;
   summary[Summary::sum] = 0;
   if (!math::is_finite(peak)) return;
@@ -94,25 +95,25 @@ void summarise(const Job& job, Chunk chunk, float peak, float* summary) {
   });
   const float total = summary[Summary::sum] = lane_sum(sums[Summary::sum]);
   summary[Summary::sum_of_squares] = lane_sum(sums[Summary::sum_of_squares]);
-  for (int i = Summary::mean; i < Summary::covariance(dim); ++i) summary[i] = lane_sum(sums[i]) / total;
+  for (int i = Summary::mean; i < Summary::second(model); ++i) summary[i] = lane_sum(sums[i]) / total;
   each_weighty_tile([&](std::uint32_t t, const Pack* x) {
-    Pack* entry = sums + Summary::covariance(dim);
+    Pack* entry = sums + Summary::second(model);
     for (int i = 0; i < dim; ++i) {
       gaps[i] = x[i] - summary[Summary::mean + i];
       const Pack weighted = weights[t] * gaps[i];
-      for (int j = 0; j <= i; ++j) *entry++ += weighted * gaps[j];
+      for (int j = model.covariance ? 0 : i; j <= i; ++j) *entry++ += weighted * gaps[j];
     }
   });
-  for (int i = Summary::covariance(dim); i < Summary::size(dim); ++i) summary[i] = lane_sum(sums[i]) / total;
+  for (int i = Summary::second(model); i < Summary::size(model); ++i) summary[i] = lane_sum(sums[i]) / total;
 }
 
 SVMC_KERNEL void advance(const Job& job, Chunk chunk, float* summary) {
   const math::Layout& model = job.model;
   const math::State<float>& state = job.state;
   const math::Tile<L> tile = thread_tile(job);
-  const std::uint64_t step = state.status->step;
+  const math::Tick tick = state.tick();
   const bool resample = math::resamples(model, state);
-  const bool diffuse = math::diffuses_at(model, step);
+  const bool diffuse = math::diffuses_at(model, tick.step);
   const auto log_mean = static_cast<float>(state.status->log_mean);
   auto* ancestors = reinterpret_cast<std::uint32_t*>(job.scratch + Scratch::ancestors());
   if (resample) find_ancestors(job, chunk, ancestors);
@@ -122,7 +123,7 @@ SVMC_KERNEL void advance(const Job& job, Chunk chunk, float* summary) {
     Pack* const child = tile_of(job, state.offspring(), t);
     if (resample) L::gather(state.posterior(), model.record.size, model.record.size, ancestors, child);
     Pack log_weight =
-        math::advance(tile, step, L::indices(t), resample ? child : tile_of(job, state.posterior(), t), child);
+        math::advance(tile, tick, L::indices(t), resample ? child : tile_of(job, state.posterior(), t), child);
     if (diffuse) math::diffuse(tile, child);
     if (!resample) log_weight += L::array(state.posterior_log_weights())[t] - log_mean;
     L::array(state.offspring_log_weights())[t] = log_weight = without_padding(log_weight, chunk, t);
@@ -147,14 +148,13 @@ template <class Visit>
 void each_weighted_tile(const Job& job, Chunk chunk, Visit visit) {
   for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t) {
     const Pack log_weight = without_padding(L::array(job.state.posterior_log_weights())[t], chunk, t);
-    visit(t, tile_of(job, job.state.posterior(), t),
-          math::normalised_weight<L>(job.model, *job.state.status, log_weight));
+    visit(t, tile_of(job, job.state.posterior(), t), math::normalised_weight<L>(job.state, log_weight));
   }
 }
 
 SVMC_KERNEL void expect_observation(const Job& job, Chunk chunk, float* sums) {
   each_weighted_tile(job, chunk, [&](std::uint32_t t, Pack* parent, Pack weight) {
-    math::expect_observation(thread_tile(job), job.state.status->step, L::indices(t), parent, weight,
+    math::expect_observation(thread_tile(job), job.state.tick(), L::indices(t), parent, weight,
                              math::Gradient<L>{sums, kWidth});
   });
 }
@@ -193,7 +193,8 @@ SVMC_KERNEL void open_row(const Job& job) { math::open_row(team(job), job.model,
 SVMC_KERNEL void learn_proposal(const Job& job) { math::learn_proposal(team(job), job.model, job.state); }
 SVMC_KERNEL void learn_model(const Job& job, int slices) { math::learn_model(team(job), job.model, job.state, slices); }
 SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
-  math::close_row(team(job), job.model, job.state, summaries, slices);
+  math::close_row(team(job), job.model, job.state, {job.state.summaries, summaries, Summary::size(job.model), 1},
+                  slices);
 }
 
 }  // namespace

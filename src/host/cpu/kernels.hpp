@@ -32,8 +32,7 @@ struct Scratch {
     return work() + std::size_t{2} * kWidestTile * model.work.size;
   }
   SVMC_INLINE static std::size_t size(const math::Layout& model) {
-    return spare(model) +
-           std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model.dim) + kMostLaneSums);
+    return spare(model) + std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model) + kMostLaneSums);
   }
 };
 

@@ -1,4 +1,4 @@
-// An engine's memory is one block, so its size is known, and can be refused, before any of it is taken.
+// An engine's memory is laid out at once, so its size is known, and can be refused, before any of it is taken.
 #pragma once
 
 #include <algorithm>
@@ -24,34 +24,38 @@ struct Tiling {
   int sum_slices = 1;  ///< slices that each keep their own gradient
 };
 
-/// Hands out aligned pieces of a block. With no block it only measures.
+inline std::size_t round_up(std::size_t count, std::size_t multiple) {
+  return (count + multiple - 1) / multiple * multiple;
+}
+
+/// Hands out aligned pieces of a block, or pieces that are each allocated. With neither it only measures.
 class Carver {
  public:
+  using Allocate = std::function<void*(std::size_t bytes)>;
+
   explicit Carver(std::byte* block = nullptr) : block_(block) {}
+  explicit Carver(Allocate allocate) : block_(nullptr), allocate_(std::move(allocate)) {}
 
   template <class T>
   T* take(std::size_t count) {
     constexpr std::size_t alignment = 256;
     T* const piece = block_ == nullptr ? nullptr : reinterpret_cast<T*>(block_ + used_);
-    used_ += (count * sizeof(T) + alignment - 1) / alignment * alignment;
+    used_ += round_up(count * sizeof(T), alignment);
 #ifdef __SANITIZE_ADDRESS__  // so that an overrun of one piece is seen
     used_ += alignment;
     if (piece != nullptr)
       ASAN_POISON_MEMORY_REGION(piece + count, block_ + used_ - reinterpret_cast<std::byte*>(piece + count));
 #endif
-    return piece;
+    return allocate_ && count > 0 ? static_cast<T*>(allocate_(count * sizeof(T))) : piece;
   }
 
   std::size_t used() const { return used_; }
 
  private:
   std::byte* block_;
+  Allocate allocate_;
   std::size_t used_ = 0;
 };
-
-inline std::size_t round_up(std::size_t count, std::size_t multiple) {
-  return (count + multiple - 1) / multiple * multiple;
-}
 
 /// The rows in one submit: enough to hide a device's latency, within a few megabytes.
 inline int row_capacity(const math::Layout& model) {
@@ -83,6 +87,7 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   const std::size_t residual = model.resampling == math::Resampling::residual ? model.particles : 0;
   const std::size_t rows = row_capacity(model);
   math::State<S> state{};
+  state.run = model;
   state.status = carver.take<math::Status>(1);
   state.values = carver.take<S>(model.values);
   for (S** array : {&state.rates, &state.floors, &state.first_moments, &state.second_moments})
@@ -95,13 +100,14 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.rows = carver.take<S>(rows * model.row.size);
   state.row_constants = carver.take<double>(rows);
   state.reports = carver.take<double>(rows * math::Report::size(model));
-  state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model.dim));
+  state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model));
 
   state.sums_size = sums_size(model);
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
   state.exchange = carver.take<S>(std::max(math::Probe::question_size(model), math::Rebase(model).size));
   state.picks = carver.take<std::uint32_t>(samples);
-  state.team_work = carver.take<S>(samples * 2 * model.work.size);
+  state.team_fields = 2 * model.work.size;
+  state.team_work = carver.take<S>(samples * state.team_fields);
   state.fit = carver.take<S>(model.laplace.used ? math::fit_size(model) : 0);
   return state;
 }

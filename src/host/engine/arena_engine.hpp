@@ -12,7 +12,7 @@
 namespace svmc {
 
 template <class S>
-class ArenaEngine : public Engine, protected Stages {
+class ArenaEngine : public Engine {
  public:
   int capacity() const override { return row_capacity(model_); }
 
@@ -34,12 +34,16 @@ class ArenaEngine : public Engine, protected Stages {
     store(state_.log_weights[snapshot.status.current], snapshot.log_weights);
     store_records(
         [&](std::size_t particle, int field) { return snapshot.records[particle * model_.record.size + field]; });
+    forget_derived();
     accumulate_weights();
   }
 
   std::vector<double> values() const override { return fetch(state_.values, model_.values); }
 
-  void set_values(const std::vector<double>& values) override { store(state_.values, values); }
+  void set_values(const std::vector<double>& values) override {
+    store(state_.values, values);
+    forget_derived();
+  }
 
   std::vector<double> log_weights() const override {
     return fetch(state_.log_weights[status().current], model_.particles);
@@ -80,11 +84,12 @@ class ArenaEngine : public Engine, protected Stages {
     std::vector<std::uint32_t> chosen(model_.particles);
     std::iota(chosen.begin(), chosen.end(), 0);
     if (!now.resample) return chosen;
-    now.offset = math::systematic_offset<DoubleLanes>(model_, now.step);
+    now.offset = math::systematic_offset<DoubleLanes>({model_.seed, now.step});
     const bool residual = model_.resampling == math::Resampling::residual;
     std::vector<std::uint64_t> sums[] = {fetch_sums(state_.cumulative), fetch_sums(residual ? state_.copies : nullptr),
                                          fetch_sums(residual ? state_.remainders : nullptr)};
     math::State<double> copy{};
+    copy.run = state_.run;
     copy.status = &now;
     copy.cumulative = sums[0].data();
     copy.copies = sums[1].data();
@@ -112,6 +117,9 @@ class ArenaEngine : public Engine, protected Stages {
  protected:
   ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
 
+  /// See Stages.
+  virtual void accumulate_weights() = 0;
+
   // These run the functions of the same names in math on every particle.
   virtual void rebase_cloud() = 0;
   virtual void probe_cloud() = 0;
@@ -121,7 +129,7 @@ class ArenaEngine : public Engine, protected Stages {
   virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
   virtual void download(void* to, const void* from, std::size_t bytes) const { std::memcpy(to, from, bytes); }
 
-  /// Fills a zeroed block, which `state_` must already describe.
+  /// Fills the memory that `state_` describes. The first cloud and Adam's moments must be zero.
   void load(const Image& image) {
     const math::Status start;
     upload(state_.status, &start, sizeof start);
@@ -145,6 +153,11 @@ class ArenaEngine : public Engine, protected Stages {
   math::State<S> state_{};
 
  private:
+  void forget_derived() {
+    constexpr bool reusable = false;
+    upload(reinterpret_cast<std::byte*>(state_.status) + offsetof(math::Status, reusable), &reusable, sizeof reusable);
+  }
+
   std::vector<double> fetch(const S* from, std::size_t count) const {
     std::vector<S> copy(count);
     download(copy.data(), from, count * sizeof(S));
@@ -209,7 +222,7 @@ class ArenaEngine : public Engine, protected Stages {
 
 /// An engine whose block is in the host's memory, and which has finished when `submit` returns.
 template <class S>
-class HostEngine : public ArenaEngine<S> {
+class HostEngine : public ArenaEngine<S>, protected Stages {
  public:
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     math::Status& status = *this->state_.status;

@@ -7,6 +7,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "host/compile/image.hpp"
@@ -32,6 +33,12 @@ struct DeviceCloud {
   int width;
 };
 
+/// What a device has run.
+struct KernelUse {
+  std::string kind;  ///< of the last step's kernels: "general" or "compiled"
+  std::int64_t launches = 0;
+};
+
 class Engine {
  public:
   Engine() = default;
@@ -40,7 +47,11 @@ class Engine {
   virtual ~Engine() = default;
 
   virtual Backend backend() const = 0;
-  virtual std::int64_t kernel_launches() const { return 0; }
+  virtual KernelUse kernels() const { return {}; }
+
+  /// For the user to hear of a slower way that had to be taken.
+  void warn(std::string text) { warnings_.push_back(std::move(text)); }
+  std::vector<std::string> take_warnings() { return std::exchange(warnings_, {}); }
 
   /// The most rows in one `submit`.
   virtual int capacity() const = 0;
@@ -81,6 +92,9 @@ class Engine {
 
   /// The sums of math::decode. The layout must have asked for `decoding`.
   virtual std::vector<double> decode() = 0;
+
+ private:
+  std::vector<std::string> warnings_;
 };
 
 /// How a method gets an engine without knowing which there are.

@@ -23,6 +23,8 @@ class Diagnostics {
   /// A matrix that learns beside a fixed offset turns about the origin, which is unsafe far from it.
   void see_start(const Spec& spec, const Frame& state);
 
+  void add(const Words& others) { warnings_.insert(warnings_.end(), others.begin(), others.end()); }
+
   /// Each kind is given once.
   const Words& warnings() const { return warnings_; }
 

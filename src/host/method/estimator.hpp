@@ -91,7 +91,7 @@ class Estimator {
 
   virtual Words warnings() const { return {}; }
   virtual std::string backend() const = 0;
-  virtual std::int64_t kernel_launches() const { return 0; }
+  virtual KernelUse kernels() const { return {}; }
 };
 
 }  // namespace svmc

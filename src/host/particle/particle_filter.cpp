@@ -25,7 +25,8 @@ class ParticleFilter final : public Estimator {
  public:
   ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine)
       : spec_(spec),
-        program_(compile(spec, frames, {options.seed, options.predictions, options.learn, options.decode})),
+        program_(compile(spec, frames,
+                         {options.seed, options.predictions, options.learn, options.decode, options.covariance})),
         encoder_(spec, program_),
         make_engine_(make_engine),
         engine_(make_engine(program_, options)),
@@ -45,7 +46,10 @@ class ParticleFilter final : public Estimator {
     if (spec.method == Method::vjf)
       std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
     const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
-    return {spec, frames, {.backend = host, .seed = ~options.seed, .threads = options.threads}, make_engine};
+    return {spec,
+            frames,
+            {.backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = false},
+            make_engine};
   }
 
   /// A smaller filter goes over the rows a few times, and hands on its parameters and its discounted statistics.
@@ -199,7 +203,7 @@ class ParticleFilter final : public Estimator {
 
   Words warnings() const override { return diagnostics_.warnings(); }
   std::string backend() const override { return backend_name(options_.backend); }
-  std::int64_t kernel_launches() const override { return engine_->kernel_launches(); }
+  KernelUse kernels() const override { return engine_->kernels(); }
 
  private:
   template <class Visit>
@@ -251,6 +255,7 @@ class ParticleFilter final : public Estimator {
       if (adapts()) online_em_->see(reports[at + math::Report::information(program_.layout)]);
       diagnostics_.see(results.steps(), reports[at + math::Report::ess], reports[at + math::Report::nis]);
     }
+    diagnostics_.add(engine_->take_warnings());
     return reports.size() / size;
   }
 
@@ -266,16 +271,18 @@ class ParticleFilter final : public Estimator {
     Estimate& estimate =
         results.add(report[math::Report::log_evidence], dim, program_.layout.predictions ? spec_.channels : 0);
     estimate.ess = report[math::Report::ess];
-    const double* covariance = report + math::Summary::covariance(dim);
+    if (!options_.covariance) estimate.covariance.rows = estimate.covariance.columns = 0;
+    estimate.covariance.values.resize(options_.covariance ? dim * dim : 0);
+    const double* covariance = report + math::Summary::second(program_.layout);
     for (int i = 0; i < dim; ++i) {
+      const Vec& scale = frames.state.scale;
       estimate.mean[i] = frames.state.user(i, report[math::Summary::mean + i]);
-      for (int j = 0; j <= i; ++j)
-        estimate.covariance(i, j) = estimate.covariance(j, i) =
-            *covariance++ * frames.state.scale[i] * frames.state.scale[j];
-      estimate.sd[i] = std::sqrt(estimate.covariance(i, i));
+      estimate.sd[i] = std::sqrt(report[math::Summary::variance(program_.layout, i)] * scale[i] * scale[i]);
+      for (int j = 0; j <= i && options_.covariance; ++j)
+        estimate.covariance(i, j) = estimate.covariance(j, i) = *covariance++ * scale[i] * scale[j];
     }
     for (Index c = 0; c < std::ssize(estimate.prediction); ++c)
-      estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(dim) + c]);
+      estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(program_.layout) + c]);
     if (options_.decode) describe_channels(engine_->decode(), frames.channels, estimate);
   }
 

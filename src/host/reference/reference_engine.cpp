@@ -33,21 +33,21 @@ class ReferenceEngine final : public HostEngine<double> {
 
   void open_row() override { math::open_row(team_, model_, state_); }
   void learn_proposal() override { math::learn_proposal(team_, model_, state_); }
-  void close_row() override { math::close_row(team_, model_, state_, 1, 1); }
+  void close_row() override { math::close_row(team_, model_, state_, {state_.summaries, 1, 0, 1}, 1); }
   void learn_model() override { math::learn_model(team_, model_, state_, 1); }
 
   template <class Add>
   void sum_over_cloud(Add add) {
     std::fill_n(state_.sums, state_.sums_size, 0);
     for (std::uint32_t i = 0; i < model_.particles; ++i) {
-      const double weight = math::normalised_weight<L>(model_, *state_.status, state_.posterior_log_weights()[i]);
+      const double weight = math::normalised_weight<L>(state_, state_.posterior_log_weights()[i]);
       add(i, record(state_.posterior(), i), weight, math::Gradient<L>{state_.sums, 1});
     }
   }
 
   void expect_observation() override {
     sum_over_cloud([&](std::uint32_t i, double* parent, double weight, const math::Gradient<L>& sink) {
-      math::expect_observation(tile(), state_.status->step, i, parent, weight, sink);
+      math::expect_observation(tile(), state_.tick(), i, parent, weight, sink);
     });
   }
 
@@ -82,7 +82,7 @@ class ReferenceEngine final : public HostEngine<double> {
       const double carried = resample ? 0 : state_.posterior_log_weights()[i] - status.log_mean;
       double* const child = record(state_.offspring(), i);
       state_.offspring_log_weights()[i] =
-          carried + math::advance(tile(), status.step, i, record(state_.posterior(), ancestor), child);
+          carried + math::advance(tile(), state_.tick(), i, record(state_.posterior(), ancestor), child);
       if (math::diffuses_at(model_, status.step)) math::diffuse(tile(), child);
     }
     summarise();
@@ -94,8 +94,7 @@ class ReferenceEngine final : public HostEngine<double> {
     const std::span log_weights(state_.offspring_log_weights(), model_.particles);
     double* const summary = state_.summaries;
     double* const mean = summary + Summary::mean;
-    double* const covariance = summary + Summary::covariance(dim);
-    std::fill_n(summary, Summary::size(dim), 0);
+    std::fill_n(summary, Summary::size(model_), 0);
     const double peak = summary[Summary::peak] = *std::ranges::max_element(log_weights);
     if (!std::isfinite(peak)) return;
     for (std::uint32_t p = 0; p < model_.particles; ++p) {
@@ -108,8 +107,9 @@ class ReferenceEngine final : public HostEngine<double> {
     for (std::uint32_t p = 0; p < model_.particles; ++p) {
       const double share = std::exp(log_weights[p] - peak) / summary[Summary::sum];
       const double* const x = record(state_.offspring(), p);
+      double* entry = summary + Summary::second(model_);
       for (int i = 0; i < dim; ++i) {
-        for (int j = 0; j <= i; ++j) covariance[math::triangle(i) + j] += share * (x[i] - mean[i]) * (x[j] - mean[j]);
+        for (int j = model_.covariance ? 0 : i; j <= i; ++j) *entry++ += share * (x[i] - mean[i]) * (x[j] - mean[j]);
       }
     }
   }

@@ -106,8 +106,8 @@ double Screen::pass(const RowView& row, std::span<double> shown, std::span<doubl
     const double gap = row.observation[c] - own[kMean];
     if (verdict == Verdict::stuck || (verdict == Verdict::unknown && own[kRepeats] > 1)) kept[c] = NAN;
     if (verdict == Verdict::jumped)
-      log_density -= std::log(std::numbers::pi * std::sqrt(own[kVariance])) +
-                     2 * std::log(std::hypot(1, distance(row, c)));
+      log_density -=
+          std::log(std::numbers::pi * std::sqrt(own[kVariance])) + 2 * std::log(std::hypot(1, distance(row, c)));
     if (verdict == Verdict::shown && std::isfinite(own[kVariance])) {
       own[kMean] += gap / kRangeMemory;
       own[kVariance] += (gap * gap - own[kVariance]) / kRangeMemory;

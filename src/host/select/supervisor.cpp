@@ -185,7 +185,8 @@ void Supervisor::audit(std::int64_t steps) {
   } else if (ledger_.upset_at >= 0 && now >= ledger_.upset_at + kWindow + was.wait) {
     ledger_.upset_at = -1;
     if (start_again(kWindow, false, steps)) {
-      warn_once(again, concat("the model had not recovered from trouble at about row ", row_at(was.upset_at - kBlock), ".", again));
+      warn_once(again, concat("the model had not recovered from trouble at about row ", row_at(was.upset_at - kBlock),
+                              ".", again));
     } else {
       ledger_.wait = 2 * was.wait + kBlock;
     }
@@ -307,7 +308,7 @@ void Supervisor::replace(const Estimator& source, Start start, std::int64_t step
   source.save(archive);
   std::unique_ptr<Estimator> next = workshop_.make(start);
   next->restore(archive, steps);
-  earlier_launches_ += inner_->kernel_launches();
+  earlier_launches_ += inner_->kernels().launches;
   inner_ = std::move(next);
   inner_warnings_ = std::ssize(inner_->warnings());
   start_ = std::move(start);

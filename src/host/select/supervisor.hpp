@@ -38,7 +38,9 @@ class Supervisor final : public Estimator {
   void restore(const Archive& archive, std::int64_t steps) override;
   std::int64_t replacements() const override { return replacements_; }
   Words warnings() const override { return warnings_; }
-  std::int64_t kernel_launches() const override { return earlier_launches_ + inner_->kernel_launches(); }
+  KernelUse kernels() const override {
+    return {inner_->kernels().kind, earlier_launches_ + inner_->kernels().launches};
+  }
 
   std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
   Particles particles() const override { return inner_->particles(); }

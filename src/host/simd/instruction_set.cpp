@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "support/environment.hpp"
 #include "support/text.hpp"
 
 namespace svmc::simd {
@@ -19,8 +20,8 @@ std::vector<std::string> usable_sets() {
 }
 
 std::string chosen_name() {
-  const char* const asked = std::getenv("SVMC_SIMD");  // NOLINT(concurrency-mt-unsafe): the library never sets one
-  return asked != nullptr && *asked != 0 ? asked : usable_sets().back();
+  const std::string asked = environment("SVMC_SIMD");
+  return asked.empty() ? usable_sets().back() : asked;
 }
 
 InstructionSet chosen_set() {

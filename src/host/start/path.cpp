@@ -186,7 +186,8 @@ Path invert_loadings(const Spec& spec, const HeldRows& held) {
   Mat gram = map.weights.transpose() * weighted;
   // The ridge counts the channels that showed nothing too. Otherwise a coordinate that only they read well would be
   // blown up to explain the others.
-  const Vec reach = map.weights.cwiseAbs2().transpose() * Vec((precision.array() > 0).select(precision, precision.maxCoeff()));
+  const Vec reach =
+      map.weights.cwiseAbs2().transpose() * Vec((precision.array() > 0).select(precision, precision.maxCoeff()));
   gram.diagonal() += (reach.array() > 0).select(1e-9 * reach, 1);
   path.states =
       solve_symmetric(gram, weighted.transpose() * (eta.rowwise() - map.offset.transpose()).transpose()).transpose();

@@ -27,7 +27,7 @@ struct BackwardSimulation : Walk<Team> {
     math::clear<L>(weights.tile(0), tiles);
     this->read_all(plan.context);
     for (int t = stretch.length - 1; t >= 0; --t) {
-      const double forward = sweep.evidence[t] - math::log_noise_normaliser(model, this->open(t).values);
+      const double forward = sweep.evidence[t] - math::log_noise_normaliser(Team{}, model, this->open(t).values);
       open_mixture(t);
       for (int i = 0; i < tiles; ++i) weights.tile(i)[0] += extend(t, i) - static_cast<S>(forward);
     }

@@ -23,7 +23,7 @@ struct ForwardFilter : Walk<Team> {
       resample(t);
       for (int i = 0; i < tiles; ++i) weigh(tile, t, i);
       total += sweep.evidence[t] =
-          this->normalise(cloud(sweep.weights, 1, t)) + math::log_noise_normaliser(model, tile.values);
+          this->normalise(cloud(sweep.weights, 1, t)) + math::log_noise_normaliser(Team{}, model, tile.values);
     }
     return total;
   }

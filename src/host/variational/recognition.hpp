@@ -49,7 +49,7 @@ struct Recognition {
     Terms terms;
     math::clear<L>(tile.adjoint(plan.proposal), 2 * dim);
     for (int i = 0; i < tiles; ++i) weigh(i, terms);
-    terms.reconstruction += math::log_noise_normaliser(model, state.values);
+    terms.reconstruction += math::log_noise_normaliser(Team{}, model, state.values);
     for (int j = 0; j < dim; ++j) {
       const S penalty = plan.noise_penalty * exp(state.values[model.dynamics.log_variance + j]) / S(2 * dim);
       terms.entropy += arrival.next_belief[dim + j] / 2;
@@ -70,7 +70,7 @@ struct Recognition {
 
   SVMC_PART void predict(int i) const {
     draw(last, i, 0, before);
-    math::expect_observation(tile, arrival.step, L::indices(i), before, mean_weight(i),
+    math::expect_observation(tile, {model.seed, arrival.step}, L::indices(i), before, mean_weight(i),
                              math::Gradient<L>{arrival.predictions, L::width});
   }
 

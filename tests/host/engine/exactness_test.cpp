@@ -132,6 +132,14 @@ TEST_P(EveryBackend, ATrialRestartsFromThePrior) {
   EXPECT_EQ(second.back().step, 7);
 }
 
+TEST_P(EveryBackend, LeavingOutTheCovarianceChangesNothingElse) {
+  const Outcome full = filter_all(coupled_problem(), on_backend({.particles = 500}));
+  const Outcome lean = filter_all(coupled_problem(), on_backend({.particles = 500, .covariance = false}));
+  EXPECT_NEAR(lean.log_evidence, full.log_evidence, 1e-5);
+  EXPECT_LT(mean_gap(lean, full) + sd_gap(lean, full), 1e-5);
+  EXPECT_TRUE(lean.estimates.back().covariance.values.empty());
+}
+
 TEST_P(EveryBackend, ParticlesHaveTheEstimatesMoments) {
   const Problem problem = coupled_problem();
   Filter filter(problem.model, on_backend({.particles = 1001}));

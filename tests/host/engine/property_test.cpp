@@ -64,15 +64,10 @@ class RandomModels {
   std::mt19937 bits_;
 };
 
-/// The virtual GPU takes fewer models, being slow.
-unsigned models_for(const Options& options, unsigned count) {
-  return options.backend == Backend::cuda ? count / 6 : count;
-}
-
 /// The evidence is unbiased, so ten runs give Student's t with 9 degrees, which passes 6 once in 5,000.
 TEST_P(EveryBackend, OnRandomModelsParticlesAgreeWithKalman) {
   std::vector<double> standard_errors;
-  for (unsigned seed = 0; seed < models_for(on_backend(), 30); ++seed) {
+  for (unsigned seed = 0; seed < affordable(30); ++seed) {
     const Problem problem = RandomModels(seed).linear();
     const Outcome exact = filter_all(problem, {.method = "kalman"});
     std::array<std::vector<double>, 2> errors;
@@ -94,7 +89,7 @@ TEST_P(EveryBackend, OnRandomModelsParticlesAgreeWithKalman) {
 
 /// With no resampling the engines draw the same particles, and differ only by float32's rounding.
 TEST_P(EveryBackend, OnRandomModelsEnginesAgree) {
-  for (unsigned seed = 0; seed < models_for(on_backend(), 60); ++seed) {
+  for (unsigned seed = 0; seed < affordable(60); ++seed) {
     RandomModels random(seed);
     const Problem problem =
         with(seed % 2 == 0 ? random.any() : random.linear(), {{"learning.steps", "0"}, {"filter.ess_threshold", "0"}});
@@ -109,7 +104,7 @@ TEST_P(EveryBackend, OnRandomModelsEnginesAgree) {
 
 TEST_P(EveryBackend, OnRandomModelsSavingChangesNothing) {
   const std::filesystem::path path = testing::TempDir() + "property-" + GetParam() + std::to_string(::getpid());
-  for (unsigned seed = 0; seed < models_for(on_backend(), 36); ++seed) {
+  for (unsigned seed = 0; seed < affordable(36); ++seed) {
     RandomModels random(seed);
     const Problem problem = seed % 3 > 0 ? random.any() : random.linear();
     const Options options = on_backend({.particles = static_cast<std::int64_t>(1 + random.below(100)), .seed = seed});

@@ -67,6 +67,14 @@ TEST(Streams, AfterALongGapTheStateHasItsOwnMeanAndSd) {
   }
 }
 
+TEST(Streams, OnlyAFiltersBlindRowsAreFenced) {
+  const Model walk = parse_model(
+      "state = { mean = 0, variance = 1 }\nemission = { C = 1, noise = 1 }\n"
+      "dynamics = { kind = 'rbf', centres = [[0]], widths = [1], W = [[0]], noise = 1, learn = ['W'] }");
+  const Matrix states = simulate(walk, {.steps = 2000}).states;
+  EXPECT_GT(std::ranges::max(states.values) - std::ranges::min(states.values), 20);  // a walk's range is some 70
+}
+
 TEST(Streams, ConstantSparseCountsGetTheConstantRatesEvidence) {
   const Recording data =
       simulated(

@@ -1,0 +1,99 @@
+// What the host and the kernels agree on. Like the .cuh files and src/math, this is also compiled at run time.
+#pragma once
+
+#include "math/laplace.hpp"
+
+namespace svmc::cuda {
+
+constexpr int kWarp = 32;
+constexpr int kMostWarps = 8;  ///< in a block of a pass
+
+SVMC_INLINE constexpr int warps_for(std::size_t lanes) { return static_cast<int>((lanes + kWarp - 1) / kWarp); }
+
+/// The first four are a team's, and run as one block. The rest are passes over the cloud.
+enum class Program {
+  open_row,
+  learn_proposal,
+  close_row,
+  learn_model,
+  advance,
+  predictions,
+  gradient,
+  probe,
+  decoding,
+  rebase
+};
+
+SVMC_INLINE constexpr bool is_pass(Program program) { return program >= Program::advance; }
+
+/// The most threads in a block. Closing a row merges a summary from each block of the pass, and needs few registers.
+SVMC_INLINE constexpr int block_threads(Program program) {
+  return program == Program::close_row ? 1024 : kMostWarps * kWarp;
+}
+
+/// Where the warps of a pass compute. Each takes a tile at a time, so the grid need not grow with the particles.
+struct Pass {
+  int work = 0;   ///< floats of scratch for a tile
+  int tally = 0;  ///< floats for a warp's running moments
+  /// Null when the values, the scratch and the tallies all fit in shared memory.
+  float* global_work = nullptr;
+  float* global_tallies = nullptr;
+  bool work_by_tile = false;  ///< each tile keeps its scratch, from one launch to the next
+};
+
+/// What every program takes, beside its Layout.
+struct Arguments {
+  math::State<float> state;
+  Pass pass = {};
+  const std::uint32_t* ancestors = nullptr;  ///< null for systematic resampling, which the pass searches for itself
+  unsigned stages = math::kAllStages;
+  int summaries = 0;      ///< the blocks that advanced the cloud
+  int shared_floats = 0;  ///< what a team may keep in shared memory
+};
+
+/// Shared arrays start at a multiple of four floats, so that four can be read at once.
+SVMC_INLINE constexpr int aligned(int floats) { return (floats + 3) / 4 * 4; }
+
+/// The floats from one row of a warp's table to the next: 32 would put every row's lanes in the same banks.
+constexpr int kTableRow = kWarp + 4;
+
+/// See moments.cuh.
+SVMC_INLINE int tally_size(const math::Layout& model) {
+  return aligned((model.dim + 1) * kTableRow + math::Summary::size(model) + model.dim);
+}
+
+/// A team's state, with as many of its arrays in shared memory as fit, the most used first.
+struct Staged {
+  SVMC_INLINE Staged(Program program, const math::Layout& model, const math::State<float>& global, float* shared,
+                     int floats)
+      : state(global) {
+    const auto stage = [&]<class T>(T*& array, std::size_t count) {
+      const std::size_t size = (count * sizeof(T) + 15) / 16 * 4;
+      if (size > static_cast<std::size_t>(floats - used)) return false;
+      if (shared != nullptr) array = reinterpret_cast<T*>(shared + used);
+      used += static_cast<int>(size);
+      return true;
+    };
+    const bool opens = program == Program::open_row;  // which needs no adjoints
+    const int wanted = program == Program::learn_proposal ? model.learning.samples
+                       : program == Program::learn_model  ? model.learning.model_samples
+                       : model.laplace.used               ? math::fit_samples(model)
+                                                          : 0;
+    const std::size_t samples = warps_for(wanted) * kWarp;
+    state.team_fields = (opens ? 1 : 2) * model.work.size;
+    has_status = stage(state.status, 1);
+    stage(state.picks, samples);
+    stage(state.fit, opens && model.laplace.used ? math::fit_size(model) : 0);
+    stage(state.team_work, samples * state.team_fields);
+    has_values = stage(state.values, model.values);
+    has_sums = stage(state.sums, opens ? 0 : model.learning.model.end);
+  }
+
+  math::State<float> state;
+  int used = 0;  ///< floats
+  bool has_status;
+  bool has_values;
+  bool has_sums;
+};
+
+}  // namespace svmc::cuda

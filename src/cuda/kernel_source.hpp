@@ -1,0 +1,26 @@
+// The source of one model's kernels: its Layout and its formulas' code as constants, and then the same bodies that the
+// general kernels have. No value of the model is in it, nor its Run, so models of one shape share their kernels.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cuda/plan.hpp"
+
+namespace svmc::cuda {
+
+/// What is compiled at once.
+struct Unit {
+  std::vector<Program> programs;
+  std::string source;
+};
+
+/// Whether a compiled kernel keeps this program's scratch in registers.
+bool works_in_registers(Program program, const math::Layout& model, const Plan& plan);
+
+/// The kernels of a step. Each has its program's name, and takes Arguments.
+std::vector<Unit> kernel_sources(const Image& image, const Plan& plan);
+
+const char* name_of(Program program);
+
+}  // namespace svmc::cuda

@@ -1,0 +1,106 @@
+#include "cuda/kernels.hpp"
+
+#include "cuda/runtime.hpp"
+
+namespace svmc::cuda {
+namespace {
+
+CUfunction general_function(Program program, const Plan& plan) {
+  const void* const kernel = program == Program::advance ? advance_kernel(plan.move.global_work == nullptr)
+                             : is_pass(program)          ? cloud_kernel(program)
+                                                         : team_kernel(program);
+  cudaFunction_t function = nullptr;
+  check(cudaGetFuncBySymbol(&function, kernel), "loading a kernel");
+  return function;
+}
+
+/// How many sums a pass leaves.
+int sums_of(Program program, const math::Layout& model) {
+  return program == Program::predictions ? model.channels
+         : program == Program::gradient  ? model.learning.model.end
+         : program == Program::probe     ? math::Probe::answer_size(model)
+         : program == Program::decoding  ? math::decoding_size(model)
+                                         : 0;
+}
+
+int divide_up(int count, int parts) { return (count + parts - 1) / parts; }
+
+}  // namespace
+
+Kernels::Kernels(const math::Layout& model, const Plan& plan, const std::vector<CompiledUnit>& compiled) {
+  for (const CompiledUnit& unit : compiled) {
+    CUmodule module = nullptr;
+    check(driver().load_module(&module, unit.binary.bytes.c_str()), "loading compiled kernels");
+    modules_.emplace_back(module, driver().unload_module);
+    for (const Program program : unit.programs) {
+      CUfunction function = nullptr;
+      check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
+      add(program, function, works_in_registers(program, model, plan), model, plan);
+    }
+  }
+  std::vector<Program> wanted = programs_of_a_step(model);
+  if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
+  if (model.decoding) wanted.push_back(Program::decoding);
+  for (const Program program : wanted) {
+    if (!kernels_.contains(program)) add(program, general_function(program, plan), false, model, plan);
+  }
+  kernels_.at(Program::close_row).arguments.summaries = kernels_.at(Program::advance).blocks;
+}
+
+void Kernels::add(Program program, CUfunction function, bool in_registers, const math::Layout& model,
+                  const Plan& plan) {
+  const int floats = plan.device.shared_floats;
+  // Filters share the general kernels, so each asks for the most that any could need.
+  check(driver().set_attribute(function, CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES,
+                               floats * static_cast<int>(sizeof(float))),
+        "asking for shared memory");
+  Kernel kernel{function, {.state = plan.state, .ancestors = plan.ancestors, .shared_floats = floats}};
+  if (is_pass(program)) {
+    kernel.arguments.pass = plan.pass_of(program);
+    if (in_registers) kernel.arguments.pass.work = 0;
+    spread(kernel, model, plan.device, plan.most_warps(program));
+  } else {
+    kernel.threads = block_threads(program);
+    if (program != Program::close_row)
+      kernel.shared_bytes = sizeof(float) * Staged(program, model, plan.state, nullptr, floats).used;
+  }
+  kernels_.emplace(program, kernel);
+}
+
+/// Takes the block that keeps the most warps resident, and as few warps as finish in the same number of rounds. No
+/// block then waits for a place, and nearly all have the same work.
+void Kernels::spread(Kernel& kernel, const math::Layout& model, const Device& device, int most_warps) {
+  const Pass& pass = kernel.arguments.pass;
+  const int tiles = warps_for(model.particles);
+  int resident = 0;
+  for (int warps = std::min(kMostWarps, divide_up(most_warps, device.multiprocessors)); warps > 0; --warps) {
+    const std::size_t floats = pass.global_work == nullptr ? shared_floats(model, pass, warps) : 0;
+    if (floats > static_cast<std::size_t>(device.shared_floats)) continue;
+    int blocks = 0;
+    check(driver().resident_blocks(&blocks, kernel.function, warps * kWarp, sizeof(float) * floats), "sizing a grid");
+    blocks = std::min(blocks * device.multiprocessors, most_warps / warps);
+    if (blocks * warps <= resident + resident / 8) continue;  // fewer blocks leave less to merge
+    resident = blocks * warps;
+    kernel.blocks = divide_up(tiles, divide_up(tiles, resident) * warps);
+    kernel.threads = warps * kWarp;
+    kernel.shared_bytes = sizeof(float) * floats;
+  }
+  if (resident == 0) throw DeviceError("the GPU has no room for a block of this model's kernels.");
+}
+
+int Kernels::launch(Program program, const Job& job, unsigned stages) const {
+  const Kernel& kernel = kernels_.at(program);
+  Arguments arguments = kernel.arguments;
+  arguments.stages = stages;
+  math::Layout model = job.model;
+  void* parameters[] = {&arguments, &model};  // a compiled kernel takes only the first
+  check(driver().launch(kernel.function, kernel.blocks, 1, 1, kernel.threads, 1, 1,
+                        static_cast<unsigned>(kernel.shared_bytes), job.stream, parameters, nullptr),
+        "launching a kernel");
+  const int slices = kernel.blocks * kernel.threads / kWarp;
+  if (slices == 1 || sums_of(program, model) == 0) return 1;
+  merge_slices(job, slices, sums_of(program, model));
+  return 2;
+}
+
+}  // namespace svmc::cuda

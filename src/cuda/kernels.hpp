@@ -1,0 +1,44 @@
+// A set of kernels for one model, each with the launch shape that fills the device.
+#pragma once
+
+#include <map>
+
+#include "cuda/kernel_source.hpp"
+#include "cuda/launches.hpp"
+#include "cuda/nvrtc.hpp"
+
+namespace svmc::cuda {
+
+struct CompiledUnit {
+  std::vector<Program> programs;
+  Binary binary;
+};
+
+class Kernels {
+ public:
+  /// The general kernels, but for the programs that were compiled. The device must be current.
+  Kernels(const math::Layout& model, const Plan& plan, const std::vector<CompiledUnit>& compiled = {});
+
+  /// Enqueues a program. A pass that sums over the cloud leaves its totals in the first slice.
+  /// Returns the number of launches.
+  int launch(Program program, const Job& job, unsigned stages = math::kAllStages) const;
+
+ private:
+  struct Kernel {
+    CUfunction function;
+    Arguments arguments;
+    int blocks = 1;
+    int threads = 0;
+    std::size_t shared_bytes = 0;
+  };
+
+  using Module = std::unique_ptr<CUmod_st, decltype(Driver::unload_module)>;
+
+  void add(Program program, CUfunction function, bool in_registers, const math::Layout& model, const Plan& plan);
+  static void spread(Kernel& kernel, const math::Layout& model, const Device& device, int most_warps);
+
+  std::vector<Module> modules_;
+  std::map<Program, Kernel> kernels_;
+};
+
+}  // namespace svmc::cuda

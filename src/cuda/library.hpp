@@ -1,0 +1,29 @@
+// One of NVIDIA's libraries, opened on first use. Linking it would cost every user its size, or need it to be there.
+#pragma once
+
+#include <string>
+
+namespace svmc::cuda {
+
+class Library {
+ public:
+  /// A program that already has the `witness` function keeps its own copy. Otherwise the file is sought as the loader
+  /// would, and then in the toolkit's folders.
+  Library(const std::string& file, const char* witness);
+
+  /// Null if the library or the function is missing.
+  void* find(const char* name) const;
+
+ private:
+  void* handle_ = nullptr;
+  bool found_ = false;
+};
+
+}  // namespace svmc::cuda
+
+/// Declares a pointer to a function of the member `library`.
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it is a declaration
+// NOLINTBEGIN(bugprone-macro-parentheses): it is a declaration
+#define SVMC_FIND(member, function) \
+  decltype(function)* member = reinterpret_cast<decltype(function)*>(library.find(#function))
+// NOLINTEND(bugprone-macro-parentheses)

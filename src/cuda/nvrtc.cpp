@@ -1,0 +1,121 @@
+#include "cuda/nvrtc.hpp"
+
+#include <cuda.h>
+#include <nvrtc.h>
+
+#include <algorithm>
+#include <memory>
+
+#include "cuda/kernel_cache.hpp"
+#include "cuda/library.hpp"
+#include "support/environment.hpp"
+#include "support/text.hpp"
+
+namespace svmc::cuda {
+namespace {
+
+struct NvrtcCalls {
+  Library library{concat("libnvrtc.so.", CUDA_VERSION / 1000), "nvrtcCreateProgram"};
+  SVMC_FIND(version, nvrtcVersion);
+  SVMC_FIND(architecture_count, nvrtcGetNumSupportedArchs);
+  SVMC_FIND(architectures, nvrtcGetSupportedArchs);
+  SVMC_FIND(create, nvrtcCreateProgram);
+  SVMC_FIND(destroy, nvrtcDestroyProgram);
+  SVMC_FIND(compile, nvrtcCompileProgram);
+  SVMC_FIND(log_size, nvrtcGetProgramLogSize);
+  SVMC_FIND(log, nvrtcGetProgramLog);
+  SVMC_FIND(ptx_size, nvrtcGetPTXSize);
+  SVMC_FIND(ptx, nvrtcGetPTX);
+  SVMC_FIND(cubin_size, nvrtcGetCUBINSize);
+  SVMC_FIND(cubin, nvrtcGetCUBIN);
+};
+
+const NvrtcCalls& nvrtc() {
+  static const NvrtcCalls found;
+  return found;
+}
+
+/// NVRTC has no standard library. These are all that the maths needs of one.
+constexpr Header kShims[] = {
+    {"cmath", "#pragma once\nnamespace std { using ::abs, ::exp, ::floor, ::log, ::sqrt, ::tanh; }"},
+    {"cstddef", "#pragma once\nnamespace std { using size_t = decltype(sizeof 0); using ptrdiff_t = long long; }"},
+    {"cstdint",
+     "#pragma once\nnamespace std { using uint32_t = unsigned; using int64_t = long long; "
+     "using uint64_t = unsigned long long; }"}};
+
+/// The newest that NVRTC knows and the device can run.
+int target_for(int architecture) {
+  int count = 0;
+  nvrtc().architecture_count(&count);
+  std::vector<int> known(count);
+  nvrtc().architectures(known.data());
+  std::erase_if(known, [=](int each) { return each > architecture; });
+  if (known.empty()) refuse<DeviceError>("this NVRTC cannot compile for sm_", architecture, ".");
+  return std::ranges::max(known);
+}
+
+template <class Size, class Get>
+std::string read(nvrtcProgram program, Size size, Get get) {
+  std::size_t count = 0;
+  size(program, &count);
+  std::string bytes(count, '\0');
+  get(program, bytes.data());
+  return bytes;
+}
+
+Binary run_compiler(const std::string& source, const std::string& target) {
+  std::vector<const char*> names;
+  std::vector<const char*> texts;
+  for (const std::span<const Header> group : {std::span<const Header>(kShims), embedded_headers()}) {
+    for (const Header& header : group) {
+      names.push_back(header.name);
+      texts.push_back(header.text);
+    }
+  }
+  nvrtcProgram program = nullptr;
+  if (nvrtc().create(&program, source.c_str(), "model.cu", static_cast<int>(names.size()), texts.data(),
+                     names.data()) != NVRTC_SUCCESS)
+    refuse<DeviceError>("NVRTC could not start.");
+  const std::unique_ptr<nvrtcProgram, decltype(NvrtcCalls::destroy)> owner(&program, nvrtc().destroy);
+  const std::string architecture = "--gpu-architecture=" + target;
+  const char* const options[] = {architecture.c_str(), "--std=c++20", "--device-as-default-execution-space",
+                                 "--ptxas-options=--verbose",
+                                 "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
+  const nvrtcResult status = nvrtc().compile(program, std::size(options), options);
+  const std::string log = read(program, nvrtc().log_size, nvrtc().log);
+  if (status != NVRTC_SUCCESS)
+    refuse<DeviceError>("NVRTC could not compile this model's kernels: ", log.substr(0, 2000).c_str());
+  return {target.starts_with("sm_") ? read(program, nvrtc().cubin_size, nvrtc().cubin)
+                                    : read(program, nvrtc().ptx_size, nvrtc().ptx),
+          log};
+}
+
+std::size_t hash_of_headers() {
+  std::string all;
+  for (const Header& header : embedded_headers()) all += header.text;
+  return std::hash<std::string>{}(all);
+}
+
+}  // namespace
+
+int nvrtc_version() {
+  int major = 0;
+  int minor = 0;
+  if (nvrtc().cubin != nullptr) nvrtc().version(&major, &minor);
+  return 1000 * major + 10 * minor;
+}
+
+Binary compile_kernels(const std::string& source, int architecture) {
+  if (nvrtc_version() == 0) {
+    refuse<DeviceError>("compiled kernels need NVRTC, libnvrtc.so.", CUDA_VERSION / 1000,
+                        ", which was not found. Set CUDA_HOME to the toolkit, or use the general kernels.");
+  }
+  static const std::size_t headers = hash_of_headers();
+  const int known = target_for(architecture);
+  const bool ptx = known / 10 < architecture / 10 || environment("CUDA_FORCE_PTX_JIT") == "1";
+  const std::string target = concat(ptx ? "compute_" : "sm_", known);
+  return through_cache(concat("NVRTC ", nvrtc_version(), ", ", target, ", headers ", headers, "\n", source),
+                       [&] { return run_compiler(source, target); });
+}
+
+}  // namespace svmc::cuda

@@ -1,0 +1,87 @@
+// The passes over the cloud, as the bodies of kernels. `shared` says where their Workspace lies.
+#pragma once
+
+#include "cuda/moments.cuh"
+#include "cuda/workspace.cuh"
+#include "math/probe.hpp"
+#include "math/rebase.hpp"
+#include "math/step.hpp"
+
+namespace svmc::cuda {
+
+/// The fused pass: finds the ancestor, predicts, proposes, reweighs, updates the GP and starts the reductions.
+/// A particle's record is read once and written once.
+template <class L>
+__device__ __forceinline__ void advance_cloud(const math::Layout& model, const Arguments& given, bool shared) {
+  const math::State<float>& state = given.state;
+  const math::Status& status = *state.status;
+  if (status.halted) return;
+  const unsigned stages = shared ? math::kAllStages : given.stages;
+  const bool resample = math::resamples(model, state);
+  const int current = status.current;
+  const Workspace<L> workspace(model, given, shared);
+  const int tally = tally_size(model);
+  const RunningMoments moments(model, workspace.tallies() + warp() * tally);
+
+  // Each tile reads the step afresh: kept from tile to tile, it would spill the GP's registers.
+  workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t real) SVMC_LARGE {
+    const std::uint32_t ancestor = !resample ? real
+                                   : model.resampling == math::Resampling::systematic
+                                       ? math::systematic_ancestor(state, real)
+                                       : given.ancestors[real];
+    const Column parent = record_of(state.records[current], model.record.size, ancestor);
+    const Column child = record_of(state.records[current ^ 1], model.record.size, particle);
+    float log_weight = math::advance(tile, state.tick(), particle, parent, child, stages);
+    if (!(stages & math::kWeigh)) return;
+    if (!resample) log_weight += state.log_weights[current][real] - static_cast<float>(status.log_mean);
+    if (particle != real) log_weight = -math::kInfinity;
+    state.log_weights[current ^ 1][particle] = log_weight;
+    moments.add(tile.at(model.work.state), log_weight);
+    if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
+  });
+
+  // Each entry's values for all blocks lie side by side, as the lanes that merge them will read them.
+  workspace.team().barrier();
+  const math::Summaries<float> own{RunningMoments::summary_in(model, workspace.tallies()), workspace.warps(), tally, 1};
+  math::merge_summaries<float>(workspace.team(), model, own,
+                               Column{state.summaries + blockIdx.x, static_cast<int>(gridDim.x)});
+}
+
+/// Each warp keeps its own slice of the sums, so no addition is atomic and every run gives the same bits.
+template <Program program, class L>
+__device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const Arguments& given, bool shared) {
+  const math::State<float>& state = given.state;
+  if (program != Program::probe && state.status->halted) return;
+  const Workspace<L> workspace(model, given, shared);
+  const math::Gradient<L> sink{state.sums + static_cast<std::size_t>(workspace.grid_warp()) * state.sums_size, kWarp};
+  for (int i = lane(); i < state.sums_size; i += kWarp) sink.sums[i] = 0;
+  __syncwarp();
+  workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t real) SVMC_LARGE {
+    const float weight = particle == real ? math::normalised_weight<L>(state, state.posterior_log_weights()[real]) : 0;
+    const Column record = record_of(state.posterior(), model.record.size, real);
+    if constexpr (program == Program::gradient) {
+      math::score_model(tile, record, weight, sink);
+    } else if constexpr (program == Program::probe) {
+      math::probe(tile, state.exchange, record, weight, sink);
+    } else if constexpr (program == Program::decoding) {
+      math::decode(tile, record, weight, sink);
+    } else {
+      math::expect_observation(tile, state.tick(), particle, record, weight, sink);
+    }
+  });
+}
+
+template <Program program, class L>
+__device__ __forceinline__ void run_pass(const math::Layout& model, const Arguments& given, bool shared) {
+  if constexpr (program == Program::advance) {
+    advance_cloud<L>(model, given, shared);
+  } else if constexpr (program == Program::rebase) {
+    Workspace<L>(model, given, shared).each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t) {
+      math::rebase(tile, given.state.exchange, record_of(given.state.posterior(), model.record.size, particle));
+    });
+  } else {
+    sum_over_cloud<program, L>(model, given, shared);
+  }
+}
+
+}  // namespace svmc::cuda

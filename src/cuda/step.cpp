@@ -1,0 +1,53 @@
+#include "cuda/step.hpp"
+
+namespace svmc::cuda {
+
+Step::Step(const math::Layout& model, const Plan& plan, const Blas* blas, Kernels kernels, cudaStream_t own_stream)
+    : model_(model),
+      plan_(plan),
+      blas_(blas),
+      kernels_(std::move(kernels)),
+      replay_(own_stream, [this](cudaStream_t stream) {
+        stream_ = stream;
+        launches_ = 0;
+        run_step(*this, model_);
+      }) {}
+
+void Step::accumulate_weights() { launches_ += cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
+
+/// One launch, unless it has to pause for cuBLAS.
+void Step::advance() {
+  if (plan_.ancestors != nullptr) {
+    find_ancestors(job(), plan_.ancestors);
+    ++launches_;
+  }
+  unsigned left = math::kAllStages;
+  for (const auto& [stage, map] :
+       {std::pair(math::kDynamicsLayers, &model_.dynamics.map), std::pair(math::kProposalLayers, &model_.proposal.map),
+        std::pair(math::kEmissionLayers, &model_.emission.map)}) {
+    if ((plan_.blas_stages & stage) == 0) continue;
+    launch(Program::advance, left & (stage - 1));
+    multiply_by_blas(*map);
+    left &= ~(2 * stage - 1);
+  }
+  launch(Program::advance, left);
+}
+
+/// Dynamics with no map are the GP, whose product is its whitening.
+void Step::multiply_by_blas(const math::Map& map) {
+  const math::Gp& gp = model_.dynamics.gp;
+  if (map.depth == 0) {
+    blas_->multiply_tiles(
+        job(), plan_.move,
+        {.rows = gp.points, .columns = gp.points, .weights = gp.whitening, .input = model_.work.kernel},
+        model_.work.features);
+    ++launches_;
+  }
+  for (int layer = 0; layer + 1 < map.depth; ++layer) {
+    blas_->multiply_tiles(job(), plan_.move, map.layers[layer], map.layers[layer + 1].input);
+    activate_layer(job(), plan_.move, map, layer);
+    launches_ += 2;
+  }
+}
+
+}  // namespace svmc::cuda

@@ -1,0 +1,51 @@
+// The stages of a step on one set of kernels.
+#pragma once
+
+#include "cuda/blas.hpp"
+#include "cuda/kernels.hpp"
+#include "cuda/replay.hpp"
+#include "host/engine/stages.hpp"
+
+namespace svmc::cuda {
+
+class Step final : private Stages {
+ public:
+  /// All that is referred to must outlive this. `blas` may be null if the plan gives it nothing.
+  Step(const math::Layout& model, const Plan& plan, const Blas* blas, Kernels kernels, cudaStream_t own_stream);
+  Step(const Step&) = delete;
+  Step& operator=(const Step&) = delete;
+
+  /// Enqueues the step, and returns its launches.
+  int run(cudaStream_t stream) {
+    replay_.run(stream);
+    return launches_;
+  }
+
+  const Kernels& kernels() const { return kernels_; }
+
+ private:
+  void open_row() override { launch(Program::open_row); }
+  void learn_proposal() override { launch(Program::learn_proposal); }
+  void expect_observation() override { launch(Program::predictions); }
+  void advance() override;
+  void close_row() override { launch(Program::close_row); }
+  void accumulate_weights() override;
+  void score_model() override { launch(Program::gradient); }
+  void learn_model() override { launch(Program::learn_model); }
+
+  Job job() const { return {model_, plan_.state, stream_}; }
+  void launch(Program program, unsigned stages = math::kAllStages) {
+    launches_ += kernels_.launch(program, job(), stages);
+  }
+  void multiply_by_blas(const math::Map& map);
+
+  const math::Layout& model_;
+  const Plan& plan_;
+  const Blas* blas_;
+  Kernels kernels_;
+  cudaStream_t stream_ = nullptr;
+  int launches_ = 0;
+  Replay replay_;
+};
+
+}  // namespace svmc::cuda

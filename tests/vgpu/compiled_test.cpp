@@ -1,0 +1,174 @@
+// Kernels that are compiled for a model: when they run, their cache, and what they cost by count.
+#include <gmock/gmock.h>
+
+#include <fstream>
+#include <regex>
+#include <thread>
+
+#include "common/problems.hpp"
+#include "common/scoped_variable.hpp"
+#include "cuda/kernel_cache.hpp"
+#include "cuda/kernel_choice.hpp"
+#include "host/compile/program.hpp"
+#include "host/files/archive.hpp"
+#include "host/start/start.hpp"
+#include "vgpu.hpp"
+
+namespace svmc::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+Model example(const std::string& name, const Settings& settings = {}) {
+  return with(load_model(SVMC_EXAMPLES "/" + name + "/model.toml"), settings);
+}
+
+/// A filter's image, and its plan on an RTX A4000.
+struct Planned {
+  Planned(const Model& model, std::int64_t particles) {
+    Spec spec = read_spec(ModelAccess::entries(model));
+    spec.particles = particles;
+    fit_to_data(spec, static_cast<int>(model.get("emission.C").rows), 0);
+    image = compile(spec, frames_of(spec, {}), {});
+    Carver measure;
+    plan.emplace(image.layout, cuda::Device(0), measure);
+  }
+
+  Image image;
+  std::optional<cuda::Plan> plan;
+};
+
+std::uint64_t first_compiled_step(std::int64_t particles) {
+  const Planned planned(example("linear"), particles);
+  return cuda::KernelChoice(planned.image, *planned.plan).first_step();
+}
+
+TEST(CudaKernels, AShortJobIsNotCompiledAndALargerOneIsSooner) {
+  Filter filter(scalar_problem().model, {.backend = Backend::cuda});
+  filter.run(scalar_problem().data);
+  EXPECT_EQ(filter.summary().kernel, "general");
+  EXPECT_GT(first_compiled_step(1000), 100 * first_compiled_step(100'000'000));
+  const ScopedVariable mistake("SVMC_KERNEL", "fast");
+  EXPECT_THAT(refusal([] { filter_all(scalar_problem(), {.backend = Backend::cuda}); }),
+              testing::HasSubstr("SVMC_KERNEL"));
+}
+
+/// A saved filter is made to have run until two steps before the compiled kernels are due.
+TEST(CudaKernels, TakeOverAtTheSameStepHoweverTheRowsArrive) {
+  const Problem problem = scalar_problem();
+  const fs::path path = testing::TempDir() + "long.svmc";
+  Filter young(problem.model, {.backend = Backend::cuda, .particles = 70});
+  young.step(std::vector{0.5});
+  young.save(path);
+  Archive archive = read_archive(path);
+  archive.arrays["status"][0] = static_cast<double>(first_compiled_step(70) - 2);
+  write_archive(archive, path);
+
+  Filter whole = Filter::resume(path, {.backend = Backend::cuda});
+  Filter by_rows = Filter::resume(path, {.backend = Backend::cuda});
+  whole.run(problem.data);
+  for (std::size_t t = 0; t < 5; ++t) {
+    EXPECT_EQ(by_rows.step(problem.data.observations.row(t)).mean, whole.estimates()[t].mean);
+    EXPECT_EQ(by_rows.summary().kernel, t < 2 ? "general" : "compiled");
+  }
+
+  vgpu::settings().loads_modules = false;
+  Filter unlucky = Filter::resume(path, {.backend = Backend::cuda});
+  EXPECT_NEAR(unlucky.run(problem.data).back().mean[0], whole.estimates().back().mean[0], 0.5);
+  EXPECT_THAT(unlucky.summary().warnings, testing::ElementsAre(testing::HasSubstr("general kernels go on")));
+  const ScopedVariable demanded("SVMC_KERNEL", "compiled");
+  EXPECT_THROW(filter_all(problem, {.backend = Backend::cuda}), DeviceError);
+  vgpu::settings() = {};
+  fs::remove(path);
+}
+
+TEST(CudaKernels, AreSharedByModelsOfOneShape) {
+  const auto source = [](const Model& model, std::int64_t particles) {
+    Planned planned(model, particles);
+    planned.image.layout.seed = particles;
+    return cuda::kernel_sources(planned.image, *planned.plan).at(0).source;
+  };
+  const Model model = scalar_problem().model;
+  EXPECT_EQ(source(model, 1000), source(with(model, {{"dynamics.A", "0.5"}, {"filter.ess_threshold", "1"}}), 50'000));
+  EXPECT_NE(source(model, 1000), source(with(model, {{"filter.method", "bootstrap"}}), 1000));
+}
+
+TEST(CudaKernels, TheCacheSurvivesDamageRivalsAndAFolderThatCannotBeMade) {
+  const fs::path folder = testing::TempDir() + "svmc-kernel-cache";
+  fs::remove_all(folder);
+  const ScopedVariable cache("SVMC_CACHE", folder);
+  std::atomic<int> compiles = 0;
+  const auto fetch = [&](const std::string& key) {
+    const std::string bytes = key + std::string(100'000, '\0');
+    EXPECT_EQ(cuda::through_cache(key, [&] { return ++compiles, cuda::Binary{bytes, ""}; }).bytes, bytes);
+  };
+  fetch("a");
+  fetch("a");
+  EXPECT_EQ(compiles, 1);
+  const fs::path entry = *fs::directory_iterator(folder);
+  std::fstream(entry, std::ios::in | std::ios::out).seekp(500) << "damage";
+  fetch("a");
+  fs::resize_file(entry, 100);
+  fetch("a");
+  fetch("a");
+  EXPECT_EQ(compiles, 3);
+  {
+    std::vector<std::jthread> rivals(8);
+    for (std::jthread& rival : rivals) rival = std::jthread(fetch, "b");
+  }
+  EXPECT_EQ(std::distance(fs::directory_iterator(folder), {}), 2);
+  const ScopedVariable blocked("SVMC_CACHE", entry / "within a file");
+  fetch("c");
+  fs::remove_all(folder);
+}
+
+struct Target {
+  const char* name;
+  const char* example;
+  Settings settings;
+  double instructions;  ///< a particle
+  double serial;
+};
+
+class CudaTargets : public testing::TestWithParam<Target> {};
+
+/// With 128 registers or fewer, an sm_86 multiprocessor holds 16 of its 48 warps.
+TEST_P(CudaTargets, AreMet) {
+  constexpr std::int64_t kParticles = 20'000;
+  const Model model = example(GetParam().example, GetParam().settings);
+  const Planned planned(model, kParticles);
+  {
+    const ScopedVariable machine_code("CUDA_FORCE_PTX_JIT", "0");
+    const std::string log = cuda::compile_kernels(cuda::kernel_sources(planned.image, *planned.plan)[0].source, 86).log;
+    std::smatch found;
+    ASSERT_TRUE(std::regex_search(
+        log, found,
+        std::regex(
+            R"(for advance\s+\D*0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads\s+.*Used (\d+) reg)")))
+        << log;
+    EXPECT_LE(std::stoi(found[1]), 128);
+  }
+  const ScopedVariable compiled("SVMC_KERNEL", "compiled");
+  vgpu::settings().multiprocessors = 8;
+  Filter filter(model, {.backend = Backend::cuda, .particles = kParticles, .ess_threshold = 1});
+  const std::vector<double> row(planned.image.layout.channels);
+  filter.step(row);
+  vgpu::counters() = {};
+  filter.step(row);
+  const vgpu::Work& advance = vgpu::counters().by_kernel.at("advance");
+  EXPECT_GE(advance.resident_warps, 16);
+  EXPECT_LT(32 * vgpu::counters().instructions / kParticles, GetParam().instructions);
+  EXPECT_LT(vgpu::counters().serial_instructions, GetParam().serial);
+  vgpu::settings() = {};
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Of, CudaTargets,
+    testing::Values(Target{"Bootstrap", "linear", {{"filter.method", "bootstrap"}}, 2000, 7000},
+                    Target{"Guided", "linear", {}, 3500, 7000}, Target{"Gp", "nascar", {}, 5500, 7000},
+                    Target{"Learning", "network", {}, 5500, 30'000},
+                    Target{"NetworkProposal", "network", {{"proposal.kind", "mlp"}}, 12'000, 200'000}),
+    [](const auto& each) { return each.param.name; });
+
+}  // namespace
+}  // namespace svmc::test

@@ -1,0 +1,95 @@
+// A stand-in for the few calls of the driver's API that the engine makes.
+#pragma GCC visibility push(default)
+#include <cuda.h>
+#pragma GCC visibility pop
+
+#include <bit>
+
+#include "launch.hpp"
+
+// NOLINTBEGIN(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
+struct CUmod_st {
+  vgpu::Kernels& kernels;
+};
+
+namespace {
+
+/// The two APIs number their errors alike.
+template <class Body>
+CUresult driver_call(Body body) {
+  const cudaError_t runtimes_own = vgpu::last_error();
+  const cudaError_t status = vgpu::current_device() < 0 ? cudaErrorDeviceUninitialized : vgpu::call(body);
+  vgpu::last_error() = runtimes_own;
+  return static_cast<CUresult>(status);
+}
+
+vgpu::Kernel& kernel_of(CUfunction function) { return *reinterpret_cast<vgpu::Kernel*>(function); }
+
+}  // namespace
+
+CUresult cuGetErrorString(CUresult error, const char** text) {
+  *text = cudaGetErrorString(static_cast<cudaError_t>(error));
+  return CUDA_SUCCESS;
+}
+
+/// A context is its device's number, counted from 1.
+CUresult cuCtxGetCurrent(CUcontext* context) {
+  *context = std::bit_cast<CUcontext>(std::intptr_t{vgpu::current_device() + 1});
+  return CUDA_SUCCESS;
+}
+
+CUresult cuCtxSetCurrent(CUcontext context) {
+  vgpu::current_device() = static_cast<int>(std::bit_cast<std::intptr_t>(context)) - 1;
+  return CUDA_SUCCESS;
+}
+
+CUresult cuModuleLoadData(CUmodule* module, const void* image) {
+  return driver_call([&] {
+    vgpu::forbid_in_capture("cuModuleLoadData");
+    if (!vgpu::settings().loads_modules) return cudaErrorUnsupportedPtxVersion;
+    *module = new CUmod_st{vgpu::load_ptx(static_cast<const char*>(image))};
+    ++vgpu::open_handles();
+    return cudaSuccess;
+  });
+}
+
+CUresult cuModuleUnload(CUmodule module) {
+  vgpu::releasing_call([&] {
+    --vgpu::open_handles();
+    delete module;
+  });
+  return CUDA_SUCCESS;
+}
+
+CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* name) {
+  return driver_call([&] {
+    if (!module->kernels.contains(name)) return cudaErrorSymbolNotFound;
+    *function = reinterpret_cast<CUfunction>(&module->kernels.at(name));
+    return cudaSuccess;
+  });
+}
+
+CUresult cuFuncSetAttribute(CUfunction function, CUfunction_attribute attribute, int value) {
+  return driver_call([&] {
+    if (attribute != CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES) vgpu::fault("an unknown attribute of a function");
+    const std::size_t whole = kernel_of(function).source.shared_bytes + value;
+    if (whole > vgpu::kMostSharedBytes) return cudaErrorInvalidValue;
+    kernel_of(function).most_shared = whole;
+    return cudaSuccess;
+  });
+}
+
+CUresult cuOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, CUfunction function, int threads,
+                                                     std::size_t shared) {
+  return driver_call([&] { *blocks = vgpu::resident_blocks(kernel_of(function), threads, shared); });
+}
+
+CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
+                        unsigned block_y, unsigned block_z, unsigned shared, CUstream stream, void** arguments,
+                        void** /*extra*/) {
+  return driver_call([&] {
+    vgpu::launch(kernel_of(function), {{grid_x, grid_y, grid_z}, {block_x, block_y, block_z}, shared, stream},
+                 arguments);
+  });
+}
+// NOLINTEND(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
