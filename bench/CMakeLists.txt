@@ -8,6 +8,9 @@ target_link_libraries(svmc-bench PRIVATE svmc svmc_support deps::xsimd benchmark
 set_source_files_properties(stages_bench.cpp PROPERTIES
   COMPILE_OPTIONS "-march=native;-ffp-contract=fast;-fno-strict-aliasing;-Wno-maybe-uninitialized;-Wno-uninitialized")
 
+add_executable(svmc-bench-deadline deadline.cpp)
+target_link_libraries(svmc-bench-deadline PRIVATE svmc)
+
 add_executable(svmc-soak soak.cpp)
 target_link_libraries(svmc-soak PRIVATE svmc)
 

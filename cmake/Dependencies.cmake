@@ -46,7 +46,7 @@ svmc_header_library(toml toml++/toml.h libtomlplusplus-dev https://github.com/ma
 svmc_header_library(cli11 CLI/CLI.hpp libcli11-dev https://github.com/CLIUtils/CLI11.git v2.1.2)
 svmc_header_library(json nlohmann/json.hpp nlohmann-json3-dev https://github.com/nlohmann/json.git v3.11.2)
 
-# Eigen only sets models up. Its threads could change a result with their number, and its SIMD doubles the build.
+# Eigen's algebra only sets models up. Its threads could change a result with their number, and its SIMD doubles the build.
 target_compile_definitions(deps::eigen INTERFACE EIGEN_DONT_PARALLELIZE EIGEN_DONT_VECTORIZE)
 
-find_package(OpenMP REQUIRED COMPONENTS CXX)
+find_package(Threads REQUIRED)

@@ -26,7 +26,3 @@ install(TARGETS svmc_command RUNTIME DESTINATION svmc/bin ${only_python})
 install(TARGETS svmc-unpack RUNTIME DESTINATION svmc/lib/svmc ${only_python})
 # A wheel cannot hold links, so each library goes in under the name that is asked for.
 install(FILES $<TARGET_FILE:svmc> DESTINATION svmc/lib RENAME $<TARGET_SONAME_FILE_NAME:svmc> ${only_python})
-if(OpenMP_gomp_LIBRARY)
-  file(REAL_PATH ${OpenMP_gomp_LIBRARY} gomp)
-  install(FILES ${gomp} DESTINATION svmc/lib RENAME libgomp.so.1 ${only_python})
-endif()

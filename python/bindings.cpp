@@ -125,6 +125,7 @@ void bind_values(nb::module_& module) {
       .def_rw("predictions", &Options::predictions)
       .def_rw("decode", &Options::decode)
       .def_rw("covariance", &Options::covariance)
+      .def_rw("live", &Options::live)
       .def_rw("learn", &Options::learn)
       .def_rw("device", &Options::device);
 

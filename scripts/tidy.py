@@ -28,9 +28,7 @@ def flags_for_clang(command: str) -> list[str]:
 def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
     unit = UNITS / f"{number}.cpp"
     unit.write_text("".join(f'#include "{source}"  // NOLINT\n' for source in sources))
-    # GCC's omp.h is found last, so that clang's own headers come first.
-    gcc_headers = subprocess.check_output(["c++", "-print-file-name=include"], text=True).strip()
-    extra = ["-fopenmp-simd", "-DEIGEN_DONT_VECTORIZE", "-D__malloc__(...)=", f"-idirafter{gcc_headers}"]
+    extra = ["-fopenmp-simd", "-DEIGEN_DONT_VECTORIZE"]
     command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit), "--", *flags, *extra]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     return (done.stdout or done.stderr) if done.returncode else ""

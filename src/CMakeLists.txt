@@ -23,7 +23,7 @@ set_target_properties(svmc_readers PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_S
 svmc_sources(engines c host/engine host/reference host/simd)
 set(sweeps host/variational/recogniser.cpp host/variational/reference_programs.cpp host/variational/sweeper.cpp)
 add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_engine.cpp)
-target_link_libraries(svmc_engines PUBLIC svmc_support OpenMP::OpenMP_CXX)
+target_link_libraries(svmc_engines PUBLIC svmc_support Threads::Threads PRIVATE deps::eigen)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
 # What runs once a job or once a row.
@@ -31,8 +31,7 @@ svmc_sources(host host/adapt host/analysis host/api host/compile host/formula ho
   host/particle host/select host/smoothing host/start host/variational)
 list(REMOVE_ITEM host ${sweeps} host/api/backends.cpp host/api/table_reader.cpp host/variational/simd_programs.cpp)
 add_library(svmc_host OBJECT ${host} host/files/archive.cpp support/linalg.cpp)
-target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json
-  OpenMP::OpenMP_CXX)
+target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
 set_target_properties(svmc_host PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 15)  # Eigen's templates, once a batch
 target_precompile_headers(svmc_host PRIVATE <Eigen/Core> <filesystem> <map> <span> <sstream> <variant>)
 
@@ -44,7 +43,7 @@ target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OB
 
 # One source, once for each instruction set. Several must be optimised in any build type: see kernels.cpp.
 function(svmc_simd_kernels level)
-  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/variational/simd_programs.cpp)
+  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/sized_kernels.cpp host/variational/simd_programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
   target_compile_definitions(svmc_${level} PRIVATE SVMC_SET=${level})
   target_compile_options(svmc_${level} PRIVATE $<$<NOT:$<CONFIG:Sanitize>>:-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
@@ -81,10 +80,10 @@ add_library(svmc SHARED)
 add_library(svmc::svmc ALIAS svmc)
 target_link_libraries(svmc PRIVATE svmc_objects svmc_cuda_runtime)
 target_link_options(svmc PRIVATE LINKER:--exclude-libs,ALL LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+target_link_options(svmc PRIVATE LINKER:-z,nodelete)  # its threads outlive a dlclose, as by MATLAB's unloadlibrary
 target_include_directories(svmc INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_compile_features(svmc INTERFACE cxx_std_20)
-set_target_properties(svmc PROPERTIES BUILD_RPATH $ORIGIN  # where a wheel keeps OpenMP's runtime
-  VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 # The HTML report, which the command and Python both write.
 add_library(svmc_report STATIC report/chart.cpp report/report.cpp report/tuning.cpp)

@@ -42,6 +42,7 @@ struct Options {
   /// Hears how the choice of a model's structure is going, and its result, on the thread that gave the row.
   std::function<void(const std::string&)> note = {};
   bool covariance = true;  ///< false lets a particle filter save its cost, and leave Estimate::covariance empty
+  bool live = false;       ///< see Filter::go_live
 };
 
 /// The posterior after one row.
@@ -155,6 +156,12 @@ class SVMC_API Filter {
 
   /// The next row starts a trial: the state restarts from the prior, and what was learned is kept.
   void start_trial();
+
+  /// From now on `step` and `run` never wait for the model to be started, repaired or started again. That is done on
+  /// another thread while rows are held, and their results come with later calls: the same results as otherwise. A
+  /// NoFitError may then be of a held row. Every other call but `summary`, `estimates`, `notes` and `start_trial`
+  /// waits for the held rows.
+  void go_live();
 
   Particles particles() const;
   DeviceParticles device_particles() const;

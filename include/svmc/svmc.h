@@ -74,6 +74,9 @@ svmc_status svmc_filter_create(const svmc_model* model, const svmc_options* opti
 svmc_status svmc_filter_resume(const char* path, const svmc_options* options, svmc_filter** filter);
 /* Starts a new recording with what a saved filter had learned. */
 svmc_status svmc_filter_start_from(const char* path, const svmc_options* options, svmc_filter** filter);
+/* From now on no step waits for the model to be started or repaired: rows are held meanwhile, and their results come
+ * with later steps. */
+svmc_status svmc_filter_go_live(svmc_filter* filter);
 void svmc_filter_free(svmc_filter* filter);
 
 /* Filters one row, in which NaN is a missing value. `estimate` may be null. */

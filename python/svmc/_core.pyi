@@ -30,6 +30,7 @@ class Options:
     predictions: bool
     decode: bool
     covariance: bool
+    live: bool
     learn: bool
     device: int
     def set_backend(self, name: str, /) -> None: ...

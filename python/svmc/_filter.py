@@ -39,6 +39,8 @@ class Options(TypedDict, total=False):
     """Whether to give each channel's mean and sd given its row: the estimate of one that is missing."""
     covariance: bool
     """False lets a particle filter save the cost of all but the variances."""
+    live: bool
+    """Whether rows are held, and answered by later calls, so that none waits for the model to be started."""
     learn: bool
     """False holds the proposal, the model and the GP as they are."""
 

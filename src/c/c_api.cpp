@@ -149,6 +149,10 @@ svmc_status svmc_filter_start_from(const char* path, const svmc_options* options
   return create(filter, [&] { return Filter::start_from(given(path, "path"), convert(options)); });
 }
 
+svmc_status svmc_filter_go_live(svmc_filter* filter) {
+  return guarded([&] { given(filter, "filter")->filter.go_live(); });
+}
+
 void svmc_filter_free(svmc_filter* filter) { delete filter; }
 
 svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,

@@ -87,6 +87,7 @@ class FilterRun {
     if (arguments_.save.empty()) return;
     if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
     filter_.save(arguments_.save);
+    if (arguments_.options.live) feed([&] { filter_.run({}); });  // saving has caught up
   }
 
   void write_report() {

@@ -167,6 +167,7 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
   add_backend(command, options);
   command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
+  command.add_flag("--live", options.live, "Keep reading while the model is started, and catch up afterwards");
   command.add_flag("--decode", options.decode,
                    "Add decoded_1... and decoded_sd_1...: each channel given its row, as for one that is missing");
   add_out(command, arguments);

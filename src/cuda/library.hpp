@@ -22,7 +22,6 @@ class Library {
 }  // namespace svmc::cuda
 
 /// Declares a pointer to a function of the member `library`.
-// NOLINTNEXTLINE(bugprone-macro-parentheses): it is a declaration
 // NOLINTBEGIN(bugprone-macro-parentheses): it is a declaration
 #define SVMC_FIND(member, function) \
   decltype(function)* member = reinterpret_cast<decltype(function)*>(library.find(#function))

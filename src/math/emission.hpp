@@ -43,8 +43,9 @@ SVMC_INLINE Real<L> whiten_channels(const Tile<L>& tile, int first, int count, A
   if (model.emission.correlated)
     multiply<L, Shape::lower>(channel_whitening(tile), eta, [&](int c, Real<L> sum) { eta[c] = sum; });
   Real<L> log_jacobian(0);
+  if (!model.emission.varying_noise) return log_jacobian;
   SVMC_SIZED
-  for (int c = 0; model.emission.varying_noise && c < count; ++c) {
+  for (int c = 0; c < count; ++c) {
     const Scalar<L> y = tile.values[model.row.observation + first + c];
     if (is_missing(y)) continue;
     const Real<L> inverse_sd = inverse_sqrt(tile.work[noise_output(model, first + c)]);

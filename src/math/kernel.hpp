@@ -64,9 +64,12 @@ SVMC_INLINE Real<L> evaluate_kernel(const Gp& gp, const Scalar<L>* values, Array
     // The usual kernel gets a loop of its own, with no branch in it.
     t == 0 && term.kind == KernelKind::squared_exponential ? add(KernelKind::squared_exponential, true)
                                                            : add(term.kind, t == 0);
-    if (term.kind != KernelKind::linear) variance += Real<L>(weight);
+    if (term.kind != KernelKind::linear) {
+      variance += Real<L>(weight);
+      continue;
+    }
     SVMC_SIZED
-    for (int i = 0; term.kind == KernelKind::linear && i < coordinates; ++i) {
+    for (int i = 0; i < coordinates; ++i) {
       const Real<L> scaled = x[i] * values[term.scales + i] + values[term.shape + i];
       variance += scaled * scaled * weight;
     }

@@ -16,6 +16,9 @@
 
 namespace svmc::math {
 
+/// A GP's spread is much the same in all particles, and its factor is most of what there is to fetch.
+constexpr int kSpreadProbes = 16;
+
 SVMC_INLINE std::size_t fit_size(const Layout& model) {
   const std::size_t dim = model.dim;
   return 3 * dim + 2 * dim * dim + (2 * dim + 3) * model.channels;
@@ -77,13 +80,15 @@ class LaplaceFit {
     const int predicted = model_.work.predicted;
     pick_evenly(team_, state_, probes);
     team_.each_tile(probes, [&](int t) SVMC_LARGE {
-      predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, model_.record.size));
+      const bool with_spread = t * L::width < kSpreadProbes;
+      const int fields = with_spread ? model_.record.size : model_.record.gp_factor;
+      predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, fields), with_spread);
     });
     const S share = S(1) / probes;
     team_.template sums<S>(
         dim_, probes, [&](int i) { return [this, at = predicted + i](int k) { return work(k, at); }; },
         [&](int i, S sum) { point()[i] = mean()[i] = sum / probes; });
-    const int spreads = has_own_spread(team_tile<L>(model_, state_, 0)) ? probes : 1;
+    const int spreads = has_own_spread(team_tile<L>(model_, state_, 0)) ? smaller(probes, int{kSpreadProbes}) : 1;
     team_.template sums<S>(
         dim_, spreads,
         [&](int i) { return [this, at = model_.work.spread + i](int k) { return work(k, at) * work(k, at); }; },

@@ -72,7 +72,7 @@ SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
     copy(features + layer.rows, tile.at(map.input + layer.rows), layer.columns - layer.rows);
   }
   SVMC_SIZED
-  for (int l = 0; l + (streams_last_hidden<L>(map) ? 2 : 1) < map.depth; ++l) {
+  for (int l = 0, stored = map.depth - (streams_last_hidden<L>(map) ? 2 : 1); l < stored; ++l) {
     const Array<L> out = tile.at(map.layers[l + 1].input);
     run_units(tile, map, l, 0, map.layers[l].rows, [&](int row, Real<L> unit) { out[row] = unit; });
   }

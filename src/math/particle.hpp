@@ -38,7 +38,7 @@ SVMC_INLINE Real<L> advance(const Tile<L>& tile, Tick tick, typename L::Bits par
   for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
     state[i] = select(sound, state[i], Real<L>(0));
   SVMC_SIZED
-  for (int i = 0; model.bounds != 0 && i < model.dim; ++i)
+  for (int i = 0, bounded = model.bounds != 0 ? model.dim : 0; i < bounded; ++i)
     state[i] =
         clamped(state[i], Real<L>(tile.values[model.bounds + i]), Real<L>(tile.values[model.bounds + model.dim + i]));
   write_child(tile, parent, child);

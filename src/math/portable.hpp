@@ -108,6 +108,17 @@ SVMC_INLINE float inverse_sqrt(float x) { return 1 / sqrt(x); }
 #endif
 SVMC_INLINE double inverse_sqrt(double x) { return 1 / sqrt(x); }
 
+/// For a finite, normal and positive number. Packs bring their own overloads.
+template <class T>
+SVMC_INLINE T log_of_positive(T x) {
+  return log(x);
+}
+
+template <class T>
+SVMC_INLINE T sqrt_of_positive(T x) {
+  return x * inverse_sqrt(x);
+}
+
 template <class T>
 SVMC_INLINE T clamped(T x, T low, T high) {
   return -max(-max(x, low), -high);

@@ -103,12 +103,12 @@ SVMC_INLINE void draw_normal_blocks(const Draws& draws, typename L::Bits particl
   }
   SVMC_UNROLL
   for (int i = 0; i < most; i += 2) {
-    if (i + 2 < most || i < count) x[i] = Real<L>(-2) * log(x[i]) + Real<L>(1e-30F);
+    if (i + 2 < most || i < count) x[i] = Real<L>(-2) * log_of_positive(x[i]) + Real<L>(1e-30F);
   }
   SVMC_UNROLL
   for (int i = 0; i < most; i += 2) {
     if (i + 2 == most && i >= count) break;
-    const Real<L> radius = x[i] * inverse_sqrt(x[i]);
+    const Real<L> radius = sqrt_of_positive(x[i]);
     Real<L> sine, cosine;
     L::sincos_turns(x[i + 1], sine, cosine);
     out[i] = radius * cosine;

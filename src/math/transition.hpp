@@ -89,7 +89,7 @@ SVMC_INLINE void run_dynamics_layers(const Tile<L>& tile) {
 }
 
 template <bool update, class L>
-SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child) {
+SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child, bool with_spread) {
   const Layout& model = tile.model;
   const int points = model.dynamics.gp.points;
   const Array<L> features = tile.at(model.work.features);
@@ -100,6 +100,7 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
   SVMC_SIZED
   for (int axis = 0; axis < model.dim; ++axis) {
     move[axis] = dot<Real<L>>(parent + (model.record.gp_mean + axis * points), features, points);
+    if (!with_spread) continue;
     if (axis >= model.dynamics.gp.factors) {
       spread[axis] = spread[0];
       continue;
@@ -120,10 +121,10 @@ SVMC_INLINE void predict_gp(const Tile<L>& tile, Array<L> parent, Array<L> child
 
 /// The last stage: fills work.predicted and work.spread. With `update`, a GP also writes the child's factors.
 template <bool update, class L>
-SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L> child) {
+SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L> child, bool with_spread = true) {
   const Layout& model = tile.model;
   if (uses_gp(tile)) {
-    predict_gp<update>(tile, parent, child);
+    predict_gp<update>(tile, parent, child, with_spread);
   } else if (tile.restarts()) {
     copy(tile.at(model.work.predicted), tile.values + model.prior_mean, model.dim);
   } else {
@@ -135,12 +136,12 @@ SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L
   copy(tile.at(model.work.spread), tile.values + noise_of(tile).sd, model.dim);
 }
 
-/// The whole prediction, with no record changed.
+/// The whole prediction, with no record changed. Without its spread, a GP reads none of its factors.
 template <class L>
-SVMC_INLINE void predict(const Tile<L>& tile, Array<L> parent) {
+SVMC_INLINE void predict(const Tile<L>& tile, Array<L> parent, bool with_spread = true) {
   load_previous(tile, parent);
   run_dynamics_layers(tile);
-  finish_prediction<false>(tile, parent, parent);
+  finish_prediction<false>(tile, parent, parent, with_spread);
 }
 
 /// Follows a prediction that is to be drawn from.

@@ -58,6 +58,15 @@ class Filtering(CommandTest):
         self.assertIn("holding the first 2000 rows", done.stderr)
         self.assertEqual(len(table(done.stdout)), 4)
 
+    def test_live_mode_writes_the_same_rows_and_places_a_bad_one(self):
+        rows = "a,b\n" + "".join(f"{t % 7},{t % 5}\n" for t in range(300))
+        job = ("filter", "y.csv", "--set", "state.dim=1", "--set", "filter.warmup=40", "--particles", 50)
+        self.write("y.csv", rows)
+        whole = self.output(*job)
+        self.assertEqual(self.output(*job, "--live", "--save", "s", "--save-every", 100), whole)
+        self.write("y.csv", rows + "inf,1\n")
+        self.assertEqual(self.refused("y.csv:302", *job, "--live").stdout, whole)
+
     def test_a_terminal_gets_a_progress_bar(self):
         self.write("y.csv", "a,b\n" + "1,2\n" * 100_000)
         screen, terminal = pty.openpty()

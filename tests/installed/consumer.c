@@ -45,6 +45,7 @@ int main(void) {
 
   CHECK(svmc_filter_save(filter, "filter.svmc") == SVMC_OK);
   CHECK(svmc_filter_resume("filter.svmc", NULL, &resumed) == SVMC_OK);
+  CHECK(svmc_filter_go_live(resumed) == SVMC_OK);
   CHECK(svmc_filter_start_from("filter.svmc", NULL, &fresh) == SVMC_OK);
   CHECK(svmc_filter_step(filter, &one, 1, NULL, 0, &now) == SVMC_OK);
   CHECK(svmc_filter_step(resumed, &one, 1, NULL, 0, &again) == SVMC_OK && again.mean[0] == now.mean[0]);

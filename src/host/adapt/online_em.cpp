@@ -89,12 +89,24 @@ Mat linear_start(const Spec& spec, const Frames& frames) {
   return side_by_side(map.weights, map.offset);
 }
 
-std::size_t paths_to_sample(const math::Layout& layout) {
-  if (layout.dynamics.gp.points == 0) return kMostPaths;
-  return std::clamp<std::size_t>(layout.particles / kParticlesAPath, 1, kMostPaths);
+template <class... Parts>
+std::vector<double> packed(const Parts&... parts) {
+  std::vector<double> all;
+  (append_rows(all, parts), ...);
+  return all;
 }
 
 }  // namespace
+
+void Revision::apply_to(Engine& engine) const {
+  for (const Values& part : parts) engine.set_values(part.first, part.values);
+  if (!rebase.empty()) engine.rebase(rebase);
+}
+
+std::size_t OnlineEm::paths() const {
+  if (layout_.dynamics.gp.points == 0) return kMostPaths;
+  return std::clamp<std::size_t>(layout_.particles / kParticlesAPath, 1, kMostPaths);
+}
 
 OnlineEm::OnlineEm(const Spec& spec, const Program& program)
     : layout_(program.layout),
@@ -121,12 +133,13 @@ void OnlineEm::take(State next) {
 }
 
 /// Path after path, and each in order of time. Near a trial's start a delay state's past is not its own.
-Transitions OnlineEm::transitions_of(const Mat& records, const RecentRows& recent) const {
+Transitions OnlineEm::transitions_of(const Mat& records, const EmBlock& block) const {
+  const RecentRows& recent = block.rows;
   const int dim = layout_.dim;
   const int lags = layout_.lags;
   std::vector<int> usable;
   for (int back = kEmBlock - 1; back >= 0; --back) {
-    bool whole = informations_[kEmBlock - 1 - back] > kLeastInformation;
+    bool whole = block.informations[kEmBlock - 1 - back] > kLeastInformation;
     for (int near = std::max(back - lags + 1, 0); near < back + lags; ++near) whole = whole && !recent.restarts(near);
     if (whole) usable.push_back(back);
   }
@@ -140,7 +153,7 @@ Transitions OnlineEm::transitions_of(const Mat& records, const RecentRows& recen
     for (const Index back : usable) {
       recent.inputs(static_cast<int>(back), {inputs.col(i).data(), static_cast<std::size_t>(layout_.inputs)});
       transitions.from.row(i).head(dim * lags) = path.segment(dim * (back + 1), dim * lags);
-      transitions.weight[i] *= std::min(1.0, informations_[kEmBlock - 1 - back] / math::kFullInformation);
+      transitions.weight[i] *= std::min(1.0, block.informations[kEmBlock - 1 - back] / math::kFullInformation);
       transitions.change.row(i++) = path.segment(dim * back, dim) - path.segment(dim * (back + 1), dim);
     }
   }
@@ -191,8 +204,8 @@ void OnlineEm::accumulate(Transitions transitions, State& next) const {
     shift_level(transitions, features, next);
   next.total = next.total + regression.learn(transitions, features);
   next.memory.recent = next.memory.recent.followed_by(transitions);
-  next.blocks += static_cast<double>((transitions.weight.array() > 0).count()) /
-                 static_cast<double>(kEmBlock * paths_to_sample(layout_));
+  next.blocks +=
+      static_cast<double>((transitions.weight.array() > 0).count()) / static_cast<double>(kEmBlock * paths());
   if (!learns_noise_) return;
 
   const Vec ratios = noise_ratios(regression, next.total, transitions, features).cwiseMin(kMostNoiseRatio);
@@ -217,8 +230,7 @@ void OnlineEm::tune(State& next) const {
   const auto learn = [&](const Transitions& transitions) {
     return regression.learn(transitions, regression.basis.at(transitions.from));
   };
-  const Index kept =
-      std::min<Index>(memory.recent.size(), static_cast<Index>(paths_to_sample(layout_) * kKeptBlocks * kEmBlock));
+  const Index kept = std::min<Index>(memory.recent.size(), static_cast<Index>(paths() * kKeptBlocks * kEmBlock));
   memory.past = memory.past + learn(memory.recent.rows(0, memory.recent.size() - kept));
   memory.recent = memory.recent.rows(memory.recent.size() - kept, kept);
   next.total = memory.past + learn(memory.recent);
@@ -227,13 +239,13 @@ void OnlineEm::tune(State& next) const {
 /// An engine measures each axis in the kernel's sd along it.
 Vec OnlineEm::axis_units(const Levels& levels) { return (levels.kernel * levels.shape).cwiseSqrt(); }
 
-std::vector<double> OnlineEm::rebase(const State& next, const Mat& projection, const Vec& old_mean) const {
+std::vector<double> OnlineEm::rebase(const State& next, const Mat& projection) const {
   const Regression& regression = next.regression;
   const Vec units = axis_units(regression.levels);
   std::vector<double> exchange;
   exchange.reserve(math::Rebase(layout_).size);
   append_rows(exchange, axis_units(state_.regression.levels).cwiseQuotient(units));
-  append_rows(exchange, old_mean);
+  append_rows(exchange, Vec::Zero(mean_.size()));
   append_rows(exchange, projection);
   append_rows(exchange, units.cwiseInverse().asDiagonal() * regression.mean(next.total).transpose());
   for (const InformationForm& information : next.total)
@@ -241,19 +253,15 @@ std::vector<double> OnlineEm::rebase(const State& next, const Mat& projection, c
   return exchange;
 }
 
-void OnlineEm::follow(const RecentRows& recent, Engine& engine) {
-  if (rows_until_due() > 0) return;
-  const std::size_t paths = paths_to_sample(layout_);
-  const Mat records = as_vector(engine.sample(paths, 0.5)).reshaped(layout_.record.size, paths);
-  const Transitions latest = transitions_of(records, recent);
-  informations_.clear();
+Revision OnlineEm::learn(const EmBlock& block) {
+  const Mat records = as_vector(block.records).reshaped(layout_.record.size, paths());
+  const Transitions latest = transitions_of(records, block);
   waiting_ = waiting_.followed_by(latest);
-  if (latest.size() == 0 || can_wait(latest)) return;
-  update(records.middleRows(layout_.record.gp_mean, is_linear() ? 0 : mean_.size()).rowwise().mean(), engine);
+  return latest.size() == 0 || can_wait(latest) ? Revision{} : update();
 }
 
 bool OnlineEm::can_wait(const Transitions& latest) const {
-  const auto rows = static_cast<double>(waiting_.size()) / static_cast<double>(paths_to_sample(layout_));
+  const auto rows = static_cast<double>(waiting_.size()) / static_cast<double>(paths());
   if (state_.blocks < kEagerBlocks || rows > (kLongestWait - 0.5) * kEmBlock) return false;
   const Features features = state_.regression.basis.at(latest.from);
   Transitions errors = latest;
@@ -261,28 +269,27 @@ bool OnlineEm::can_wait(const Transitions& latest) const {
   return state_.regression.squares(errors, features) < kUnusualNis * latest.weight.sum() * layout_.dim;
 }
 
-void OnlineEm::update(const Vec& old_mean, Engine& engine) {
+Revision OnlineEm::update() {
   State next = state_;
   accumulate(std::exchange(waiting_, waiting_.rows(0, 0)), next);
-  if (next.memory.recent.size() == state_.memory.recent.size()) return;
+  if (next.memory.recent.size() == state_.memory.recent.size()) return {};
   const bool tunes = std::min(state_.blocks, next.blocks) < kEagerBlocks ||
                      std::floor(next.blocks / kBlocksATuning) > std::floor(state_.blocks / kBlocksATuning);
   if (tunes) tune(next);
   const Basis& basis = next.regression.basis;
   const Mat projection = tunes && !is_linear() ? basis.weights_from(state_.regression.basis)
                                                : Mat(Mat::Identity(basis.size(), basis.size()));
-  const std::vector<double> exchange = rebase(next, projection, old_mean);
+  std::vector<double> exchange = rebase(next, projection);
   // An update that overflows is dropped.
-  if (!(as_vector(exchange).array().abs() < kLargestWeight).all()) return;
+  if (!(as_vector(exchange).array().abs() < kLargestWeight).all()) return {};
   take(std::move(next));
-  write_values(engine);
-  if (!is_linear()) engine.rebase(exchange);
+  return is_linear() ? values() : Revision{values().parts, std::move(exchange)};
 }
 
-void OnlineEm::start(Engine& engine) const {
+Revision OnlineEm::start() const {
+  if (is_linear()) return values();
   const Index size = state_.regression.basis.size();
-  write_values(engine);
-  if (!is_linear()) engine.rebase(rebase(state_, Mat::Zero(size, size), Vec::Zero(layout_.dim * size)));
+  return {values().parts, rebase(state_, Mat::Zero(size, size))};
 }
 
 void OnlineEm::end_warm_up_pass() {
@@ -290,48 +297,36 @@ void OnlineEm::end_warm_up_pass() {
   state_.memory.past = discounted(state_.memory.past, kWarmUpDiscount);
   state_.memory.recent.weight *= kWarmUpDiscount;
   state_.blocks = std::min(state_.blocks, kBlocksAfterWarmUp);
-  informations_.clear();
   waiting_ = waiting_.rows(0, 0);
   take(state_);
 }
 
-void OnlineEm::write_values(Engine& engine) const {
-  std::vector<double> values = engine.values();
-  is_linear() ? write_linear(values) : write_gp(values);
-  engine.set_values(values);
-}
+Revision OnlineEm::values() const { return is_linear() ? linear_values() : gp_values(); }
 
-void OnlineEm::write_linear(std::vector<double>& values) const {
+Revision OnlineEm::linear_values() const {
   const Regression& regression = state_.regression;
   const math::Dynamics& dynamics = layout_.dynamics;
   const Mat map = linear_start_ + axes_.mixing * mean_.transpose();
-  std::vector<double> part;
-  append_rows(part, map.leftCols(map.cols() - 1));
-  append_rows(part, map.rightCols(1));
-  if (learns_noise_)
-    append_rows(part,
+  std::vector<double> layer = packed(map.leftCols(map.cols() - 1), map.rightCols(1));
+  if (learns_noise_)  // which follows the offset
+    append_rows(layer,
                 (regression.levels.noise * regression.ratios.cwiseProduct(regression.levels.shape)).array().log());
-  std::ranges::copy(part, values.begin() + dynamics.map.layers[0].weights);  // the offset and the noise follow them
-  values[dynamics.region.margin] = is_explosive(map.leftCols(layout_.dim * layout_.lags)) ? 1 : kLinearMargin;
+  const double margin = is_explosive(map.leftCols(layout_.dim * layout_.lags)) ? 1 : kLinearMargin;
+  return {{{dynamics.map.layers[0].weights, layer}, {dynamics.region.margin, {margin}}}, {}};
 }
 
-void OnlineEm::write_gp(std::vector<double>& values) const {
+Revision OnlineEm::gp_values() const {
   const Regression& regression = state_.regression;
   const math::Dynamics& dynamics = layout_.dynamics;
-  std::vector<double> part;
-  const auto place = [&](int offset) {
-    std::ranges::copy(part, values.begin() + offset);
-    part.clear();
-  };
+  std::vector<double> basis;
   math::Gp gp;
-  pack_basis(regression.basis.gp(), regression.basis.whitening(), arguments_, gp, part);
-  place(dynamics.gp.basis);
+  pack_basis(regression.basis.gp(), regression.basis.whitening(), arguments_, gp, basis);
   const Axes axes = axes_.stretched(axis_units(regression.levels));
-  for (const Mat& matrix : {axes.mixing, axes.unmixing, Mat(Mat::Constant(1, 1, axes.log_determinant))})
-    append_rows(part, matrix);
-  place(dynamics.noise.mixing);
-  append_rows(part, (regression.ratios * (regression.levels.noise / regression.levels.kernel)).array().log());
-  place(dynamics.log_variance);
+  const Vec variances = regression.ratios * (regression.levels.noise / regression.levels.kernel);
+  return {{{dynamics.gp.basis, basis},
+           {dynamics.noise.mixing, packed(axes.mixing, axes.unmixing, Mat::Constant(1, 1, axes.log_determinant))},
+           {dynamics.log_variance, packed(variances.array().log())}},
+          {}};
 }
 
 void OnlineEm::describe(Spec& spec) const {
@@ -366,17 +361,11 @@ void OnlineEm::each_part(Self& state, GpSpec& gp, Transitions& waiting, Visit vi
   }
 }
 
-void OnlineEm::save(Archive& archive) const {
+void OnlineEm::save(Archive& archive, std::size_t rows) const {
   const Levels& levels = state_.regression.levels;
-  archive.arrays["review"] = {static_cast<double>(informations_.size()),
-                              state_.blocks,
-                              state_.turns,
-                              state_.cusum,
-                              levels.noise,
-                              levels.kernel,
-                              levels.trend,
-                              state_.level_drift};
-  archive.arrays["review information"] = informations_;
+  archive.arrays["review"] = {
+      static_cast<double>(rows), state_.blocks, state_.turns, state_.cusum, levels.noise, levels.kernel, levels.trend,
+      state_.level_drift};
   GpSpec gp = state_.regression.basis.gp();
   Transitions waiting = waiting_;
   each_part(state_, gp, waiting, [&](const std::string& name, const auto& part) {
@@ -384,12 +373,10 @@ void OnlineEm::save(Archive& archive) const {
   });
 }
 
-void OnlineEm::restore(const Archive& archive) {
+std::size_t OnlineEm::restore(const Archive& archive) {
   const std::vector<double>& s = archive.array("review", 8);
   if (!(s[0] >= 0 && s[0] < kEmBlock && s[2] >= 0 && s[2] < 1e15 && s[4] > 0 && s[5] > 0 && s[6] >= 0 && s[7] > 0))
     refuse("the part \"review\" is out of range.");
-  informations_.assign(static_cast<std::size_t>(s[0]), 1);
-  if (archive.format > 2) informations_ = archive.array("review information", informations_.size());
   Levels& levels = state_.regression.levels;
   std::tie(state_.blocks, state_.turns, state_.cusum, levels.noise, levels.kernel, levels.trend, state_.level_drift) =
       std::tie(s[1], s[2], s[3], s[4], s[5], s[6], s[7]);
@@ -405,6 +392,7 @@ void OnlineEm::restore(const Archive& archive) {
   });
   state_.regression.basis = Basis(gp, arguments_);
   take(state_);
+  return static_cast<std::size_t>(s[0]);
 }
 
 }  // namespace svmc::adapt

@@ -24,32 +24,50 @@
 
 namespace svmc::adapt {
 
+/// What an update needs of kEmBlock rows.
+struct EmBlock {
+  std::vector<double> records;  ///< of a few particles, evenly spaced by weight, after the last row
+  RecentRows rows;
+  std::vector<double> informations;  ///< see math::Report::information
+};
+
+/// What an engine is to be given.
+struct Revision {
+  struct Values {
+    int first;
+    std::vector<double> values;
+  };
+  std::vector<Values> parts;
+  std::vector<double> rebase;  ///< a math::Rebase, or nothing. Its old mean is 0
+
+  void apply_to(Engine& engine) const;
+};
+
 class OnlineEm {
  public:
   OnlineEm(const Spec& spec, const Program& program);
 
-  std::int64_t rows_until_due() const { return kEmBlock - std::ssize(informations_); }
+  /// The records that a block needs.
+  std::size_t paths() const;
 
-  /// Notes a row that an engine has filtered; see math::Report::information.
-  void see(double information) { informations_.push_back(information); }
-
-  /// Makes an update if one is due.
-  void follow(const RecentRows& recent, Engine& engine);
+  /// The revision is empty if the block can wait for the next.
+  Revision learn(const EmBlock& block);
 
   /// Ends a pass over the warm-up rows: what it taught becomes a weak prior for the next.
   void end_warm_up_pass();
 
-  /// Gives an engine the kernel and the noise.
-  void write_values(Engine& engine) const;
+  /// The kernel and the noise.
+  Revision values() const;
 
-  /// Gives every particle the posterior, and the engine its values.
-  void start(Engine& engine) const;
+  /// Those, and the posterior for every particle.
+  Revision start() const;
 
   /// Fills in what has been learned, in the user's units.
   void describe(Spec& spec) const;
 
-  void save(Archive& archive) const;
-  void restore(const Archive& archive);
+  /// The file keeps the number of rows since the last block among these scalars, and `restore` returns it.
+  void save(Archive& archive, std::size_t rows) const;
+  std::size_t restore(const Archive& archive);
 
  private:
   /// What changes from update to update.
@@ -63,18 +81,18 @@ class OnlineEm {
     double turns = 0;        ///< at tuning
   };
 
-  Transitions transitions_of(const Mat& records, const RecentRows& recent) const;
+  Transitions transitions_of(const Mat& records, const EmBlock& block) const;
   bool is_linear() const { return linear_start_.size() > 0; }
-  void write_gp(std::vector<double>& values) const;
-  void write_linear(std::vector<double>& values) const;
+  Revision gp_values() const;
+  Revision linear_values() const;
   bool can_wait(const Transitions& latest) const;
-  void update(const Vec& old_mean, Engine& engine);
+  Revision update();
   static void shift_level(const Transitions& transitions, const Features& features, State& next);
   void accumulate(Transitions transitions, State& next) const;
   void take(State next);
   void tune(State& next) const;
   static Vec axis_units(const Levels& levels);
-  std::vector<double> rebase(const State& next, const Mat& projection, const Vec& old_mean) const;
+  std::vector<double> rebase(const State& next, const Mat& projection) const;
 
   template <class Self, class Visit>
   static void each_part(Self& state, GpSpec& gp, Transitions& waiting, Visit visit);
@@ -89,7 +107,6 @@ class OnlineEm {
   State state_;
   Mat mean_;  ///< of the weights, a column for each axis
   Transitions waiting_;
-  std::vector<double> informations_;  ///< of the rows since the last block
 };
 
 }  // namespace svmc::adapt

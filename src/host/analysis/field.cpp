@@ -93,7 +93,7 @@ std::vector<double> open_question(Posterior& posterior, std::span<const double> 
   check_inputs(inputs, posterior.model.inputs());
   posterior.model.open_steady_step(inputs, posterior.time + 1);
   if (layout.dynamics.gp.points == 0) return {};
-  posterior.engine->set_values(posterior.model.values());
+  posterior.engine->set_values(0, posterior.model.values());
   const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);
   std::vector<double> record = posterior.sample(1, 0.5);
   std::copy(answer.begin() + layout.dim, answer.end(), &record[layout.record.gp_mean]);

@@ -72,6 +72,7 @@ class HostModel {
   const Frame& input_frame() const { return frames_.inputs; }
   const Frame& channel_frame() const { return frames_.channels; }
   std::vector<double>& values() { return values_; }
+  const std::vector<double>& values() const { return values_; }
 
  private:
   math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data()}; }

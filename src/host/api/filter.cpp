@@ -1,402 +1,90 @@
-// The public Filter: checks rows, holds the warm-up, and hands the rest to an Estimator.
-#include <chrono>
-#include <cmath>
-#include <exception>
-#include <utility>
-
-#include "cuda/cuda_engine.hpp"
+// The public Filter.
 #include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
-#include "host/api/filter_impl.hpp"
-#include "host/api/preparation.hpp"
-#include "host/kalman/kalman.hpp"
-#include "host/particle/particle_filter.hpp"
-#include "host/select/structure.hpp"
-#include "host/select/supervisor.hpp"
-#include "host/variational/settings.hpp"
-#include "host/variational/vjf.hpp"
-#include "math/encoding.hpp"
+#include "host/api/live.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
-namespace {
-
-bool gives_family(const Entries& keys) { return keys.contains("emission.family"); }
-
-}  // namespace
-
-Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
-  adopt(read_spec(keys));
-  require_backend(options);
-}
-
-void Filter::Impl::adopt(Spec checked) {
-  if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
-  if (checked.method == Method::vjf && checked.channels == 0) variational::check_method(checked, "vjf", options);
-  spec = std::move(checked);
-  warmup = spec.rows_to_hold();
-  const int dim = spec.open ? 0 : spec.dim;
-  low.assign(dim, HUGE_VAL);
-  high.assign(dim, -HUGE_VAL);
-  waiting.mean.resize(dim);
-  waiting.sd.resize(dim);
-}
-
-template <class Run>
-void Filter::Impl::filter(Run run) {
-  const std::int64_t before = results.steps();
-  const bool restarting = std::exchange(restart, false);
-  try {
-    run(restarting);
-  } catch (const NoFitError&) {
-    restart = restarting && results.steps() == before;
-    throw;
-  }
-}
-
-template <class Call>
-std::span<const Estimate> Filter::Impl::timed(Call call) {
-  const auto start = std::chrono::steady_clock::now();
-  const auto finish = [&] {
-    for (const Estimate& estimate : results.view()) {
-      for (int i = 0; i < spec.dim; ++i) {
-        low[i] = std::min(low[i], estimate.mean[i] - estimate.sd[i]);
-        high[i] = std::max(high[i], estimate.mean[i] + estimate.sd[i]);
-      }
-    }
-    seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-  };
-  check_intact();
-  results.clear();
-  try {
-    call();
-  } catch (const InputError&) {
-    finish();
-    throw;
-  } catch (...) {
-    broken = estimator != nullptr;
-    throw;
-  }
-  finish();
-  return results.view();
-}
-
-void Filter::Impl::feed(std::span<RowView> rows) {
-  if (rows.empty()) return;
-  if (spec.channels == 0)
-    meet_data(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
-  const auto to_hold = [&] { return static_cast<std::size_t>(std::max<std::int64_t>(warmup - queue.size(), 1)); };
-  while (spec.open && rows.size() > to_hold()) {  // the later rows are checked by the families that these choose
-    const std::size_t count = to_hold();
-    feed(rows.first(count));
-    rows = rows.subspan(count);
-  }
-  std::exception_ptr refusal;
-  std::size_t good = 0;
-  try {
-    amended.clear();
-    for (; good < rows.size(); ++good)
-      check(rows[good], results.steps() + queue.size() + static_cast<std::int64_t>(good) + 1);
-  } catch (const RowError&) {
-    refusal = std::current_exception();
-  }
-  rows = rows.first(good);
-  for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
-    rows[0].restart = std::exchange(restart, false);
-    hold(rows[0]);
-    if (queue.size() >= warmup) start();
-  }
-  if (estimator) drain();
-  if (!rows.empty()) {
-    filter([&](bool restarting) {
-      rows[0].restart = restarting;
-      estimate(rows);
-    });
-  }
-  if (refusal) std::rethrow_exception(refusal);
-}
-
-void Filter::Impl::feed(const Recording& recording) {
-  check_recording(recording);
-  views.clear();
-  for (std::size_t t = 0; t < recording.observations.rows; ++t)
-    views.push_back({recording.observations.row(t), recording.inputs.row(t)});
-  feed(views);
-}
-
-void Filter::Impl::feed(DeviceRecording rows) {
-  if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
-  if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
-    refuse("a pointer to rows on the device is null.");
-  const auto fits = [&] {
-    return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
-  };
-  while (rows.rows > 0 &&
-         !(estimator && estimator->takes_device_rows() && observer.expired() && queue.size() == 0 && fits())) {
-    const std::size_t count =
-        estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
-    const auto take = [&](const float*& from, std::size_t columns) {
-      return Matrix{count, columns,
-                    copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
-                                     options.stream)};
-    };
-    feed(Recording{take(rows.observations, rows.channels), take(rows.inputs, rows.input_count)});
-    rows.rows -= count;
-  }
-  if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
-}
-
-void Filter::Impl::meet_data(int channels, int inputs) {
-  Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
-  Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
-  fit_to_data(fitted, channels, inputs);
-  adopt(std::move(fitted));
-  keys = std::move(named);
-}
-
-/// A structure is chosen only once, so a stream that idles through half of its warm-up has it counted from its waking.
-void Filter::Impl::hold(const RowView& row) {
-  constexpr std::int64_t kMostIdleRows = 1'000'000;
-  const bool idles = spec.open && idle_rows == queue.size() && idle_rows < kMostIdleRows &&
-                     std::ranges::none_of(row.observation, [](double y) { return std::abs(y) > 0; });
-  queue.push(row);
-  if (idles && 2 * ++idle_rows >= spec.rows_to_hold()) warmup = idle_rows + spec.rows_to_hold();
-}
-
-std::vector<RowView> Filter::Impl::rows_to_start_from() const {
-  std::vector<RowView> rows = queue.views();
-  if (2 * idle_rows < spec.rows_to_hold() || idle_rows == std::ssize(rows)) return rows;
-  rows.erase(rows.begin(), rows.begin() + idle_rows);
-  rows[0].restart = true;
-  return rows;
-}
-
-/// A family that the search chose was a guess from the first rows, and is no reason to stop a stream.
-void Filter::Impl::check(RowView& row, std::int64_t step) {
-  for (Index c = 0; chose_families && std::ssize(row.observation) == spec.channels && c < spec.channels; ++c) {
-    const double y = row.observation[c];
-    const math::Family family = spec.emission.families[c];
-    if (std::isinf(y) || math::is_possible(family, 1, y)) continue;
-    const std::string opening = channel_name(c) + " was taken for ";
-    if (std::ranges::none_of(warnings, [&](const std::string& said) { return said.starts_with(opening); })) {
-      warnings.push_back(concat(opening, family_names()[static_cast<int>(family)], " counts, but is ", y, " at row ",
-                                step, ". Such values count as missing. Give its emission.family to use them."));
-    }
-    amended.emplace_back(row.observation.begin(), row.observation.end())[c] = NAN;
-    row.observation = amended.back();
-  }
-  check_row(spec, row);
-}
-
-void Filter::Impl::settle_structure() {
-  Structure chosen = choose_structure(keys, spec, rows_to_start_from(), options, make_engine);
-  const bool blank = idle_rows == queue.size();
-  Spec fitted = read_spec(chosen.keys);
-  fit_to_data(fitted, spec.channels, spec.inputs);
-  adopt(std::move(fitted));
-  if (blank) warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
-  chose_families = !gives_family(keys);
-  keys = std::move(chosen.keys);
-  choice = std::move(chosen.account);
-  structure = to_toml(keys);
-}
-
-Entries Filter::Impl::current_keys() const { return spec.open ? keys : write_spec(spec); }
-
-std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
-  if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);
-  return is_gaussian(spec.method) ? make_gaussian_filter(from.spec, from.frames, options)
-                                  : make_particle_filter(from.spec, from.frames, options, make_engine);
-}
-
-std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
-  if (given.left_out().empty()) return make_estimator(model);
-  options.covariance = true;  // the supervisor draws from it
-  Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {
-                      return complete(gaps, rows, method_name(gaps), options);
-                    },
-                    [this](const Start& from) { return make_estimator(from); },
-                    [this](Index c) { return channel_name(c); }};
-  return std::make_unique<Supervisor>(given, model, std::move(workshop), options);
-}
-
-Words Filter::Impl::channel_names() const {
-  const auto note = notes.find(kChannelNamesNote);
-  std::istringstream lines(note == notes.end() ? "" : note->second);
-  Words names;
-  for (std::string name; std::getline(lines, name);) names.push_back(name);
-  return names;
-}
-
-std::string Filter::Impl::channel_name(Index channel) const {
-  const Words names = channel_names();
-  return channel >= std::ssize(names) || names[channel].empty() ? numbered_channel(channel)
-                                                                : concat("channel ", quote(names[channel]));
-}
-
-void Filter::Impl::estimate(std::span<const RowView> rows) {
-  const std::shared_ptr<GenealogyObserver> observing = observer.lock();
-  if (!observing) return estimator->run(rows, results);
-  for (const RowView& row : rows) {
-    std::vector<std::uint32_t> ancestors = estimator->ancestors();
-    const std::int64_t replacements = estimator->replacements();
-    estimator->run(std::span(&row, 1), results);
-    observing->see({results.view().back(), row.restart || estimator->replacements() > replacements,
-                    std::move(ancestors), estimator->particles()});
-  }
-}
-
-void Filter::Impl::start() {
-  const std::vector<RowView> rows = rows_to_start_from();
-  if (spec.open) settle_structure();
-  const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
-                        rows.size() >= kEmBlock && spec.channels > 1 &&
-                        std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;
-  if (mistaken)
-    warnings.emplace_back(
-        "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
-  Start given = std::exchange(model, complete(spec, rows, method_name(spec), options));
-  try {
-    std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
-    made->warm_up(rows);
-    estimator = std::move(made);
-  } catch (...) {
-    model = std::move(given);
-    throw;
-  }
-}
-
-/// A refused row is dropped. If it was to start a trial, the next row does.
-void Filter::Impl::drain() {
-  if (queue.size() == 0) return;
-  const std::vector<RowView> rows = queue.views();
-  const std::int64_t before = results.steps();
-  try {
-    estimate(rows);
-  } catch (const NoFitError&) {
-    const std::int64_t done = results.steps() - before;
-    queue.pop(done + 1);
-    if (rows[done].restart && queue.size() > 0) queue.restart();
-    restart = restart || (rows[done].restart && queue.size() == 0);
-    throw;
-  }
-  queue.pop(queue.size());
-}
-
-void Filter::Impl::check_intact() const {
-  if (broken)
-    throw std::runtime_error(
-        "the filter failed in the middle of a step, and cannot go on. Resume it from its last save.");
-}
-
-const Estimator& Filter::Impl::started() const {
-  check_intact();
-  if (!estimator || low[0] > high[0]) {
-    refuse("the filter has not started: ",
-           queue.size() > 0 ? "its rows are held for the warm-up. Give it more, or flush it." : "it has had no rows.");
-  }
-  return *estimator;
-}
-
-Posterior Filter::Impl::posterior() const {
-  Posterior copy = started().posterior();
-  copy.time = results.steps();
-  copy.low = as_vector(low);
-  copy.high = as_vector(high);
-  return copy;
-}
 
 void FilterAccess::observe(Filter& filter, const std::shared_ptr<GenealogyObserver>& observer) {
   Filter::Impl& impl = *filter.impl_;
+  if (impl.live) refuse("a live filter cannot have a smoother, since it may filter rows on another thread.");
   if (impl.spec.method > Method::bootstrap)
     refuse("the ", method_name(impl.spec), " method has no particles to smooth. Filter with svmc, or smooth with rts.");
   if (!impl.observer.expired()) refuse("the filter already has a smoother.");
   impl.observer = observer;
 }
 
-Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->posterior(); }
+Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->caught_up().posterior(); }
 
-Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {}
+Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {
+  if (options.live) go_live();
+}
 Filter::Filter(Filter&& other) noexcept = default;
 Filter& Filter::operator=(Filter&& other) noexcept = default;
 Filter::~Filter() = default;
 
 const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
   RowView row{observation, inputs};
-  const std::span<const Estimate> produced = impl_->timed([&] { impl_->feed(std::span(&row, 1)); });
-  return produced.empty() ? impl_->waiting : produced.back();
+  const std::span<const Estimate> produced = impl_->take(std::span(&row, 1));
+  return !produced.empty() ? produced.back() : impl_->live ? impl_->live->waiting() : impl_->waiting;
 }
 
-std::span<const Estimate> Filter::run(const Recording& recording) {
-  return impl_->timed([&] { impl_->feed(recording); });
-}
+std::span<const Estimate> Filter::run(const Recording& recording) { return impl_->take(impl_->rows_of(recording)); }
 
 std::span<const Estimate> Filter::run_on_device(const DeviceRecording& recording) {
+  if (impl_->live) refuse("a live filter takes its rows from the host, where it can hold them.");
   return impl_->timed([&] { impl_->feed(recording); });
 }
 
 std::span<const Estimate> Filter::flush() {
-  return impl_->timed([&] {
-    if (!impl_->estimator && impl_->queue.size() > 0) impl_->start();
-    impl_->drain();
-  });
+  return impl_->live ? impl_->live->flush() : impl_->timed([&] { impl_->flush(); });
 }
 
-std::span<const Estimate> Filter::estimates() const { return impl_->results.view(); }
+std::span<const Estimate> Filter::estimates() const {
+  return impl_->live ? impl_->live->estimates() : impl_->results.view();
+}
 
-void Filter::start_trial() { impl_->restart = true; }
+void Filter::start_trial() { impl_->live ? impl_->live->start_trial() : void(impl_->restart = true); }
 
-Particles Filter::particles() const { return impl_->started().particles(); }
+void Filter::go_live() {
+  if (!impl_->observer.expired()) refuse("a filter that has a smoother cannot go live.");
+  if (!impl_->live) impl_->live = std::make_unique<Impl::Live>(*impl_);
+}
+
+Particles Filter::particles() const { return impl_->caught_up().started().particles(); }
 
 DeviceParticles Filter::device_particles() const {
-  const std::optional<DeviceParticles> view = impl_->started().device_particles();
+  const std::optional<DeviceParticles> view = impl_->caught_up().started().device_particles();
   if (!view)
-    refuse("the particles are not on a device: the filter runs on the ", impl_->started().backend(), " back end.");
+    refuse("the particles are not on a device: the filter runs on the ", impl_->caught_up().started().backend(),
+           " back end.");
   return *view;
 }
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
-  return svmc::forecast(impl_->posterior(), options, make_engine);
+  return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
 }
 
 Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
-  return svmc::field(impl_->posterior(), points, inputs);
+  return svmc::field(impl_->caught_up().posterior(), points, inputs);
 }
 
 Matrix Filter::tuning_curves(const Matrix& points, std::span<const double> inputs) const {
-  return svmc::tuning_curves(impl_->posterior(), points, inputs);
+  return svmc::tuning_curves(impl_->caught_up().posterior(), points, inputs);
 }
 
 std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) const {
-  return svmc::fixed_points(impl_->posterior(), inputs);
+  return svmc::fixed_points(impl_->caught_up().posterior(), inputs);
 }
 
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
-  return ModelAccess::make(impl_->estimator ? write_spec(impl_->estimator->learned()) : impl_->current_keys());
+  const Impl& impl = impl_->caught_up();
+  return ModelAccess::make(impl.estimator ? write_spec(impl.estimator->learned()) : impl.current_keys());
 }
 
-Summary Filter::summary() const {
-  const Estimator* estimator = impl_->estimator.get();
-  Words warnings = impl_->warnings;
-  if (estimator != nullptr) std::ranges::copy(estimator->warnings(), std::back_inserter(warnings));
-  const KernelUse kernels = estimator != nullptr ? estimator->kernels() : KernelUse{};
-  return {.steps = impl_->results.steps(),
-          .log_evidence = impl_->results.log_evidence(),
-          .seconds = impl_->seconds,
-          .method = method_name(impl_->spec),
-          .backend = estimator != nullptr ? estimator->backend() : "",
-          .kernel_launches = kernels.launches,
-          .rows_held = impl_->queue.size(),
-          .warmup = impl_->warmup,
-          .warnings = warnings,
-          .dim = impl_->spec.open ? 0 : impl_->spec.dim,
-          .channels = impl_->spec.channels,
-          .inputs = impl_->spec.inputs,
-          .choice = impl_->choice,
-          .structure = impl_->structure,
-          .kernel = kernels.kind};
-}
+Summary Filter::summary() const { return impl_->live ? impl_->live->summary() : impl_->summary(); }
 
 }  // namespace svmc

@@ -1,6 +1,7 @@
-// What a Filter holds. filter.cpp feeds it rows, and saving.cpp writes and reads it.
+// What a Filter holds. filter_impl.cpp feeds it rows, and saving.cpp writes and reads it.
 #pragma once
 
+#include <chrono>
 #include <deque>
 
 #include "host/api/row_queue.hpp"
@@ -11,22 +12,40 @@
 namespace svmc {
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
+  class Live;
+
   Impl(const Model& from, const Options& given);
+  Impl(const Impl&) = delete;
+  Impl& operator=(const Impl&) = delete;
+  ~Impl();
+
+  /// A call that filters, in live mode or not.
+  std::span<const Estimate> take(std::span<RowView> rows);
+  std::span<RowView> rows_of(const Recording& recording);
+
+  /// For the calls that need the filter itself.
+  Impl& caught_up();
 
   /// Each takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows);
-  void feed(const Recording& recording);
   void feed(DeviceRecording rows);
 
   /// Checks that the method can serve the spec, and makes it the model.
   void adopt(Spec checked);
   void meet_data(int channels, int inputs);
+  void meet(const RowView& row);
+  /// Checks a row, and holds it.
+  void admit(RowView row);
   void hold(const RowView& row);
   /// The held rows, from where the stream woke if it began by idling.
   std::vector<RowView> rows_to_start_from() const;
   void settle_structure();
   void check(RowView& row, std::int64_t step);
   void start();
+  void start_if_due();
+  void flush();
+  /// Whether the next row would wait for more than its own step.
+  bool stalls() const;
   std::unique_ptr<Estimator> make_estimator(const Start& from) const;
   /// `given` is the model before its start. If it has gaps, the estimator is supervised.
   std::unique_ptr<Estimator> make_supervised(const Spec& given);
@@ -43,11 +62,28 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// The frame of every call that filters.
   template <class Call>
-  std::span<const Estimate> timed(Call call);
+  std::span<const Estimate> timed(Call call) {
+    const auto start = std::chrono::steady_clock::now();
+    check_intact();
+    results.clear();
+    try {
+      call();
+    } catch (const InputError&) {
+      end_call(start);
+      throw;
+    } catch (...) {
+      broken = estimator != nullptr;
+      throw;
+    }
+    end_call(start);
+    return results.view();
+  }
+  void end_call(std::chrono::steady_clock::time_point start);
 
   void check_intact() const;
   const Estimator& started() const;
   Posterior posterior() const;
+  Summary summary() const;
 
   Archive archive() const;
   void restore(const Archive& archive, bool new_recording);
@@ -76,6 +112,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::vector<double> low;  ///< of the region that the estimates have visited
   std::vector<double> high;
   std::map<std::string, std::string> notes;
+  std::unique_ptr<Live> live;  ///< last, since its thread may be using all the rest
 };
 
 }  // namespace svmc

@@ -3,6 +3,7 @@
 
 #include "host/analysis/ahead.hpp"
 #include "host/analysis/stability.hpp"
+#include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"

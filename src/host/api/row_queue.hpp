@@ -17,6 +17,7 @@ class RowQueue {
         {{row.observation.begin(), row.observation.end()}, {row.inputs.begin(), row.inputs.end()}, row.restart});
   }
 
+  RowView front() const { return rows_.front().view(); }
   void pop(std::int64_t count) { rows_.erase(rows_.begin(), rows_.begin() + count); }
 
   /// Makes the first row start a trial.
@@ -24,7 +25,7 @@ class RowQueue {
 
   std::vector<RowView> views() const {
     std::vector<RowView> all;
-    for (const Row& row : rows_) all.push_back({row.observation, row.inputs, row.restart});
+    for (const Row& row : rows_) all.push_back(row.view());
     return all;
   }
 
@@ -33,6 +34,8 @@ class RowQueue {
     std::vector<double> observation;
     std::vector<double> inputs;
     bool restart;
+
+    RowView view() const { return {observation, inputs, restart}; }
   };
   std::deque<Row> rows_;
 };

@@ -100,7 +100,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   estimator->restore(archive, results.steps());
 }
 
-void Filter::save(const std::filesystem::path& path) const { write_archive(impl_->archive(), path); }
+void Filter::save(const std::filesystem::path& path) const { write_archive(impl_->caught_up().archive(), path); }
 
 Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
   try {

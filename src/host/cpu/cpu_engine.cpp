@@ -56,6 +56,7 @@ class CpuEngine final : public HostEngine<float> {
   CpuEngine(const Image& image, const Kernels& kernels, const Plan& plan)
       : HostEngine(image.layout, plan.tiling),
         kernels_(kernels),
+        sized_advance_(simd::chosen_table<cpu::SizedKernels>().advance_for(model_)),
         plan_(plan),
         block_(model_, [&](const math::Layout& model) {
           Carver carver;
@@ -120,8 +121,10 @@ class CpuEngine final : public HostEngine<float> {
 
   void advance() override {
     const std::size_t size = math::Summary::size(model_);
+    const bool sized = sized_advance_ != nullptr && state_.values[model_.row.restart] == 0;
+    const cpu::Advance kernel = sized ? sized_advance_ : kernels_.advance;
     in_parallel(tiling_.summaries,
-                [&](const Job& mine, int c) { kernels_.advance(mine, chunk(c), state_.summaries + c * size); });
+                [&](const Job& mine, int c) { kernel(mine, chunk(c), state_.summaries + c * size); });
   }
 
   /// Integer sums are exact, so here the division may follow the threads.
@@ -146,6 +149,7 @@ class CpuEngine final : public HostEngine<float> {
   }
 
   const Kernels& kernels_;
+  cpu::Advance sized_advance_;
   Plan plan_;
   HostBlock block_;
   float* scratch_ = nullptr;

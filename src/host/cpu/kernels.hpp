@@ -1,4 +1,4 @@
-// The CPU engine's inner loops. kernels.cpp is compiled once for each instruction set, and exports only this table.
+// The CPU engine's inner loops. Their sources are compiled once for each instruction set, and export only these tables.
 #pragma once
 
 #include "math/state.hpp"
@@ -36,12 +36,14 @@ struct Scratch {
   }
 };
 
+using Advance = void (*)(const Job&, Chunk, float* summary);
+
 struct Kernels {
   int width;
   void (*open_row)(const Job&);
   void (*learn_proposal)(const Job&);
   void (*expect_observation)(const Job&, Chunk, float* sums);
-  void (*advance)(const Job&, Chunk, float* summary);
+  Advance advance;
   void (*close_row)(const Job&, int summaries, int sum_slices);
   /// Continues the running sum of the weights from `before`, and returns its end.
   std::uint64_t (*accumulate_weights)(const Job&, Chunk, std::uint64_t before);
@@ -50,6 +52,11 @@ struct Kernels {
   void (*probe)(const Job&, Chunk, float* sums);
   void (*decode)(const Job&, Chunk, float* sums);
   void (*rebase)(const Job&, Chunk);
+};
+
+struct SizedKernels {
+  /// One that was compiled for this model's sizes, or null. It cannot take a trial's first row.
+  Advance (*advance_for)(const math::Layout& model);
 };
 
 }  // namespace svmc::cpu

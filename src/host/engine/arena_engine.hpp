@@ -7,6 +7,7 @@
 
 #include "host/engine/arena.hpp"
 #include "host/engine/stages.hpp"
+#include "math/rebase.hpp"
 #include "math/scalar_lanes.hpp"
 
 namespace svmc {
@@ -38,10 +39,13 @@ class ArenaEngine : public Engine {
     accumulate_weights();
   }
 
-  std::vector<double> values() const override { return fetch(state_.values, model_.values); }
+  void copy_values(std::vector<double>& values) const override {
+    const std::span<const S> all = view(state_.values, model_.values, staged_);
+    values.assign(all.begin(), all.end());
+  }
 
-  void set_values(const std::vector<double>& values) override {
-    store(state_.values, values);
+  void set_values(int first, std::span<const double> values) override {
+    store(state_.values + first, values);
     forget_derived();
   }
 
@@ -61,21 +65,21 @@ class ArenaEngine : public Engine {
     return result;
   }
 
-  std::vector<double> sample(std::size_t count, double offset) const override {
-    const std::vector<std::uint64_t> cumulative = fetch_sums(state_.cumulative);
+  void sample(std::size_t count, double offset, std::vector<double>& records) const override {
+    const std::uint64_t* const cumulative = view(state_.cumulative, model_.particles, staged_sums_).data();
     const S* const posterior = state_.records[status().current];
     const std::size_t width = tiling_.width;
-    std::vector<S> tile(width * model_.record.size);
-    std::vector<double> result;
-    result.reserve(count * model_.record.size);
+    const std::size_t tile_size = width * model_.record.size;
+    std::span<const S> tile;
+    records.clear();
+    records.reserve(count * model_.record.size);
     for (std::size_t k = 0, loaded = model_.particles; k < count; ++k) {
-      const std::size_t particle = math::pick(cumulative.data(), model_.particles,
-                                              (static_cast<double>(k) + offset) / static_cast<double>(count));
+      const std::size_t particle =
+          math::pick(cumulative, model_.particles, (static_cast<double>(k) + offset) / static_cast<double>(count));
       if (std::exchange(loaded, particle / width) != particle / width)
-        download(tile.data(), posterior + loaded * tile.size(), tile.size() * sizeof(S));
-      for (std::size_t at = particle % width; at < tile.size(); at += width) result.push_back(tile[at]);
+        tile = view(posterior + loaded * tile_size, tile_size, staged_);
+      for (std::size_t at = particle % width; at < tile_size; at += width) records.push_back(tile[at]);
     }
-    return result;
   }
 
   /// Resampling is exact integer arithmetic on addressed random numbers, so the host can foresee it for any engine.
@@ -106,16 +110,20 @@ class ArenaEngine : public Engine {
   std::vector<double> probe(const std::vector<double>& question) override {
     store(state_.exchange, question);
     probe_cloud();
-    return totals(math::Probe::answer_size(model_));
+    sum_slices(math::Probe::answer_size(model_));
+    return totals_;
   }
 
-  std::vector<double> decode() override {
+  std::span<const double> decode() override {
     decode_cloud();
-    return totals(math::decoding_size(model_));
+    sum_slices(math::decoding_size(model_));
+    return totals_;
   }
 
  protected:
-  ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {}
+  ArenaEngine(const math::Layout& model, const Tiling& tiling) : model_(model), tiling_(tiling) {
+    if (model.learning.by_em) staged_.reserve(math::Rebase(model).size);
+  }
 
   /// See Stages.
   virtual void accumulate_weights() = 0;
@@ -158,21 +166,28 @@ class ArenaEngine : public Engine {
     upload(reinterpret_cast<std::byte*>(state_.status) + offsetof(math::Status, reusable), &reusable, sizeof reusable);
   }
 
-  std::vector<double> fetch(const S* from, std::size_t count) const {
-    std::vector<S> copy(count);
-    download(copy.data(), from, count * sizeof(S));
-    return {copy.begin(), copy.end()};
+  /// An array where the host can read it: in place, or else in `copy`.
+  template <class T>
+  std::span<const T> view(const T* from, std::size_t count, std::vector<T>& copy) const {
+    if (backend() != Backend::cuda) return {from, count};
+    copy.resize(count);
+    download(copy.data(), from, count * sizeof(T));
+    return copy;
   }
 
-  /// The first of the sums, over all slices.
-  std::vector<double> totals(std::size_t count) const {
-    const std::vector<double> sums =
-        fetch(state_.sums, static_cast<std::size_t>(tiling_.sum_slices) * state_.sums_size);
-    std::vector<double> all(count);
+  std::vector<double> fetch(const S* from, std::size_t count) const {
+    std::vector<S> copy;
+    const std::span<const S> all = view(from, count, copy);
+    return {all.begin(), all.end()};
+  }
+
+  /// Leaves the first of the sums, over all slices, in totals_.
+  void sum_slices(std::size_t count) {
+    const auto sums = view(state_.sums, static_cast<std::size_t>(tiling_.sum_slices) * state_.sums_size, staged_);
+    totals_.assign(count, 0);
     for (std::size_t slice = 0; slice < sums.size(); slice += state_.sums_size) {
-      for (std::size_t i = 0; i < count; ++i) all[i] += sums[slice + i];
+      for (std::size_t i = 0; i < count; ++i) totals_[i] += sums[slice + i];
     }
-    return all;
   }
 
   std::vector<std::uint64_t> fetch_sums(const std::uint64_t* from) const {
@@ -181,9 +196,9 @@ class ArenaEngine : public Engine {
     return sums;
   }
 
-  void store(S* to, const std::vector<double>& from) {
-    const std::vector<S> copy(from.begin(), from.end());
-    if (!copy.empty()) upload(to, copy.data(), copy.size() * sizeof(S));
+  void store(S* to, std::span<const double> from) {
+    staged_.assign(from.begin(), from.end());
+    if (!from.empty()) upload(to, staged_.data(), from.size() * sizeof(S));
   }
 
   template <class Field>
@@ -218,6 +233,10 @@ class ArenaEngine : public Engine {
         visit(particle, field, start + static_cast<std::size_t>(field) * tiling_.width);
     }
   }
+
+  mutable std::vector<S> staged_;
+  mutable std::vector<std::uint64_t> staged_sums_;
+  std::vector<double> totals_;
 };
 
 /// An engine whose block is in the host's memory, and which has finished when `submit` returns.

@@ -67,11 +67,11 @@ class Engine {
   /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
   virtual std::span<const double> collect() = 0;
 
-  // These wait too.
+  // These wait too. Those that online EM and decoding call allocate only the first time.
   virtual Snapshot snapshot() const = 0;
   virtual void restore(const Snapshot& snapshot) = 0;
-  virtual std::vector<double> values() const = 0;
-  virtual void set_values(const std::vector<double>& values) = 0;
+  virtual void copy_values(std::vector<double>& values) const = 0;
+  virtual void set_values(int first, std::span<const double> values) = 0;
   virtual std::vector<double> log_weights() const = 0;
   virtual std::optional<DeviceCloud> device_cloud() const { return std::nullopt; }
 
@@ -79,7 +79,7 @@ class Engine {
   virtual std::vector<double> records(int fields) const = 0;
 
   /// The whole records of `count` particles, evenly spaced by weight from `offset`, which lies in (0, 1).
-  virtual std::vector<double> sample(std::size_t count, double offset) const = 0;
+  virtual void sample(std::size_t count, double offset, std::vector<double>& records) const = 0;
 
   /// The particle that each of the next step's will move from.
   virtual std::vector<std::uint32_t> ancestors() const = 0;
@@ -91,7 +91,13 @@ class Engine {
   virtual std::vector<double> probe(const std::vector<double>& question) = 0;
 
   /// The sums of math::decode. The layout must have asked for `decoding`.
-  virtual std::vector<double> decode() = 0;
+  virtual std::span<const double> decode() = 0;
+
+  std::vector<double> values() const {
+    std::vector<double> all;
+    copy_values(all);
+    return all;
+  }
 
  private:
   std::vector<std::string> warnings_;

@@ -83,9 +83,9 @@ class GaussianFilter final : public Estimator {
   }
   std::string backend() const override { return "reference"; }
 
-  Spec learned() const override {
-    return learned_.empty() ? spec_ : with_learned_values(spec_, program_, HostModel(model_).values());
-  }
+  Spec learned() const override { return learned_at(model_.values()); }
+  void copy_values(std::vector<double>& values) const override { values = model_.values(); }
+  EmissionSpec emission_at(const std::vector<double>& values) const override { return learned_at(values).emission; }
 
   Posterior posterior() const override {
     return {
@@ -116,6 +116,10 @@ class GaussianFilter final : public Estimator {
   }
 
  private:
+  Spec learned_at(const std::vector<double>& values) const {
+    return learned_.empty() ? spec_ : with_learned_values(spec_, program_, values);
+  }
+
   /// Or the loadings would shrink, and the state grow, without end.
   void hold_frame() {
     math::State<double> state{};

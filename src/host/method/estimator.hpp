@@ -11,11 +11,30 @@
 
 namespace svmc {
 
-/// The results of one call. Its Estimates are reused, so a stream in its stride allocates nothing.
-class Results {
+/// A list that reuses its Estimates, so a stream in its stride allocates nothing.
+class Estimates {
  public:
   void clear() { count_ = 0; }
   std::span<const Estimate> view() const { return std::span(store_).first(count_); }
+
+  void append(std::span<const Estimate> more) {
+    for (const Estimate& estimate : more) next() = estimate;
+  }
+
+ protected:
+  Estimate& next() {
+    if (count_ == store_.size()) store_.emplace_back();
+    return store_[count_++];
+  }
+
+ private:
+  std::vector<Estimate> store_;
+  std::size_t count_ = 0;
+};
+
+/// The results of one call, and the totals of all.
+class Results : public Estimates {
+ public:
   std::int64_t steps() const { return steps_; }
   double log_evidence() const { return log_evidence_; }
 
@@ -29,8 +48,7 @@ class Results {
 
   /// The next step's estimate, with room for its moments and predictions.
   Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
-    if (count_ == store_.size()) store_.emplace_back();
-    Estimate& estimate = store_[count_++];
+    Estimate& estimate = next();
     estimate.step = ++steps_;
     if (!extra_evidence_.empty()) {
       log_evidence += extra_evidence_.front();
@@ -46,9 +64,7 @@ class Results {
   }
 
  private:
-  std::vector<Estimate> store_;
   std::span<const double> extra_evidence_;
-  std::size_t count_ = 0;
   std::int64_t steps_ = 0;
   double log_evidence_ = 0;
 };
@@ -76,6 +92,11 @@ class Estimator {
   virtual std::vector<std::uint32_t> ancestors() const { return {}; }
   virtual Spec learned() const = 0;
 
+  /// That spec's emission in two halves: a copy, which allocates only the first time, and the rest, which any thread
+  /// may do while rows are filtered.
+  virtual void copy_values(std::vector<double>& values) const = 0;
+  virtual EmissionSpec emission_at(const std::vector<double>& values) const = 0;
+
   /// Valid while the estimator lives.
   virtual Posterior posterior() const = 0;
 
@@ -86,10 +107,13 @@ class Estimator {
   /// After `restore`: the emission goes back to the values that this estimator was made with.
   virtual void reset_emission() = 0;
 
+  /// Whether the next row must first wait for the model to be repaired or started again.
+  virtual bool stalls() { return false; }
+
   /// How often the cloud has been replaced by one that does not descend from it.
   virtual std::int64_t replacements() const { return 0; }
 
-  virtual Words warnings() const { return {}; }
+  virtual std::span<const std::string> warnings() const { return {}; }
   virtual std::string backend() const = 0;
   virtual KernelUse kernels() const { return {}; }
 };

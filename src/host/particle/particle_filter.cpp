@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "host/adapt/online_em.hpp"
+#include "host/adapt/adapter.hpp"
 #include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
 #include "math/region.hpp"
@@ -23,7 +23,8 @@ constexpr std::size_t kMostWarmUpPasses = 10;
 
 class ParticleFilter final : public Estimator {
  public:
-  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine)
+  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+                 bool streams)
       : spec_(spec),
         program_(compile(spec, frames,
                          {options.seed, options.predictions, options.learn, options.decode, options.covariance})),
@@ -36,7 +37,7 @@ class ParticleFilter final : public Estimator {
         lagged_(program_.layout.inputs) {
     options_.backend = engine_->backend();
     if (program_.layout.learning.model_steps > 0) diagnostics_.see_start(spec, frames.state);
-    if (spec.dynamics.by_em()) online_em_.emplace(spec, program_).write_values(*engine_);
+    if (spec.dynamics.by_em()) online_em_.emplace(spec, program_, streams && options.learn, *engine_);
   }
 
   /// One with few particles, on the host, and with random numbers of its own.
@@ -49,7 +50,8 @@ class ParticleFilter final : public Estimator {
     return {spec,
             frames,
             {.backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = false},
-            make_engine};
+            make_engine,
+            false};
   }
 
   /// A smaller filter goes over the rows a few times, and hands on its parameters and its discounted statistics.
@@ -67,13 +69,9 @@ class ParticleFilter final : public Estimator {
     } catch (const NoFitError&) {
       return;  // the filter itself will meet that row, and say so
     }
-    std::vector<double> values = engine_->values();
-    std::copy_n(pilot.engine_->values().begin(), program_.layout.learning.model.end, values.begin());
-    engine_->set_values(values);
-    Archive handed;
-    pilot.online_em_->save(handed);
-    online_em_->restore(handed);
-    online_em_->start(*engine_);
+    const std::vector<double> values = pilot.engine_->values();
+    engine_->set_values(0, std::span(values).first(program_.layout.learning.model.end));
+    online_em_->start_from(*pilot.online_em_);
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
@@ -92,7 +90,7 @@ class ParticleFilter final : public Estimator {
       engine_->submit(encoded_, constants_);
       const std::size_t done = collect(results);
       recent_.settle(done);
-      if (adapts()) online_em_->follow(recent_, *engine_);
+      if (adapts()) online_em_->follow(recent_);
       if (done < count) refuse_unfit_row();
       rows = rows.subspan(count);
     }
@@ -136,7 +134,11 @@ class ParticleFilter final : public Estimator {
   std::vector<std::uint32_t> ancestors() const override { return engine_->ancestors(); }
 
   Posterior posterior() const override {
-    const auto sample = [this](std::size_t count, double offset) { return engine_->sample(count, offset); };
+    const auto sample = [this](std::size_t count, double offset) {
+      std::vector<double> records;
+      engine_->sample(count, offset, records);
+      return records;
+    };
     Posterior result{{learned(), program_, engine_->values()}, options_, sample, engine_.get()};
     result.model.recent() = recent_;
     return result;
@@ -183,16 +185,18 @@ class ParticleFilter final : public Estimator {
     engine_->restore(snapshot);
     if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
-    if (!online_em_) return;
-    online_em_->restore(archive);
-    online_em_->write_values(*engine_);
+    if (online_em_) online_em_->restore(archive);
   }
 
   void reset_emission() override {
     const auto [begin, end] = program_.layout.emission.parameters;
-    std::vector<double> values = engine_->values();
-    std::copy(program_.values.begin() + begin, program_.values.begin() + end, values.begin() + begin);
-    engine_->set_values(values);
+    engine_->set_values(begin, std::span(program_.values).subspan(begin, end - begin));
+  }
+
+  void copy_values(std::vector<double>& values) const override { engine_->copy_values(values); }
+
+  EmissionSpec emission_at(const std::vector<double>& values) const override {
+    return with_learned_values(spec_, program_, values).emission;
   }
 
   Spec learned() const override {
@@ -201,7 +205,7 @@ class ParticleFilter final : public Estimator {
     return spec;
   }
 
-  Words warnings() const override { return diagnostics_.warnings(); }
+  std::span<const std::string> warnings() const override { return diagnostics_.warnings(); }
   std::string backend() const override { return backend_name(options_.backend); }
   KernelUse kernels() const override { return engine_->kernels(); }
 
@@ -229,7 +233,7 @@ class ParticleFilter final : public Estimator {
       box = side_by_side(box.col(0).cwiseMin(inner.col(0)), box.col(1).cwiseMax(inner.col(1)));
     }
     for (int axis = 0; axis < spec_.dim; ++axis) math::refresh_region(program_.layout, values.data(), axis);
-    engine_->set_values(values);
+    engine_->set_values(0, values);
   }
 
   std::vector<double> weights() const {
@@ -293,7 +297,7 @@ class ParticleFilter final : public Estimator {
   std::unique_ptr<Engine> engine_;
   Options options_;
   RecentRows recent_;
-  std::optional<adapt::OnlineEm> online_em_;
+  std::optional<adapt::Adapter> online_em_;
   Diagnostics diagnostics_;
   std::vector<double> lagged_;
   std::vector<double> encoded_;
@@ -338,7 +342,7 @@ std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& 
                      " is over 100,000 posterior sds from the first row, which float32 cannot resolve. Move it nearer "
                      "the data, or use the reference back end.");
   }
-  return std::make_unique<ParticleFilter>(spec, frames, used, make_engine);
+  return std::make_unique<ParticleFilter>(spec, frames, used, make_engine, true);
 }
 
 }  // namespace svmc

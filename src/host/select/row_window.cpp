@@ -45,13 +45,13 @@ void RowWindow::push(std::span<const double> observation, const RowView& shown, 
   }
 }
 
-Rows RowWindow::latest(Index most) const {
+Rows RowWindow::before(std::int64_t count, Index most) const {
   std::vector<Index> columns;
-  for (std::int64_t row = count_ - std::min({most, count_, ring_.size()}); row < count_; ++row)
+  for (std::int64_t row = count - std::min({most, count, ring_.size()}); row < count; ++row)
     columns.push_back(row % ring_.size());
-  Rows rows = ring_;
-  Rows::each_part(rows, [&](const char* /*name*/, Mat& part) { part = part(Eigen::all, columns).eval(); });
-  return rows;
+  const auto picked = [&](const Mat& part) { return Mat(part(Eigen::all, columns)); };
+  return {picked(ring_.observations), picked(ring_.shown),    picked(ring_.inputs),      picked(ring_.means),
+          picked(ring_.draws),        picked(ring_.restarts), picked(ring_.log_evidence)};
 }
 
 void RowWindow::save(Archive& archive) const {

@@ -45,7 +45,10 @@ class RowWindow {
   std::int64_t count() const { return count_; }
 
   /// At most so many.
-  Rows latest(Index most) const;
+  Rows latest(Index most) const { return before(count_, most); }
+
+  /// The same, as it was at that count. Rows may be pushed meanwhile, if the capacity has room for both.
+  Rows before(std::int64_t count, Index most) const;
 
   void save(Archive& archive) const;
   void restore(const Archive& archive);

@@ -6,24 +6,11 @@
 #include <utility>
 
 #include "host/particle/particle_filter.hpp"
-#include "host/select/baseline.hpp"
 #include "host/select/choose_start.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
-
-constexpr Index kBlock = 32;
-constexpr Index kWindow = 8 * kBlock;
-
-/// The channels are audited once in so many rows, on those rows; and on the whole window, when it is all new.
-constexpr Index kAuditRows = 2 * kBlock;
-
-/// A later start takes at least so many rows, of which the last block is held out to judge it.
-constexpr Index kRowsToStartAgain = 3 * kBlock;
-
-/// In nats a value: a block is down if it is so far under the baseline, as when a predictive sd is off by a half.
-constexpr double kShortfall = 0.15;
 
 /// In nats, on the held-out rows: what a new start must gain to be worth all that the old has learned. One that also
 /// changes the state's meaning must gain that much again.
@@ -45,11 +32,20 @@ Supervisor::Supervisor(Spec given, Start& start, Workshop workshop, const Option
       screen_(given_),
       window_(given_, kWindow, options.seed),
       ahead_(given_),
-      shown_(given_.channels, kBlock),
-      shown_inputs_(given_.inputs, kBlock),
+      shown_(given_.channels, kAuditBlock),
+      shown_inputs_(given_.inputs, kAuditBlock),
       kept_(given_.channels),
-      withheld_evidence_(kBlock),
-      views_(kBlock) {}
+      withheld_evidence_(kAuditBlock),
+      views_(kAuditBlock),
+      auditor_(
+          [this] {
+            const Index fresh = audited_at_ - static_cast<Index>(ledger_.repaired_at);
+            findings_ = StreamAudit{given_, start_, screen_, window_, audited_at_, fresh, ledger_.blank != 0}.run(
+                *inner_, audited_values_);
+          },
+          learns_) {
+  inner_->copy_values(audited_values_);
+}
 
 void Supervisor::warn_once(const std::string& topic, const std::string& text) {
   if (warnings_.size() < kMostWarnings && topics_.insert(topic).second) warnings_.push_back(text);
@@ -71,11 +67,17 @@ void Supervisor::begin(const Spec& given, std::span<const RowView> rows, Estimat
 
 void Supervisor::run(std::span<const RowView> rows, Results& results) {
   while (!rows.empty()) {
-    const std::size_t count = std::min<std::size_t>(rows.size(), kBlock - window_.count() % kBlock);
+    if (findings_are_due()) act(results.steps());
+    const Index due = audited_at_ >= 0 ? kHandOverRows : kAuditBlock;
+    const std::size_t count = std::min<std::size_t>(rows.size(), due - window_.count() % kAuditBlock);
     run_block(rows.first(count), results);
-    const Words inner = inner_->warnings();
+    const std::span<const std::string> inner = inner_->warnings();
     warnings_.insert(warnings_.end(), inner.begin() + std::exchange(inner_warnings_, std::ssize(inner)), inner.end());
-    if (learns_ && window_.count() % kBlock == 0) audit(results.steps());
+    if (learns_ && window_.count() % kAuditBlock == 0) {
+      inner_->copy_values(audited_values_);
+      audited_at_ = window_.count();
+      auditor_.start();
+    }
     rows = rows.subspan(count);
   }
 }
@@ -132,88 +134,84 @@ void Supervisor::note_trouble() {
   if (ledger_.upset_at < 0) ledger_.upset_at = static_cast<double>(window_.count());
 }
 
-bool Supervisor::evidence_stays_down() {
-  const Rows block = window_.latest(kBlock);
-  const auto shown = !block.shown.array().isNaN();
-  const bool at_rest = (shown && block.observations.array().isNaN()).any();
-  const double shortfall = baseline_evidence(given_.emission, block.shown) - block.log_evidence.sum();
+Supervisor::Reason Supervisor::reason_to_start() const {
   const auto now = static_cast<double>(window_.count());
-  if (at_rest || shown.count() == 0 || !(shortfall > kShortfall * static_cast<double>(shown.count()))) {
-    ledger_.fell_at = -1;
-    return false;
-  }
-  if (ledger_.fell_at < 0) ledger_.fell_at = now - kBlock;
-  if (shortfall > kWorthAStart) note_trouble();
-  return now - ledger_.fell_at > kRowsToStartAgain + ledger_.wait;
+  const auto has_passed = [&](double since, double rows) { return since >= 0 && now - since >= rows; };
+  if (ledger_.blank != 0) return findings_.has_woken ? Reason::woken : Reason::none;
+  if (has_passed(ledger_.moved_at, kChannelAuditRows)) return Reason::input;
+  if (findings_.shortfall > 0 && has_passed(ledger_.fell_at, kRowsToStartAgain + kAuditBlock + ledger_.wait))
+    return Reason::lost;
+  if (has_passed(ledger_.retry_at, 0)) return Reason::retry;
+  return has_passed(ledger_.upset_at, kWindow + ledger_.wait) ? Reason::upset : Reason::none;
 }
 
-void Supervisor::audit(std::int64_t steps) {
+bool Supervisor::stalls() {
+  if (!findings_are_due()) return false;
+  auditor_.wait();
+  return reason_to_start() != Reason::none || !findings_.repairs.empty();
+}
+
+void Supervisor::act(std::int64_t steps) {
+  auditor_.wait();
+  const Reason reason = reason_to_start();
+  const auto block_began = static_cast<double>(std::exchange(audited_at_, -1) - kAuditBlock);
+  ledger_.fell_at = findings_.shortfall == 0 ? -1 : ledger_.fell_at < 0 ? block_began : ledger_.fell_at;
+  if (findings_.shortfall > kWorthAStart) note_trouble();
+  if (reason != Reason::none && follow(reason, steps)) return;
+  if (findings_.copies) screen_.keep_copies(*findings_.copies);
+  if (!findings_.repairs.empty()) repair(steps);
+}
+
+/// Returns whether the model was started again.
+bool Supervisor::follow(Reason reason, std::int64_t steps) {
   const auto now = static_cast<double>(window_.count());
   const auto row_at = [&](double count) {
     return std::max<std::int64_t>(steps + 1 - static_cast<std::int64_t>(now - count), 1);
   };
-  const auto again = concat(" The model was started again at row ", steps, ".");
+  const auto say = [&](const auto&... why) {
+    const std::string again = concat(". The model was started again at row ", steps, ".");
+    warn_once(again, concat(why..., again));
+  };
   const Ledger was = ledger_;
-  if (was.blank != 0) {
-    const Rows rows = window_.latest(kRowsToStartAgain);
-    const Mat first = rows.observations.leftCols(kBlock).transpose();
-    if (rows.size() < kRowsToStartAgain || survey(given_, first, rows.inputs.transpose()).blank) return;
-    if (start_again(kRowsToStartAgain, true, steps))
-      warn_once(again,
-                concat("the channels showed nothing until about row ", row_at(now - kRowsToStartAgain), ".", again));
-  } else if (was.moved_at >= 0 && now - was.moved_at >= kAuditRows) {
+  bool started = false;
+  if (reason == Reason::woken) {
+    constexpr Index awake = kRowsToStartAgain + kHandOverRows;
+    started = start_again(awake, true, steps);
+    if (started) say("the channels showed nothing until about row ", row_at(now - awake));
+  } else if (reason == Reason::input) {
     Index input = 0;
     for (const Rows rows = window_.latest(kWindow); input + 1 < given_.inputs; ++input) {
       if (screen_.is_unknown_input(input) && column_variances(rows.inputs.row(input).transpose())[0] > 0) break;
     }
-    if (start_again(kWindow, true, steps))
-      warn_once(again, concat("input ", input + 1, " was constant until row ", row_at(was.moved_at), ".", again));
+    started = start_again(kWindow, true, steps);
+    if (started) say("input ", input + 1, " was constant until row ", row_at(was.moved_at));
     ledger_.moved_at = -1;
-  } else if (evidence_stays_down()) {
-    if (start_again(static_cast<Index>(now - was.fell_at) - kBlock, false, steps)) {
-      warn_once(again, concat("the filter lost the state from about row ", row_at(was.fell_at),
-                              ": it predicted worse than each channel's own past.", again));
-    } else {
-      ledger_.wait = 2 * was.wait + kWindow;
-    }
-  } else if (was.retry_at >= 0 && now >= was.retry_at) {
+  } else if (reason == Reason::lost) {
+    started = start_again(static_cast<Index>(now - was.fell_at) - kAuditBlock, false, steps);
+    if (started)
+      say("the filter lost the state from about row ", row_at(was.fell_at),
+          ": it predicted worse than each channel's own past");
+    if (!started) ledger_.wait = 2 * was.wait + kWindow;
+  } else if (reason == Reason::retry) {
     const bool featureless = is_featureless(start_);
     // After a start from few rows, the window holds all that the model has seen, and more.
-    if (start_again(kWindow, !featureless, steps) && featureless && !is_featureless(start_))
-      warn_once(again, concat("the first rows showed no structure, but later ones did.", again));
+    started = start_again(kWindow, !featureless, steps);
+    if (started && featureless && !is_featureless(start_))
+      say("the first rows showed no structure, but later ones did");
     ledger_.retry_at = is_featureless(start_) ? now + std::min(now, kLongestRetry) : -1;
-  } else if (ledger_.upset_at >= 0 && now >= ledger_.upset_at + kWindow + was.wait) {
+  } else {
     ledger_.upset_at = -1;
-    if (start_again(kWindow, false, steps)) {
-      warn_once(again, concat("the model had not recovered from trouble at about row ", row_at(was.upset_at - kBlock),
-                              ".", again));
-    } else {
-      ledger_.wait = 2 * was.wait + kBlock;
-    }
+    started = start_again(kWindow, false, steps);
+    if (started)
+      say("the model had not recovered from trouble at about row ", row_at(was.upset_at - kAuditBlock - kHandOverRows));
+    if (!started) ledger_.wait = 2 * was.wait + kAuditBlock;
   }
-  if (window_.count() % kAuditRows == 0 && ledger_.blank == 0) repair(steps);
+  return started;
 }
 
 void Supervisor::repair(std::int64_t steps) {
-  const Index fresh = window_.count() - static_cast<Index>(ledger_.repaired_at);
-  if (fresh < kAuditRows) return;
-  Start now = start_;
-  now.spec.emission = inner_->learned().emission;
-  Rows rows = window_.latest(kAuditRows);
-  std::vector<Repair> repairs = repair_channels(rows, screen_, now);
-  if (repairs.empty() && fresh > kAuditRows && window_.count() % kWindow == 0) {
-    rows = window_.latest(fresh);
-    repairs = repair_channels(rows, screen_, now);
-  }
-  if (screen_.has_copies()) screen_.keep_copies(find_copies(given_.emission, rows.observations.transpose()));
-  if (repairs.empty()) return;
-
-  // Where most channels are wrong at once it is the state that is lost, and fitting them to it would hide that.
-  const auto shown = [&](const Repair& one) { return !rows.shown.row(one.channel).array().isNaN().all(); };
-  const Index watched = (!rows.shown.array().isNaN()).rowwise().any().count();
-  if (2 * std::ranges::count_if(repairs, shown) > watched && !is_featureless(start_)) return;
-  for (const Repair& one : repairs) {
-    const std::int64_t since = steps + 1 - one.rows_ago;
+  for (const Repair& one : findings_.repairs) {
+    const std::int64_t since = steps + 1 - kHandOverRows - one.rows_ago;
     if (!screen_.is_copy(one.channel))
       warn_once(concat("repair ", one.channel),
                 concat(workshop_.name(one.channel),
@@ -222,8 +220,8 @@ void Supervisor::repair(std::int64_t steps) {
                        since, ". It was fitted anew at row ", steps, "."));
     screen_.admit(one.channel, one.values);
   }
-  now.spec = as_saved(now.spec);
-  replace(*inner_, std::move(now), steps);
+  findings_.repaired.spec = as_saved(findings_.repaired.spec);
+  replace(*inner_, std::move(findings_.repaired), steps);
   inner_->reset_emission();
   note_trouble();
   ledger_.repaired_at = static_cast<double>(window_.count());
@@ -311,6 +309,7 @@ void Supervisor::replace(const Estimator& source, Start start, std::int64_t step
   earlier_launches_ += inner_->kernels().launches;
   inner_ = std::move(next);
   inner_warnings_ = std::ssize(inner_->warnings());
+  inner_->copy_values(audited_values_);  // to size it
   start_ = std::move(start);
 }
 
@@ -320,6 +319,7 @@ void Supervisor::save(Archive& archive) const {
   window_.save(archive);
   const auto ledger = std::bit_cast<std::array<double, sizeof(Ledger) / sizeof(double)>>(ledger_);
   archive.arrays["supervisor"].assign(ledger.begin(), ledger.end());
+  if (audited_at_ >= 0) archive.arrays["audited parameters"] = audited_values_;
   archive.texts["given model"] = to_toml(write_spec(given_));
 }
 
@@ -333,6 +333,13 @@ void Supervisor::restore(const Archive& archive, std::int64_t steps) {
   std::ranges::copy(saved, ledger.begin());
   ledger_ = std::bit_cast<Ledger>(ledger);
   ledger_.repaired_at = std::clamp(ledger_.repaired_at, 0.0, static_cast<double>(window_.count()));
+  if (!learns_ || !archive.arrays.contains("audited parameters")) return;
+  if (window_.count() < kAuditBlock || window_.count() % kAuditBlock > kHandOverRows)
+    refuse("the part \"window count\" is out of range.");
+  audited_values_ = archive.array("audited parameters", audited_values_.size());
+  audited_at_ = window_.count() / kAuditBlock * kAuditBlock;
+  auditor_.start();
+  auditor_.wait();  // or one of the first rows would
 }
 
 }  // namespace svmc

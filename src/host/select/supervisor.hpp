@@ -9,14 +9,15 @@
 //                      from. The new start must predict rows that it was not fitted
 //                      to better than the running model did, unless that model was never informed.
 //
-// Blocks are counted in rows, so no result depends on how the rows arrive.
+// It looks back on a helper thread (stream_audit.hpp), and acts kHandOverRows later. All this is counted in rows, so no
+// result depends on how the rows arrive.
 #pragma once
 
 #include <functional>
 #include <set>
 
 #include "host/method/estimator.hpp"
-#include "host/select/channel_audit.hpp"
+#include "host/select/stream_audit.hpp"
 
 namespace svmc {
 
@@ -37,7 +38,8 @@ class Supervisor final : public Estimator {
   void save(Archive& archive) const override;
   void restore(const Archive& archive, std::int64_t steps) override;
   std::int64_t replacements() const override { return replacements_; }
-  Words warnings() const override { return warnings_; }
+  bool stalls() override;
+  std::span<const std::string> warnings() const override { return warnings_; }
   KernelUse kernels() const override {
     return {inner_->kernels().kind, earlier_launches_ + inner_->kernels().launches};
   }
@@ -46,6 +48,8 @@ class Supervisor final : public Estimator {
   Particles particles() const override { return inner_->particles(); }
   std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
   Spec learned() const override { return inner_->learned(); }
+  void copy_values(std::vector<double>& values) const override { inner_->copy_values(values); }
+  EmissionSpec emission_at(const std::vector<double>& values) const override { return inner_->emission_at(values); }
   Posterior posterior() const override { return inner_->posterior(); }
   void reset_emission() override { inner_->reset_emission(); }
   std::string backend() const override { return inner_->backend(); }
@@ -62,12 +66,17 @@ class Supervisor final : public Estimator {
     double upset_at = -1;    ///< trouble not yet followed up: a block far under the baseline, or a repair
   };
 
+  /// For starting again.
+  enum class Reason { none, woken, input, lost, retry, upset };
+
   void run_block(std::span<const RowView> rows, Results& results);
   void note_screening(const RowView& row, std::int64_t step);
   void begin(const Spec& given, std::span<const RowView> rows, Estimator& estimator);
-  void audit(std::int64_t steps);
+  bool findings_are_due() const { return audited_at_ >= 0 && window_.count() == audited_at_ + kHandOverRows; }
+  Reason reason_to_start() const;
+  void act(std::int64_t steps);
+  bool follow(Reason reason, std::int64_t steps);
   void note_trouble();
-  bool evidence_stays_down();
   void repair(std::int64_t steps);
   bool start_again(Index most_rows, bool surely, std::int64_t steps);
   std::vector<Spec> candidates() const;
@@ -96,6 +105,11 @@ class Supervisor final : public Estimator {
   Vec kept_;
   Vec withheld_evidence_;
   std::vector<RowView> views_;
+
+  std::int64_t audited_at_ = -1;  ///< the window's count when the audit that is under way began
+  std::vector<double> audited_values_;
+  Findings findings_;
+  Helper auditor_;
 };
 
 }  // namespace svmc

@@ -88,18 +88,24 @@ struct SimdLanes {
 
   /// Builds a tile from the picked particles. Sorted ancestors come from one or two tiles, and a permutation of each
   /// is far cheaper than a gather.
-  static void gather(float* records, int size, int fields, const std::uint32_t* picks, Pack* out) {
+  SVMC_INLINE static void gather(float* records, int size, int fields, const std::uint32_t* picks, Pack* out) {
     const Bits from = Bits::load_unaligned(picks);
-    for (unsigned left = (1U << width) - 1, pass = 0; left != 0; ++pass) {
+    unsigned left = (1U << width) - 1;
+    const auto next_source = [&](Pack::batch_bool_type& here) {
       const std::uint32_t tile = picks[__builtin_ctz(left)] / width;
-      const Pack* const source = array(records) + static_cast<std::size_t>(tile) * size;
-      const auto here = abs(to_real(from - Bits(tile * width)) - (width - 1) / 2.F) < width / 2.F;
+      here = abs(to_real(from - Bits(tile * width)) - (width - 1) / 2.F) < width / 2.F;
       left &= ~static_cast<unsigned>(lane_bits(here));
-      if (pass == 0) {
-        for (int f = 0; f < fields; ++f) out[f] = permute(source[f], from);
-      } else {
-        for (int f = 0; f < fields; ++f) out[f] = select(here, permute(source[f], from), out[f]);
-      }
+      return array(records) + static_cast<std::size_t>(tile) * size;
+    };
+    Pack::batch_bool_type here;
+    const Pack* const first = next_source(here);
+    const Pack* source = left != 0 ? next_source(here) : first;
+    SVMC_SIZED
+    for (int f = 0; f < fields; ++f) out[f] = select(here, permute(source[f], from), permute(first[f], from));
+    while (left != 0) {
+      source = next_source(here);
+      SVMC_SIZED
+      for (int f = 0; f < fields; ++f) out[f] = select(here, permute(source[f], from), out[f]);
     }
   }
 };

@@ -35,10 +35,10 @@ SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return mask.data; }
 #elif defined(__AVX2__)
 
 SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
-  const __m256i even = _mm256_mul_epu32(x, PackBits(factor));
-  const __m256i odd = _mm256_mul_epu32(_mm256_shuffle_epi32(x, 0xB1), PackBits(factor));
-  high = _mm256_blend_epi32(_mm256_shuffle_epi32(even, 0xB1), odd, 0xAA);
-  low = _mm256_blend_epi32(even, _mm256_shuffle_epi32(odd, 0xB1), 0xAA);
+  const __m256 first = _mm256_castsi256_ps(_mm256_mul_epu32(_mm256_unpacklo_epi32(x, x), PackBits(factor)));
+  const __m256 second = _mm256_castsi256_ps(_mm256_mul_epu32(_mm256_unpackhi_epi32(x, x), PackBits(factor)));
+  high = _mm256_castps_si256(_mm256_shuffle_ps(first, second, 0xDD));
+  low = _mm256_castps_si256(_mm256_shuffle_ps(first, second, 0x88));
 }
 
 SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm256_permutevar8x32_ps(x, from); }
@@ -126,8 +126,7 @@ SVMC_INLINE Pack power_of_two(Pack x, OfFraction of_fraction) {
 SVMC_INLINE Pack split_exponent(Pack x, Pack& power) {
   const auto bits = std::bit_cast<PackInts>(x);
   const PackInts exponent = (bits - std::bit_cast<std::int32_t>(0.75F)) >> 23;
-  power = select(x > 0.F, select(x < math::kInfinity, xsimd::to_float(exponent), x),
-                 select(x == 0.F, Pack(-math::kInfinity), Pack(NAN)));
+  power = xsimd::to_float(exponent);
   return std::bit_cast<Pack>(bits - (exponent << 23));
 }
 
@@ -168,9 +167,8 @@ SVMC_INLINE svmc::simd::Pack exp(svmc::simd::Pack x) {
   });
 }
 
-/// To within 3e-7 of the result, for a normal positive number: 2·atanh((m − 1) / (m + 1)) of the mantissa.
-/// Zero gives −∞, and +∞ and NaN stay as they are.
-SVMC_INLINE svmc::simd::Pack log(svmc::simd::Pack x) {
+/// To within 3e-7 of the result: 2·atanh((m − 1) / (m + 1)) of the mantissa.
+SVMC_INLINE svmc::simd::Pack log_of_positive(svmc::simd::Pack x) {
   using svmc::simd::Pack;
   Pack power;
   const Pack mantissa = svmc::simd::split_exponent(x, power);
@@ -178,6 +176,21 @@ SVMC_INLINE svmc::simd::Pack log(svmc::simd::Pack x) {
   const Pack y = s * s;
   return power * 0.693147181F + s * (2.F + y * ((2.F / 3 + y * (2.F / 5)) + y * y * (2.F / 7 + y * (2.F / 9))));
 }
+
+/// Zero gives −∞, and +∞ and NaN stay as they are.
+SVMC_INLINE svmc::simd::Pack log(svmc::simd::Pack x) {
+#ifdef __AVX512F__
+  return log_of_positive(x);  // split_exponent sees to those
+#else
+  using svmc::math::kInfinity;
+  return select(x > 0.F, select(x < kInfinity, log_of_positive(x), x),
+                select(x == 0.F, svmc::simd::Pack(-kInfinity), svmc::simd::Pack(NAN)));
+#endif
+}
+
+#ifndef __AVX512F__
+SVMC_INLINE svmc::simd::Pack sqrt_of_positive(svmc::simd::Pack x) { return sqrt(x); }
+#endif
 
 /// To within 2e-7.
 SVMC_INLINE svmc::simd::Pack tanh(svmc::simd::Pack x) {

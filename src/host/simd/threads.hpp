@@ -1,17 +1,17 @@
-// Work shared among the cores.
+// A loop shared among the cores that are free.
+//
+// The caller works through the tasks itself, and the pool's threads join in if they get a core in time. So nobody waits
+// for a thread that has not begun. If sharing turns out slower than working alone, as when a thread loses its core in
+// the middle of a task, the caller works alone for a while.
 #pragma once
 
-#include <omp.h>
-
-#include <exception>
+#include <functional>
 
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
-#ifdef __SANITIZE_THREAD__
-#include <future>
-#include <vector>
-#endif
+
+#include "host/simd/cores.hpp"
 
 namespace svmc {
 
@@ -29,46 +29,15 @@ class FlushDenormals {
 #endif
 };
 
-int available_threads();
+using LoopBody = std::function<void(int thread, int task)>;
 
-/// OpenMP's threads do not survive a fork, and a child that waited for them would wait for ever. So the child of a
-/// process that has asked this question gets false, and works alone.
-bool may_use_threads();
+void share_loop(int threads, int tasks, const LoopBody& body);
 
-/// Calls task(thread, i) for each i below `tasks`, in any order.
+/// Calls task(thread, i) for each i below `tasks`, in any order, with `thread` below `threads`. It allocates nothing
+/// after a thread's first call.
 template <class Task>
 void in_parallel(int threads, int tasks, Task task) {
-  if (threads == 1 || tasks == 1 || !may_use_threads()) {
-    [[maybe_unused]] const FlushDenormals flush;
-    for (int i = 0; i < tasks; ++i) task(0, i);
-    return;
-  }
-#ifdef __SANITIZE_THREAD__  // TSan cannot see OpenMP's fork and join, so it gets plain threads
-  const auto share = [&](int thread) {
-    [[maybe_unused]] const FlushDenormals flush;
-    for (int i = thread; i < tasks; i += threads) task(thread, i);
-  };
-  std::vector<std::future<void>> running;
-  for (int thread = 0; thread < threads; ++thread) running.push_back(std::async(std::launch::async, share, thread));
-  for (auto& one : running) one.get();
-#else
-  std::exception_ptr failure;
-#pragma omp parallel num_threads(threads)
-  {
-    [[maybe_unused]] const FlushDenormals flush;
-    const int thread = omp_get_thread_num();
-#pragma omp for schedule(guided) nowait
-    for (int i = 0; i < tasks; ++i) {
-      try {
-        task(thread, i);
-      } catch (...) {
-#pragma omp critical
-        failure = std::current_exception();
-      }
-    }
-  }
-  if (failure) std::rethrow_exception(failure);
-#endif
+  share_loop(threads, tasks, std::ref(task));
 }
 
 }  // namespace svmc

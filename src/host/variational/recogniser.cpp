@@ -51,7 +51,9 @@ class RecogniserIn final : public Recogniser {
     std::ranges::transform(rates_, state_.rates, [&](double rate) { return static_cast<S>(share * rate); });
   }
 
-  std::vector<double> values() const override { return {state_.values, state_.values + plan_.model.values}; }
+  void copy_values(std::vector<double>& values) const override {
+    values.assign(state_.values, state_.values + plan_.model.values);
+  }
 
   void set_values(int first, std::span<const double> values) override { store(values, state_.values + first); }
 

@@ -21,7 +21,12 @@ class Recogniser {
   /// Sets the rates to a share of the image's.
   virtual void pace(double share) = 0;
 
-  virtual std::vector<double> values() const = 0;
+  virtual void copy_values(std::vector<double>& values) const = 0;
+  std::vector<double> values() const {
+    std::vector<double> all;
+    copy_values(all);
+    return all;
+  }
   virtual void set_values(int first, std::span<const double> values) = 0;
 
   /// All that it has learned, as one array.

@@ -94,7 +94,7 @@ class JointFilter final : public Estimator {
     }
   }
 
-  Words warnings() const override { return warnings_; }
+  std::span<const std::string> warnings() const override { return warnings_; }
 
   Particles particles() const override {
     refuse("vjf has no particles. Its estimate's mean and sd are its whole posterior.");
@@ -104,6 +104,10 @@ class JointFilter final : public Estimator {
   }
 
   Spec learned() const override { return step_.assembly.describe(spec_, "vjf", step_.recogniser->values()); }
+  void copy_values(std::vector<double>& values) const override { step_.recogniser->copy_values(values); }
+  EmissionSpec emission_at(const std::vector<double>& values) const override {
+    return step_.assembly.describe(spec_, "vjf", values).emission;
+  }
 
   Posterior posterior() const override {
     const Program& program = step_.assembly.program;

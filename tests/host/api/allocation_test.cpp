@@ -10,7 +10,18 @@
 namespace {
 std::atomic<long> allocations{0};
 std::atomic<long> failing{-1};  // the allocation that fails
+thread_local long own_allocations = 0;
 }  // namespace
+
+// Eigen calls malloc itself. The sanitizers have their own.
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+// NOLINTNEXTLINE(bugprone-reserved-identifier, cert-dcl37-c, cert-dcl51-cpp, readability-identifier-naming)
+extern "C" void* __libc_malloc(std::size_t size);
+extern "C" void* malloc(std::size_t size) noexcept {
+  ++own_allocations;
+  return __libc_malloc(size);
+}
+#endif
 
 [[gnu::noinline]] void* operator new(std::size_t size) {
   if (++allocations == failing) throw std::bad_alloc();
@@ -36,6 +47,26 @@ TEST(Cpu, AStepAllocatesNothing) {
   for (std::size_t t = 2; t < 10; ++t) filter.step(problem.data.observations.row(t), problem.data.inputs.row(t));
   EXPECT_GT(before, 0);
   EXPECT_EQ(allocations, before);
+}
+
+TEST(Cpu, NorDoesARowOfAModelThatAdaptsAndIsSupervised) {
+  const Recording data = simulated(assemble(every_dynamics()[0].second, every_emission()[0].second), 900, 1).data;
+  for (const char* kind : {"gp", "linear"}) {
+    for (const bool live : {false, true}) {
+      Filter filter(with(parse_model("state.dim = 2\nfilter.warmup = 200"), {{"dynamics.kind", kind}}),
+                    {.backend = Backend::cpu, .predictions = true, .decode = true, .live = live});
+      const auto feed = [&](std::size_t first, std::size_t end) {
+        for (std::size_t t = first; t < end; ++t) filter.step(data.observations.row(t), data.inputs.row(t));
+      };
+      feed(0, 210);
+      filter.flush();
+      feed(210, 260);
+      const long before = own_allocations;
+      feed(260, 900);
+      EXPECT_GT(before, 0);
+      EXPECT_EQ(own_allocations, before) << kind << live;
+    }
+  }
 }
 
 /// Whichever allocation fails, the filter goes on to the right answer or says that it cannot, and its file stays whole.
@@ -64,6 +95,7 @@ TEST(Cpu, AFailedAllocationLosesNoSavedWork) {
     EXPECT_TRUE(saved == 40 || saved == 80);
     try {
       filter.save(path);
+      if (filter.summary().steps == 40) filter.run(data);  // it failed before it took a row
       EXPECT_EQ(filter.estimates().back().mean[0], expected);
     } catch (const std::runtime_error& error) {
       EXPECT_TRUE(std::string(error.what()).ends_with("Resume it from its last save.")) << error.what();

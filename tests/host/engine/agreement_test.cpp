@@ -40,6 +40,21 @@ TEST_P(EveryBackend, EveryKindOfModelAgreesWithTheReference) {
   }
 }
 
+TEST_P(EveryBackend, LinearBootstrapFiltersOfEverySmallSizeAgreeWithTheReference) {
+  for (std::size_t dim = 1; dim <= (compiles() ? 1 : 11); ++dim) {
+    SCOPED_TRACE(dim);
+    Matrix turn{dim, dim};
+    for (std::size_t i = 0; i < dim * dim; ++i) turn.values.push_back(std::sin(i + 1) / std::sqrt(dim));
+    Model model = parse_model("state = { mean = 0.5, variance = 1 }\ndynamics = { noise = 0.3, offset = 0.1 }");
+    model.set("dynamics.kind", "linear").set("dynamics.A", turn).set("emission.C", turn).set("emission.noise", 2);
+    for (const bool covariance : {false, true}) {
+      expect_agreement(
+          simulated(model, 4),
+          on_backend({.method = "bootstrap", .particles = 37, .ess_threshold = 1, .covariance = covariance}));
+    }
+  }
+}
+
 TEST_P(EveryBackend, PosteriorsFollowTheirParticlesThroughResampling) {
   // With 37 particles, round-off changes an ancestor about once in ten thousand steps. Equal weights would put
   // residual resampling on a knife edge, so the emission is not Gaussian.

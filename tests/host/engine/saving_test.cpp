@@ -43,6 +43,14 @@ TEST_P(EveryBackend, ResumingGivesTheSameBitsForEveryKindOfModel) {
   }
 }
 
+TEST(Saving, AnUpdateOrAnAuditUnderWayIsResumed) {
+  Problem problem = simulated(scalar_problem().model, 170);
+  for (const char* kind : {"gp", "linear"}) {
+    problem.model = with(parse_model("state.dim = 1\nfilter.warmup = 40"), {{"dynamics.kind", kind}});
+    for (const std::size_t stop : {127, 128, 129, 143, 144, 145}) expect_same_bits(problem, {.particles = 37}, stop);
+  }
+}
+
 TEST_P(EveryBackend, ResumingWorksBeforeDuringAndAfterTheWarmUp) {
   const Problem problem{parse_model("state.dim = 2\nfilter.warmup = 8"),
                         simulated(coupled_problem().model, 12, 1).data};

@@ -1,0 +1,26 @@
+// Times each call of a live filter that is fed as a rig would feed it: svmc-bench-deadline DATA MODEL_TEXT THREADS
+//
+// It prints a line for each call: whether the filter was running or still starting, and the seconds.
+#include <chrono>
+#include <iostream>
+#include <thread>
+
+#include "svmc/svmc.hpp"
+
+int main(int count, char** words) {
+  using Clock = std::chrono::steady_clock;
+  constexpr std::int64_t kRowsWhileStarting = 100;
+  if (count != 4) return 2;
+  const svmc::Matrix rows = svmc::TableReader(words[1]).read_trials()[0].observations;
+  svmc::Filter filter(svmc::parse_model(words[2]),
+                      {.backend = svmc::Backend::cpu, .threads = std::stoi(words[3]), .live = true});
+  const std::int64_t warmup = filter.summary().warmup;
+  for (std::int64_t t = 0; t < static_cast<std::int64_t>(rows.rows); ++t) {
+    if (t == warmup + kRowsWhileStarting) filter.flush();
+    if (t >= warmup) std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    const Clock::time_point start = Clock::now();
+    filter.step(rows.row(t));
+    const std::chrono::duration<double> took = Clock::now() - start;
+    std::cout << (t < warmup + kRowsWhileStarting ? "starting " : "running ") << took.count() << '\n';
+  }
+}
