@@ -214,6 +214,13 @@ SVMC_INLINE T log_variance_gradient(T error) {
   return T(0.5F) * (error * error - T(1));
 }
 
+/// Under online EM a move teaches a particle's GP no more than one of so many sds would. Otherwise one outlier would
+/// spoil the paths that the next updates learn from.
+template <class T>
+SVMC_INLINE T believed_error(const Layout& model, T error) {
+  return model.learning.by_em ? clamped(error, T(-5), T(5)) : error;
+}
+
 /// Completes the child's record once its state is drawn: the GP's mean (eq. 27), and the trace for learning.
 template <class L>
 SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> child) {
@@ -234,7 +241,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   for (int axis = 0; axis < model.dim; ++axis) {
     const Real<L> error = tile.at(model.work.error)[axis];
     const Real<L> inverse_spread = Real<L>(1) / tile.at(model.work.spread)[axis];
-    const Real<L> innovation = gp_learns(tile) ? error * inverse_spread : Real<L>(0);
+    const Real<L> innovation = gp_learns(tile) ? believed_error(model, error) * inverse_spread : Real<L>(0);
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
     SVMC_SIZED
