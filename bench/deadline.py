@@ -47,7 +47,8 @@ def shared_cores(data: Path, filters: int, busy: int) -> float:
     def seconds(*words: str) -> float:
         start = time.perf_counter()
         command = [str(BIN / "svmc"), "filter", str(data), *model, "--backend=cpu", "--out=/dev/null", *words]
-        if any([child.wait() for child in [subprocess.Popen(command) for _ in range(filters)]]):
+        children = [subprocess.Popen(command) for _ in range(filters)]
+        if sum(child.wait() != 0 for child in children):
             sys.exit("a filter failed")
         return time.perf_counter() - start
 

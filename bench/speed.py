@@ -56,6 +56,7 @@ def compare_with_peers() -> dict[str, list[float]]:
 def run_cases() -> Cases:
     """The quickest of three repetitions of each Google Benchmark case."""
     options = ["--benchmark_format=json", "--benchmark_repetitions=3", "--benchmark_min_time=0.2"]
+    options += ["--benchmark_enable_random_interleaving"]  # a slow spell of the machine then spoils only one
     found = json.loads(subprocess.check_output([BIN / "svmc-bench", *options], stderr=subprocess.DEVNULL))
     runs = sorted(
         (case for case in found["benchmarks"] if case["run_type"] == "iteration"), key=lambda c: -c["real_time"]

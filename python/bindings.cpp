@@ -11,6 +11,7 @@
 
 #include "arrays.hpp"
 #include "report/report.hpp"
+#include "report/score.hpp"
 #include "support/atomic_file.hpp"
 #include "support/backend_names.hpp"
 #include "support/spike_bins.hpp"
@@ -237,6 +238,13 @@ void bind_questions(nb::class_<SharedFilter>& type) {
                points.append(nb::make_tuple(as_array(point.state), stability_name(point.stability)));
              return points;
            })
+      .def("linearise",
+           [](SharedFilter& self, const Row& inputs, const Row& state) {
+             const StateSpace s =
+                 self.with([&](const Filter& filter) { return filter.linearise(as_span(inputs), as_span(state)); });
+             return nb::make_tuple(as_array(s.a), as_array(s.b), as_array(s.c), as_array(s.d), as_array(s.state),
+                                   as_array(s.outputs));
+           })
       .def("report", [](SharedFilter& self, const Rows& scalars, const Rows& mean, const Rows& sd,
                         const std::string& title, const std::vector<std::string>& channels) {
         const std::array all{as_matrix(scalars), as_matrix(mean), as_matrix(sd)};
@@ -352,6 +360,18 @@ void bind_functions(nb::module_& module) {
       nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none());
 }
 
+nb::tuple score_saved(const Path& path, const Options& options, const Rows& rows, const Rows& inputs,
+                      std::int64_t first, std::int64_t paths, std::uint64_t seed) {
+  const report::Score score = without_gil([&] {
+    Filter filter = Filter::start_from(path, report::scoring(options));
+    return report::score(filter, {as_matrix(rows), as_matrix(inputs)}, first, paths, seed);
+  });
+  nb::list channels;
+  for (const report::ChannelScore& one : score.channels)
+    channels.append(nb::make_tuple(one.rmse, one.fit, one.inside, one.one_step_rmse, one.chance, one.correlations));
+  return nb::make_tuple(as_array(score.measured), as_arrays(score.simulated), channels);
+}
+
 }  // namespace
 }  // namespace svmc::python
 
@@ -363,4 +383,5 @@ NB_MODULE(_core, module) {
   bind_filtering(filter);
   bind_questions(filter);
   bind_functions(module);
+  module.def("score", score_saved);
 }

@@ -13,7 +13,7 @@ LIBRARY = [
     ["host/select"],
     ["host/particle", "host/kalman", "host/variational", "host/smoothing"],
     ["host/method"],
-    ["host/adapt", "host/analysis"],
+    ["host/adapt", "host/analysis", "host/plant"],
     ["host/cpu", "host/reference", "cuda"],
     ["host/engine", "host/simd"],
     ["host/start"],

@@ -28,7 +28,7 @@ target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}
 
 # What runs once a job or once a row.
 svmc_sources(host host/adapt host/analysis host/api host/compile host/formula host/kalman host/method host/model
-  host/particle host/select host/smoothing host/start host/variational)
+  host/particle host/plant host/select host/smoothing host/start host/variational)
 list(REMOVE_ITEM host ${sweeps} host/api/backends.cpp host/api/table_reader.cpp host/variational/simd_programs.cpp)
 add_library(svmc_host OBJECT ${host} host/files/archive.cpp support/linalg.cpp)
 target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
@@ -86,7 +86,7 @@ target_compile_features(svmc INTERFACE cxx_std_20)
 set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 # The HTML report, which the command and Python both write.
-add_library(svmc_report STATIC report/chart.cpp report/report.cpp report/tuning.cpp)
+add_library(svmc_report STATIC report/chart.cpp report/report.cpp report/score.cpp report/tuning.cpp)
 target_link_libraries(svmc_report PUBLIC svmc_support PRIVATE svmc_quick_build)
 set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 

@@ -41,6 +41,20 @@ struct Field {
   Matrix sd = {};  ///< the process noise included
 };
 
+/// A model about an operating point, as the discrete-time system that python-control and MATLAB take:
+///
+///   δs_{t+1} = a·δs_t + b·δu_t,   δy_t = c·δs_t + d·δu_t
+///
+/// s_t is the state before row t: x_{t−1}, and with `state.lags` the states and then the inputs before that.
+struct StateSpace {
+  Matrix a = {};
+  Matrix b = {};
+  Matrix c = {};
+  Matrix d = {};
+  std::vector<double> state = {};    ///< s at the operating point
+  std::vector<double> outputs = {};  ///< y there
+};
+
 enum class Stability { stable, saddle, unstable };
 
 constexpr const char* stability_name(Stability stability) {

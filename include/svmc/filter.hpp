@@ -183,6 +183,9 @@ class SVMC_API Filter {
   /// Those of the learned dynamics' mean, under constant inputs, inside the box that the estimates have visited.
   std::vector<FixedPoint> fixed_points(std::span<const double> inputs = {}) const;
 
+  /// The learned mean dynamics and emission about constant inputs and a state: by default, the one that they settle at.
+  StateSpace linearise(std::span<const double> inputs = {}, std::span<const double> state = {}) const;
+
   /// Writes all that the filter needs, held rows included. The path holds its old contents until the new are whole.
   void save(const std::filesystem::path& path) const;
 

@@ -30,7 +30,19 @@ from ._parts import (
     Poisson,
     StudentT,
 )
-from ._results import Backend, Band, Field, FixedPoint, Forecast, Particles, Result, Simulation, Summary
+from ._results import (
+    Backend,
+    Band,
+    Field,
+    FixedPoint,
+    Forecast,
+    Particles,
+    Result,
+    Score,
+    Simulation,
+    StateSpace,
+    Summary,
+)
 from ._warnings import FilterWarning
 
 __version__ = _core.version()
@@ -66,8 +78,10 @@ __all__ = [
     "RowError",
     "Run",
     "RunManyError",
+    "Score",
     "Simulation",
     "SpikeCounts",
+    "StateSpace",
     "StudentT",
     "Summary",
     "backends",

@@ -15,7 +15,7 @@ from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, colum
 from ._core import Estimate, InputError, RowError
 from ._model import File, Model
 from ._progress import Progress, reporting
-from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Summary, gather
+from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Score, StateSpace, Summary, gather
 from ._warnings import FilterWarning, warn_of_shape
 
 _CHANNEL_NAMES, _INPUT_NAMES = "channel columns", "input columns"  # the notes that the command keeps them in too
@@ -239,6 +239,23 @@ class Filter:
     def fixed_points(self, inputs: Any = None) -> list[FixedPoint]:
         """Those of the learned dynamics' mean, inside the region that the estimates have visited."""
         return [FixedPoint(*point) for point in self._core.fixed_points(self._constant(inputs))]
+
+    def linearise(self, inputs: Any = None, state: Any = None) -> StateSpace:
+        """The learned model about constant inputs (by default zeros) and a state (by default where it settles)."""
+        at = np.empty(0) if state is None else as_row(state, "the state")
+        return StateSpace(*self._core.linearise(self._constant(inputs), at))
+
+    def score(self, data: Data, inputs: Data = None, *, first: int = 50, paths: int = 1000, seed: int = 0) -> Score:
+        """Places the state by the `first` rows, and simulates the rest from their inputs. The filter is left alone."""
+        for note, names in ((_CHANNEL_NAMES, column_names(data)), (_INPUT_NAMES, column_names(inputs))):
+            check_order(names, self._names(note))
+        options = core_options({"threads": self._options.get("threads", 0)})
+        with tempfile.TemporaryDirectory() as folder:
+            self.save(path := Path(folder, "filter"))
+            measured, band, channels = _core.score(
+                path, options, as_rows(data, "the data"), as_rows(inputs, "the inputs"), first, paths, seed
+            )
+        return Score(measured, Band(*band, None), *map(np.array, zip(*channels, strict=True)))
 
     def report(self, result: Result, path: File, title: str = "A run of svmc") -> None:
         """Writes the pictures of a run as one self-contained HTML page."""

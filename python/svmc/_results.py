@@ -117,6 +117,34 @@ class Field(NamedTuple):
     sd: Array
 
 
+class StateSpace(NamedTuple):
+    """A discrete-time system about an operating point, as in `control.ss(*system[:4], dt)`."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    state: Array
+    outputs: Array
+
+
+class Score(NamedTuple):
+    """A free simulation of rows that the model has not seen. From `rmse` on, each array has a row for each channel."""
+
+    measured: Array
+    simulated: Band
+    rmse: Array
+    fit: Array
+    """100 (1 - rmse / the measured sd)."""
+    inside: Array
+    """The share of values in the 90% interval."""
+    one_step_rmse: Array
+    chance: Array
+    """White residuals' correlations stay within this 99% of the time."""
+    correlations: Array
+    """Of the one-step residuals with themselves and then with each input, at lags from 0."""
+
+
 class FixedPoint(NamedTuple):
     """`stability` is "stable", "saddle" or "unstable"."""
 

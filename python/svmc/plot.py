@@ -7,14 +7,14 @@ import numpy as np
 
 from ._arrays import Array, as_rows
 from ._filter import _CHANNEL_NAMES, Filter
-from ._results import Forecast, Result
+from ._results import Forecast, Result, Score
 
 try:
     import matplotlib.pyplot as plt
 except ImportError:
     raise ImportError("svmc.plot needs matplotlib: pip install matplotlib") from None
 
-__all__ = ["diagnostics", "forecast", "phase_portrait", "states", "tuning_curves"]
+__all__ = ["diagnostics", "forecast", "phase_portrait", "score", "states", "tuning_curves"]
 
 _FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
 _MOST = 6
@@ -168,4 +168,23 @@ def phase_portrait(
             axes.scatter(*np.transpose(found), s=70, color=fill, edgecolor="black", zorder=3, label=stability)
     if fixed:
         axes.legend(loc="upper right")
+    return axes
+
+
+def score(scored: Score, *, channel: int = 0, axes: Any = None) -> Any:
+    """Simulated against measured output, and under it the residuals' correlations with themselves and each input."""
+    correlations, band = scored.correlations[channel], scored.simulated
+    if axes is None:
+        places: Any = [[0] * len(correlations), list(range(1, len(correlations) + 1))]
+        axes = list(plt.figure(figsize=(9, 5), layout="constrained").subplot_mosaic(places).values())
+    top, *below = axes
+    rows = np.arange(1, len(scored.measured) + 1)
+    top.plot(rows, scored.measured[:, channel], color="C0", linewidth=1)
+    _band(top, rows, band.mean[:, channel], band.low[:, channel], band.high[:, channel], "C1")
+    top.set(xlabel="rows simulated", ylabel=f"y{channel + 1}", title=f"a fit of {scored.fit[channel]:.1f}%")
+    top.legend(["measured", "90% interval", "simulated"])
+    for which, (panel, values) in enumerate(zip(below, correlations, strict=True)):
+        panel.axhspan(-scored.chance[channel], scored.chance[channel], color="C0", alpha=0.2)
+        panel.vlines(range(len(values)), 0, values, color="C1")
+        panel.set(xlabel="lag", ylabel=f"residuals with input {which}" if which else "residuals with themselves")
     return axes

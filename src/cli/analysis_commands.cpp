@@ -8,7 +8,6 @@
 #include "support/text.hpp"
 
 namespace svmc::cli {
-namespace {
 
 Filter open_state(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.resume, arguments.inputs_from, arguments.points});
@@ -17,13 +16,14 @@ Filter open_state(const Arguments& arguments) {
       {.backend = arguments.options.backend, .threads = arguments.options.threads, .device = arguments.options.device});
 }
 
-/// Inputs that are not given are zero.
 std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter) {
   if (!arguments.constant_inputs.empty()) return arguments.constant_inputs;
   std::vector<double> zeros(noted_input_names(filter).size());
   if (!zeros.empty()) note("the inputs are taken as zero. To hold them elsewhere, use --input.");
   return zeros;
 }
+
+namespace {
 
 void write_samples(const Forecast& forecast, Output& out) {
   out.cell("path");

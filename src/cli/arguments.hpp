@@ -25,6 +25,8 @@ struct Arguments {
   std::string start_from;
   std::string points;
   std::vector<double> constant_inputs;
+  std::vector<double> state;
+  std::int64_t first = 50;
   std::int64_t save_every = 0;
   std::int64_t steps = 0;
   std::int64_t paths = ForecastOptions().paths;
@@ -61,13 +63,22 @@ void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag
 /// The columns' names travel with a saved filter, so that a forecast can find the inputs in another file, and the
 /// same columns in another order are refused.
 void note_column_names(Filter& filter, const TableReader& source);
+std::vector<std::string> noted_channel_names(Filter& filter);
 std::vector<std::string> noted_input_names(Filter& filter);
+
+/// The saved filter that a question is put to.
+Filter open_state(const Arguments& arguments);
+
+/// Inputs that are not given are zero.
+std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter);
 
 void filter_command(const Arguments& arguments);
 void forecast_command(const Arguments& arguments);
 void particles_command(const Arguments& arguments);
 void field_command(const Arguments& arguments);
 void fixed_points_command(const Arguments& arguments);
+void linearise_command(const Arguments& arguments);
+void score_command(const Arguments& arguments);
 void smooth_command(const Arguments& arguments);
 void fit_command(const Arguments& arguments);
 void simulate_command(const Arguments& arguments);

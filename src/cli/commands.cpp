@@ -126,6 +126,7 @@ void note_column_names(Filter& filter, const TableReader& source) {
   }
 }
 
+Names noted_channel_names(Filter& filter) { return noted_names(filter, kChannelNamesNote); }
 Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNames); }
 
 void simulate_command(const Arguments& arguments) {

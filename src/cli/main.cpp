@@ -113,9 +113,23 @@ void add_questions(CLI::App& app, Arguments& arguments) {
   CLI::App& field = add_question(app, arguments, "field", "The learned dynamics and their uncertainty, at given points",
                                  field_command);
   field.add_option("--at", arguments.points, "A CSV file with the header x_1...")->type_name("POINTS")->required();
+  CLI::App& score =
+      add_question(app, arguments, "score", "Simulate a test file, and say how well that fits", score_command);
+  add_data_options(score, arguments);
+  score.add_option("--first", arguments.first, "The rows that place the state (default 50)")->type_name("N");
+  score.add_option("--paths", arguments.paths, "How many paths (default 1000)")->type_name("P");
+  score.add_option("--report", arguments.report, "Draw the simulation and the residuals")->type_name("FILE.html");
+  add_seed(score, arguments);
+  CLI::App& linearise =
+      add_question(app, arguments, "linearise", "A, B, C and D at an operating point, as JSON", linearise_command);
+  linearise.add_option("--state", arguments.state, "With commas between (default: where the model comes to rest)")
+      ->type_name("VALUES")
+      ->delimiter(',')
+      ->allow_extra_args(false);
   for (CLI::App* command :
-       {&field, &add_question(app, arguments, "fixed-points",
-                              "The learned dynamics' fixed points, with their stability", fixed_points_command)}) {
+       {&field, &linearise,
+        &add_question(app, arguments, "fixed-points", "The learned dynamics' fixed points, with their stability",
+                      fixed_points_command)}) {
     command->add_option("--input", arguments.constant_inputs, "Constant inputs, with commas between (default: zeros)")
         ->type_name("VALUES")
         ->delimiter(',')

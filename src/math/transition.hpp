@@ -214,11 +214,11 @@ SVMC_INLINE T log_variance_gradient(T error) {
   return T(0.5F) * (error * error - T(1));
 }
 
-/// Under online EM a move teaches a particle's GP no more than one of so many sds would. Otherwise one outlier would
-/// spoil the paths that the next updates learn from.
+/// Under online EM a move teaches a particle's GP no more than one of so many sds would. Otherwise one gross outlier
+/// would spoil the paths that the next updates learn from.
 template <class T>
 SVMC_INLINE T believed_error(const Layout& model, T error) {
-  return model.learning.by_em ? clamped(error, T(-5), T(5)) : error;
+  return model.learning.by_em ? clamped(error, T(-100), T(100)) : error;
 }
 
 /// Completes the child's record once its state is drawn: the GP's mean (eq. 27), and the trace for learning.

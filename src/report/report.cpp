@@ -233,13 +233,17 @@ std::string or_reason(Draw draw) {
 
 }  // namespace
 
+std::string page_top(const std::string& title) {
+  return concat(
+      "<!doctype html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' "
+      "content='width=device-width'><title>svmc: ",
+      escaped(title), "</title><style>", kStyle, "</style>\n<h1>", escaped(title), "</h1>");
+}
+
 std::string page(const Filter& filter, const Trace& trace, const std::string& title,
                  const std::vector<std::string>& channels) {
   const Page parts(filter, trace);
-  const std::string top = concat(
-      "<!doctype html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' "
-      "content='width=device-width'><title>svmc: ",
-      escaped(title), "</title><style>", kStyle, "</style>\n<h1>", escaped(title), "</h1>", parts.overview());
+  const std::string top = page_top(title) + parts.overview();
   if (trace.whole().empty()) return top + "<p>No row was filtered.</p></html>\n";
   std::vector<std::string> labels(filter.summary().channels);
   for (std::size_t c = 0; c < labels.size(); ++c)

@@ -8,6 +8,9 @@
 
 namespace svmc::report {
 
+/// Up to the title.
+std::string page_top(const std::string& title);
+
 /// `channels` are their names, which may be empty.
 std::string page(const Filter& filter, const Trace& trace, const std::string& title,
                  const std::vector<std::string>& channels);

@@ -39,10 +39,10 @@ Basis Basis::with_length_scale(const Mat& lengths) const {
 Features Basis::at(const Mat& points) const {
   Features features{Mat::Ones(points.rows(), size()), Vec::Zero(points.rows())};
   if (size() > inducing()) features.values.middleCols(inducing(), points.cols()) = frame_.inner_rows(points);
-  if (inducing() == 0) return features;
+  if (inducing() == 0 || points.rows() == 0) return features;
   const KernelRows kernel = kernel_rows(gp_, points);
   auto whitened = features.values.leftCols(inducing());
-  whitened.noalias() = kernel.to_inducing * whitening_.transpose();
+  whitened.noalias() = kernel.to_inducing * whitening_.transpose().triangularView<Eigen::Upper>();
   features.unexplained = (kernel.variances - whitened.rowwise().squaredNorm()).cwiseMax(0);
   return features;
 }
@@ -63,8 +63,11 @@ Mat Basis::weights_from(const Basis& other) const {
 }
 
 InformationForm InformationForm::of(const Mat& features, const Mat& changes, const Vec& trust) {
+  if (features.rows() == 0) return none(features.cols(), changes.cols());
   const Mat weighted = trust.asDiagonal() * features;
-  return {weighted.transpose() * features, weighted.transpose() * changes};
+  Mat precision = Mat::Zero(features.cols(), features.cols());
+  precision.triangularView<Eigen::Lower>() = weighted.transpose() * features;
+  return {precision.selfadjointView<Eigen::Lower>(), weighted.transpose() * changes};
 }
 
 Weights::Weights(const InformationForm& information, const Vec& prior_variances)

@@ -19,6 +19,9 @@ constexpr double kBlocksATuning = 16;     ///< from then on
 constexpr double kKeptBlocks = 4;         ///< whose transitions outlast a tuning, so that tunings overlap
 constexpr double kBlocksAfterWarmUp = 4;  ///< what a warm-up pass counts as, so that the next starts eagerly
 
+/// A tuning searches on all its transitions only if they are this few. It must end within kHandOverRows rows.
+constexpr Index kMostSearched = 256;
+
 /// A block whose mean NIS passes this is not kept waiting. For 32 rows that is 4 sds of the χ².
 constexpr double kUnusualNis = 2;
 
@@ -225,8 +228,12 @@ void OnlineEm::accumulate(Transitions transitions, State& next) const {
 void OnlineEm::tune(State& next) const {
   Regression& regression = next.regression;
   Memory& memory = next.memory;
-  if (regression.basis.gp().inducing.learn) move_inducing(regression, memory);
-  tune_kernel(regression, memory, static_cast<std::int64_t>(next.turns++));
+  // The paths are much alike. An odd stride takes about one path's worth, and meets each of a block's rows.
+  const auto stride = static_cast<Index>(memory.recent.size() > kMostSearched ? paths() | 1 : 1);
+  Memory searched{std::move(memory.past), memory.recent.thinned(stride)};
+  if (regression.basis.gp().inducing.learn) move_inducing(regression, searched);
+  tune_kernel(regression, searched, static_cast<std::int64_t>(next.turns++));
+  memory.past = std::move(searched.past);
   const auto learn = [&](const Transitions& transitions) {
     return regression.learn(transitions, regression.basis.at(transitions.from));
   };

@@ -7,6 +7,11 @@ Transitions Transitions::rows(Index first, Index count) const {
           noise.segment(first, count)};
 }
 
+Transitions Transitions::thinned(Index stride) const {
+  const auto kept = Eigen::seq(0, size() - 1, stride);
+  return {from(kept, Eigen::all), change(kept, Eigen::all), static_cast<double>(stride) * weight(kept), noise(kept)};
+}
+
 Transitions Transitions::followed_by(const Transitions& later) const {
   return {stacked(from, later.from), stacked(change, later.change), stacked(weight, later.weight),
           stacked(noise, later.noise)};

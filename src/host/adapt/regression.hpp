@@ -20,6 +20,8 @@ struct Transitions {
 
   Index size() const { return from.rows(); }
   Transitions rows(Index first, Index count) const;
+  /// Every so many, with the weight of those between.
+  Transitions thinned(Index stride) const;
   Transitions followed_by(const Transitions& later) const;
 };
 

@@ -30,6 +30,7 @@ std::vector<double> open_question(Posterior& posterior, std::span<const double> 
 Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine);
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 Matrix tuning_curves(Posterior posterior, const Matrix& points, std::span<const double> inputs);
+StateSpace linearise(Posterior posterior, std::span<const double> inputs, std::span<const double> state);
 std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs);
 
 }  // namespace svmc

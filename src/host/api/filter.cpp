@@ -78,6 +78,10 @@ std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) con
   return svmc::fixed_points(impl_->caught_up().posterior(), inputs);
 }
 
+StateSpace Filter::linearise(std::span<const double> inputs, std::span<const double> state) const {
+  return svmc::linearise(impl_->caught_up().posterior(), inputs, state);
+}
+
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {

@@ -9,6 +9,8 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
+#include "host/plant/identify.hpp"
+#include "host/select/plant_filter.hpp"
 #include "host/select/structure.hpp"
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
@@ -190,8 +192,21 @@ void Filter::Impl::check(RowView& row, std::int64_t step) {
   check_row(spec, row);
 }
 
+/// A plant's model has no particles, so it is only for a caller who has asked for nothing that needs them.
+bool Filter::Impl::may_be_plant(std::span<const RowView> rows) const {
+  return spec.channels == 1 && spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
+         keys.size() == keys.count("filter.warmup") && options.backend != Backend::cuda && observer.expired() &&
+         settle_families(spec, rows)[0] == math::Family::gaussian;
+}
+
 void Filter::Impl::settle_structure() {
-  Structure chosen = choose_structure(keys, spec, rows_to_start_from(), options, make_engine);
+  const std::vector<RowView> rows = rows_to_start_from();
+  const std::optional<plant::Identified> found =
+      may_be_plant(rows) ? plant::identify(rows, std::nullopt, options.threads) : std::nullopt;
+  if (found && options.note) options.note(found->account);
+  if (found) orders = found->orders;
+  Structure chosen =
+      found ? Structure{found->keys, found->account} : choose_structure(keys, spec, rows, options, make_engine);
   const bool blank = idle_rows == queue.size();
   Spec fitted = read_spec(chosen.keys);
   fit_to_data(fitted, spec.channels, spec.inputs);
@@ -212,6 +227,7 @@ std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const
 }
 
 std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
+  if (orders) return make_plant_filter(model, *orders, options);
   if (given.left_out().empty()) return make_estimator(model);
   options.covariance = true;  // the supervisor draws from it
   Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {

@@ -7,6 +7,7 @@
 #include "host/api/row_queue.hpp"
 #include "host/method/estimator.hpp"
 #include "host/method/genealogy.hpp"
+#include "host/plant/terms.hpp"
 #include "host/start/start.hpp"
 
 namespace svmc {
@@ -39,6 +40,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void hold(const RowView& row);
   /// The held rows, from where the stream woke if it began by idling.
   std::vector<RowView> rows_to_start_from() const;
+  bool may_be_plant(std::span<const RowView> rows) const;
   void settle_structure();
   void check(RowView& row, std::int64_t step);
   void start();
@@ -93,6 +95,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::string choice;
   std::string structure;
   bool chose_families = false;
+  std::optional<plant::Orders> orders;      ///< if the rows were identified as a plant's
   std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
   std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them
   Start model;  ///< complete once the estimator has started, and then changed only by a supervisor

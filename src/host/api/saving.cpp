@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "host/api/filter_impl.hpp"
+#include "host/select/plant_filter.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -96,6 +97,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     fit_to_data(given, spec.channels, spec.inputs);
     if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
   }
+  if (has_plant_filter(archive)) orders.emplace();
   estimator = make_supervised(given);
   estimator->restore(archive, results.steps());
 }

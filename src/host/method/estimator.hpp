@@ -118,4 +118,21 @@ class Estimator {
   virtual KernelUse kernels() const { return {}; }
 };
 
+/// One that stands in front of another, and passes the questions on to it.
+class Wrapper : public Estimator {
+ public:
+  std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
+  Particles particles() const override { return inner_->particles(); }
+  std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
+  Spec learned() const override { return inner_->learned(); }
+  void copy_values(std::vector<double>& values) const override { inner_->copy_values(values); }
+  EmissionSpec emission_at(const std::vector<double>& values) const override { return inner_->emission_at(values); }
+  Posterior posterior() const override { return inner_->posterior(); }
+  void reset_emission() override { inner_->reset_emission(); }
+  std::string backend() const override { return inner_->backend(); }
+
+ protected:
+  std::unique_ptr<Estimator> inner_;
+};
+
 }  // namespace svmc

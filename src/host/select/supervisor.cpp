@@ -28,7 +28,6 @@ Supervisor::Supervisor(Spec given, Start& start, Workshop workshop, const Option
       start_(start),
       workshop_(std::move(workshop)),
       learns_(options.learn),
-      inner_(workshop_.make(start)),
       screen_(given_),
       window_(given_, kWindow, options.seed),
       ahead_(given_),
@@ -44,6 +43,7 @@ Supervisor::Supervisor(Spec given, Start& start, Workshop workshop, const Option
                 *inner_, audited_values_);
           },
           learns_) {
+  inner_ = workshop_.make(start);
   inner_->copy_values(audited_values_);
 }
 

@@ -28,7 +28,7 @@ struct Workshop {
   ChannelNamer name;
 };
 
-class Supervisor final : public Estimator {
+class Supervisor final : public Wrapper {
  public:
   /// `given` has the gaps that `start` fills. `start` is kept up to date, and must outlive this.
   Supervisor(Spec given, Start& start, Workshop workshop, const Options& options);
@@ -43,16 +43,6 @@ class Supervisor final : public Estimator {
   KernelUse kernels() const override {
     return {inner_->kernels().kind, earlier_launches_ + inner_->kernels().launches};
   }
-
-  std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
-  Particles particles() const override { return inner_->particles(); }
-  std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
-  Spec learned() const override { return inner_->learned(); }
-  void copy_values(std::vector<double>& values) const override { inner_->copy_values(values); }
-  EmissionSpec emission_at(const std::vector<double>& values) const override { return inner_->emission_at(values); }
-  Posterior posterior() const override { return inner_->posterior(); }
-  void reset_emission() override { inner_->reset_emission(); }
-  std::string backend() const override { return inner_->backend(); }
 
  private:
   /// In rows of the window's count; −1 for none. It is saved as one array, so new members go last.
@@ -88,7 +78,6 @@ class Supervisor final : public Estimator {
   Start& start_;
   Workshop workshop_;
   bool learns_;
-  std::unique_ptr<Estimator> inner_;
   Screen screen_;
   RowWindow window_;
   Ledger ledger_;

@@ -1,0 +1,49 @@
+#include "host/plant/record.hpp"
+
+namespace svmc::plant {
+namespace {
+
+/// A spike lies so many times the range of the central 98% outside that range.
+constexpr double kSpikeWidths = 10;
+
+/// An output saturates if it stays at its extreme for so many rows, and this share of all, while an input moves.
+constexpr double kSaturatedRows = 8;
+constexpr double kSaturatedShare = 0.005;
+
+Vec without_spikes(const Vec& values) {
+  Vec sorted = without_missing(values);
+  if (sorted.size() == 0) return values;
+  std::ranges::sort(sorted);
+  const double low = sorted[sorted.size() / 100];
+  const double high = sorted[sorted.size() - 1 - sorted.size() / 100];
+  const double reach = kSpikeWidths * (high - low);
+  return (values.array() < low - reach || values.array() > high + reach).select(NAN, values);
+}
+
+}  // namespace
+
+Record::Record(std::span<const RowView> rows) : output(rows.size()), inputs(rows[0].inputs.size(), rows.size()) {
+  for (Index t = 0; t < size(); ++t) {
+    output[t] = rows[t].observation[0];
+    inputs.col(t) = as_vector(rows[t].inputs);
+    age.push_back(t == 0 || rows[t].restart ? 0 : age.back() + 1);
+  }
+  output = without_spikes(output);
+  const Vec seen = output.array().isNaN().all() ? Vec::Zero(1) : without_missing(output);
+  output_frame = Frame::of(seen);
+  input_frame = Frame::of(inputs.transpose());
+  output = output_frame.inner_rows(output);
+  inputs = input_frame.inner_rows(inputs.transpose()).transpose();
+
+  const auto saturates_at = [&](double level) {
+    double count = 0;
+    for (Index t = 1; t < size(); ++t)
+      count += output[t] == level && output[t - 1] == level && inputs.col(t) != inputs.col(t - 1) ? 1 : 0;
+    return count >= std::max(kSaturatedRows, kSaturatedShare * static_cast<double>(size()));
+  };
+  const Vec levels = output_frame.inner_rows(seen);
+  if (saturates_at(levels.minCoeff())) floor = levels.minCoeff();
+  if (saturates_at(levels.maxCoeff())) ceiling = levels.maxCoeff();
+}
+
+}  // namespace svmc::plant

@@ -1,0 +1,68 @@
+#include "host/plant/simulation.hpp"
+
+#include "math/scalar_lanes.hpp"
+
+namespace svmc::plant {
+
+Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride) {
+  Stretches all;
+  for (Index t = within.begin; t < within.end;) {
+    if (!record.can_start(t, orders.lags, orders.reach())) {
+      ++t;
+      continue;
+    }
+    Index end = t + 1;
+    while (end < std::min(t + length, within.end) && record.age[end] > 0) ++end;
+    all.push_back({t, end});
+    t += end - t < length ? end - t : stride;
+  }
+  return all;
+}
+
+std::pair<double, double> output_bounds(const Record& record) {
+  constexpr double kFarSds = 1000;
+  return {std::max(record.floor, -kFarSds), std::min(record.ceiling, kFarSds)};
+}
+
+Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights, const Stretches& stretches,
+                             bool jacobian, Disturbance disturbance) {
+  const int lags = terms.orders().lags;
+  const auto [low, high] = output_bounds(record);
+  Index count = 0;
+  for (const auto [begin, end] : stretches)
+    count += (!record.output.segment(begin, end - begin).array().isNaN()).count();
+  Simulated result{Vec(count), Mat(terms.size(), jacobian ? count : 0)};
+  Vec regressors(terms.regressors());
+  Vec values(terms.size());
+  Vec slopes(lags);
+  Mat sensitivities(terms.size(), lags);  // of the last outputs, as a ring
+  Index row = 0;
+  for (const Stretch& stretch : stretches) {
+    terms.read(record, stretch.begin, regressors);
+    sensitivities.setZero();
+    for (Index t = stretch.begin; t < stretch.end; ++t) {
+      terms.read_inputs(record, t, regressors);
+      terms.evaluate(regressors, weights, values, slopes);
+      double noise = 0;
+      if (disturbance.sd > 0) {
+        math::draw_normals<DoubleLanes>({0, static_cast<std::uint64_t>(t), math::Purpose::simulation}, disturbance.path,
+                                        0, &noise, 1);
+      }
+      const double unbounded = regressors[0] + weights.dot(values) + disturbance.sd * noise;
+      const double y = std::clamp(unbounded, low, high);
+      if (jacobian) {
+        for (int lag = 1; lag <= lags; ++lag) values += slopes[lag - 1] * sensitivities.col((t - lag) % lags);
+        if (y != unbounded) values.setZero();
+        sensitivities.col(t % lags) = values;
+      }
+      std::shift_right(regressors.begin(), regressors.begin() + lags, 1);
+      regressors[0] = y;
+      if (std::isnan(record.output[t])) continue;
+      if (jacobian) result.jacobian.col(row) = sensitivities.col(t % lags);
+      result.errors[row++] = record.output[t] - y;
+    }
+  }
+  return result;
+}
+
+}  // namespace svmc::plant

@@ -1,0 +1,35 @@
+// Free simulation of a NARX model: from measured outputs at its start, and then from the inputs alone.
+#pragma once
+
+#include "host/plant/terms.hpp"
+
+namespace svmc::plant {
+
+/// A half-open run of rows within one trial.
+struct Stretch {
+  Index begin;
+  Index end;
+};
+using Stretches = std::vector<Stretch>;
+
+/// Stretches of up to `length` rows that begin about every `stride`, and read nothing from before their trial.
+Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride);
+
+struct Simulated {
+  Vec errors;    ///< measured less simulated, for each row that has a value
+  Mat jacobian;  ///< of the simulated outputs at the weights, a column for each of those rows; only if asked for
+};
+
+/// White noise that is added to each step.
+struct Disturbance {
+  double sd = 0;
+  std::uint32_t path = 0;
+};
+
+Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights, const Stretches& stretches,
+                             bool jacobian = false, Disturbance disturbance = {});
+
+/// The least and the greatest output: where it saturates, or else far beyond the record, so that nothing overflows.
+std::pair<double, double> output_bounds(const Record& record);
+
+}  // namespace svmc::plant

@@ -1,0 +1,177 @@
+// Plants whose equations are known, identified with nothing set.
+#include <gmock/gmock.h>
+#include <unistd.h>
+
+#include <random>
+
+#include "common/problems.hpp"
+#include "host/plant/simulation.hpp"
+
+namespace svmc::test {
+namespace {
+
+using testing::HasSubstr;
+
+struct PlantRun {
+  Recording data;
+  std::vector<double> truth;
+};
+
+/// `step` moves the plant by an input, and returns its output. The input holds each level for so many rows.
+template <class Step>
+PlantRun drive(std::size_t rows, int hold, double sensor_sd, unsigned seed, Step step) {
+  std::mt19937 random(seed);
+  std::normal_distribution normal;
+  PlantRun run{{{rows, 1}, {rows, 1}}, {}};
+  double input = 0;
+  for (std::size_t t = 0; t < rows; ++t) {
+    if (t % hold == 0) input = normal(random);
+    run.data.inputs.values.push_back(input);
+    run.data.observations.values.push_back(run.truth.emplace_back(step(input)) + sensor_sd * normal(random));
+  }
+  return run;
+}
+
+/// y_t = 1.6 y_{t−1} − 0.7 y_{t−2} + 0.2 u_{t−delay} − cubic·y_{t−1}³, whose static gain is 2 if it is linear.
+auto spring(double cubic, std::size_t delay = 0) {
+  return [=, y = 0.0, before = 0.0, inputs = std::vector(delay, 0.0)](double u) mutable {
+    inputs.insert(inputs.begin(), u);
+    before = std::exchange(y, 1.6 * y - 0.7 * before + 0.2 * inputs[delay] - cubic * y * y * y);
+    return y;
+  };
+}
+
+Filter identified(const PlantRun& run) {
+  Filter filter(parse_model("filter.warmup = 1000"));
+  filter.run(run.data);
+  filter.flush();
+  return filter;
+}
+
+struct FreeRun {
+  double rmse = 0;    ///< from the truth
+  double inside = 0;  ///< of the measured values
+};
+
+FreeRun simulate_freely(Filter& filter, const PlantRun& test) {
+  constexpr std::size_t kFirst = 40;
+  filter.start_trial();
+  for (std::size_t t = 0; t < kFirst; ++t) filter.step(test.data.observations.row(t), test.data.inputs.row(t));
+  const std::size_t count = test.truth.size() - kFirst;
+  const Matrix inputs{count, 1, {test.data.inputs.values.begin() + kFirst, test.data.inputs.values.end()}};
+  const Band band = filter.forecast({static_cast<std::int64_t>(count), 100, inputs}).observations;
+  FreeRun result;
+  for (std::size_t t = 0; t < count; ++t) {
+    const double y = test.data.observations(kFirst + t, 0);
+    result.rmse += std::pow(band.mean(t, 0) - test.truth[kFirst + t], 2) / static_cast<double>(count);
+    result.inside += band.low(t, 0) < y && y < band.high(t, 0) ? 1 / static_cast<double>(count) : 0;
+  }
+  return {std::sqrt(result.rmse), result.inside};
+}
+
+double static_gain(const StateSpace& system) {
+  const Mat a = to_eigen(system.a);
+  Mat settled = Mat::Zero(a.rows(), 1);
+  for (int t = 0; t < 2000; ++t) settled = a * settled + to_eigen(system.b);
+  return (to_eigen(system.c) * settled + to_eigen(system.d))(0, 0);
+}
+
+TEST(Plants, ALinearOneWithANoisySensorAndADelayIsLinearUnbiasedAndCalibrated) {
+  Filter filter = identified(drive(1200, 5, 0.2, 1, spring(0, 12)));
+  EXPECT_THAT(filter.summary().choice, testing::AllOf(HasSubstr("a linear model"), HasSubstr("delay")));
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.5})), 2, 0.08);  // five standard errors
+  const FreeRun free = simulate_freely(filter, drive(1200, 5, 0.2, 2, spring(0, 12)));
+  EXPECT_LT(free.rmse, 0.07);  // ten weights leave 0.2 √(10 / 1000) = 0.02
+  EXPECT_NEAR(free.inside, 0.9, 0.07);
+}
+
+TEST(Plants, AStiffeningSpringIsLearnedThroughGapsAndASpike) {
+  PlantRun run = drive(1200, 5, 0.01, 1, spring(0.02));
+  std::fill_n(&run.data.observations(300, 0), 30, kMissing);
+  run.data.observations(600, 0) = 1e3;
+  Filter filter = identified(run);
+  EXPECT_THAT(filter.summary().choice, HasSubstr("a nonlinear model"));
+  // At rest 0.1 y + 0.02 y³ = 0.2 u, so u = 0.6 gives y = 1 and a gain of 0.2 / 0.16.
+  const StateSpace system = filter.linearise(std::vector{0.6});
+  EXPECT_NEAR(system.outputs[0], 1, 0.02);
+  EXPECT_NEAR(static_gain(system), 1.25, 0.05);
+  EXPECT_LT(simulate_freely(filter, drive(600, 5, 0.01, 2, spring(0.02))).rmse, 0.02);
+}
+
+TEST(Plants, AnOversampledIntegratorWithFrictionIsSimulated) {
+  const auto carriage = [] {
+    return [x = 0.0, v = 0.0](double u) mutable { return x += 1e-3 * (v += 0.01 * (u - v - 0.3 * std::tanh(30 * v))); };
+  };
+  Filter filter = identified(drive(6000, 100, 1e-8, 1, carriage()));
+  EXPECT_LT(simulate_freely(filter, drive(2000, 100, 1e-8, 2, carriage())).rmse, 0.01);  // it travels some 0.3
+}
+
+TEST(Plants, ASaturatingOutputIsNeverExceeded) {
+  const auto tank = [] { return [y = 0.0](double u) mutable { return y = std::min(0.9 * y + 0.2 * u + 0.05, 1.0); }; };
+  Filter filter = identified(drive(1200, 3, 0, 1, tank()));
+  EXPECT_LT(simulate_freely(filter, drive(600, 3, 0, 2, tank())).rmse, 1e-3);
+}
+
+TEST(Plants, InputsThatExplainLittleOrACallForParticlesLeaveTheUsualSearch) {
+  PlantRun run = drive(300, 5, 0.1, 1, spring(0));
+  Filter asked(Model(), {.particles = 50});
+  asked.run(run.data);
+  asked.flush();
+  EXPECT_EQ(asked.summary().method, "svmc");
+  run.data.inputs = drive(300, 5, 0.1, 2, spring(0)).data.inputs;
+  EXPECT_EQ(identified(run).summary().method, "svmc");
+}
+
+TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
+  const PlantRun run = drive(700, 5, 0.01, 1, spring(0.02));
+  const std::string path = testing::TempDir() + "plant-" + std::to_string(::getpid());
+  Filter whole(parse_model("filter.warmup = 400"), {.threads = 2});
+  const auto feed = [&](Filter& filter, std::size_t first, std::size_t end) {
+    for (std::size_t t = first; t < end; ++t) filter.step(run.data.observations.row(t), run.data.inputs.row(t));
+  };
+  feed(whole, 0, 500);
+  whole.save(path);
+  const std::string early = whole.model().to_toml();
+  Filter resumed = Filter::resume(path, {.threads = 1, .live = true});
+  std::filesystem::remove(path);
+  for (Filter* filter : {&whole, &resumed}) feed(*filter, 500, 700);
+  EXPECT_NE(whole.model().to_toml(), early);
+  EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());
+  EXPECT_EQ(resumed.summary().log_evidence, whole.summary().log_evidence);
+}
+
+TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
+  const PlantRun run = drive(60, 2, 0.1, 1, spring(0.02));
+  std::vector<RowView> rows;
+  for (std::size_t t = 0; t < 60; ++t) rows.push_back({run.data.observations.row(t), run.data.inputs.row(t)});
+  const plant::Record record(rows);
+  const plant::Terms terms(record, {3, 1}, true);
+  const Vec weights = 0.02 * Vec::LinSpaced(terms.size(), 1, static_cast<double>(terms.size())).array().sin();
+  const plant::Stretches stretches{{4, 12}, {30, 36}};
+  const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
+  for (Index i = 0; i < terms.size(); ++i) {
+    const auto errors = [&](double by) {
+      return plant::simulate_stretches(record, terms, weights + by * Vec::Unit(terms.size(), i), stretches).errors;
+    };
+    EXPECT_LT(((errors(-1e-7) - errors(1e-7)) / 2e-7 - jacobian.row(i).transpose()).norm(), 1e-4) << i;
+  }
+}
+
+TEST(Linearisation, OfADelayStateHasItsImpulseResponse) {
+  Filter filter(
+      parse_model("state = { dim = 1, lags = 2, mean = 0, variance = 1 }\nemission = { C = 2, noise = 1 }\n"
+                  "dynamics = { kind = 'linear', A = [[0.5, 0.2]], B = [[1, -0.4, 0.3]], noise = 1 }"));
+  filter.step(std::vector{0.0}, std::vector{0.0});
+  const StateSpace system = filter.linearise(std::vector{1.0});
+  EXPECT_NEAR(system.outputs[0], 2 * 0.9 / 0.3, 1e-6);
+  EXPECT_NEAR(system.d(0, 0), 2, 1e-6);
+  Mat state = to_eigen(system.b);
+  for (const double response : {0.1, 0.55, 0.295}) {  // x_t by hand, after x_0 = 1
+    EXPECT_NEAR((to_eigen(system.c) * state)(0, 0), 2 * response, 1e-6);
+    state = to_eigen(system.a) * state;
+  }
+  EXPECT_THAT(refusal([&] { filter.linearise(std::vector{1.0}, std::vector{1.0, 2.0}); }), HasSubstr("1 finite"));
+}
+
+}  // namespace
+}  // namespace svmc::test
