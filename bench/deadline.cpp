@@ -1,6 +1,7 @@
 // Times each call of a live filter that is fed as a rig would feed it: svmc-bench-deadline DATA MODEL_TEXT THREADS
 //
-// It prints a line for each call: whether the filter was running or still starting, and the seconds.
+// It prints a line for each call: its seconds, and `running` if it gave its own row's result and no other, or else
+// `held`.
 #include <chrono>
 #include <iostream>
 #include <thread>
@@ -21,6 +22,7 @@ int main(int count, char** words) {
     const Clock::time_point start = Clock::now();
     filter.step(rows.row(t));
     const std::chrono::duration<double> took = Clock::now() - start;
-    std::cout << (t < warmup + kRowsWhileStarting ? "starting " : "running ") << took.count() << '\n';
+    const bool running = filter.estimates().size() == 1 && filter.estimates()[0].step == t + 1;
+    std::cout << (running ? "running " : "held ") << took.count() << '\n';
   }
 }

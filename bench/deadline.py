@@ -11,7 +11,7 @@ from common import BIN, OUT, ROOT, machine, publish, table
 
 SIZES = [(2, 20), (2, 200), (4, 50), (8, 100), (16, 200)]
 WARMUP = 400
-ROWS = 2500
+ROWS = 2000
 RUNS = 3
 
 
@@ -36,7 +36,7 @@ def call_times(data: Path, model: str) -> list[str]:
         for _ in range(RUNS)
     ]
     times = 1e3 * np.min([run[1::2].astype(float) for run in runs], axis=0)
-    running = runs[0][::2] == "running"
+    running = np.all([run[::2] == "running" for run in runs], axis=0)
     return [f"{value:.2f}" for value in (*np.percentile(times[running], [50, 99.9, 100]), times[~running].max())]
 
 
@@ -69,7 +69,7 @@ def main() -> None:
         model = f"state.dim = {dim}\nemission.family = 'poisson'\nfilter.warmup = {WARMUP}"
         rows.append([f"{dim} dimensions, {cells} cells", *call_times(spikes(dim, cells), model)])
     text = f"Measured on: {machine()}.\n\n"
-    text += table(["ms a row", "median", "99.9th percentile", "slowest", "slowest while starting"], rows)
+    text += table(["ms a row", "median", "99.9th percentile", "slowest", "slowest while rows are held"], rows)
     data = spikes(*SIZES[0])
     cases = {"one filter alone": (1, 0), "two filters side by side": (2, 0), "one beside a busy process": (1, 1)}
     text += table(
