@@ -34,6 +34,13 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
     return (done.stdout or done.stderr) if done.returncode else ""
 
 
+def is_program(name: str) -> bool:
+    """Two of these cannot share a unit."""
+    return Path(name).parent.name in ("fuzz", "bench") and bool(
+        re.search(r"^(int main|extern \"C\" int LLVM)", Path(name).read_text(), re.M)
+    )
+
+
 def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]], list[str]]:
     """Our sources, by the folder that joins them and their flags. One that is built several ways is checked once."""
     units: dict[tuple[Path, tuple[str, ...]], list[str]] = defaultdict(list)
@@ -45,7 +52,7 @@ def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]
             joined = [str(source)] if source.suffix == ".cpp" else []
         for name in joined:
             if not Path(name).is_relative_to(ROOT / "build"):
-                units[source if source.parent.name == "fuzz" else source.parent, flags].append(name)
+                units[source if is_program(name) else source.parent, flags].append(name)
     return units
 
 

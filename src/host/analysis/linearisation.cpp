@@ -43,7 +43,7 @@ class StepMap {
   }
 
   /// Where the state comes to rest.
-  Vec settle(Vec state, const Vec& inputs) {
+  Vec settle(const Vec& state, const Vec& inputs) {
     Vec point = steady(state, inputs);
     const Vec units = steady(model_.frame().scale, model_.input_frame().scale).head(size());
     for (int step = 0; step < kMostSettlingSteps && point.allFinite(); ++step) {
