@@ -38,8 +38,8 @@ struct Planned {
   std::optional<cuda::Plan> plan;
 };
 
-std::uint64_t first_compiled_step(std::int64_t particles) {
-  const Planned planned(example("linear"), particles);
+std::uint64_t first_compiled_step(std::int64_t particles, const Model& model = scalar_problem().model) {
+  const Planned planned(model, particles);
   return cuda::KernelChoice(planned.image, *planned.plan).first_step();
 }
 
@@ -47,7 +47,7 @@ TEST(CudaKernels, AShortJobIsNotCompiledAndALargerOneIsSooner) {
   Filter filter(scalar_problem().model, {.backend = Backend::cuda});
   filter.run(scalar_problem().data);
   EXPECT_EQ(filter.summary().kernel, "general");
-  EXPECT_GT(first_compiled_step(1000), 100 * first_compiled_step(100'000'000));
+  EXPECT_GT(first_compiled_step(1000, example("linear")), 100 * first_compiled_step(100'000'000, example("linear")));
   const ScopedVariable mistake("SVMC_KERNEL", "fast");
   EXPECT_THAT(refusal([] { filter_all(scalar_problem(), {.backend = Backend::cuda}); }),
               testing::HasSubstr("SVMC_KERNEL"));

@@ -25,8 +25,7 @@ TEST_P(EveryBackend, EveryKindOfModelAgreesWithTheReference) {
   for (const auto& [dynamics_name, dynamics] : every_dynamics()) {
     for (const auto& [emission_name, emission] : every_emission()) {
       const std::string& proposal = every_proposal()[turn++ % every_proposal().size()];
-      const std::size_t emissions = every_emission().size();
-      if (compiles() && (turn - 1) / emissions != (turn - 1) % emissions % every_dynamics().size()) continue;
+      if (compiles() && turn % (every_emission().size() + 2) != 1) continue;
       SCOPED_TRACE(testing::Message() << dynamics_name << ", " << emission_name << ", " << proposal);
       Model model = with(assemble(dynamics, emission),
                          {{"proposal.kind", proposal}, {"learning.steps", "2"}, {"dynamics.learn", "noise"}});
