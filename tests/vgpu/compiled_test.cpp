@@ -141,12 +141,11 @@ TEST_P(CudaTargets, AreMet) {
     const ScopedVariable machine_code("CUDA_FORCE_PTX_JIT", "0");
     const std::string log = cuda::compile_kernels(cuda::kernel_sources(planned.image, *planned.plan)[0].source, 86).log;
     std::smatch found;
-    ASSERT_TRUE(std::regex_search(
-        log, found,
-        std::regex(
-            R"(for advance\s+\D*0 bytes stack frame, 0 bytes spill stores, 0 bytes spill loads\s+.*Used (\d+) reg)")))
+    ASSERT_TRUE(
+        std::regex_search(log, found, std::regex(R"(for advance\s+\D*(\d+) bytes stack frame.*\s+.*Used (\d+) reg)")))
         << log;
-    EXPECT_LE(std::stoi(found[1]), 128);
+    EXPECT_LE(std::stoi(found[1]), cuda::nvrtc_version() < 13'000 ? 64 : 0) << log;  // 12.4 spills a little of the GP
+    EXPECT_LE(std::stoi(found[2]), 128);
   }
   const ScopedVariable compiled("SVMC_KERNEL", "compiled");
   vgpu::settings().multiprocessors = 8;

@@ -48,6 +48,8 @@ int attribute(cudaDeviceAttr which) {
       return 8;
     case cudaDevAttrComputeCapabilityMinor:
       return 6;
+    case cudaDevAttrMaxSharedMemoryPerBlock:
+      return 48 * 1024;
     case cudaDevAttrMaxSharedMemoryPerBlockOptin:
       return kMostSharedBytes;
     default:
