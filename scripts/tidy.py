@@ -36,9 +36,8 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
 
 def is_program(name: str) -> bool:
     """Two of these cannot share a unit."""
-    return Path(name).parent.name in ("fuzz", "bench") and bool(
-        re.search(r"^(int main|extern \"C\" int LLVM)", Path(name).read_text(), re.M)
-    )
+    folder = Path(name).parent.name
+    return folder == "fuzz" or (folder == "bench" and bool(re.search(r"^int main", Path(name).read_text(), re.M)))
 
 
 def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]], list[str]]:
