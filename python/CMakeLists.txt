@@ -1,4 +1,4 @@
-# The package is the install component "python": the module, the library, OpenMP's runtime and the command.
+# The package is the install component "python": the module, the library and the command.
 
 # Debian's Python comes without its headers.
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)

@@ -13,9 +13,6 @@
 namespace svmc {
 namespace {
 
-/// Enough to rank starts, which differ by hundreds of nats.
-constexpr std::int64_t kPilotParticles = 96;
-
 /// The warm-up passes cost about what 2,000 rows of the default filter do, however large the filter is.
 constexpr std::int64_t kWarmUpParticles = 1000;
 constexpr std::size_t kWarmUpRows = 2000;
@@ -40,38 +37,34 @@ class ParticleFilter final : public Estimator {
     if (spec.dynamics.by_em()) online_em_.emplace(spec, program_, streams && options.learn, *engine_);
   }
 
-  /// One with few particles, on the host, and with random numbers of its own.
-  static ParticleFilter small(Spec spec, const Frames& frames, const Options& options, EngineFactory make_engine,
-                              std::int64_t particles) {
+  static std::unique_ptr<ParticleFilter> small(Spec spec, const Frames& frames, const Options& options,
+                                               EngineFactory make_engine, std::int64_t particles) {
     spec.particles = std::min(spec.particles, particles);
     if (spec.method == Method::vjf)
       std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
     const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
-    return {spec,
-            frames,
-            {.backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = false},
-            make_engine,
-            false};
+    const Options own{.backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = false};
+    return std::make_unique<ParticleFilter>(spec, frames, own, make_engine, false);
   }
 
   /// A smaller filter goes over the rows a few times, and hands on its parameters and its discounted statistics.
   /// One pass from rough values would learn its first dynamics from paths that the wrong noise and kernel had drawn.
   void warm_up(std::span<const RowView> rows) override {
     if (!adapts() || rows.size() < kEmBlock) return;
-    ParticleFilter pilot = small(spec_, program_.frames, options_, make_engine_, kWarmUpParticles);
+    const auto pilot = small(spec_, program_.frames, options_, make_engine_, kWarmUpParticles);
     const bool fitted = spec_.dynamics.least_squares && spec_.lags == 1;  // by exact EM, which more passes only blur
     try {
       for (std::size_t pass = 0; pass < (fitted ? 1 : kMostWarmUpPasses) && pass * rows.size() < kWarmUpRows; ++pass) {
         Results ignored;
-        pilot.run(rows, ignored);
-        pilot.online_em_->end_warm_up_pass();
+        pilot->run(rows, ignored);
+        pilot->online_em_->end_warm_up_pass();
       }
     } catch (const NoFitError&) {
       return;  // the filter itself will meet that row, and say so
     }
-    const std::vector<double> values = pilot.engine_->values();
+    const std::vector<double> values = pilot->engine_->values();
     engine_->set_values(0, std::span(values).first(program_.layout.learning.model.end));
-    online_em_->start_from(*pilot.online_em_);
+    online_em_->start_from(*pilot->online_em_);
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
@@ -306,31 +299,9 @@ class ParticleFilter final : public Estimator {
 
 }  // namespace
 
-double pilot_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
-                      std::span<const RowView> rows) {
-  Results results;
-  try {
-    ParticleFilter::small(spec, frames, options, make_engine, kPilotParticles).run(rows, results);
-  } catch (const NoFitError&) {
-    return -HUGE_VAL;
-  }
-  return results.log_evidence();
-}
-
-Vec held_out_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
-                      std::span<const RowView> rows, std::size_t training) {
-  Results results;
-  try {
-    ParticleFilter pilot = ParticleFilter::small(spec, frames, options, make_engine, kJudgingParticles);
-    std::vector<RowView> all(rows.begin(), rows.end());
-    all[0].restart = true;
-    pilot.warm_up(std::span(all).first(training));
-    pilot.run(all, results);
-  } catch (const NoFitError&) {
-    return {};
-  }
-  const std::span<const Estimate> later = results.view().subspan(training);
-  return Vec::NullaryExpr(std::ssize(later), [&](Index t) { return later[t].log_evidence; });
+std::unique_ptr<Estimator> make_pilot_filter(Spec spec, const Frames& frames, const Options& options,
+                                             EngineFactory make_engine, std::int64_t particles) {
+  return ParticleFilter::small(std::move(spec), frames, options, make_engine, particles);
 }
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,

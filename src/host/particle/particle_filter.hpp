@@ -15,15 +15,8 @@ namespace svmc {
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,
                                                 EngineFactory make_engine);
 
-/// The log evidence that a filter of few particles gives some rows, for choosing between starts.
-double pilot_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
-                      std::span<const RowView> rows);
-
-/// Enough to judge between models.
-constexpr std::int64_t kJudgingParticles = 200;
-
-/// That of each row after the first `training`, which are all that the start may have seen. Empty if one had no fit.
-Vec held_out_evidence(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
-                      std::span<const RowView> rows, std::size_t training);
+/// One with at most so many particles, on the host, and with random numbers of its own.
+std::unique_ptr<Estimator> make_pilot_filter(Spec spec, const Frames& frames, const Options& options,
+                                             EngineFactory make_engine, std::int64_t particles);
 
 }  // namespace svmc

@@ -26,6 +26,9 @@ constexpr double kClearlyBetter = 1.05;
 /// In sds of the output. With a larger RMSE, the inputs explain under half of the variance.
 constexpr double kLargestError = 0.7;
 
+/// In sds of the output: twice the error of simulating nothing but its mean.
+constexpr double kRunawayError = 2;
+
 /// In nats a row, of the one-step likelihood: what a delay must gain to be tried.
 constexpr double kDelayGain = 0.01;
 
@@ -101,6 +104,14 @@ Vec errors_of(const Record& record, const Candidate& candidate, Index horizon, b
   return errors;
 }
 
+/// A slightly unstable model can follow a short fold well.
+bool runs_away(const Record& record, const Candidate& candidate) {
+  const Stretches once =
+      stretches_of(record, candidate.terms.orders(), {0, record.size()}, record.size(), record.size());
+  return !(mean_square(simulate_stretches(record, candidate.terms, candidate.weights.back(), once).errors) <
+           kRunawayError * kRunawayError);
+}
+
 /// One for each horizon, each starting from the last.
 std::vector<Candidate> fit_candidates(const Record& record, const Terms& terms) {
   std::vector<NormalEquations> folds;
@@ -123,7 +134,7 @@ std::vector<Candidate> fit_candidates(const Record& record, const Terms& terms) 
     }
     Candidate& candidate = all.emplace_back(Candidate{terms, horizon, weights});
     candidate.error = std::sqrt(mean_square(errors_of(record, candidate, kJudgedHorizon)));
-    if (!std::isfinite(candidate.error + weights.back().sum())) all.pop_back();
+    if (!std::isfinite(candidate.error + weights.back().sum()) || runs_away(record, candidate)) all.pop_back();
   }
   return all;
 }
@@ -131,12 +142,14 @@ std::vector<Candidate> fit_candidates(const Record& record, const Terms& terms) 
 /// The mean square of the errors of unbroken simulations, and what each unit of process noise adds to it.
 struct Drift {
   double error;
+  double spread = 0;                          ///< the mean square by which the folds' models differ from their mean
   Vec gains = Vec(kDisturbedPaths * kFolds);  ///< on each disturbed path
 
   Drift(const Record& record, const Candidate& candidate, bool held_out, double noise) {
     const Vec errors = errors_of(record, candidate, record.size(), held_out);
     const Index each = errors.size() / kFolds;
     error = mean_square(errors);
+    if (!held_out) spread = column_variances(errors.reshaped(each, kFolds).transpose()).mean();
     for (std::uint32_t path = 0; path < kDisturbedPaths; ++path) {
       const Vec moved = errors_of(record, candidate, record.size(), held_out, std::sqrt(noise), path) - errors;
       for (Index f = 0; f < kFolds; ++f) gains[path * kFolds + f] = mean_square(moved.segment(f * each, each)) / noise;
@@ -158,7 +171,8 @@ struct Drift {
 ///   step = process + (1 + Σ slopes²) · sensor,   drift = gain · process + sensor
 ///
 /// A model's own error builds up faster than noise does. So the process noise must cover the drift over the whole
-/// record too, which errs on the wide side for shorter horizons.
+/// record too, which errs on the wide side for shorter horizons. To that drift comes the doubt about the weights, as
+/// the jackknife's variance of a simulation: the folds' spread times their number less one.
 Noises noises_of(const Record& record, const Candidate& candidate) {
   const double step = std::max(mean_square(errors_of(record, candidate, 1)), kLeastStepNoise);
   const Drift fold(record, candidate, true, step);
@@ -169,9 +183,10 @@ Noises noises_of(const Record& record, const Candidate& candidate) {
   const double least = kLeastNoiseOfStep * step;
   const double sensor =
       std::max(least, std::min(step / passed, (fold.gain() * step - fold.error) / (fold.gain() * passed - 1)));
-  return {std::max({least, step - passed * sensor, (fold.error - sensor) / fold.gain(),
-                    whole.doubt() * (whole.error - sensor) / whole.gain()}),
-          sensor};
+  return {
+      std::max({least, step - passed * sensor, (fold.error - sensor) / fold.gain(),
+                whole.doubt() * (whole.error - whole.spread + (kFolds - 1) * whole.spread - sensor) / whole.gain()}),
+      sensor};
 }
 
 std::string describe(const Record& record, const Candidate& candidate) {

@@ -3,10 +3,11 @@
 #include <cmath>
 
 #include "host/kalman/smoother.hpp"
-#include "host/particle/particle_filter.hpp"
 #include "host/select/baseline.hpp"
+#include "host/select/choose_adaptation.hpp"
 #include "host/select/choose_chart.hpp"
 #include "host/select/linear_start.hpp"
+#include "host/select/pilots.hpp"
 
 namespace svmc {
 namespace {
@@ -44,9 +45,9 @@ Start start_along(const Spec& spec, const HeldRows& held, std::uint64_t seed, Di
 Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const HeldRows& held, const Options& options,
                         EngineFactory make_engine) {
   Start best = start_along(spec, held, options.seed, Directions::largest);
-  double most = pilot_evidence(best.spec, best.frames, options, make_engine, rows);
+  double most = pilot_evidence(best, options, make_engine, rows);
   const auto consider = [&](Start other) {
-    const double evidence = pilot_evidence(other.spec, other.frames, options, make_engine, rows);
+    const double evidence = pilot_evidence(other, options, make_engine, rows);
     if (evidence > most) std::tie(best, most) = std::pair(std::move(other), evidence);
   };
   if (has_slow_directions(spec, held)) consider(start_along(spec, held, options.seed, Directions::slowest));
@@ -104,7 +105,11 @@ Start choose_start(const Spec& spec, std::span<const RowView> rows, const Option
     return choose_for_em(spec, held, options.seed);
   if (loadings_left_out && emission.counts() && held.observations.rows() >= kRowsToJudge)
     return choose_for_counts(spec, rows, held, options, make_engine);
-  const Start rough = start_along(spec, held, options.seed, Directions::largest);
+  const Starter starter = [](const Spec& tried, std::span<const RowView> some) {
+    return start_along(tried, hold_rows(tried, some), 0, Directions::largest);
+  };
+  const Spec adapted = choose_adaptation(spec, rows, starter, options, make_engine);
+  const Start rough = start_along(adapted, held, options.seed, Directions::largest);
   const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
   return by_em ? start_by_em(spec, rough, held, options.seed).value_or(rough) : rough;
 }

@@ -5,6 +5,7 @@
 
 #include "host/particle/particle_filter.hpp"
 #include "host/select/choose_start.hpp"
+#include "host/select/pilots.hpp"
 #include "host/select/screen.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
@@ -196,8 +197,8 @@ class Search {
     screen.reset(held.found, held.observations, held.inputs);
     try {
       const Start start = choose_start(spec, rows_.first(training), alone, make_engine_);
-      return held_out_evidence(start.spec, start.frames, alone, make_engine_, ScreenedRows(screen, rows_).views,
-                               training);
+      const auto pilot = make_pilot_filter(start.spec, start.frames, alone, make_engine_, kJudgingParticles);
+      return held_out_evidence(*pilot, ScreenedRows(screen, rows_).views, training);
     } catch (const InputError&) {
       return {};
     }

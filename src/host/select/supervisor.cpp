@@ -5,8 +5,8 @@
 #include <cmath>
 #include <utility>
 
-#include "host/particle/particle_filter.hpp"
 #include "host/select/choose_start.hpp"
+#include "host/select/pilots.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -243,19 +243,14 @@ std::vector<Spec> Supervisor::candidates() const {
   return {pinned, fresh};
 }
 
-double Supervisor::held_out_evidence(const Spec& candidate, const Rows& rows) const {
+double Supervisor::held_out_gain(const Spec& candidate, const Rows& rows) const {
   const std::vector<RowView> all = rows.views(rows.shown);
   const Index held_out = rows.size() / 3;
   const std::span<const RowView> training = std::span(all).first(all.size() - held_out);
   Start start = workshop_.start(candidate, training);
   start.spec.particles = std::min(start.spec.particles, kJudgingParticles);
-  const std::unique_ptr<Estimator> pilot = workshop_.make(start);
-  Results results;
-  pilot->warm_up(training);
-  pilot->run(all, results);
-  double gain = -rows.log_evidence.rightCols(held_out).sum();
-  for (const Estimate& estimate : results.view().last(held_out)) gain += estimate.log_evidence;
-  return gain;
+  return held_out_evidence(*workshop_.make(start), all, training.size()).sum() -
+         rows.log_evidence.rightCols(held_out).sum();
 }
 
 /// Formulas are in the user's units and may count the rows, so a model that has them is never started again.
@@ -270,7 +265,7 @@ bool Supervisor::start_again(Index most_rows, bool surely, std::int64_t steps) {
     const Spec* chosen = surely ? tried.data() : nullptr;
     double most = 0;
     for (const Spec& candidate : std::span(tried).first(surely ? 0 : tried.size())) {
-      const double gain = held_out_evidence(candidate, rows);
+      const double gain = held_out_gain(candidate, rows);
       if (!(gain > most + kWorthAStart)) continue;
       chosen = &candidate;
       most = gain;

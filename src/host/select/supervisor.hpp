@@ -70,7 +70,7 @@ class Supervisor final : public Wrapper {
   void repair(std::int64_t steps);
   bool start_again(Index most_rows, bool surely, std::int64_t steps);
   std::vector<Spec> candidates() const;
-  double held_out_evidence(const Spec& candidate, const Rows& rows) const;
+  double held_out_gain(const Spec& candidate, const Rows& rows) const;
   void replace(const Estimator& source, Start start, std::int64_t steps);
   void warn_once(const std::string& topic, const std::string& text);
 

@@ -106,6 +106,21 @@ TEST(Plants, AnOversampledIntegratorWithFrictionIsSimulated) {
   EXPECT_LT(simulate_freely(filter, drive(2000, 100, 1e-8, 2, carriage())).rmse, 0.01);  // it travels some 0.3
 }
 
+TEST(Plants, AGpOverTooFewLagsStillSimulatesSlowTanks) {
+  const auto tanks = [] {
+    return [upper = 1.0, lower = 1.0](double u) mutable {
+      upper = std::max(0.0, upper + 0.1 * (1 + 0.3 * u - std::sqrt(upper)));
+      return lower += 0.1 * (std::sqrt(upper) - std::sqrt(lower));
+    };
+  };
+  Filter filter(parse_model("state = {dim = 1, lags = 2}"), {.particles = 200});
+  filter.run(drive(600, 20, 0.003, 1, tanks()).data);
+  filter.flush();
+  const PlantRun test = drive(600, 20, 0.003, 2, tanks());
+  const double sd = std::sqrt(column_variances(as_vector(test.truth))[0]);
+  EXPECT_LT(simulate_freely(filter, test).rmse, 0.7 * sd);  // so the inputs explain half of the variance
+}
+
 TEST(Plants, ASaturatingOutputIsNeverExceeded) {
   const auto tank = [] { return [y = 0.0](double u) mutable { return y = std::min(0.9 * y + 0.2 * u + 0.05, 1.0); }; };
   Filter filter = identified(drive(1200, 3, 0, 1, tank()));
