@@ -1,12 +1,16 @@
-# The libraries with which svmc-unpack reads .npz and .mat files, as deps::minizip and deps::matio.
+# The libraries with which svmc-unpack reads .gz, .npz and .mat files, each as deps::<name>.
 #
 # Static ones come first, from the system or the distribution's packages, so that a wheel or a tarball needs nothing
 # installed. Next come pkg-config's. With neither, it is built without that format, and says so if it meets it.
 find_package(PkgConfig QUIET)
+set(SVMC_WITHOUT "" CACHE STRING "The libraries to leave out, of zlib, minizip, hdf5 and matio")
 
 # The arguments after the header are pairs: a static library, and the package that holds it.
 function(svmc_file_format name header)
   add_library(deps::${name} INTERFACE IMPORTED GLOBAL)
+  if(name IN_LIST SVMC_WITHOUT)
+    return()
+  endif()
   set(unpacked ${SVMC_DEPS}/usr/lib/${CMAKE_LIBRARY_ARCHITECTURE})
   set(libraries)
   while(ARGN)
@@ -19,7 +23,7 @@ function(svmc_file_format name header)
     endif()
     list(APPEND libraries ${SVMC_${library}_LIBRARY})
   endwhile()
-  find_path(SVMC_${name}_INCLUDE_DIR ${header} PATHS ${SVMC_DEPS}/usr/include)
+  find_path(SVMC_${name}_INCLUDE_DIR ${header} PATHS ${SVMC_DEPS}/usr/include PATH_SUFFIXES hdf5/serial)
 
   if(SVMC_${name}_INCLUDE_DIR AND NOT libraries MATCHES NOTFOUND)
     target_include_directories(deps::${name} INTERFACE ${SVMC_${name}_INCLUDE_DIR})
@@ -38,5 +42,9 @@ function(svmc_file_format name header)
   target_compile_definitions(deps::${name} INTERFACE SVMC_HAS_${upper})
 endfunction()
 
-svmc_file_format(minizip minizip/unzip.h minizip libminizip-dev z zlib1g-dev)
-svmc_file_format(matio matio.h matio libmatio-dev hdf5_serial libhdf5-dev sz libaec-dev aec libaec-dev z zlib1g-dev)
+set(zlib_parts z zlib1g-dev)
+set(hdf5_parts hdf5_serial libhdf5-dev sz libaec-dev aec libaec-dev ${zlib_parts})
+svmc_file_format(zlib zlib.h ${zlib_parts})
+svmc_file_format(minizip minizip/unzip.h minizip libminizip-dev ${zlib_parts})
+svmc_file_format(hdf5 hdf5.h ${hdf5_parts})
+svmc_file_format(matio matio.h matio libmatio-dev ${hdf5_parts})

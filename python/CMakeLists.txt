@@ -10,12 +10,13 @@ if(NOT EXISTS ${python_headers}/Python.h)
   set(Python_INCLUDE_DIR ${SVMC_DEPS}/usr/include/${python_name} CACHE PATH "" FORCE)
   include_directories(SYSTEM ${SVMC_DEPS}/usr/include)
 endif()
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS bindings.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS STABLE_ABI bindings.cpp files.cpp)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE svmc svmc_report)
 set_target_properties(_core PROPERTIES INSTALL_RPATH $ORIGIN/lib)
 

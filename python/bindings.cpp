@@ -1,34 +1,15 @@
 // svmc._core: the C++ API with arrays for matrices. The package in svmc/ adds all that is Python's own.
-#include <nanobind/stl/filesystem.h>
-#include <nanobind/stl/map.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/string_view.h>
-#include <nanobind/stl/vector.h>
+#include "bindings.hpp"
 
 #include <mutex>
 
-#include "arrays.hpp"
 #include "report/report.hpp"
 #include "report/score.hpp"
-#include "support/atomic_file.hpp"
 #include "support/backend_names.hpp"
-#include "support/spike_bins.hpp"
-#include "support/table_checks.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::python {
 namespace {
-
-using Path = std::filesystem::path;
-using Trials = std::vector<std::pair<Rows, Rows>>;
-
-template <class Call>
-auto without_gil(Call call) {
-  const nb::gil_scoped_release released;
-  return call();
-}
 
 void warn_of(const std::vector<std::string>& warnings) {
   for (const std::string& text : warnings) {
@@ -72,12 +53,6 @@ class SharedFilter {
   std::mutex mutex_;
   std::ptrdiff_t warned_ = 0;
 };
-
-std::vector<Recording> as_recordings(const Trials& trials) {
-  std::vector<Recording> recordings;
-  for (const auto& [observations, inputs] : trials) recordings.push_back({as_matrix(observations), as_matrix(inputs)});
-  return recordings;
-}
 
 nb::tuple as_arrays(const Band& band) {
   return nb::make_tuple(as_array(band.mean), as_array(band.sd), as_array(band.low), as_array(band.high));
@@ -281,40 +256,6 @@ void bind_functions(nb::module_& module) {
     warn_of(warnings);
     return as_columns(all, all.at(0).mean.size(), all[0].prediction.size(), covariances);
   });
-  module.def("check_table", [](const Rows& given, const std::vector<std::string>& names, const Row& stamps) {
-    const auto rows = given.view();
-    const auto any_row = [](std::size_t count, auto sees) {
-      std::size_t t = 0;
-      while (t < count && !sees(t)) ++t;
-      return t < count;
-    };
-    std::vector<std::size_t> clocks;
-    for (std::size_t c = 0; c < rows.shape(1); ++c) {
-      StepCheck steps;
-      const bool counts = any_row(std::min<std::size_t>(rows.shape(0), 32),
-                                  [&](std::size_t t) { return steps.sees_counting(rows(t, c)); });
-      if (counts || (c < names.size() && sounds_like_time(names[c]))) clocks.push_back(c);
-    }
-    StepCheck steps;
-    return nb::make_tuple(
-        clocks, any_row(stamps.size(), [&](std::size_t t) { return steps.sees_uneven_step(stamps(t)); }),
-        looks_transposed(static_cast<long long>(rows.shape(0)), static_cast<long long>(rows.shape(1))));
-  });
-  module.def(
-      "read",
-      [](const Path& path, const std::string& columns, bool transpose, std::optional<double> bin) {
-        std::vector<std::string> warnings;
-        const auto warn = [&](const std::string& text) { warnings.push_back(text); };
-        Matrix rows = without_gil([&] {
-          TableReader table(path, {.observe = columns, .transpose = transpose, .bin = bin, .warn = warn});
-          std::vector<Recording> trials = table.read_trials();
-          return trials.empty() ? Matrix{.columns = table.channel_names().size()} : std::move(trials[0].observations);
-        });
-        return nb::make_tuple(as_array(std::move(rows)), warnings);
-      },
-      nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
-  module.def("moves_a_column", moves_a_column);
-  module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
   module.def("r_squared", [](const Trials& trials, const Rows& predictions, std::int64_t ahead) {
     const Matrix rows = as_matrix(predictions);
     std::vector<Estimate> smoothed(rows.rows);
@@ -348,16 +289,6 @@ void bind_functions(nb::module_& module) {
             [&](Filter& filter) { return std::pair(all ? smoother.finish() : smoother.take(), filter.summary().dim); });
         return as_columns(ready, dim, 0, covariances);
       });
-  module.def(
-      "bin_spikes",
-      [](const std::vector<Row>& units, double width, std::optional<double> start, std::optional<double> stop) {
-        std::vector<std::vector<double>> times;
-        times.reserve(units.size());
-        for (const Row& unit : units) times.emplace_back(unit.data(), unit.data() + unit.size());
-        SpikeCounts binned = without_gil([&] { return bin_spikes(times, width, start, stop); });
-        return nb::make_tuple(as_array(std::move(binned.counts)), binned.start);
-      },
-      nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none());
 }
 
 nb::tuple score_saved(const Path& path, const Options& options, const Rows& rows, const Rows& inputs,
@@ -383,5 +314,6 @@ NB_MODULE(_core, module) {
   bind_filtering(filter);
   bind_questions(filter);
   bind_functions(module);
+  bind_files(module);
   module.def("score", score_saved);
 }

@@ -93,7 +93,7 @@ set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 # The library looks for this program in the folder svmc beside itself.
 svmc_sources(unpack unpack)
 add_executable(svmc-unpack ${unpack})
-target_link_libraries(svmc-unpack PRIVATE svmc_support svmc_quick_build deps::matio deps::minizip)
+target_link_libraries(svmc-unpack PRIVATE svmc_support svmc_quick_build deps::matio deps::hdf5 deps::minizip deps::zlib)
 set_target_properties(svmc-unpack PROPERTIES UNITY_BUILD ON RUNTIME_OUTPUT_DIRECTORY ${CMAKE_LIBRARY_OUTPUT_DIRECTORY}/svmc)
 add_dependencies(svmc svmc-unpack)
 

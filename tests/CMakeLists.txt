@@ -42,6 +42,7 @@ if(SVMC_PYTHON)
 endif()
 
 # scripts/fuzz links these. Compiling them here keeps them in step with the parsers, and under the linters.
-add_library(svmc_fuzz_targets OBJECT fuzz/archive.cpp fuzz/csv.cpp fuzz/formula.cpp fuzz/npy.cpp)
+file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*.cpp)
+add_library(svmc_fuzz_targets OBJECT ${fuzz_targets})
 target_link_libraries(svmc_fuzz_targets PRIVATE svmc_settings)
 target_compile_options(svmc_fuzz_targets PRIVATE -O0)

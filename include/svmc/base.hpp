@@ -20,6 +20,9 @@ class SVMC_API InputError : public std::runtime_error {
 class SVMC_API RowError : public InputError {
  public:
   using InputError::InputError;
+
+  /// From a call that takes whole recordings, whose message then starts "row N: ". Otherwise 0.
+  std::size_t row = 0;
 };
 
 /// A row that no particle could explain.

@@ -30,6 +30,9 @@ class SVMC_API Model {
   /// A numeric value. A scalar is 1 × 1, and a vector is one column.
   Matrix get(std::string_view key) const;
 
+  /// How many its emission implies; 0 if it does not tell.
+  int channels() const;
+
   /// For channels of these names: a table of families by name becomes a list. A Filter does this itself, from its
   /// kChannelNamesNote.
   Model for_channels(const std::vector<std::string>& names) const;

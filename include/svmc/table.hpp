@@ -1,4 +1,5 @@
-// Data files as rows for a filter: text, .npy, .npz, MATLAB's .mat, and lists of spikes. See docs/command.md.
+// Data files as rows for a filter: text, .npy, .npz, MATLAB's .mat, lists of spikes and Phy's folders.
+// See docs/files.md.
 #pragma once
 
 #include <functional>
@@ -25,6 +26,13 @@ struct ReadOptions {
   std::optional<std::vector<std::string>> named = {};
   std::function<void(const std::string& text)> warn = {};  ///< takes each sign that the file may be misread
   std::function<void(const std::string& text)> note = {};  ///< takes each choice that was made for the caller
+  std::optional<long long> header = {};                    ///< the line of a text file that holds the names; 0 for none
+  std::string decimal = {};                                ///< "." or ","; the other mark may then group thousands
+  std::string spike_times = {};                            ///< for `bin`: their column
+  std::string spike_units = {};                            ///< the columns that together name a spike's unit, or "none"
+  std::string time_unit = {};  ///< of those times: "s", "ms", "us", "ns", or a sample rate such as "30000Hz"
+  std::string groups = {};     ///< the units to take from Phy's folder: "good" by default, "good,mua" or "all"
+  int channels = 0;            ///< the model's, if it is known: an array of 1 × so many is then one row
 };
 
 /// Consecutive rows of one trial.
@@ -47,8 +55,8 @@ class SVMC_API TableReader {
   /// A bad row ends the batch before it, and is thrown by the next call, so no good row is lost.
   bool read(Batch& batch, std::size_t most);
 
-  /// The rest of the file, a Recording for each trial.
-  std::vector<Recording> read_trials();
+  /// The rest of the file, a Recording for each trial. Each row's line is appended to any `lines`.
+  std::vector<Recording> read_trials(std::vector<long long>* lines = nullptr);
 
   /// The file, as messages name it.
   const std::string& name() const;
@@ -56,6 +64,9 @@ class SVMC_API TableReader {
   /// One for each column that was chosen; an empty one where the file gives none.
   std::vector<std::string> channel_names() const;
   std::vector<std::string> input_names() const;
+
+  /// Whether the rows come in trials: by `trial`, or as the cells of a MATLAB array.
+  bool has_trials() const;
 
   /// The label of the last trial read. Set it before reading, to go on inside the trial where an earlier run stopped.
   std::optional<std::string>& trial();

@@ -14,6 +14,7 @@ from ._files import SpikeCounts, bin_spikes, read
 from ._filter import Filter, Options
 from ._many import Run, RunManyError, run_many
 from ._model import Model
+from ._nwb import read_nwb, split_trials
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
 from ._parts import (
     GP,
@@ -89,9 +90,11 @@ __all__ = [
     "fit",
     "r_squared",
     "read",
+    "read_nwb",
     "run_many",
     "simulate",
     "smooth",
+    "split_trials",
 ]
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import InputError, moves_a_column
+from ._core import InputError
+from ._frames import check_order, column_names, frame_values, is_frame
 
 Array = NDArray[np.float64]
 Data = Any
@@ -18,8 +19,8 @@ def as_array(values: Any, name: str) -> Array:
         return values.astype(np.float64, "C", copy=False)
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.nan, as_array(values.data, name))
-    if hasattr(values, "isna"):
-        values = _from_pandas(values, name)
+    if is_frame(values):
+        values = frame_values(values, name)
     elif hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray):
         values = _from_tensor(values, name)
     elif hasattr(values, "toarray"):
@@ -33,13 +34,6 @@ def as_array(values: Any, name: str) -> Array:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
     raise InputError(f"{name} must hold real numbers, not {array.dtype}.")
-
-
-def _from_pandas(table: Any, name: str) -> Any:
-    for label, dtype in table.dtypes.items() if table.ndim == 2 else [(getattr(table, "name", ""), table.dtype)]:
-        if dtype.kind not in "biuf":
-            raise InputError(f"column {label!r} of {name} holds {dtype}, not numbers. Drop it or convert it.")
-    return table.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
 def _from_tensor(tensor: Any, name: str) -> Any:
@@ -99,19 +93,3 @@ def as_trials(data: Data, inputs: Data) -> list[tuple[Array, Array]]:
     if len({(rows.shape[1], drive.shape[1]) for rows, drive in trials}) > 1:
         raise InputError("the trials differ in their numbers of columns. Each needs a row for each step.")
     return trials
-
-
-def column_names(data: Data) -> list[str]:
-    """Those of a data frame, or of the first of a list of them."""
-    first = data[0] if isinstance(data, list | tuple) and data else data
-    return [str(name) for name in getattr(first, "columns", ())]
-
-
-def row_names(row: Any) -> list[str]:
-    """The labels of a pandas Series, or of a frame of one row."""
-    return [str(name) for name in row.keys()] if hasattr(row, "isna") else []  # noqa: SIM118
-
-
-def check_order(names: list[str], known: list[str]) -> None:
-    if moves_a_column(names, known):
-        raise InputError(f"the columns are in another order than before, which was {', '.join(known)}.")

@@ -11,8 +11,9 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, as_row, as_rows, as_trials, check_order, column_names, is_trials, row_names
+from ._arrays import Array, Data, as_row, as_rows, as_trials, is_trials
 from ._core import Estimate, InputError, RowError
+from ._frames import check_order, column_names, in_order, row_index, row_names
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Score, StateSpace, Summary, gather
@@ -73,6 +74,7 @@ class Filter:
         if not isinstance(model, Model):
             raise TypeError(f"a Filter takes a Model, not {type(model).__name__}. For a file, use Model.load.")
         self._begin(_core.Filter(model._core, core_options(options)), options)
+        self._remember_names(*model._columns)
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
         self._core, self._options = core, options
@@ -139,7 +141,8 @@ class Filter:
                 parts.append(self._core.estimates(self._options.get("predictions", False), covariances))
 
         def result() -> Result:
-            return gather(parts, [before.rows_held + lengths[0], *lengths[1:]])
+            index = None if before.rows_held else row_index(data)
+            return gather(parts, [before.rows_held + lengths[0], *lengths[1:]], index, self._names(_CHANNEL_NAMES))
 
         try:
             with reporting(progress, sum(lengths), "rows") as report:
@@ -192,7 +195,7 @@ class Filter:
 
     def model(self) -> Model:
         """The model with every value filled in, as learned so far."""
-        return Model._wrap(self._core.model())
+        return Model._wrap(self._core.model(), (self._names(_CHANNEL_NAMES), self._names(_INPUT_NAMES)))
 
     def summary(self) -> Summary:
         """The totals so far, the back end that is in use, and any warnings."""
@@ -207,8 +210,7 @@ class Filter:
     ) -> Forecast:
         """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step."""
         names = self._names(_INPUT_NAMES)
-        if names and set(names) <= set(columns := column_names(inputs)):
-            inputs = inputs.iloc[:, [columns.index(name) for name in names]]
+        inputs = in_order(inputs, names)
         check_order(column_names(inputs), names)
         states, seen, state_paths, seen_paths, held = self._core.forecast(
             operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed
@@ -223,7 +225,7 @@ class Filter:
         def band(moments: tuple[Array, Array, Array, Array], drawn: list[Array]) -> Band:
             return Band(*moments, np.array(drawn) if samples else None)
 
-        return Forecast(band(states, state_paths), band(seen, seen_paths), held)
+        return Forecast(band(states, state_paths), band(seen, seen_paths), held, self.summary().steps)
 
     def _constant(self, inputs: Any) -> Array:
         return np.zeros(self.summary().inputs) if inputs is None else as_row(inputs, "the inputs")

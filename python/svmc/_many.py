@@ -5,7 +5,7 @@ import itertools
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import CancelledError, as_completed
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -122,7 +122,10 @@ def _spread(jobs: Sequence[Any], executor: Any) -> Iterator[tuple[int, Any]]:
     futures = {executor.submit(_run_one, *job): index for index, job in enumerate(jobs)}
     try:
         for future in as_completed(futures):
-            yield futures[future], future.exception() or future.result()
+            if future.cancelled():
+                yield futures[future], CancelledError("the run was cancelled.")
+            else:
+                yield futures[future], future.exception() or future.result()
     finally:
         for future in futures:
             future.cancel()

@@ -2,17 +2,24 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _core
 from ._arrays import as_array
+from ._frames import check_order, column_names
 from ._parts import Dynamics, Emission, Numbers, Part
 
 Keys = Mapping[str, Any]
 File = str | PathLike[str]
+Columns = tuple[list[str], list[str]]
+"""The names of the channels and of the inputs that a model was learned from; none if those had none."""
+
+_COLUMNS_COMMENT = "# channels and inputs: "
 
 
 def _flatten(tree: Keys, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -53,25 +60,39 @@ class Model:
         **tables: Keys,
     ) -> None:
         self._core = _core.Model()
+        self._columns: Columns = ([], [])
         state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance, "learn": learn}
         self._update({"state": state, "dynamics": dynamics, "emission": emission})
         self._update(tables)
 
     @classmethod
-    def _wrap(cls, core: _core.Model) -> "Model":
+    def _wrap(cls, core: _core.Model, columns: Columns = ([], [])) -> "Model":
         model = cls()
-        model._core = core
+        model._core, model._columns = core, columns
         return model
 
     @classmethod
     def load(cls, path: File) -> "Model":
         """Reads a model file."""
-        return cls._wrap(_core.Model.load(path))
+        model = cls._wrap(_core.Model.load(path))
+        if Path(path).is_file():
+            with Path(path).open(errors="replace") as file, suppress(ValueError, TypeError):
+                if (line := file.readline()).startswith(_COLUMNS_COMMENT):
+                    channels, inputs = json.loads(line.removeprefix(_COLUMNS_COMMENT))
+                    model._columns = [str(name) for name in channels], [str(name) for name in inputs]
+        return model
 
     @classmethod
     def parse(cls, toml: str) -> "Model":
         """Reads the text of a model file."""
         return cls._wrap(_core.Model.parse(toml))
+
+    def _meet(self, data: Any, inputs: Any) -> Columns:
+        """Refuses columns in another order than it learned from, and gives the names to go on with."""
+        channels, driving = column_names(data), column_names(inputs)
+        check_order(channels, self._columns[0])
+        check_order(driving, self._columns[1])
+        return channels or self._columns[0], driving or self._columns[1]
 
     def _update(self, keys: Keys) -> None:
         for key, value in _flatten(keys):
@@ -84,7 +105,7 @@ class Model:
 
     def replace(self, keys: Keys) -> "Model":
         """A copy with those keys set."""
-        copy = self._wrap(_core.Model(self._core))
+        copy = self._wrap(_core.Model(self._core), self._columns)
         copy._update(keys)
         return copy
 
@@ -101,7 +122,8 @@ class Model:
 
     def save(self, path: File) -> None:
         """Writes the model file. The path holds its old contents until the new are whole."""
-        _core.replace_file(path, self.to_toml())
+        names = f"{_COLUMNS_COMMENT}{json.dumps(self._columns)}\n" if any(self._columns) else ""
+        _core.replace_file(path, names + self.to_toml())
 
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
@@ -116,7 +138,7 @@ class Model:
         return isinstance(other, Model) and self.to_toml() == other.to_toml()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model.parse, (self.to_toml(),)
+        return Model.parse, (self.to_toml(),), {"_columns": self._columns}
 
     def __repr__(self) -> str:
         def brief(value: Any) -> str:

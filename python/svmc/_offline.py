@@ -1,8 +1,9 @@
 """What takes or makes whole recordings."""
 
 from . import _core
-from ._arrays import Data, as_rows, as_trials, column_names
+from ._arrays import Data, as_rows, as_trials
 from ._filter import Filter, core_options
+from ._frames import row_index
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Result, Simulation, gather
@@ -35,10 +36,11 @@ def smooth(
     trials = as_trials(data, inputs)
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
+    channels, _ = model._meet(data, inputs)
     columns = _core.smooth(
-        model._core.for_channels(column_names(data)), trials, method, lag, ahead, options, covariances
+        model._core.for_channels(channels), trials, method, lag, ahead, options, covariances
     )
-    return gather([columns], [len(rows) for rows, _ in trials])
+    return gather([columns], [len(rows) for rows, _ in trials], row_index(data), channels)
 
 
 def r_squared(data: Data, smoothed: Result, ahead: int) -> float:
@@ -94,10 +96,11 @@ def fit(
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
     trials = as_trials(data, inputs)
     warn_of_shape(data, trials)
+    names = model._meet(data, inputs)
 
     def keep(so_far: _core.Model) -> None:
         if checkpoint is not None:
-            Model._wrap(so_far).save(checkpoint)
+            Model._wrap(so_far, names).save(checkpoint)
 
     with reporting(progress, epochs, "epochs") as report:
 
@@ -107,7 +110,7 @@ def fit(
             report(epoch + 1)
 
         fitted = _core.fit(
-            model._core.for_channels(column_names(data)), trials, method, epochs, options, each_epoch, keep
+            model._core.for_channels(names[0]), trials, method, epochs, options, each_epoch, keep
         )
     keep(fitted)
-    return Model._wrap(fitted)
+    return Model._wrap(fitted, names)

@@ -1,7 +1,7 @@
 """What the library returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ class Brief:
         def brief(value: Any) -> str:
             return f"<{' × '.join(map(str, value.shape))}>" if isinstance(value, np.ndarray) else repr(value)
 
-        given = [(f.name, value) for f in fields(self) if (value := getattr(self, f.name)) is not None]
+        given = [(f.name, value) for f in fields(self) if f.repr and (value := getattr(self, f.name)) is not None]
         return f"{type(self).__name__}({', '.join(f'{name}={brief(value)}' for name, value in given)})"
 
 
@@ -40,12 +40,29 @@ class Result(Brief):
     decoded: Array | None = None
     """The mean of each channel given its row and those before, if asked for: the estimate of one that is missing."""
     decoded_sd: Array | None = None
+    index: Any = field(default=None, repr=False)
+    """That of the data frame whose rows these are, if it had one."""
+    channels: list[str] | None = field(default=None, repr=False)
+    """The names of its columns."""
 
     def __len__(self) -> int:
         return len(self.step)
 
+    def to_frame(self) -> Any:
+        """A pandas frame under the data's own index. Predictions and decoded values are named after their channels."""
+        import pandas as pd
 
-def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int]) -> Result:
+        columns = {"step": self.step, "trial": self.trial, "log_evidence": self.log_evidence, "ess": self.ess}
+        states = {"mean": self.mean, "sd": self.sd}
+        channels = {"pred": self.prediction, "decoded": self.decoded, "decoded_sd": self.decoded_sd}
+        for blocks, names in ((states, None), (channels, self.channels)):
+            for prefix, block in blocks.items():
+                for i, values in enumerate(() if block is None else block.T):
+                    columns[f"{prefix}_{names[i] if names else i + 1}"] = values
+        return pd.DataFrame(columns, self.index)
+
+
+def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any = None, channels: Sequence[str] = ()) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
@@ -54,7 +71,8 @@ def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int]) -> Result:
     if "covariance" in columns:
         columns["covariance"] = columns["covariance"].reshape(len(step), *2 * columns["mean"].shape[1:])
     trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
-    return Result(step.astype(np.int64), trial, log_evidence, ess, **columns)
+    index = None if index is None else index[: len(step)]
+    return Result(step.astype(np.int64), trial, log_evidence, ess, **columns, index=index, channels=list(channels) or None)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -77,6 +95,8 @@ class Forecast:
     observations: Band
     share_held: float
     """Of the paths, those that ran so far from the data that they were held at a bound."""
+    step: int | None = None
+    """The last row that had been filtered."""
 
 
 @dataclass(frozen=True)

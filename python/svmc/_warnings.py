@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, column_names
+from ._arrays import Array, Data
+from ._frames import column_names, is_frame, row_index
 
 
 class FilterWarning(UserWarning):
@@ -14,7 +15,7 @@ class FilterWarning(UserWarning):
 
 def _stamps(data: Data) -> Array:
     """A data frame's index, if it holds numbers or times."""
-    index = np.asarray(data.index if hasattr(data, "to_numpy") and hasattr(data, "index") else ())
+    index = np.asarray(row_index(data) if is_frame(data) else None)
     if index.dtype.kind in "mM":
         index = index.astype(np.int64)
     return index.astype(np.float64) if index.dtype.kind in "iuf" else np.empty(0)

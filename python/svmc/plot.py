@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Array, as_rows
+from ._core import InputError
 from ._filter import _CHANNEL_NAMES, Filter
 from ._results import Forecast, Result, Score
 
@@ -62,6 +63,8 @@ def forecast(
     axes: Any = None,
 ) -> Any:
     """The mean and 90% interval of the states, after the end of `result`; or of the observations."""
+    if result and ahead.step not in (None, result.step[-1]):
+        raise InputError(f"the forecast follows step {ahead.step}, but the result ends at step {result.step[-1]}.")
     band = ahead.observations if observations else ahead.states
     dims = range(min(band.mean.shape[1], _MOST)) if dims is None else dims
     axes = _panels(axes, [f"{'y' if observations else 'x'}{i + 1}" for i in dims])

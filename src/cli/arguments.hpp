@@ -41,8 +41,8 @@ struct Arguments {
 Model read_model(const Arguments& arguments);
 Model with_sets(Model model, const std::vector<std::string>& sets);
 
-/// DATA, with its warnings and notes going to standard error.
-TableReader open_data(const Arguments& arguments);
+/// DATA, with its warnings and notes going to standard error. `channels` are the model's, if it tells them.
+TableReader open_data(const Arguments& arguments, int channels = 0);
 
 /// A file's columns that have the given names, with no value missing; all its columns if there are no names.
 Matrix read_columns(const std::string& path, const Names& names);

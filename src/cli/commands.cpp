@@ -56,8 +56,9 @@ Model with_sets(Model model, const Names& sets) {
   return model;
 }
 
-TableReader open_data(const Arguments& arguments) {
+TableReader open_data(const Arguments& arguments, int channels) {
   ReadOptions options = arguments.reading;
+  options.channels = channels;
   options.warn = warn;
   options.note = note;
   return TableReader(arguments.data, options);
@@ -143,10 +144,15 @@ void convert_command(const Arguments& arguments) {
   TableReader source = open_data(arguments);
   Output out(arguments.out);
   const Names names = source.channel_names();
+  const bool numbers_trials = source.has_trials() && (arguments.reading.trial.empty() || arguments.reading.bin);
+  if (numbers_trials) out.cell("trial");
   for (std::size_t i = 0; i < names.size(); ++i) out.cell(names[i].empty() ? concat('y', i + 1) : names[i]);
   out.end_row();
+  double trial = 0;
   for (Batch batch; source.read(batch, 1024);) {
+    trial += batch.starts_trial ? 1 : 0;
     for (std::size_t row = 0; row < batch.lines.size(); ++row) {
+      if (numbers_trials) out.cell(trial);
       out.cells(batch.recording.observations.row(row));
       out.end_row();
     }

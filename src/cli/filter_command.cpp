@@ -28,7 +28,7 @@ class FilterRun {
   FilterRun(const Arguments& arguments, Filter filter, std::optional<std::int64_t> lag = {})
       : arguments_(arguments),
         filter_(std::move(filter)),
-        source_(open_data(arguments)),
+        source_(open_data(arguments, filter_.model().channels())),
         channels_(source_.channel_names().size()),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),

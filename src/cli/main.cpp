@@ -49,7 +49,8 @@ void add_data_options(CLI::App& command, Arguments& arguments) {
   ReadOptions& data = arguments.reading;
   command
       .add_option("DATA", arguments.data,
-                  "A row for each step: CSV, .npy, .npz or .mat, as FILE or FILE:VARIABLE; - is standard input")
+                  "A row for each step: CSV, .gz, .npy, .npz or .mat, as FILE or FILE:VARIABLE; Phy's folder; or - for "
+                  "standard input")
       ->required()
       ->type_name("");
   command
@@ -63,6 +64,15 @@ void add_data_options(CLI::App& command, Arguments& arguments) {
   command.add_flag("--transpose", data.transpose, "The file has a column for each step");
   command.add_option("--bin", data.bin, "The file lists spikes by time and unit; count them in bins")
       ->type_name("SECONDS");
+  command.add_option("--header", data.header, "The line that holds the names, or 0 for none")->type_name("LINE");
+  command.add_option("--decimal", data.decimal, "A point or a comma; the other may then group thousands")
+      ->type_name("MARK");
+  command.add_option("--spike-times", data.spike_times, "For --bin: the column of times")->type_name("COLUMN");
+  command.add_option("--spike-units", data.spike_units, "For --bin: the columns that name a unit, or none")
+      ->type_name("COLUMNS");
+  command.add_option("--time-unit", data.time_unit, "For --bin: s, ms, us, ns, or a sample rate such as 30000Hz")
+      ->type_name("UNIT");
+  command.add_option("--groups", data.groups, "For Phy's folder: good (default), good,mua or all")->type_name("NAMES");
 }
 
 void add_backend(CLI::App& command, Options& options) {

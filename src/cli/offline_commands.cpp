@@ -5,6 +5,7 @@
 #include "cli/console.hpp"
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
+#include "cli/whole_data.hpp"
 #include "support/text.hpp"
 
 namespace svmc::cli {
@@ -28,14 +29,6 @@ void check_sets_on_unfinished_fit(const Model& model, const Arguments& arguments
 Model given_model(const Arguments& arguments) {
   check_output_paths(arguments);
   return arguments.resume.empty() ? read_model(arguments) : with_sets(saved_filter(arguments).model(), arguments.sets);
-}
-
-std::vector<Recording> read_trials(const Arguments& arguments, TableReader& source) {
-  if (!arguments.resume.empty()) {
-    Filter saved = saved_filter(arguments);
-    note_column_names(saved, source);
-  }
-  return source.read_trials();
 }
 
 /// Whether fixed-lag smoothing can start from all that a saved filter learned, and not only from its model.
@@ -68,11 +61,12 @@ void smooth_command(const Arguments& arguments) {
       !follows_saved_filter(arguments))
     warn("with --set, --particles or --ahead, only the saved model is taken, so its GP is learned anew.");
   if (method == "fixed-lag" && arguments.ahead == 0) return smooth_with_lag(arguments, model, lag);
-  TableReader source = open_data(arguments);
-  const std::vector<Recording> trials = read_trials(arguments, source);
+  const WholeData data(arguments, model);
   const auto began = Clock::now();
-  const std::vector<Estimate> estimates = smooth(model.for_channels(source.channel_names()), trials,
-                                                 {method, lag, arguments.ahead, arguments.options, warn});
+  const std::vector<Estimate> estimates = data.naming_lines([&] {
+    return smooth(model.for_channels(data.source.channel_names()), data.trials,
+                  {method, lag, arguments.ahead, arguments.options, warn});
+  });
   Summary summary{.steps = std::ssize(estimates), .seconds = seconds_since(began), .method = method};
   Output out(arguments.out);
   write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
@@ -84,18 +78,17 @@ void smooth_command(const Arguments& arguments) {
   if (arguments.summary.empty()) return;
   write_smoothed_summary(
       arguments.summary, summary,
-      arguments.ahead > 0 ? std::optional(r_squared(trials, estimates, arguments.ahead)) : std::nullopt);
+      arguments.ahead > 0 ? std::optional(r_squared(data.trials, estimates, arguments.ahead)) : std::nullopt);
 }
 
 /// The fitted model then filters the data once, so that what is saved can forecast or go on.
 void fit_command(const Arguments& arguments) {
   const Model start = given_model(arguments);
   if (!arguments.resume.empty()) check_sets_on_unfinished_fit(saved_filter(arguments).model(), arguments);
-  TableReader source = open_data(arguments);
-  const std::vector<Recording> trials = read_trials(arguments, source);
+  const WholeData data(arguments, start);
   const auto began = Clock::now();
   const auto save = [&](Filter& filter) {
-    note_column_names(filter, source);
+    note_column_names(filter, data.source);
     if (!arguments.save.empty()) filter.save(arguments.save);
   };
   ProgressBar bar(true, "epochs");
@@ -114,7 +107,8 @@ void fit_command(const Arguments& arguments) {
     save(filter);
   };
   if (!arguments.save.empty()) catch_interruptions();
-  const Model fitted = fit(start.for_channels(source.channel_names()), trials, options);
+  const Model fitted =
+      data.naming_lines([&] { return fit(start.for_channels(data.source.channel_names()), data.trials, options); });
   options.checkpoint(fitted);
   write_whole(arguments.out, fitted.to_toml());
   if (arguments.save.empty() && arguments.summary.empty()) return;
@@ -124,7 +118,7 @@ void fit_command(const Arguments& arguments) {
                          .seed = asked.seed,
                          .threads = asked.threads,
                          .learn = false});
-  for (const Recording& trial : trials) {
+  for (const Recording& trial : data.trials) {
     filter.start_trial();
     filter.run(trial);
   }

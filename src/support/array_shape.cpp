@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "support/spike_bins.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -28,6 +27,8 @@ Matrix matrix_of_shape(const std::vector<std::size_t>& shape) {
            ", not a table of steps by channels. Stack its trials, with a column for --trial.");
   if (count > kMostNumbers)
     refuse("the array is ", shape_text(shape), ", which would unpack to over ", bytes_text(8 * kMostNumbers), ".");
+  if (count > kMostColumns && std::ranges::count(shape, 0) > 0)
+    refuse("the array is ", shape_text(shape), ", and so holds nothing.");
   sides.resize(2, 1);
   return {sides[0], sides[1]};
 }

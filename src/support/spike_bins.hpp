@@ -7,9 +7,6 @@
 
 namespace svmc {
 
-/// The most numbers that a file may unpack or be binned into: 8 GiB of them.
-inline constexpr double kMostNumbers = 1 << 30;
-
 struct SpikeCounts {
   Matrix counts;     ///< a row for each bin, and a column for each unit
   double start = 0;  ///< of the first bin
@@ -19,5 +16,8 @@ struct SpikeCounts {
 /// spike's to the last one's. Spikes outside [start, stop) are left out.
 SpikeCounts bin_spikes(std::span<const std::vector<double>> units, double width, std::optional<double> start = {},
                        std::optional<double> stop = {});
+
+/// The same on multiples of `width`, from the bin of the time `first` to that of `last`.
+SpikeCounts bin_spikes_over(std::span<const std::vector<double>> units, double width, double first, double last);
 
 }  // namespace svmc

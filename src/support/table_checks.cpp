@@ -8,13 +8,24 @@
 #include "support/text.hpp"
 
 namespace svmc {
+namespace {
+
+constexpr int kEqualSteps = 16;
+constexpr int kPacedSteps = 200;
+
+}  // namespace
 
 bool sounds_like_time(const std::string& name) {
   const std::string lower = lower_case(name);
   const std::string word = lower.substr(0, lower.find_first_of(" _.(["));
-  const std::vector<std::string> words{"t",    "time", "times", "timestamp", "seconds", "date",
-                                       "year", "step", "index", "frame",     "sample",  "trial"};
-  return std::ranges::count(words, word) > 0;
+  const std::vector<std::string> words{"t",       "time",  "times",   "timestamp", "timestamps", "datetime",
+                                       "seconds", "secs",  "elapsed", "date",      "year",       "step",
+                                       "index",   "frame", "sample",  "trial"};
+  return std::ranges::count(words, word) > 0 || lower == "x_value";  // which is LabVIEW's
+}
+
+bool has_index(const std::vector<std::string>& names) {
+  return names.size() > 1 && (names[0].empty() || names[0] == "Unnamed: 0") && !names[1].empty();
 }
 
 std::optional<double> read_time(std::string_view text) {
@@ -41,9 +52,18 @@ bool StepCheck::sees_uneven_step(double value) { return !done_ && (done_ = !keep
 
 bool StepCheck::sees_counting(double value) {
   if (done_) return false;
-  const bool counting = keeps_step(value, 1e-3) && !std::isnan(value) && !(step_ <= 0);
-  done_ = !counting || steps_ == 16;
-  return counting && done_;
+  const double step = value - last_;
+  equal_ = keeps_step(value, 1e-3) && equal_;
+  if ((done_ = std::isnan(value) || step <= 0)) return false;
+  risen_ += std::isnan(step) ? 0 : step;
+  if (steps_ == kEqualSteps / 2) early_pace_ = risen_ / steps_;
+  const bool counting = (equal_ && steps_ == kEqualSteps) || (steps_ == kPacedSteps && kept_pace());
+  done_ = counting || steps_ == kPacedSteps;
+  return counting;
+}
+
+bool StepCheck::kept_pace() const {
+  return !done_ && steps_ >= kEqualSteps && std::abs(risen_ / steps_ - early_pace_) < early_pace_ / 2;
 }
 
 bool moves_a_column(const std::vector<std::string>& names, const std::vector<std::string>& before) {

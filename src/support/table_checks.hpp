@@ -12,6 +12,9 @@ namespace svmc {
 /// Whether a name suggests a clock or a row number.
 bool sounds_like_time(const std::string& name);
 
+/// Whether the first column is an index, as pandas and R write one.
+bool has_index(const std::vector<std::string>& names);
+
 /// A number, or a date with any time of day (ISO 8601), or a time of day, in seconds.
 std::optional<double> read_time(std::string_view text);
 
@@ -22,8 +25,11 @@ class StepCheck {
   bool sees_uneven_step(double value);
   bool falls() const { return step_ < 0; }
 
-  /// Sixteen equal steps up, from the first row on.
+  /// From the first row on: sixteen equal steps up, or 200 that keep their pace, as a jittered clock's do.
   bool sees_counting(double value);
+  bool steps_are_equal() const { return equal_; }
+  /// At the end of a shorter column, which kept its pace throughout.
+  bool kept_pace() const;
 
   /// The step to the next value does not count.
   void restart() { last_ = NAN; }
@@ -34,7 +40,10 @@ class StepCheck {
 
   double last_ = NAN;
   double step_ = NAN;
+  double risen_ = 0;
+  double early_pace_ = NAN;  ///< the mean of the first few steps
   int steps_ = 0;
+  bool equal_ = true;
   bool done_ = false;
 };
 

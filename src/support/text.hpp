@@ -27,6 +27,14 @@ template <class Error = InputError, class... Parts>
   throw Error(concat(parts...));
 }
 
+/// `row` counts from 1, through all the trials.
+template <class Error>
+[[noreturn]] void refuse_row(std::size_t row, std::string_view cause) {
+  Error error(concat("row ", row, ": ", cause));
+  error.row = row;
+  throw Error(error);
+}
+
 /// "1 row", "3 rows"
 std::string count_of(long long count, std::string_view noun);
 

@@ -10,11 +10,14 @@
 
 namespace svmc {
 
-/// An array of numbers that has not been read yet.
+/// What a file holds under one name. It has not been read yet.
 struct Variable {
-  std::string name;  ///< a struct's field is parent.field
-  std::vector<std::size_t> shape;
-  std::function<Matrix()> read;
+  std::string name;                                ///< a struct's field is parent.field
+  std::vector<std::size_t> shape = {};             ///< of the array, or of the largest trial
+  std::function<std::vector<Matrix>()> read = {};  ///< one table, or one for each trial
+  std::size_t trials = 0;                          ///< 0 for a plain array
+  std::vector<std::string> columns = {};           ///< a record array's names
+  std::string obstacle = {};                       ///< if it cannot be read: what it is, and what to do
 };
 
 /// The path less any :VARIABLE.

@@ -1,4 +1,4 @@
-// The numeric variables of each kind of container.
+// What each kind of container holds.
 #pragma once
 
 #include "support/variables.hpp"
@@ -7,5 +7,8 @@ namespace svmc::unpack {
 
 std::vector<Variable> npz_variables(const std::string& path);
 std::vector<Variable> matlab_variables(const std::string& path);
+
+/// From standard input to standard output. False if the stream is damaged or cut short.
+bool gunzip();
 
 }  // namespace svmc::unpack

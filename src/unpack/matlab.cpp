@@ -1,12 +1,16 @@
-// MATLAB's files, versions 4 to 7.3, through matio.
+// MATLAB's files of versions 4 to 7, through matio.
 #include "support/text.hpp"
 #include "unpack/formats.hpp"
+#include "unpack/matlab_parts.hpp"
+#include "unpack/matlab_tree.hpp"
 
 #ifdef SVMC_HAS_MATIO
 #include <matio.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <fstream>
+#include <utility>
 
 namespace svmc::unpack {
 namespace {
@@ -24,24 +28,6 @@ void keep_complaint(int level, char* message) {  // NOLINT(readability-non-const
 void require_whole(bool whole) {
   if (!whole || !complaint.empty())
     refuse("the file is cut short or damaged", complaint.empty() ? "" : ": ", complaint, ".");
-}
-
-/// Versions 5 to 7 are a header and then parts that each give their length. matio reads a part that is cut short
-/// as zeros, with no complaint.
-bool parts_are_whole(const std::string& path) {
-  std::ifstream file(path, std::ios::binary | std::ios::ate);
-  const std::streamoff size = file.tellg();
-  const auto number = [&](std::streamoff at, auto value) {
-    file.seekg(at).read(reinterpret_cast<char*>(&value), sizeof value);
-    return value;
-  };
-  const bool swapped = number(126, std::uint16_t{}) != ('M' << 8 | 'I');
-  std::streamoff at = 128;
-  while (at + 8 <= size) {
-    const std::uint32_t length = number(at + 4, std::uint32_t{});
-    at += std::streamoff{8} + (swapped ? __builtin_bswap32(length) : length);
-  }
-  return at <= size;
 }
 
 double element(const void* data, matio_types type, std::size_t i) {
@@ -95,43 +81,82 @@ std::vector<double> values_of(const matvar_t& array, std::size_t count) {
   return values;
 }
 
-/// `path` is a variable's name, and then those of the fields that lead to the array.
-Matrix read_variable(const File& file, const Names& path, const std::vector<std::size_t>& shape) {
-  const Matrix size = matrix_of_shape(shape);
-  const Owned whole(Mat_VarRead(file.get(), path[0].c_str()), Mat_VarFree);
-  matvar_t* array = whole.get();
-  for (std::size_t i = 1; i < path.size() && array != nullptr; ++i)
-    array = Mat_VarGetStructFieldByName(array, path[i].c_str(), 0);
-  require_whole(array != nullptr && shape_of(*array) == shape);
-  return transposed({size.columns, size.rows, values_of(*array, size.rows * size.columns)});
+/// Finds an array once its variable has been read whole.
+using Locate = std::function<matvar_t*()>;
+
+Locate locate_variable(const File& file, const std::string& name) {
+  return [=, whole = std::make_shared<Owned>(nullptr, Mat_VarFree)] {
+    if (*whole == nullptr) whole->reset(Mat_VarRead(file.get(), name.c_str()));
+    return whole->get();
+  };
 }
 
-void collect(const File& file, matvar_t& array, const Names& path, std::vector<Variable>& variables) {
-  const std::vector<std::size_t> shape = shape_of(array);
-  if (array.class_type >= MAT_C_SPARSE && array.class_type <= MAT_C_UINT64 && array.isComplex == 0)
-    variables.push_back({join(path, "."), shape, [=] { return read_variable(file, path, shape); }});
-  if (array.class_type != MAT_C_STRUCT || shape != std::vector<std::size_t>{1, 1} || array.data == nullptr) return;
-  for (unsigned i = 0; i < Mat_VarGetNumberOfFields(&array); ++i) {
-    Names longer = path;
-    longer.emplace_back(Mat_VarGetStructFieldnames(&array)[i]);
-    if (matvar_t* field = Mat_VarGetStructFieldByIndex(&array, i, 0)) collect(file, *field, longer, variables);
+template <class Step>
+Locate within(const Locate& parent, Step step) {
+  return [=] { return parent() == nullptr ? nullptr : step(parent()); };
+}
+
+MatlabNode node_of(matvar_t* array, const Locate& locate) {
+  if (array == nullptr || array->class_type == MAT_C_EMPTY) return MatlabNode::empty();
+  MatlabNode node{.shape = shape_of(*array)};
+  const std::size_t count = array->data == nullptr ? 0 : node.size();
+  if (array->class_type >= MAT_C_SPARSE && array->class_type <= MAT_C_UINT64 && array->isComplex == 0) {
+    node.read = [locate, shape = node.shape] {
+      const Matrix size = matrix_of_shape(shape);
+      const matvar_t* found = locate();
+      require_whole(found != nullptr && shape_of(*found) == shape);
+      return transposed({size.columns, size.rows, values_of(*found, size.rows * size.columns)});
+    };
+  } else if (array->class_type == MAT_C_CELL) {
+    for (int i = 0; std::cmp_less(i, count); ++i) {
+      const auto cell = [i](matvar_t* cells) { return Mat_VarGetCell(cells, i); };
+      node.cells.push_back(node_of(cell(array), within(locate, cell)));
+    }
+  } else if (array->class_type == MAT_C_STRUCT) {
+    for (std::size_t i = 0; i < count; ++i) {
+      MatlabNode& element = node.cells.emplace_back();
+      for (unsigned f = 0; f < Mat_VarGetNumberOfFields(array); ++f) {
+        const auto field = [=](matvar_t* structs) { return Mat_VarGetStructFieldByIndex(structs, f, i); };
+        element.fields.push_back(node_of(field(array), within(locate, field)));
+        element.fields.back().name = Mat_VarGetStructFieldnames(array)[f];
+      }
+    }
+    if (count == 1) return std::move(node.cells[0]);
+  } else {
+    node.other = array->isComplex != 0                 ? "complex"
+                 : array->class_type == MAT_C_CHAR     ? "char"
+                 : array->class_type == MAT_C_FUNCTION ? "function_handle"
+                                                       : "object";
   }
+  return node;
 }
 
 }  // namespace
 
 std::vector<Variable> matlab_variables(const std::string& path) {
+  std::ifstream bytes(path, std::ios::binary);
+  const int version = matlab_version(bytes);
+  if (version == kHdf5Version) return variables_of(hdf5_nodes(path));
+  const std::optional<std::vector<MatlabPart>> parts = version == 1 ? matlab_parts(bytes) : std::vector<MatlabPart>();
   Mat_LogInitFunc("svmc", keep_complaint);
-  complaint.clear();
   const File file(Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close);
-  require_whole(file != nullptr && (Mat_GetVersion(file.get()) != MAT_FT_MAT5 || parts_are_whole(path)));
-  std::vector<Variable> variables;
-  while (const Owned array{Mat_VarReadNextInfo(file.get()), Mat_VarFree}) {
-    if (array->name != nullptr) collect(file, *array, {array->name}, variables);
+  require_whole(file != nullptr && parts);
+  std::vector<MatlabNode> nodes;
+  const auto take_next = [&] {
+    const Owned array(Mat_VarReadNextInfo(file.get()), Mat_VarFree);
+    if (array == nullptr || array->name == nullptr || *array->name == 0) return array != nullptr;  // objects' innards
+    nodes.push_back(node_of(array.get(), locate_variable(file, array->name)));
+    nodes.back().name = array->name;
+    return true;
+  };
+  while (take_next()) continue;
+  for (const MatlabPart& part : *parts) {
+    if (!part.name.empty() && std::ranges::count(nodes, part.name, &MatlabNode::name) == 0)
+      nodes.push_back({.name = part.name, .other = part.object.empty() ? "object" : part.object});
   }
-  if (!variables.empty()) complaint.clear();  // of some object that matio does not know, and that was not asked for
+  if (!nodes.empty()) complaint.clear();  // of some object that matio does not know
   require_whole(true);
-  return variables;
+  return variables_of(nodes);
 }
 
 }  // namespace svmc::unpack

@@ -37,9 +37,10 @@ std::vector<Variable> npz_variables(const std::string& path) {
     const auto values = [=] {
       Matrix matrix = read_npy_values(open(member), read);
       if (unzCloseCurrentFile(zip.get()) != UNZ_OK) refuse(quote(member), " is damaged: its checksum is wrong.");
-      return matrix;
+      return std::vector{std::move(matrix)};
     };
-    if (header.holds_real_numbers()) variables.push_back({member.substr(0, member.size() - 4), header.shape, values});
+    variables.push_back(
+        {member.substr(0, member.size() - 4), header.shape, values, 0, header.names(), header.obstacle()});
   }
   return variables;
 }

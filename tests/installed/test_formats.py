@@ -34,7 +34,7 @@ def save_v73(path, **variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, values in variables.items():
             file.create_dataset(name, data=np.atleast_2d(values).T.astype(float), compression="gzip")
-            file[name].attrs["MATLAB_class"] = np.array("double", dtype="S7")
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")  # with no room for a terminator, as hdf5storage writes it
     with Path(path).open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
@@ -73,6 +73,65 @@ def test_sparse_matrices_and_fields_of_structs_read():
     scipy.io.savemat("a.mat", {"sparse": scipy.sparse.csc_array(TABLE * 1.0), "day": {"y": TABLE, "name": "x"}})
     assert_array_equal(svmc.read("a.mat:sparse"), TABLE)
     assert_array_equal(svmc.read("a.mat:day.y"), TABLE)
+
+
+def cells(*items):
+    array = np.empty(len(items), dtype=object)
+    array[:] = items
+    return array
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_cells_and_arrays_of_structs_are_trials(packed):
+    trials = [TABLE, TABLE[:1] + 1, TABLE[:2] * 2]
+    structs = np.array([(y, np.ones((len(y), 1)), "x") for y in trials], dtype=[(name, object) for name in "yun"])
+    variables = {"c": cells(*trials), "turned": cells(TABLE.T, TABLE[:2].T), "s": structs}
+    scipy.io.savemat("a.mat", variables, do_compression=packed)
+    for path, want in (("c", trials), ("s.y", trials), ("turned", [TABLE, TABLE[:2]])):
+        assert [trial.tolist() for trial in svmc.read(f"a.mat:{path}")] == [trial.tolist() for trial in want]
+    assert [trial.shape for trial in svmc.read("a.mat:s.u,s.y")] == [(4, 4), (1, 4), (2, 4)]
+
+
+def test_cells_of_version_73_are_trials():
+    save_v73("a.mat", **{"#refs#/a": TABLE, "#refs#/b": TABLE[:2]})
+    with h5py.File("a.mat", "r+") as file:
+        file.create_dataset("c", data=[[file["#refs#/a"].ref], [file["#refs#/b"].ref]], dtype=h5py.ref_dtype)
+    assert [trial.tolist() for trial in svmc.read("a.mat")] == [TABLE.tolist(), TABLE[:2].tolist()]
+
+
+def element(kind, content):
+    return np.uint32([kind, len(content)]).tobytes() + content + bytes(-len(content) % 8)
+
+
+def test_a_table_is_named_and_its_hidden_bytes_are_no_channel():
+    """An object is an opaque part, whose contents lie in a last array with no name."""
+    names = b"".join(element(1, name) for name in (b"T", b"MCOS", b"table"))
+    table = element(14, element(6, np.uint32([17, 0]).tobytes()) + names)
+    opening = element(6, np.uint32([9, 0]).tobytes()) + element(5, np.int32([1, 16]).tobytes()) + element(1, b"")
+    hidden = element(14, opening + element(2, bytes(16)))
+    scipy.io.savemat("a.mat", {})
+    Path("a.mat").write_bytes(Path("a.mat").read_bytes() + table + hidden)
+    with pytest.raises(svmc.InputError, match=r'"T" \(a table: save it with writetable'):
+        svmc.read("a.mat")
+    scipy.io.savemat("a.mat", {"y": TABLE, "mixed": cells("a", TABLE)})
+    with pytest.warns(match=r'took "y".*cannot read "mixed"'):
+        assert_array_equal(svmc.read("a.mat"), TABLE)
+
+
+def test_a_record_array_is_a_table_of_its_numbers():
+    kinds = [("shape", "U3"), ("t", ">f4"), ("when", "M8[s]"), ("y", "i2", (3,))]
+    records = np.zeros(4, np.dtype(kinds, align=True))
+    records["t"], records["y"] = [3, 1, 4, 1], TABLE
+    np.save("a.npy", records)
+    np.savez("a.npz", records=records)
+    for path in ("a.npy", "a.npz"):
+        assert_array_equal(svmc.read(path, "y_*,t"), np.column_stack([TABLE, records["t"]]))
+
+
+def test_one_row_of_a_models_channels_is_one_step(sh, model, rows):
+    model.save("m.toml")
+    np.save("y.npy", rows[:1])
+    assert len(sh("svmc filter y.npy --model m.toml").splitlines()) == 2
 
 
 @pytest.mark.parametrize(

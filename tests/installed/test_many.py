@@ -1,7 +1,7 @@
 import multiprocessing
 import os
 import tempfile
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +54,20 @@ def test_a_failed_run_loses_no_other(model, rows):
         svmc.run_many(model, [np.ones((5, 7)), rows])
     bad, good = failure.value.runs
     assert isinstance(bad, svmc.InputError) and len(good.result) == 60
+
+
+def test_a_cancelled_run_loses_no_other(model, rows):
+    class Cancelling(ThreadPoolExecutor):
+        def submit(self, function, *job):
+            if job[-1]["seed"] != 1:
+                return super().submit(function, *job)
+            (future := Future()).cancel()
+            future.set_running_or_notify_cancel()
+            return future
+
+    with Cancelling() as pool, pytest.raises(svmc.RunManyError, match="cancelled") as caught:
+        svmc.run_many(model, [rows], seeds=range(3), executor=pool)
+    assert [isinstance(run, svmc.Run) for run in caught.value.runs] == [True, False, True]
 
 
 def test_workers_take_a_gpu_each_before_they_share(tmp_path, monkeypatch):

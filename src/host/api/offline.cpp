@@ -66,7 +66,7 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
       try {
         check_row(problem.spec, row);
       } catch (const RowError& error) {
-        refuse<RowError>("row ", problem.rows.size(), ": ", error.what());
+        refuse_row<RowError>(problem.rows.size(), error.what());
       }
     }
   }
@@ -149,7 +149,7 @@ void filter_all(Filter& filter, std::span<const Recording> trials) {
     }
     filter.flush();
   } catch (const NoFitError& error) {
-    refuse<NoFitError>("row ", filter.summary().steps + 1, ": ", error.what());
+    refuse_row<NoFitError>(filter.summary().steps + 1, error.what());
   }
 }
 

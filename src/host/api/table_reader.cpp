@@ -16,9 +16,10 @@ TableReader::~TableReader() = default;
 
 bool TableReader::read(Batch& batch, std::size_t most) { return impl_->read(batch, std::max<std::size_t>(most, 1)); }
 
-std::vector<Recording> TableReader::read_trials() {
+std::vector<Recording> TableReader::read_trials(std::vector<long long>* lines) {
   std::vector<Recording> trials;
   for (Batch batch; read(batch, 4096);) {
+    if (lines != nullptr) lines->insert(lines->end(), batch.lines.begin(), batch.lines.end());
     if (trials.empty() || batch.starts_trial) {
       trials.push_back(batch.recording);
       continue;
@@ -36,6 +37,7 @@ std::vector<Recording> TableReader::read_trials() {
 const std::string& TableReader::name() const { return impl_->name(); }
 std::vector<std::string> TableReader::channel_names() const { return impl_->channel_names(); }
 std::vector<std::string> TableReader::input_names() const { return impl_->input_names(); }
+bool TableReader::has_trials() const { return impl_->has_trials(); }
 std::optional<std::string>& TableReader::trial() { return impl_->trial(); }
 double TableReader::progress() const { return impl_->progress(); }
 

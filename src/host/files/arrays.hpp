@@ -8,6 +8,9 @@
 namespace svmc {
 
 /// The chosen variables side by side, or nothing if the file is text.
-std::optional<Sheet> read_arrays(const std::string& path, bool transpose);
+std::optional<Sheet> read_arrays(const std::string& path, const ReadOptions& options);
+
+/// A .npy file.
+Matrix read_npy_file(const std::string& path);
 
 }  // namespace svmc

@@ -17,7 +17,7 @@ std::optional<std::size_t> whole_number(std::string_view text) {
   return error == std::errc{} && end == text.data() + text.size() ? std::optional(value) : std::nullopt;
 }
 
-/// An exact name wins, then a number or a range, then a glob, then a glob in any letter case.
+/// A number or a range wins, then an exact name, then a glob, then a glob in any letter case.
 std::vector<std::size_t> select_item(const std::string& item, const Names& names, const std::string& context) {
   std::vector<std::size_t> found;
   const auto collect = [&](auto matches) {
@@ -88,15 +88,14 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
     return chosen;
   };
   Columns columns{take(options.observe, "--observe"), take(options.inputs, "--inputs"), {}};
-  const std::vector<std::size_t> trial = take(options.trial, "--trial");
+  const std::vector<std::size_t> trial = take(options.bin ? "" : options.trial, "--trial");
   if (trial.size() > 1) refuse(file, ": --trial picks ", trial.size(), " columns, not one.");
   if (!trial.empty()) columns.trial = trial[0];
   if (options.named) {
     columns.observed = columns_named(*options.named, names, file);
     return columns;
   }
-  const bool indexed =
-      names.size() > 1 && parts[0].empty() && (names[0].empty() || names[0] == "Unnamed: 0") && !names[1].empty();
+  const bool indexed = has_index(names) && parts[0].empty();
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (parts[i].empty() && ((i == 0 && indexed) || sounds_like_time(names[i]))) columns.clocks.push_back(i);
   }

@@ -1,15 +1,14 @@
-// A table of numbers as people save them: any usual separator, decimal commas, quotes, a title, a header or none.
+// A table of numbers as people save them: any usual separator, decimal commas, quotes, a preamble, a header or none.
 //
-// The dialect is settled by the first row of data, with no reading ahead, so a live stream is never kept waiting.
+// A file's shape is settled by its first lines. A stream's is settled by its first row of data, with no reading ahead,
+// so that it is never kept waiting.
 #pragma once
 
+#include <deque>
 #include <functional>
-#include <string>
-#include <string_view>
-#include <vector>
 
 #include "host/files/line_reader.hpp"
-#include "svmc/base.hpp"
+#include "host/files/table_shape.hpp"
 
 namespace svmc {
 
@@ -17,48 +16,51 @@ class CsvReader {
  public:
   using Warn = std::function<void(const std::string&)>;
 
-  /// Reads as far as the first row of data.
-  explicit CsvReader(const std::string& path, Warn warn = {});
+  explicit CsvReader(const std::string& path, Warn warn = {}, const TextOptions& options = {});
 
   /// One for each column; an empty one where the file gives none.
-  const std::vector<std::string>& names() const { return names_; }
+  const Names& names() const { return shape_.names; }
+  std::string unit(std::size_t column) const { return shape_.units.empty() ? "" : shape_.units[column]; }
 
   /// Moves to the next row. False at the end.
   bool next();
 
   /// A cell of the current row: NaN if it is missing, and an error if it is infinite or not a number.
   double number(std::size_t column) const;
-  std::string_view text(std::size_t column) const { return blank_row_ ? std::string_view() : cells_[column]; }
+  std::string_view text(std::size_t column) const { return empty_row_ ? std::string_view() : cells_[column]; }
 
-  long long line() const { return lines_.line_number() - (blank_row_ ? blanks_ + 1 : 0); }
+  long long line() const { return line_number_ - (empty_row_ ? empty_rows_ + 1 : 0); }
 
   /// "file:line" of the current row.
   std::string where() const;
   const LineReader& lines() const { return lines_; }
-  bool ready() const { return row_waiting_ || lines_.ready(); }
+  bool ready() const { return row_waiting_ || !ahead_.empty() || lines_.ready(); }
 
  private:
-  void find_start();
-  void take_header(const std::string& line, long long line_number, bool adjacent);
+  std::vector<Line> read_top(const TextOptions& options);
+  bool next_line();
+  /// Passes over empty rows, which it counts: only a row after them shows that they are steps.
+  bool find_row();
   void warn(const std::string& message) const;
   void check_decimal_mark(std::string_view cell) const;
 
   LineReader lines_;
   Warn warn_;
-  char separator_ = ',';
+  bool is_live_;
+  TableShape shape_;
   mutable char decimal_mark_ = 0;  ///< of the numbers read so far
-  bool has_header_ = false;
-  bool trailing_ = false;  ///< each line may end with a separator
-  std::vector<std::string> names_;
+  std::deque<Line> ahead_;         ///< read for the shape, and yet to be rows
+  std::string kept_;               ///< the current one of those
   std::string_view line_;
-  std::vector<std::string_view> cells_;
+  long long line_number_ = 0;
+  Cells cells_;
   bool row_waiting_ = false;
-  bool blank_row_ = false;
-  long long blanks_ = 0;
+  bool empty_row_ = false;
+  long long empty_rows_ = 0;
   bool warned_of_blanks_ = false;
 };
 
-/// A whole file of numbers, none of them missing.
+/// A whole file of numbers, none of them missing. An index is left out.
 Matrix read_matrix(const std::string& path);
 
 }  // namespace svmc

@@ -9,10 +9,12 @@
 #include <cerrno>
 #include <system_error>
 
-#include "support/text.hpp"
+#include "host/files/unpacker.hpp"
 
 namespace svmc {
 namespace {
+
+constexpr std::string_view kGzipSignature = "\x1F\x8B";
 
 void append_code_point(std::string& out, unsigned code) {
   const int following = code < 0x80 ? 0 : code < 0x800 ? 1 : 2;
@@ -40,6 +42,14 @@ LineReader::LineReader(const std::string& path) : name_(path == "-" ? "standard 
   if (descriptor_ < 0) refuse(name_, ": cannot be read: ", std::generic_category().message(errno), ".");
   struct stat facts {};
   if (::fstat(descriptor_, &facts) == 0 && S_ISREG(facts.st_mode)) size_ = facts.st_size;
+  std::string start(kGzipSignature.size(), '\0');
+  if (::pread(descriptor_, start.data(), start.size(), 0) <= 0 || start != kGzipSignature) return;
+  try {
+    gunzip_ = std::make_unique<Unpacker>(Names{"gzip"}, descriptor_);
+  } catch (const InputError& error) {
+    if (descriptor_ > 0) ::close(descriptor_);
+    refuse(name_, ": ", error.what());
+  }
 }
 
 LineReader::~LineReader() {
@@ -50,11 +60,13 @@ void LineReader::fill() {
   constexpr std::size_t block = std::size_t{1} << 16;
   const std::size_t kept = raw_.size();
   raw_.resize(kept + block);
-  const ssize_t count = ::read(descriptor_, raw_.data() + kept, block);
+  const ssize_t count = ::read(gunzip_ ? gunzip_->output() : descriptor_, raw_.data() + kept, block);
   if (count < 0 && errno != EINTR) refuse(name_, ": cannot be read: ", std::generic_category().message(errno), ".");
   raw_.resize(kept + std::max<ssize_t>(count, 0));
   bytes_read_ += std::max<ssize_t>(count, 0);
   ended_ = count <= 0;
+  if (count == 0 && gunzip_ && !gunzip_->finish())
+    refuse(name_, ":", line_number_ + 1, ": the file is cut short or damaged.");
   text_.erase(0, count < 0 ? text_.size() : position_);  // an interrupted line is not a whole one
   position_ = 0;
   decode();
@@ -63,6 +75,7 @@ void LineReader::fill() {
 void LineReader::decode() {
   if (encoding_ == Encoding::unknown) {
     if (raw_.size() < (raw_.starts_with('\xEF') ? 3U : 2U) && !ended_) return;
+    if (raw_.starts_with(kGzipSignature)) refuse(name_, ": this stream is gzipped. Put it through zcat first.");
     const bool little = raw_.starts_with("\xFF\xFE") || (raw_.size() > 1 && raw_[0] != 0 && raw_[1] == 0);
     const bool big = raw_.starts_with("\xFE\xFF") || (raw_.size() > 1 && raw_[0] == 0 && raw_[1] != 0);
     encoding_ = little ? Encoding::utf16_little : big ? Encoding::utf16_big : Encoding::bytes;
@@ -112,6 +125,7 @@ bool LineReader::ready() const {
 }
 
 double LineReader::progress() const {
+  if (gunzip_) return static_cast<double>(::lseek(descriptor_, 0, SEEK_CUR)) / static_cast<double>(size_);
   const auto unread = static_cast<double>(text_.size() - position_);
   return size_ > 0 ? std::clamp((static_cast<double>(bytes_read_) - unread) / static_cast<double>(size_), 0.0, 1.0) : 0;
 }

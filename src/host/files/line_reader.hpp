@@ -1,11 +1,14 @@
-// Lines of text from a file or a pipe, as UTF-8, whatever the encoding and the line ends.
+// Lines of text from a file or a pipe, as UTF-8, whatever the encoding and the line ends. A file may be gzipped.
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <string>
 #include <string_view>
 
 namespace svmc {
+
+class Unpacker;
 
 class LineReader {
  public:
@@ -38,6 +41,7 @@ class LineReader {
 
   std::string name_;
   int descriptor_ = 0;
+  std::unique_ptr<Unpacker> gunzip_;  ///< which reads that descriptor in our place
   long long size_ = -1;
   long long bytes_read_ = 0;
   long long line_number_ = 0;

@@ -51,18 +51,37 @@ RowSource::RowSource(const std::string& path, const ReadOptions& options)
   if (!table_->names().empty()) columns_ = choose_columns(options_, table_->names(), name());
   clocks_.resize(columns_.clocks.size());
   counters_.resize(options.observe.empty() && !options.named ? channels() : 0);
-  whole_ = options.rows.empty() && !options.transpose && !options.bin && !options.named;
+}
+
+std::string RowSource::column_name(std::size_t column) const {
+  return concat("column ", table_->names()[column].empty() ? concat(column + 1) : quote(table_->names()[column]));
+}
+
+void RowSource::warn_of_clock(std::size_t channel, const char* how) const {
+  if (sounds_like_time(table_->names()[columns_.observed[channel]])) return;  // which has its own warning
+  options_.warn(
+      concat(name(), ": ", column_name(columns_.observed[channel]), " rises ", how,
+             ", like a time or an index, but is observed as a channel. If it is not one, choose with --observe."));
+}
+
+void RowSource::check_whole() {
+  if (row_ == 0) options_.warn(name() + (table_->names().empty() ? " is empty." : " has no rows."));
+  for (std::size_t k = 0; k < counters_.size(); ++k) {
+    if (counters_[k].kept_pace()) warn_of_clock(k, "steadily");
+  }
+  const bool as_it_lies = options_.rows.empty() && !options_.transpose && !options_.bin && !options_.named;
+  if (as_it_lies && looks_transposed(row_, static_cast<long long>(channels()))) {
+    options_.warn(concat(name(), " has ", row_, " rows of ", channels(),
+                         " channels. If it has a column for each step, use --transpose."));
+  }
 }
 
 void RowSource::check_steps(const Batch& batch) {
-  const auto column = [&](std::size_t i) {
-    return concat("column ", table_->names()[i].empty() ? concat(i + 1) : quote(table_->names()[i]));
-  };
   const bool restarts = batch.starts_trial && batch.lines.size() == 1;
   for (std::size_t k = 0; k < clocks_.size(); ++k) {
     if (restarts) clocks_[k].restart();
     if (clocks_[k].sees_uneven_step(read_time(table_->text(columns_.clocks[k])).value_or(NAN))) {
-      options_.warn(concat(table_->where(), ": ", column(columns_.clocks[k]),
+      options_.warn(concat(table_->where(), ": ", column_name(columns_.clocks[k]),
                            clocks_[k].falls()
                                ? " runs backwards, but rows are taken in the file's order. Put the oldest first."
                                : " steps unevenly, but rows are taken as evenly spaced. Fill gaps with rows "
@@ -72,12 +91,8 @@ void RowSource::check_steps(const Batch& batch) {
   const std::span<const double> row = batch.recording.observations.row(batch.lines.size() - 1);
   for (std::size_t k = 0; k < counters_.size(); ++k) {
     if (restarts) counters_[k].restart();
-    if (counters_[k].sees_counting(row[k]) && !sounds_like_time(table_->names()[columns_.observed[k]])) {
-      options_.warn(
-          concat(name(), ": ", column(columns_.observed[k]),
-                 " rises in equal steps, like a time or an index, but is observed as a channel. If it is not one, "
-                 "choose with --observe."));
-    }
+    if (counters_[k].sees_counting(row[k]))
+      warn_of_clock(k, counters_[k].steps_are_equal() ? "in equal steps" : "steadily");
   }
 }
 
@@ -86,9 +101,7 @@ bool RowSource::advance() {
     if (!table_->next()) {
       if (first_ > 1 && row_ < first_)
         refuse(name(), " has ", count_of(row_, "row"), ", so --rows cannot start at ", first_, ".");
-      if (std::exchange(whole_, false) && looks_transposed(row_, static_cast<long long>(channels())))
-        options_.warn(concat(name(), " has ", row_, " rows of ", channels(),
-                             " channels. If it has a column for each step, use --transpose."));
+      if (!std::exchange(ended_, true)) check_whole();
       return false;
     }
     row_waiting_ = ++row_ >= first_;
@@ -110,13 +123,13 @@ bool RowSource::read(Batch& batch, std::size_t most) {
   batch.starts_trial = false;
   try {
     while (batch.lines.size() < most && (batch.lines.empty() || table_->ready()) && advance()) {
-      if (columns_.trial && trial_ != table_->text(*columns_.trial)) {
-        if (table_->text(*columns_.trial).empty()) refuse(table_->where(), ": the trial column is empty.");
+      if (has_trials() && trial_ != trial_label()) {
+        if (trial_label().empty()) refuse(table_->where(), ": the trial column is empty.");
         if (!batch.lines.empty()) break;
         batch.starts_trial = true;
       }
       append(batch);
-      if (columns_.trial) trial_ = table_->text(*columns_.trial);  // only once a row of that trial has been taken
+      if (has_trials()) trial_ = trial_label();  // only once a row of that trial has been taken
       check_steps(batch);
       row_waiting_ = false;
     }

@@ -22,13 +22,19 @@ class RowSource {
   Names channel_names() const { return names_of(columns_.observed); }
   Names input_names() const { return names_of(columns_.inputs); }
 
+  bool has_trials() const { return columns_.trial || table_->has_trials(); }
   std::optional<std::string>& trial() { return trial_; }
 
   double progress() const;
 
  private:
   Names names_of(const std::vector<std::size_t>& columns) const;
+  std::string trial_label() const { return columns_.trial ? table_->text(*columns_.trial) : table_->trial(); }
   bool advance();
+  /// Warns of what only the whole table shows.
+  void check_whole();
+  void warn_of_clock(std::size_t channel, const char* how) const;
+  std::string column_name(std::size_t column) const;
   void append(Batch& batch) const;
   /// Warns of what the batch's last row shows.
   void check_steps(const Batch& batch);
@@ -38,7 +44,7 @@ class RowSource {
   Columns columns_;
   std::vector<StepCheck> clocks_;
   std::vector<StepCheck> counters_;
-  bool whole_ = false;  ///< the rows are all of the file's, as they lie, and its shape has not been judged
+  bool ended_ = false;
   long long first_ = 1;
   long long last_ = std::numeric_limits<long long>::max();
   long long row_ = 0;

@@ -2,85 +2,231 @@
 
 #include <algorithm>
 #include <cmath>
-#include <map>
+#include <set>
 
-#include "support/spike_bins.hpp"
-#include "support/text.hpp"
+#include "host/files/columns.hpp"
+#include "support/table_checks.hpp"
 
 namespace svmc {
 namespace {
 
-struct SpikeColumns {
-  std::size_t time = 0;
-  std::optional<std::size_t> unit = {};
-};
+using Column = std::optional<std::size_t>;
 
-/// The one column whose name holds one of the words.
-std::optional<std::size_t> column_about(const Names& names, const Names& words) {
-  std::vector<std::size_t> found;
-  for (std::size_t i = 0; i < names.size(); ++i) {
-    const std::string name = lower_case(names[i]);
-    const auto is_in_name = [&](const std::string& word) {
-      return word.size() > 2 ? name.find(word) != std::string::npos : name == word;
-    };
-    if (std::ranges::any_of(words, is_in_name)) found.push_back(i);
+/// Among so many spikes, a column with a new value for most of them is an index or a measurement.
+constexpr std::size_t kSpikesToJudgeLabels = 8;
+
+/// A name's runs of letters, in lower case. A capital after a small letter starts one too.
+Names words_of(const std::string& name) {
+  Names words(1);
+  for (std::size_t i = 0; i < name.size(); ++i) {
+    const bool letter = (name[i] & 0x80) != 0 || std::isalpha(name[i]) != 0;
+    const bool hump = i > 0 && name[i] >= 'A' && name[i] <= 'Z' && name[i - 1] >= 'a' && name[i - 1] <= 'z';
+    if (!letter || hump) words.emplace_back();
+    if (letter) words.back() += lower_case(name.substr(i, 1));
   }
-  return found.size() == 1 ? std::optional(found[0]) : std::nullopt;
+  return words;
 }
 
-/// By their names; or, in two columns with none, the times are those that are not whole in the first row.
-SpikeColumns find_spike_columns(const Table& table, const ReadOptions& options) {
-  const Names& names = table.names();
-  if (names.size() == 1) return {};
-  std::optional<std::size_t> time = column_about(names, {"time", "second", "t"});
-  if (!time && names == Names(2)) {
-    const auto is_fraction = [&](int i) {
-      return table.text(i).find_first_of(".,") != std::string::npos && table.number(i) != std::floor(table.number(i));
-    };
-    if (is_fraction(0) != is_fraction(1)) time = is_fraction(0) ? 0 : 1;
-  }
-  const std::optional<std::size_t> unit =
-      time && names.size() == 2 ? 1 - *time : column_about(names, {"unit", "cell", "neuron", "cluster", "id"});
-  if (!time || !unit || time == unit)
-    refuse(table.name(),
-           ": --bin cannot tell which columns hold the spikes' times and units. Name them time and unit.");
-  if (const auto trial = column_about(names, {"trial"}); trial && trial != time && trial != unit)
-    options.warn(
-        concat(table.name(), ": --bin ignores the trial column, so times that restart in each trial are pooled."));
-  return {*time, unit};
-}
+class SpikeReader {
+ public:
+  SpikeReader(Table& table, const ReadOptions& options) : table_(table), names_(table.names()), options_(options) {}
 
-/// Shorter labels first, so that 9 comes before 10 and cell9 before cell10.
-struct LabelOrder {
-  bool operator()(const std::string& a, const std::string& b) const {
-    return a.size() != b.size() ? a.size() < b.size() : a < b;
+  SpikeList run() {
+    if (!table_.next()) return {table_.name()};
+    taken_.resize(names_.size());
+    find_columns();
+    SpikeList list{table_.name(), {}, options_.time_unit.empty() ? find_rate() : std::nullopt};
+    std::map<std::string, std::size_t> places;
+    do {
+      const std::string trial = trial_ ? cell(*trial_, "trial") : "";
+      const auto [place, is_new] = places.try_emplace(trial, places.size());
+      if (is_new) list.trials.push_back({trial});
+      cell(time_, "time");
+      const double time = table_.number(time_);
+      if (std::isnan(time)) refuse(table_.where(), ": the spike has no time.");
+      list.trials[place->second].units[label()].push_back(time);
+      ++spikes_;
+    } while (table_.next());
+    if (guessed_unit_) check_guess(list);
+    if (channel_) settle_channels(list);
+    return list;
   }
+
+ private:
+  std::string named(std::size_t c) const {
+    return concat("column ", names_[c].empty() ? concat(c + 1) : quote(names_[c]));
+  }
+
+  std::string cell(std::size_t column, const char* what) const {
+    std::string text = table_.text(column);
+    if (text.empty()) refuse(table_.where(), ": the spike has no ", what, ".");
+    return text;
+  }
+
+  Column take(Column column) {
+    if (column) taken_[*column] = true;
+    return column;
+  }
+
+  Column take_chosen(const std::string& list, const std::string& option) {
+    const std::vector<std::size_t> chosen = select_columns(list, names_, option, table_.name());
+    if (chosen.size() > 1) refuse(table_.name(), ": ", option, " picks ", chosen.size(), " columns, not one.");
+    return take(chosen.empty() ? Column() : chosen[0]);
+  }
+
+  /// The one free column whose name holds one of the words, or is one of the short ones.
+  Column take_about(const Names& words) {
+    std::vector<std::size_t> found;
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      const std::string name = lower_case(names_[i]);
+      const auto is_in_name = [&](const std::string& word) {
+        return word.size() > 2 ? name.find(word) != std::string::npos
+               : word == "id"  ? name == word
+                               : words_of(name)[0] == word;
+      };
+      if (!taken_[i] && std::ranges::any_of(words, is_in_name)) found.push_back(i);
+    }
+    return take(found.size() == 1 ? Column(found[0]) : std::nullopt);
+  }
+
+  std::vector<std::size_t> free_columns() const {
+    std::vector<std::size_t> free;
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      if (!taken_[i]) free.push_back(i);
+    }
+    return free;
+  }
+
+  bool is_fraction(std::size_t column) const {
+    const std::optional<double> value = read_time(table_.text(column));
+    return value && *value != std::floor(*value);
+  }
+
+  /// By its name; or, of two columns that do not say, the one that is not whole in the first row.
+  Column guess_time() {
+    if (const Column time = take_about({"time", "second", "t", "sample"})) return time;
+    const std::vector<std::size_t> free = free_columns();
+    if (free.size() == 1) return take(free[0]);
+    if (free.size() != 2 || is_fraction(free[0]) == is_fraction(free[1])) return std::nullopt;
+    return take(free[is_fraction(free[0]) ? 0 : 1]);
+  }
+
+  void find_columns() {
+    if (has_index(names_)) taken_[0] = true;
+    trial_ = take_chosen(options_.trial, "--trial");
+    if (options_.spike_units != "none")
+      units_ = select_columns(options_.spike_units, names_, "--spike-units", table_.name());
+    for (const std::size_t column : units_) take(column);
+    const Column time =
+        options_.spike_times.empty() ? guess_time() : take_chosen(options_.spike_times, "--spike-times");
+    if (!time) refuse_columns();
+    time_ = *time;
+    if (const Column trial = trial_ ? std::nullopt : take_about({"trial"})) {
+      options_.warn(concat(table_.name(), ": --bin ignores ", named(*trial),
+                           ", so times that restart in each trial are pooled. Name it with --trial."));
+    }
+    if (options_.spike_units.empty()) guess_units();
+  }
+
+  void guess_units() {
+    Column unit = take_about({"unit", "cell", "neuron", "cluster"});
+    channel_ = take_about({"chan", "ch", "electrode", "tetrode", "shank", "probe"});
+    if (!unit) unit = std::exchange(channel_, std::nullopt);
+    if (const std::vector<std::size_t> free = free_columns(); !unit && !free.empty()) {
+      unit = guessed_unit_ = free.size() == 1 ? free[0] : take_about({"id"});
+      if (!unit) refuse_columns();
+    }
+    if (unit) units_ = {*unit};
+  }
+
+  [[noreturn]] void refuse_columns() const {
+    refuse(table_.name(),
+           ": --bin cannot tell which columns hold the spikes' times and units. Name them time and unit, or choose "
+           "with --spike-times and --spike-units.");
+  }
+
+  /// From the row of units, or from the name, as in time_ms.
+  std::optional<double> find_rate() const {
+    for (const std::string& word : words_of(table_.unit(time_) + ' ' + names_[time_])) {
+      if (word.starts_with("sample") || word.starts_with("tick"))
+        refuse(table_.name(), ": ", named(time_), " counts samples. Give their rate, as in --time-unit 30000Hz.");
+      const std::optional<double> rate = rate_of_unit(word);
+      if (rate > 1)
+        options_.note(concat(table_.name(), ": the times of ", named(time_), " are taken to be in ", word, "."));
+      if (rate) return rate;
+    }
+    return std::nullopt;
+  }
+
+  std::string label() const {
+    Names parts;
+    if (channel_) parts.push_back(cell(*channel_, "channel") + '\n');
+    for (const std::size_t column : units_) parts.push_back(cell(column, "unit"));
+    if (guessed_unit_ && is_fraction(*guessed_unit_)) refuse_guess("holds fractions");
+    return !parts.empty() ? join(parts, "_") : table_.has_trials() ? table_.trial() : "1";
+  }
+
+  [[noreturn]] void refuse_guess(const char* why) const {
+    refuse(
+        table_.name(), ": ", named(*guessed_unit_), " ", why,
+        ", so it does not seem to name units. Choose with --spike-units, which is none if all spikes are one unit's.");
+  }
+
+  static std::set<std::string> labels_of(const SpikeList& list) {
+    std::set<std::string> labels;
+    for (const SpikeList::Trial& trial : list.trials) {
+      for (const auto& [label, times] : trial.units) labels.insert(label);
+    }
+    return labels;
+  }
+
+  void check_guess(const SpikeList& list) const {
+    if (spikes_ >= kSpikesToJudgeLabels && 2 * labels_of(list).size() > spikes_)
+      refuse_guess("differs for most spikes");
+    if (!names_[*guessed_unit_].empty() && lower_case(names_[*guessed_unit_]) != "id")
+      options_.warn(concat(table_.name(), ": ", named(*guessed_unit_),
+                           " is taken for the units. If it is not, choose with --spike-units."));
+  }
+
+  /// A label keeps its channel only where some unit's number recurs on another.
+  void settle_channels(SpikeList& list) const {
+    const auto unit_of = [](const std::string& label) { return label.substr(label.find('\n') + 2); };
+    const std::set<std::string> pairs = labels_of(list);
+    std::set<std::string> units;
+    std::ranges::transform(pairs, std::inserter(units, units.end()), unit_of);
+    const bool recurs = units.size() < pairs.size();
+    if (recurs) {
+      options_.warn(concat(table_.name(), ": units' numbers recur on several channels, so each pair of ",
+                           named(*channel_), " and ", named(units_[0]),
+                           " is a unit. To merge them, choose with --spike-units."));
+    }
+    for (SpikeList::Trial& trial : list.trials) {
+      for (auto& [pair, times] : std::exchange(trial.units, {})) {
+        std::string label = recurs ? pair : unit_of(pair);
+        std::erase(label, '\n');
+        trial.units[label] = std::move(times);
+      }
+    }
+  }
+
+  Table& table_;
+  const Names& names_;
+  const ReadOptions& options_;
+  std::vector<bool> taken_;
+  std::size_t time_ = 0;
+  std::vector<std::size_t> units_;
+  Column trial_;
+  Column channel_;       ///< which may tell apart units of one number
+  Column guessed_unit_;  ///< the units' column, if its name does not say so
+  std::size_t spikes_ = 0;
 };
 
 }  // namespace
 
-Sheet bin_table(Table& table, const ReadOptions& options) {
-  std::map<std::string, std::vector<double>, LabelOrder> by_label;
-  std::optional<SpikeColumns> columns;
-  while (table.next()) {
-    if (!columns) columns = find_spike_columns(table, options);
-    const std::string label = columns->unit ? table.text(*columns->unit) : "1";
-    const double time = table.number(columns->time);
-    if (label.empty() || std::isnan(time))
-      refuse(table.where(), ": the spike has no ", label.empty() ? "unit." : "time.");
-    by_label[label].push_back(time);
-  }
-  Sheet sheet;
-  std::vector<std::vector<double>> units;
-  for (auto& [label, times] : by_label) {
-    sheet.names.push_back("unit_" + label);
-    units.push_back(std::move(times));
-  }
-  SpikeCounts binned = bin_spikes(units, *options.bin);
-  options.note(concat(table.name(), ": ", count_of(std::ssize(units), "unit"), " in ", binned.counts.rows,
-                      " bins, the first from ", std::to_string(binned.start), " s."));
-  sheet.numbers = std::move(binned.counts);
-  return sheet;
+SpikeList read_spikes(Table& table, const ReadOptions& options) {
+  if (table.has_trials() && table.names().size() > 1)
+    refuse(table.name(), ": --bin takes each cell for one unit's times, but these have several columns.");
+  return SpikeReader(table, options).run();
 }
 
 }  // namespace svmc

@@ -1,12 +1,11 @@
-// A table with a row for each spike, as one with a row for each bin.
+// A table with a row for each spike: which of its columns are the times and the units, and in what the times are.
 #pragma once
 
-#include "host/files/table.hpp"
+#include "host/files/spike_list.hpp"
 
 namespace svmc {
 
-/// The table has a column of times and, unless all spikes are one unit's, a column of units. Each unit becomes a
-/// column named unit_LABEL, in the order of the labels.
-Sheet bin_table(Table& table, const ReadOptions& options);
+/// MATLAB's cells of times are a unit each.
+SpikeList read_spikes(Table& table, const ReadOptions& options);
 
 }  // namespace svmc

@@ -4,18 +4,30 @@
 
 #include "host/files/arrays.hpp"
 #include "host/files/csv_reader.hpp"
+#include "host/files/phy.hpp"
 #include "host/files/spike_table.hpp"
+#include "support/array_shape.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
+TextOptions text_options(const ReadOptions& options) {
+  if (options.header.value_or(0) < 0) refuse("--header wants a line's number, or 0 for no header.");
+  if (!options.decimal.empty() && options.decimal != "." && options.decimal != ",")
+    refuse("--decimal wants a point or a comma, not ", quote(options.decimal), ".");
+  return {.header = options.header,
+          .decimal = options.decimal.empty() ? '\0' : options.decimal[0],
+          .wide = options.transpose};
+}
+
 class TextTable final : public Table {
  public:
-  TextTable(const std::string& path, const CsvReader::Warn& warn) : reader_(path, warn) {}
+  TextTable(const std::string& path, const ReadOptions& options) : reader_(path, options.warn, text_options(options)) {}
 
   const std::string& name() const override { return reader_.lines().name(); }
   const Names& names() const override { return reader_.names(); }
+  std::string unit(std::size_t column) const override { return reader_.unit(column); }
   bool next() override { return reader_.next(); }
   double number(std::size_t column) const override { return reader_.number(column); }
   std::string text(std::size_t column) const override { return std::string(reader_.text(column)); }
@@ -34,6 +46,8 @@ class SheetTable final : public Table {
 
   const std::string& name() const override { return name_; }
   const Names& names() const override { return sheet_.names; }
+  bool has_trials() const override { return !sheet_.trials.empty(); }
+  std::string trial() const override { return std::prev(sheet_.trials.lower_bound(row_))->second; }
   bool next() override { return ++row_ <= sheet_.numbers.rows; }
   long long line() const override { return static_cast<long long>(row_); }
   double progress() const override { return static_cast<double>(row_) / static_cast<double>(sheet_.numbers.rows + 1); }
@@ -57,11 +71,12 @@ class SheetTable final : public Table {
 };
 
 std::unique_ptr<Table> open_file(const std::string& path, const ReadOptions& options) {
-  if (std::optional<Sheet> sheet = read_arrays(path, options.transpose))
+  if (std::optional<Sheet> sheet = read_arrays(path, options))
     return std::make_unique<SheetTable>(path, std::move(*sheet));
-  auto text = std::make_unique<TextTable>(path, options.warn);
+  auto text = std::make_unique<TextTable>(path, options);
   if (!options.transpose) return text;
   Matrix numbers = transposed(read_sheet(*text).numbers);
+  if (numbers.columns > kMostColumns) refuse(path, ": transposed, it has over ", kMostColumns, " columns.");
   Names names(numbers.columns);
   return std::make_unique<SheetTable>(text->name(), Sheet{std::move(numbers), std::move(names)});
 }
@@ -69,13 +84,23 @@ std::unique_ptr<Table> open_file(const std::string& path, const ReadOptions& opt
 }  // namespace
 
 std::unique_ptr<Table> open_table(const std::string& path, const ReadOptions& options) {
+  if (is_phy_folder(path)) return std::make_unique<SheetTable>(path, bin_list(read_phy(path, options), options));
+  if (!options.groups.empty()) refuse(path, ": --groups is for the folder of Kilosort or Phy.");
+  if (!options.bin && !(options.spike_times + options.spike_units + options.time_unit).empty())
+    refuse("--spike-times, --spike-units and --time-unit are for --bin.");
   std::unique_ptr<Table> table = open_file(path, options);
   if (!options.bin) return table;
-  if (!options.trial.empty())
-    refuse(
-        "--bin makes one recording, so it takes no --trial. Put all spikes on one clock, or bin each trial with "
-        "svmc.bin_spikes in Python.");
-  return std::make_unique<SheetTable>(table->name(), bin_table(*table, options));
+  return std::make_unique<SheetTable>(table->name(), bin_list(read_spikes(*table, options), options));
+}
+
+void Sheet::add_trial(const Matrix& rows, std::string label) {
+  if (rows.rows == 0) return;
+  if (static_cast<double>(numbers.values.size() + rows.values.size()) > kMostNumbers)
+    refuse("the trials would take over ", bytes_text(8 * kMostNumbers), ".");
+  trials[numbers.rows] = std::move(label);
+  numbers.rows += rows.rows;
+  numbers.columns = rows.columns;
+  numbers.values.insert(numbers.values.end(), rows.values.begin(), rows.values.end());
 }
 
 Sheet read_sheet(Table& table) {

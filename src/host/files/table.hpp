@@ -1,6 +1,7 @@
 // Any data file, as rows under named columns.
 #pragma once
 
+#include <map>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -21,6 +22,12 @@ class Table {
   virtual const std::string& name() const = 0;
   /// One for each column; an empty one where the file gives none.
   virtual const Names& names() const = 0;
+
+  /// What a row of units says of a column, if anything.
+  virtual std::string unit(std::size_t /*column*/) const { return ""; }
+  /// Whether the file itself divides its rows into trials, and the label of the current row's.
+  virtual bool has_trials() const { return false; }
+  virtual std::string trial() const { return ""; }
 
   /// Moves to the next row. False at the end.
   virtual bool next() = 0;
@@ -43,9 +50,13 @@ class Table {
 struct Sheet {
   Matrix numbers;
   Names names;
+  std::map<std::size_t, std::string> trials = {};  ///< each one's label, by its first row
+
+  /// Below the rows so far.
+  void add_trial(const Matrix& rows, std::string label);
 };
 
-/// By the file's contents: text, .npy, .npz or .mat. Then transposed or binned, as asked.
+/// By the file's contents: text, .npy, .npz, .mat or Phy's folder. Then transposed or binned, as asked.
 std::unique_ptr<Table> open_table(const std::string& path, const ReadOptions& options);
 
 /// The rest of a table.

@@ -26,7 +26,7 @@ Smoothed smooth_rows(const Spec& spec, std::span<const RowView> rows) {
     states.push_back(predicted.emplace_back(model.predict(states.empty() ? model.prior : states.back(), row)));
     result.log_evidence.push_back(model.update(states.back(), row));
     if (!std::isfinite(result.log_evidence.back()))
-      refuse<NoFitError>("row ", states.size(), " has no density under the model.");
+      refuse_row<NoFitError>(states.size(), "it has no density under the model.");
   }
   for (std::size_t t = rows.size(); t-- > 1;) {
     if (rows[t].restart) continue;

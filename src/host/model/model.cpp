@@ -56,6 +56,14 @@ Matrix Model::get(std::string_view key) const {
   return numbers->matrix;
 }
 
+int Model::channels() const {
+  try {
+    return implied_channels(read_spec(ModelAccess::entries(*this)));
+  } catch (const InputError&) {
+    return 0;  // whatever takes the model will say what is wrong with it
+  }
+}
+
 Model Model::for_channels(const std::vector<std::string>& names) const {
   return ModelAccess::make(with_named_channels(ModelAccess::entries(*this), names));
 }

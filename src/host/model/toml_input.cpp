@@ -77,12 +77,40 @@ void put_node(Entries& entries, const std::string& key, const toml::node& node, 
   put(entries, key, std::move(entry), source.file.parent_path());
 }
 
+/// Where the string that opens at `at` ends.
+std::size_t end_of_string(std::string_view text, std::size_t at) {
+  const std::string triple(3, text[at]);
+  const std::string_view mark = text.substr(at, text.substr(at).starts_with(triple) ? 3 : 1);
+  for (at += mark.size(); at < text.size() && !text.substr(at).starts_with(mark); ++at)
+    at += text[at] == '\\' && mark[0] == '"' ? 1 : 0;
+  return mark.size() == 1 ? at : text.find_first_not_of(mark[0], at) - 1;
+}
+
+/// toml++ nests a table for each part of a key, and would overflow the stack.
+toml::table parse_shallow(std::string_view text, const Source& source) {
+  constexpr int kMostDots = 8;
+  int dots = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (text[at] == '#')
+      at = text.find('\n', at) - 1;
+    else if (text[at] == '"' || text[at] == '\'')
+      at = end_of_string(text, at);
+    else if (std::string_view(",=\n[]{}").find(text[at]) != std::string_view::npos)
+      dots = 0;
+    else if (text[at] == '.' && ++dots > kMostDots) {
+      const auto line = static_cast<toml::source_index>(1 + std::ranges::count(text.substr(0, at), '\n'));
+      refuse(source.where({{line, 1}, {}, {}}), "a key has over ", kMostDots, " dotted parts.");
+    }
+  }
+  return toml::parse(text);
+}
+
 }  // namespace
 
 void put_toml(Entries& entries, std::string_view text, const std::filesystem::path& file) {
   const Source source{file};
   try {
-    put_node(entries, "", toml::parse(text), source);
+    put_node(entries, "", parse_shallow(text, source), source);
   } catch (const toml::parse_error& error) {
     refuse(source.where(error.source()), "this is not TOML: ", error.description(), ".");
   }
@@ -91,11 +119,13 @@ void put_toml(Entries& entries, std::string_view text, const std::filesystem::pa
 void put_toml_value(Entries& entries, const std::string& key, std::string_view text) {
   text = trim(text);
   if (const std::optional<double> number = parse_number(text)) return put(entries, key, {scalar(*number), ""});
+  const bool bare = !text.empty() && text.find_first_of("[{\"'") != 0;
+  if (bare && std::ranges::count(text, '.') > 1) return put(entries, key, {std::string(text), ""});  // a path
+  const Source source{{}, false};
   try {
-    put_node(entries, key, *toml::parse(concat("value = ", text)).get("value"), {{}, false});
+    put_node(entries, key, *parse_shallow(concat("value = ", text), source).get("value"), source);
   } catch (const toml::parse_error& error) {
-    if (text.empty() || text.find_first_of("[{\"'") == 0)
-      refuse(key, ": ", quote(text), " is not a TOML value: ", error.description(), ".");
+    if (!bare) refuse(key, ": ", quote(text), " is not a TOML value: ", error.description(), ".");
     put(entries, key, {std::string(text), ""});
   }
 }

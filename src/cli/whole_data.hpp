@@ -1,0 +1,34 @@
+// DATA read to its end, for the commands that see whole recordings.
+#pragma once
+
+#include "cli/arguments.hpp"
+
+namespace svmc::cli {
+
+struct WholeData {
+  WholeData(const Arguments& arguments, const Model& model) : source(open_data(arguments, model.channels())) {
+    if (!arguments.resume.empty()) {
+      Filter saved = Filter::resume(arguments.resume, {.backend = Backend::reference});
+      note_column_names(saved, source);
+    }
+    trials = source.read_trials(&lines);
+  }
+
+  /// Makes the call, and says where in the file a refused row lies.
+  template <class Call>
+  auto naming_lines(Call call) const {
+    try {
+      return call();
+    } catch (const RowError& error) {
+      if (error.row == 0 || error.row > lines.size()) refuse(source.name(), ": ", error.what());
+      const std::string_view message = error.what();
+      refuse(source.name(), ":", lines[error.row - 1], message.substr(message.find(':')));
+    }
+  }
+
+  TableReader source;
+  std::vector<Recording> trials;
+  std::vector<long long> lines;
+};
+
+}  // namespace svmc::cli
