@@ -61,7 +61,8 @@ class ShapeFinder {
     name_columns();
     if (first_ < rows_.size()) shape_.first_line = rows_[first_].line->number;
     if (shape_.dialect.separator == kOneColumn && !decimal_commas_) shape_.dialect.separator = ',';  // a stray cell
-    if (options_.decimal == 0 && shape_.dialect.separator != ',') check_thousands();
+    if (options_.decimal == 0 && shape_.dialect.separator != ',') check_thousands(',');
+    if (options_.decimal == 0 && shape_.dialect.separator == ';') check_thousands('.');
     const std::span<const SplitLine> above = std::span(rows_).first(names_.value_or(first_));
     const auto skipped = std::ranges::count_if(above, [](const SplitLine& r) { return !r.comment && r.filled() > 0; });
     if (skipped > 0) {
@@ -229,25 +230,25 @@ class ShapeFinder {
     }
   }
 
-  /// "1,200" may be either. Any cell whose comma cannot group thousands settles it.
-  void check_thousands() {
+  /// "1,200" may be either, and so may "1.200" among semicolons. Any cell whose mark cannot group thousands settles it.
+  void check_thousands(char mark) {
     const SplitLine* doubtful = nullptr;
     std::size_t column = 0;
     for (const SplitLine& row : data()) {
       for (std::size_t c = 0; c < row.width() && !decimal_commas_; ++c) {
-        if (row.kinds[c] != SplitLine::kNumber || row.cells[c].find(',') == std::string_view::npos) continue;
-        if (!may_group_thousands(row.cells[c], ',')) return;
+        if (row.kinds[c] != SplitLine::kNumber || row.cells[c].find(mark) == std::string_view::npos) continue;
+        if (!may_group_thousands(row.cells[c], mark)) return;
         if (doubtful == nullptr) std::tie(doubtful, column) = std::pair(&row, c);
       }
     }
     if (doubtful == nullptr) return;
     const std::string text =
-        concat(file_, ":", doubtful->line->number, ": the comma in ", quote(doubtful->cells[column]));
-    if (std::ranges::any_of(data(),
-                            [&](const SplitLine& r) { return column < r.width() && is_digits(r.cells[column]); }))
-      refuse(text, " may be a decimal mark, or one that groups thousands. Give --decimal , or --decimal . to say.");
-    shape_.warnings.push_back(text +
-                              " is taken for a decimal mark. If it groups thousands, give --decimal . to say so.");
+        concat(file_, ":", doubtful->line->number, ": the mark in ", quote(doubtful->cells[column]));
+    const auto is_whole = [&](const SplitLine& row) { return column < row.width() && is_digits(row.cells[column]); };
+    if (mark == ',' && std::ranges::any_of(data(), is_whole))
+      refuse(text, " may be a decimal one, or one that groups thousands. Name the decimal mark with --decimal.");
+    shape_.warnings.push_back(
+        text + " is taken for a decimal one. If it groups thousands, name the decimal mark with --decimal.");
   }
 
   const TextOptions& options_;
