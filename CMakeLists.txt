@@ -36,7 +36,8 @@ include(cmake/Cuda.cmake)
 add_library(svmc_settings INTERFACE)
 target_include_directories(svmc_settings INTERFACE include src)
 target_compile_options(svmc_settings INTERFACE
-  $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra -fopenmp-simd -fno-math-errno $<$<BOOL:${SVMC_WARNINGS_AS_ERRORS}>:-Werror>>)
+  $<$<COMPILE_LANGUAGE:CXX>:-Wall -Wextra $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>
+    -fopenmp-simd -fno-math-errno $<$<BOOL:${SVMC_WARNINGS_AS_ERRORS}>:-Werror>>)
 
 # For code that runs once a job or once a row, not once a particle: it builds in half the time.
 add_library(svmc_quick_build INTERFACE)

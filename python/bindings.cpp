@@ -141,17 +141,17 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
            })
       .def(
           "step",
-          [](SharedFilter& self, const Row& row, const std::optional<Row>& inputs) {
+          [](SharedFilter& self, const Row& row, const std::optional<Row>& inputs, double time) {
             Estimate now;
             self.filtering([&](Filter& filter) {
-              now = filter.step(as_span(row), inputs ? as_span(*inputs) : std::span<const double>());
+              now = filter.step_at(time, as_span(row), inputs ? as_span(*inputs) : std::span<const double>());
             });
             return now;
           },
-          nb::arg("row"), nb::arg("inputs").none())
+          nb::arg("row"), nb::arg("inputs").none(), nb::arg("time"))
       .def("run",
-           [](SharedFilter& self, const Rows& rows, const Rows& inputs) {
-             self.filtering([&](Filter& filter) { filter.run({as_matrix(rows), as_matrix(inputs)}); });
+           [](SharedFilter& self, const Rows& rows, const Rows& inputs, const Row& times) {
+             self.filtering([&](Filter& filter) { filter.run({as_matrix(rows), as_matrix(inputs), as_times(times)}); });
            })
       .def("flush", [](SharedFilter& self) { self.filtering([](Filter& filter) { filter.flush(); }); })
       .def("start_trial", [](SharedFilter& self) { self.with([](Filter& filter) { filter.start_trial(); }); })
@@ -173,13 +173,9 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
 
 void bind_questions(nb::class_<SharedFilter>& type) {
   type.def("model", [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.model(); }); })
-      .def("summary",
-           [](SharedFilter& self) {
-             const Summary s = self.with([](const Filter& filter) { return filter.summary(); });
-             return nb::make_tuple(s.steps, s.log_evidence, s.seconds, s.method, s.backend, s.kernel_launches,
-                                   s.rows_held, s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice,
-                                   s.structure, s.kernel);
-           })
+      .def(
+          "summary",
+          [](SharedFilter& self) { return as_tuple(self.with([](const Filter& filter) { return filter.summary(); })); })
       .def("particles",
            [](SharedFilter& self) {
              Particles cloud = self.with([](const Filter& filter) { return filter.particles(); });
@@ -187,9 +183,9 @@ void bind_questions(nb::class_<SharedFilter>& type) {
            })
       .def("forecast",
            [](SharedFilter& self, std::int64_t steps, std::int64_t paths, const Rows& inputs, bool samples,
-              std::uint64_t seed) {
+              std::uint64_t seed, const Row& times) {
              const Forecast f = self.with([&](const Filter& filter) {
-               return filter.forecast({steps, paths, as_matrix(inputs), samples, seed});
+               return filter.forecast({steps, paths, as_matrix(inputs), samples, seed, as_times(times)});
              });
              return nb::make_tuple(as_arrays(f.states), as_arrays(f.observations), as_arrays(f.state_paths),
                                    as_arrays(f.observation_paths), f.share_held);
@@ -242,8 +238,9 @@ void bind_functions(nb::module_& module) {
       all.append(nb::make_tuple(backend.name, backend.usable, backend.detail));
     return all;
   });
-  module.def("simulate", [](const Model& model, std::int64_t steps, std::uint64_t seed, const Rows& inputs) {
-    Simulation drawn = without_gil([&] { return simulate(model, {steps, seed, as_matrix(inputs)}); });
+  module.def("simulate", [](const Model& model, std::int64_t steps, std::uint64_t seed, const Rows& inputs,
+                            const Row& times) {
+    Simulation drawn = without_gil([&] { return simulate(model, {steps, seed, as_matrix(inputs), as_times(times)}); });
     return nb::make_tuple(as_array(std::move(drawn.states)), as_array(std::move(drawn.observations)));
   });
   module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t lag,
@@ -315,5 +312,6 @@ NB_MODULE(_core, module) {
   bind_questions(filter);
   bind_functions(module);
   bind_files(module);
+  bind_parameters(module);
   module.def("score", score_saved);
 }

@@ -10,7 +10,8 @@ ROOT = Path(__file__).resolve().parents[1]
 # A folder may include itself and the lines below its own.
 LIBRARY = [
     ["host/api"],
-    ["host/select"],
+    ["host/select", "host/inference"],
+    ["host/mechanism"],
     ["host/particle", "host/kalman", "host/variational", "host/smoothing"],
     ["host/method"],
     ["host/adapt", "host/analysis", "host/plant"],

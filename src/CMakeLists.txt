@@ -22,13 +22,13 @@ set_target_properties(svmc_readers PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_S
 # What runs once a particle, and its scheduling.
 svmc_sources(engines c host/engine host/reference host/simd)
 set(sweeps host/variational/recogniser.cpp host/variational/reference_programs.cpp host/variational/sweeper.cpp)
-add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_engine.cpp)
+add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_bank.cpp host/cpu/cpu_engine.cpp)
 target_link_libraries(svmc_engines PUBLIC svmc_support Threads::Threads PRIVATE deps::eigen)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
 # What runs once a job or once a row.
-svmc_sources(host host/adapt host/analysis host/api host/compile host/formula host/kalman host/method host/model
-  host/particle host/plant host/select host/smoothing host/start host/variational)
+svmc_sources(host host/adapt host/analysis host/api host/compile host/formula host/inference host/kalman
+  host/mechanism host/method host/model host/particle host/plant host/select host/smoothing host/start host/variational)
 list(REMOVE_ITEM host ${sweeps} host/api/backends.cpp host/api/table_reader.cpp host/variational/simd_programs.cpp)
 add_library(svmc_host OBJECT ${host} host/files/archive.cpp support/linalg.cpp)
 target_link_libraries(svmc_host PUBLIC svmc_support deps::eigen PRIVATE svmc_quick_build deps::toml deps::json)
@@ -43,7 +43,8 @@ target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OB
 
 # One source, once for each instruction set. Several must be optimised in any build type: see kernels.cpp.
 function(svmc_simd_kernels level)
-  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/sized_kernels.cpp host/variational/simd_programs.cpp)
+  add_library(svmc_${level} OBJECT host/cpu/bank_kernels.cpp host/cpu/kernels.cpp host/cpu/sized_kernels.cpp
+    host/variational/simd_programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
   target_compile_definitions(svmc_${level} PRIVATE SVMC_SET=${level})
   target_compile_options(svmc_${level} PRIVATE $<$<NOT:$<CONFIG:Sanitize>>:-O2> -ffp-contract=fast -fno-strict-aliasing -fno-trapping-math ${ARGN}
@@ -86,7 +87,8 @@ target_compile_features(svmc INTERFACE cxx_std_20)
 set_target_properties(svmc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
 
 # The HTML report, which the command and Python both write.
-add_library(svmc_report STATIC report/chart.cpp report/report.cpp report/score.cpp report/tuning.cpp)
+svmc_sources(report report)
+add_library(svmc_report STATIC ${report})
 target_link_libraries(svmc_report PUBLIC svmc_support PRIVATE svmc_quick_build)
 set_target_properties(svmc_report PROPERTIES UNITY_BUILD ON)
 

@@ -15,6 +15,7 @@ struct ForecastOptions {
   Matrix inputs = {};    ///< a row for each step, if the model takes inputs
   bool samples = false;  ///< whether to keep the paths themselves
   std::uint64_t seed = 0;
+  std::vector<double> times = {};  ///< for a mechanism: one for each step. By default they go on by the last gap
 };
 
 /// A row for each step ahead.

@@ -64,7 +64,8 @@ struct Estimate {
 /// Rows of data, one a time step. NaN is a missing observation.
 struct Recording {
   Matrix observations = {};
-  Matrix inputs = {};  ///< row t drives the move into x_t; may be empty
+  Matrix inputs = {};              ///< row t drives the move into x_t; may be empty
+  std::vector<double> times = {};  ///< each row's, if they are not one step apart: see docs/mechanisms.md
 };
 
 /// Rows that lie on the filter's GPU, row after row. Work already on `Options::stream` may still be producing them;
@@ -139,6 +140,9 @@ class SVMC_API Filter {
   /// A model that leaves values out holds its first `filter.warmup` rows to start them from. Until then the estimate
   /// has step 0; the row that ends the wait filters all of them, and `estimates` has the result for each.
   const Estimate& step(std::span<const double> observation, std::span<const double> inputs = {});
+
+  /// `step`, for a row that has a time.
+  const Estimate& step_at(double time, std::span<const double> observation, std::span<const double> inputs = {});
 
   /// Filters many rows, with no wait between them, and returns `estimates()`. Rows may be held, as in `step`.
   std::span<const Estimate> run(const Recording& recording);

@@ -45,7 +45,8 @@ class SVMC_API FixedLagSmoother {
 };
 
 struct FitOptions {
-  std::string method = "em";  ///< "em" for a linear Gaussian model; "vsmc", "svo" or "vjf" for any but a GP
+  std::string method =
+      "em";  ///< "em" for a linear model; "vsmc", "svo" or "vjf" for any but a GP; "if2" for [parameters]
   std::int64_t epochs = 200;  ///< at most: em stops when the evidence does, and the others when validation's does
   /// After each epoch, with the method's objective. It may throw to stop the fit.
   std::function<void(std::int64_t epoch, double log_evidence)> progress = {};

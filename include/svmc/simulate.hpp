@@ -10,7 +10,8 @@ namespace svmc {
 struct SimulationOptions {
   std::int64_t steps = 0;
   std::uint64_t seed = 0;
-  Matrix inputs = {};  ///< one row a step, if the dynamics take inputs
+  Matrix inputs = {};              ///< one row a step, if the dynamics take inputs
+  std::vector<double> times = {};  ///< for a mechanism: one for each step; by default 1, 2, …
 };
 
 struct Simulation {

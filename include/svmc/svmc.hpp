@@ -4,9 +4,11 @@
 #include <string>
 #include <vector>
 
+#include "svmc/bank.hpp"
 #include "svmc/filter.hpp"
 #include "svmc/model.hpp"
 #include "svmc/offline.hpp"
+#include "svmc/parameters.hpp"
 #include "svmc/simulate.hpp"
 #include "svmc/table.hpp"
 

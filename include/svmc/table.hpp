@@ -33,6 +33,7 @@ struct ReadOptions {
   std::string time_unit = {};  ///< of those times: "s", "ms", "us", "ns", or a sample rate such as "30000Hz"
   std::string groups = {};     ///< the units to take from Phy's folder: "good" by default, "good,mua" or "all"
   int channels = 0;            ///< the model's, if it is known: an array of 1 × so many is then one row
+  std::string time = {};       ///< the column of Recording::times. Dates are taken in seconds
 };
 
 /// Consecutive rows of one trial.

@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from . import _core
+from ._bank import Bank, scan
 from ._core import DeviceError, Estimate, InputError, NoFitError, RowError
 from ._files import SpikeCounts, bin_spikes, read
 from ._filter import Filter, Options
@@ -16,6 +17,7 @@ from ._many import Run, RunManyError, run_many
 from ._model import Model
 from ._nwb import read_nwb, split_trials
 from ._offline import FixedLagSmoother, fit, r_squared, simulate, smooth
+from ._parameters import Draws, Maxima, maximise, sample
 from ._parts import (
     GP,
     MLP,
@@ -54,9 +56,11 @@ __all__ = [
     "RNN",
     "Backend",
     "Band",
+    "Bank",
     "Bernoulli",
     "Binomial",
     "DeviceError",
+    "Draws",
     "Estimate",
     "Field",
     "Filter",
@@ -68,6 +72,7 @@ __all__ = [
     "Gaussian",
     "InputError",
     "Linear",
+    "Maxima",
     "Mixed",
     "Model",
     "NegativeBinomial",
@@ -88,10 +93,13 @@ __all__ = [
     "backends",
     "bin_spikes",
     "fit",
+    "maximise",
     "r_squared",
     "read",
     "read_nwb",
     "run_many",
+    "sample",
+    "scan",
     "simulate",
     "smooth",
     "split_trials",

@@ -9,6 +9,7 @@ from ._core import InputError
 from ._frames import check_order, column_names, frame_values, is_frame
 
 Array = NDArray[np.float64]
+Trial = tuple[Array, Array, Array]
 Data = Any
 """An array, masked array, data frame, DLPack tensor or nested list, with a row for each step; or a list of trials."""
 
@@ -72,12 +73,23 @@ def is_trials(data: Data) -> bool:
     return any(len(shape) > 1 for shape in shapes)
 
 
-def as_trials(data: Data, inputs: Data) -> list[tuple[Array, Array]]:
-    """The observations and inputs of each trial."""
+def as_times(times: Any) -> Array:
+    """None is no times at all. Dates and durations are taken in seconds."""
+    values = np.asarray(() if times is None else times)
+    if values.dtype.kind in "mM":
+        values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
+    return as_row(values, "the times")
+
+
+def as_trials(data: Data, inputs: Data, times: Data = None) -> list[Trial]:
+    """The observations, inputs and times of each trial. One vector of times may serve them all."""
     if not is_trials(data):
-        data, inputs = [data], [inputs]
-    elif inputs is None:
-        inputs = [None] * len(data)
+        data, inputs, times = [data], [inputs], [times]
+    else:
+        inputs = [None] * len(data) if inputs is None else inputs
+        times = [times] * len(data) if times is None or np.ndim(next(iter(times), 0)) == 0 else times
+    if len(times) != len(data):
+        raise InputError(f"there are {len(data)} trials of data, but times for {len(times)}.")
     if len(inputs) != len(data):
         raise InputError(f"there are {len(data)} trials of data, but inputs for {len(inputs)}.")
     trials = []
@@ -89,7 +101,10 @@ def as_trials(data: Data, inputs: Data) -> list[tuple[Array, Array]]:
             raise InputError(f"the data{where} have {len(rows)} rows, but the inputs have {len(drive)}.")
         for table, tables in ((given, data), (driving, inputs)):
             check_order(column_names(table), column_names(tables))
-        trials.append((rows, drive))
-    if len({(rows.shape[1], drive.shape[1]) for rows, drive in trials}) > 1:
+        stamps = as_times(times[number])
+        if times[number] is not None and len(stamps) != len(rows):
+            raise InputError(f"the data{where} have {len(rows)} rows, but there are {len(stamps)} times.")
+        trials.append((rows, drive, stamps))
+    if len({(rows.shape[1], drive.shape[1]) for rows, drive, _ in trials}) > 1:
         raise InputError("the trials differ in their numbers of columns. Each needs a row for each step.")
     return trials

@@ -1,5 +1,6 @@
 """The online filter."""
 
+import math
 import operator
 import tempfile
 import time
@@ -11,7 +12,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data, as_row, as_rows, as_trials, is_trials
+from ._arrays import Array, Data, Trial, as_row, as_rows, as_times, as_trials, is_trials
 from ._core import Estimate, InputError, RowError
 from ._frames import check_order, column_names, in_order, row_index, row_names
 from ._model import File, Model
@@ -99,36 +100,38 @@ class Filter:
         """Writes all that the filter needs. The path holds its old contents until the new are whole."""
         self._core.save(path)
 
-    def step(self, row: Any, inputs: Any = None) -> Estimate:
-        """Filters one row, in which NaN or a masked value is missing.
+    def step(self, row: Any, inputs: Any = None, *, time: float = math.nan) -> Estimate:
+        """Filters one row, in which NaN or a masked value is missing. It needs a `time` only if rows are uneven.
 
         A model that leaves values out holds its first rows to start from; until then the estimate's `step` is 0.
         After a RowError the filter is as it was, and can take the next row.
         """
         if hasattr(row, "isna") or hasattr(inputs, "isna"):
             self._remember_names(row_names(row), row_names(inputs))
-        return self._core.step(as_row(row, "the row"), None if inputs is None else as_row(inputs, "the inputs"))
+        return self._core.step(as_row(row, "the row"), None if inputs is None else as_row(inputs, "the inputs"), time)
 
     def run(
         self,
         data: Data,
         inputs: Data = None,
         *,
+        times: Data = None,
         flush: bool = True,
         covariances: bool = False,
         progress: Progress = None,
     ) -> Result:
         """Filters many rows, or a list of trials, whose states each start from the prior.
 
-        Row t of `inputs` drives the move into x_t. Unless `flush` is False, the warm-up ends with the data, so every
+        Row t of `inputs` drives the move into x_t, and `times` are for rows that are not one step apart.
+        Unless `flush` is False, the warm-up ends with the data, so every
         row has a result. Whatever stops the run, Ctrl-C too, the exception's `result` has the rows that were done,
         and the filter can go on.
         """
         if covariances and not self._options.get("covariance", True):
             raise ValueError("this filter was made with covariance=False, so it has no covariances to give.")
-        trials = as_trials(data, inputs)
+        trials = as_trials(data, inputs, times)
         self._remember_names(column_names(data), column_names(inputs))
-        lengths = [len(rows) for rows, _ in trials]
+        lengths = [len(rows) for rows, *_ in trials]
         before = self.summary()
         if before.channels == 0:
             warn_of_shape(data, trials, whole=flush)
@@ -158,21 +161,21 @@ class Filter:
 
     def _stream(
         self,
-        trials: Sequence[tuple[Array, Array]],
+        trials: Sequence[Trial],
         restart: bool,
-        feed: Callable[[Array, Array], None],
+        feed: Callable[[Array, Array, Array], None],
         report: Callable[[int], object],
     ) -> None:
         """In pieces of about 50 ms, between which Python sees Ctrl-C."""
         size, done = 1, 0
-        for rows, drive in trials:
+        for rows, drive, times in trials:
             if restart:
                 self._core.start_trial()
             while count := min(size, len(rows)):
                 began = time.perf_counter()
-                feed(rows[:count], drive[:count])
+                feed(rows[:count], drive[:count], times[:count])
                 size = max(1, min(4 * size, 4096, int(0.05 * count / (time.perf_counter() - began))))
-                rows, drive, done = rows[count:], drive[count:], done + count
+                rows, drive, times, done = rows[count:], drive[count:], times[count:], done + count
                 report(done)
 
     def _remember_names(self, channels: list[str], inputs: list[str]) -> None:
@@ -206,14 +209,17 @@ class Filter:
         return Particles(*self._core.particles())
 
     def forecast(
-        self, steps: int, inputs: Data = None, *, paths: int = 1000, samples: bool = False, seed: int = 0
+        self, steps: int, inputs: Data = None, *, times: Data = None, paths: int = 1000, samples: bool = False, seed: int = 0
     ) -> Forecast:
-        """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step."""
+        """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step.
+
+        A mechanism takes the steps' `times`, which by default go on by the last gap.
+        """
         names = self._names(_INPUT_NAMES)
         inputs = in_order(inputs, names)
         check_order(column_names(inputs), names)
         states, seen, state_paths, seen_paths, held = self._core.forecast(
-            operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed
+            operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed, as_times(times)
         )
         if held > 0.01:
             warnings.warn(

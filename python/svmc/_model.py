@@ -126,13 +126,14 @@ class Model:
         _core.replace_file(path, names + self.to_toml())
 
     def __getitem__(self, key: str) -> Any:
-        return self.to_dict()[key]
+        keys = self.to_dict()
+        return keys[f"{key}.value" if f"{key}.value" in keys else key]
 
     def __setitem__(self, key: str, value: Any) -> None:
         self._core = self.replace({key: value})._core
 
     def __contains__(self, key: str) -> bool:
-        return key in self.to_dict()
+        return not {key, f"{key}.value"}.isdisjoint(self.to_dict())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_toml() == other.to_toml()

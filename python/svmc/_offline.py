@@ -1,7 +1,7 @@
 """What takes or makes whole recordings."""
 
 from . import _core
-from ._arrays import Data, as_rows, as_trials
+from ._arrays import Data, as_rows, as_times, as_trials
 from ._filter import Filter, core_options
 from ._frames import row_index
 from ._model import File, Model
@@ -10,9 +10,9 @@ from ._results import Result, Simulation, gather
 from ._warnings import warn_of_shape
 
 
-def simulate(model: Model, steps: int, inputs: Data = None, *, seed: int = 0) -> Simulation:
+def simulate(model: Model, steps: int, inputs: Data = None, *, times: Data = None, seed: int = 0) -> Simulation:
     """Draws states and observations from a model that leaves nothing out."""
-    return Simulation(*_core.simulate(model._core, steps, seed, as_rows(inputs, "the inputs")))
+    return Simulation(*_core.simulate(model._core, steps, seed, as_rows(inputs, "the inputs"), as_times(times)))
 
 
 def smooth(
@@ -20,6 +20,7 @@ def smooth(
     data: Data,
     inputs: Data = None,
     *,
+    times: Data = None,
     method: str = "rts",
     covariances: bool = False,
     lag: int = 20,
@@ -33,14 +34,14 @@ def smooth(
 
     With `ahead`, row t's `prediction` is of row t + ahead: from its mean, with no noise.
     """
-    trials = as_trials(data, inputs)
+    trials = as_trials(data, inputs, times)
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
     channels, _ = model._meet(data, inputs)
     columns = _core.smooth(
         model._core.for_channels(channels), trials, method, lag, ahead, options, covariances
     )
-    return gather([columns], [len(rows) for rows, _ in trials], row_index(data), channels)
+    return gather([columns], [len(rows) for rows, *_ in trials], row_index(data), channels)
 
 
 def r_squared(data: Data, smoothed: Result, ahead: int) -> float:
@@ -78,6 +79,7 @@ def fit(
     data: Data,
     inputs: Data = None,
     *,
+    times: Data = None,
     method: str = "em",
     epochs: int = 200,
     progress: Progress = None,
@@ -91,10 +93,10 @@ def fit(
     """The model with every value filled in, and those that it learns fitted to the data by em, vsmc, svo or vjf.
 
     Each epoch's objective is appended to `history`. The model so far is written to `checkpoint` every ten seconds,
-    on an interruption and at the end; fitting `Model.load(checkpoint)` resumes.
+    on an interruption and at the end; fitting `Model.load(checkpoint)` resumes. The method if2 is `maximise`.
     """
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
-    trials = as_trials(data, inputs)
+    trials = as_trials(data, inputs, times)
     warn_of_shape(data, trials)
     names = model._meet(data, inputs)
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from . import _core
-from ._arrays import Array, Data
+from ._arrays import Array, Data, Trial
 from ._frames import column_names, is_frame, row_index
 
 
@@ -21,7 +21,7 @@ def _stamps(data: Data) -> Array:
     return index.astype(np.float64) if index.dtype.kind in "iuf" else np.empty(0)
 
 
-def warn_of_shape(data: Data, trials: list[tuple[Array, Array]], *, whole: bool = True) -> None:
+def warn_of_shape(data: Data, trials: list[Trial], *, whole: bool = True) -> None:
     """Judges the first trial. Only a whole recording can be too short for its width."""
     if not trials:
         return
@@ -31,8 +31,8 @@ def warn_of_shape(data: Data, trials: list[tuple[Array, Array]], *, whole: bool 
         f"column {names[c] if names else c!r} looks like a time or an index, but is taken as a channel."
         for c in clocks[:3]
     ]
-    if uneven:
-        messages.append("the index steps unevenly, or backwards. Put the oldest row first, and fill gaps with NaN.")
+    if uneven and not len(trials[0][2]):
+        messages.append("the index steps unevenly, or backwards. Put the oldest row first, and give its times.")
     if transposed and whole and len(trials) == 1:
         messages.append(f"the data have {len(rows)} rows of {rows.shape[1]} channels. Should they be transposed?")
     for message in messages:

@@ -47,8 +47,8 @@ void forecast_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   const Matrix inputs =
       arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, noted_input_names(filter));
-  const Forecast forecast =
-      filter.forecast({arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed});
+  const Forecast forecast = filter.forecast(
+      {arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed, arguments.times});
   if (forecast.share_held > 0.01) {
     warn(concat(std::round(100 * forecast.share_held),
                 "% of the paths ran far from all the data, and were held at a bound. Check that the inputs are like "

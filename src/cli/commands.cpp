@@ -19,7 +19,7 @@ constexpr const char* kInputNames = "input columns";
 /// The start of a JSON object.
 std::string totals(const Summary& summary) {
   std::string text = concat("{\n  \"steps\": ", summary.steps, ",\n  \"log_evidence\": ");
-  append_number(text, summary.log_evidence);
+  std::isfinite(summary.log_evidence) ? append_number(text, summary.log_evidence) : void(text += "null");
   return concat(text, ",\n  \"seconds\": ", summary.seconds, ",\n  \"method\": \"", summary.method, '"');
 }
 
@@ -77,8 +77,9 @@ Matrix read_columns(const std::string& path, const Names& names) {
 }
 
 void check_output_paths(const Arguments& arguments) {
-  Names others{arguments.data, arguments.model, arguments.start_from};
-  for (const std::string& path : {arguments.out, arguments.summary, arguments.report, arguments.save}) {
+  Names others{arguments.data, arguments.model, arguments.start_from, arguments.points};
+  for (const std::string& path :
+       {arguments.out, arguments.summary, arguments.report, arguments.save, arguments.checkpoint}) {
     check_output_path(path, others);
     others.push_back(path);
   }
@@ -133,7 +134,8 @@ Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNames
 void simulate_command(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.model, arguments.inputs_from});
   const Matrix inputs = arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, {});
-  const Simulation simulation = simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs});
+  const Simulation simulation =
+      simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs, arguments.times});
   Output out(arguments.out);
   out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}}, false);
   out.flush();

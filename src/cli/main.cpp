@@ -60,6 +60,7 @@ void add_data_options(CLI::App& command, Arguments& arguments) {
   command.add_option("--inputs", data.inputs, "The inputs; those of row t drive the move into x_t")
       ->type_name("COLUMNS");
   command.add_option("--trial", data.trial, "The state restarts when this column changes")->type_name("COLUMN");
+  command.add_option("--time", data.time, "Each row's time, if they are not one step apart")->type_name("COLUMN");
   command.add_option("--rows", data.rows, "Only these rows, from 1, inclusive")->type_name("A:B");
   command.add_flag("--transpose", data.transpose, "The file has a column for each step");
   command.add_option("--bin", data.bin, "The file lists spikes by time and unit; count them in bins")
@@ -100,6 +101,29 @@ CLI::Option* add_saved(CLI::App& command, const std::string& name, std::string& 
   return command.add_option(name, path, help)->type_name("STATE")->excludes("--model")->excludes("--set");
 }
 
+template <class Value>
+CLI::Option* add_list(CLI::App& command, const std::string& name, std::vector<Value>& values, const std::string& help) {
+  return command.add_option(name, values, help)->type_name("VALUES")->delimiter(',')->allow_extra_args(false);
+}
+
+void add_times(CLI::App& command, Arguments& arguments) {
+  add_list(command, "--times", arguments.times, "For a mechanism: each step's time, with commas between");
+}
+
+void add_devices(CLI::App& command, Arguments& arguments) {
+  add_list(command, "--devices", arguments.devices, "GPUs to divide the filters among, as 0,1");
+}
+
+void add_job_options(CLI::App& command, Arguments& arguments) {
+  add_devices(command, arguments);
+  command
+      .add_option("--checkpoint", arguments.checkpoint,
+                  "Save the job here as it goes, and go on from it if it is there")
+      ->type_name("FILE");
+  command.add_option("--report", arguments.report, "Draw the traces, and simulations over the data")
+      ->type_name("FILE.html");
+}
+
 CLI::App& add_question(CLI::App& app, Arguments& arguments, const std::string& name, const std::string& help,
                        void (*run)(const Arguments&)) {
   CLI::App& command = *app.add_subcommand(name, help);
@@ -119,6 +143,7 @@ void add_questions(CLI::App& app, Arguments& arguments) {
   forecast.add_option("--inputs-from", arguments.inputs_from, "Future inputs, by the names used in filtering")
       ->type_name("FILE");
   forecast.add_flag("--samples", arguments.samples, "Write the paths and their observations, not their summary");
+  add_times(forecast, arguments);
   add_seed(forecast, arguments);
   CLI::App& field = add_question(app, arguments, "field", "The learned dynamics and their uncertainty, at given points",
                                  field_command);
@@ -132,18 +157,12 @@ void add_questions(CLI::App& app, Arguments& arguments) {
   add_seed(score, arguments);
   CLI::App& linearise =
       add_question(app, arguments, "linearise", "A, B, C and D at an operating point, as JSON", linearise_command);
-  linearise.add_option("--state", arguments.state, "With commas between (default: where the model comes to rest)")
-      ->type_name("VALUES")
-      ->delimiter(',')
-      ->allow_extra_args(false);
+  add_list(linearise, "--state", arguments.state, "With commas between (default: where the model comes to rest)");
   for (CLI::App* command :
        {&field, &linearise,
         &add_question(app, arguments, "fixed-points", "The learned dynamics' fixed points, with their stability",
                       fixed_points_command)}) {
-    command->add_option("--input", arguments.constant_inputs, "Constant inputs, with commas between (default: zeros)")
-        ->type_name("VALUES")
-        ->delimiter(',')
-        ->allow_extra_args(false);
+    add_list(*command, "--input", arguments.constant_inputs, "Constant inputs, with commas between (default: zeros)");
   }
 }
 
@@ -174,11 +193,51 @@ void add_offline_commands(CLI::App& app, Arguments& arguments) {
   smooth.footer("Writes step, mean_1..., sd_1... for each row. docs/methods.md says which method to pick.");
   smooth.callback([&] { smooth_command(arguments); });
   CLI::App& fit = add_offline(app, arguments, "fit", "Fit a model to whole recordings, and write it as a model file",
-                              "em (default), vsmc, svo or vjf");
+                              "em (default), vsmc, svo, vjf, or if2 for [parameters]");
   fit.footer("With --save, a long fit is saved as it goes. To go on, give --resume in place of --model and --set.");
   fit.add_option("--epochs", arguments.epochs, "The most passes over the data (default 200)")->type_name("E");
   add_keeping(fit, arguments);
+  fit.add_option("--starts", arguments.starts, "For if2: how many searches (default 16)")->type_name("N");
+  add_job_options(fit, arguments);
   fit.callback([&] { fit_command(arguments); });
+}
+
+CLI::App& add_bank(CLI::App& app, Arguments& arguments, const std::string& name, const std::string& help,
+                   void (*run)(const Arguments&)) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  add_data_options(command, arguments);
+  add_model_options(command, arguments);
+  command.add_option("--particles", arguments.options.particles, "For each filter (default 1000)")->type_name("N");
+  add_backend(command, arguments.options);
+  add_out(command, arguments);
+  command.callback([&arguments, run] { run(arguments); });
+  return command;
+}
+
+void add_parameter_commands(CLI::App& app, Arguments& arguments) {
+  CLI::App& scan = add_bank(app, arguments, "scan", "The log evidence at many values of the parameters", scan_command);
+  scan.add_option("--at", arguments.points, "A row for each filter, under the parameters' names")
+      ->type_name("FILE")
+      ->required();
+  scan.add_option("--summary", arguments.summary, "Write the time and the launches, as JSON")->type_name("FILE");
+  add_devices(scan, arguments);
+  CLI::App& profile =
+      add_bank(app, arguments, "profile", "The greatest log evidence at each value of one parameter", profile_command);
+  profile.add_option("--parameter", arguments.held, "The one that is held")->type_name("NAME")->required();
+  add_list(profile, "--values", arguments.held_values, "Where it is held, with commas between")->required();
+  profile.add_option("--starts", arguments.starts, "The searches at each value (default 4)")->type_name("N");
+  profile.add_option("--epochs", arguments.epochs, "The passes of each search (default 200)")->type_name("E");
+  add_job_options(profile, arguments);
+  CLI::App& sample =
+      add_bank(app, arguments, "sample", "Draw from the parameters' posterior, by particle MCMC", sample_command);
+  sample.add_option("--draws", arguments.sampling.draws, "In all, after the warm-up (default 4000)")->type_name("N");
+  sample.add_option("--chains", arguments.sampling.chains, "How many (default 4)")->type_name("K");
+  sample
+      .add_option("--warmup", arguments.sampling.warmup, "For each chain (default: half its draws, and at least 500)")
+      ->type_name("N");
+  sample.add_option("--summary", arguments.summary, "Write R-hat and the effective sample sizes, as JSON")
+      ->type_name("FILE");
+  add_job_options(sample, arguments);
 }
 
 void add_filter(CLI::App& app, Arguments& arguments) {
@@ -216,6 +275,7 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   command.add_option("--steps", arguments.steps, "How many rows")->type_name("T")->required();
   command.add_option("--inputs-from", arguments.inputs_from, "A CSV file of the inputs, if the dynamics take any")
       ->type_name("FILE");
+  add_times(command, arguments);
   add_out(command, arguments);
   command.footer("Writes x1..., y1... and any inputs u1... for each step.");
   command.callback([&] { simulate_command(arguments); });
@@ -237,6 +297,7 @@ int run(int argc, char** argv) {
   add_filter(app, arguments);
   add_questions(app, arguments);
   add_offline_commands(app, arguments);
+  add_parameter_commands(app, arguments);
   add_simulate(app, arguments);
   add_convert(app, arguments);
   app.add_subcommand("info", "Show the version, and which back ends can run here")

@@ -60,7 +60,8 @@ void smooth_command(const Arguments& arguments) {
   if (method == "fixed-lag" && !arguments.resume.empty() && model.has("dynamics.kernel") &&
       !follows_saved_filter(arguments))
     warn("with --set, --particles or --ahead, only the saved model is taken, so its GP is learned anew.");
-  if (method == "fixed-lag" && arguments.ahead == 0) return smooth_with_lag(arguments, model, lag);
+  if (method == "fixed-lag" && arguments.ahead == 0 && arguments.reading.time.empty())
+    return smooth_with_lag(arguments, model, lag);
   const WholeData data(arguments, model);
   const auto began = Clock::now();
   const std::vector<Estimate> estimates = data.naming_lines([&] {
@@ -83,6 +84,9 @@ void smooth_command(const Arguments& arguments) {
 
 /// The fitted model then filters the data once, so that what is saved can forecast or go on.
 void fit_command(const Arguments& arguments) {
+  if (lower_case(arguments.options.method.value_or("")) == "if2") return maximise_command(arguments);
+  if (arguments.starts || !arguments.devices.empty() || !(arguments.checkpoint + arguments.report).empty())
+    refuse("--starts, --devices, --checkpoint and --report are for --method if2.");
   const Model start = given_model(arguments);
   if (!arguments.resume.empty()) check_sets_on_unfinished_fit(saved_filter(arguments).model(), arguments);
   const WholeData data(arguments, start);

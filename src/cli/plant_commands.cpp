@@ -38,6 +38,7 @@ void score_command(const Arguments& arguments) {
   Options options = report::scoring(arguments.options);
   options.seed = 0;  // the filter keeps its own
   Filter filter = Filter::start_from(arguments.resume, options);
+  if (!arguments.reading.time.empty()) refuse("score takes rows that are one step apart, and no --time.");
   Arguments chosen = arguments;
   if (chosen.reading.observe.empty()) chosen.reading.observe = join(noted_channel_names(filter), ",");
   if (chosen.reading.inputs.empty()) chosen.reading.inputs = join(noted_input_names(filter), ",");

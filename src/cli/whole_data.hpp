@@ -14,15 +14,15 @@ struct WholeData {
     trials = source.read_trials(&lines);
   }
 
-  /// Makes the call, and says where in the file a refused row lies.
+  /// Makes the call, and says where in the file a refused row lies. The call's rows come after so many `before`.
   template <class Call>
-  auto naming_lines(Call call) const {
+  auto naming_lines(Call call, std::size_t before = 0) const {
     try {
       return call();
     } catch (const RowError& error) {
-      if (error.row == 0 || error.row > lines.size()) refuse(source.name(), ": ", error.what());
+      if (error.row == 0 || before + error.row > lines.size()) refuse(source.name(), ": ", error.what());
       const std::string_view message = error.what();
-      refuse(source.name(), ":", lines[error.row - 1], message.substr(message.find(':')));
+      refuse(source.name(), ":", lines[before + error.row - 1], message.substr(message.find(':')));
     }
   }
 

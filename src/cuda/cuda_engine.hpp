@@ -1,6 +1,7 @@
 // The CUDA engine as the rest of the library sees it, with no CUDA type in sight.
 #pragma once
 
+#include "host/engine/bank_engine.hpp"
 #include "host/engine/engine.hpp"
 #include "svmc/svmc.hpp"
 
@@ -19,6 +20,8 @@ std::string describe_cuda_kernels();
 
 /// `stream` is a cudaStream_t, or null for one of the engine's own.
 std::unique_ptr<Engine> make_cuda_engine(const Image& image, int device, void* stream);
+std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& program, const BankShape& shape, int device,
+                                           void* stream);
 
 /// Waits for the stream, and returns floats that lie on the device.
 std::vector<double> copy_from_device(const float* values, std::size_t count, int device, void* stream);

@@ -17,6 +17,11 @@ std::unique_ptr<Engine> make_cuda_engine(const Image& /*image*/, int device, voi
   throw DeviceError(describe_cuda(device).detail);
 }
 
+std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& /*program*/, const BankShape& /*shape*/, int device,
+                                           void* /*stream*/) {
+  throw DeviceError(describe_cuda(device).detail);
+}
+
 std::vector<double> copy_from_device(const float* /*values*/, std::size_t /*count*/, int device, void* /*stream*/) {
   throw DeviceError(describe_cuda(device).detail);
 }

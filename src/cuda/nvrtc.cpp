@@ -37,7 +37,7 @@ const NvrtcCalls& nvrtc() {
 
 /// NVRTC has no standard library. These are all that the maths needs of one.
 constexpr Header kShims[] = {
-    {"cmath", "#pragma once\nnamespace std { using ::abs, ::exp, ::floor, ::log, ::sqrt, ::tanh; }"},
+    {"cmath", "#pragma once\nnamespace std { using ::abs, ::atan2, ::exp, ::floor, ::log, ::sqrt, ::tanh; }"},
     {"cstddef", "#pragma once\nnamespace std { using size_t = decltype(sizeof 0); using ptrdiff_t = long long; }"},
     {"cstdint",
      "#pragma once\nnamespace std { using uint32_t = unsigned; using int64_t = long long; "

@@ -7,6 +7,7 @@
 
 #include <cub/device/device_scan.cuh>
 
+#include "cuda/bank_launches.hpp"
 #include "cuda/launches.hpp"
 #include "cuda/runtime.hpp"
 #include "cuda/warp_lanes.cuh"
@@ -45,7 +46,30 @@ struct Ancestor {
   }
 };
 
+struct MemberOf {
+  std::uint32_t particles;
+
+  __host__ __device__ std::uint32_t operator()(std::uint32_t index) const { return index / particles; }
+};
+
+struct MemberWeight {
+  math::Bank<float> bank;
+
+  __host__ __device__ std::uint64_t operator()(std::uint32_t index) const {
+    return bank.weight(index / bank.particles, index % bank.particles);
+  }
+};
+
 }  // namespace
+
+void scan_members(const math::Bank<float>& bank, void* scratch, std::size_t& bytes, cudaStream_t stream) {
+  const thrust::counting_iterator<std::uint32_t> indices(0);
+  check(cub::DeviceScan::InclusiveSumByKey(
+            scratch, bytes, thrust::make_transform_iterator(indices, MemberOf{bank.particles}),
+            thrust::make_transform_iterator(indices, MemberWeight{bank}), bank.cumulative,
+            bank.members * bank.particles, ::cuda::std::equal_to<>{}, stream),
+        "summing the weights");
+}
 
 std::size_t scan_bytes(std::uint32_t particles) {
   std::size_t bytes = 0;

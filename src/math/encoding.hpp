@@ -12,14 +12,6 @@ SVMC_INLINE bool is_possible(Family family, double trials, double y) {
   return has_noise(family) || (y >= 0 && y == std::floor(y) && (!is_among(family, kBounded) || y <= trials));
 }
 
-/// log Poisson(y | y). Stirling's series gives it with none of the cancellation in y·log y − y − log y!.
-SVMC_INLINE double log_poisson_peak(double y) {
-  if (y >= kStirlingFrom) return -log(kTwoPi * y) / 2 - stirling_remainder(y);
-  double ratio = 1;
-  for (int k = 1; k < y; ++k) ratio *= y / k;
-  return (y > 1 ? log(ratio) : 0) - y;
-}
-
 /// The part of a count's log likelihood that is neither `log_density` nor Channel::log_normaliser.
 SVMC_INLINE double log_count_constant(Family family, double trials, double y) {
   if (family == Family::poisson) return log_poisson_peak(y);

@@ -28,7 +28,8 @@ enum class Op {
   abs,
   floor,
   logistic,
-  softplus
+  softplus,
+  atan2
 };
 
 /// The sine and cosine of any number of turns.
@@ -60,6 +61,7 @@ SVMC_INLINE Real<L> apply(Op op, Real<L> a, Real<L> b) {
   if (op <= Op::cos) return wave<L>(a, op == Op::cos);
   if (op == Op::abs) return abs(a);
   if (op == Op::floor) return floor(a);
+  if (op == Op::atan2) return atan2(a, b);
   return op == Op::logistic ? logistic(a) : softplus(a);
 }
 
@@ -86,6 +88,7 @@ SVMC_INLINE Partials<Real<L>> partials(Op op, Real<L> a, Real<L> b, Real<L> resu
   if (op == Op::tanh) return {one - result * result, zero};
   if (op <= Op::cos) return {wave<L>(a, op == Op::sin) * T(op == Op::sin ? 1 : -1), zero};
   if (op == Op::abs) return {select(a < zero, -one, one), zero};
+  if (op == Op::atan2) return {b / (a * a + b * b), -a / (a * a + b * b)};
   return {op == Op::logistic ? result * (one - result) : logistic(a), zero};
 }
 

@@ -9,9 +9,28 @@ namespace svmc::math {
 constexpr double kStirlingFrom = 16;
 
 /// log Γ(x) − ((x − ½) log x − x + ½ log 2π), from kStirlingFrom on.
-SVMC_INLINE double stirling_remainder(double x) {
-  const double r = 1 / (x * x);
-  return (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r / 1680))) / x;
+template <class T>
+SVMC_INLINE T stirling_remainder(T x) {
+  const T inverse = T(1) / x;
+  const T r = inverse * inverse;
+  return inverse *
+         (number<T>(1.0 / 12) - r * (number<T>(1.0 / 360) - r * (number<T>(1.0 / 1260) - r * number<T>(1.0 / 1680))));
+}
+
+/// log Poisson(y | y), for any y from 0. The series gives it with none of the cancellation in y·log y − y − log y!.
+template <class T>
+SVMC_INLINE T log_poisson_peak(T y) {
+  const T from = number<T>(sizeof(ScalarOf<T>) == 4 ? 4 : kStirlingFrom);  // float32 needs fewer digits
+  T x = max(y, T(0));
+  T product(1);
+  SVMC_ROLLED
+  while (!all(!(x < from))) {
+    product *= select(x < from, x + T(1), T(1));
+    x += select(x < from, T(1), T(0));
+  }
+  const T peak = T(-0.5F) * log(number<T>(kTwoPi) * x) - stirling_remainder(x);
+  if (all(!(y < from))) return peak;
+  return select(y > T(0), select(y < from, peak + y * log(y) - x * log(x) + (x - y) + log(product), peak), T(0));
 }
 
 SVMC_INLINE double log_gamma(double x) {

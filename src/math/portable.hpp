@@ -54,6 +54,7 @@
 namespace svmc::math {
 
 using std::abs;
+using std::atan2;
 using std::exp;
 using std::floor;
 using std::log;
@@ -69,10 +70,30 @@ using Array = typename L::Array;
 
 #ifdef __CUDACC_RTC__
 constexpr float kInfinity = __builtin_bit_cast(float, 0x7F800000);
+constexpr float kNotANumber = __builtin_bit_cast(float, 0x7FC00000);
 #else
 constexpr float kInfinity = __builtin_huge_valf();
+constexpr float kNotANumber = __builtin_nanf("");
 #endif
 constexpr double kTwoPi = 6.283185307179586;
+
+/// What each lane of a T holds.
+template <class T>
+struct LaneOf {
+  using Type = float;
+};
+template <>
+struct LaneOf<double> {
+  using Type = double;
+};
+template <class T>
+using ScalarOf = typename LaneOf<T>::Type;
+
+/// A constant in every lane, with all the digits that a lane holds.
+template <class T>
+SVMC_INLINE T number(double value) {
+  return T(static_cast<ScalarOf<T>>(value));
+}
 
 /// Makes an unrolled kernel read shared values again. Kept from an earlier use, they would spill its registers.
 SVMC_INLINE void reload_values() {

@@ -25,6 +25,8 @@ path { fill: none; stroke-linejoin: round } .grid { stroke: #e6e9ee } .arrow { s
 .cells { display: grid; grid-template-columns: repeat(auto-fill, minmax(92px, 1fr)); gap: .7em } figure { margin: 0 }
 figure svg { outline: 1px solid #e6e9ee } figcaption { font-size: 11px; color: #55606e; overflow-wrap: anywhere }
 .rate { fill: #0d3c78; shape-rendering: crispEdges }
+.faint { stroke: #d3540077 } .data { stroke: #1565c0; stroke-width: 2.5 }
+.chain0 { stroke: #1565c099 } .chain1 { stroke: #d3540099 } .chain2 { stroke: #2e7d3299 } .chain3 { stroke: #8e24aa99 }
 .stable { fill: #111 } .saddle { fill: #999 } .unstable { fill: #fff }
 )";
 

@@ -3,42 +3,12 @@
 #include <cmath>
 #include <utility>
 
+#include "host/analysis/bands.hpp"
 #include "host/analysis/posterior.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
-
-constexpr double kMostNumbers = 1e9;
-
-Matrix zeros(std::size_t rows, std::size_t columns) { return {rows, columns, std::vector<double>(rows * columns)}; }
-
-std::span<double> row_of(Matrix& matrix, std::size_t row) { return {&matrix(row, 0), matrix.columns}; }
-
-/// Between the two nearest order statistics.
-double quantile(std::vector<double>& values, double share) {
-  const double place = share * static_cast<double>(values.size() - 1);
-  const auto below = values.begin() + static_cast<std::ptrdiff_t>(place);
-  std::nth_element(values.begin(), below, values.end());
-  const double above = below + 1 == values.end() ? *below : *std::min_element(below + 1, values.end());
-  return std::lerp(*below, above, place - std::floor(place));
-}
-
-/// `means` and `draws` have a row for each path.
-void describe(const Matrix& means, const Matrix& draws, std::size_t step, Band& band) {
-  std::vector<double> column(draws.rows);
-  const auto paths = static_cast<double>(draws.rows);
-  for (std::size_t c = 0; c < draws.columns; ++c) {
-    double mean = 0;
-    double squares = 0;
-    for (std::size_t p = 0; p < draws.rows; ++p) mean += means(p, c) / paths;
-    for (std::size_t p = 0; p < draws.rows; ++p) squares += std::pow((column[p] = draws(p, c)) - mean, 2);
-    band.mean(step, c) = mean;
-    band.sd(step, c) = std::sqrt(squares / paths);
-    band.low(step, c) = quantile(column, 0.05);
-    band.high(step, c) = quantile(column, 0.95);
-  }
-}
 
 /// A filter of the posterior's own kind that sees nothing, so that its particles are sample paths. A GP's record is
 /// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
@@ -106,14 +76,7 @@ class Paths {
 };
 
 void check(const HostModel& model, const ForecastOptions& options) {
-  const math::Layout& layout = model.layout();
-  if (options.steps < 1 || options.paths < 1) refuse("a forecast needs at least 1 step and 1 path.");
-  const auto steps = static_cast<double>(options.steps);
-  const auto paths = static_cast<double>(options.paths);
-  const double width = layout.dim + layout.channels;
-  if (paths * (layout.record.size + 2 * width) + steps * width * (4 + (options.samples ? paths : 0)) > kMostNumbers) {
-    refuse("this forecast would hold over ", kMostNumbers, " numbers. Ask for fewer steps or paths.");
-  }
+  if (!options.times.empty()) refuse("only a mechanism forecasts at given times. This model goes on in whole steps.");
   const Matrix& inputs = options.inputs;
   if (std::cmp_not_equal(inputs.columns, model.inputs())) {
     refuse("the model takes ", count_of(model.inputs(), "input"), ", but the forecast was given ", inputs.columns,
@@ -135,33 +98,19 @@ void check_inputs(std::span<const double> inputs, int count) {
 
 Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine) {
   const math::Layout& layout = posterior.model.layout();
+  Forecast result = empty_forecast(options, layout.dim, layout.channels, layout.record.size);
   check(posterior.model, options);
   const auto steps = static_cast<std::size_t>(options.steps);
   const auto paths = static_cast<std::size_t>(options.paths);
-  const Matrix no_states = zeros(steps, layout.dim);
-  const Matrix no_rows = zeros(steps, layout.channels);
-  const std::size_t kept = options.samples ? paths : 0;
-  Forecast result{{no_states, no_states, no_states, no_states},
-                  {no_rows, no_rows, no_rows, no_rows},
-                  std::vector(kept, no_states),
-                  std::vector(kept, no_rows)};
-
   Paths sampler(posterior, paths, options.seed, make_engine);
-  Matrix states = zeros(paths, layout.dim);
-  Matrix means = zeros(paths, layout.channels);
-  Matrix draws = means;
+  PathsAtStep now(paths, layout.dim, layout.channels);
   for (std::size_t t = 0; t < steps; ++t) {
     const math::Draws step{~options.seed, t, math::Purpose::simulation};
     posterior.model.open_step(options.inputs.row(t), posterior.time + static_cast<std::int64_t>(t) + 1);
-    states.values = sampler.move(t);
-    for (std::uint32_t p = 0; p < paths; ++p) {
-      posterior.model.observe(step, p, row_of(states, p), row_of(means, p), row_of(draws, p));
-      if (!options.samples) continue;
-      std::ranges::copy(states.row(p), &result.state_paths[p](t, 0));
-      std::ranges::copy(draws.row(p), &result.observation_paths[p](t, 0));
-    }
-    describe(states, states, t, result.states);
-    describe(means, draws, t, result.observations);
+    now.states.values = sampler.move(t);
+    for (std::uint32_t p = 0; p < paths; ++p)
+      posterior.model.observe(step, p, row_of(now.states, p), row_of(now.means, p), row_of(now.draws, p));
+    describe_step(now, t, result);
   }
   result.share_held = sampler.share_held();
   return result;

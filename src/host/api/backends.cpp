@@ -3,6 +3,7 @@
 #include "cuda/cuda_engine.hpp"
 #include "host/cpu/cpu_engine.hpp"
 #include "host/engine/projection.hpp"
+#include "host/engine/split_bank.hpp"
 #include "host/reference/reference_engine.hpp"
 #include "host/simd/instruction_set.hpp"
 #include "host/simd/threads.hpp"
@@ -29,7 +30,38 @@ std::unique_ptr<Engine> make_device_engine_or_fall_back(const Image& image, cons
   return engine;
 }
 
+/// Enough tiles to give each of a middling GPU's multiprocessors its fill of warps. It has not been measured on one.
+constexpr double kBankParticlesForGpu = 50'000;
+
+std::unique_ptr<BankEngine> make_bank(const BankProgram& program, const BankShape& shape, const Options& options) {
+  const bool choose = options.backend == Backend::automatic;
+  const bool large_counts =
+      program.counts && std::ranges::any_of(program.constants, [](double x) { return x > kLargestFloatCount; });
+  if (options.backend == Backend::reference || (choose && large_counts)) return make_reference_bank(program, shape);
+  if (options.backend == Backend::cuda) return make_cuda_bank(program, shape, options.device, options.stream);
+  try {
+    if (choose && 1.0 * shape.members * shape.particles >= kBankParticlesForGpu && describe_cuda(options.device).usable)
+      return make_cuda_bank(program, shape, options.device, options.stream);
+  } catch (const DeviceError& error) {
+    if (options.note) options.note(concat("this job is large enough for the GPU, but runs on the CPU: ", error.what()));
+  }
+  return make_cpu_bank(program, shape, options.threads);
+}
+
 }  // namespace
+
+BankFactory bank_factory(const Options& options, const std::vector<int>& devices) {
+  if (devices.empty()) {
+    require_backend(options);
+    return [=](const BankProgram& program, const BankShape& shape) { return make_bank(program, shape, options); };
+  }
+  if (options.backend != Backend::automatic && options.backend != Backend::cuda)
+    refuse("devices are GPUs, so they need the cuda back end.");
+  std::vector<BankFactory> parts;
+  parts.reserve(devices.size());
+  for (const int device : devices) parts.push_back(bank_factory({.backend = Backend::cuda, .device = device}));
+  return [=](const BankProgram& program, const BankShape& shape) { return make_split_bank(program, shape, parts); };
+}
 
 void require_backend(const Options& options) {
   if (options.backend != Backend::cuda) return;

@@ -25,7 +25,12 @@ Filter& Filter::operator=(Filter&& other) noexcept = default;
 Filter::~Filter() = default;
 
 const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
-  RowView row{observation, inputs};
+  return step_at(NAN, observation, inputs);
+}
+
+const Estimate& Filter::step_at(double time, std::span<const double> observation, std::span<const double> inputs) {
+  if (std::isinf(time)) refuse<RowError>("a row's time cannot be infinite.");
+  RowView row{observation, inputs, false, time};
   const std::span<const Estimate> produced = impl_->take(std::span(&row, 1));
   return !produced.empty() ? produced.back() : impl_->live ? impl_->live->waiting() : impl_->waiting;
 }
@@ -45,7 +50,10 @@ std::span<const Estimate> Filter::estimates() const {
   return impl_->live ? impl_->live->estimates() : impl_->results.view();
 }
 
-void Filter::start_trial() { impl_->live ? impl_->live->start_trial() : void(impl_->restart = true); }
+void Filter::start_trial() {
+  if (impl_->skipped_steps) impl_->skipped_steps->start_trial();
+  impl_->live ? impl_->live->start_trial() : void(impl_->restart = true);
+}
 
 void Filter::go_live() {
   if (!impl_->observer.expired()) refuse("a filter that has a smoother cannot go live.");
@@ -63,6 +71,7 @@ DeviceParticles Filter::device_particles() const {
 }
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
+  if (impl_->mechanism) return static_cast<const MechanismFilter&>(impl_->caught_up().started()).forecast(options);
   return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
 }
 
@@ -86,7 +95,8 @@ std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
   const Impl& impl = impl_->caught_up();
-  return ModelAccess::make(impl.estimator ? write_spec(impl.estimator->learned()) : impl.current_keys());
+  return ModelAccess::make(impl.estimator && !impl.mechanism ? write_spec(impl.estimator->learned())
+                                                             : impl.current_keys());
 }
 
 Summary Filter::summary() const { return impl_->live ? impl_->live->summary() : impl_->summary(); }

@@ -26,11 +26,27 @@ bool gives_family(const Entries& keys) { return keys.contains("emission.family")
 }  // namespace
 
 Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
-  adopt(read_spec(keys));
+  is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys));
   require_backend(options);
 }
 
 Filter::Impl::~Impl() = default;
+
+void Filter::Impl::become_mechanism() {
+  mechanism = read_mechanism(keys);
+  adopt(mechanism->outline());
+}
+
+void Filter::Impl::meet_times() {
+  if (mechanism || has_times) return;
+  if (caught_up().spec.channels > 0 && (!restart || is_mechanism(keys, true)))
+    refuse("the earlier rows had no times. Give every row one, or none.");
+  if (is_mechanism(keys, true))
+    become_mechanism();
+  else if (spec.dynamics.kind != DynamicsKind::formula)
+    skipped_steps.emplace(spec.time_step);
+  has_times = true;
+}
 
 void Filter::Impl::adopt(Spec checked) {
   if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
@@ -50,7 +66,7 @@ void Filter::Impl::filter(Run run) {
   const bool restarting = std::exchange(restart, false);
   try {
     run(restarting);
-  } catch (const NoFitError&) {
+  } catch (const RowError&) {
     restart = restarting && results.steps() == before;
     throw;
   }
@@ -67,7 +83,27 @@ void Filter::Impl::end_call(std::chrono::steady_clock::time_point start) {
 }
 
 std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
+  const bool timed_rows = !rows.empty() && !std::isnan(rows[0].time);
+  if (timed_rows) meet_times();
+  if (timed_rows && skipped_steps) return take_in_steps(rows);
   return live ? live->take(rows) : timed([&] { feed(rows); });
+}
+
+std::span<const Estimate> Filter::Impl::take_in_steps(std::span<RowView> rows) {
+  std::exception_ptr refusal;
+  const std::span<RowView> filled = skipped_steps->fill(rows, refusal);
+  const auto held = [&] { return live ? live->summary().rows_held : queue.given(); };
+  const auto estimates = [&] { return live ? live->estimates() : results.view(); };
+  const std::int64_t before = held();
+  try {
+    live ? live->take(filled) : timed([&] { feed(filled); });
+  } catch (const RowError&) {
+    skipped_steps->take(std::max<std::int64_t>(std::ssize(estimates()) + held() - before, 0));
+    throw;
+  }
+  skipped_steps->take(rows.size());
+  if (refusal) std::rethrow_exception(refusal);
+  return estimates();
 }
 
 Filter::Impl& Filter::Impl::caught_up() {
@@ -112,8 +148,7 @@ void Filter::Impl::feed(std::span<RowView> rows) {
 std::span<RowView> Filter::Impl::rows_of(const Recording& recording) {
   check_recording(recording);
   views.clear();
-  for (std::size_t t = 0; t < recording.observations.rows; ++t)
-    views.push_back({recording.observations.row(t), recording.inputs.row(t)});
+  for (std::size_t t = 0; t < recording.observations.rows; ++t) views.push_back(row_at(recording, t));
   return views;
 }
 
@@ -140,6 +175,7 @@ void Filter::Impl::feed(DeviceRecording rows) {
 }
 
 void Filter::Impl::meet_data(int channels, int inputs) {
+  if (mechanism) return adopt(mechanism->outline(channels, inputs));
   Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
   Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
   fit_to_data(fitted, channels, inputs);
@@ -218,7 +254,7 @@ void Filter::Impl::settle_structure() {
   structure = to_toml(keys);
 }
 
-Entries Filter::Impl::current_keys() const { return spec.open ? keys : write_spec(spec); }
+Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
 
 std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
   if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);
@@ -227,6 +263,8 @@ std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const
 }
 
 std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
+  if (mechanism && is_gaussian(spec.method)) return make_moment_filter(*mechanism, options);
+  if (mechanism) return make_bootstrap_filter(*mechanism, options, bank_factory(options));
   if (orders) return make_plant_filter(model, *orders, options);
   if (given.left_out().empty()) return make_estimator(model);
   options.covariance = true;  // the supervisor draws from it
@@ -254,18 +292,33 @@ std::string Filter::Impl::channel_name(Index channel) const {
 }
 
 void Filter::Impl::estimate(std::span<const RowView> rows) {
-  const std::shared_ptr<GenealogyObserver> observing = observer.lock();
-  if (!observing) return estimator->run(rows, results);
+  const std::size_t first = results.view().size();
+  try {
+    const std::shared_ptr<GenealogyObserver> observing = observer.lock();
+    observing ? estimate_in_sight(rows, *observing) : estimator->run(rows, results);
+  } catch (const InputError&) {
+    results.drop_skipped(first, rows);
+    throw;
+  }
+  results.drop_skipped(first, rows);
+}
+
+void Filter::Impl::estimate_in_sight(std::span<const RowView> rows, GenealogyObserver& observing) {
   for (const RowView& row : rows) {
     std::vector<std::uint32_t> ancestors = estimator->ancestors();
     const std::int64_t replacements = estimator->replacements();
     estimator->run(std::span(&row, 1), results);
-    observing->see({results.view().back(), row.restart || estimator->replacements() > replacements,
-                    std::move(ancestors), estimator->particles()});
+    observing.see({results.view().back(), row.restart || estimator->replacements() > replacements, std::move(ancestors),
+                   estimator->particles()});
   }
 }
 
 void Filter::Impl::start() {
+  if (mechanism) {
+    frames = {Frame::identity(spec.dim), Frame::identity(spec.inputs), Frame::identity(spec.channels)};
+    estimator = make_supervised(spec);
+    return;
+  }
   const std::vector<RowView> rows = rows_to_start_from();
   if (spec.open) settle_structure();
   const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
@@ -305,7 +358,7 @@ void Filter::Impl::drain() {
   const std::int64_t before = results.steps();
   try {
     estimate(rows);
-  } catch (const NoFitError&) {
+  } catch (const RowError&) {
     const std::int64_t done = results.steps() - before;
     queue.pop(done + 1);
     if (rows[done].restart && queue.size() > 0) queue.restart();
@@ -348,7 +401,7 @@ Summary Filter::Impl::summary() const {
           .method = method_name(spec),
           .backend = estimator != nullptr ? estimator->backend() : "",
           .kernel_launches = kernels.launches,
-          .rows_held = queue.size(),
+          .rows_held = queue.given(),
           .warmup = warmup,
           .warnings = all,
           .dim = spec.open ? 0 : spec.dim,

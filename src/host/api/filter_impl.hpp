@@ -5,7 +5,8 @@
 #include <deque>
 
 #include "host/api/row_queue.hpp"
-#include "host/method/estimator.hpp"
+#include "host/api/skipped_steps.hpp"
+#include "host/mechanism/filter.hpp"
 #include "host/method/genealogy.hpp"
 #include "host/plant/terms.hpp"
 #include "host/start/start.hpp"
@@ -22,6 +23,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// A call that filters, in live mode or not.
   std::span<const Estimate> take(std::span<RowView> rows);
+  std::span<const Estimate> take_in_steps(std::span<RowView> rows);
+  /// The first times settle how the model takes them.
+  void meet_times();
+  void become_mechanism();
   std::span<RowView> rows_of(const Recording& recording);
 
   /// For the calls that need the filter itself.
@@ -57,6 +62,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   Entries current_keys() const;
   void drain();
   void estimate(std::span<const RowView> rows);
+  void estimate_in_sight(std::span<const RowView> rows, GenealogyObserver& observing);
 
   /// Calls run(restart) on rows that are not held.
   template <class Run>
@@ -95,6 +101,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::string choice;
   std::string structure;
   bool chose_families = false;
+  std::optional<Mechanism> mechanism;         ///< if the model is one, `spec` is only its outline
+  std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
+  bool has_times = false;
   std::optional<plant::Orders> orders;      ///< if the rows were identified as a plant's
   std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
   std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them

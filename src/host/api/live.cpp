@@ -69,7 +69,7 @@ void Filter::Impl::Live::look_at_filter() {
 
 void Filter::Impl::Live::go_away() {
   look_at_filter();
-  summary_.rows_held += held_.size();
+  summary_.rows_held += held_.given();
   std::swap(held_, taken_);
   away_ = true;
   helper_.start();
@@ -133,7 +133,7 @@ void Filter::Impl::Live::pass_on_notes() {
 
 Summary Filter::Impl::Live::summary() const {
   Summary now = away_ ? summary_ : filter_.summary();
-  now.rows_held += held_.size();
+  now.rows_held += held_.given();
   return now;
 }
 

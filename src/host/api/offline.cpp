@@ -6,13 +6,17 @@
 #include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/preparation.hpp"
+#include "host/api/skipped_steps.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/kalman/smoother.hpp"
+#include "host/mechanism/bank.hpp"
+#include "host/mechanism/filter.hpp"
 #include "host/select/screen.hpp"
 #include "host/select/structure.hpp"
 #include "host/smoothing/ffbsi.hpp"
 #include "host/variational/learner.hpp"
 #include "support/text.hpp"
+#include "svmc/parameters.hpp"
 
 namespace svmc {
 namespace {
@@ -150,6 +154,8 @@ void filter_all(Filter& filter, std::span<const Recording> trials) {
     filter.flush();
   } catch (const NoFitError& error) {
     refuse_row<NoFitError>(filter.summary().steps + 1, error.what());
+  } catch (const RowError& error) {
+    refuse_row<RowError>(filter.summary().steps + 1, error.what());
   }
 }
 
@@ -222,6 +228,62 @@ std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& 
   return variational::smooth(problem, options, warnings);
 }
 
+bool has_times(std::span<const Recording> trials) {
+  return std::ranges::any_of(trials, [](const Recording& trial) { return !trial.times.empty(); });
+}
+
+/// A formula that reads no time takes one step for each row, whatever the gap.
+std::optional<FilledTrials> fill_steps(const Model& model, std::span<const Recording> trials) {
+  if (!has_times(trials) || model.has("dynamics.next")) return std::nullopt;
+  return FilledTrials(trials, model.has("time.step") ? model.get("time.step").values[0] : 0);
+}
+
+std::vector<Estimate> smooth_mechanism(const Model& model, std::span<const Recording> trials, const std::string& method,
+                                       const SmoothOptions& options, Options run) {
+  if (options.ahead > 0 || (method != "rts" && method != "fixed-lag"))
+    refuse("a mechanism is smoothed by rts or fixed-lag, and with nothing ahead.");
+  const std::vector<RowView> rows = rows_of_trials(trials);
+  if (rows.empty()) refuse("there are no rows.");
+  if (method == "fixed-lag") {
+    run.method = "bootstrap";
+    Filter filter(model, run);
+    FixedLagSmoother smoother(filter, options.lag);
+    filter_all(filter, trials);
+    if (options.warn) std::ranges::for_each(filter.summary().warnings, options.warn);
+    return smoother.finish();
+  }
+  const Mechanism mechanism = read_mechanism(ModelAccess::entries(model));
+  const Spec outline =
+      mechanism.outline(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+  if (mechanism.draws() || outline.emission.has_counts())
+    refuse("rts cannot serve counts or random draws. Use fixed-lag for this model.");
+  for (std::size_t t = 0; t < rows.size(); ++t) {
+    try {
+      check_row(outline, rows[t]);
+    } catch (const RowError& error) {
+      refuse_row<RowError>(t + 1, error.what());
+    }
+  }
+  return smooth_moments(mechanism, rows);
+}
+
+std::vector<Estimate> smooth_filled(const Model& model, const FilledTrials& filled, const SmoothOptions& options) {
+  if (options.ahead > 0 && std::ranges::count(filled.skipped, true) > 0)
+    refuse("the times skip steps, so rows ahead are not steps ahead. Write those rows as missing.");
+  std::vector<Estimate> estimates = filled.renumbering([&] { return smooth(model, filled.trials, options); });
+  std::erase_if(estimates, [&](const Estimate& estimate) { return filled.skipped[estimate.step - 1]; });
+  return estimates;
+}
+
+Model fit_parameters(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
+  MaximiseOptions search{.iterations = options.epochs, .job = {options.run}};
+  if (options.progress)
+    search.job.progress = [&](std::int64_t done, std::int64_t /*total*/) { options.progress(done - 1, NAN); };
+  const Maxima maxima = maximise(model, trials, search);
+  if (options.warn) std::ranges::for_each(maxima.warnings, options.warn);
+  return maxima.model;
+}
+
 }  // namespace
 
 std::vector<Estimate> smooth(const Model& model, std::span<const Recording> trials, const SmoothOptions& options) {
@@ -233,6 +295,9 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   run.predictions = false;
   run.decode = false;
   run.covariance = true;
+  if (is_mechanism(ModelAccess::entries(model), has_times(trials)))
+    return smooth_mechanism(model, trials, method, options, run);
+  if (const auto filled = fill_steps(model, trials)) return smooth_filled(model, *filled, options);
   const Model used = structured(model, trials, method, run);
   Problem problem = read_problem(used, trials, run);
   std::vector<Estimate> estimates;
@@ -262,8 +327,13 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
 }
 
 Model fit(const Model& model, std::span<const Recording> trials, const FitOptions& options) {
-  const std::string method = chosen_method(options.method, "fitting", {"em", "vsmc", "svo", "vjf"});
+  const std::string method = chosen_method(options.method, "fitting", {"em", "vsmc", "svo", "vjf", "if2"});
   if (options.epochs < 0) refuse("epochs cannot be negative.");
+  if (method == "if2") return fit_parameters(model, trials, options);
+  if (is_mechanism(ModelAccess::entries(model), has_times(trials)))
+    refuse("a mechanism is fitted by if2, not by ", method, ".");
+  if (const auto filled = fill_steps(model, trials))
+    return filled->renumbering([&] { return fit(model, filled->trials, options); });
   Model used = structured(model, trials, method, options.run);
   if (method == "vsmc" || method == "svo") {
     if (options.run.particles) used.set("offline.particles", static_cast<double>(*options.run.particles));

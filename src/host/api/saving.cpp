@@ -10,6 +10,9 @@ namespace {
 
 constexpr std::string_view kNote = "note ";
 
+/// Before a held row's values, where 1 is a trial's start.
+constexpr int kSkippedRow = -1;
+
 template <class Visit>
 void each_frame(Frames& frames, const Spec& spec, Visit visit) {
   visit("state", frames.state, spec.dim);
@@ -32,6 +35,8 @@ Options options_for(const Archive& archive, Options options) {
 
 Archive Filter::Impl::archive() const {
   check_intact();
+  if (mechanism && queue.size() > 0)
+    refuse("a row was refused, and later ones are still held. Flush the filter, and then save it.");
   Archive archive;
   archive.texts = {{"model", to_toml(current_keys())}, {"seed", std::to_string(options.seed)}};
   if (!choice.empty()) archive.texts.insert({{"choice", choice}, {"structure", structure}});
@@ -43,10 +48,13 @@ Archive Filter::Impl::archive() const {
   count("log evidence", results.log_evidence());
   count("restart", restart);
   if (chose_families) count("chose families", 1);
+  if (mechanism) count("mechanism", 1);
+  if (has_times) count("has times", 1);
+  if (skipped_steps) skipped_steps->save(archive);
   count("started", estimator != nullptr);
   std::vector<double>& held = archive.arrays["held rows"];
   for (const RowView& row : queue.views()) {
-    held.push_back(row.restart ? 1 : 0);
+    held.push_back(row.restart ? 1 : row.skipped ? kSkippedRow : 0);
     for (const auto part : {row.observation, row.inputs}) held.insert(held.end(), part.begin(), part.end());
   }
   if (!estimator) return archive;
@@ -70,14 +78,18 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   if (archive.texts.contains("choice"))
     std::tie(choice, structure) = std::pair(archive.text("choice"), archive.text("structure"));
   chose_families = archive.arrays.contains("chose families");
+  if (archive.arrays.contains("mechanism") && !mechanism) become_mechanism();
+  has_times = archive.arrays.contains("has times");
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
+  if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(0).restore(archive, restart);
   if (!new_recording) results.resume(archive.count("steps", 0x1p53), archive.array("log evidence", 1)[0]);
 
   const std::size_t width = 1 + spec.channels + spec.inputs;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
-    hold({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] != 0});
+    hold({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] > 0, NAN,
+          held[0] == kSkippedRow});
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");

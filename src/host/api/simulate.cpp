@@ -1,12 +1,19 @@
 #include "svmc/simulate.hpp"
 
 #include "host/analysis/posterior.hpp"
+#include "host/mechanism/paths.hpp"
 #include "host/start/start.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 
 Simulation simulate(const Model& model, const SimulationOptions& options) {
+  const bool timed = !options.times.empty();
+  if (timed || is_mechanism(ModelAccess::entries(model))) {
+    Entries keys = ModelAccess::entries(model);
+    keys.erase("filter.method");
+    return simulate_mechanism(read_mechanism(keys), options);
+  }
   Spec spec = read_spec(ModelAccess::entries(model));
   const Matrix& inputs = options.inputs;
   const auto require_complete = [&] {

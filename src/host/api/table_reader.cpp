@@ -24,6 +24,7 @@ std::vector<Recording> TableReader::read_trials(std::vector<long long>* lines) {
       trials.push_back(batch.recording);
       continue;
     }
+    std::ranges::copy(batch.recording.times, std::back_inserter(trials.back().times));
     for (const auto part : {&Recording::observations, &Recording::inputs}) {
       Matrix& all = trials.back().*part;
       const Matrix& more = batch.recording.*part;

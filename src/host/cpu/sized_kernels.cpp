@@ -2,7 +2,9 @@
 //
 // A small linear bootstrap filter does so little for each particle that loops over its sizes cost as much as their
 // bodies. Here the same maths is given a Layout whose sizes and kinds are constants, as NVRTC gives it on a GPU.
+#ifndef __clang__  // which would unroll every nest of loops 16-fold before it knew their sizes, and never finish
 #define SVMC_SIZED _Pragma("GCC unroll 16")
+#endif
 
 #include <algorithm>
 #include <utility>

@@ -88,15 +88,19 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
     return chosen;
   };
   Columns columns{take(options.observe, "--observe"), take(options.inputs, "--inputs"), {}};
-  const std::vector<std::size_t> trial = take(options.bin ? "" : options.trial, "--trial");
-  if (trial.size() > 1) refuse(file, ": --trial picks ", trial.size(), " columns, not one.");
-  if (!trial.empty()) columns.trial = trial[0];
+  const auto take_one = [&](const std::string& list, const std::string& option) {
+    const std::vector<std::size_t> chosen = take(list, option);
+    if (chosen.size() > 1) refuse(file, ": ", option, " picks ", chosen.size(), " columns, not one.");
+    return chosen.empty() ? std::nullopt : std::optional(chosen[0]);
+  };
+  columns.trial = take_one(options.bin ? "" : options.trial, "--trial");
+  columns.time = take_one(options.time, "--time");
   if (options.named) {
     columns.observed = columns_named(*options.named, names, file);
     return columns;
   }
   const bool indexed = has_index(names) && parts[0].empty();
-  for (std::size_t i = 0; i < names.size(); ++i) {
+  for (std::size_t i = 0; i < names.size() && !columns.time; ++i) {
     if (parts[i].empty() && ((i == 0 && indexed) || sounds_like_time(names[i]))) columns.clocks.push_back(i);
   }
   if (!options.observe.empty()) return columns;
@@ -108,8 +112,9 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
     if (!parts[i].empty()) continue;
     columns.observed.push_back(i);
     if (sounds_like_time(names[i]))
-      options.warn(concat(file, ": column ", quote(names[i]),
-                          " is observed as a channel. If it is not one, choose with --observe."));
+      options.warn(
+          concat(file, ": column ", quote(names[i]),
+                 " is observed as a channel. If it is not one, choose with --observe, or name it with --time."));
   }
   if (columns.observed.empty()) refuse(file, ": no column is left to observe.");
   return columns;

@@ -19,6 +19,7 @@ struct Columns {
   std::vector<std::size_t> observed;
   std::vector<std::size_t> inputs;
   std::optional<std::size_t> trial;
+  std::optional<std::size_t> time = {};
   std::vector<std::size_t> clocks = {};  ///< an index, and those named like times
 };
 

@@ -84,8 +84,8 @@ void RowSource::check_steps(const Batch& batch) {
       options_.warn(concat(table_->where(), ": ", column_name(columns_.clocks[k]),
                            clocks_[k].falls()
                                ? " runs backwards, but rows are taken in the file's order. Put the oldest first."
-                               : " steps unevenly, but rows are taken as evenly spaced. Fill gaps with rows "
-                                 "whose channels are empty, or mark trials with --trial."));
+                               : " steps unevenly, but rows are taken as evenly spaced. Name it with --time, "
+                                 "or mark trials with --trial."));
     }
   }
   const std::span<const double> row = batch.recording.observations.row(batch.lines.size() - 1);
@@ -112,6 +112,13 @@ bool RowSource::advance() {
 void RowSource::append(Batch& batch) const {
   append_cells(*table_, columns_.observed, batch.recording.observations);
   append_cells(*table_, columns_.inputs, batch.recording.inputs);
+  if (columns_.time) {
+    const double time = read_time(table_->text(*columns_.time)).value_or(NAN);
+    if (!std::isfinite(time))
+      refuse(table_->where(), ": ", quote(table_->text(*columns_.time)), " in ", column_name(*columns_.time),
+             " is neither a number nor a date.");
+    batch.recording.times.push_back(time);
+  }
   batch.lines.push_back(table_->line());
 }
 
@@ -119,6 +126,7 @@ bool RowSource::read(Batch& batch, std::size_t most) {
   if (failure_) std::rethrow_exception(failure_);
   clear(batch.recording.observations, columns_.observed.size());
   clear(batch.recording.inputs, columns_.inputs.size());
+  batch.recording.times.clear();
   batch.lines.clear();
   batch.starts_trial = false;
   try {

@@ -21,6 +21,24 @@ int FormulaGraph::operation(math::Op op, int a, int b) {
   return add({Kind::operation, op, a, b});
 }
 
+int FormulaGraph::remainder(int a, int b) {
+  using math::Op;
+  const int nearest = operation(Op::floor, operation(Op::add, operation(Op::divide, a, b), constant(0.5)));
+  return operation(Op::subtract, a, operation(Op::multiply, b, nearest));
+}
+
+std::vector<bool> FormulaGraph::needed_for(std::span<const int> results) const {
+  std::vector<bool> needed(nodes_.size());
+  for (const int node : results) needed[node] = true;
+  for (std::size_t i = nodes_.size(); i-- > 0;) {
+    const Node& node = nodes_[i];
+    if (!needed[i] || node.kind < Kind::operation) continue;
+    needed[node.a] = needed[node.b] = true;
+    if (node.kind == Kind::special && !node.is_draw()) needed[node.c] = true;
+  }
+  return needed;
+}
+
 int FormulaGraph::count(Kind kind) const {
   int needed = 0;
   for (const Node& node : nodes_) needed = node.kind == kind ? std::max(needed, node.a + 1) : needed;

@@ -28,10 +28,21 @@ const std::map<std::string, Op>& primitives() {
 
 /// The other functions, with their numbers of arguments.
 const std::map<std::string, std::size_t>& compounds() {
-  static const std::map<std::string, std::size_t> all{{"tan", 1}, {"sinh", 1}, {"cosh", 1}, {"sign", 1}, {"relu", 1},
-                                                      {"min", 2}, {"max", 2},  {"pow", 2},  {"if", 3}};
+  static const std::map<std::string, std::size_t> all{
+      {"tan", 1}, {"sinh", 1},   {"cosh", 1},    {"sign", 1},  {"relu", 1},    {"round", 1},
+      {"min", 2}, {"max", 2},    {"pow", 2},     {"atan2", 2}, {"mod", 2},     {"remainder", 2},
+      {"if", 3},  {"normal", 2}, {"uniform", 2}, {"gamma", 2}, {"poisson", 1}, {"binomial", 2}};
   return all;
 }
+
+const std::map<std::string, math::Special>& laws() {
+  using enum math::Special;
+  static const std::map<std::string, math::Special> all{
+      {"normal", normal}, {"uniform", uniform}, {"gamma", gamma}, {"poisson", poisson}, {"binomial", binomial}};
+  return all;
+}
+
+bool is_in_name(unsigned char c) { return std::isalnum(c) != 0 || c == '_'; }
 
 /// The n of "x<n>" or "u<n>", or 0.
 int number_after(char letter, const std::string& name) {
@@ -42,9 +53,8 @@ int number_after(char letter, const std::string& name) {
 
 class Parser {
  public:
-  Parser(FormulaGraph& graph, const std::string& text, int dim, const std::vector<std::string>& parameters,
-         const std::string& context)
-      : graph_(graph), text_(text), dim_(dim), parameters_(parameters), context_(context) {}
+  Parser(FormulaGraph& graph, const std::string& text, const Scope& scope, const std::string& context)
+      : graph_(graph), text_(text), scope_(scope), context_(context) {}
 
   int run() {
     const int node = conditional();
@@ -171,24 +181,23 @@ class Parser {
       at_ = end - text_.data();
       return number(value);
     }
-    while (std::isalnum(static_cast<unsigned char>(text_[at_])) != 0 || text_[at_] == '_') ++at_;
+    while (is_in_name(text_[at_])) ++at_;
     if (at_ == start) fail(start, "expected a number, a name or a bracket.");
     const std::string name = text_.substr(start, at_ - start);
     return accept("(") ? call(name, start) : variable(name, start);
   }
 
   int variable(const std::string& name, std::size_t start) {
-    if (const auto found = std::ranges::find(parameters_, name); found != parameters_.end()) {
-      return graph_.variable(Kind::parameter, static_cast<int>(found - parameters_.begin()));
-    }
+    if (const auto found = scope_.names.find(name); found != scope_.names.end()) return graph_.add(found->second);
     if (name == "t") return graph_.variable(Kind::time, 0);
     if (name == "pi") return number(std::numbers::pi);
     if (const int index = number_after('u', name); index > 0 && index <= math::kMaxInputs)
       return graph_.variable(Kind::input, index - 1);
     const int index = number_after('x', name);
-    if (index > dim_) fail(start, concat("there is no ", name, ", since state.dim is ", dim_, "."));
+    if (index > scope_.dim) fail(start, concat("there is no ", name, ", since state.dim is ", scope_.dim, "."));
     if (index > 0) return graph_.variable(Kind::state, index - 1);
-    std::vector<std::string> names = parameters_;
+    std::vector<std::string> names;
+    for (const auto& [known, node] : scope_.names) names.push_back(known);
     names.insert(names.end(), {"x1", "u1", "t", "pi"});
     fail(start, concat("unknown name ", quote(name), ". Did you mean ", nearest(name, names), "?"));
   }
@@ -208,12 +217,28 @@ class Parser {
     if (x.size() != wanted)
       fail(start,
            concat(name, " takes ", count_of(static_cast<long long>(wanted), "argument"), ", not ", x.size(), "."));
-    return primitive ? op(primitives().at(name), x[0]) : compound(name, x);
+    if (laws().contains(name) && !scope_.draws)
+      fail(start, "a random draw belongs in dynamics.update, dynamics.next or state.start.");
+    return primitive               ? op(primitives().at(name), x[0])
+           : laws().contains(name) ? draw(laws().at(name), x)
+                                   : compound(name, x);
+  }
+
+  /// normal(mean, sd), uniform(low, high), gamma(shape, scale), poisson(mean) and binomial(trials, chance).
+  int draw(math::Special law, const std::vector<int>& x) {
+    if (law >= math::Special::poisson) return graph_.draw(law, x[0], x.back());
+    if (law == math::Special::gamma) return op(Op::multiply, x[1], graph_.draw(law, x[0], x[0]));
+    const int spread = law == math::Special::normal ? x[1] : op(Op::subtract, x[1], x[0]);
+    return op(Op::add, x[0], op(Op::multiply, spread, graph_.draw(law, number(0), number(0))));
   }
 
   int compound(const std::string& name, const std::vector<int>& x) {
     if (name == "if") return choose(x[0], x[1], x[2]);
     if (name == "pow") return power(x[0], x[1]);
+    if (name == "atan2") return op(Op::atan2, x[0], x[1]);
+    if (name == "round") return op(Op::floor, op(Op::add, x[0], number(0.5)));
+    if (name == "remainder") return graph_.remainder(x[0], x[1]);
+    if (name == "mod") return op(Op::subtract, x[0], op(Op::multiply, x[1], op(Op::floor, op(Op::divide, x[0], x[1]))));
     if (name == "max") return op(Op::maximum, x[0], x[1]);
     if (name == "min") return negative(op(Op::maximum, negative(x[0]), negative(x[1])));
     if (name == "relu") return op(Op::maximum, x[0], number(0));
@@ -225,8 +250,7 @@ class Parser {
 
   FormulaGraph& graph_;
   const std::string& text_;
-  int dim_;
-  const std::vector<std::string>& parameters_;
+  const Scope& scope_;
   const std::string& context_;
   std::size_t at_ = 0;
   int depth_ = 0;
@@ -234,10 +258,27 @@ class Parser {
 
 }  // namespace
 
-void parse_formula(FormulaGraph& graph, const std::string& text, int dim, const std::vector<std::string>& parameters,
-                   const std::string& context) {
-  const int output = Parser(graph, text, dim, parameters, context).run();
-  graph.outputs.push_back(output);
+int parse_formula(FormulaGraph& graph, const std::string& text, const Scope& scope, const std::string& context) {
+  return Parser(graph, text, scope, context).run();
+}
+
+std::vector<std::string> names_in_formula(const std::string& text) {
+  std::vector<std::string> names;
+  for (auto at = text.begin(); (at = std::find_if(at, text.end(), is_in_name)) != text.end();) {
+    const auto end = std::find_if_not(at, text.end(), is_in_name);
+    names.push_back(std::string(at, end) + (trim({end, text.end()}).starts_with('(') ? "(" : ""));
+    at = end;
+  }
+  return names;
+}
+
+bool is_draw_name(const std::string& name) {
+  return name.ends_with('(') && laws().contains(name.substr(0, name.size() - 1));
+}
+
+bool is_plain_name(const std::string& name) {
+  return !name.empty() && std::isdigit(static_cast<unsigned char>(name[0])) == 0 &&
+         std::ranges::all_of(name, is_in_name);
 }
 
 bool is_reserved_name(const std::string& name) {

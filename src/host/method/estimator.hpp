@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "host/analysis/posterior.hpp"
@@ -19,6 +20,14 @@ class Estimates {
 
   void append(std::span<const Estimate> more) {
     for (const Estimate& estimate : more) next() = estimate;
+  }
+
+  /// The estimates from `first` on are those of the rows. A skipped step's is taken out.
+  void drop_skipped(std::size_t first, std::span<const RowView> rows) {
+    const std::size_t end = std::exchange(count_, first);
+    for (std::size_t i = first; i < end; ++i) {
+      if (!rows[i - first].skipped && count_++ != i) std::swap(store_[count_ - 1], store_[i]);
+    }
   }
 
  protected:

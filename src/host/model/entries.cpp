@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "host/files/csv_reader.hpp"
 #include "math/layout.hpp"
@@ -20,7 +21,11 @@ const std::map<std::string, Type>& key_types() {
     };
     add("state", Type::number, {"dim", "lags"});
     add("state", Type::numbers, {"mean", "variance"});
-    add("state", Type::words, {"learn"});
+    add("state", Type::words, {"learn", "names", "start"});
+    add("time", Type::number, {"start", "step"});
+    add("dynamics", Type::words, {"update", "reset", "drift"});
+    add("emission", Type::word, {"link"});
+    add("emission", Type::numbers, {"period"});
     add("dynamics", Type::words, {"kernel", "next"});
     add("dynamics", Type::numbers, {"kernel_weights", "period"});
     add("emission", Type::words, {"mean"});
@@ -60,6 +65,12 @@ Type type_of(const std::string& key, const std::string& where) {
   if (const auto found = key_types().find(key); found != key_types().end()) return found->second;
   if (key.starts_with("dynamics.parameters.") || key.starts_with("emission.parameters.")) return Type::number;
   if (key.starts_with(kFamilyTable)) return Type::word;
+  if (key.starts_with(kParameterTable)) {
+    const std::size_t dot = key.find('.', std::strlen(kParameterTable));
+    if (key.substr(dot) == ".value") return Type::number;
+    if (key.substr(dot) == ".range") return Type::numbers;
+    refuse(where, "unknown key ", quote(key), ". A parameter has a value and a range.");
+  }
   // The right name in the wrong table is a better guess than a similar name in the same one.
   Words all;
   Words same_name;
@@ -101,8 +112,9 @@ void check_numbers(const std::string& key, const Entry& entry, Type type) {
 
 std::string canonical_key(std::string_view key) {
   std::string lower = lower_case(key);
-  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters.", kFamilyTable}) {
-    if (lower.starts_with(table)) return concat(table, key.substr(table.size()));
+  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters.", kParameterTable, kFamilyTable}) {
+    const bool bare = table == kParameterTable && key.find('.', table.size()) == std::string_view::npos;
+    if (lower.starts_with(table)) return concat(table, key.substr(table.size()), bare ? ".value" : "");
   }
   if (key_types().contains(lower)) return lower;
   if (!lower.empty())
@@ -122,7 +134,8 @@ void put(Entries& entries, const std::string& written, Entry entry, const std::f
   if (type == Type::word && !is_word && !families) refuse(entry.where, key, " must be a word.");
   if (type == Type::words && !std::holds_alternative<Words>(entry.value))
     refuse(entry.where, key, " must be a list of strings.");
-  const bool formulas = key == "emission.noise" && std::holds_alternative<Words>(entry.value);
+  const Words varying{"dynamics.noise", "emission.noise", "emission.scale", "emission.size", "emission.trials"};
+  const bool formulas = std::ranges::count(varying, key) > 0 && std::holds_alternative<Words>(entry.value);
   if (type == Type::number || (type == Type::numbers && !formulas)) check_numbers(key, entry, type);
   std::erase_if(entries, [&](const auto& old) {
     const bool patterns = key.starts_with(kFamilyTable) && old.first.starts_with(kFamilyTable);  // which may hold dots

@@ -31,6 +31,9 @@ using Entries = std::map<std::string, Entry, std::less<>>;
 /// What follows it in a key is a pattern for the names of channels.
 inline constexpr const char* kFamilyTable = "emission.family.";
 
+/// "parameters.NAME" stands for "parameters.NAME.value", so setting it keeps the range.
+inline constexpr const char* kParameterTable = "parameters.";
+
 /// Keys may be written in any letter case, all but a pattern and the name of a formula's parameter.
 std::string canonical_key(std::string_view key);
 

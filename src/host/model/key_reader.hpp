@@ -110,6 +110,17 @@ class KeyReader {
     for (const std::string& name : names_in(table)) setting(concat(table, '.', name), {});
   }
 
+  /// Those that were never asked for.
+  Words leftovers() const {
+    Words keys;
+    for (const auto& [key, entry] : entries_) {
+      if (!taken_.contains(key)) keys.push_back(key);
+    }
+    return keys;
+  }
+
+  std::vector<double> numbers(const std::string& key) { return std::get<Numbers>(setting(key, {})).matrix.values; }
+
   void refuse_leftovers() {
     for (const auto& [key, entry] : entries_) {
       if (key.ends_with(".learn")) {

@@ -1,7 +1,7 @@
 #include "svmc/model.hpp"
 
 #include "host/files/line_reader.hpp"
-#include "host/model/spec.hpp"
+#include "host/model/mechanism.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -58,6 +58,8 @@ Matrix Model::get(std::string_view key) const {
 
 int Model::channels() const {
   try {
+    if (is_mechanism(ModelAccess::entries(*this)))
+      return static_cast<int>(read_mechanism(ModelAccess::entries(*this)).channels.size());
     return implied_channels(read_spec(ModelAccess::entries(*this)));
   } catch (const InputError&) {
     return 0;  // whatever takes the model will say what is wrong with it

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "host/model/key_reader.hpp"
+#include "host/model/parameters.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -89,13 +90,13 @@ void read_kernels(KeyReader& reader, GpSpec& gp) {
 /// The formulas under each key, one after another. They are parsed now, so that a typo is found before any data.
 FormulaSpec read_formulas(KeyReader& reader, const std::string& table, const Words& keys, int dim) {
   FormulaSpec formulas{reader.name(concat(table, '.', keys[0])), {}, {}};
-  const Words names = reader.names_in(table + ".parameters");
-  for (const std::string& name : names) {
+  Scope scope = shared_scope(reader, dim);
+  for (const std::string& name : reader.names_in(table + ".parameters")) {
+    scope.names[name] = {.kind = FormulaGraph::Kind::parameter, .a = static_cast<int>(formulas.parameters.size())};
     const Param& parameter = formulas.parameters.emplace_back(
         reader.learnable(concat(table, ".parameters.", name), Form::scalar, "parameters"));
-    const bool plain =
-        !name.empty() && std::ranges::all_of(name, [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; });
-    if (is_reserved_name(name) || !plain) refuse(parameter.name(), " cannot be a parameter's name.");
+    if (is_reserved_name(name) || !is_plain_name("_" + name) || name.empty())
+      refuse(parameter.name(), " cannot be a parameter's name.");
   }
   std::size_t count = 0;
   for (const std::string& key : keys) {
@@ -107,7 +108,8 @@ FormulaSpec read_formulas(KeyReader& reader, const std::string& table, const Wor
       refuse(reader.name(full), " has ", texts.size(), " formulas, but ", keys[0], " has ", count, ".");
     count = texts.size();
     for (std::size_t i = 0; i < count; ++i)
-      parse_formula(formulas.graph, texts[i], dim, names, concat(reader.name(full), ", formula ", i + 1));
+      formulas.graph.outputs.push_back(
+          parse_formula(formulas.graph, texts[i], scope, concat(reader.name(full), ", formula ", i + 1)));
   }
   return formulas;
 }
@@ -398,6 +400,7 @@ Index implied_dim(KeyReader& reader, const Spec& spec) {
   if (!emission.network.layers.empty() && emission.kind != EmissionKind::rbf &&
       emission.network.layers[0].weights.rank == 2)
     return emission.network.layers[0].weights.value.cols();
+  if (reader.has("state.names")) return std::ssize(reader.words("state.names"));
   for (const Param* vector : {&spec.mean, &spec.variance, &dynamics.noise}) {
     if (vector->rank > 0) return std::max(vector->value.rows(), vector->value.cols());
   }
@@ -440,6 +443,8 @@ Spec read_spec(const Entries& entries) {
     spec.emission.formulas = read_formulas(
         reader, "emission", spec.emission.varying_noise ? Words{"mean", "noise"} : Words{"mean"}, spec.dim);
   }
+  shared_scope(reader, spec.dim);
+  spec.time_step = read_time_step(reader);
   read_learning(reader, spec);
   reader.keep("offline");
   reader.refuse_leftovers();

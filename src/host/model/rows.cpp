@@ -14,6 +14,10 @@ void check_recording(const Recording& recording) {
              count_of(std::ssize(matrix->values), "value"), ".");
     }
   }
+  if (!recording.times.empty() && recording.times.size() != recording.observations.rows)
+    refuse("there are ", recording.observations.rows, " rows of observations but ", recording.times.size(), " times.");
+  if (!std::ranges::all_of(recording.times, [](double time) { return std::isfinite(time); }))
+    refuse("a row's time cannot be missing or infinite.");
   if (recording.inputs.columns > 0 && recording.inputs.rows != recording.observations.rows) {
     refuse("there are ", recording.observations.rows, " rows of observations but ", recording.inputs.rows,
            " of inputs.");

@@ -15,11 +15,19 @@ struct RowView {
   std::span<const double> observation;
   std::span<const double> inputs;
   bool restart = false;
+  double time = NAN;
+  bool skipped = false;  ///< it stands for a step that the times passed over, and has no result
 
   bool has_value() const {
     return !std::ranges::all_of(observation, [](double y) { return std::isnan(y); });
   }
 };
+
+/// `restart` is left to the caller.
+inline RowView row_at(const Recording& recording, std::size_t t) {
+  return {recording.observations.row(t), recording.inputs.row(t), false,
+          recording.times.empty() ? NAN : recording.times[t]};
+}
 
 /// Refuses matrices whose sizes disagree.
 void check_recording(const Recording& recording);

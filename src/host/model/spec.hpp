@@ -187,6 +187,8 @@ struct Spec {
   double ess_threshold = 0.5;
   std::int64_t warmup = -1;  ///< −1 for the default
 
+  double time_step = 0;  ///< 0 if it is not given
+
   int steps = 5;
   int samples = 4;
   double rate = 0.003;

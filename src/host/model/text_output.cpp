@@ -29,7 +29,14 @@ std::string as_list(const Items& items, Write write) {
 /// With `by_lines`, each of a matrix's rows has its own.
 std::string as_text(const Value& value, bool by_lines) {
   if (const auto* word = std::get_if<std::string>(&value)) return dump(*word);
-  if (const auto* words = std::get_if<Words>(&value)) return as_list(*words, dump);
+  if (const auto* words = std::get_if<Words>(&value)) {
+    constexpr std::size_t kLongestList = 100;
+    std::string list = as_list(*words, dump);
+    if (!by_lines || list.size() <= kLongestList) return list;
+    list = "[\n";
+    for (const std::string& word : *words) list += concat("  ", dump(word), ",\n");
+    return list + ']';
+  }
   const auto& [matrix, rank] = std::get<Numbers>(value);
   const auto number = [](double x) { return as_text(x); };
   if (rank < 2) return rank == 0 ? number(matrix.values[0]) : as_list(matrix.values, number);
@@ -58,7 +65,8 @@ std::string as_object(const Entries& entries, const std::string& prefix) {
 
 std::string to_toml(const Entries& entries) {
   std::string text;
-  for (const std::string table : {"state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
+  for (const std::string table :
+       {"parameters", "time", "state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
       if (!key.starts_with(table + ".")) continue;

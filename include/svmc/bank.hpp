@@ -1,0 +1,49 @@
+// Many bootstrap filters of one model, which advance together: in the same launches on a GPU, and across the threads
+// of a CPU. The model is given whole, as formulas or linear maps. See docs/mechanisms.md.
+#pragma once
+
+#include "svmc/filter.hpp"
+
+namespace svmc {
+
+/// There is a filter for each row of `values`, each seed, or each recording. Those that are given must agree in number.
+struct BankOptions {
+  std::vector<std::string> names = {};  ///< those of the model's [parameters] that differ from filter to filter
+  Matrix values = {};
+  std::vector<std::uint64_t> seeds = {};  ///< by default run.seed, and one more for each later filter
+  Options run = {};
+  std::vector<int> devices =
+      {};  ///< GPUs to divide the filters among, in place of run.device. No result depends on that
+};
+
+class SVMC_API Bank {
+ public:
+  explicit Bank(const Model& model, const BankOptions& options = {});
+  Bank(Bank&& other) noexcept;
+  Bank& operator=(Bank&& other) noexcept;
+  ~Bank();
+
+  /// Filters more rows: one recording for all the filters, or one for each, as in the first call. It returns a row of
+  /// log evidences for each filter, with 0 past the end of a shorter recording. A filter that no particle fits has −∞
+  /// from then on, and the rest go on. A row that is refused leaves the whole bank as it was before the call.
+  Matrix run(std::span<const Recording> recordings);
+  Matrix run(const Recording& recording) { return run(std::span(&recording, 1)); }
+
+  /// Each filter's next row starts a trial.
+  void start_trial();
+
+  /// Each filter's total so far.
+  std::vector<double> log_evidence() const;
+
+  /// The mean of each filter's state after its last row.
+  Matrix means() const;
+
+  /// `log_evidence` is the largest of the totals, and the warnings name the filters that failed.
+  Summary summary() const;
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace svmc

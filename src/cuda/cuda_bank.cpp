@@ -1,0 +1,99 @@
+// A bank on one GPU. The host waits only when it copies something back.
+#include <limits>
+#include <optional>
+
+#include "cuda/arguments.hpp"
+#include "cuda/bank_launches.hpp"
+#include "cuda/cuda_engine.hpp"
+#include "cuda/device.hpp"
+#include "cuda/runtime.hpp"
+#include "host/engine/bank_memory.hpp"
+#include "support/text.hpp"
+
+namespace svmc {
+namespace cuda {
+namespace {
+
+class CudaBank final : public BankMemory<float> {
+ public:
+  /// The device must be current.
+  CudaBank(const BankProgram& program, const BankShape& shape, int device, cudaStream_t stream)
+      : BankMemory(program, shape, kWarp, 1),
+        device_(device),
+        own_stream_(
+            make<Stream>("making a stream",
+                         [](cudaStream_t* made) { return cudaStreamCreateWithFlags(made, cudaStreamNonBlocking); })),
+        stream_(stream != nullptr ? stream : own_stream_.get()) {
+    const std::size_t bytes = place(program, nullptr);
+    scan_members(bank_, nullptr, scan_bytes_, nullptr);
+    memory_ = make<DeviceMemory>("making room for the filters",
+                                 [&](void** made) { return cudaMalloc(made, bytes + scan_bytes_); });
+    scan_scratch_ = static_cast<char*>(memory_.get()) + place(program, static_cast<char*>(memory_.get()));
+  }
+
+  ~CudaBank() override {
+    try {
+      closing_.emplace(device_);
+      cudaStreamSynchronize(stream_);
+    } catch (const DeviceError&) {  // the device is lost, or is the parent process's
+    }
+  }
+
+  Backend backend() const override { return Backend::cuda; }
+  std::int64_t launches() const override { return launches_; }
+
+ private:
+  /// From pageable memory, the runtime has staged the bytes by the time that it returns.
+  void copy_in(void* to, const void* from, std::size_t bytes) override {
+    const OnDevice on_device(device_);
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream_), "sending rows");
+  }
+
+  void copy_out(void* to, const void* from, std::size_t bytes) const override {
+    const OnDevice on_device(device_);
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream_), "fetching results");
+    check(cudaStreamSynchronize(stream_), "filtering");
+  }
+
+  void accumulate() override {
+    const OnDevice on_device(device_);
+    scan_members(bank_, scan_scratch_, scan_bytes_, stream_);
+    launches_ += 2;
+  }
+
+  void advance(int rows) override {
+    const OnDevice on_device(device_);
+    for (int row = 0; row < rows; ++row) {
+      advance_bank(bank_, row, stream_);
+      launches_ += 2;
+      accumulate();
+    }
+  }
+
+  std::optional<OnDevice> closing_;  ///< first, so that the device is current while the rest are freed
+  int device_;
+  Stream own_stream_;
+  cudaStream_t stream_;
+  DeviceMemory memory_;
+  void* scan_scratch_ = nullptr;
+  std::size_t scan_bytes_ = 0;
+  std::int64_t launches_ = 0;
+};
+
+}  // namespace
+}  // namespace cuda
+
+std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& program, const BankShape& shape, int device,
+                                           void* stream) {
+  if (program.layout.registers > cuda::kMostBankRegisters) {
+    refuse<DeviceError>("the mechanism holds ", program.layout.registers,
+                        " values for a particle, and a GPU's limit is ", cuda::kMostBankRegisters,
+                        ". Use the cpu back end.");
+  }
+  if (std::uint64_t{shape.members} * (shape.particles + cuda::kWarp) > std::numeric_limits<int>::max())
+    refuse<DeviceError>("one GPU takes at most 2^31 particles in all. Use fewer, or more GPUs.");
+  const cuda::OnDevice on_device(device);
+  return std::make_unique<cuda::CudaBank>(program, shape, device, static_cast<cudaStream_t>(stream));
+}
+
+}  // namespace svmc

@@ -1,0 +1,56 @@
+// Rows with times, for dynamics that know only whole steps: each step that the times pass over becomes a missing row.
+#pragma once
+
+#include <exception>
+
+#include "host/model/clock.hpp"
+#include "host/model/rows.hpp"
+
+namespace svmc {
+
+class SkippedSteps {
+ public:
+  /// With a step of 0, the first gap is one.
+  explicit SkippedSteps(double step) : clock_({.step = step, .whole = true}) {}
+
+  /// The rows, with a missing one for each skipped step, which takes the next row's inputs. They stop before a row
+  /// whose time is refused, and `refusal` then has the error. The clock stays until `take`.
+  std::span<RowView> fill(std::span<const RowView> rows, std::exception_ptr& refusal);
+
+  /// So many of the rows were taken, and so were the missing ones before the next.
+  void take(std::size_t count);
+
+  void start_trial() { restart_ = true; }
+
+  void save(Archive& archive) const;
+  void restore(const Archive& archive, bool restart);
+
+ private:
+  Clock clock_;
+  bool restart_ = true;
+  std::vector<double> missing_;
+  std::vector<RowView> filled_;
+};
+
+/// Whole trials with their skipped steps filled in, and no times.
+struct FilledTrials {
+  FilledTrials(std::span<const Recording> given, double step);
+
+  /// Makes the call, and numbers a refused row as it was given.
+  template <class Call>
+  auto renumbering(Call call) const {
+    try {
+      return call();
+    } catch (const RowError& error) {
+      if (error.row == 0 || error.row > skipped.size()) throw;
+      const std::string_view message = error.what();
+      refuse_given(error.row, message.substr(message.find(':') + 2));
+    }
+  }
+  [[noreturn]] void refuse_given(std::size_t row, std::string_view cause) const;
+
+  std::vector<Recording> trials;
+  std::vector<bool> skipped;  ///< for each of their rows
+};
+
+}  // namespace svmc

@@ -1,0 +1,111 @@
+#include "host/mechanism/bank.hpp"
+
+namespace svmc {
+
+const char* const kInvalidParticles =
+    "some particles' states or likelihoods are not numbers, so they get no weight. Look for a negative mean, rate or "
+    "variance, a chance above 1, or trials that are not whole";
+
+Timeline make_timeline(const Mechanism& mechanism, const BankProgram& program,
+                       std::span<const std::vector<RowView>> data_sets, std::span<Clock> clocks) {
+  Timeline timeline;
+  std::vector<Spec> outlines;
+  for (const std::vector<RowView>& rows : data_sets) {
+    timeline.rows = std::max(timeline.rows, rows.size());
+    outlines.push_back(rows.empty() ? Spec()
+                                    : mechanism.outline(static_cast<int>(rows[0].observation.size()),
+                                                        static_cast<int>(rows[0].inputs.size())));
+  }
+  for (std::size_t t = 0; t < timeline.rows; ++t) {
+    for (std::size_t k = 0; k < data_sets.size(); ++k) {
+      const bool idle = t >= data_sets[k].size();
+      const RowView row = idle ? RowView{} : data_sets[k][t];
+      try {
+        if (!idle) check_row(outlines[k], row);
+        timeline.passages.push_back(idle ? math::Passage{.idle = true} : clocks[k].pass(row.time, row.restart));
+      } catch (const RowError& error) {
+        refuse_row<RowError>(t + 1,
+                             concat(data_sets.size() > 1 ? concat("in recording ", k + 1, ", ") : "", error.what()));
+      }
+      encode_row(program, row, timeline.values);
+    }
+  }
+  return timeline;
+}
+
+std::vector<RowView> rows_of_trials(std::span<const Recording> trials) {
+  std::vector<RowView> rows;
+  for (const Recording& trial : trials) {
+    check_recording(trial);
+    for (std::size_t t = 0; t < trial.observations.rows; ++t) rows.emplace_back(row_at(trial, t)).restart = t == 0;
+  }
+  return rows;
+}
+
+MechanismBank::MechanismBank(const Mechanism& mechanism, const BankPurpose& purpose, const BankShape& shape,
+                             const BankFactory& make)
+    : states_(mechanism.states),
+      shape_(shape),
+      program_(compile_bank(mechanism, purpose)),
+      engine_(make(program_, shape)) {}
+
+Cloud MechanismBank::fresh_cloud(std::uint64_t seed, std::span<const double> parameters) const {
+  Cloud cloud{{.seed = seed}, std::vector<double>(program_.layout.fields)};
+  std::ranges::copy(parameters, cloud.records.begin() + program_.layout.states);
+  return cloud;
+}
+
+void MechanismBank::run(const Timeline& timeline) {
+  reports_.clear();
+  const std::size_t width = std::size_t{shape_.data_sets} * program_.layout.row_size;
+  for (std::size_t first = 0; first < timeline.rows; first += engine_->capacity()) {
+    const std::size_t count = std::min(engine_->capacity(), timeline.rows - first);
+    engine_->submit(std::span(timeline.passages).subspan(first * shape_.data_sets, count * shape_.data_sets),
+                    std::span(timeline.values).subspan(first * width, count * width));
+    engine_->collect(reports_);
+  }
+}
+
+std::span<const double> MechanismBank::report(std::size_t row, std::size_t member) const {
+  const std::size_t size = program_.layout.summary_size();
+  return std::span(reports_).subspan((row * shape_.members + member) * size, size);
+}
+
+double MechanismBank::log_evidence(std::size_t member) const {
+  const std::size_t rows = reports_.size() / shape_.members / program_.layout.summary_size();
+  double total = 0;
+  for (std::size_t row = 0; row < rows; ++row) total += report(row, member)[math::BankLayout::kEvidence];
+  return total;
+}
+
+std::string MechanismBank::overflow(std::span<const double> report) const {
+  for (std::size_t i = 0; program_.counts && engine_->backend() != Backend::reference && i < states_.size(); ++i) {
+    if (const double mean = report[math::BankLayout::kMean + i]; std::abs(mean) > kLargestFloatCount) {
+      return concat("the state ", states_[i], " is about ", mean,
+                    ", and float32 holds whole numbers only to 16,777,216. Use the reference back end.");
+    }
+  }
+  return "";
+}
+
+void save_cloud(const Cloud& cloud, const std::string& name, Archive& archive) {
+  const math::Member& status = cloud.status;
+  archive.arrays[name + " status"] = {static_cast<double>(status.step), status.peak, status.log_mean,
+                                      status.resample ? 1.0 : 0.0};
+  archive.arrays[name + " records"] = cloud.records;
+  archive.arrays[name + " log weights"] = cloud.log_weights;
+}
+
+Cloud restore_cloud(const Archive& archive, const std::string& name, const Cloud& like, std::size_t particles) {
+  const std::vector<double>& s = archive.array(name + " status", 4);
+  Cloud cloud{like.status, archive.array(name + " records", particles * like.records.size()),
+              archive.array(name + " log weights", particles)};
+  const bool sound = std::ranges::all_of(cloud.log_weights, [&](double x) { return x <= s[1]; }) &&
+                     std::ranges::count(cloud.log_weights, s[1]) > 0;
+  if (!(s[0] >= 0 && s[0] < 0x1p53 && std::abs(s[1]) < 1e38 && std::isfinite(s[2]) && sound))
+    refuse("its status does not match its particles.");
+  cloud.status = {like.status.seed, static_cast<std::uint64_t>(s[0]), s[1], s[2], like.status.data, 0, s[3] != 0};
+  return cloud;
+}
+
+}  // namespace svmc

@@ -1,0 +1,125 @@
+#include "host/mechanism/moments.hpp"
+
+#include "host/analysis/quadrature.hpp"
+#include "math/scalar_lanes.hpp"
+
+namespace svmc {
+namespace {
+
+double wrapped(double angle, double period) { return period > 0 ? std::remainder(angle, period) : angle; }
+
+}  // namespace
+
+/// In forward mode, since the states are few.
+void MechanismMoments::evaluate(const Vec& state, bool slopes) {
+  using Kind = FormulaGraph::Kind;
+  const std::vector<FormulaGraph::Node>& nodes = mechanism_.graph.nodes();
+  values_.resize(std::ssize(nodes));
+  slopes_.setZero(slopes ? state.size() : 0, values_.size());
+  for (Index i = 0; i < values_.size(); ++i) {
+    const auto& [kind, op, a, b, value, special, c] = nodes[i];
+    values_[i] = kind == Kind::operation   ? math::apply<DoubleLanes>(op, values_[a], values_[b])
+                 : kind == Kind::state     ? state[a]
+                 : kind == Kind::input     ? inputs_[a]
+                 : kind == Kind::time      ? times_[a]
+                 : kind == Kind::parameter ? mechanism_.parameters[a].value
+                                           : value;
+    if (slopes && kind == Kind::state) slopes_(a, i) = 1;
+    if (!slopes || kind != Kind::operation) continue;
+    const auto by = math::partials<DoubleLanes>(op, values_[a], values_[b], values_[i]);
+    const auto product = [](double x, double y) {
+      return x == 0 || y == 0 ? 0 : x * y;
+    };  // a branch not taken may be NaN
+    for (Index k = 0; k < state.size(); ++k)
+      slopes_(k, i) = product(by.a, slopes_(k, a)) + product(by.b, slopes_(k, b));
+  }
+}
+
+Vec MechanismMoments::values_of(const std::vector<int>& nodes) const {
+  Vec values(nodes.size());
+  std::ranges::transform(nodes, values.begin(), [&](int node) { return values_[node]; });
+  return values;
+}
+
+Mat MechanismMoments::noise_of(const RandomState& state) const {
+  Mat root = Mat::Zero(mechanism_.dim(), mechanism_.dim());
+  for (const auto [row, column, node] : state.root) root(row, column) = values_[node];
+  return root * root.transpose();
+}
+
+MechanismMoments::Linear MechanismMoments::linearise(const Belief& belief, const std::vector<int>& nodes,
+                                                     const Vec& periods) {
+  const Index count = std::ssize(nodes);
+  if (mechanism_.method != Method::ukf) {
+    evaluate(belief.mean, true);
+    Mat slope(count, belief.mean.size());
+    for (Index i = 0; i < count; ++i) slope.row(i) = slopes_.col(nodes[i]);
+    return {values_of(nodes), slope, Mat::Zero(count, count)};
+  }
+  const auto [offsets, weights] = SigmaPoints(symmetric_root(belief.covariance));
+  Mat images(count, offsets.cols());
+  for (Index k = 0; k < offsets.cols(); ++k) {
+    evaluate(belief.mean + offsets.col(k), false);
+    images.col(k) = values_of(nodes);
+  }
+  Vec centre = images * weights;
+  for (Index i = 0; i < count; ++i) {
+    if (periods[i] > 0) {
+      const Vec angles = images.row(i) * (math::kTwoPi / periods[i]);
+      centre[i] = periods[i] / math::kTwoPi *
+                  std::atan2(weights.dot(Vec(angles.array().sin())), weights.dot(Vec(angles.array().cos())));
+    }
+    for (double& image : images.row(i)) image = wrapped(image - centre[i], periods[i]);
+  }
+  const Mat slope =
+      solve_symmetric(belief.covariance, Mat(offsets * weights.asDiagonal()) * images.transpose()).transpose();
+  const Mat left = (images - slope * offsets) * weights.cwiseSqrt().asDiagonal();
+  return {centre, slope, left * left.transpose()};
+}
+
+MechanismMoments::Step MechanismMoments::step(const Belief& last, const math::Passage& passage, const RowView& row) {
+  const Index dim = mechanism_.dim();
+  inputs_ = row.inputs;
+  times_[Mechanism::kDuration] = passage.duration;
+  Step step{last, {}, Mat::Identity(dim, dim), {}};
+  if (passage.restart) {
+    times_[0] = passage.time_after(0);
+    evaluate(Vec::Zero(dim), false);
+    step.predicted = {values_of(mechanism_.start.mean), noise_of(mechanism_.start)};
+  } else {
+    for (const int state : mechanism_.resets) step.slope(state, state) = 0;
+    step.predicted = last.through(step.slope, step.slope * last.mean, Mat::Zero(dim, dim));
+  }
+  for (int s = 1; s <= passage.steps; ++s) {
+    times_[0] = passage.time_after(s);
+    const Linear moved = linearise(step.predicted, mechanism_.move.mean, Vec::Zero(dim));
+    step.predicted = step.predicted.through(moved.slope, moved.value, moved.scatter + noise_of(mechanism_.move));
+    step.slope = moved.slope * step.slope;
+  }
+
+  times_[0] = passage.time;
+  std::vector<int> means;
+  Vec periods(mechanism_.channels.size());
+  for (const MechanismChannel& channel : mechanism_.channels) {
+    periods[std::ssize(means)] = channel.period;
+    means.push_back(channel.mean);
+  }
+  Linear seen = linearise(step.predicted, means, periods);
+  Vec errors(periods.size());
+  for (Index c = 0; c < errors.size(); ++c) {
+    const MechanismChannel& channel = mechanism_.channels[c];
+    errors[c] = wrapped(row.observation[c] - seen.value[c], channel.period);
+    seen.scatter(c, c) += std::pow(values_[channel.dispersion], channel.family == math::Family::student_t ? 2 : 1);
+  }
+  step.prediction = seen.value;
+  step.updated = step.predicted;
+  step.log_evidence = condition(step.updated, seen.slope, errors,
+                                mechanism_.method == Method::ukf ? seen.scatter : Mat(seen.scatter.diagonal()));
+  if (!std::isfinite(step.log_evidence + step.prediction.sum() + step.updated.mean.sum() +
+                     step.updated.covariance.sum()))
+    throw NoFitError(
+        "this row has no density under the model: a variance is zero or negative, or the state has overflowed.");
+  return step;
+}
+
+}  // namespace svmc

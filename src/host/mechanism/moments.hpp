@@ -1,0 +1,46 @@
+// A mechanism's steps on one Gaussian. The EKF takes each function's tangent at the mean. The UKF takes its regression
+// on the sigma points, and counts what that leaves as noise (Särkkä 2013, section 5.2). Then both are a Kalman filter.
+#pragma once
+
+#include "host/kalman/belief.hpp"
+#include "host/model/mechanism.hpp"
+
+namespace svmc {
+
+class MechanismMoments {
+ public:
+  explicit MechanismMoments(const Mechanism& mechanism) : mechanism_(mechanism) {}
+
+  struct Step {
+    Belief predicted;
+    Belief updated;
+    Mat slope;  ///< of the predicted state at the last
+    Vec prediction;
+    double log_evidence = 0;
+  };
+
+  /// It throws a NoFitError for a row that has no density.
+  Step step(const Belief& last, const math::Passage& passage, const RowView& row);
+
+ private:
+  struct Linear {
+    Vec value;
+    Mat slope;
+    Mat scatter;
+  };
+
+  void evaluate(const Vec& state, bool slopes);
+  Vec values_of(const std::vector<int>& nodes) const;
+  /// At the state that was last evaluated.
+  Mat noise_of(const RandomState& state) const;
+  /// It leaves the graph evaluated at the mean. A period above 0 makes an output an angle.
+  Linear linearise(const Belief& belief, const std::vector<int>& nodes, const Vec& periods);
+
+  const Mechanism& mechanism_;
+  std::span<const double> inputs_;
+  double times_[2] = {};  ///< t and dt
+  Vec values_;
+  Mat slopes_;  ///< a column for each node
+};
+
+}  // namespace svmc

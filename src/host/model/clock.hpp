@@ -1,0 +1,39 @@
+// From the rows' times to the steps between them.
+#pragma once
+
+#include <optional>
+
+#include "host/files/archive.hpp"
+#include "math/bank.hpp"
+
+namespace svmc {
+
+class Clock {
+ public:
+  struct Rules {
+    std::optional<double> start = {};  ///< of each trial; by default its first row's time
+    double step = 0;                   ///< the longest; 0 for one step a gap, or if they are whole for the first gap
+    bool whole = false;                ///< the dynamics know one length of step, so a gap must be some number of those
+  };
+
+  explicit Clock(Rules rules) : rules_(rules) {}
+
+  /// Moves on to a row, or throws a RowError and stays. A row with no time comes one unit after the last, from 1.
+  math::Passage pass(double time, bool restart);
+
+  /// That of a row that comes as long after the last as that did after its own.
+  double next_time() const { return last_ + gap_; }
+  bool has_begun() const { return !std::isnan(last_); }
+
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
+
+ private:
+  int steps_in(double gap, double time);
+
+  Rules rules_;
+  double last_ = NAN;
+  double gap_ = 1;
+};
+
+}  // namespace svmc

@@ -1,0 +1,61 @@
+// A mechanism: a model that is given whole, and whose every part is a formula. See docs/mechanisms.md.
+//
+// It stays in the user's units, and nothing in it is learned from a stream. So it needs no start from data, and may
+// have what learning cannot differentiate: random draws, and steps of any length.
+#pragma once
+
+#include "host/model/clock.hpp"
+#include "host/model/parameters.hpp"
+
+namespace svmc {
+
+/// The nodes of mean + root · z, with z standard normal. The mean may hold draws of its own.
+struct RandomState {
+  struct Term {
+    int row;
+    int column;
+    int node;
+  };
+  std::vector<int> mean;
+  std::vector<Term> root = {};
+};
+
+struct MechanismChannel {
+  math::Family family = math::Family::gaussian;
+  int mean = 0;        ///< the node of its mean, or of a binomial's chance
+  int dispersion = 0;  ///< of its variance, scale, size or trials
+  double period = 0;   ///< of an angle, or 0
+};
+
+struct Mechanism {
+  /// A node of Kind::time is t, or with this number dt. A node of Kind::parameter has its place in `parameters`.
+  static constexpr int kDuration = 1;
+
+  FormulaGraph graph;
+  Words states;
+  std::vector<Parameter> parameters;
+  RandomState start;
+  RandomState move;
+  std::vector<int> resets;
+  std::vector<MechanismChannel> channels;
+  double degrees = 4;
+  int inputs = 0;  ///< those that it reads
+  Clock::Rules time;
+  Method method = Method::bootstrap;
+  std::int64_t particles = 1000;
+  double ess_threshold = 0.5;
+
+  int dim() const { return static_cast<int>(states.size()); }
+  bool draws(math::Special from = math::Special::normal) const;
+
+  /// As much of a Spec as checks rows and names the method. It refuses data of another width.
+  Spec outline(int data_channels = 0, int data_inputs = 0) const;
+};
+
+/// Whether only a mechanism can state the model. With `timed` rows, so can any formula that reads t.
+bool is_mechanism(const Entries& entries, bool timed = false);
+
+/// It takes any model of formulas or linear maps that leaves nothing out.
+Mechanism read_mechanism(const Entries& entries);
+
+}  // namespace svmc

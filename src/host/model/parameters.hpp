@@ -1,0 +1,28 @@
+// The keys that any kind of model may have: [parameters], the states' names, and the length of a step.
+#pragma once
+
+#include <optional>
+
+#include "host/model/key_reader.hpp"
+
+namespace svmc {
+
+struct Parameter {
+  std::string name;
+  double value = 0;
+  std::optional<std::pair<double, double>> range = {};  ///< on which its prior is uniform, if it is to be estimated
+};
+
+/// In the order of their names. One with no value has the middle of its range.
+std::vector<Parameter> read_parameters(KeyReader& reader);
+
+/// x1, x2, … unless state.names gives others.
+Words read_state_names(KeyReader& reader, int dim);
+
+/// The states' names, and the parameters at their values.
+Scope shared_scope(KeyReader& reader, int dim);
+
+/// 0 if it is not given.
+double read_time_step(KeyReader& reader);
+
+}  // namespace svmc

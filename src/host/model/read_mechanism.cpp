@@ -1,0 +1,292 @@
+// Entries into a Mechanism.
+#include "host/model/mechanism.hpp"
+
+namespace svmc {
+namespace {
+
+using math::Op;
+
+class MechanismReader {
+ public:
+  explicit MechanismReader(const Entries& entries) : reader_(entries, ignored_) {}
+
+  Mechanism run() {
+    for (const char* key : {"state.learn", "dynamics.learn", "emission.learn"}) {
+      if (reader_.has(key) && !reader_.words(key).empty())
+        refuse(
+            reader_.name(key),
+            ": a mechanism learns nothing from a stream. Give [parameters] a range, and use fit with if2, or sample.");
+    }
+    read_running();
+    model_.states = read_state_names(reader_, read_dimension());
+    model_.parameters = read_parameters(reader_);
+    model_.time = {reader_.has("time.start") ? std::optional(reader_.numbers("time.start")[0]) : std::nullopt,
+                   read_time_step(reader_)};
+    read_start();
+    read_move();
+    read_channels();
+    model_.inputs = graph_.count(Kind::input);
+    for (const char* table : {"proposal", "learning", "offline"}) reader_.keep(table);
+    for (const std::string& key : reader_.leftovers()) refuse(reader_.name(key), " does not apply to this mechanism.");
+    if (is_gaussian(model_.method) && model_.draws())
+      refuse(reader_.name("filter.method"), " cannot serve formulas that make random draws. Use a particle filter.");
+    return std::move(model_);
+  }
+
+ private:
+  using Kind = FormulaGraph::Kind;
+  using Nodes = std::vector<int>;
+
+  int op(Op which, int a, int b) { return graph_.operation(which, a, b); }
+  int duration() { return graph_.variable(Kind::time, Mechanism::kDuration); }
+
+  [[noreturn]] static void refuse_gap(const std::string& key) {
+    refuse("a mechanism must give every value, but this one leaves out ", key,
+           ". To estimate it, write it as a formula of [parameters].");
+  }
+
+  void read_running() {
+    const Method methods[] = {Method::bootstrap, Method::bootstrap, Method::ekf, Method::ukf};
+    model_.method = methods[reader_.choice<int>("filter.method", {"svmc", "bootstrap", "ekf", "ukf"})];
+    model_.particles = reader_.whole<std::int64_t>("filter.particles", model_.particles, 1, kMaxParticles);
+    model_.ess_threshold = reader_.number("filter.ess_threshold", model_.ess_threshold, 0, 1);
+    reader_.choice<int>("filter.resampling", {"systematic"});
+    reader_.whole<std::int64_t>("filter.warmup", 1, 1, 10'000'000);
+    reader_.whole("state.lags", 1, 1, 1);
+  }
+
+  int read_dimension() {
+    Index implied = reader_.constant("dynamics.A", Param::Form::matrix).value.rows();
+    for (const char* key : {"state.start", "dynamics.drift", "dynamics.next", "state.names"}) {
+      if (reader_.has(key)) implied = std::ssize(reader_.words(key));
+    }
+    if (implied == 0 && !reader_.has("state.dim")) refuse_gap("state.names");
+    return reader_.whole("state.dim", static_cast<int>(implied), 1, kMaxDim);
+  }
+
+  void bind_state(Scope& scope, int i, int node) const {
+    scope.names[concat('x', i + 1)] = scope.names[model_.states[i]] = graph_.nodes()[node];
+  }
+
+  /// A parameter of the table's own comes before a shared one, and either before dt.
+  Scope scope_of(const std::string& table, bool draws) {
+    Scope scope{model_.dim(), {{"dt", {.kind = Kind::time, .a = Mechanism::kDuration}}}, draws};
+    for (int i = 0; i < model_.dim(); ++i) bind_state(scope, i, graph_.variable(Kind::state, i));
+    for (int i = 0; i < std::ssize(model_.parameters); ++i)
+      scope.names[model_.parameters[i].name] = {.kind = Kind::parameter, .a = i};
+    for (const std::string& name : reader_.names_in(table + ".parameters"))
+      scope.names[name] = {.kind = Kind::constant, .value = reader_.numbers(concat(table, ".parameters.", name))[0]};
+    return scope;
+  }
+
+  /// So many formulas or numbers. With `spread`, one may stand for all.
+  Nodes read_nodes(const std::string& key, const Scope& scope, std::size_t count, bool spread = true) {
+    if (!reader_.has(key)) refuse_gap(key);
+    Nodes nodes;
+    if (reader_.has_words(key)) {
+      for (const std::string& text : reader_.words(key))
+        nodes.push_back(parse_formula(graph_, text, scope, concat(reader_.name(key), ", formula ", nodes.size() + 1)));
+    } else {
+      for (const double value : reader_.numbers(key)) nodes.push_back(graph_.constant(value));
+    }
+    if (nodes.size() == 1 && spread) nodes.resize(count, nodes[0]);
+    if (nodes.size() != count) refuse(reader_.name(key), " has ", nodes.size(), " entries, but needs ", count, ".");
+    return nodes;
+  }
+
+  /// Variances as formulas, or as any of the usual numbers, each times a factor.
+  std::vector<RandomState::Term> read_root(const std::string& key, const Scope& scope, int factor) {
+    std::vector<RandomState::Term> root;
+    const Mat given = reader_.has_words(key) ? Mat() : reader_.constant(key, Param::Form::variance).value;
+    const bool full = given.cols() > 1 && given.rows() > 1;
+    if (full && (given.rows() != model_.dim() || given.cols() != model_.dim() || !given.isApprox(given.transpose())))
+      refuse(reader_.name(key), " must be symmetric, and ", model_.dim(), " × ", model_.dim(), ".");
+    if (given.size() > 0 && (full ? spectrum(given).values.minCoeff() < -1e-9 * given.norm() : given.minCoeff() < 0))
+      refuse(reader_.name(key), " is a variance, so it cannot be negative.");
+    const Mat factors = full ? symmetric_root(given) : Mat();
+    const Nodes variances = full ? Nodes() : read_nodes(key, scope, model_.dim());
+    for (int i = 0; i < model_.dim(); ++i) {
+      for (int j = full ? 0 : i; j < (full ? model_.dim() : i + 1); ++j) {
+        const int entry = full ? graph_.constant(factors(i, j)) : graph_.operation(Op::sqrt, variances[i]);
+        if (entry != graph_.constant(0))
+          root.push_back({i, j, op(Op::multiply, entry, graph_.operation(Op::sqrt, factor))});
+      }
+    }
+    return root;
+  }
+
+  /// Each formula may name the states before it.
+  void read_start() {
+    Scope scope = scope_of("state", true);
+    if (!reader_.has("state.start")) {
+      model_.start = {read_nodes("state.mean", scope, model_.dim()),
+                      read_root("state.variance", scope, graph_.constant(1))};
+      return;
+    }
+    const Words texts = reader_.words("state.start");
+    if (std::ssize(texts) != model_.dim())
+      refuse(reader_.name("state.start"), " has ", texts.size(), " entries, but needs ", model_.dim(), ".");
+    for (int i = 0; i < model_.dim(); ++i) {
+      scope.names.erase(model_.states[i]);
+      scope.names.erase(concat('x', i + 1));
+    }
+    scope.dim = 0;
+    for (int i = 0; i < model_.dim(); ++i) {
+      const std::string context = concat(reader_.name("state.start"), ", formula ", i + 1);
+      bind_state(scope, i, model_.start.mean.emplace_back(parse_formula(graph_, texts[i], scope, context)));
+    }
+  }
+
+  /// weights · x + drive · u + offset.
+  Nodes read_linear(const std::string& table, const std::string& weights, const std::string& drive) {
+    Mat by_state = reader_.constant(weights, Param::Form::matrix).value;
+    if (by_state.cols() == 1 && model_.dim() > 1) by_state.transposeInPlace();
+    if (by_state.cols() != model_.dim())
+      refuse(reader_.name(weights), " needs a column for each of the ", model_.dim(), " states.");
+    const Mat by_input = reader_.constant(drive, Param::Form::matrix).value;
+    if (by_input.size() > 0 && by_input.rows() != by_state.rows())
+      refuse(reader_.name(drive), " needs ", count_of(by_state.rows(), "row"), ".");
+    const std::string offset = table + ".offset";
+    Nodes sums =
+        reader_.has(offset) ? read_nodes(offset, {}, by_state.rows()) : Nodes(by_state.rows(), graph_.constant(0));
+    for (const auto& [matrix, kind] : {std::pair(by_state, Kind::state), std::pair(by_input, Kind::input)}) {
+      for (Index r = 0; r < matrix.rows(); ++r) {
+        for (int c = 0; c < matrix.cols(); ++c) {
+          const int variable = graph_.variable(kind, c);
+          if (matrix(r, c) != 0)
+            sums[r] = op(Op::add, sums[r], op(Op::multiply, graph_.constant(matrix(r, c)), variable));
+        }
+      }
+    }
+    return sums;
+  }
+
+  /// Assignments in order. A name that is no state's lasts for the rest of the step.
+  Nodes read_update(Scope scope) {
+    const Scope before = scope;
+    int number = 0;
+    for (std::string text : reader_.words("dynamics.update")) {
+      const std::string context = concat(reader_.name("dynamics.update"), ", statement ", ++number);
+      const std::size_t equals = text.find('=');
+      const std::string name(trim(std::string_view(text).substr(0, equals)));
+      if (equals == std::string::npos || !is_plain_name(name))
+        refuse(context, ": ", quote(text), " is not NAME = FORMULA.");
+      const int node = parse_formula(graph_, text.substr(equals + 1), scope, context);
+      if (const auto known = before.names.find(name);
+          known != before.names.end() && known->second.kind == Kind::state) {
+        bind_state(scope, known->second.a, node);
+      } else if (known != before.names.end() || is_reserved_name(name)) {
+        refuse(context, ": ", quote(name), " cannot be assigned to.");
+      } else {
+        scope.names[name] = graph_.nodes()[node];
+      }
+    }
+    Nodes next;
+    for (const std::string& state : model_.states) next.push_back(graph_.add(scope.names[state]));
+    return next;
+  }
+
+  /// One step of the classical Runge–Kutta method, which ends at t.
+  Nodes read_drift(Scope scope) {
+    constexpr double kAlong[] = {0, 0.5, 0.5, 1};
+    constexpr double kShares[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
+    const auto moved = [&](int from, double share, int rate) {
+      return op(Op::add, from, op(Op::multiply, op(Op::multiply, graph_.constant(share), duration()), rate));
+    };
+    Nodes next;
+    Nodes slopes;
+    for (int i = 0; i < model_.dim(); ++i) next.push_back(graph_.variable(Kind::state, i));
+    for (int stage = 0; stage < 4; ++stage) {
+      for (int i = 0; i < model_.dim() && stage > 0; ++i)
+        bind_state(scope, i, moved(graph_.variable(Kind::state, i), kAlong[stage], slopes[i]));
+      const int time = moved(graph_.variable(Kind::time, 0), kAlong[stage] - 1, graph_.constant(1));
+      scope.names["t"] = graph_.nodes()[time];
+      slopes = read_nodes("dynamics.drift", scope, model_.dim(), false);
+      for (int i = 0; i < model_.dim(); ++i) next[i] = moved(next[i], kShares[stage], slopes[i]);
+    }
+    return next;
+  }
+
+  void read_move() {
+    const Words ways{"dynamics.update", "dynamics.drift", "dynamics.next", "dynamics.A"};
+    const auto gives = [&](const std::string& key) { return reader_.has(key); };
+    if (std::ranges::count_if(ways, gives) != 1)
+      refuse("a mechanism's dynamics are exactly one of ", join(ways, ", "), ".");
+    const bool linear = gives("dynamics.A");
+    const bool drifts = gives("dynamics.drift");
+    reader_.choice<int>("dynamics.kind", {linear ? "linear" : "formula"});
+    const Scope scope = scope_of("dynamics", false);
+    model_.move.mean = linear   ? read_linear("dynamics", "dynamics.A", "dynamics.B")
+                       : drifts ? read_drift(scope)
+                       : gives("dynamics.update")
+                           ? read_update(scope_of("dynamics", true))
+                           : read_nodes("dynamics.next", scope_of("dynamics", true), model_.dim(), false);
+    if (std::ssize(model_.move.mean) != model_.dim()) refuse(reader_.name("dynamics.A"), " must be square.");
+    if (gives("dynamics.noise") || !(gives("dynamics.update") || model_.draws()))
+      model_.move.root = read_root("dynamics.noise", scope, drifts ? duration() : graph_.constant(1));
+    model_.time.whole = linear;
+    for (const std::string& name : reader_.words("dynamics.reset"))
+      model_.resets.push_back(reader_.index_of("dynamics.reset", name, model_.states));
+  }
+
+  std::vector<math::Family> read_channel_families(std::size_t count) {
+    std::vector<math::Family> families;
+    const std::string key = "emission.family";
+    if (!reader_.has_words(key)) return {count, reader_.choice<math::Family>(key, family_names())};
+    for (const std::string& word : reader_.words(key))
+      families.push_back(static_cast<math::Family>(reader_.index_of(key, lower_case(word), family_names())));
+    if (families.size() != count)
+      refuse(reader_.name(key), " has ", families.size(), " entries, but needs ", count, ".");
+    return families;
+  }
+
+  int read_dispersion(math::Family family, const Scope& scope, std::size_t channel, std::size_t count) {
+    const char* const keys[] = {"emission.noise", "emission.scale",  nullptr,
+                                nullptr,          "emission.trials", "emission.size"};
+    const char* const key = keys[static_cast<int>(family)];
+    if (key == nullptr) return graph_.constant(1);
+    if (!dispersions_.contains(key)) dispersions_[key] = read_nodes(key, scope, count);
+    const FormulaGraph::Node& node = graph_.nodes()[dispersions_[key][channel]];
+    if (node.kind == Kind::constant && node.value <= 0) refuse(reader_.name(key), " must be above 0.");
+    return dispersions_[key][channel];
+  }
+
+  void read_channels() {
+    const bool linear = !reader_.has("emission.mean");
+    if (linear && !reader_.has("emission.C")) refuse_gap("emission.mean");
+    reader_.choice<int>("emission.kind", {linear ? "linear" : "formula"});
+    const Scope scope = scope_of("emission", false);
+    const Nodes etas =
+        linear ? read_linear("emission", "emission.C", "emission.D")
+               : read_nodes("emission.mean", scope, std::max<std::size_t>(reader_.words("emission.mean").size(), 1));
+    const bool identity = reader_.choice<int>("emission.link", {"usual", "identity"}) == 1;
+    const Nodes periods = reader_.has("emission.period") ? read_nodes("emission.period", {}, etas.size()) : Nodes();
+    const std::vector<math::Family> families = read_channel_families(etas.size());
+    for (std::size_t c = 0; c < etas.size(); ++c) {
+      MechanismChannel channel{families[c], etas[c], read_dispersion(families[c], scope, c, etas.size()),
+                               periods.empty() ? 0 : graph_.nodes()[periods[c]].value};
+      if (channel.period < 0 || (channel.period > 0 && !math::has_noise(channel.family)))
+        refuse(reader_.name("emission.period"),
+               " must be above 0 for an angle, and 0 for counts and any other channel.");
+      if (math::is_among(channel.family, math::kBounded)) {
+        channel.mean = identity ? op(Op::divide, etas[c], channel.dispersion) : graph_.operation(Op::logistic, etas[c]);
+      } else if (!identity && !math::has_noise(channel.family)) {
+        channel.mean = graph_.operation(Op::exp, etas[c]);
+      }
+      if (channel.family == math::Family::student_t) model_.degrees = reader_.number("emission.degrees", 4, 0.01, 1000);
+      model_.channels.push_back(channel);
+    }
+  }
+
+  Entries ignored_;
+  KeyReader reader_;
+  Mechanism model_;
+  FormulaGraph& graph_ = model_.graph;
+  std::map<std::string, Nodes> dispersions_;
+};
+
+}  // namespace
+
+Mechanism read_mechanism(const Entries& entries) { return MechanismReader(entries).run(); }
+
+}  // namespace svmc
