@@ -9,7 +9,7 @@ from common import BIN, OUT, ROOT, machine, publish, run_filter, table
 
 MODEL, DATA = ROOT / "examples/outbreak/model.toml", OUT / "outbreak.csv"
 PARTICLES = 50_000
-SEED = 4  # with which the outbreak takes off
+SEED = 9  # with which the outbreak takes off
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 #include "cuda/bank_launches.hpp"
 #include "cuda/runtime.hpp"
 #include "cuda/warp_lanes.cuh"
+#include "math/bank_stages.hpp"
 
 namespace svmc::cuda {
 namespace {
@@ -9,6 +10,7 @@ constexpr int kMostBankWarps = 4;
 
 struct WarpBankLanes : WarpLanes {
   static constexpr int held = 1;
+  static constexpr int group = 1;
   static constexpr int most_tiles = 1;
 
   __device__ __forceinline__ static std::uint32_t first(std::uint32_t tile) { return indices(tile); }

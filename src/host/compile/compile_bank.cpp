@@ -9,7 +9,7 @@ using math::Family;
 using math::Op;
 using math::Special;
 
-/// In its own graph, a node of Kind::state is a field of the record, and one of Kind::input a value of the row.
+/// In its own graph, a node of Kind::state is a register, and one of Kind::input a value of the row.
 class BankCompiler {
  public:
   BankCompiler(const Mechanism& mechanism, const BankPurpose& purpose) : mechanism_(mechanism), purpose_(purpose) {
@@ -35,10 +35,13 @@ class BankCompiler {
              : node.kind == Kind::time ? layout_.time() + node.a
                                        : RoutineWriter::row_operand(node.a);
     };
-    RoutineWriter writer(operand_of, layout_.expectation(layout_.expectations));
+    Assignments move = drawn(mechanism_.move);
+    const Assignments prepared = hoist(move, layout_.expectation(layout_.expectations));
+    RoutineWriter writer(operand_of, layout_.expectation(layout_.expectations) + static_cast<int>(prepared.size()));
     layout_.open = writer.write(graph_, opening());
     layout_.start = writer.write(graph_, drawn(mechanism_.start));
-    layout_.move = writer.write(graph_, drawn(mechanism_.move));
+    layout_.prepare = writer.write(graph_, prepared);
+    layout_.move = writer.write(graph_, move);
     layout_.weigh = writer.write(graph_, weigh);
     layout_.registers = writer.registers;
     return {layout_, std::move(writer.code), std::move(writer.constants), mechanism_.inputs,
@@ -82,6 +85,39 @@ class BankCompiler {
       all[row].node = plus(all[row].node, times(nodes_[node], normals[column]));
     }
     return all;
+  }
+
+  /// Takes out of a step whatever depends on no state, time or draw, into registers from `first` on.
+  Assignments hoist(Assignments& step, int first) {
+    std::vector<int> results(step.size());
+    std::ranges::transform(step, results.begin(), &RoutineWriter::Assignment::node);
+    const std::vector<bool> needed = graph_.needed_for(results);
+    std::vector<bool> steady(needed.size());
+    std::vector<int> copies(needed.size(), -1);
+    Assignments prepared;
+    const auto copy_of = [&](int n) {
+      if (copies[n] < 0)
+        copies[n] = field(
+            prepared.emplace_back(RoutineWriter::Assignment{first + static_cast<int>(prepared.size()), n}).target);
+      return copies[n];
+    };
+    for (int n = 0; n < std::ssize(needed); ++n) {
+      FormulaGraph::Node node = graph_.nodes()[n];
+      if (!needed[n]) continue;
+      if (node.kind < Kind::operation) {
+        steady[n] = node.kind == Kind::state ? node.a >= layout_.states
+                                             : node.kind != Kind::time || node.a == Mechanism::kDuration;
+        copies[n] = n;
+      } else if (node.is_draw() || !steady[node.a] || !steady[node.b]) {
+        node.a = copy_of(node.a);
+        node.b = copy_of(node.b);
+        copies[n] = graph_.add(node);
+      } else {
+        steady[n] = true;
+      }
+    }
+    for (RoutineWriter::Assignment& assignment : step) assignment.node = copy_of(assignment.node);
+    return prepared;
   }
 
   int log_density(const MechanismChannel& channel, int y) {

@@ -1,7 +1,7 @@
 // A bank's inner loops. Compiled once for each instruction set, which SVMC_SET names.
 #include "host/simd/instruction_set.hpp"
 #include "host/simd/lanes.hpp"
-#include "math/bank.hpp"
+#include "math/bank_stages.hpp"
 
 namespace svmc::cpu {
 namespace {
@@ -12,6 +12,7 @@ using simd::Pack;
 struct BankLanes : simd::SimdLanes {
   static constexpr int held = kWidth;
   static constexpr int most_tiles = 256 / kWidth;
+  static constexpr int group = 16;
 
   SVMC_INLINE static std::uint32_t first(std::uint32_t tile) { return tile * kWidth; }
   SVMC_INLINE static bool leads() { return true; }

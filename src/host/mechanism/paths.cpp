@@ -2,6 +2,7 @@
 
 #include "host/analysis/posterior.hpp"
 #include "host/simd/threads.hpp"
+#include "math/bank_stages.hpp"
 #include "math/scalar_lanes.hpp"
 
 namespace svmc {
@@ -33,11 +34,12 @@ const PathsAtStep& MechanismPaths::pass(const math::Passage& passage, std::span<
   const std::size_t count = now_.states.rows;
   in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
     std::vector<double> registers(layout.registers);
-    const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(), row.data(),
-                                             registers.data()};
     for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
       std::ranges::copy(now_.states.row(p), registers.begin());
-      math::pass_row(layout, machine, passage, seed_, step_, static_cast<std::uint32_t>(p));
+      const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(),
+                                               row.data(),           registers.data(),
+                                               layout.registers,     static_cast<std::uint32_t>(p)};
+      math::pass_row(layout, machine, passage, seed_, step_);
       std::copy_n(registers.begin(), layout.states, &now_.states(p, 0));
       for (int c = 0; c < layout.expectations / 2; ++c)
         std::tie(now_.means(p, c), now_.draws(p, c)) =

@@ -2,6 +2,7 @@
 
 #include "host/engine/host_bank.hpp"
 #include "host/reference/reference_engine.hpp"
+#include "math/bank_stages.hpp"
 #include "math/scalar_lanes.hpp"
 
 namespace svmc {
@@ -9,6 +10,7 @@ namespace {
 
 struct DoubleBankLanes : DoubleLanes {
   static constexpr int held = 1;
+  static constexpr int group = 1;
   static constexpr int most_tiles = 256;
 
   static std::uint32_t first(std::uint32_t tile) { return tile; }

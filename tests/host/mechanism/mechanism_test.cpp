@@ -188,7 +188,8 @@ TEST(Mechanisms, SharedParametersServeAModelThatLearns) {
   const Model model = parse_model("parameters.a = 0.8\nstate.names = ['x']\ndynamics.next = ['a * x']\nemission.C = 1");
   const Outcome run = filter_all({model, decay_rows(300, 3)}, {.particles = 200});
   EXPECT_TRUE(run.learned.has("parameters.a"));
-  EXPECT_NEAR(run.learned.get("emission.noise").values[0], 1, 0.45);
+  const Model spelled = parse_model("dynamics.next = ['0.8 * x1']\nemission.C = 1");
+  EXPECT_EQ(run.log_evidence, filter_all({spelled, decay_rows(300, 3)}, {.particles = 200}).log_evidence);
 }
 
 }  // namespace
