@@ -10,7 +10,6 @@ constexpr int kMostBankWarps = 4;
 
 struct WarpBankLanes : WarpLanes {
   static constexpr int held = 1;
-  static constexpr int group = 1;
   static constexpr int most_tiles = 1;
 
   __device__ __forceinline__ static std::uint32_t first(std::uint32_t tile) { return indices(tile); }

@@ -2,7 +2,7 @@
 //
 // The lane policy adds: `held`, the particles of a tile that one thread holds; `first(tile)`, the first of them;
 // `fetch`, which loads their records; `largest` and `total`, across a tile; `leads()`, true in one thread of a tile;
-// and `most_tiles` in a chunk, of which a `group` share a Machine.
+// and `most_tiles` in a chunk.
 #pragma once
 
 #include "math/bank.hpp"
@@ -11,25 +11,23 @@
 
 namespace svmc::math {
 
-/// Takes a machine's particles from one row to the next, and weighs them. The one loop keeps one copy of its code.
-template <class L, int group>
-SVMC_INLINE void pass_row(const BankLayout& layout, const Machine<L, group>& machine, const Passage& passage,
-                          std::uint64_t seed, std::uint64_t step) {
+/// Takes a tile from one row to the next, and weighs it. The one loop keeps one copy of the machine's code.
+template <class L>
+SVMC_INLINE void pass_row(const BankLayout& layout, const Machine<L>& machine, const Passage& passage,
+                          std::uint64_t seed, std::uint64_t step, typename L::Bits particle) {
   using S = Scalar<L>;
+  machine.registers[layout.duration()] = Real<L>(static_cast<S>(passage.duration));
   SVMC_ROLLED
   for (int phase = -2; phase <= passage.steps + 1; ++phase) {
     if (phase == -1 && !passage.restart) continue;
     const int moves = smaller(larger(phase, 0), passage.steps);
-    machine.each_tile([&](int t) {
-      machine.registers(t)[layout.time()] = Real<L>(static_cast<S>(passage.time_after(moves)));
-      machine.registers(t)[layout.duration()] = Real<L>(static_cast<S>(passage.duration));
-    });
+    machine.registers[layout.time()] = Real<L>(static_cast<S>(passage.time_after(moves)));
     const Routine routine = phase == -2      ? layout.open
                             : phase == -1    ? layout.start
                             : phase == 0     ? layout.prepare
                             : phase == moves ? layout.move
                                              : layout.weigh;
-    machine.run(routine, {seed, step + moves, Purpose::move});
+    machine.run(routine, {seed, step + moves, Purpose::move}, particle);
   }
 }
 
@@ -82,7 +80,7 @@ SVMC_INLINE Ancestry ancestry_of(const Bank<Scalar<L>>& bank, std::size_t member
 /// A particle whose state or likelihood is not a number gets no weight, and is counted.
 template <class L>
 SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32_t member, std::uint32_t part,
-                               Array<L> memory) {
+                               Array<L> registers) {
   using S = Scalar<L>;
   using T = Real<L>;
   const BankLayout& layout = bank.layout;
@@ -98,7 +96,13 @@ SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32
   S* const summary = bank.summary(member, part);
   T invalid(0);
   for (int i = 0; i < layout.expectations && L::leads(); ++i) summary[layout.expected() + i] = 0;
-  const auto keep = [&](std::uint32_t at, Array<L> registers) {
+  const Machine<L> machine{bank.code, bank.constants, bank.rows + bank.row_at(row, now) * layout.row_size, registers};
+  SVMC_ROLLED
+  for (std::uint32_t at = begin; at < end; at += L::width) {
+    std::uint32_t parents[L::held];
+    for (int lane = 0; lane < L::held; ++lane) parents[lane] = ancestry.parent_of(L::first(at / L::width) + lane);
+    L::fetch(bank.records + from * layout.fields, layout.fields, parents, registers);
+    pass_row(layout, machine, passage, now.seed, now.step, L::indices(at / L::width));
     const T log_likelihood = registers[layout.log_likelihood()];
     T probe = max(log_likelihood, T(0));
     SVMC_ROLLED
@@ -115,19 +119,6 @@ SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32
     for (int i = 0; i < layout.expectations; ++i)
       L::add_sum(summary[layout.expected() + i],
                  select(real && valid, exp(before) * registers[layout.expectation(i)], T(0)));
-  };
-  const S* const values = bank.rows + bank.row_at(row, now) * layout.row_size;
-  SVMC_ROLLED
-  for (std::uint32_t tile = begin / L::width; tile < end / L::width; tile += L::group) {
-    const int tiles = smaller<int>(L::group, static_cast<int>(end / L::width - tile));
-    const Machine<L, L::group> machine{bank.code, bank.constants, values, memory, layout.registers, tile, tiles};
-    machine.each_tile([&](int t) {
-      std::uint32_t parents[L::held];
-      for (int lane = 0; lane < L::held; ++lane) parents[lane] = ancestry.parent_of(L::first(tile + t) + lane);
-      L::fetch(bank.records + from * layout.fields, layout.fields, parents, machine.registers(t));
-    });
-    pass_row(layout, machine, passage, now.seed, now.step);
-    machine.each_tile([&](int t) { keep((tile + t) * L::width, machine.registers(t)); });
   }
   if (const S count = L::total(invalid); L::leads()) summary[BankLayout::kInvalid] = count;
   summarise_chunk<L>(layout, bank.records + (to + begin) * layout.fields, bank.log_weights + to + begin,

@@ -27,6 +27,7 @@ struct Site {
   Draws draws;
   typename L::Bits particle;
   std::uint32_t word;
+  Real<L> first;
 
   SVMC_INLINE Block<Real<L>> attempt(std::uint32_t number) const {
     const auto bits = draws.template bits<L>(particle, (number + 1) << 24 | word);
@@ -44,7 +45,7 @@ SVMC_INLINE Real<L> normal_of(Real<L> radial, Real<L> angular) {
 
 /// Of scale 1. Below a shape of 1, it is a draw of one more, shrunk by a power of a uniform number.
 template <class L>
-SVMC_INLINE Real<L> draw_gamma(const Site<L>& site, Real<L> first, Real<L> shape) {
+SVMC_INLINE Real<L> draw_gamma(const Site<L>& site, Real<L> shape) {
   using T = Real<L>;
   const auto valid = shape >= T(0) && is_finite(shape);
   const T d = select(valid, select(shape < T(1), shape + T(1), shape), T(1)) - number<T>(1.0 / 3);
@@ -59,7 +60,7 @@ SVMC_INLINE Real<L> draw_gamma(const Site<L>& site, Real<L> first, Real<L> shape
     const auto accepted = root > T(0) && log_of_positive(u.c) < T(0.5F) * z * z - deviance(d, tried);
     value = select(value < T(0) && accepted, tried, value);
   }
-  value = select(shape < T(1), select(shape > T(0), value * exp(log_of_positive(first) / shape), T(0)), value);
+  value = select(shape < T(1), select(shape > T(0), value * exp(log_of_positive(site.first) / shape), T(0)), value);
   return select(valid && value >= T(0), value, T(kNotANumber));
 }
 
@@ -79,7 +80,7 @@ struct PoissonLaw {
   T mean;
   T origin;  ///< 0, or NaN for a mean that is out of range
 
-  SVMC_INLINE static PoissonLaw of(T mean, T /*unused*/) {
+  SVMC_INLINE static PoissonLaw of(T mean) {
     const auto valid = mean >= T(0) && is_finite(mean);
     return {select(valid, mean, T(0)), select(valid, T(0), T(kNotANumber))};
   }
@@ -130,36 +131,28 @@ struct BinomialLaw {
   }
 };
 
-/// Finds the count whose upper tail holds u. From that end a tiny chance keeps its digits. The probabilities are shrunk
-/// by more than their rounding, so that their sum never cuts the tail off; what that leaves over is drawn again.
-template <class T>
-struct Inversion {
-  T left;
-  T chance;
-  T rise;
-  T fall;
-
-  template <class Law>
-  SVMC_INLINE static Inversion of(const Law& law, T log_none, T u) {
-    constexpr ScalarOf<T> kSlack = sizeof(ScalarOf<T>) == 4 ? 1e-6 : 2e-15;
-    return {-exp_less_one(log_none) - u, exp(log_none) * (T(1 - 2 * kSlack) + T(kSlack) * log_none), law.rise(),
-            law.fall()};
-  }
-
-  /// −1 for what is left over.
-  SVMC_INLINE T count() {
-    T passed(0);
-    SVMC_ROLLED
-    for (int k = 0; k < kMostInvertedCount && !all(left < T(0)); k += 4) {
-      SVMC_UNROLL
-      for (int j = 1; j <= 4; ++j) {
-        passed += select(left < T(0), T(0), T(1));
-        left -= chance *= rise * T(1 / static_cast<ScalarOf<T>>(k + j)) - fall;
-      }
+/// The count whose upper tail holds u, or −1. From that end a tiny chance keeps its digits. The probabilities are
+/// shrunk by more than their rounding, so that their sum never cuts the tail off; what that leaves over is drawn again.
+template <class T, class Law>
+SVMC_INLINE T invert(const Law& law, T u) {
+  using S = ScalarOf<T>;
+  constexpr S kSlack = sizeof(S) == 4 ? 1e-6 : 2e-15;
+  const T log_none = law.log_none();
+  const T rise = law.rise();
+  const T fall = law.fall();
+  T left = -exp_less_one(log_none) - u;
+  T chance = exp(log_none) * (T(1 - 2 * kSlack) + T(kSlack) * log_none);
+  T count(0);
+  SVMC_ROLLED
+  for (int k = 0; k < kMostInvertedCount && !all(left < T(0)); k += 2) {
+    SVMC_UNROLL
+    for (int j = 1; j <= 2; ++j) {
+      count += select(left < T(0), T(0), T(1));
+      left -= chance *= rise * T(1 / static_cast<S>(k + j)) - fall;
     }
-    return select(left < T(0), passed, T(-1));
   }
-};
+  return select(left < T(0) && count <= law.most(), count, T(-1));
+}
 
 /// One attempt under the hat: a count, or −1. Only the `wanted` lanes are sure to be answered.
 template <class T, class Law, class Mask>
@@ -175,39 +168,26 @@ SVMC_INLINE T try_hat(const Law& law, const Hat<T>& hat, T u, T v, Mask wanted) 
   return select(sure || (doubtful && log_hat <= law.log_weight(select(doubtful, k, whole))), k, T(-1));
 }
 
-/// A draw in three parts. The first two have no loop, so a CPU can overlap those of several tiles.
 template <class L, class Law>
-struct CountDraw {
+SVMC_INLINE Real<L> draw_count(const Site<L>& site, const Law& law) {
   using T = Real<L>;
-  Law law;
-  T log_none;
-  Inversion<T> inversion;
-
-  SVMC_INLINE auto is_small() const { return law.mean <= T(kMostInvertedMean); }
-
-  SVMC_INLINE void take(const Law& given) { log_none = (law = given).log_none(); }
-  SVMC_INLINE void begin(T u) { inversion = Inversion<T>::of(law, log_none, select(is_small(), u, T(2))); }
-
-  SVMC_INLINE T finish(const Site<L>& site) {
-    T value(-1);
-    SVMC_ROLLED
-    for (std::uint32_t n = 0; n < kMostAttempts; ++n) {
-      const T count = inversion.count();
-      value = select(is_small() && value < T(0) && count <= law.most(), count, value);
-      if (all(value >= T(0))) return law.outcome(value);
-      if (all(value >= T(0) || !is_small())) break;
-      begin(site.attempt(n).a);
-    }
-    const Hat<T> hat = law.hat();
-    Block<T> u{};
-    SVMC_ROLLED
-    for (std::uint32_t n = 0; n < kMostAttempts && !all(value >= T(0)); ++n) {
-      u = n % 2 == 0 ? site.attempt(n / 2) : Block<T>{u.c, u.d, u.c, u.d};
-      const auto wanted = value < T(0);
-      value = select(wanted, try_hat(law, hat, u.a, u.b, wanted), value);
-    }
-    return law.outcome(select(value >= T(0), value, T(kNotANumber)));
+  const auto small = law.mean <= T(kMostInvertedMean);
+  T value(-1);
+  SVMC_ROLLED
+  for (std::uint32_t n = 0; n < kMostAttempts && !all(value >= T(0) || !small); ++n) {
+    const auto wanted = small && value < T(0);
+    value = select(wanted, invert(law, select(wanted, n == 0 ? site.first : site.attempt(n - 1).a, T(2))), value);
   }
-};
+  if (all(value >= T(0))) return law.outcome(value);
+  const Hat<T> hat = law.hat();
+  Block<T> u{};
+  SVMC_ROLLED
+  for (std::uint32_t n = 0; n < kMostAttempts && !all(value >= T(0)); ++n) {
+    u = n % 2 == 0 ? site.attempt(n / 2) : Block<T>{u.c, u.d, u.c, u.d};
+    const auto wanted = value < T(0);
+    value = select(wanted, try_hat(law, hat, u.a, u.b, wanted), value);
+  }
+  return law.outcome(select(value >= T(0), value, T(kNotANumber)));
+}
 
 }  // namespace svmc::math

@@ -30,7 +30,8 @@ SVMC_INLINE T exp_less_one(T x) {
   T series(1);
   SVMC_UNROLL
   for (int k = sizeof(ScalarOf<T>) == 4 ? 6 : 11; k > 1; --k) series = T(1) + x * number<T>(1.0 / k) * series;
-  return select(abs(x) < number<T>(0.25), x * series, exp(x) - T(1));
+  const auto near = abs(x) < number<T>(0.25);
+  return all(near) ? x * series : select(near, x * series, exp(x) - T(1));
 }
 
 /// y log(y / μ) + μ − y, which is half of the usual deviance.

@@ -1,6 +1,6 @@
 // A bank's inner loops. Compiled once for each instruction set, which SVMC_SET names.
+#include "host/simd/bundle.hpp"
 #include "host/simd/instruction_set.hpp"
-#include "host/simd/lanes.hpp"
 #include "math/bank_stages.hpp"
 
 namespace svmc::cpu {
@@ -9,17 +9,18 @@ namespace {
 using simd::kWidth;
 using simd::Pack;
 
-struct BankLanes : simd::SimdLanes {
-  static constexpr int held = kWidth;
-  static constexpr int most_tiles = 256 / kWidth;
-  static constexpr int group = 16;
+struct BankLanes : simd::BundleLanes {
+  static constexpr int held = width;
+  static constexpr int most_tiles = 256 / width;
 
-  SVMC_INLINE static std::uint32_t first(std::uint32_t tile) { return tile * kWidth; }
+  SVMC_INLINE static std::uint32_t first(std::uint32_t tile) { return tile * width; }
   SVMC_INLINE static bool leads() { return true; }
-  SVMC_INLINE static float largest(Pack x) { return simd::lane_max(x); }
-  SVMC_INLINE static float total(Pack x) { return simd::lane_sum(x); }
-  SVMC_INLINE static void fetch(float* records, int fields, const std::uint32_t* picks, Pack* out) {
-    gather(records, fields, fields, picks, out);
+
+  SVMC_INLINE static void fetch(const float* records, int fields, const std::uint32_t* picks, Array out) {
+    for (int lane = 0; lane < width; ++lane) {
+      const float* const record = records + math::lane_offset(picks[lane], fields, width);
+      for (int f = 0; f < fields; ++f) reinterpret_cast<float*>(out + f)[lane] = record[f * width];
+    }
   }
 };
 
@@ -30,7 +31,7 @@ struct BankLanes : simd::SimdLanes {
 
 [[gnu::flatten]] void accumulate_member(const math::Bank<float>& bank, std::uint32_t member) {
   const math::Member& now = bank.status[member];
-  const Pack* const log_weights = BankLanes::array(bank.log_weights + bank.cloud_at(member, now.cloud));
+  const Pack* const log_weights = simd::SimdLanes::array(bank.log_weights + bank.cloud_at(member, now.cloud));
   const float unit = math::weight_unit(bank.particles);
   std::uint64_t* const sums = bank.cumulative + std::size_t{member} * bank.particles;
   std::uint64_t total = 0;
@@ -47,7 +48,7 @@ struct BankLanes : simd::SimdLanes {
 template <>
 const svmc::math::BankKernels<float>&
 svmc::simd::table<svmc::math::BankKernels<float>, svmc::simd::InstructionSet::SVMC_SET>() {
-  static constexpr math::BankKernels<float> kernels{kWidth, cpu::BankLanes::most_tiles, cpu::advance_bank,
-                                                    cpu::accumulate_member};
+  static constexpr math::BankKernels<float> kernels{cpu::BankLanes::width, cpu::BankLanes::most_tiles,
+                                                    cpu::advance_bank, cpu::accumulate_member};
   return kernels;
 }

@@ -26,7 +26,7 @@ class HostBank final : public BankMemory<S> {
         kernels_(kernels),
         threads_(threads),
         loop_(std::move(loop)),
-        register_lines_(program.layout.registers * kernels.width * kernels.tiles_a_chunk * sizeof(S) / kCacheLine + 2),
+        register_lines_(program.layout.registers * kernels.width * sizeof(S) / kCacheLine + 2),
         registers_(threads * register_lines_) {
     const auto bytes =
         static_cast<double>(shape.members) * shape.particles * ((2.0 * program.layout.fields + 2) * sizeof(S) + 8);

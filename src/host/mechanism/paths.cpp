@@ -34,12 +34,11 @@ const PathsAtStep& MechanismPaths::pass(const math::Passage& passage, std::span<
   const std::size_t count = now_.states.rows;
   in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
     std::vector<double> registers(layout.registers);
+    const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(), row.data(),
+                                             registers.data()};
     for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
       std::ranges::copy(now_.states.row(p), registers.begin());
-      const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(),
-                                               row.data(),           registers.data(),
-                                               layout.registers,     static_cast<std::uint32_t>(p)};
-      math::pass_row(layout, machine, passage, seed_, step_);
+      math::pass_row(layout, machine, passage, seed_, step_, static_cast<std::uint32_t>(p));
       std::copy_n(registers.begin(), layout.states, &now_.states(p, 0));
       for (int c = 0; c < layout.expectations / 2; ++c)
         std::tie(now_.means(p, c), now_.draws(p, c)) =

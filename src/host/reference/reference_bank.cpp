@@ -10,7 +10,6 @@ namespace {
 
 struct DoubleBankLanes : DoubleLanes {
   static constexpr int held = 1;
-  static constexpr int group = 1;
   static constexpr int most_tiles = 256;
 
   static std::uint32_t first(std::uint32_t tile) { return tile; }

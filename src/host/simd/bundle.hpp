@@ -1,0 +1,139 @@
+// Several packs that act as one. Each operation is issued for all of them before the next, so their long chains of
+// dependent instructions stand side by side, where a CPU can overlap them.
+#pragma once
+
+#include <utility>
+
+#include "host/simd/lanes.hpp"
+
+namespace svmc::simd {
+namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces): each instruction set must get types of its own
+
+/// 32 lanes, where that is worth its time in compiling.
+constexpr int kPacks = kWidth == 8 ? 4 : 2;
+
+template <class P>
+struct Bundle {
+  P packs[kPacks];
+
+  Bundle() = default;
+
+  /// Pack by pack. GCC would copy the whole in halves of packs, which the next load then stalls on.
+  SVMC_INLINE Bundle(const Bundle& other) { *this = other; }
+  SVMC_INLINE Bundle& operator=(const Bundle& other) {  // NOLINT(bugprone-unhandled-self-assignment)
+    SVMC_UNROLL
+    for (int i = 0; i < kPacks; ++i) packs[i].data = other.packs[i].data;
+    return *this;
+  }
+
+  template <class Scalar>
+  requires std::is_arithmetic_v<Scalar> SVMC_INLINE explicit Bundle(Scalar value) {
+    SVMC_UNROLL
+    for (P& pack : packs) pack = P(static_cast<typename P::value_type>(value));
+  }
+};
+
+/// f, pack by pack.
+template <class F, class... Parts>
+SVMC_INLINE auto across(F f, const Bundle<Parts>&... bundles) {
+  Bundle<decltype(f(bundles.packs[0]...))> result;
+  SVMC_UNROLL
+  for (int i = 0; i < kPacks; ++i) result.packs[i] = f(bundles.packs[i]...);
+  return result;
+}
+
+#define SVMC_ACROSS(name, expression)                                       \
+  template <class... Parts>                                                 \
+  SVMC_INLINE auto name(const Bundle<Parts>&... bundles) {                  \
+    return across([](const auto&... x) { return expression; }, bundles...); \
+  }
+#define SVMC_ACROSS_TWO(mark)                                                        \
+  template <class P>                                                                 \
+  SVMC_INLINE auto operator mark(const Bundle<P>& a, const Bundle<P>& b) {           \
+    return across([](const P& x, const P& y) { return x mark y; }, a, b); /*NOLINT*/ \
+  }
+
+// clang-format off
+SVMC_ACROSS_TWO(+) SVMC_ACROSS_TWO(-) SVMC_ACROSS_TWO(*) SVMC_ACROSS_TWO(/) SVMC_ACROSS_TWO(^)
+SVMC_ACROSS_TWO(<) SVMC_ACROSS_TWO(<=) SVMC_ACROSS_TWO(>) SVMC_ACROSS_TWO(>=) SVMC_ACROSS_TWO(==)
+SVMC_ACROSS_TWO(&&) SVMC_ACROSS_TWO(||)
+SVMC_ACROSS(abs, abs(x...)) SVMC_ACROSS(floor, floor(x...)) SVMC_ACROSS(sqrt, sqrt(x...)) SVMC_ACROSS(max, max(x...))
+SVMC_ACROSS(exp, exp(x...)) SVMC_ACROSS(log, log(x...)) SVMC_ACROSS(tanh, tanh(x...)) SVMC_ACROSS(atan2, atan2(x...))
+SVMC_ACROSS(select, select(x...))
+// clang-format on
+#undef SVMC_ACROSS
+#undef SVMC_ACROSS_TWO
+
+                    using Packs = Bundle<Pack>;
+using Masks = Bundle<Pack::batch_bool_type>;
+using PacksBits = Bundle<PackBits>;
+
+SVMC_INLINE Packs operator-(const Packs& a) { return across(std::negate(), a); }
+SVMC_INLINE Masks operator!(const Masks& a) {
+  return across([](const auto& x) { return !x; }, a);
+}
+SVMC_INLINE PacksBits operator>>(const PacksBits& a, int shift) {
+  return across([=](PackBits x) { return x >> shift; }, a);
+}
+SVMC_INLINE Packs operator*(const Packs& a, float b) { return a * Packs(b); }
+SVMC_INLINE Packs& operator+=(Packs& a, const Packs& b) { return a = a + b; }
+SVMC_INLINE Packs& operator-=(Packs& a, const Packs& b) { return a = a - b; }
+SVMC_INLINE Packs& operator*=(Packs& a, const Packs& b) { return a = a * b; }
+SVMC_INLINE Packs log_of_positive(const Packs& a) {
+  return across([](Pack x) { return xsimd::log_of_positive(x); }, a);
+}
+SVMC_INLINE Packs sqrt_of_positive(const Packs& a) { return sqrt(a); }
+
+template <class P, class Combine>
+SVMC_INLINE P folded(const Bundle<P>& bundle, Combine combine) {
+  P result = bundle.packs[0];
+  SVMC_UNROLL
+  for (int i = 1; i < kPacks; ++i) result = combine(result, bundle.packs[i]);
+  return result;
+}
+
+SVMC_INLINE bool all(const Masks& masks) {
+  return all(folded(masks, [](const auto& a, const auto& b) { return a && b; }));
+}
+
+/// As much of a lane policy (math/portable.hpp) as a bank needs.
+struct BundleLanes {
+  using Scalar = float;
+  using Real = Packs;
+  using Bits = PacksBits;
+  using Array = Packs*;
+  using Single = DoubleLanes;
+  static constexpr int width = kPacks * kWidth;
+
+  SVMC_INLINE static Array array(float* tile) { return reinterpret_cast<Packs*>(tile); }
+  SVMC_INLINE static Real to_real(const Bits& bits) {
+    return across([](PackBits x) { return SimdLanes::to_real(x); }, bits);
+  }
+  SVMC_INLINE static float total(const Real& x) { return lane_sum(folded(x, std::plus())); }
+  SVMC_INLINE static float largest(const Real& x) {
+    return lane_max(folded(x, [](Pack a, Pack b) { return max(a, b); }));
+  }
+  SVMC_INLINE static void add_sum(float& sum, const Real& value) { sum += total(value); }
+
+  SVMC_INLINE static Bits indices(std::uint32_t tile) {
+    Bits all;
+    SVMC_UNROLL
+    for (int i = 0; i < kPacks; ++i) all.packs[i] = SimdLanes::indices(tile * kPacks + i);
+    return all;
+  }
+
+  SVMC_INLINE static math::Block<Bits> philox(const math::Block<Bits>& counter, std::uint64_t seed) {
+    return math::philox(counter, seed, [](std::uint32_t factor, const Bits& x, Bits& high, Bits& low) {
+      SVMC_UNROLL
+      for (int i = 0; i < kPacks; ++i) multiply_wide(factor, x.packs[i], high.packs[i], low.packs[i]);
+    });
+  }
+
+  SVMC_INLINE static void sincos_turns(const Real& turns, Real& sine, Real& cosine) {
+    SVMC_UNROLL
+    for (int i = 0; i < kPacks; ++i) simd::sincos_turns(turns.packs[i], sine.packs[i], cosine.packs[i]);
+  }
+};
+
+}  // namespace
+}  // namespace svmc::simd
