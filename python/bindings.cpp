@@ -87,6 +87,7 @@ void bind_values(nb::module_& module) {
       .def("set_text", [](Model& model, std::string_view key, std::string_view toml) { model.set(key, toml); })
       .def("set_matrix", [](Model& model, std::string_view key, const Rows& rows) { model.set(key, as_matrix(rows)); })
       .def("for_channels", &Model::for_channels)
+      .def("is_mechanism", &Model::is_mechanism)
       .def("to_toml", &Model::to_toml)
       .def("to_json", &Model::to_json);
 

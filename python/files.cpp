@@ -39,7 +39,7 @@ nb::tuple read_table(const Path& path, ReadOptions options) {
   nb::list trials;
   for (Recording& trial : without_gil([&] { return table.read_trials(); }))
     trials.append(as_array(std::move(trial.observations)));
-  if (trials.size() == 0) trials.append(as_array(Matrix{.columns = table.channel_names().size()}));
+  if (trials.empty()) trials.append(as_array(Matrix{.columns = table.channel_names().size()}));
   return nb::make_tuple(trials, table.has_trials(), warnings, notes);
 }
 

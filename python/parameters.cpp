@@ -65,12 +65,21 @@ void bind_parameters(nb::module_& module) {
   nb::class_<SharedBank>(module, "Bank")
       .def("__init__",
            [](SharedBank* self, const Model& model, const std::vector<std::string>& names, const Rows& values,
-              const std::vector<std::uint64_t>& seeds, const Options& options, const std::vector<int>& devices) {
-             new (self) SharedBank{Bank(model, {names, as_matrix(values), seeds, options, devices})};
+              const std::vector<std::uint64_t>& seeds, const Options& options, const std::vector<int>& devices,
+              bool estimates) {
+             new (self) SharedBank{Bank(model, {names, as_matrix(values), seeds, options, devices, estimates})};
            })
       .def("run",
            [](SharedBank& self, const Trials& recordings) {
              return as_array(self.with([&](Bank& bank) { return bank.run(as_recordings(recordings)); }));
+           })
+      .def("estimates",
+           [](SharedBank& self, std::size_t filter) {
+             const auto [all, dim] = self.with([&](Bank& bank) {
+               return std::pair(std::vector(bank.estimates(filter).begin(), bank.estimates(filter).end()),
+                                bank.summary().dim);
+             });
+             return as_columns(all, dim, all.empty() ? 0 : all[0].prediction.size(), false);
            })
       .def("start_trial", [](SharedBank& self) { self.with([](Bank& bank) { bank.start_trial(); }); })
       .def("log_evidence",

@@ -44,7 +44,9 @@ def main() -> None:
     rows.index = rows.index + 1.0
     theta = pypomp.PompParameters({"contact": 3.4, "sickening": 2.0, "recovery": 0.33, "counted": 0.9})
     states = ["well", "infectious", "in_bed"]
-    model = pypomp.Pomp(ys=rows, theta=theta, statenames=states, t0=0.0, rinit=rinit, rproc=rproc, dmeas=dmeas, nstep=12)
+    model = pypomp.Pomp(
+        ys=rows, theta=theta, statenames=states, t0=0.0, rinit=rinit, rproc=rproc, dmeas=dmeas, nstep=12
+    )
     seconds, evidences = [], []
     for seed in range(4):  # the first compiles
         began = time.perf_counter()

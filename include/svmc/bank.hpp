@@ -13,7 +13,8 @@ struct BankOptions {
   std::vector<std::uint64_t> seeds = {};  ///< by default run.seed, and one more for each later filter
   Options run = {};
   std::vector<int> devices =
-      {};  ///< GPUs to divide the filters among, in place of run.device. No result depends on that
+      {};                  ///< GPUs to divide the filters among, in place of run.device. No result depends on that
+  bool estimates = false;  ///< whether to keep each row's, for Bank::estimates
 };
 
 class SVMC_API Bank {
@@ -28,6 +29,9 @@ class SVMC_API Bank {
   /// from then on, and the rest go on. A row that is refused leaves the whole bank as it was before the call.
   Matrix run(std::span<const Recording> recordings);
   Matrix run(const Recording& recording) { return run(std::span(&recording, 1)); }
+
+  /// Of one filter's rows in the last `run`, as far as it got, if BankOptions::estimates asks for them.
+  std::span<const Estimate> estimates(std::size_t filter) const;
 
   /// Each filter's next row starts a trial.
   void start_trial();

@@ -30,6 +30,9 @@ class SVMC_API Model {
   /// A numeric value. A scalar is 1 × 1, and a vector is one column.
   Matrix get(std::string_view key) const;
 
+  /// Whether it is filtered as a mechanism (docs/mechanisms.md), whatever its rows' times.
+  bool is_mechanism() const;
+
   /// How many its emission implies; 0 if it does not tell.
   int channels() const;
 

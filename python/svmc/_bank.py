@@ -12,7 +12,7 @@ from ._core import InputError
 from ._filter import Options, core_options
 from ._frames import column_names
 from ._model import Model
-from ._results import Summary
+from ._results import Result, Summary, gather
 from ._warnings import FilterWarning
 
 
@@ -45,10 +45,13 @@ class Bank:
         *,
         seeds: Sequence[int] = (),
         devices: Sequence[int] = (),
+        estimates: bool = False,
         **options: Unpack[Options],
     ) -> None:
         names, values = _table(parameters)
-        self._core = _core.Bank(model._core, names, values, [int(s) for s in seeds], core_options(options), list(devices))
+        self._core = _core.Bank(
+            model._core, names, values, [int(s) for s in seeds], core_options(options), list(devices), estimates
+        )
         self._warned = 0
 
     def run(self, data: Data, inputs: Data = None, *, times: Data = None) -> Array:
@@ -62,6 +65,11 @@ class Bank:
             warnings.warn(text, FilterWarning, stacklevel=2)
         self._warned = len(said)
         return evidences
+
+    def result(self, filter: int) -> Result:
+        """One filter's rows in the last `run`, as far as it got, if the bank was made with `estimates=True`."""
+        columns = self._core.estimates(filter)
+        return gather([columns], [len(columns["mean"])])
 
     def start_trial(self) -> None:
         """Each filter's next row starts a trial."""
@@ -114,7 +122,14 @@ def scan(
     seed = options.get("seed", 0)
     parts = np.array_split(np.arange(len(values)), 1 if executor is None else min(shares, len(values)))
     jobs = [
-        (model, trials, dict(zip(names, values[part].T, strict=True)), range(seed + int(part[0]), seed + int(part[-1]) + 1), devices, options)
+        (
+            model,
+            trials,
+            dict(zip(names, values[part].T, strict=True)),
+            range(seed + int(part[0]), seed + int(part[-1]) + 1),
+            devices,
+            options,
+        )
         for part in parts
     ]
     if executor is None:

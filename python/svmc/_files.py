@@ -106,7 +106,7 @@ def _joined(intervals: Any) -> Array:
 
 
 def _gather_units(units: Any) -> Units:
-    if hasattr(units, "time_support") and isinstance(units, Mapping):
+    if hasattr(units, "time_support") and hasattr(units, "keys"):
         return Units([unit.t for unit in units.values()], list(units), [np.asarray(units.time_support)] * len(units))
     if isinstance(units, str | os.PathLike) or hasattr(units, "units"):
         return units_of(units)

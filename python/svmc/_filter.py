@@ -209,7 +209,14 @@ class Filter:
         return Particles(*self._core.particles())
 
     def forecast(
-        self, steps: int, inputs: Data = None, *, times: Data = None, paths: int = 1000, samples: bool = False, seed: int = 0
+        self,
+        steps: int,
+        inputs: Data = None,
+        *,
+        times: Data = None,
+        paths: int = 1000,
+        samples: bool = False,
+        seed: int = 0,
     ) -> Forecast:
         """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step.
 

@@ -46,8 +46,7 @@ def frame_values(table: Any, name: str) -> Any:
 def column_names(data: Any) -> list[str]:
     """Those of a data frame, or of the first of a list of them."""
     first = data[0] if isinstance(data, list | tuple) and data else data
-    names = first.column_names if _library(first) == "pyarrow" and hasattr(first, "columns") else None
-    return [str(name) for name in names or getattr(first, "columns", ())]
+    return [str(name) for name in getattr(first, "column_names" if _library(first) == "pyarrow" else "columns", ())]
 
 
 def row_names(row: Any) -> list[str]:
@@ -58,7 +57,7 @@ def row_names(row: Any) -> list[str]:
 def row_index(data: Any) -> Any:
     """A pandas index or pynapple's times, through all the trials of a list; None if there is none."""
     if isinstance(data, list | tuple):
-        parts = [row_index(trial) for trial in data] if data and is_frame(data[0]) else [None]
+        parts: list[Any] = [row_index(trial) for trial in data] if data and is_frame(data[0]) else [None]
         if any(part is None for part in parts):
             return None
         return parts[0].append(parts[1:]) if hasattr(parts[0], "append") else np.concatenate(parts)

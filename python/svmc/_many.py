@@ -7,16 +7,22 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack, cast
 
+import numpy as np
+
 from . import _core
-from ._arrays import Data, is_trials
+from ._arrays import Data, as_trials, is_trials
+from ._bank import Bank
 from ._filter import Filter, Options, core_options
+from ._frames import is_frame
 from ._model import Keys, Model
 from ._progress import Progress, reporting
 from ._results import Result, Summary
+
+_COLLAPSED_ESS = 3  # above any that a filter warns of
 
 
 @dataclass(frozen=True)
@@ -77,20 +83,22 @@ def run_many(
 
     `executor` is a concurrent.futures executor or a Dask client. Each run then takes one thread, and the GPU that
     is least busy. The results are those of serial runs, bit for bit. A failed run does not stop the rest: at the end
-    a RunManyError holds them all.
+    a RunManyError holds them all. With no executor, a mechanism's runs on arrays under one setting share a `Bank`.
     """
     core_options(options)
     if not isinstance(recordings, list | tuple) and not is_trials(recordings):
         raise _core.InputError("recordings must be a list. For one recording, pass [data].")
     if inputs is not None and len(inputs) != len(recordings):
         raise _core.InputError(f"there are {len(recordings)} recordings, but inputs for {len(inputs)}.")
+    settings = list(settings)
+    models = {id(setting): model.replace(setting) for setting in settings}
     labels = list(
         itertools.product(range(len(recordings)), settings, [options.get("seed", 0)] if seeds is None else seeds)
     )
     if executor is not None:
         options.setdefault("threads", 1)
     jobs = [
-        (model.replace(setting), recordings[i], None if inputs is None else inputs[i], options | {"seed": seed})
+        (models[id(setting)], recordings[i], None if inputs is None else inputs[i], options | {"seed": seed})
         for i, setting, seed in labels
     ]
     with reporting(progress, len(jobs), "runs") as report:
@@ -108,10 +116,42 @@ def run_many(
     return cast(list[Run], runs)
 
 
+def _suits_bank(model: Model, data: Data, inputs: Data, options: Options) -> bool:
+    """A bank has no names to check, and no trials of its own."""
+    plain = type(data) is np.ndarray and not is_trials(data) and not is_frame(inputs)
+    return plain and model._core.is_mechanism() and not options.get("decode") and not options.get("live")
+
+
+def _can_share_bank(job: Any, other: Any) -> bool:
+    return job[0] is other[0] and _suits_bank(*other)
+
+
+def _in_one_bank(jobs: Sequence[Any]) -> list[tuple[Result, Summary, Model] | None]:
+    """None for a run that has anything to be said of it, which it will say when it is run alone."""
+    if len(jobs) < 2:
+        return [None] * len(jobs)
+    models, tables, inputs, options = zip(*jobs, strict=True)
+    try:
+        bank = Bank(models[0], seeds=[own["seed"] for own in options], estimates=True, **options[0])
+        bank._core.run([as_trials(*pair)[0] for pair in zip(tables, inputs, strict=True)])
+    except _core.InputError:
+        return [None] * len(jobs)
+    shared, totals = bank.summary(), bank.log_evidence()
+    runs = [
+        (bank.result(k), replace(shared, steps=len(tables[k]), log_evidence=totals[k]), models[0])
+        for k in range(len(jobs))
+    ]
+    return [None if shared.warnings or (run[0].ess < _COLLAPSED_ESS).any() else run for run in runs]
+
+
 def _serially(jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    done: dict[int, Any] = {}
     for index, job in enumerate(jobs):
+        if index not in done:
+            alike = [i for i in range(index, len(jobs)) if _can_share_bank(job, jobs[i])] if _suits_bank(*job) else []
+            done |= zip(alike, _in_one_bank([jobs[i] for i in alike]), strict=True)
         try:
-            yield index, _run_one(*job)
+            yield index, done.get(index) or _run_one(*job)
         except Exception as error:
             yield index, error
 

@@ -38,9 +38,7 @@ def smooth(
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
     channels, _ = model._meet(data, inputs)
-    columns = _core.smooth(
-        model._core.for_channels(channels), trials, method, lag, ahead, options, covariances
-    )
+    columns = _core.smooth(model._core.for_channels(channels), trials, method, lag, ahead, options, covariances)
     return gather([columns], [len(rows) for rows, *_ in trials], row_index(data), channels)
 
 
@@ -111,8 +109,6 @@ def fit(
                 history.append(objective)
             report(epoch + 1)
 
-        fitted = _core.fit(
-            model._core.for_channels(names[0]), trials, method, epochs, options, each_epoch, keep
-        )
+        fitted = _core.fit(model._core.for_channels(names[0]), trials, method, epochs, options, each_epoch, keep)
     keep(fitted)
     return Model._wrap(fitted, names)

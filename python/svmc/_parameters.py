@@ -62,7 +62,7 @@ class Draws(Brief):
 def _iterations(progress: Progress) -> Iterator[Callable[[int, int], None]]:
     """The total is known only once the job has begun."""
     with ExitStack() as stack:
-        reports = []
+        reports: list[Callable[[int], object]] = []
 
         def tell(done: int, total: int) -> None:
             if not reports:
@@ -102,9 +102,22 @@ def maximise(
     goes and on Ctrl-C, and the same call goes on from there. `report` is a page of its pictures.
     """
     with _iterations(progress) as tell:
-        job = core_options(options), list(devices), tell, os.fspath(checkpoint or ""), "Maximum likelihood" if report else ""
+        job = (
+            core_options(options),
+            list(devices),
+            tell,
+            os.fspath(checkpoint or ""),
+            "Maximum likelihood" if report else "",
+        )
         names, values, evidence, error, traces, best, said, page = _core.maximise(
-            model._core, as_trials(data, inputs, times), starts, iterations, held, as_row(at, "at"), *job, column_names(data)
+            model._core,
+            as_trials(data, inputs, times),
+            starts,
+            iterations,
+            held,
+            as_row(at, "at"),
+            *job,
+            column_names(data),
         )
     return Maxima(names, values, evidence, error, traces, _finish(best, said, page, report))
 

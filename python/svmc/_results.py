@@ -62,7 +62,9 @@ class Result(Brief):
         return pd.DataFrame(columns, self.index)
 
 
-def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any = None, channels: Sequence[str] = ()) -> Result:
+def gather(
+    parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any = None, channels: Sequence[str] = ()
+) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
@@ -72,7 +74,9 @@ def gather(parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any
         columns["covariance"] = columns["covariance"].reshape(len(step), *2 * columns["mean"].shape[1:])
     trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
     index = None if index is None else index[: len(step)]
-    return Result(step.astype(np.int64), trial, log_evidence, ess, **columns, index=index, channels=list(channels) or None)
+    return Result(
+        step.astype(np.int64), trial, log_evidence, ess, **columns, index=index, channels=list(channels) or None
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

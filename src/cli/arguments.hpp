@@ -53,6 +53,7 @@ TableReader open_data(const Arguments& arguments, int channels = 0);
 
 /// A file's columns that have the given names, with no value missing; all its columns if there are no names.
 Matrix read_columns(const std::string& path, const Names& names);
+Matrix read_rest(TableReader& table);
 
 /// Refuses outputs that cannot be written, or that would destroy an input or each other.
 void check_output_paths(const Arguments& arguments);

@@ -66,6 +66,10 @@ TableReader open_data(const Arguments& arguments, int channels) {
 
 Matrix read_columns(const std::string& path, const Names& names) {
   TableReader table(path, {.named = names, .warn = warn});
+  return read_rest(table);
+}
+
+Matrix read_rest(TableReader& table) {
   Matrix matrix{.columns = table.channel_names().size()};
   for (Batch batch; table.read(batch, 1); ++matrix.rows) {
     const std::vector<double>& row = batch.recording.observations.values;
@@ -137,7 +141,8 @@ void simulate_command(const Arguments& arguments) {
   const Simulation simulation =
       simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs, arguments.times});
   Output out(arguments.out);
-  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}}, false);
+  const Matrix times{arguments.times.size(), arguments.times.empty() ? 0U : 1U, arguments.times};
+  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}, {"t", &times}}, false);
   out.flush();
 }
 

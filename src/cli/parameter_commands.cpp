@@ -85,9 +85,8 @@ void scan_command(const Arguments& arguments) {
   const Names names = points.channel_names();
   if (names.empty() || std::ranges::count(names, "") > 0)
     refuse(points.name(), ": a header must name the parameter of each column.");
-  const std::vector<Recording> table = points.read_trials();
-  if (table.empty()) refuse(points.name(), ": there are no values.");
-  const Matrix& values = table[0].observations;
+  const Matrix values = read_rest(points);
+  if (values.rows == 0) refuse(points.name(), ": there are no values.");
   Bank bank(model, {names, values, {}, arguments.options, arguments.devices});
   const WholeData data(arguments, model);
   if (data.trials.empty()) refuse("there are no rows.");

@@ -48,6 +48,8 @@ void collect(const MatlabNode& node, const std::string& prefix, std::vector<Vari
     variables.push_back({.name = name, .obstacle = obstacle_of(node.other)});
   } else if (!node.fields.empty()) {
     for (const MatlabNode& field : node.fields) collect(field, name + '.', variables);
+  } else if (std::ranges::count_if(node.shape, [](std::size_t size) { return size > 1; }) > 1) {
+    variables.push_back({.name = name, .obstacle = shape_text(node.shape) + " cells: save one row or column of them"});
   } else if (every_cell([](const MatlabNode& cell) { return bool(cell.read); })) {
     const auto largest = std::ranges::max_element(node.cells, {}, &MatlabNode::size);
     variables.push_back({name, largest->shape, [cells = node.cells] { return read_trials(cells); }, node.cells.size()});

@@ -1,4 +1,4 @@
-"""Tables under preambles, units and headers of numbers. Each gives the clean table, or a message that names the cause."""
+"""Preambles, units and headers of numbers. Each gives the clean table, or a message that names the cause."""
 
 import gzip
 
@@ -20,6 +20,7 @@ NAMED = {
     "settings": "Model,DSO-9\nRecord Length,4\nSample Interval,0.01\nProbe,10,10\n\ntime,a,b\n" + INDEXED,
     "settings as wide as the table": "Rig,B\nRate,1000\nGain,2.5\na,b\n" + BODY,
     "many settings": "".join(f"Setting {i},{i / 4}\n" for i in range(30)) + "time,a,b\n" + INDEXED,
+    "empty columns": "a,b,,\n" + BODY.replace("\n", ",,\n") + "#end\n",
     "a lone number": "1000\na,b\n" + BODY,
     "a spreadsheet's empty cells": "Rig 2,,\nRate,1000,\n,,\ntime,a,b\n" + INDEXED + ",,\n,,\n",
     "row names": "a,b\n" + "".join(f"{i + 1},{a},{b}\n" for i, (a, b) in enumerate(ROWS)),
@@ -32,6 +33,8 @@ NUMBERED = {
     "pandas": "0,1\n" + BODY,
     "over an index": ",12,57\n" + INDEXED,
     "over a named index": "Unnamed: 0,12,57\n" + INDEXED,
+    "angles over an index": ",-45,22.5\n" + INDEXED,
+    "over a shuffled index": ",12,57\n" + INDEXED.replace("0,0.5", "7,0.5"),
     "quoted": '"12","57"\n' + BODY,
     "quoted, over row names": '"12","57"\n' + "".join(f'"{i + 1}",{a},{b}\n' for i, (a, b) in enumerate(ROWS)),
     "settings and no names": "Model,DSO-9\nRate,1000\nInterval,0.01\n" + BODY,
@@ -73,7 +76,7 @@ class Shapes(CommandTest):
         self.assertEqual(self.converted("0,1\n0.1,0.9\n0.2,0.7\n")[1][0], [0, 1])  # a clock, and a cosine
 
     def test_an_odd_row_is_refused_and_not_skipped(self):
-        for odd in ("1", "1.2x,3", "oops,3", "1,2,3"):
+        for odd in ("1", "1.2x,3", "oops,3", "-,-", "None,7", "1,2,3"):
             for above in ("", "4,5\n"):
                 self.write("y.csv", f"a,b\n{above}{odd}\n{BODY}")
                 self.refused(f"y.csv:{3 if above else 2}:", "convert", "y.csv")
@@ -85,6 +88,11 @@ class Shapes(CommandTest):
         self.assertEqual(self.converted("a;b\n1,200;3\n0,400;2\n")[1:], ([[1.2, 3], [0.4, 2]], ""))
         self.assertEqual(self.converted('a,b\n"1,200.5",3\n950,2\n', "--decimal", ".")[1], [[1200.5, 3], [950, 2]])
         self.assertEqual(self.converted("a;b\n1.200,5;3\n1.000;2\n", "--decimal", ",")[1], [[1200.5, 3], [1000, 2]])
+
+    def test_a_stream_doubts_a_later_mark_and_one_column_may_have_decimal_commas(self):
+        self.assertIn("input:3: the mark", self.call("convert", "-", input="a;b\n950;4\n1,200;3\n").stderr)
+        self.assertEqual(self.converted("21,5\n21,7\n", "--decimal", ",")[1], [[21.5], [21.7]])
+        self.assertIn("--decimal ,", self.converted("T [°C]\n21,5\n21,7\n")[2])
 
     def test_empty_rows_are_steps_except_at_the_end_of_a_file(self):
         _, rows, said = self.converted("a,b\n1,2\n,\n3,4\n,\n,\n")
@@ -114,7 +122,9 @@ class Shapes(CommandTest):
         self.assertEqual(self.filtered("--set", "emission.C=C.csv"), want)
         self.write("A.csv", "0,1\n-0.7,1.6\n")
         sets = ["--set", "state.dim=2", "--set", "emission.C=[[1,0],[0,1]]", "--set"]
-        self.assertEqual(self.filtered(*sets, "dynamics.A=A.csv"), self.filtered(*sets, "dynamics.A=[[0,1],[-0.7,1.6]]"))
+        self.assertEqual(
+            self.filtered(*sets, "dynamics.A=A.csv"), self.filtered(*sets, "dynamics.A=[[0,1],[-0.7,1.6]]")
+        )
 
     def test_limits_come_before_the_work(self):
         self.write("deep.toml", '# a\'s\nb = "#"\n' + ".".join(['"a"'] * 30000) + " = 1\n")
@@ -129,4 +139,6 @@ class Shapes(CommandTest):
     def test_fit_and_smooth_name_the_line(self):
         self.write("y.csv", "Rig 2\n\na,b\n1,2\n1,0.5\n")
         for command in ("fit", "smooth"):
-            self.refused("y.csv:5: channel 2", command, "y.csv", "--set", "emission.family=poisson", "--set", "state.dim=1")
+            self.refused(
+                "y.csv:5: channel 2", command, "y.csv", "--set", "emission.family=poisson", "--set", "state.dim=1"
+            )

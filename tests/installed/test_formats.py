@@ -34,7 +34,7 @@ def save_v73(path, **variables):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, values in variables.items():
             file.create_dataset(name, data=np.atleast_2d(values).T.astype(float), compression="gzip")
-            file[name].attrs["MATLAB_class"] = np.bytes_("double")  # with no room for a terminator, as hdf5storage writes it
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")  # with no terminator, as hdf5storage has it
     with Path(path).open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 

@@ -58,6 +58,14 @@ def test_a_scan_is_the_same_however_it_is_divided(counts, sh):
     assert_array_equal(evidences[1], [*evidences[0, :2], 0, 0, 0, 0])
 
 
+def test_many_runs_share_a_bank_and_give_the_serial_results(monkeypatch):
+    tables = [svmc.simulate(DECAY, steps, seed=steps).observations for steps in (3, 5)]
+    serial = [svmc.Filter(DECAY, seed=seed, predictions=True).run(rows) for rows in tables for seed in (4, 9)]
+    monkeypatch.delattr(svmc._many, "_run_one")
+    for run, want in zip(svmc.run_many(DECAY, tables, seeds=(4, 9), predictions=True), serial, strict=True):
+        assert run.result.to_frame().equals(want.to_frame()) and run.summary.steps == len(want)
+
+
 def test_the_command_and_python_agree_on_maxima_profiles_and_draws(counts, sh):
     data = "y.csv --time day --model m.toml --particles 200 --report r.html"
     sh(f"svmc fit {data} --method if2 --starts 3 --epochs 30 --out fitted.toml --summary s.json")
@@ -74,4 +82,6 @@ def test_the_command_and_python_agree_on_maxima_profiles_and_draws(counts, sh):
 def test_a_time_that_runs_backwards_is_refused_at_its_line(counts, sh):
     Path("y.csv").write_text("day,seen\n1,100\n2,60\n1.5,50\n")
     for command in ("filter", "smooth --method fixed-lag", "sample"):
-        assert "y.csv:4: the row's time, 1.5, is before" in sh(f"svmc {command} y.csv --time day --model m.toml", status=2)
+        assert "y.csv:4: the row's time, 1.5, is before" in sh(
+            f"svmc {command} y.csv --time day --model m.toml", status=2
+        )

@@ -62,6 +62,16 @@ def test_units_of_different_channels_stay_apart():
     assert_array_equal(binned({"channel": 9 - UNITS, "unit": UNITS, "time": SECONDS}), COUNTS)
 
 
+def test_a_second_column_of_a_like_name_does_not_hide_the_first():
+    assert_array_equal(binned({"time": SECONDS, "unit_id": UNITS, "cell_type": "pyr", "channel": 5}), COUNTS)
+    with pytest.warns(match="several channels"):
+        assert_array_equal(binned({"time": SECONDS, "unit": 1, "tetrode": UNITS, "channel": 1}), COUNTS)
+    with pytest.warns(match='ignores column "trial_id"'):
+        binned({"time": SECONDS, "unit": UNITS, "trial_type": "go", "trial_id": 1})
+    with pytest.raises(svmc.InputError, match="cannot tell"):
+        binned({"time": SECONDS, "unit": UNITS, "cluster": UNITS})
+
+
 def test_float32_times_on_edges_fall_to_the_right():
     edges = np.float32(np.arange(3000) * 0.1)
     np.save("t.npy", edges)
@@ -77,7 +87,9 @@ def test_trials_are_binned_on_one_clock_or_on_their_own(sh):
 
 
 def test_matlabs_cells_of_times_are_units():
-    scipy.io.savemat("s.mat", {"spikes": np.array([SECONDS[np.equal(UNITS, unit)] for unit in (1, 2, 3)], dtype=object)})
+    scipy.io.savemat(
+        "s.mat", {"spikes": np.array([SECONDS[np.equal(UNITS, unit)] for unit in (1, 2, 3)], dtype=object)}
+    )
     assert_array_equal(svmc.read("s.mat", bin=0.1), COUNTS)
 
 
@@ -101,7 +113,10 @@ def nwb():
         file["units/id"] = [7, 12, 30]
         file["units/spike_times"] = SECONDS[np.argsort(UNITS, kind="stable")]
         file["units/spike_times_index"] = np.cumsum(COUNTS.sum(axis=0))
-        file["units/obs_intervals"], file["units/obs_intervals_index"] = [[0, 3], [0, 1.05], [1.05, 3], [0.3, 2.05]], [1, 3, 4]
+        file["units/obs_intervals"], file["units/obs_intervals_index"] = (
+            [[0, 3], [0, 1.05], [1.05, 3], [0.3, 2.05]],
+            [1, 3, 4],
+        )
         file["intervals/invalid_times/start_time"], file["intervals/invalid_times/stop_time"] = [1.45], [1.6]
         file["intervals/trials/start_time"], file["intervals/trials/stop_time"] = [0.3, 2.0], [0.7, 2.5]
         file["processing/behavior/speed/data"], file["processing/behavior/speed/starting_time"] = np.arange(30), 0.0

@@ -5,6 +5,7 @@
 #include "host/api/backends.hpp"
 #include "host/api/preparation.hpp"
 #include "host/mechanism/bank.hpp"
+#include "host/method/estimator.hpp"
 #include "support/backend_names.hpp"
 
 namespace svmc {
@@ -42,6 +43,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     for (std::size_t k = 0; k < data_sets.size(); ++k) restarts_[k] = restarts_[k] && data_sets[k].empty();
     Matrix evidences{totals.size(), timeline.rows, std::vector<double>(totals.size() * timeline.rows)};
     for (std::size_t m = 0; m < totals.size(); ++m) {
+      results[m].clear();
       for (std::size_t t = 0; t < data_sets[m % data_sets.size()].size(); ++t)
         totals[m] += evidences(m, t) = take_report(t, m);
     }
@@ -55,6 +57,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
   void start_trial() { restarts_.assign(restarts_.size(), true); }
 
   std::vector<double> totals;
+  std::vector<Results> results;
   Matrix means;
   Summary summary{.method = "bootstrap"};
 
@@ -83,7 +86,9 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     }
     const BankShape shape{static_cast<std::uint32_t>(members), static_cast<std::uint32_t>(mechanism_.particles),
                           static_cast<std::uint32_t>(recordings), mechanism_.ess_threshold};
-    bank_.emplace(mechanism_, BankPurpose{varied_}, shape, make_);
+    bank_.emplace(mechanism_,
+                  BankPurpose{varied_, false, options_.estimates, options_.estimates && options_.run.predictions},
+                  shape, make_);
     std::vector<Cloud> clouds;
     for (std::size_t m = 0; m < members; ++m) {
       clouds.push_back(bank_->fresh_cloud(options_.seeds.empty() ? options_.run.seed + m : options_.seeds[m],
@@ -94,6 +99,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     clocks_.assign(recordings, Clock(mechanism_.time));
     restarts_.assign(recordings, true);
     totals.resize(members);
+    results.resize(members);
     means = {members, mechanism_.states.size(), std::vector<double>(members * mechanism_.states.size(), NAN)};
     summary.backend = backend_name(bank_->engine().backend());
     summary.dim = mechanism_.dim();
@@ -119,6 +125,10 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     if (std::isinf(report[Part::kEvidence])) warn(member, row, "no particle fits, so the log evidence is -inf.");
     const std::string overflow = bank_->overflow(report);
     if (!overflow.empty()) warn(member, row, overflow);
+    if (options_.estimates && overflow.empty() && std::isfinite(report[Part::kEvidence])) {
+      const std::size_t predictions = options_.run.predictions ? mechanism_.channels.size() : 0;
+      bank_->describe(report, results[member].add(report[Part::kEvidence], means.columns, predictions));
+    }
     return overflow.empty() ? report[Part::kEvidence] : NAN;
   }
 
@@ -138,6 +148,13 @@ Bank& Bank::operator=(Bank&& other) noexcept = default;
 Bank::~Bank() = default;
 
 Matrix Bank::run(std::span<const Recording> recordings) { return impl_->run(recordings); }
+
+std::span<const Estimate> Bank::estimates(std::size_t filter) const {
+  if (filter >= impl_->results.size())
+    refuse("the bank has run ", count_of(std::ssize(impl_->results), "filter"), ", numbered from 0.");
+  return impl_->results[filter].view();
+}
+
 void Bank::start_trial() { impl_->start_trial(); }
 std::vector<double> Bank::log_evidence() const { return impl_->totals; }
 Matrix Bank::means() const { return impl_->means; }

@@ -95,8 +95,10 @@ std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
   const Impl& impl = impl_->caught_up();
-  return ModelAccess::make(impl.estimator && !impl.mechanism ? write_spec(impl.estimator->learned())
-                                                             : impl.current_keys());
+  Model model = ModelAccess::make(impl.estimator && !impl.mechanism ? write_spec(impl.estimator->learned())
+                                                                    : impl.current_keys());
+  return impl.skipped_steps && impl.skipped_steps->step() > 0 ? model.set("time.step", impl.skipped_steps->step())
+                                                              : model;
 }
 
 Summary Filter::summary() const { return impl_->live ? impl_->live->summary() : impl_->summary(); }

@@ -38,7 +38,8 @@ void Filter::Impl::become_mechanism() {
 }
 
 void Filter::Impl::meet_times() {
-  if (mechanism || has_times) return;
+  has_times = has_times || mechanism.has_value();
+  if (has_times) return;
   if (caught_up().spec.channels > 0 && (!restart || is_mechanism(keys, true)))
     refuse("the earlier rows had no times. Give every row one, or none.");
   if (is_mechanism(keys, true))
@@ -84,6 +85,8 @@ void Filter::Impl::end_call(std::chrono::steady_clock::time_point start) {
 
 std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
   const bool timed_rows = !rows.empty() && !std::isnan(rows[0].time);
+  if (has_times && !timed_rows && !rows.empty())
+    refuse("the earlier rows had times. Give these theirs too, as with --time.");
   if (timed_rows) meet_times();
   if (timed_rows && skipped_steps) return take_in_steps(rows);
   return live ? live->take(rows) : timed([&] { feed(rows); });

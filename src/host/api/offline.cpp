@@ -332,8 +332,10 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   if (method == "if2") return fit_parameters(model, trials, options);
   if (is_mechanism(ModelAccess::entries(model), has_times(trials)))
     refuse("a mechanism is fitted by if2, not by ", method, ".");
-  if (const auto filled = fill_steps(model, trials))
-    return filled->renumbering([&] { return fit(model, filled->trials, options); });
+  if (const auto filled = fill_steps(model, trials)) {
+    Model fitted = filled->renumbering([&] { return fit(model, filled->trials, options); });
+    return filled->step > 0 ? fitted.set("time.step", filled->step) : fitted;
+  }
   Model used = structured(model, trials, method, options.run);
   if (method == "vsmc" || method == "svo") {
     if (options.run.particles) used.set("offline.particles", static_cast<double>(*options.run.particles));

@@ -83,7 +83,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
-  if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(0).restore(archive, restart);
+  if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(spec.time_step).restore(archive, restart);
   if (!new_recording) results.resume(archive.count("steps", 0x1p53), archive.array("log evidence", 1)[0]);
 
   const std::size_t width = 1 + spec.channels + spec.inputs;

@@ -37,8 +37,8 @@ void SkippedSteps::restore(const Archive& archive, bool restart) {
   restart_ = restart;
 }
 
-FilledTrials::FilledTrials(std::span<const Recording> given, double step) {
-  SkippedSteps steps(step);
+FilledTrials::FilledTrials(std::span<const Recording> given, double given_step) {
+  SkippedSteps steps(given_step);
   for (const Recording& trial : given) {
     check_recording(trial);
     std::vector<RowView> rows;
@@ -54,6 +54,7 @@ FilledTrials::FilledTrials(std::span<const Recording> given, double step) {
       skipped.push_back(row.skipped);
     }
     if (!trial.times.empty()) steps.take(rows.size());
+    step = steps.step();
     try {
       if (refusal) std::rethrow_exception(refusal);
     } catch (const RowError& error) {

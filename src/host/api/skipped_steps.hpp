@@ -20,6 +20,9 @@ class SkippedSteps {
   /// So many of the rows were taken, and so were the missing ones before the next.
   void take(std::size_t count);
 
+  /// 0 until a gap has shown it.
+  double step() const { return clock_.step(); }
+
   void start_trial() { restart_ = true; }
 
   void save(Archive& archive) const;
@@ -34,7 +37,7 @@ class SkippedSteps {
 
 /// Whole trials with their skipped steps filled in, and no times.
 struct FilledTrials {
-  FilledTrials(std::span<const Recording> given, double step);
+  FilledTrials(std::span<const Recording> given, double given_step);
 
   /// Makes the call, and numbers a refused row as it was given.
   template <class Call>
@@ -49,6 +52,7 @@ struct FilledTrials {
   }
   [[noreturn]] void refuse_given(std::size_t row, std::string_view cause) const;
 
+  double step = 0;  ///< as it was given, or as the gaps showed it
   std::vector<Recording> trials;
   std::vector<bool> skipped;  ///< for each of their rows
 };

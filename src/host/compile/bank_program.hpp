@@ -17,6 +17,7 @@ struct BankProgram {
   std::vector<math::Statement> code;
   std::vector<double> constants;
   int inputs = 0;
+  bool reads_time = false;
   bool counts = false;  ///< whether it draws any, and so may need every digit of a state
 };
 

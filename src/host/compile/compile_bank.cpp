@@ -30,7 +30,9 @@ class BankCompiler {
   BankProgram run() {
     const Assignments weigh = weighing();
     layout_.expectations = static_cast<int>(weigh.size()) - 1;
+    bool reads_time = false;
     const auto operand_of = [&](const FormulaGraph::Node& node) {
+      reads_time = reads_time || (node.kind == Kind::time && node.a != Mechanism::kDuration);
       return node.kind == Kind::state  ? node.a
              : node.kind == Kind::time ? layout_.time() + node.a
                                        : RoutineWriter::row_operand(node.a);
@@ -44,7 +46,11 @@ class BankCompiler {
     layout_.move = writer.write(graph_, move);
     layout_.weigh = writer.write(graph_, weigh);
     layout_.registers = writer.registers;
-    return {layout_, std::move(writer.code), std::move(writer.constants), mechanism_.inputs,
+    return {layout_,
+            std::move(writer.code),
+            std::move(writer.constants),
+            mechanism_.inputs,
+            reads_time,
             mechanism_.draws(Special::poisson)};
   }
 

@@ -71,7 +71,9 @@ bool CsvReader::find_row() {
   const bool one_column = names().size() == 1;
   const char separator = shape_.dialect.separator;
   while (next_line()) {
-    if (line_.starts_with("# ")) continue;
+    if (line_.starts_with("# ") ||
+        (is_comment(line_) && !one_column && line_.find(separator) == std::string_view::npos))
+      continue;
     const bool blank = is_blank(line_, separator);
     if (!blank && (is_live_ || !is_bare(line_, separator))) return true;
     empty_rows_ += one_column || !blank ? 1 : 0;
@@ -94,8 +96,9 @@ bool CsvReader::next() {
     return true;
   }
   split(line_, shape_.dialect.separator, cells_);
-  if (shape_.spare_cell && cells_.size() == names().size() + 1 && (shape_.spare_text || cells_.back().empty()))
-    cells_.pop_back();
+  if (cells_.size() <= names().size() + shape_.spare_cells) {
+    while (cells_.size() > names().size() && (shape_.spare_text || cells_.back().empty())) cells_.pop_back();
+  }
   if (cells_.size() != names().size()) {
     refuse(where(), ": ", count_of(std::ssize(cells_), "cell"), ", but the table has ",
            count_of(std::ssize(names()), "column"), ".");
@@ -111,7 +114,9 @@ void CsvReader::check_decimal_mark(std::string_view cell) const {
            " has another decimal mark than an earlier number. If one of them groups thousands, name the decimal mark "
            "with --decimal.");
   }
-  decimal_mark_ = *mark;
+  const bool first = std::exchange(decimal_mark_, *mark) == 0 && !shape_.mark_judged;
+  if (first && (*mark == ',' || shape_.dialect.separator == ';') && may_group_thousands(cell, *mark))
+    warn(doubt_of_mark(where(), cell));
 }
 
 double CsvReader::number(std::size_t column) const {
@@ -125,7 +130,10 @@ double CsvReader::number(std::size_t column) const {
          names()[column].empty() ? concat(column + 1) : quote(names()[column]),
          value ? " is infinite." : " is not a number.",
          marks ? " If it has a decimal comma or groups thousands, name the decimal mark with --decimal."
-               : " Write NaN, NA or nothing for a missing value.");
+               : " Write NaN, NA or nothing for a missing value.",
+         !value && line() < shape_.first_line + kTellingRows
+             ? " If the table starts lower, give its names' line with --header."
+             : "");
 }
 
 std::string CsvReader::where() const { return concat(lines_.name(), ":", line()); }

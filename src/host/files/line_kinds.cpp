@@ -19,23 +19,31 @@ constexpr std::array<std::string_view, 11> kUnitPrefixes{"", "m", "k", "u", "µ"
 /// Symbols that take a prefix, and then other words in any letter case.
 constexpr std::string_view kUnitSymbols = " s V A Hz m g N Pa W J K T L l rad bar Ohm ohm Ω Nm mol S ";
 constexpr std::string_view kUnitWords =
-    " - % 1 sec secs second seconds msec min h hr volt volts amp amps ampere deg degc degrees ° °c °f c rpm psi db ppm "
-    "count counts spikes px pixels au a.u. mmhg bpm sample samples none ";
+    " % sec secs second seconds msec min h hr volt volts amp amps ampere deg degc degrees ° °c °f c rpm psi db ppm "
+    "count counts spikes px pixels au a.u. mmhg bpm sample samples avg smp tot ";
+
+/// What people write for no unit, and for no value.
+constexpr std::string_view kPlaceholders = " - -- --- ? none null ";
+
+bool is_listed(std::string_view list, std::string_view word) {
+  return word.size() < list.size() && list.find(' ' + std::string(word) + ' ') != std::string_view::npos;
+}
+
+bool is_placeholder(std::string_view cell) { return is_listed(kPlaceholders, lower_case(cell)); }
 
 bool is_unit(std::string_view cell) {
-  if (cell.empty() || (cell.find_first_of("([") == 0 && cell.find_last_of(")]") == cell.size() - 1)) return true;
+  if (cell.empty()) return false;
+  if (cell.find_first_of("([") == 0 && cell.find_last_of(")]") == cell.size() - 1) return true;
   cell = cell.substr(0, std::max<std::size_t>(cell.find_first_of("/^*·"), 1));  // m/s^2 is judged by its m
-  const auto listed = [](std::string_view list, std::string_view word) {
-    return list.find(concat(' ', word, ' ')) != std::string_view::npos;
-  };
-  return listed(kUnitWords, lower_case(cell)) || std::ranges::any_of(kUnitPrefixes, [&](std::string_view prefix) {
-           return cell.starts_with(prefix) && listed(kUnitSymbols, cell.substr(prefix.size()));
+  return is_listed(kUnitWords, lower_case(cell)) || std::ranges::any_of(kUnitPrefixes, [&](std::string_view prefix) {
+           return cell.starts_with(prefix) && is_listed(kUnitSymbols, cell.substr(prefix.size()));
          });
 }
 
 SplitLine::Kind kind_of(std::string_view cell, Dialect dialect) {
   if (cell.empty()) return SplitLine::kEmpty;
   if (read_cell(cell, dialect)) return SplitLine::kNumber;
+  if (is_placeholder(cell)) return SplitLine::kStamp;
   const std::size_t digit = cell.find_first_not_of("+-.");
   return digit != std::string_view::npos && is_digits(cell.substr(digit, 1)) ? SplitLine::kStamp : SplitLine::kWord;
 }
@@ -53,7 +61,7 @@ SplitLine::SplitLine(const Line& from, Dialect dialect) : line(&from), comment(i
   std::string_view text = from.text;
   if (comment && text.find(dialect.separator == ' ' ? kOneColumn : dialect.separator) != 1) text.remove_prefix(1);
   split(text, dialect.separator, cells);
-  for (const std::string_view cell : cells) kinds += kind_of(cell, dialect);
+  for (const std::string_view cell : cells) kinds += static_cast<char>(kind_of(cell, dialect));
 }
 
 std::size_t SplitLine::count(Kind kind) const { return std::ranges::count(kinds, kind); }
@@ -83,7 +91,11 @@ bool SplitLine::may_be_names() const {
 bool SplitLine::is_units() const {
   constexpr std::size_t kMostJudged = 64;
   const auto judged = std::span(cells).first(std::min(width(), kMostJudged));
-  return !is_numeric() && may_be_names() && 2 * std::ranges::count_if(judged, is_unit) > std::ssize(judged);
+  const auto units = std::ranges::count_if(judged, is_unit);
+  const auto blanks = std::ranges::count_if(
+      judged, [](std::string_view cell) { return cell.empty() || cell == "1" || is_placeholder(cell); });
+  const bool index_name = filled() == 1 && kinds[0] == kWord;  // which pandas writes on a line of its own
+  return may_be_names() && (units > 0 || index_name) && 2 * (units + blanks) > std::ssize(judged);
 }
 
 bool SplitLine::is_all_quoted() const { return std::ranges::count(line->text, '"') == 2 * std::ssize(cells); }

@@ -15,7 +15,7 @@ struct Line {
 /// It refers to its line.
 class SplitLine {
  public:
-  /// A stamp starts like a number, as a date does.
+  /// A stamp stands where a number might: it starts like one, as a date does, or is a dash or the like.
   enum Kind : char { kEmpty = '_', kNumber = '0', kStamp = ':', kWord = 'a' };
 
   SplitLine(const Line& from, Dialect dialect);

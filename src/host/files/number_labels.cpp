@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "support/table_checks.hpp"
 #include "support/text.hpp"
@@ -38,11 +39,19 @@ bool counts_up(const std::vector<double>& labels) {
   return rises(labels) && labels[0] <= 1 && labels.back() - labels[0] == static_cast<double>(labels.size() - 1);
 }
 
+bool is_shuffled_index(SplitLines rows) {
+  std::set<std::string_view> seen;
+  return rows.size() > 2 && std::ranges::all_of(rows, [&](const SplitLine& row) {
+           return is_digits(row.cells[0]) && seen.insert(row.cells[0]).second;
+         });
+}
+
 /// Whether most labels are more than twice all that lies under them.
 bool stand_out(const std::vector<double>& labels, SplitLines rows, std::size_t first_column) {
   std::size_t far = 0;
   for (std::size_t c = 0; c < labels.size(); ++c)
-    far += std::ranges::none_of(column_at(rows, first_column + c), [&](double y) { return 2 * y >= labels[c]; });
+    far +=
+        std::ranges::none_of(column_at(rows, first_column + c), [&](double y) { return 2 * std::abs(y) >= labels[c]; });
   return 2 * far > labels.size();
 }
 
@@ -65,17 +74,23 @@ Verdict judge_labels(SplitLines rows, bool guess) {
   if (!under.empty() && is_quoted_labels(top, under[0])) return {true};
   const std::size_t first = top.kinds[0] != SplitLine::kNumber ? 1 : 0;
   const auto cells = std::span(top.cells).subspan(first);
-  if (cells.empty() || !std::ranges::all_of(cells, is_digits)) return {};
   std::vector<double> labels;
-  for (const std::string_view cell : cells) labels.push_back(*parse_number(cell));
-  const bool from_zero = counts_up(labels) && labels[0] == 0;
-  if (top.cells[0].empty()) {
-    if (under.empty()) return {from_zero, !from_zero && labels.size() > 1 && rises(labels)};
+  for (const std::string_view cell : cells) labels.push_back(read_time(cell).value_or(NAN));
+  if (cells.empty() || std::ranges::any_of(labels, [](double label) { return std::isnan(label); })) return {};
+  const bool counting = std::ranges::all_of(cells, is_digits) && counts_up(labels);
+  const bool from_zero = counting && labels[0] == 0;
+  const bool quoted = top.is_all_quoted() && std::ranges::all_of(cells, is_digits);
+  if (under.empty()) {
+    const bool indexed = top.cells[0].empty();
+    if (indexed || quoted)
+      return {indexed && from_zero, indexed ? !from_zero && labels.size() > 1 && rises(labels) : true};
+  } else if (top.cells[0].empty()) {
     if (from_zero || under[0].kinds[0] > SplitLine::kNumber) return {true};
-    if (rises(column_at(under, 0))) return {true, under.size() < 4};
+    if (const std::vector<double> index = column_at(under, 0); rises(index) || is_shuffled_index(under))
+      return {true, under.size() < 4 || !counts_up(index)};
   }
   if (!guess) return {};
-  if (!counts_up(labels))
+  if (!counting)
     return {false, !under.empty() && labels.size() > 1 && rises(labels) && stand_out(labels, under, first)};
   if (labels.size() >= kTellingWidth) return {true, !has_fractions(under, first)};
   if (labels.size() == 1 && first == 0) return {false, from_zero && has_fractions(under, 0)};

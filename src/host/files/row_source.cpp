@@ -117,6 +117,10 @@ void RowSource::append(Batch& batch) const {
     if (!std::isfinite(time))
       refuse(table_->where(), ": ", quote(table_->text(*columns_.time)), " in ", column_name(*columns_.time),
              " is neither a number nor a date.");
+    if (row_ == first_ && table_->text(*columns_.time).find_first_of("-:", 2) != std::string::npos &&
+        !parse_number(table_->text(*columns_.time)))
+      options_.note(
+          concat(name(), ": dates are taken in seconds since 1970, and so are time.start, time.step, t and dt."));
     batch.recording.times.push_back(time);
   }
   batch.lines.push_back(table_->line());

@@ -96,6 +96,7 @@ Sheet bin_list(const SpikeList& list, const ReadOptions& options) {
   for (std::size_t k = 0; k < spans.size(); ++k) {
     const SpikeList::Trial& trial = list.trials[k];
     std::vector<std::vector<double>> units;
+    units.reserve(labels.size());
     for (const std::string& label : labels)
       units.push_back(trial.units.contains(label) ? trial.units.at(label) : std::vector<double>());
     SpikeCounts binned = bin_spikes_over(units, *options.bin * rate, spans[k].first, spans[k].last);

@@ -48,7 +48,7 @@ class SpikeReader {
       ++spikes_;
     } while (table_.next());
     if (guessed_unit_) check_guess(list);
-    if (channel_) settle_channels(list);
+    if (!channels_.empty()) settle_channels(list);
     return list;
   }
 
@@ -74,19 +74,31 @@ class SpikeReader {
     return take(chosen.empty() ? Column() : chosen[0]);
   }
 
-  /// The one free column whose name holds one of the words, or is one of the short ones.
-  Column take_about(const Names& words) {
+  /// The free columns whose names hold one of the words, or start with one of the short ones. Those that are no more
+  /// than the word, or its id or number, come before the rest, as unit_id does before cell_type.
+  std::vector<std::size_t> columns_about(const Names& words) const {
+    const Names suffixes{"", "id", "ids", "s", "no", "num", "number", "index"};
     std::vector<std::size_t> found;
+    std::vector<std::size_t> plain;
     for (std::size_t i = 0; i < names_.size(); ++i) {
       const std::string name = lower_case(names_[i]);
+      const Names parts = words_of(names_[i]);
       const auto is_in_name = [&](const std::string& word) {
-        return word.size() > 2 ? name.find(word) != std::string::npos
-               : word == "id"  ? name == word
-                               : words_of(name)[0] == word;
+        return word.size() > 2 ? name.find(word) != std::string::npos : parts[0] == word;
       };
-      if (!taken_[i] && std::ranges::any_of(words, is_in_name)) found.push_back(i);
+      if (taken_[i] || std::ranges::none_of(words, is_in_name)) continue;
+      found.push_back(i);
+      if (std::ranges::count(words, parts[0]) > 0 &&
+          std::ranges::count(suffixes, join({parts.begin() + 1, parts.end()}, "")) > 0)
+        plain.push_back(i);
     }
-    return take(found.size() == 1 ? Column(found[0]) : std::nullopt);
+    return plain.empty() ? found : plain;
+  }
+
+  Column take_about(const Names& words) {
+    const std::vector<std::size_t> found = columns_about(words);
+    if (found.size() > 1) refuse_columns();
+    return take(found.empty() ? std::nullopt : Column(found[0]));
   }
 
   std::vector<std::size_t> free_columns() const {
@@ -104,7 +116,9 @@ class SpikeReader {
 
   /// By its name; or, of two columns that do not say, the one that is not whole in the first row.
   Column guess_time() {
-    if (const Column time = take_about({"time", "second", "t", "sample"})) return time;
+    for (const Names& words : {Names{"time", "second", "t"}, Names{"sample"}}) {
+      if (const Column time = take_about(words)) return time;
+    }
     const std::vector<std::size_t> free = free_columns();
     if (free.size() == 1) return take(free[0]);
     if (free.size() != 2 || is_fraction(free[0]) == is_fraction(free[1])) return std::nullopt;
@@ -121,22 +135,32 @@ class SpikeReader {
         options_.spike_times.empty() ? guess_time() : take_chosen(options_.spike_times, "--spike-times");
     if (!time) refuse_columns();
     time_ = *time;
-    if (const Column trial = trial_ ? std::nullopt : take_about({"trial"})) {
-      options_.warn(concat(table_.name(), ": --bin ignores ", named(*trial),
+    if (const std::vector<std::size_t> trials = columns_about({"trial"}); !trial_ && !trials.empty()) {
+      options_.warn(concat(table_.name(), ": --bin ignores ", named(*take(trials[0])),
                            ", so times that restart in each trial are pooled. Name it with --trial."));
     }
     if (options_.spike_units.empty()) guess_units();
   }
 
   void guess_units() {
-    Column unit = take_about({"unit", "cell", "neuron", "cluster"});
-    channel_ = take_about({"chan", "ch", "electrode", "tetrode", "shank", "probe"});
-    if (!unit) unit = std::exchange(channel_, std::nullopt);
-    if (const std::vector<std::size_t> free = free_columns(); !unit && !free.empty()) {
-      unit = guessed_unit_ = free.size() == 1 ? free[0] : take_about({"id"});
-      if (!unit) refuse_columns();
+    Column unit = take_about({"unit", "cell", "neuron", "cluster", "template", "sort"});
+    if (!unit) unit = guessed_unit_ = take_about({"id"});
+    channels_ = columns_about({"channel", "chan", "ch", "electrode", "tetrode", "shank", "probe"});
+    for (const std::size_t column : channels_) take(column);
+    const std::vector<std::size_t> free = free_columns();
+    if (!unit && !channels_.empty()) {
+      units_ = std::exchange(channels_, {});
+      if (!free.empty()) warn_of_guess(units_[0]);
+      return;
     }
+    if (!unit && free.size() > 1) refuse_columns();
+    if (!unit && !free.empty()) unit = guessed_unit_ = free[0];
     if (unit) units_ = {*unit};
+  }
+
+  void warn_of_guess(std::size_t column) const {
+    options_.warn(concat(table_.name(), ": ", named(column),
+                         " is taken for the units. If it is not, choose with --spike-units."));
   }
 
   [[noreturn]] void refuse_columns() const {
@@ -160,7 +184,8 @@ class SpikeReader {
 
   std::string label() const {
     Names parts;
-    if (channel_) parts.push_back(cell(*channel_, "channel") + '\n');
+    for (const std::size_t column : channels_) parts.push_back(cell(column, "channel"));
+    if (!parts.empty()) parts.back() += '\n';
     for (const std::size_t column : units_) parts.push_back(cell(column, "unit"));
     if (guessed_unit_ && is_fraction(*guessed_unit_)) refuse_guess("holds fractions");
     return !parts.empty() ? join(parts, "_") : table_.has_trials() ? table_.trial() : "1";
@@ -183,9 +208,7 @@ class SpikeReader {
   void check_guess(const SpikeList& list) const {
     if (spikes_ >= kSpikesToJudgeLabels && 2 * labels_of(list).size() > spikes_)
       refuse_guess("differs for most spikes");
-    if (!names_[*guessed_unit_].empty() && lower_case(names_[*guessed_unit_]) != "id")
-      options_.warn(concat(table_.name(), ": ", named(*guessed_unit_),
-                           " is taken for the units. If it is not, choose with --spike-units."));
+    if (!names_[*guessed_unit_].empty() && lower_case(names_[*guessed_unit_]) != "id") warn_of_guess(*guessed_unit_);
   }
 
   /// A label keeps its channel only where some unit's number recurs on another.
@@ -197,7 +220,7 @@ class SpikeReader {
     const bool recurs = units.size() < pairs.size();
     if (recurs) {
       options_.warn(concat(table_.name(), ": units' numbers recur on several channels, so each pair of ",
-                           named(*channel_), " and ", named(units_[0]),
+                           named(channels_[0]), " and ", named(units_[0]),
                            " is a unit. To merge them, choose with --spike-units."));
     }
     for (SpikeList::Trial& trial : list.trials) {
@@ -216,8 +239,8 @@ class SpikeReader {
   std::size_t time_ = 0;
   std::vector<std::size_t> units_;
   Column trial_;
-  Column channel_;       ///< which may tell apart units of one number
-  Column guessed_unit_;  ///< the units' column, if its name does not say so
+  std::vector<std::size_t> channels_;  ///< which may tell apart units of one number
+  Column guessed_unit_;                ///< the units' column, if its name does not say so
   std::size_t spikes_ = 0;
 };
 

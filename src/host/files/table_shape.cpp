@@ -37,6 +37,7 @@ Body find_body(std::span<const Line> lines, const TextOptions& options) {
     for (const Line& line : lines) {
       if (line.number == options.header || is_blank(line.text, separator)) continue;
       if (separator != kOneColumn && line.text.find(separator) == std::string::npos) continue;
+      if (separator == options.decimal && line.text.find('"') == std::string::npos) continue;
       const SplitLine row(line, dialect);
       if (row.width() == 1 && separator != kOneColumn) continue;
       const double weight = weights[row.pattern()] += row.weight();
@@ -60,7 +61,8 @@ class ShapeFinder {
     body_.pattern.empty() ? find_lone_names() : find_first_row();
     name_columns();
     if (first_ < rows_.size()) shape_.first_line = rows_[first_].line->number;
-    if (shape_.dialect.separator == kOneColumn && !decimal_commas_) shape_.dialect.separator = ',';  // a stray cell
+    if (shape_.dialect.separator == kOneColumn && !decimal_commas_ && options_.decimal != ',')
+      shape_.dialect.separator = ',';  // a stray cell
     if (options_.decimal == 0 && shape_.dialect.separator != ',') check_thousands(',');
     if (options_.decimal == 0 && shape_.dialect.separator == ';') check_thousands('.');
     const std::span<const SplitLine> above = std::span(rows_).first(names_.value_or(first_));
@@ -121,15 +123,15 @@ class ShapeFinder {
     const auto is_another_setting = [&](std::size_t other) {
       return rows_[other].is_setting() && rows_[other].has_values() && rows_[other].cells[0] != row.cells[0];
     };
-    return !row.is_setting() || (width() == 2 && !(at > 0 && is_another_setting(at - 1)));
+    return !row.is_setting() || rows_[first_].cells[0].empty() ||
+           (width() == 2 && !(at > 0 && is_another_setting(at - 1)));
   }
 
   /// One name may be absent, for row names, or there may be one more, which rows leave out.
   bool fits(const SplitLine& row) const {
     const bool title = row.width() > 1 && row.filled() == 1 && !row.cells[0].empty() && rows_[first_].filled() > 1;
     if (title || !(row.may_be_names() || is_quoted_labels(row, rows_[first_]))) return false;
-    return row.width() == width() || (row.width() + 1 == width() && (row.width() > 1 || !row.comment)) ||
-           has_spare_name(row);
+    return row.width() == width() || (row.width() + 1 == width() && !row.comment) || has_spare_name(row);
   }
 
   bool has_spare_name(const SplitLine& row) const {
@@ -186,24 +188,34 @@ class ShapeFinder {
            row.cells[0].find('e') != std::string_view::npos;
   }
 
-  void name_columns() {
-    const bool empty_end = !data().empty() && std::ranges::all_of(data(), [&](const SplitLine& row) {
-      return row.width() != width() || row.cells.back().empty();
+  bool is_empty(std::size_t column) const {
+    return !data().empty() && std::ranges::all_of(data(), [&](const SplitLine& row) {
+      return row.width() != width() || row.cells[column].empty();
     });
+  }
+
+  void name_columns() {
+    const bool empty_end = is_empty(width() - 1);
     if (!names_) {
-      shape_.spare_cell = is_matlab_row(rows_[first_]);
-      return shape_.names.resize(width() - (shape_.spare_cell ? 1 : 0));
+      shape_.spare_cells = is_matlab_row(rows_[first_]) ? 1 : 0;
+      if (empty_end && shape_.spare_cells == 0 && data().size() > 1)
+        warn(
+            "the last column is empty, and is read as missing values. If a separator ends each line, choose with "
+            "--observe.");
+      return shape_.names.resize(width() - shape_.spare_cells);
     }
     const SplitLine& row = rows_[*names_];
     std::ranges::transform(row.cells, std::back_inserter(shape_.names), unescape);
     if (units_) std::ranges::transform(rows_[*units_].cells, std::back_inserter(shape_.units), unescape);
-    if (has_spare_name(row) || (row.width() == width() && width() > 1 && empty_end && row.cells.back().empty())) {
-      shape_.spare_cell = true;
-      shape_.spare_text = !row.cells.back().empty();
-      shape_.names.pop_back();
+    if (has_spare_name(row) || row.width() == width()) {
+      shape_.spare_text = row.width() > width() && !row.cells.back().empty();
+      Names& names = shape_.names;
+      for (; names.size() > width() || (names.size() > 1 && names.back().empty() && is_empty(names.size() - 1));
+           names.pop_back())
+        ++shape_.spare_cells;
     } else if (row.width() + 1 == width()) {
       explain_absent_name(empty_end);
-    } else if (row.width() != width()) {
+    } else {
       refuse_width(*names_);
     }
     if (shape_.units.size() < shape_.names.size()) shape_.units.clear();
@@ -212,12 +224,14 @@ class ShapeFinder {
   void explain_absent_name(bool empty_end) {
     const SplitLine& row = rows_[*names_];
     const bool adjacent = row.line->number + 1 == rows_[first_].line->number;
-    const bool one_word = row.width() == 1 && row.cells[0].find(' ') == std::string_view::npos;
+    const bool one_word = row.width() == 1 && (options_.header || row.cells[0].find(' ') == std::string_view::npos);
     if (empty_end) {
-      shape_.spare_cell = true;
+      shape_.spare_cells = 1;
     } else if (one_word && adjacent && body_.dialect.separator == ',' &&
                read_cell(trim(rows_[first_].line->text), {kOneColumn})) {
-      warn("read as one column with decimal commas, since the header has one name.");
+      warn(
+          "read as one column with decimal commas, since the header has one name. If that is a title, give --header "
+          "0.");
       decimal_commas_ = true;
       shape_.dialect.separator = kOneColumn;
     } else if (adjacent && (row.width() > 1 || one_word) && has_row_names(data())) {
@@ -225,6 +239,9 @@ class ShapeFinder {
     } else if (adjacent && row.width() > 1 && body_.dialect.separator != ' ' && !row.comment) {
       refuse_width(*names_);
     } else {  // a title
+      if (adjacent && width() == 2 && body_.dialect.separator == ',' &&
+          read_cell(rows_[first_].line->text, {kOneColumn}))
+        warn("read as two columns under a title. If the commas are decimal marks, give --decimal , to say so.");
       names_.reset();
       shape_.names.assign(width(), "");
     }
@@ -237,18 +254,18 @@ class ShapeFinder {
     for (const SplitLine& row : data()) {
       for (std::size_t c = 0; c < row.width() && !decimal_commas_; ++c) {
         if (row.kinds[c] != SplitLine::kNumber || row.cells[c].find(mark) == std::string_view::npos) continue;
+        shape_.mark_judged = true;
         if (!may_group_thousands(row.cells[c], mark)) return;
         if (doubtful == nullptr) std::tie(doubtful, column) = std::pair(&row, c);
       }
     }
     if (doubtful == nullptr) return;
-    const std::string text =
-        concat(file_, ":", doubtful->line->number, ": the mark in ", quote(doubtful->cells[column]));
+    const std::string where = concat(file_, ":", doubtful->line->number);
     const auto is_whole = [&](const SplitLine& row) { return column < row.width() && is_digits(row.cells[column]); };
     if (mark == ',' && std::ranges::any_of(data(), is_whole))
-      refuse(text, " may be a decimal one, or one that groups thousands. Name the decimal mark with --decimal.");
-    shape_.warnings.push_back(
-        text + " is taken for a decimal one. If it groups thousands, name the decimal mark with --decimal.");
+      refuse(where, ": the mark in ", quote(doubtful->cells[column]),
+             " may be a decimal one, or one that groups thousands. Name the decimal mark with --decimal.");
+    shape_.warnings.push_back(doubt_of_mark(where, doubtful->cells[column]));
   }
 
   const TextOptions& options_;
@@ -279,6 +296,11 @@ bool starts_table(std::span<const Line> lines, const TextOptions& options) {
   if (row.filled() == 0) return above == nullptr || (under_names && above->filled() > 1);
   if (row.is_numeric()) return above != nullptr || !judge_labels(std::span(&row, 1), true).names;
   return under_names && !row.is_units();
+}
+
+std::string doubt_of_mark(const std::string& where, std::string_view cell) {
+  return concat(where, ": the mark in ", quote(cell),
+                " is taken for a decimal one. If it groups thousands, name the decimal mark with --decimal.");
 }
 
 TableShape find_shape(std::span<const Line> lines, const TextOptions& options, const std::string& file) {

@@ -19,16 +19,20 @@ struct TextOptions {
 
 struct TableShape {
   Dialect dialect;
-  long long first_line = 0;  ///< of the rows; 0 if there are none
-  Names names;               ///< one for each column; an empty one where the file gives none
-  Names units;               ///< the same, or none at all
-  bool spare_cell = false;   ///< a row may end with an empty cell that is no column
-  bool spare_text = false;   ///< and that cell may hold a comment
+  long long first_line = 0;     ///< of the rows; 0 if there are none
+  Names names;                  ///< one for each column; an empty one where the file gives none
+  Names units;                  ///< the same, or none at all
+  std::size_t spare_cells = 0;  ///< a row may end with so many empty cells that are no columns
+  bool spare_text = false;      ///< or with a comment
+  bool mark_judged = false;     ///< whether some number has shown a decimal mark, or been doubted
   Names warnings;
 };
 
 /// Whether the last line is a row of data, for a stream that cannot look further.
 bool starts_table(std::span<const Line> lines, const TextOptions& options);
+
+/// The warning for a cell whose mark may group thousands.
+std::string doubt_of_mark(const std::string& where, std::string_view cell);
 
 /// `file` is for messages.
 TableShape find_shape(std::span<const Line> lines, const TextOptions& options, const std::string& file);

@@ -23,7 +23,7 @@ Mat split_scores(const Mat& draws) {
   std::vector<double> sorted(scores.data(), scores.data() + scores.size());
   std::ranges::sort(sorted);
   for (double& value : scores.reshaped()) {
-    const auto [first, last] = std::ranges::equal_range(sorted, value);
+    const auto [first, last] = std::equal_range(sorted.begin(), sorted.end(), value);
     const double rank = static_cast<double>((first - sorted.begin()) + (last - sorted.begin()) + 1) / 2;
     const double share = (rank - 0.375) / (static_cast<double>(sorted.size()) + 0.25);
     value = share < 0.5 ? normal_quantile(share) : -normal_quantile(1 - share);

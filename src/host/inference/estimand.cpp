@@ -18,7 +18,10 @@ Estimand::Estimand(Entries given, std::span<const Recording> trials, BankFactory
   filtered.erase("filter.method");
   mechanism = read_mechanism(filtered);
   for (int i = 0; i < std::ssize(mechanism.parameters); ++i) {
-    if (mechanism.parameters[i].range) varied.push_back(i);
+    if (!mechanism.parameters[i].range) continue;
+    if (!mechanism.reads(FormulaGraph::Kind::parameter, i))
+      refuse("the parameter ", mechanism.parameters[i].name, " has a range, but no formula reads it.");
+    varied.push_back(i);
   }
   if (varied.empty())
     refuse("there is nothing to estimate. In [parameters], give a range, as in a = { value = 0.5, range = [0, 1] }.");

@@ -45,6 +45,7 @@ std::vector<RowView> rows_of_trials(std::span<const Recording> trials) {
 MechanismBank::MechanismBank(const Mechanism& mechanism, const BankPurpose& purpose, const BankShape& shape,
                              const BankFactory& make)
     : states_(mechanism.states),
+      channels_(mechanism.channels),
       shape_(shape),
       program_(compile_bank(mechanism, purpose)),
       engine_(make(program_, shape)) {}
@@ -56,6 +57,14 @@ Cloud MechanismBank::fresh_cloud(std::uint64_t seed, std::span<const double> par
 }
 
 void MechanismBank::run(const Timeline& timeline) {
+  constexpr double kCoarsestTime = 0.01 * kLargestFloatCount;  // in steps: beyond it t is off by a hundredth of one
+  for (const math::Passage& passage : timeline.passages) {
+    if (program_.reads_time && passage.steps > 0 && std::abs(passage.time) > kCoarsestTime * passage.duration &&
+        engine_->backend() != Backend::reference) {
+      refuse("a formula reads t, which is ", passage.time, ", and float32 cannot tell its steps of ", passage.duration,
+             " apart. Count the times from nearer the first row, or use the reference back end.");
+    }
+  }
   reports_.clear();
   const std::size_t width = std::size_t{shape_.data_sets} * program_.layout.row_size;
   for (std::size_t first = 0; first < timeline.rows; first += engine_->capacity()) {
@@ -76,6 +85,24 @@ double MechanismBank::log_evidence(std::size_t member) const {
   double total = 0;
   for (std::size_t row = 0; row < rows; ++row) total += report(row, member)[math::BankLayout::kEvidence];
   return total;
+}
+
+void MechanismBank::describe(std::span<const double> report, Estimate& estimate) const {
+  using Part = math::BankLayout;
+  const Part& layout = program_.layout;
+  estimate.ess = report[Part::kEss];
+  const double* second = &report[layout.second()];
+  for (int i = 0; i < layout.states; ++i) {
+    for (int j = 0; j <= i; ++j) estimate.covariance(i, j) = estimate.covariance(j, i) = *second++;
+    estimate.mean[i] = report[Part::kMean + i];
+    estimate.sd[i] = std::sqrt(estimate.covariance(i, i));
+  }
+  const double* expected = report.data() + layout.expected();
+  for (std::size_t c = 0; c < estimate.prediction.size(); ++c) {
+    const double period = channels_[c].period;
+    estimate.prediction[c] = period > 0 ? period / math::kTwoPi * std::atan2(expected[1], expected[0]) : expected[0];
+    expected += period > 0 ? 2 : 1;
+  }
 }
 
 std::string MechanismBank::overflow(std::span<const double> report) const {

@@ -37,11 +37,15 @@ class MechanismBank {
   std::span<const double> report(std::size_t row, std::size_t member) const;
   double log_evidence(std::size_t member) const;
 
+  /// Fills an estimate that has room for it, from a bank that gives covariances.
+  void describe(std::span<const double> report, Estimate& estimate) const;
+
   /// What to say if a report's counts have outgrown float32; otherwise nothing.
   std::string overflow(std::span<const double> report) const;
 
  private:
   Words states_;
+  std::vector<MechanismChannel> channels_;
   BankShape shape_;
   BankProgram program_;
   std::unique_ptr<BankEngine> engine_;

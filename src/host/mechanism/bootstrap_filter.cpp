@@ -107,24 +107,11 @@ class BootstrapFilter final : public MechanismFilter {
   }
 
   void publish(std::span<const double> report, Results& results) {
-    const Part& layout = bank_.program().layout;
     if (!std::isfinite(report[Part::kEvidence])) refuse_unfit(report[Part::kInvalid] > 0);
     if (const std::string overflow = bank_.overflow(report); !overflow.empty()) refuse(overflow);
     Estimate& estimate =
-        results.add(report[Part::kEvidence], layout.states, options_.predictions ? mechanism_.channels.size() : 0);
-    estimate.ess = report[Part::kEss];
-    const double* second = &report[layout.second()];
-    for (int i = 0; i < layout.states; ++i) {
-      for (int j = 0; j <= i; ++j) estimate.covariance(i, j) = estimate.covariance(j, i) = *second++;
-      estimate.mean[i] = report[Part::kMean + i];
-      estimate.sd[i] = std::sqrt(estimate.covariance(i, i));
-    }
-    const double* expected = report.data() + layout.expected();
-    for (std::size_t c = 0; c < estimate.prediction.size(); ++c) {
-      const double period = mechanism_.channels[c].period;
-      estimate.prediction[c] = period > 0 ? period / math::kTwoPi * std::atan2(expected[1], expected[0]) : expected[0];
-      expected += period > 0 ? 2 : 1;
-    }
+        results.add(report[Part::kEvidence], mechanism_.dim(), options_.predictions ? mechanism_.channels.size() : 0);
+    bank_.describe(report, estimate);
     if (report[Part::kInvalid] > 0) warn_once(told_of_invalid_, estimate.step, kInvalidParticles);
     if (is_collapsed(estimate.ess, particles_))
       warn_once(told_of_collapse_, estimate.step,

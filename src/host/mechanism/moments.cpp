@@ -10,6 +10,17 @@ double wrapped(double angle, double period) { return period > 0 ? std::remainder
 
 }  // namespace
 
+MechanismMoments::MechanismMoments(const Mechanism& mechanism) : mechanism_(mechanism) {
+  for (const MechanismChannel& channel : mechanism.channels) means_.push_back(channel.mean);
+  const std::vector<bool> needed = mechanism.graph.needed_for(means_);
+  for (std::size_t n = 0; n < needed.size(); ++n) {
+    if (needed[n] && mechanism.graph.nodes()[n].kind == FormulaGraph::Kind::state) return;
+  }
+  refuse(
+      "no channel's mean depends on the state, so a Gaussian method would ignore the data. Filter with svmc, and "
+      "smooth with fixed-lag.");
+}
+
 /// In forward mode, since the states are few.
 void MechanismMoments::evaluate(const Vec& state, bool slopes) {
   using Kind = FormulaGraph::Kind;
@@ -98,13 +109,9 @@ MechanismMoments::Step MechanismMoments::step(const Belief& last, const math::Pa
   }
 
   times_[0] = passage.time;
-  std::vector<int> means;
-  Vec periods(mechanism_.channels.size());
-  for (const MechanismChannel& channel : mechanism_.channels) {
-    periods[std::ssize(means)] = channel.period;
-    means.push_back(channel.mean);
-  }
-  Linear seen = linearise(step.predicted, means, periods);
+  Vec periods(means_.size());
+  std::ranges::transform(mechanism_.channels, periods.begin(), &MechanismChannel::period);
+  Linear seen = linearise(step.predicted, means_, periods);
   Vec errors(periods.size());
   for (Index c = 0; c < errors.size(); ++c) {
     const MechanismChannel& channel = mechanism_.channels[c];

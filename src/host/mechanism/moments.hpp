@@ -9,7 +9,8 @@ namespace svmc {
 
 class MechanismMoments {
  public:
-  explicit MechanismMoments(const Mechanism& mechanism) : mechanism_(mechanism) {}
+  /// It refuses a model whose state shows only in the noise, of which a Gaussian filter learns nothing.
+  explicit MechanismMoments(const Mechanism& mechanism);
 
   struct Step {
     Belief predicted;
@@ -37,6 +38,7 @@ class MechanismMoments {
   Linear linearise(const Belief& belief, const std::vector<int>& nodes, const Vec& periods);
 
   const Mechanism& mechanism_;
+  std::vector<int> means_;  ///< the channels' nodes
   std::span<const double> inputs_;
   double times_[2] = {};  ///< t and dt
   Vec values_;

@@ -12,6 +12,9 @@ constexpr double kMostStepsAGap = 1e6;
 /// In steps: how far a stamp may be from a whole number of them, as rounded stamps and months are.
 constexpr double kStampTolerance = 0.25;
 
+/// A step that is not given follows the gaps by this share of each, so that one short month does not set it.
+constexpr double kStepGain = 0.1;
+
 }  // namespace
 
 int Clock::steps_in(double gap, double time) {
@@ -27,7 +30,7 @@ int Clock::steps_in(double gap, double time) {
   if (steps > kMostStepsAGap)
     refuse<RowError>("the gap of ", gap, " before the row would be ", steps,
                      " steps. Is time.step in the times' unit?");
-  if (rules_.whole) rules_.step = step;
+  if (infers_step_) rules_.step = std::lerp(step, gap / steps, kStepGain);
   return static_cast<int>(steps);
 }
 

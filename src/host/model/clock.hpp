@@ -16,13 +16,14 @@ class Clock {
     bool whole = false;                ///< the dynamics know one length of step, so a gap must be some number of those
   };
 
-  explicit Clock(Rules rules) : rules_(rules) {}
+  explicit Clock(Rules rules) : rules_(rules), infers_step_(rules.whole && rules.step == 0) {}
 
   /// Moves on to a row, or throws a RowError and stays. A row with no time comes one unit after the last, from 1.
   math::Passage pass(double time, bool restart);
 
   /// That of a row that comes as long after the last as that did after its own.
   double next_time() const { return last_ + gap_; }
+  double step() const { return rules_.step; }
   bool has_begun() const { return !std::isnan(last_); }
 
   void save(Archive& archive) const;
@@ -32,6 +33,7 @@ class Clock {
   int steps_in(double gap, double time);
 
   Rules rules_;
+  bool infers_step_;
   double last_ = NAN;
   double gap_ = 1;
 };

@@ -87,7 +87,8 @@ Numbers load_numbers(const std::string& key, const Entry& entry, const std::file
   try {
     return {read_matrix(file == "-" ? "./-" : file.string()), 2};
   } catch (const InputError& error) {
-    refuse(entry.where, key, " wants numbers or a file of them: ", error.what());
+    refuse(entry.where, key, " wants numbers or a file of them: ", error.what(),
+           key.ends_with(".noise") ? " A formula goes in a list: [\"…\"]." : "");
   }
 }
 
@@ -129,6 +130,11 @@ void put(Entries& entries, const std::string& written, Entry entry, const std::f
   const Type type = type_of(key, entry.where);
   const bool is_word = std::holds_alternative<std::string>(entry.value);
   if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);
+  if (const auto* numbers = std::get_if<Numbers>(&entry.value); numbers != nullptr && key == "state.start") {
+    Words texts;
+    for (const double value : numbers->matrix.values) append_number(texts.emplace_back(), value);
+    entry.value = texts;
+  }
   if (type == Type::words && is_word) entry.value = Words{std::get<std::string>(entry.value)};
   const bool families = key == "emission.family" && std::holds_alternative<Words>(entry.value);
   if (type == Type::word && !is_word && !families) refuse(entry.where, key, " must be a word.");

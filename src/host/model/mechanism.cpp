@@ -6,6 +6,11 @@ bool Mechanism::draws(math::Special from) const {
   return std::ranges::any_of(graph.nodes(), [=](const FormulaGraph::Node& node) { return node.special >= from; });
 }
 
+bool Mechanism::reads(FormulaGraph::Kind kind, int index) const {
+  return std::ranges::any_of(graph.nodes(),
+                             [=](const FormulaGraph::Node& node) { return node.kind == kind && node.a == index; });
+}
+
 Spec Mechanism::outline(int data_channels, int data_inputs) const {
   if (data_channels > 0 && data_channels != std::ssize(channels)) {
     refuse("the emission has ", count_of(std::ssize(channels), "channel"), ", but the data have ", data_channels,

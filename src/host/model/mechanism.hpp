@@ -46,6 +46,7 @@ struct Mechanism {
   double ess_threshold = 0.5;
 
   int dim() const { return static_cast<int>(states.size()); }
+  bool reads(FormulaGraph::Kind kind, int index) const;
   bool draws(math::Special from = math::Special::normal) const;
 
   /// As much of a Spec as checks rows and names the method. It refuses data of another width.

@@ -56,10 +56,11 @@ Matrix Model::get(std::string_view key) const {
   return numbers->matrix;
 }
 
+bool Model::is_mechanism() const { return svmc::is_mechanism(ModelAccess::entries(*this)); }
+
 int Model::channels() const {
   try {
-    if (is_mechanism(ModelAccess::entries(*this)))
-      return static_cast<int>(read_mechanism(ModelAccess::entries(*this)).channels.size());
+    if (is_mechanism()) return static_cast<int>(read_mechanism(ModelAccess::entries(*this)).channels.size());
     return implied_channels(read_spec(ModelAccess::entries(*this)));
   } catch (const InputError&) {
     return 0;  // whatever takes the model will say what is wrong with it

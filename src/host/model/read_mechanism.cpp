@@ -42,6 +42,7 @@ class MechanismReader {
 
   [[noreturn]] static void refuse_gap(const std::string& key) {
     refuse("a mechanism must give every value, but this one leaves out ", key,
+           key == "dynamics.noise" ? ", which is 0 for none" : "",
            ". To estimate it, write it as a formula of [parameters].");
   }
 
@@ -165,13 +166,15 @@ class MechanismReader {
   Nodes read_update(Scope scope) {
     const Scope before = scope;
     int number = 0;
-    for (std::string text : reader_.words("dynamics.update")) {
+    std::map<std::string, std::string> unread;  // with its statement
+    for (const std::string& text : reader_.words("dynamics.update")) {
       const std::string context = concat(reader_.name("dynamics.update"), ", statement ", ++number);
       const std::size_t equals = text.find('=');
       const std::string name(trim(std::string_view(text).substr(0, equals)));
       if (equals == std::string::npos || !is_plain_name(name))
         refuse(context, ": ", quote(text), " is not NAME = FORMULA.");
       const int node = parse_formula(graph_, text.substr(equals + 1), scope, context);
+      for (const std::string& read : names_in_formula(text.substr(equals + 1))) unread.erase(read);
       if (const auto known = before.names.find(name);
           known != before.names.end() && known->second.kind == Kind::state) {
         bind_state(scope, known->second.a, node);
@@ -179,8 +182,12 @@ class MechanismReader {
         refuse(context, ": ", quote(name), " cannot be assigned to.");
       } else {
         scope.names[name] = graph_.nodes()[node];
+        unread[name] = context;
       }
     }
+    for (const auto& [name, context] : unread)
+      refuse(context, ": ", quote(name), " is no state, and nothing reads it. Did you mean ",
+             nearest(name, model_.states), "?");
     Nodes next;
     for (const std::string& state : model_.states) next.push_back(graph_.add(scope.names[state]));
     return next;

@@ -16,7 +16,7 @@ double binomial_log_chance(double k, double n, long double p) {
   return log_factorial(n) - log_factorial(k) - log_factorial(n - k) + k * std::log(p) + (n - k) * std::log1p(-p);
 }
 
-std::vector<double> sorted_draws(const std::string& formula, Options options) {
+std::vector<double> sorted_draws(const std::string& formula, const Options& options) {
   Filter filter(parse_model("state.start = ['" + formula + "']\ndynamics.update = []\nemission = { C = 1, noise = 1 }"),
                 options);
   filter.step(std::vector{kMissing});

@@ -151,6 +151,17 @@ TEST(Mechanisms, WholeStepsThatAreSkippedAreMissingRows) {
   EXPECT_EQ(smooth(model, std::span(&timed, 1))[1].mean, smooth(model, std::span(&spelled, 1))[1].mean);
 }
 
+TEST(Mechanisms, TimesAreNeverLostInSilence) {
+  const Recording months{matrix({{1}, {2}, {3}, {1}, {2}, {3}, {1}}), {}, {0, 28, 59, 89, 120, 150, 272}};
+  Filter filter(scalar_problem().model, {.method = "kalman"});
+  EXPECT_EQ(filter.run(months).back().step, 10);
+  EXPECT_NEAR(filter.model().get("time.step").values[0], 29.5, 1);
+  EXPECT_THAT(refusal([&] { filter.step(std::vector{0.0}); }), HasSubstr("earlier rows had times"));
+  const Problem dated{with(relaxation(true), {{"dynamics.next", "['sin(t)']"}}),
+                      {matrix({{1}, {2}}), {}, {1.7e9, 1.7e9 + 10}}};
+  EXPECT_THAT(refusal([&] { filter_all(dated, {.backend = Backend::cpu}); }), HasSubstr("float32 cannot tell"));
+}
+
 TEST(Mechanisms, ALargePopulationWorksOrIsRefusedByName) {
   const Model model = parse_model(
       "state = { names = ['S'], start = ['5e7 + 1'] }\ndynamics.update = ['S = S - binomial(1, 1)']\nemission = { C = "
@@ -169,6 +180,8 @@ TEST(Mechanisms, MistakesAreNamed) {
       {{{"dynamics.update", "['n + 1']"}}, "NAME = FORMULA"},
       {{{"dynamics.update", "['n = m']"}}, "unknown name"},
       {{{"dynamics.update", "['n = binomial(n, 2)']"}}, "chance above 1"},
+      {{{"dynamics.update", "['N = n + 1']"}}, "nothing reads it"},
+      {{{"dynamics.update", "['n = gamma(1, -n)']"}}, "not numbers"},
       {{{"dynamics.next", "['n']"}}, "exactly one"},
       {{{"dynamics.reset", "['m']"}}, "dynamics.reset"},
       {{{"emission.noise", "['gamma(1, 1)']"}}, "a random draw belongs"},
