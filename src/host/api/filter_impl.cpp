@@ -4,62 +4,12 @@
 #include <utility>
 
 #include "cuda/cuda_engine.hpp"
-#include "host/api/backends.hpp"
 #include "host/api/live.hpp"
 #include "host/api/preparation.hpp"
-#include "host/kalman/kalman.hpp"
-#include "host/particle/particle_filter.hpp"
-#include "host/plant/identify.hpp"
-#include "host/select/plant_filter.hpp"
-#include "host/select/structure.hpp"
-#include "host/select/supervisor.hpp"
-#include "host/variational/settings.hpp"
-#include "host/variational/vjf.hpp"
 #include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
-namespace {
-
-bool gives_family(const Entries& keys) { return keys.contains("emission.family"); }
-
-}  // namespace
-
-Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
-  is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys));
-  require_backend(options);
-}
-
-Filter::Impl::~Impl() = default;
-
-void Filter::Impl::become_mechanism() {
-  mechanism = read_mechanism(keys);
-  adopt(mechanism->outline());
-}
-
-void Filter::Impl::meet_times() {
-  has_times = has_times || mechanism.has_value();
-  if (has_times) return;
-  if (caught_up().spec.channels > 0 && (!restart || is_mechanism(keys, true)))
-    refuse("the earlier rows had no times. Give every row one, or none.");
-  if (is_mechanism(keys, true))
-    become_mechanism();
-  else if (spec.dynamics.kind != DynamicsKind::formula)
-    skipped_steps.emplace(spec.time_step);
-  has_times = true;
-}
-
-void Filter::Impl::adopt(Spec checked) {
-  if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
-  if (checked.method == Method::vjf && checked.channels == 0) variational::check_method(checked, "vjf", options);
-  spec = std::move(checked);
-  warmup = spec.rows_to_hold();
-  const int dim = spec.open ? 0 : spec.dim;
-  low.assign(dim, HUGE_VAL);
-  high.assign(dim, -HUGE_VAL);
-  waiting.mean.resize(dim);
-  waiting.sd.resize(dim);
-}
 
 template <class Run>
 void Filter::Impl::filter(Run run) {
@@ -177,19 +127,6 @@ void Filter::Impl::feed(DeviceRecording rows) {
   if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
 }
 
-void Filter::Impl::meet_data(int channels, int inputs) {
-  if (mechanism) return adopt(mechanism->outline(channels, inputs));
-  Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
-  Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
-  fit_to_data(fitted, channels, inputs);
-  adopt(std::move(fitted));
-  keys = std::move(named);
-}
-
-void Filter::Impl::meet(const RowView& row) {
-  if (spec.channels == 0) meet_data(static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
-}
-
 void Filter::Impl::admit(RowView row) {
   amended.clear();
   check(row, results.steps() + queue.size() + 1);
@@ -204,14 +141,6 @@ void Filter::Impl::hold(const RowView& row) {
                      std::ranges::none_of(row.observation, [](double y) { return std::abs(y) > 0; });
   queue.push(row);
   if (idles && 2 * ++idle_rows >= spec.rows_to_hold()) warmup = idle_rows + spec.rows_to_hold();
-}
-
-std::vector<RowView> Filter::Impl::rows_to_start_from() const {
-  std::vector<RowView> rows = queue.views();
-  if (2 * idle_rows < spec.rows_to_hold() || idle_rows == std::ssize(rows)) return rows;
-  rows.erase(rows.begin(), rows.begin() + idle_rows);
-  rows[0].restart = true;
-  return rows;
 }
 
 /// A family that the search chose was a guess from the first rows, and is no reason to stop a stream.
@@ -229,54 +158,6 @@ void Filter::Impl::check(RowView& row, std::int64_t step) {
     row.observation = amended.back();
   }
   check_row(spec, row);
-}
-
-/// A plant's model has no particles, so it is only for a caller who has asked for nothing that needs them.
-bool Filter::Impl::may_be_plant(std::span<const RowView> rows) const {
-  return spec.channels == 1 && spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
-         keys.size() == keys.count("filter.warmup") && options.backend != Backend::cuda && observer.expired() &&
-         settle_families(spec, rows)[0] == math::Family::gaussian;
-}
-
-void Filter::Impl::settle_structure() {
-  const std::vector<RowView> rows = rows_to_start_from();
-  const std::optional<plant::Identified> found =
-      may_be_plant(rows) ? plant::identify(rows, std::nullopt, options.threads) : std::nullopt;
-  if (found && options.note) options.note(found->account);
-  if (found) orders = found->orders;
-  Structure chosen =
-      found ? Structure{found->keys, found->account} : choose_structure(keys, spec, rows, options, make_engine);
-  const bool blank = idle_rows == queue.size();
-  Spec fitted = read_spec(chosen.keys);
-  fit_to_data(fitted, spec.channels, spec.inputs);
-  adopt(std::move(fitted));
-  if (blank) warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
-  chose_families = !gives_family(keys);
-  keys = std::move(chosen.keys);
-  choice = std::move(chosen.account);
-  structure = to_toml(keys);
-}
-
-Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
-
-std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
-  if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);
-  return is_gaussian(spec.method) ? make_gaussian_filter(from.spec, from.frames, options)
-                                  : make_particle_filter(from.spec, from.frames, options, make_engine);
-}
-
-std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
-  if (mechanism && is_gaussian(spec.method)) return make_moment_filter(*mechanism, options);
-  if (mechanism) return make_bootstrap_filter(*mechanism, options, bank_factory(options));
-  if (orders) return make_plant_filter(model, *orders, options);
-  if (given.left_out().empty()) return make_estimator(model);
-  options.covariance = true;  // the supervisor draws from it
-  Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {
-                      return complete(gaps, rows, method_name(gaps), options);
-                    },
-                    [this](const Start& from) { return make_estimator(from); },
-                    [this](Index c) { return channel_name(c); }};
-  return std::make_unique<Supervisor>(given, model, std::move(workshop), options);
 }
 
 Words Filter::Impl::channel_names() const {
@@ -313,31 +194,6 @@ void Filter::Impl::estimate_in_sight(std::span<const RowView> rows, GenealogyObs
     estimator->run(std::span(&row, 1), results);
     observing.see({results.view().back(), row.restart || estimator->replacements() > replacements, std::move(ancestors),
                    estimator->particles()});
-  }
-}
-
-void Filter::Impl::start() {
-  if (mechanism) {
-    frames = {Frame::identity(spec.dim), Frame::identity(spec.inputs), Frame::identity(spec.channels)};
-    estimator = make_supervised(spec);
-    return;
-  }
-  const std::vector<RowView> rows = rows_to_start_from();
-  if (spec.open) settle_structure();
-  const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
-                        rows.size() >= kEmBlock && spec.channels > 1 &&
-                        std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;
-  if (mistaken)
-    warnings.emplace_back(
-        "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
-  Start given = std::exchange(model, complete(spec, rows, method_name(spec), options));
-  try {
-    std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
-    made->warm_up(rows);
-    estimator = std::move(made);
-  } catch (...) {
-    model = std::move(given);
-    throw;
   }
 }
 

@@ -1,4 +1,4 @@
-// What a Filter holds. filter_impl.cpp feeds it rows, and saving.cpp writes and reads it.
+// What a Filter holds. starting.cpp settles its model, filter_impl.cpp feeds it rows, and saving.cpp saves it.
 #pragma once
 
 #include <chrono>
