@@ -43,7 +43,8 @@ struct Machine {
 
   SVMC_INLINE T read(int operand) const {
     if (operand >= 0) return registers[operand];
-    return T((~operand & 1 ? row : constants)[~operand >> 1]);
+    const Scalar<L>* const shared = ~operand & 1 ? row : constants;  // GCC 12's UBSan miscompiles (c ? a : b)[n >> 1]
+    return T(shared[~operand >> 1]);
   }
 
   SVMC_INLINE T compute(const Statement& now, T a, T b) const {
