@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <set>
+#include <utility>
 
 #include "host/files/columns.hpp"
 #include "support/table_checks.hpp"

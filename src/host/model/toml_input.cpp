@@ -1,6 +1,7 @@
 // TOML text into entries.
 #include <toml++/toml.h>
 
+#include <algorithm>
 #include <set>
 
 #include "host/model/entries.hpp"
