@@ -1,12 +1,10 @@
 // A bank on one GPU. The host waits only when it copies something back.
 #include <limits>
-#include <optional>
 
 #include "cuda/arguments.hpp"
 #include "cuda/bank_launches.hpp"
 #include "cuda/cuda_engine.hpp"
-#include "cuda/device.hpp"
-#include "cuda/runtime.hpp"
+#include "cuda/queue.hpp"
 #include "host/engine/bank_memory.hpp"
 #include "support/text.hpp"
 
@@ -18,12 +16,7 @@ class CudaBank final : public BankMemory<float> {
  public:
   /// The device must be current.
   CudaBank(const BankProgram& program, const BankShape& shape, int device, cudaStream_t stream)
-      : BankMemory(program, shape, kWarp, 1),
-        device_(device),
-        own_stream_(
-            make<Stream>("making a stream",
-                         [](cudaStream_t* made) { return cudaStreamCreateWithFlags(made, cudaStreamNonBlocking); })),
-        stream_(stream != nullptr ? stream : own_stream_.get()) {
+      : BankMemory(program, shape, kWarp, 1), queue_(device, stream) {
     const std::size_t bytes = place(program, nullptr);
     scan_members(bank_, nullptr, scan_bytes_, nullptr);
     memory_ = make<DeviceMemory>("making room for the filters",
@@ -31,13 +24,7 @@ class CudaBank final : public BankMemory<float> {
     scan_scratch_ = static_cast<char*>(memory_.get()) + place(program, static_cast<char*>(memory_.get()));
   }
 
-  ~CudaBank() override {
-    try {
-      closing_.emplace(device_);
-      cudaStreamSynchronize(stream_);
-    } catch (const DeviceError&) {  // the device is lost, or is the parent process's
-    }
-  }
+  ~CudaBank() override { queue_.close(); }
 
   Backend backend() const override { return Backend::cuda; }
   std::int64_t launches() const override { return launches_; }
@@ -45,35 +32,32 @@ class CudaBank final : public BankMemory<float> {
  private:
   /// From pageable memory, the runtime has staged the bytes by the time that it returns.
   void copy_in(void* to, const void* from, std::size_t bytes) override {
-    const OnDevice on_device(device_);
-    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, stream_), "sending rows");
+    const OnDevice on_device(queue_.device());
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyHostToDevice, queue_.stream()), "sending rows");
   }
 
   void copy_out(void* to, const void* from, std::size_t bytes) const override {
-    const OnDevice on_device(device_);
-    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, stream_), "fetching results");
-    check(cudaStreamSynchronize(stream_), "filtering");
+    const OnDevice on_device(queue_.device());
+    check(cudaMemcpyAsync(to, from, bytes, cudaMemcpyDeviceToHost, queue_.stream()), "fetching results");
+    check(cudaStreamSynchronize(queue_.stream()), "filtering");
   }
 
   void accumulate() override {
-    const OnDevice on_device(device_);
-    scan_members(bank_, scan_scratch_, scan_bytes_, stream_);
+    const OnDevice on_device(queue_.device());
+    scan_members(bank_, scan_scratch_, scan_bytes_, queue_.stream());
     launches_ += 2;
   }
 
   void advance(int rows) override {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     for (int row = 0; row < rows; ++row) {
-      advance_bank(bank_, row, stream_);
+      advance_bank(bank_, row, queue_.stream());
       launches_ += 2;
       accumulate();
     }
   }
 
-  std::optional<OnDevice> closing_;  ///< first, so that the device is current while the rest are freed
-  int device_;
-  Stream own_stream_;
-  cudaStream_t stream_;
+  Queue queue_;
   DeviceMemory memory_;
   void* scan_scratch_ = nullptr;
   std::size_t scan_bytes_ = 0;

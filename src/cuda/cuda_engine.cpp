@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "cuda/kernel_choice.hpp"
+#include "cuda/queue.hpp"
 #include "cuda/step.hpp"
 #include "host/engine/arena_engine.hpp"
 #include "support/text.hpp"
@@ -18,11 +19,7 @@ class CudaEngine final : public ArenaEngine<float> {
   /// The device must be current.
   CudaEngine(const Image& image, int device, cudaStream_t stream)
       : ArenaEngine(image.layout, {.width = kWarp}),
-        device_(device),
-        own_stream_(
-            make<Stream>("making a stream",
-                         [](cudaStream_t* made) { return cudaStreamCreateWithFlags(made, cudaStreamNonBlocking); })),
-        stream_(stream != nullptr ? stream : own_stream_.get()),
+        queue_(device, stream),
         plan_(allocate()),
         outbox_(pin(capacity() * (sizeof(double) + sizeof(float) * model_.row.size))),
         inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))),
@@ -43,19 +40,13 @@ class CudaEngine final : public ArenaEngine<float> {
     next_step();  // so that the first row does not wait for it
   }
 
-  ~CudaEngine() override {
-    try {
-      closing_.emplace(device_);
-      cudaStreamSynchronize(stream_);
-    } catch (const DeviceError&) {  // the device is lost, or is the parent process's
-    }
-  }
+  ~CudaEngine() override { queue_.close(); }
 
   Backend backend() const override { return Backend::cuda; }
   KernelUse kernels() const override { return use_; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     auto* const staged_constants = static_cast<double*>(outbox_.get());
     auto* const staged_rows = reinterpret_cast<float*>(staged_constants + constants.size());
     std::ranges::copy(constants, staged_constants);
@@ -66,7 +57,7 @@ class CudaEngine final : public ArenaEngine<float> {
   }
 
   void restore(const Snapshot& snapshot) override {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     ArenaEngine::restore(snapshot);
     steps_ = snapshot.status.step;
   }
@@ -74,14 +65,14 @@ class CudaEngine final : public ArenaEngine<float> {
   bool takes_device_rows() const override { return !model_.emission.correlated; }
 
   void submit_device_rows(const float* observations, const float* inputs, int rows, bool restart) override {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     encode_rows(job(), math::Encoding::of(model_, plan_.encoding), observations, inputs, rows, restart);
     ++use_.launches;
     replay(rows);
   }
 
   std::span<const double> collect() override {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     wait();
     const auto& status = *static_cast<const math::Status*>(inbox_.get());
     steps_ = status.step;
@@ -97,7 +88,7 @@ class CudaEngine final : public ArenaEngine<float> {
   /// Each array is an allocation of its own, and none is cleared without need, so that a checker of memory can see an
   /// overrun or an unwritten read.
   Plan allocate() {
-    const Device device(device_);
+    const Device device(queue_.device());
     Carver carver([&](std::size_t bytes) {
       void* array = nullptr;
       const cudaError_t result = cudaMalloc(&array, bytes);
@@ -125,7 +116,7 @@ class CudaEngine final : public ArenaEngine<float> {
 
   template <class T>
   void clear(T* array, std::size_t count) {
-    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), stream_), "clearing memory");
+    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), queue_.stream()), "clearing memory");
   }
 
   static PinnedMemory pin(std::size_t bytes) {
@@ -136,7 +127,7 @@ class CudaEngine final : public ArenaEngine<float> {
   Step& next_step() {
     const auto made = [&](const std::vector<CompiledUnit>& units) {
       return std::make_unique<Step>(model_, plan_, blas_ ? &*blas_ : nullptr, Kernels(model_, plan_, units),
-                                    own_stream_.get());
+                                    queue_.own_stream());
     };
     try {
       if (choice_.wants_compiled(steps_)) {
@@ -155,9 +146,11 @@ class CudaEngine final : public ArenaEngine<float> {
 
   void replay(int rows) {
     auto* const status = reinterpret_cast<std::byte*>(state_.status);
-    check(cudaMemsetAsync(status + offsetof(math::Status, cursor), 0, sizeof(int), stream_), "starting a batch");
-    check(cudaMemsetAsync(status + offsetof(math::Status, halted), 0, sizeof(bool), stream_), "starting a batch");
-    for (int row = 0; row < rows; ++row, ++steps_) use_.launches += next_step().run(stream_);
+    check(cudaMemsetAsync(status + offsetof(math::Status, cursor), 0, sizeof(int), queue_.stream()),
+          "starting a batch");
+    check(cudaMemsetAsync(status + offsetof(math::Status, halted), 0, sizeof(bool), queue_.stream()),
+          "starting a batch");
+    for (int row = 0; row < rows; ++row, ++steps_) use_.launches += next_step().run(queue_.stream());
     enqueue_copy(inbox_.get(), status, sizeof(math::Status), cudaMemcpyDeviceToHost);
     enqueue_copy(reports(), state_.reports, sizeof(double) * rows * math::Report::size(model_), cudaMemcpyDeviceToHost);
   }
@@ -165,13 +158,13 @@ class CudaEngine final : public ArenaEngine<float> {
   double* reports() const { return reinterpret_cast<double*>(static_cast<math::Status*>(inbox_.get()) + 1); }
 
   void enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
-    check(cudaMemcpyAsync(to, from, bytes, kind, stream_), "copying");
+    check(cudaMemcpyAsync(to, from, bytes, kind, queue_.stream()), "copying");
   }
 
-  void wait() const { check(cudaStreamSynchronize(stream_), "filtering"); }
+  void wait() const { check(cudaStreamSynchronize(queue_.stream()), "filtering"); }
 
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     enqueue_copy(to, from, bytes, kind);
     wait();
   }
@@ -181,7 +174,7 @@ class CudaEngine final : public ArenaEngine<float> {
     copy(to, from, bytes, cudaMemcpyDeviceToHost);
   }
 
-  Job job() const { return {model_, state_, stream_}; }
+  Job job() const { return {model_, state_, queue_.stream()}; }
 
   void accumulate_weights() override { cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
   void probe_cloud() override { run_between_steps(Program::probe); }
@@ -190,14 +183,11 @@ class CudaEngine final : public ArenaEngine<float> {
 
   /// Both sets have the general kernels for these.
   void run_between_steps(Program program) {
-    const OnDevice on_device(device_);
+    const OnDevice on_device(queue_.device());
     use_.launches += (compiled_ ? compiled_ : general_)->kernels().launch(program, job());
   }
 
-  std::optional<OnDevice> closing_;  ///< first, so that the device is current until all else is released
-  int device_;
-  Stream own_stream_;
-  cudaStream_t stream_;
+  Queue queue_;
   std::vector<DeviceMemory> arrays_;
   Plan plan_;
   PinnedMemory outbox_;

@@ -131,8 +131,11 @@ template <class L, class Sink>
 SVMC_INLINE void pull_formulas(const Tile<L>& tile, const Formulas& program, const Sink& sink) {
   SVMC_SIZED
   for (int i = program.length - 1; i >= 0; --i) {
-    const auto [op, a, b] = instruction(tile, program, i);
     const Real<L> delta = tile.adjoint(program.results)[i];
+    if constexpr (sizeof(Scalar<L>) == sizeof(double)) {  // a lone lane may skip what one output of many does not read
+      if (delta == 0) continue;
+    }
+    const auto [op, a, b] = instruction(tile, program, i);
     const auto pass_on = [&](int operand, Real<L> partial) {
       const Real<L> share = select(delta == Real<L>(0), delta, delta * partial);  // a branch not taken may be NaN
       if (operand >= 0) {

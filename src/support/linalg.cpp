@@ -67,6 +67,20 @@ double spectral_radius(const Mat& coefficients) {
   return eigenvalue_sizes(stacked(coefficients, Mat::Identity(size - coefficients.rows(), size))).maxCoeff();
 }
 
+Mat stabilised(Mat coefficients) {
+  const Index dim = coefficients.rows();
+  const double radius = std::max(1.0, spectral_radius(coefficients));
+  for (Index lag = 0; lag * dim < coefficients.cols(); ++lag)
+    coefficients.middleCols(lag * dim, dim) /= std::pow(radius, lag + 1);
+  return coefficients;
+}
+
+Mat gram_of(const Mat& columns) {
+  Mat gram = Mat::Zero(columns.rows(), columns.rows());
+  if (columns.cols() > 0) gram.selfadjointView<Eigen::Lower>().rankUpdate(columns);  // Eigen divides by that count
+  return gram.selfadjointView<Eigen::Lower>();
+}
+
 bool is_diagonal(const Mat& matrix) { return matrix == Mat(matrix.diagonal().asDiagonal()); }
 
 Vec without_missing(const Vec& values) {

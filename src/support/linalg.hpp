@@ -58,6 +58,12 @@ double spectral_radius(const Mat& coefficients);
 /// Whether that recursion grows e-fold within a thousand steps. An integrator's estimate lies on either side of 1.
 inline bool is_explosive(const Mat& coefficients) { return spectral_radius(coefficients) > 1.001; }
 
+/// That recursion with its roots scaled to lie within the unit circle. Scaling A_k by r^k scales every root by r.
+Mat stabilised(Mat coefficients);
+
+/// columns · columnsᵀ
+Mat gram_of(const Mat& columns);
+
 bool is_diagonal(const Mat& matrix);
 
 /// The values that are not NaN.

@@ -126,6 +126,10 @@ class Shapes(CommandTest):
             self.filtered(*sets, "dynamics.A=A.csv"), self.filtered(*sets, "dynamics.A=[[0,1],[-0.7,1.6]]")
         )
 
+    def test_a_letter_beyond_ascii_is_no_space(self):
+        self.write("odd.toml", "[state]\n\u00ffdim = 1\n")
+        self.refused("odd.toml:2: this is not TOML", "filter", "y.csv", "--model", "odd.toml")
+
     def test_limits_come_before_the_work(self):
         self.write("deep.toml", '# a\'s\nb = "#"\n' + ".".join(['"a"'] * 30000) + " = 1\n")
         self.refused("deep.toml:3: .*dotted parts", "filter", "y.csv", "--model", "deep.toml")

@@ -8,8 +8,7 @@
 #include "host/api/skipped_steps.hpp"
 #include "host/mechanism/filter.hpp"
 #include "host/method/genealogy.hpp"
-#include "host/plant/terms.hpp"
-#include "host/start/start.hpp"
+#include "host/select/structure.hpp"
 
 namespace svmc {
 
@@ -45,8 +44,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void hold(const RowView& row);
   /// The held rows, from where the stream woke if it began by idling.
   std::vector<RowView> rows_to_start_from() const;
-  bool may_be_plant(std::span<const RowView> rows) const;
-  void settle_structure();
+  void settle(Structure chosen);
+  /// Returns whether the model and the rows are a plant's.
+  bool start_as_plant(std::span<const RowView> rows);
   void check(RowView& row, std::int64_t step);
   void start();
   void start_if_due();
@@ -54,6 +54,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   /// Whether the next row would wait for more than its own step.
   bool stalls() const;
   std::unique_ptr<Estimator> make_estimator(const Start& from) const;
+  EstimatorFactory estimator_factory() const;
   /// `given` is the model before its start. If it has gaps, the estimator is supervised.
   std::unique_ptr<Estimator> make_supervised(const Spec& given);
   Words channel_names() const;
@@ -104,10 +105,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::optional<Mechanism> mechanism;         ///< if the model is one, `spec` is only its outline
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
   bool has_times = false;
-  std::optional<plant::Orders> orders;      ///< if the rows were identified as a plant's
   std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
   std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them
-  Start model;  ///< complete once the estimator has started, and then changed only by a supervisor
+  Start model;  ///< complete once the estimator has started, and then changed only by a Wrapper
   Spec& spec = model.spec;
   Frames& frames = model.frames;
   Words warnings;

@@ -17,6 +17,14 @@ Entries keys_with_options(const Model& model, const Options& options) {
   return entries;
 }
 
+void check_numbered_row(const Spec& spec, const RowView& row, std::size_t number) {
+  try {
+    check_row(spec, row);
+  } catch (const RowError& error) {
+    refuse_row<RowError>(number, error.what());
+  }
+}
+
 Start complete(const Spec& spec, std::span<const RowView> rows, const std::string& method, const Options& options) {
   const bool whole = spec.left_out().empty();
   if (const auto networks = variational::carried_networks(spec, method); networks && whole)

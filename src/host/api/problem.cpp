@@ -69,11 +69,7 @@ Problem read_problem(const Model& model, std::span<const Recording> trials, cons
       const RowView& row = problem.rows.emplace_back(RowView{trial.observations.row(t), trial.inputs.row(t), t == 0});
       if (problem.rows.size() == 1)
         fit_to_data(problem.spec, static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
-      try {
-        check_row(problem.spec, row);
-      } catch (const RowError& error) {
-        refuse_row<RowError>(problem.rows.size(), error.what());
-      }
+      check_numbered_row(problem.spec, row, problem.rows.size());
     }
   }
   if (problem.rows.empty()) refuse("there are no rows.");

@@ -109,8 +109,8 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     fit_to_data(given, spec.channels, spec.inputs);
     if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
   }
-  if (has_plant_filter(archive)) orders.emplace();
-  estimator = make_supervised(given);
+  estimator = has_plant_filter(archive) ? make_plant_filter(model, nullptr, estimator_factory(), options)
+                                        : make_supervised(given);
   estimator->restore(archive, results.steps());
 }
 

@@ -94,13 +94,7 @@ std::vector<Estimate> smooth_mechanism(const Model& model, std::span<const Recor
       mechanism.outline(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
   if (mechanism.draws() || outline.emission.has_counts())
     refuse("rts cannot serve counts or random draws. Use fixed-lag for this model.");
-  for (std::size_t t = 0; t < rows.size(); ++t) {
-    try {
-      check_row(outline, rows[t]);
-    } catch (const RowError& error) {
-      refuse_row<RowError>(t + 1, error.what());
-    }
-  }
+  for (std::size_t t = 0; t < rows.size(); ++t) check_numbered_row(outline, rows[t], t + 1);
   return smooth_moments(mechanism, rows);
 }
 

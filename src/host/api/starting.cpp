@@ -6,9 +6,8 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
-#include "host/plant/identify.hpp"
 #include "host/select/plant_filter.hpp"
-#include "host/select/structure.hpp"
+#include "host/select/plant_keys.hpp"
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
@@ -77,30 +76,29 @@ std::vector<RowView> Filter::Impl::rows_to_start_from() const {
   return rows;
 }
 
-/// A plant's model has no particles, so it is only for a caller who has asked for nothing that needs them.
-bool Filter::Impl::may_be_plant(std::span<const RowView> rows) const {
-  return spec.channels == 1 && spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
-         keys.size() == keys.count("filter.warmup") && options.backend != Backend::cuda && observer.expired() &&
-         settle_families(spec, rows)[0] == math::Family::gaussian;
-}
-
-void Filter::Impl::settle_structure() {
-  const std::vector<RowView> rows = rows_to_start_from();
-  const std::optional<plant::Identified> found =
-      may_be_plant(rows) ? plant::identify(rows, std::nullopt, options.threads) : std::nullopt;
-  if (found && options.note) options.note(found->account);
-  if (found) orders = found->orders;
-  Structure chosen =
-      found ? Structure{found->keys, found->account} : choose_structure(keys, spec, rows, options, make_engine);
-  const bool blank = idle_rows == queue.size();
+void Filter::Impl::settle(Structure chosen) {
   Spec fitted = read_spec(chosen.keys);
   fit_to_data(fitted, spec.channels, spec.inputs);
   adopt(std::move(fitted));
-  if (blank) warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
   chose_families = !gives_family(keys);
   keys = std::move(chosen.keys);
   choice = std::move(chosen.account);
   structure = to_toml(keys);
+}
+
+bool Filter::Impl::start_as_plant(std::span<const RowView> rows) {
+  const bool needs_particles = options.backend == Backend::cuda || !observer.expired();
+  const std::optional<plant::Request> request = plant_request(keys, spec, rows, needs_particles);
+  const std::optional<plant::Identified> found =
+      request ? plant::identify(rows, *request, options.threads) : std::nullopt;
+  if (!found) return false;
+  if (options.note) options.note(found->account);
+  settle({plant_keys(keys, found->model), found->account});
+  model = complete(spec, rows, method_name(spec), options);
+  frames.inputs = hold_rows(spec, rows).input_frame;
+  estimator = make_plant_filter(model, &*found, estimator_factory(), options);
+  estimator->warm_up(rows);
+  return true;
 }
 
 Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
@@ -111,17 +109,19 @@ std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const
                                   : make_particle_filter(from.spec, from.frames, options, make_engine);
 }
 
+EstimatorFactory Filter::Impl::estimator_factory() const {
+  return [this](const Start& from) { return make_estimator(from); };
+}
+
 std::unique_ptr<Estimator> Filter::Impl::make_supervised(const Spec& given) {
   if (mechanism && is_gaussian(spec.method)) return make_moment_filter(*mechanism, options);
   if (mechanism) return make_bootstrap_filter(*mechanism, options, bank_factory(options));
-  if (orders) return make_plant_filter(model, *orders, options);
   if (given.left_out().empty()) return make_estimator(model);
   options.covariance = true;  // the supervisor draws from it
   Workshop workshop{[this](const Spec& gaps, std::span<const RowView> rows) {
                       return complete(gaps, rows, method_name(gaps), options);
                     },
-                    [this](const Start& from) { return make_estimator(from); },
-                    [this](Index c) { return channel_name(c); }};
+                    estimator_factory(), [this](Index c) { return channel_name(c); }};
   return std::make_unique<Supervisor>(given, model, std::move(workshop), options);
 }
 
@@ -132,7 +132,12 @@ void Filter::Impl::start() {
     return;
   }
   const std::vector<RowView> rows = rows_to_start_from();
-  if (spec.open) settle_structure();
+  if (start_as_plant(rows)) return;
+  if (spec.open) {
+    settle(choose_structure(keys, spec, rows, options, make_engine));
+    if (idle_rows == queue.size())
+      warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
+  }
   const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
                         rows.size() >= kEmBlock && spec.channels > 1 &&
                         std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;

@@ -1,6 +1,7 @@
 // A filtering method, once its model is complete. The Filter holds rows back and counts; this does the estimating.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <utility>
@@ -8,6 +9,7 @@
 
 #include "host/analysis/posterior.hpp"
 #include "host/files/archive.hpp"
+#include "host/start/start.hpp"
 #include "svmc/filter.hpp"
 
 namespace svmc {
@@ -116,6 +118,10 @@ class Estimator {
   /// After `restore`: the emission goes back to the values that this estimator was made with.
   virtual void reset_emission() = 0;
 
+  /// The whole model goes back to those values. A GP becomes one known function in every particle: `gp_mean` has a row
+  /// for each coordinate's change, in the user's units, with a weight on each whitened feature, each argument and 1.
+  virtual void impose_model(const Mat& /*gp_mean*/) {}
+
   /// Whether the next row must first wait for the model to be repaired or started again.
   virtual bool stalls() { return false; }
 
@@ -126,6 +132,8 @@ class Estimator {
   virtual std::string backend() const = 0;
   virtual KernelUse kernels() const { return {}; }
 };
+
+using EstimatorFactory = std::function<std::unique_ptr<Estimator>(const Start& start)>;
 
 /// One that stands in front of another, and passes the questions on to it.
 class Wrapper : public Estimator {
@@ -139,9 +147,24 @@ class Wrapper : public Estimator {
   Posterior posterior() const override { return inner_->posterior(); }
   void reset_emission() override { inner_->reset_emission(); }
   std::string backend() const override { return inner_->backend(); }
+  KernelUse kernels() const override {
+    return {inner_->kernels().kind, earlier_launches_ + inner_->kernels().launches};
+  }
 
  protected:
+  /// The source's cloud and all that it has learned go on in `next`, which takes the inner estimator's place.
+  void succeed(const Estimator& source, std::unique_ptr<Estimator> next, std::int64_t steps) {
+    Archive archive;
+    source.save(archive);
+    next->restore(archive, steps);
+    earlier_launches_ += inner_->kernels().launches;
+    inner_ = std::move(next);
+  }
+
   std::unique_ptr<Estimator> inner_;
+
+ private:
+  std::int64_t earlier_launches_ = 0;
 };
 
 }  // namespace svmc

@@ -7,6 +7,7 @@
 #include "host/adapt/adapter.hpp"
 #include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
+#include "math/rebase.hpp"
 #include "math/region.hpp"
 #include "support/backend_names.hpp"
 
@@ -181,9 +182,22 @@ class ParticleFilter final : public Estimator {
     if (online_em_) online_em_->restore(archive);
   }
 
-  void reset_emission() override {
-    const auto [begin, end] = program_.layout.emission.parameters;
-    engine_->set_values(begin, std::span(program_.values).subspan(begin, end - begin));
+  void reset_emission() override { reset(program_.layout.emission.parameters); }
+
+  void impose_model(const Mat& gp_mean) override {
+    reset(program_.layout.learning.model);
+    if (gp_mean.size() == 0) return;
+    const Index count = spec_.arguments();
+    const Affine trend = Affine{gp_mean.rightCols(count + 1).leftCols(count), gp_mean.rightCols(1)}.inside(
+        argument_frame(spec_, program_.frames), Frame::identity(spec_.dim));
+    const Mat weights =
+        side_by_side(gp_mean.leftCols(gp_mean.cols() - count - 1), side_by_side(trend.weights, trend.offset));
+    const math::Rebase parts(program_.layout);
+    std::vector<double> exchange(parts.record);  // nothing of the old mean is kept
+    append_rows(exchange, process_axes(spec_, program_.frames).unmixing *
+                              program_.frames.state.scale.cwiseInverse().asDiagonal() * weights);
+    exchange.resize(parts.size);  // and no doubt
+    engine_->rebase(exchange);
   }
 
   void copy_values(std::vector<double>& values) const override { engine_->copy_values(values); }
@@ -203,6 +217,10 @@ class ParticleFilter final : public Estimator {
   KernelUse kernels() const override { return engine_->kernels(); }
 
  private:
+  void reset(math::Range part) {
+    engine_->set_values(part.begin, std::span(program_.values).subspan(part.begin, part.end - part.begin));
+  }
+
   template <class Visit>
   void each_array(Snapshot& snapshot, Visit visit) const {
     const math::Layout& layout = program_.layout;

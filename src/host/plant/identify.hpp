@@ -1,22 +1,29 @@
-// Identifies a plant with one output: chooses a NARX model's orders, its terms and the horizon that it is fitted over.
-//
-// One step's evidence cannot tell a model that simulates well from one that drifts. So each candidate is fitted to
-// three quarters of the record and simulates the rest, four times over, and the simplest wins that is nearly the best.
+// Identifies a plant: each output gets a NARX model of its own, from its past and the inputs.
 #pragma once
 
-#include <optional>
-
-#include "host/plant/terms.hpp"
+#include "host/plant/realisation.hpp"
 
 namespace svmc::plant {
 
-struct Identified {
-  Orders orders;
-  Entries keys;  ///< a whole model, for the EKF
-  std::string account;
+constexpr int kMostOutputs = 4;
+
+struct Request {
+  std::vector<Orders> orders;  ///< for each output; none, to have them chosen
+  Freedom freedom;
 };
 
-/// With `orders` it keeps to those. It gives nothing if the inputs explain too little of the output.
-std::optional<Identified> identify(std::span<const RowView> rows, std::optional<Orders> orders, int threads);
+struct Identified {
+  std::vector<Orders> orders;
+  Realisation model;
+  std::string account;
+  bool forgot = false;
+};
+
+/// It gives nothing if the inputs explain too little of the outputs.
+///
+/// The plant may have changed `suspect` rows before the end. If those rows alone give a model that simulates them far
+/// better than the model of all the rows does, the earlier ones are forgotten.
+std::optional<Identified> identify(std::span<const RowView> rows, const Request& request, int threads,
+                                   Index suspect = 0);
 
 }  // namespace svmc::plant

@@ -1,87 +1,228 @@
 #include "host/plant/realisation.hpp"
 
-#include "host/plant/simulation.hpp"
+#include <numeric>
+
+#include "host/plant/kernel_terms.hpp"
+#include "host/plant/noises.hpp"
 #include "support/text.hpp"
 
 namespace svmc::plant {
 namespace {
 
-/// The state and then the inputs of the row.
-struct Arguments {
-  Arguments(const Record& record, Orders orders)
-      : dim(orders.lags + record.inputs.rows() * orders.reach()),
-        frame{Vec(dim + record.inputs.rows()), Vec(dim + record.inputs.rows())},
-        sources(dim) {
-    const auto place = [&](Index at, const Frame& from, Index i) {
-      std::tie(frame.centre[at], frame.scale[at]) = std::pair(from.centre[i], from.scale[i]);
-    };
-    for (Index at = 0; at < dim; ++at) sources[at] = at - 1;
-    for (Index lag = 0; lag < orders.lags; ++lag) place(regressors.emplace_back(lag), record.output_frame, 0);
-    for (Index i = 0; i < record.inputs.rows(); ++i) {
-      const Index first = orders.lags + i * orders.reach();
-      sources[first] = dim + i;
-      for (Index lag = 0; lag <= orders.reach(); ++lag) {
-        const Index at = lag == 0 ? dim + i : first + lag - 1;
-        place(at, record.input_frame, i);
-        if (lag >= orders.delay) regressors.push_back(at);
-      }
-    }
-  }
+/// In the output's variances: a particle filter's float32 would lose a smaller noise in rounding.
+constexpr double kLeastSingleNoise = 1e-11;
 
-  std::string name(Index at) const { return at < dim ? concat("x", at + 1) : concat("u", at - dim + 1); }
-
-  Index dim;
-  Frame frame;
-  std::vector<Index> sources;     ///< the argument that each coordinate but the first takes over at a step
-  std::vector<Index> regressors;  ///< the argument that each is
-};
+/// A GP adds to each step the variance that its inducing points leave unexplained. Over the record, that may be this
+/// share of the process noise.
+constexpr double kUnexplainedShare = 0.1;
 
 void put_numbers(Entries& keys, const char* key, const Mat& value, int rank) {
   put(keys, key, {Numbers{from_eigen(value), rank}, ""});
 }
 
+Frame regressor_frame(const Candidate& output) {
+  const int lags = output.terms.orders().lags;
+  const Frame& inputs = output.record->input_frame;
+  const auto spread = [&](const Vec& each) { return Vec(each.transpose().replicate(lags + 1, 1).reshaped()); };
+  return output.record->output_frame.repeated(lags).followed_by({spread(inputs.centre), spread(inputs.scale)});
+}
+
+/// The linear terms' share of the output's change, from the regressors.
+Affine linear_change(const Candidate& output) {
+  const Vec& weights = output.weights.back();
+  const Index count = output.terms.regressors();
+  return Affine{weights.head(count).transpose(), weights.segment(count, 1)}.inside(
+      regressor_frame(output).inverse(), output.record->output_frame.uncentred().inverse());
+}
+
+Vec nonlinear_change(const Candidate& output) {
+  return output.record->output_frame.scale[0] * output.weights.back().tail(output.terms.size() - output.terms.linear());
+}
+
+std::string clipped(const std::string& formula, const Record& record, Clipped part) {
+  const auto [low, high] = record.bounds(part);
+  const Frame& frame = record.output_frame;
+  return concat("max(", literal(frame.user(0, low)), ", min(", literal(frame.user(0, high)), ", ", formula, "))");
+}
+
+/// The EKF's state, and then the inputs of the row.
+class Arguments {
+ public:
+  explicit Arguments(std::span<const Candidate> outputs) : inputs_(outputs[0].record->inputs.rows()) {
+    Frame frame = Frame::identity(0);
+    for (const Candidate& output : outputs) {
+      latest_.push_back(frame.scale.size());
+      frame = frame.followed_by(output.record->output_frame.repeated(output.terms.orders().lags));
+      reach_ = std::max<Index>(reach_, output.terms.orders().reach());
+    }
+    first_input_ = frame.scale.size();
+    const Frame& inputs = outputs[0].record->input_frame;
+    for (Index i = 0; i < inputs_; ++i)
+      frame = frame.followed_by(Frame{inputs.centre.segment(i, 1), inputs.scale.segment(i, 1)}.repeated(reach_));
+    state_ = frame;
+  }
+
+  const Frame& state() const { return state_; }
+  Index dim() const { return state_.scale.size(); }
+  Index size() const { return dim() + inputs_; }
+  Index latest(Index output) const { return latest_[output]; }
+  std::string name(Index at) const { return at < dim() ? concat("x", at + 1) : concat("u", at - dim() + 1); }
+
+  /// The argument that a coordinate takes over at a step. An output's latest value adds its change to that.
+  Index source(Index at) const {
+    if (at >= first_input_ && (at - first_input_) % reach_ == 0) return dim() + (at - first_input_) / reach_;
+    return std::ranges::count(latest_, at) > 0 ? at : at - 1;
+  }
+
+  /// The argument that each of an output's regressors is.
+  std::vector<Index> regressors(Index output, Orders orders) const {
+    std::vector<Index> all(orders.lags);
+    std::iota(all.begin(), all.end(), latest(output));
+    for (Index i = 0; i < inputs_; ++i) {
+      for (Index lag = orders.delay; lag <= orders.reach(); ++lag)
+        all.push_back(lag == 0 ? dim() + i : first_input_ + i * reach_ + lag - 1);
+    }
+    return all;
+  }
+
+ private:
+  Index inputs_;
+  Index reach_ = 0;
+  Index first_input_;
+  std::vector<Index> latest_;
+  Frame state_;
+};
+
+void put_linear_dynamics(Entries& keys, const Affine& map, Index states) {
+  put(keys, "dynamics.kind", {"linear", ""});
+  put_numbers(keys, "dynamics.A", map.weights.leftCols(states), 2);
+  put_numbers(keys, "dynamics.B", map.weights.rightCols(map.weights.cols() - states), 2);
+  put_numbers(keys, "dynamics.offset", map.offset, 1);
+}
+
+Affine linear_map(std::span<const Candidate> outputs, const Arguments& arguments) {
+  Affine map{Mat::Zero(arguments.dim(), arguments.size()), Vec::Zero(arguments.dim())};
+  for (Index at = 0; at < arguments.dim(); ++at) map.weights(at, arguments.source(at)) = 1;
+  for (Index o = 0; o < std::ssize(outputs); ++o) {
+    const Affine change = linear_change(outputs[o]);
+    map.weights.row(arguments.latest(o))(arguments.regressors(o, outputs[o].terms.orders())) += change.weights;
+    map.offset[arguments.latest(o)] = change.offset[0];
+  }
+  return map;
+}
+
+std::string next_output(const Candidate& output, const Words& regressors) {
+  const Affine change = linear_change(output);
+  const Frame frame = regressor_frame(output);
+  std::string sum = concat(regressors[0], " + ", literal(change.offset[0]));
+  Words scaled;
+  for (Index r = 0; r < std::ssize(regressors); ++r) {
+    sum += concat(" + ", literal(change.weights(r)), " * ", regressors[r]);
+    scaled.push_back(concat("(", regressors[r], " - ", literal(frame.centre[r]), ") / ", literal(frame.scale[r])));
+  }
+  if (const Nonlinearity* more = output.terms.nonlinearity())
+    sum += concat(" + (", more->formula(nonlinear_change(output), scaled), ")");
+  return clipped(sum, *output.record, Clipped::state);
+}
+
+Words next_formulas(std::span<const Candidate> outputs, const Arguments& arguments) {
+  Words next;
+  for (Index at = 0; at < arguments.dim(); ++at) next.push_back(arguments.name(arguments.source(at)));
+  for (Index o = 0; o < std::ssize(outputs); ++o) {
+    Words regressors;
+    for (const Index at : arguments.regressors(o, outputs[o].terms.orders())) regressors.push_back(arguments.name(at));
+    next[arguments.latest(o)] = next_output(outputs[o], regressors);
+  }
+  return next;
+}
+
+/// The regressor that each argument of a model with lags is: its inputs go row by row, and not input by input.
+std::vector<Index> by_rows(const Candidate& output) {
+  const int lags = output.terms.orders().lags;
+  std::vector<Index> order(lags);
+  std::iota(order.begin(), order.end(), 0);
+  for (Index lag = 0; lag <= lags; ++lag) {
+    for (Index i = 0; i < output.record->inputs.rows(); ++i) order.push_back(lags + i * (lags + 1) + lag);
+  }
+  return order;
+}
+
+/// A particle's record has room for a set number of inducing points. The terms may use only the first few, or none.
+Mat put_gp(Entries& keys, const Candidate& output, Index points, double process) {
+  const auto* const kernel = dynamic_cast<const KernelTerms*>(output.terms.nonlinearity());
+  const Frame frame = regressor_frame(output);
+  const Mat rows = output.terms.read_all(*output.record);
+  const Vec lengths = kernel != nullptr ? kernel->lengths() : Vec::Constant(rows.rows(), std::sqrt(rows.rows()));
+  const Mat inducing = spread_points(rows, lengths, points, kernel != nullptr ? kernel->points() : Mat(0, rows.rows()));
+  const double variance = std::min(kernel != nullptr ? output.prior.variances.tail(1)[0] : kUnexplainedShare * process,
+                                   kUnexplainedShare * process / KernelTerms(inducing, lengths).mean_unexplained(rows));
+  const std::vector<Index> order = by_rows(output);
+  put_numbers(keys, "dynamics.inducing", frame.user_rows(inducing)(Eigen::all, order), 2);
+  put_numbers(keys, "dynamics.length_scale", lengths.cwiseProduct(frame.scale)(order), 1);
+  put(keys, "dynamics.kernel_variance", {scalar(variance * frame.scale[0] * frame.scale[0]), ""});
+  put(keys, "dynamics.trend_variance", {scalar(1 / variance), ""});
+  Vec weights = Vec::Zero(points);
+  weights.head(output.terms.size() - output.terms.linear()) = nonlinear_change(output);
+  return weights.transpose();
+}
+
 }  // namespace
 
-Entries realise(const Record& record, const Terms& terms, const Vec& weights, Noises noises) {
-  const Arguments arguments(record, terms.orders());
-  const Index dim = arguments.dim;
-  const Frame& frame = arguments.frame;
-  const double unit = frame.scale[0];
-  Mat map = Mat::Zero(dim, frame.scale.size());
-  for (Index r = 0; r < terms.regressors(); ++r)
-    map(0, arguments.regressors[r]) = unit * weights[r] / frame.scale[arguments.regressors[r]];
-  const double offset = unit * weights[terms.regressors()] - map.row(0).dot(frame.centre);
-  map(0, 0) += 1;
-  for (Index at = 1; at < dim; ++at) map(at, arguments.sources[at]) = 1;
-
+Realisation realise_for_ekf(std::span<const Candidate> outputs) {
+  const Arguments arguments(outputs);
+  const Index count = std::ssize(outputs);
+  Mat loadings = Mat::Zero(count, arguments.dim());
+  Vec process = Vec::Zero(arguments.dim());
+  Vec sensor(count);
+  Words readings;
+  for (Index o = 0; o < count; ++o) {
+    const Index at = arguments.latest(o);
+    const Noises noises = noises_of(outputs[o]);
+    const double unit = std::pow(arguments.state().scale[at], 2);
+    loadings(o, at) = 1;
+    process[at] = unit * noises.process;
+    sensor[o] = unit * noises.sensor;
+    readings.push_back(clipped(arguments.name(at), *outputs[o].record, Clipped::sensor));
+  }
+  const auto clips = [&](Clipped part) {
+    return std::ranges::any_of(outputs, [&](const Candidate& one) { return one.record->clipped == part; });
+  };
   Entries keys;
   put(keys, "filter.method", {"ekf", ""});
-  put_numbers(keys, "state.mean", frame.centre.head(dim), 1);
-  put_numbers(keys, "state.variance", frame.scale.head(dim).cwiseAbs2(), 1);
-  put_numbers(keys, "dynamics.noise", unit * unit * noises.process * Vec::Unit(dim, 0), 1);
-  put_numbers(keys, "emission.C", Mat::Identity(1, dim), 2);
-  put(keys, "emission.noise", {scalar(unit * unit * noises.sensor), ""});
-  if (!terms.is_nonlinear() && std::isinf(record.floor) && std::isinf(record.ceiling)) {
-    put(keys, "dynamics.kind", {"linear", ""});
-    put_numbers(keys, "dynamics.A", map.leftCols(dim), 2);
-    put_numbers(keys, "dynamics.B", map.rightCols(map.cols() - dim), 2);
-    put_numbers(keys, "dynamics.offset", offset * Vec::Unit(dim, 0), 1);
-    return keys;
-  }
+  put_numbers(keys, "state.mean", arguments.state().centre, 1);
+  put_numbers(keys, "state.variance", arguments.state().scale.cwiseAbs2(), 1);
+  put_numbers(keys, "dynamics.noise", process, 1);
+  put_numbers(keys, "emission.noise", sensor, 1);
+  clips(Clipped::sensor) ? put(keys, "emission.mean", {readings, ""}) : put_numbers(keys, "emission.C", loadings, 2);
+  if (clips(Clipped::state) ||
+      std::ranges::any_of(outputs, [](const Candidate& one) { return one.terms.nonlinearity(); }))
+    put(keys, "dynamics.next", {next_formulas(outputs, arguments), ""});
+  else
+    put_linear_dynamics(keys, linear_map(outputs, arguments), arguments.dim());
+  return {keys};
+}
 
-  std::string sum = literal(offset);
-  Words scaled;
-  for (const Index at : arguments.regressors) {
-    sum += concat(" + ", literal(map(0, at)), " * ", arguments.name(at));
-    scaled.push_back(
-        concat("(", arguments.name(at), " - ", literal(frame.centre[at]), ") / ", literal(frame.scale[at])));
+Realisation realise_with_lags(const Candidate& output, Freedom freedom) {
+  const Frame& frame = output.record->output_frame;
+  const double unit = frame.scale[0] * frame.scale[0];
+  const Noises noises = noises_of(output);
+  const double process = std::max(noises.process, kLeastSingleNoise);
+  Entries keys;
+  put(keys, "state.dim", {scalar(1), ""});
+  put(keys, "state.mean", {scalar(frame.centre[0]), ""});
+  put(keys, "state.variance", {scalar(unit), ""});
+  put(keys, "dynamics.noise", {scalar(unit * process), ""});
+  put_numbers(keys, "emission.C", Mat::Ones(1, 1), 2);
+  put(keys, "emission.noise", {scalar(unit * std::max(noises.sensor, kLeastSingleNoise)), ""});
+  Affine map = linear_change(output);
+  map.weights = map.weights(Eigen::all, by_rows(output)).eval();
+  if (freedom.form == Form::gp) {
+    const Mat weights = put_gp(keys, output, freedom.points, process);
+    return {keys, side_by_side(weights, side_by_side(map.weights, map.offset))};
   }
-  if (terms.is_nonlinear()) sum += concat(" + (", terms.formula(unit * weights, scaled), ")");
-  const auto [low, high] = output_bounds(record);
-  Words next{concat("max(", literal(frame.user(0, low)), ", min(", literal(frame.user(0, high)), ", ", sum, "))")};
-  for (Index at = 1; at < dim; ++at) next.push_back(arguments.name(arguments.sources[at]));
-  put(keys, "dynamics.next", {next, ""});
-  return keys;
+  map.weights(0) += 1;
+  put_linear_dynamics(keys, map, output.terms.orders().lags);
+  return {keys};
 }
 
 }  // namespace svmc::plant

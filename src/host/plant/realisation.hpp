@@ -1,18 +1,20 @@
-// A NARX model in state-space form, as model keys in the user's units. The state is the last k outputs, and then each
-// input's last k + d values, all latest first.
+// NARX models in state-space form, as model keys in the user's units.
 #pragma once
 
-#include "host/plant/terms.hpp"
+#include "host/plant/choice.hpp"
 
 namespace svmc::plant {
 
-/// Variances, in the record's units.
-struct Noises {
-  double process;
-  double sensor;
+struct Realisation {
+  Entries keys;
+  Mat gp_mean = {};  ///< see Estimator::impose_model
 };
 
-/// The dynamics are `linear` if the terms are and nothing saturates, and otherwise formulas.
-Entries realise(const Record& record, const Terms& terms, const Vec& weights, Noises noises);
+/// For the EKF. The state is each output's last k values, and then as many of each input's as any output reads, all
+/// latest first. The dynamics are `linear` if they can be, and otherwise formulas.
+Realisation realise_for_ekf(std::span<const Candidate> outputs);
+
+/// For a particle filter: the state is the one output, with `state.lags`.
+Realisation realise_with_lags(const Candidate& output, Freedom freedom);
 
 }  // namespace svmc::plant

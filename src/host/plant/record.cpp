@@ -10,6 +10,8 @@ constexpr double kSpikeWidths = 10;
 constexpr double kSaturatedRows = 8;
 constexpr double kSaturatedShare = 0.005;
 
+constexpr double kFarSds = 1000;
+
 Vec without_spikes(const Vec& values) {
   Vec sorted = without_missing(values);
   if (sorted.size() == 0) return values;
@@ -22,9 +24,10 @@ Vec without_spikes(const Vec& values) {
 
 }  // namespace
 
-Record::Record(std::span<const RowView> rows) : output(rows.size()), inputs(rows[0].inputs.size(), rows.size()) {
+Record::Record(std::span<const RowView> rows, Index channel)
+    : output(rows.size()), inputs(rows[0].inputs.size(), rows.size()) {
   for (Index t = 0; t < size(); ++t) {
-    output[t] = rows[t].observation[0];
+    output[t] = rows[t].observation[channel];
     inputs.col(t) = as_vector(rows[t].inputs);
     age.push_back(t == 0 || rows[t].restart ? 0 : age.back() + 1);
   }
@@ -44,6 +47,27 @@ Record::Record(std::span<const RowView> rows) : output(rows.size()), inputs(rows
   const Vec levels = output_frame.inner_rows(seen);
   if (saturates_at(levels.minCoeff())) floor = levels.minCoeff();
   if (saturates_at(levels.maxCoeff())) ceiling = levels.maxCoeff();
+  if (std::isfinite(floor) || std::isfinite(ceiling)) clipped = Clipped::state;
+}
+
+Record Record::clipping(Clipped part) const {
+  Record other = *this;
+  other.clipped = part;
+  if (part == Clipped::nothing) std::tie(other.floor, other.ceiling) = std::pair(-HUGE_VAL, HUGE_VAL);
+  return other;
+}
+
+bool Record::can_start(Index t, Index outputs, Index rows) const {
+  if (age[t] < rows) return false;
+  for (Index before = t - outputs; before < t; ++before) {
+    if (std::isnan(output[before]) || (clipped == Clipped::sensor && is_saturated(before))) return false;
+  }
+  return true;
+}
+
+std::pair<double, double> Record::bounds(Clipped part) const {
+  if (part != clipped) return {-kFarSds, kFarSds};
+  return {std::max(floor, -kFarSds), std::min(ceiling, kFarSds)};
 }
 
 }  // namespace svmc::plant

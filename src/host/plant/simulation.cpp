@@ -19,15 +19,11 @@ Stretches stretches_of(const Record& record, Orders orders, Stretch within, Inde
   return all;
 }
 
-std::pair<double, double> output_bounds(const Record& record) {
-  constexpr double kFarSds = 1000;
-  return {std::max(record.floor, -kFarSds), std::min(record.ceiling, kFarSds)};
-}
-
-Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights, const Stretches& stretches,
-                             bool jacobian, Disturbance disturbance) {
+Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights,
+                             std::span<const Stretch> stretches, bool jacobian, Disturbance disturbance) {
   const int lags = terms.orders().lags;
-  const auto [low, high] = output_bounds(record);
+  const auto [low, high] = record.bounds(Clipped::state);
+  const auto [least_read, most_read] = record.bounds(Clipped::sensor);
   Index count = 0;
   for (const auto [begin, end] : stretches)
     count += (!record.output.segment(begin, end - begin).array().isNaN()).count();
@@ -42,7 +38,7 @@ Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec
     sensitivities.setZero();
     for (Index t = stretch.begin; t < stretch.end; ++t) {
       terms.read_inputs(record, t, regressors);
-      terms.evaluate(regressors, weights, values, slopes);
+      terms.evaluate(regressors, weights, values, jacobian ? &slopes : nullptr);
       double noise = 0;
       if (disturbance.sd > 0) {
         math::draw_normals<DoubleLanes>({0, static_cast<std::uint64_t>(t), math::Purpose::simulation}, disturbance.path,
@@ -58,8 +54,9 @@ Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec
       std::shift_right(regressors.begin(), regressors.begin() + lags, 1);
       regressors[0] = y;
       if (std::isnan(record.output[t])) continue;
-      if (jacobian) result.jacobian.col(row) = sensitivities.col(t % lags);
-      result.errors[row++] = record.output[t] - y;
+      const double read = std::clamp(y, least_read, most_read);
+      if (jacobian) result.jacobian.col(row) = (read == y ? 1 : 0) * sensitivities.col(t % lags);
+      result.errors[row++] = record.output[t] - read;
     }
   }
   return result;

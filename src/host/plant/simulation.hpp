@@ -26,10 +26,7 @@ struct Disturbance {
   std::uint32_t path = 0;
 };
 
-Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights, const Stretches& stretches,
-                             bool jacobian = false, Disturbance disturbance = {});
-
-/// The least and the greatest output: where it saturates, or else far beyond the record, so that nothing overflows.
-std::pair<double, double> output_bounds(const Record& record);
+Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights,
+                             std::span<const Stretch> stretches, bool jacobian = false, Disturbance disturbance = {});
 
 }  // namespace svmc::plant

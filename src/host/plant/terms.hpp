@@ -1,14 +1,10 @@
 // The terms of a NARX model, y_t = y_{t−1} + Σ w·term(y_{t−1} … y_{t−k}, u_{t−d} … u_{t−d−k}).
 //
-// The linear ones are those regressors and a constant. The nonlinear ones are functions of a few *signals*: the last
-// two outputs, their difference, and each input's latest two values. They are what plants are usually made of:
-//
-//   hinges     max(0, z − knot), for a static curve of any shape
-//   monomials  of degree two and three, for stiffening springs and gains that vary
-//   a step     in the difference, for Coulomb friction
-//
-// A signal is scaled to ±1 over the record, and held within ±1.5, so far from the data only the linear terms grow.
+// The linear ones are those regressors and a constant. The rest are a Nonlinearity's, and are bounded, so far from the
+// data only the linear ones grow.
 #pragma once
+
+#include <memory>
 
 #include "host/plant/record.hpp"
 
@@ -24,44 +20,60 @@ struct Orders {
   int reach() const { return lags + delay; }
 };
 
+class Nonlinearity {
+ public:
+  Nonlinearity() = default;
+  Nonlinearity(const Nonlinearity&) = delete;
+  Nonlinearity& operator=(const Nonlinearity&) = delete;
+  virtual ~Nonlinearity() = default;
+
+  virtual Index size() const = 0;
+
+  /// Weights of one group are neighbours, and share a prior variance.
+  virtual int group(Index term) const = 0;
+
+  /// Fills `values`. If there are `slopes`, it adds to them the weighted sum's derivative at each earlier output.
+  virtual void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
+                        Vec* slopes) const = 0;
+
+  /// The weighted sum, given a formula for each regressor.
+  virtual std::string formula(const Vec& weights, const Words& regressors) const = 0;
+
+  /// For a reader, as in "a kernel on 40 inducing points".
+  virtual std::string name() const = 0;
+};
+
 class Terms {
  public:
-  Terms(const Record& record, Orders orders, bool nonlinear);
+  /// The linear ones alone.
+  Terms(const Record& record, Orders orders)
+      : orders_(orders), regressors_(orders.lags + record.inputs.rows() * (orders.lags + 1)) {}
+
+  Terms with(std::shared_ptr<const Nonlinearity> nonlinearity) const;
 
   const Orders& orders() const { return orders_; }
-  bool is_nonlinear() const { return !terms_.empty(); }
-  Index regressors() const { return mixing_.cols(); }
-  Index linear() const { return regressors() + 1; }
-  Index size() const { return linear() + std::ssize(terms_); }
-
-  /// Weights of one group share a prior variance. The linear terms are group 0.
-  int group(Index term) const { return term < linear() ? 0 : terms_[term - linear()].group; }
+  const Nonlinearity* nonlinearity() const { return nonlinearity_.get(); }
+  Index regressors() const { return regressors_; }
+  Index linear() const { return regressors_ + 1; }
+  Index size() const { return linear() + (nonlinearity_ ? nonlinearity_->size() : 0); }
 
   /// Fills the regressors of row t: with the record's inputs, or with its outputs too.
   void read_inputs(const Record& record, Index t, Vec& regressors) const;
   void read(const Record& record, Index t, Vec& regressors) const;
 
-  /// Fills `values`, and `slopes` with the derivative of y_t at each earlier output.
-  void evaluate(const Vec& regressors, const Vec& weights, Vec& values, Vec& slopes) const;
+  /// Those of every row that has them, a column for each.
+  Mat read_all(const Record& record) const;
 
-  /// The sum of the nonlinear terms as a formula, given a formula for each regressor.
-  std::string formula(const Vec& weights, const Words& regressors) const;
+  /// The linear part's coefficient on each earlier output.
+  Vec linear_slopes(const Vec& weights) const { return weights.head(orders_.lags) + Vec::Unit(orders_.lags, 0); }
+
+  /// Fills `values`, and any `slopes` with the derivative of y_t at each earlier output.
+  void evaluate(const Vec& regressors, const Vec& weights, Vec& values, Vec* slopes) const;
 
  private:
-  enum class Kind { hinge, monomial, step };
-  struct Term {
-    Kind kind;
-    std::vector<int> signals;
-    double knot;
-    int group;
-  };
-
-  void add_nonlinear_terms();
-
   Orders orders_;
-  Mat mixing_;  ///< signals = mixing · regressors + offset
-  Vec offset_;
-  std::vector<Term> terms_;
+  Index regressors_;
+  std::shared_ptr<const Nonlinearity> nonlinearity_;
 };
 
 /// A number as a formula, exactly.

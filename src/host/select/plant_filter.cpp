@@ -1,90 +1,192 @@
 #include "host/select/plant_filter.hpp"
 
-#include "host/kalman/kalman.hpp"
-#include "host/plant/identify.hpp"
+#include "host/select/change_watch.hpp"
+#include "host/select/plant_keys.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
-constexpr std::size_t kRememberedRows = 32'768;
+constexpr std::int64_t kRememberedRows = 32'768;
+
+/// The rows since a change that are awaited before it is looked into. A false alarm doubles them, up to the second.
+constexpr std::int64_t kFirstPatience = 256;
+constexpr std::int64_t kMostPatience = 8192;
+
+/// The rows that are filtered in one call. An alarm gives that much notice, so no result depends on how rows arrive.
+constexpr std::int64_t kPlantBatch = 32;
+
+constexpr std::size_t kMostPlantWarnings = 20;
 
 class PlantFilter final : public Wrapper {
  public:
-  PlantFilter(Start& start, plant::Orders orders, Options options)
-      : start_(start), orders_(orders), options_(std::move(options)), width_(2 + start.spec.inputs) {
-    inner_ = make_gaussian_filter(start.spec, start.frames, options_);
+  PlantFilter(Start& start, const plant::Identified* identified, EstimatorFactory make, const Options& options)
+      : start_(start),
+        make_(std::move(make)),
+        learns_(options.learn),
+        threads_(options.threads),
+        width_(1 + start.spec.channels + start.spec.inputs) {
+    inner_ = make_(start);
+    if (identified == nullptr) return;
+    orders_ = identified->orders;
+    inner_->impose_model(identified->model.gp_mean);
   }
 
-  void warm_up(std::span<const RowView> rows) override { wait_ = rows.size() + rows.size() / 2; }
+  void warm_up(std::span<const RowView> rows) override {
+    known_ = std::ssize(rows);
+    wait_ = known_ + known_ / 2;
+  }
 
-  bool stalls() override { return options_.learn && wait_ == 0; }
+  bool stalls() override { return learns_ && wait_ == 0; }
 
   void run(std::span<const RowView> rows, Results& results) override {
-    for (const RowView& row : rows) {
+    while (!rows.empty()) {
       if (stalls()) identify_again(results.steps());
-      inner_->run(std::span(&row, 1), results);
-      if (!options_.learn) continue;
-      history_.insert(history_.end(), {row.restart ? 1.0 : 0.0, row.observation[0]});
-      history_.insert(history_.end(), row.inputs.begin(), row.inputs.end());
-      --wait_;
+      const auto batch = rows.first(std::min(std::ssize(rows), learns_ ? std::min(wait_, kPlantBatch) : kPlantBatch));
+      const std::size_t before = results.view().size();
+      try {
+        inner_->run(batch, results);
+      } catch (const NoFitError&) {
+        settle(batch, results.view().subspan(before));
+        throw;
+      }
+      settle(batch, results.view().subspan(before));
+      rows = rows.subspan(batch.size());
     }
   }
 
+  /// The rows chose the EKF, and not the caller, who may expect particles of any filter.
+  Particles particles() const override {
+    if (!is_gaussian(start_.spec.method)) return inner_->particles();
+    const auto count = static_cast<std::size_t>(start_.spec.particles);
+    const Mat records = as_vector(posterior().sample(count, 0)).reshaped(Eigen::AutoSize, static_cast<Index>(count));
+    return {from_eigen(start_.frames.state.user_rows(records.topRows(start_.spec.dim).transpose())),
+            std::vector(count, 1 / static_cast<double>(count))};
+  }
+
+  std::span<const std::string> warnings() const override { return warnings_; }
+
   void save(Archive& archive) const override {
     inner_->save(archive);
+    watch_.save(archive);
     archive.arrays["plant rows"] = history_;
-    archive.arrays["plant lags"] = {static_cast<double>(orders_.lags)};
-    archive.arrays["plant delay"] = {static_cast<double>(orders_.delay)};
+    for (const plant::Orders orders : orders_) {
+      archive.arrays["plant lags"].push_back(orders.lags);
+      archive.arrays["plant delay"].push_back(orders.delay);
+    }
     archive.arrays["plant wait"] = {static_cast<double>(wait_)};
+    archive.arrays["plant patience"] = {static_cast<double>(patience_)};
+    archive.arrays["plant known"] = {static_cast<double>(known_)};
   }
 
   void restore(const Archive& archive, std::int64_t steps) override {
     inner_->restore(archive, steps);
-    orders_ = {static_cast<int>(archive.count("plant lags", kMaxDim)),
-               static_cast<int>(archive.count("plant delay", kMaxDim))};
     wait_ = archive.count("plant wait", 0x1p53);
     history_ = archive.array("plant rows");
-    const Spec& spec = start_.spec;
-    if (orders_.lags < 2 || spec.dim != orders_.lags + spec.inputs * orders_.reach() || spec.channels != 1 ||
-        spec.inputs > plant::kMostInputs || history_.size() % width_ != 0 || history_.size() + wait_ < width_)
+    if (archive.arrays.contains("plant patience")) {
+      watch_.restore(archive);
+      patience_ = archive.count("plant patience", kMostPatience);
+      known_ = archive.count("plant known", 0x1p53);
+    }
+    if (!restore_orders(archive) || std::ssize(history_) % width_ != 0 || remembered() + wait_ == 0)
       refuse("its plant does not match its model.");
   }
 
  private:
+  std::int64_t remembered() const { return std::ssize(history_) / width_; }
+
+  /// Returns whether they give the model's state.
+  bool restore_orders(const Archive& archive) {
+    const Spec& spec = start_.spec;
+    int states = 0;
+    int reach = 0;
+    for (int o = 0; o < spec.channels; ++o) {
+      const double lags = archive.array("plant lags", spec.channels)[o];
+      const double delay = archive.array("plant delay", spec.channels)[o];
+      if (!(lags >= 2 && lags <= kMaxDim && delay >= 0 && delay <= kMaxDim)) return false;
+      states += orders_.emplace_back(plant::Orders{static_cast<int>(lags), static_cast<int>(delay)}).lags;
+      reach = std::max(reach, orders_.back().reach());
+    }
+    return spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
+           (spec.lags > 1 ? spec.dim == 1 && states == spec.lags && reach == spec.lags
+                          : is_gaussian(spec.method) && spec.dim == states + spec.inputs * reach);
+  }
+
+  /// Takes note of the rows that have been filtered.
+  void settle(std::span<const RowView> rows, std::span<const Estimate> estimates) {
+    for (const std::string& text : inner_->warnings()) warn(text);
+    for (std::size_t r = 0; learns_ && r < estimates.size(); ++r) {
+      const RowView& row = rows[r];
+      history_.push_back(row.restart ? 1 : 0);
+      for (const auto part : {row.observation, row.inputs}) history_.insert(history_.end(), part.begin(), part.end());
+      --wait_;
+      if (watch_.see(row.has_value() ? estimates[r].log_evidence : NAN))
+        wait_ = std::max({patience_ - watch_.suspect_rows(), known_ - remembered(), kPlantBatch});
+    }
+  }
+
+  void warn(const std::string& text) {
+    if (warnings_.size() < kMostPlantWarnings && std::ranges::count(warnings_, text) == 0) warnings_.push_back(text);
+  }
+
+  void keep_latest(std::int64_t rows) {
+    history_.erase(history_.begin(), history_.end() - std::min(remembered(), rows) * width_);
+  }
+
   /// If these rows give no model, the last one stays.
   void identify_again(std::int64_t steps) {
-    history_.erase(history_.begin(),
-                   history_.end() - std::min<std::ptrdiff_t>(history_.size(), kRememberedRows * width_));
+    keep_latest(kRememberedRows);
+    const auto channels = static_cast<std::size_t>(start_.spec.channels);
     std::vector<RowView> rows;
     for (std::span<const double> rest = history_; !rest.empty(); rest = rest.subspan(width_))
-      rows.push_back({rest.subspan(1, 1), rest.subspan(2, width_ - 2), rest[0] != 0});
-    wait_ = rows.size() / 2 + 1;
-    const std::optional<plant::Identified> found = plant::identify(rows, orders_, options_.threads);
-    if (!found) return;
-    Spec spec = read_spec(found->keys);
-    fit_to_data(spec, 1, start_.spec.inputs);
-    Archive belief;
-    inner_->save(belief);
-    start_.spec = as_saved(spec);
-    inner_ = make_gaussian_filter(start_.spec, start_.frames, options_);
-    inner_->restore(belief, steps);
+      rows.push_back({rest.subspan(1, channels), rest.first(width_).subspan(1 + channels), rest[0] != 0});
+    const std::int64_t suspect = watch_.suspect_rows();
+    const std::optional<plant::Identified> found =
+        plant::identify(rows, {orders_, freedom_of(start_.spec)}, threads_, suspect);
+    if (found) adopt(found->model, steps);
+    if (found && found->forgot) {
+      warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
+                  ". It was identified anew at row ", steps, ", without the rows before that."));
+      keep_latest(suspect);
+      std::tie(watch_, patience_) = std::pair(ChangeWatch(), kFirstPatience);
+    } else if (suspect > 0) {
+      watch_.dismiss();
+      patience_ = std::min(2 * patience_, kMostPatience);
+    }
+    known_ = remembered();
+    wait_ = known_ / 2 + 1;
+  }
+
+  void adopt(const plant::Realisation& model, std::int64_t steps) {
+    Spec spec = read_spec(plant_keys(start_.spec.settings, model));
+    fit_to_data(spec, start_.spec.channels, start_.spec.inputs);
+    Start next{as_saved(spec), start_.frames};
+    succeed(*inner_, make_(next), steps);
+    inner_->impose_model(model.gp_mean);
+    start_ = std::move(next);
   }
 
   Start& start_;
-  plant::Orders orders_;
-  Options options_;
-  std::size_t width_;
-  std::vector<double> history_;  ///< for each row: whether it starts a trial, its output, and its inputs
-  std::size_t wait_ = 0;         ///< the rows until the next identification
+  EstimatorFactory make_;
+  bool learns_;
+  int threads_;
+  std::int64_t width_;
+  std::vector<plant::Orders> orders_;
+  std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
+  std::int64_t known_ = 0;       ///< the rows that the model was identified from
+  std::int64_t wait_ = 0;        ///< the rows until the next identification
+  std::int64_t patience_ = kFirstPatience;
+  ChangeWatch watch_;
+  Words warnings_;
 };
 
 }  // namespace
 
 bool has_plant_filter(const Archive& archive) { return archive.arrays.contains("plant rows"); }
 
-std::unique_ptr<Estimator> make_plant_filter(Start& start, plant::Orders orders, const Options& options) {
-  return std::make_unique<PlantFilter>(start, orders, options);
+std::unique_ptr<Estimator> make_plant_filter(Start& start, const plant::Identified* identified, EstimatorFactory make,
+                                             const Options& options) {
+  return std::make_unique<PlantFilter>(start, identified, std::move(make), options);
 }
 
 }  // namespace svmc

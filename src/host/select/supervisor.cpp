@@ -295,14 +295,8 @@ bool Supervisor::start_again(Index most_rows, bool surely, std::int64_t steps) {
   return true;
 }
 
-/// The source's cloud and all that it has learned go on in an estimator that is made from `start`.
 void Supervisor::replace(const Estimator& source, Start start, std::int64_t steps) {
-  Archive archive;
-  source.save(archive);
-  std::unique_ptr<Estimator> next = workshop_.make(start);
-  next->restore(archive, steps);
-  earlier_launches_ += inner_->kernels().launches;
-  inner_ = std::move(next);
+  succeed(source, workshop_.make(start), steps);
   inner_warnings_ = std::ssize(inner_->warnings());
   inner_->copy_values(audited_values_);  // to size it
   start_ = std::move(start);

@@ -24,7 +24,7 @@ namespace svmc {
 /// What a supervisor needs of the code that knows the methods.
 struct Workshop {
   std::function<Start(const Spec& given, std::span<const RowView> rows)> start;
-  std::function<std::unique_ptr<Estimator>(const Start& start)> make;
+  EstimatorFactory make;
   ChannelNamer name;
 };
 
@@ -40,9 +40,6 @@ class Supervisor final : public Wrapper {
   std::int64_t replacements() const override { return replacements_; }
   bool stalls() override;
   std::span<const std::string> warnings() const override { return warnings_; }
-  KernelUse kernels() const override {
-    return {inner_->kernels().kind, earlier_launches_ + inner_->kernels().launches};
-  }
 
  private:
   /// In rows of the window's count; −1 for none. It is saved as one array, so new members go last.
@@ -82,7 +79,6 @@ class Supervisor final : public Wrapper {
   RowWindow window_;
   Ledger ledger_;
   std::int64_t replacements_ = 0;
-  std::int64_t earlier_launches_ = 0;
   Words warnings_;
   std::ptrdiff_t inner_warnings_ = 0;
   std::set<std::string> topics_;

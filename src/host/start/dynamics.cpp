@@ -1,6 +1,7 @@
 // The dynamics, as a regression of each step of the rough path on where it began.
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 #include "host/compile/inner_model.hpp"
 #include "host/compile/kernel.hpp"
@@ -79,15 +80,6 @@ Transitions collect_transitions(const Spec& spec, const HeldRows& rows, const Pa
           argument_frame(spec, {path.frame(), rows.input_frame, {}}), std::max(1.0, path.smoothing)};
 }
 
-/// Scaling lag k's coefficients by r^k scales every root by r. If the growth is real, learning will find it.
-Mat stabilised(Mat coefficients) {
-  const Index dim = coefficients.rows();
-  const double radius = std::max(1.0, spectral_radius(coefficients));
-  for (Index lag = 0; lag * dim < coefficients.cols(); ++lag)
-    coefficients.middleCols(lag * dim, dim) /= std::pow(radius, lag + 1);
-  return coefficients;
-}
-
 /// Fits what is left out of target = weights · features + B · inputs + offset, and returns the residuals.
 Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, Mat target, const Mat& prior_weights) {
   LayerSpec& layer = dynamics.network.layers[0];
@@ -103,7 +95,7 @@ Mat start_layer(DynamicsSpec& dynamics, const Mat& features, const Mat& inputs, 
   const bool scant = unknown.rows() < kRowsARegressor * unknown.cols();
   if (scant && free > 0 && fit.weights.diagonal().cwiseAbs().maxCoeff() > kMostScantGain)
     fit = {0 * fit.weights, target.colwise().mean()};
-  if (free > 0 && dynamics.kind == DynamicsKind::linear) {
+  if (free > 0 && dynamics.kind == DynamicsKind::linear) {  // if its growth is real, learning will find it
     const Mat stable = stabilised(known + fit.weights.leftCols(free)) - known;
     fit.offset += (fit.weights.leftCols(free) - stable) * features.colwise().mean().transpose();
     fit.weights.leftCols(free) = stable;
@@ -140,7 +132,7 @@ Mat start_map(Spec& spec, const Transitions& moves, std::uint64_t seed) {
   return moves.change - layers.back().apply_to_rows(hidden_features(layers, dynamics.network.activation, moves.from));
 }
 
-/// A grid where one is affordable. Otherwise each point is the row furthest from those before it.
+/// A grid where one is affordable, and otherwise rows that lie far apart.
 Mat place_points(const Mat& rows, const Frame& frame, int count) {
   const Index size = rows.cols();
   if (count == 0) count = kInducingCounts[std::min<Index>(size, 3) - 1];
@@ -157,14 +149,7 @@ Mat place_points(const Mat& rows, const Frame& frame, int count) {
   const Mat scattered = 2 * std::sqrt(size) * random_layers(size, {}, count, 0, 3)[0].weights;
   const Mat candidates =
       side_by_side(kScatterReach * frame.inner_rows(rows).transpose(), scattered.transpose() / 2).transpose();
-  Vec distance = Vec::Constant(candidates.rows(), std::numeric_limits<double>::infinity());
-  for (Index m = 0; m < count; ++m) {
-    Index chosen = 0;
-    m == 0 ? candidates.rowwise().squaredNorm().minCoeff(&chosen) : distance.maxCoeff(&chosen);
-    points.row(m) = candidates.row(chosen);
-    distance = distance.cwiseMin((candidates.rowwise() - points.row(m)).rowwise().squaredNorm());
-  }
-  return frame.user_rows(points);
+  return frame.user_rows(candidates(farthest_points(candidates, count), Eigen::all));
 }
 
 /// Like a network, it starts with no move of its own: a leak is towards the nearby centres. Each function is about as
@@ -244,6 +229,17 @@ void start_gp(DynamicsSpec& dynamics, const Transitions& moves) {
 }
 
 }  // namespace
+
+std::vector<Index> farthest_points(const Mat& rows, Index count, Index taken) {
+  std::vector<Index> chosen(count);
+  std::iota(chosen.begin(), chosen.end(), 0);
+  Vec distance = Vec::Constant(rows.rows(), HUGE_VAL);
+  for (Index m = 0; m < count; ++m) {
+    if (m >= taken) m == 0 ? rows.rowwise().squaredNorm().minCoeff(chosen.data()) : distance.maxCoeff(&chosen[m]);
+    distance = distance.cwiseMin((rows.rowwise() - rows.row(chosen[m])).rowwise().squaredNorm());
+  }
+  return chosen;
+}
 
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
   const Transitions moves = collect_transitions(spec, rows, path);

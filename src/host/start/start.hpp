@@ -110,6 +110,10 @@ double overdispersion(const Vec& counts, const Vec& means);
 /// The mean square of a continuous channel's usual errors, over its EmissionSpec::variance.
 double spread_over_variance(const EmissionSpec& emission, Index channel);
 
+/// The first `taken` rows, or else the one nearest the origin; and then each time the row furthest from those before
+/// it.
+std::vector<Index> farthest_points(const Mat& rows, Index count, Index taken = 0);
+
 /// The mean distance from each point to its nearest neighbour.
 double mean_spacing(const Mat& points);
 

@@ -5,6 +5,8 @@
 #include <random>
 
 #include "common/problems.hpp"
+#include "host/plant/kernel_terms.hpp"
+#include "host/plant/shapes.hpp"
 #include "host/plant/simulation.hpp"
 
 namespace svmc::test {
@@ -41,12 +43,23 @@ auto spring(double cubic, std::size_t delay = 0) {
   };
 }
 
-Filter identified(const PlantRun& run) {
-  Filter filter(parse_model("filter.warmup = 1000"));
+/// A resonance seen through a rectifier, which no linear model can follow.
+auto rectified() {
+  return [inner = spring(0)](double u) mutable { return std::abs(inner(u)); };
+}
+
+Filter identified(const PlantRun& run, const std::string& model = "filter.warmup = 1000") {
+  Filter filter(parse_model(model));
   filter.run(run.data);
   filter.flush();
   return filter;
 }
+
+std::string with_lags(int lags, const std::string& more = "") {
+  return "state = {dim = 1, lags = " + std::to_string(lags) + "}\nfilter.particles = 200\n" + more;
+}
+
+double sd_of(const PlantRun& run) { return std::sqrt(column_variances(as_vector(run.truth))[0]); }
 
 struct FreeRun {
   double rmse = 0;    ///< from the truth
@@ -58,7 +71,7 @@ FreeRun simulate_freely(Filter& filter, const PlantRun& test) {
   filter.start_trial();
   for (std::size_t t = 0; t < kFirst; ++t) filter.step(test.data.observations.row(t), test.data.inputs.row(t));
   const std::size_t count = test.truth.size() - kFirst;
-  const Matrix inputs{count, 1, {test.data.inputs.values.begin() + kFirst, test.data.inputs.values.end()}};
+  const Matrix inputs = from_eigen(to_eigen(test.data.inputs).bottomRows(static_cast<Index>(count)));
   const Band band = filter.forecast({static_cast<std::int64_t>(count), 100, inputs}).observations;
   FreeRun result;
   for (std::size_t t = 0; t < count; ++t) {
@@ -113,12 +126,110 @@ TEST(Plants, AGpOverTooFewLagsStillSimulatesSlowTanks) {
       return lower += 0.1 * (std::sqrt(upper) - std::sqrt(lower));
     };
   };
-  Filter filter(parse_model("state = {dim = 1, lags = 2}"), {.particles = 200});
-  filter.run(drive(600, 20, 0.003, 1, tanks()).data);
-  filter.flush();
   const PlantRun test = drive(600, 20, 0.003, 2, tanks());
-  const double sd = std::sqrt(column_variances(as_vector(test.truth))[0]);
-  EXPECT_LT(simulate_freely(filter, test).rmse, 0.7 * sd);  // so the inputs explain half of the variance
+  for (const bool online : {false, true}) {
+    Filter filter =
+        identified(drive(600, 20, 0.003, 1, tanks()), with_lags(2, online ? "learning.dynamics = 'em'" : ""));
+    EXPECT_EQ(filter.summary().choice.empty(), online);
+    // The inputs explain 96% of the variance, and online still half.
+    EXPECT_LT(simulate_freely(filter, test).rmse, (online ? 0.7 : 0.2) * sd_of(test)) << online;
+  }
+}
+
+TEST(Plants, AGpWithGivenLagsLearnsARectifierFromTwoInputsInAnyUnits) {
+  const auto record = [](unsigned seed) {
+    PlantRun run = drive(500, 4, 0.01, seed, rectified());
+    const Mat idle = to_eigen(drive(500, 7, 0, seed + 10, spring(0)).data.inputs);
+    run.data.inputs = from_eigen(side_by_side(1e-4 * idle, 1e3 * to_eigen(run.data.inputs).array() + 1e7));
+    return run;
+  };
+  Filter filter = identified(record(1), with_lags(3));
+  EXPECT_THAT(filter.summary().choice, HasSubstr("a GP on"));
+  EXPECT_EQ(filter.summary().dim, 1);
+  EXPECT_EQ(filter.particles().weights.size(), 200);
+  EXPECT_LT(simulate_freely(filter, record(2)).rmse, 0.7 * sd_of(record(2)));  // a linear model leaves all of it
+}
+
+TEST(Plants, GivenLagsAreNeverMuchWorseThanLeastSquaresOnADoubleIntegratorUnderControl) {
+  std::mt19937 random(1);
+  std::normal_distribution normal;
+  constexpr Index kHalf = 500;
+  Vec u = Vec::Zero(2 * kHalf);
+  Vec y = u;
+  double position = 0;
+  double speed = 0;
+  for (Index t = 1; t < u.size(); ++t) {
+    y[t] = position + 0.01 * normal(random);
+    u[t] = 0.5 * (std::sin(0.05 * static_cast<double>(t)) - y[t]) - 2.5 * (y[t] - y[t - 1]) + 0.2 * normal(random);
+    position += speed += 0.02 * u[t] + 0.001 * normal(random);
+  }
+  const auto regressors = [&](const Vec& outputs, Index t) {
+    return Vec(stacked(stacked(outputs.segment(t - 4, 4), u.segment(t - 4, 5)), Vec::Ones(1)));
+  };
+  Mat rows(10, kHalf - 4);
+  for (Index t = 4; t < kHalf; ++t) rows.col(t - 4) = regressors(y, t);
+  const Vec weights = solve_symmetric(rows * rows.transpose(), rows * y.segment(4, kHalf - 4));
+  Vec simulated = y;
+  for (Index t = kHalf; t < y.size(); ++t) simulated[t] = weights.dot(regressors(simulated, t));
+
+  for (const char* kind : {"dynamics.kind = 'linear'", "dynamics.kind = 'gp'"}) {
+    Filter filter = identified({{from_eigen(y.head(kHalf)), from_eigen(u.head(kHalf))}, {}}, with_lags(4, kind));
+    const Mat mean = to_eigen(filter.forecast({kHalf, 400, from_eigen(u.tail(kHalf))}).observations.mean);
+    EXPECT_LT((mean - y.tail(kHalf)).norm(), 1.5 * (simulated - y).norm()) << kind;
+  }
+}
+
+TEST(Plants, EachOfTwoOutputsGetsItsOwnModel) {
+  const auto record = [](unsigned seed) {
+    PlantRun run = drive(500, 5, 0.01, seed, spring(0, 6));
+    const PlantRun other = drive(500, 5, 0.01, seed, spring(0.02));
+    run.data.observations =
+        from_eigen(side_by_side(to_eigen(run.data.observations), to_eigen(other.data.observations)));
+    return run;
+  };
+  Filter filter = identified(record(1));
+  EXPECT_THAT(filter.summary().choice,
+              testing::AllOf(HasSubstr("a linear model of output 1"), HasSubstr("a nonlinear model of output 2")));
+  EXPECT_LT(simulate_freely(filter, record(2)).rmse, 0.01);
+  const StateSpace system = filter.linearise(std::vector{0.6});
+  EXPECT_NEAR(system.outputs[0], 1.2, 0.02);
+  EXPECT_NEAR(system.outputs[1], 1, 0.02);
+}
+
+TEST(Plants, ASensorThatSaturatesIsToldFromAStateThatDoes) {
+  const auto record = [](unsigned seed) {
+    PlantRun run = drive(600, 5, 0.01, seed, spring(0));
+    for (auto* values : {&run.truth, &run.data.observations.values})
+      for (double& y : *values) y = std::min(y, 1.0);
+    return run;
+  };
+  Filter filter = identified(record(1));
+  EXPECT_THAT(filter.summary().choice, testing::AllOf(HasSubstr("a linear model"), HasSubstr("sensor that saturates")));
+  EXPECT_LT(simulate_freely(filter, record(2)).rmse, 0.01);
+}
+
+TEST(Plants, AChangeIsForgottenButABurstOfNoiseIsNot) {
+  const std::string model = with_lags(2, "dynamics.kind = 'linear'\nfilter.warmup = 1000");
+  PlantRun changed =
+      drive(1400, 5, 0.01, 1, [inner = spring(0), t = 0](double u) mutable { return inner(t++ < 1100 ? u : 3 * u); });
+  Filter filter = identified(changed, model);
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("the plant changed at about row 110")));
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 6, 0.05);
+
+  PlantRun noisy = drive(1400, 5, 0.01, 1, spring(0));
+  for (std::size_t t = 1100; t < 1160; ++t) noisy.data.observations(t, 0) += t % 2 == 0 ? 0.5 : -0.5;
+  filter = identified(noisy, model);
+  EXPECT_THAT(filter.summary().warnings, testing::Each(testing::Not(HasSubstr("changed"))));
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 2, 0.05);
+}
+
+TEST(Plants, AnEkfThatTheRowsChoseStillGivesParticles) {
+  Filter filter = identified(drive(300, 5, 0.1, 1, spring(0)));
+  const Estimate now = filter.step(std::vector{0.0}, std::vector{0.0});
+  const Vec outputs = to_eigen(filter.particles().states).col(0);
+  ASSERT_EQ(outputs.size(), 1000);
+  EXPECT_NEAR(outputs.mean(), now.mean[0], 5 * now.sd[0] / std::sqrt(1000));
+  EXPECT_NEAR(std::sqrt(column_variances(outputs)[0]), now.sd[0], 5 * now.sd[0] / std::sqrt(2000));
 }
 
 TEST(Plants, ASaturatingOutputIsNeverExceeded) {
@@ -140,35 +251,43 @@ TEST(Plants, InputsThatExplainLittleOrACallForParticlesLeaveTheUsualSearch) {
 TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
   const PlantRun run = drive(700, 5, 0.01, 1, spring(0.02));
   const std::string path = testing::TempDir() + "plant-" + std::to_string(::getpid());
-  Filter whole(parse_model("filter.warmup = 400"), {.threads = 2});
   const auto feed = [&](Filter& filter, std::size_t first, std::size_t end) {
     for (std::size_t t = first; t < end; ++t) filter.step(run.data.observations.row(t), run.data.inputs.row(t));
   };
-  feed(whole, 0, 500);
-  whole.save(path);
-  const std::string early = whole.model().to_toml();
-  Filter resumed = Filter::resume(path, {.threads = 1, .live = true});
-  std::filesystem::remove(path);
-  for (Filter* filter : {&whole, &resumed}) feed(*filter, 500, 700);
-  EXPECT_NE(whole.model().to_toml(), early);
-  EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());
-  EXPECT_EQ(resumed.summary().log_evidence, whole.summary().log_evidence);
+  for (const std::string& given : {std::string(), with_lags(2)}) {
+    Filter whole(parse_model(given + "filter.warmup = 400"), {.threads = 2});
+    feed(whole, 0, 500);
+    whole.save(path);
+    const std::string early = whole.model().to_toml();
+    Filter resumed = Filter::resume(path, {.threads = 1, .live = true});
+    std::filesystem::remove(path);
+    for (Filter* filter : {&whole, &resumed}) feed(*filter, 500, 700);
+    EXPECT_NE(whole.model().to_toml(), early);
+    EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());
+    EXPECT_EQ(resumed.summary().log_evidence, whole.summary().log_evidence);
+    EXPECT_LT(simulate_freely(whole, drive(300, 5, 0.01, 2, spring(0.02))).rmse, 0.03) << given;
+  }
 }
 
 TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
   const PlantRun run = drive(60, 2, 0.1, 1, spring(0.02));
   std::vector<RowView> rows;
   for (std::size_t t = 0; t < 60; ++t) rows.push_back({run.data.observations.row(t), run.data.inputs.row(t)});
-  const plant::Record record(rows);
-  const plant::Terms terms(record, {3, 1}, true);
-  const Vec weights = 0.02 * Vec::LinSpaced(terms.size(), 1, static_cast<double>(terms.size())).array().sin();
-  const plant::Stretches stretches{{4, 12}, {30, 36}};
-  const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
-  for (Index i = 0; i < terms.size(); ++i) {
-    const auto errors = [&](double by) {
-      return plant::simulate_stretches(record, terms, weights + by * Vec::Unit(terms.size(), i), stretches).errors;
-    };
-    EXPECT_LT(((errors(-1e-7) - errors(1e-7)) / 2e-7 - jacobian.row(i).transpose()).norm(), 1e-4) << i;
+  const plant::Record record(rows, 0);
+  const plant::Terms linear(record, {3, 1});
+  const Vec lengths = Vec::LinSpaced(linear.regressors(), 1, 3);
+  const Mat points = linear.read_all(record).leftCols(5).transpose();
+  for (const plant::Terms& terms :
+       {plant::with_shapes(record, linear), linear.with(std::make_shared<plant::KernelTerms>(points, lengths))}) {
+    const Vec weights = 0.02 * Vec::LinSpaced(terms.size(), 1, static_cast<double>(terms.size())).array().sin();
+    const plant::Stretches stretches{{4, 12}, {30, 36}};
+    const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
+    for (Index i = 0; i < terms.size(); ++i) {
+      const auto errors = [&](double by) {
+        return plant::simulate_stretches(record, terms, weights + by * Vec::Unit(terms.size(), i), stretches).errors;
+      };
+      EXPECT_LT(((errors(-1e-7) - errors(1e-7)) / 2e-7 - jacobian.row(i).transpose()).norm(), 1e-4) << i;
+    }
   }
 }
 

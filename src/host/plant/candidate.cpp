@@ -1,0 +1,100 @@
+#include "host/plant/candidate.hpp"
+
+namespace svmc::plant {
+namespace {
+
+/// A fit that is on trial simulates about so many rows in all.
+constexpr Index kTrialRows = 4000;
+
+/// The polish's stretches overlap, or the weights would depend on where they happened to begin.
+constexpr Index kPolishHorizon = 256;
+constexpr Index kPolishStride = kPolishHorizon / 4;
+constexpr Index kLeastPolishedRows = 1500;
+
+/// In RMSE. The errors of one unbroken simulation vary by less than this by chance.
+constexpr double kSpoiled = 1.5;
+
+/// The rows that are needed for each linear term. The other terms have their priors, and need only one.
+constexpr Index kRowsATerm = 5;
+
+Stretch fold_of(const Record& record, Index fold) {
+  return {record.size() * fold / kFolds, record.size() * (fold + 1) / kFolds};
+}
+
+/// All but one fold, which is none if it is kFolds.
+Stretches training_stretches(const Record& record, Orders orders, Index horizon, Index fold) {
+  const Index stride = std::max(horizon / 2, record.size() * horizon / kTrialRows);
+  const Stretch held_out = fold < kFolds ? fold_of(record, fold) : Stretch{0, 0};
+  Stretches all = stretches_of(record, orders, {0, held_out.begin}, horizon, stride);
+  std::ranges::copy(stretches_of(record, orders, {held_out.end, record.size()}, horizon, stride),
+                    std::back_inserter(all));
+  return all;
+}
+
+double unbroken_mean_square(const Candidate& candidate, const Vec& weights, Index first) {
+  const Record& record = *candidate.record;
+  const Stretches once =
+      stretches_of(record, candidate.terms.orders(), {first, record.size()}, record.size(), record.size());
+  return mean_square(simulate_stretches(record, candidate.terms, weights, once).errors);
+}
+
+double error_of(const Candidate& candidate) {
+  double sum = 0;
+  for (const Vec& weights : candidate.weights) sum += unbroken_mean_square(candidate, weights, 0);
+  return std::fmin(std::sqrt(sum / (kFolds + 1)), HUGE_VAL);
+}
+
+}  // namespace
+
+Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried)
+    : record(std::move(rows)), terms(std::move(tried)) {
+  std::vector<NormalEquations> folds;
+  NormalEquations whole = step_equations(*record, terms, {0, 0});
+  for (Index fold = 0; fold < kFolds; ++fold)
+    whole.add(folds.emplace_back(step_equations(*record, terms, fold_of(*record, fold))));
+  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) || whole.squares == 0) return;
+  prior = relevances(whole, terms);
+  for (const NormalEquations& fold : folds) {
+    NormalEquations rest = whole;
+    rest.add(fold, -1);
+    weights.push_back(least_squares(rest, terms, prior));
+  }
+  weights.push_back(least_squares(whole, terms, prior));
+  error = error_of(*this);
+}
+
+Candidate Candidate::refined(Index rows) const {
+  Candidate next = *this;
+  next.horizon = rows;
+  for (Index fold = 0; fold <= kFolds; ++fold) {
+    next.weights[fold] = refine_by_simulation(*record, terms, prior, weights[fold],
+                                              training_stretches(*record, terms.orders(), rows, fold));
+  }
+  next.error = error_of(next);
+  return next;
+}
+
+void Candidate::polish(int threads) {
+  if (record->size() < kLeastPolishedRows) return;
+  const Stretches all = stretches_of(*record, terms.orders(), {0, record->size()}, kPolishHorizon, kPolishStride);
+  const Vec polished = refine_by_simulation(*record, terms, prior, weights.back(), all, threads);
+  if (unbroken_mean_square(*this, polished, 0) < kSpoiled * kSpoiled * unbroken_mean_square(*this, weights.back(), 0))
+    std::tie(weights.back(), horizon) = std::pair(polished, kPolishHorizon);
+}
+
+Vec Candidate::errors(Index length, bool held_out, Disturbance disturbance) const {
+  Vec all(0);
+  for (Index fold = 0; fold < kFolds; ++fold) {
+    const Stretch rows = held_out ? fold_of(*record, fold) : Stretch{0, record->size()};
+    const Stretches once = stretches_of(*record, terms.orders(), rows, length, length);
+    const Disturbance own{disturbance.sd, static_cast<std::uint32_t>(disturbance.path * kFolds + fold)};
+    all = stacked(all, simulate_stretches(*record, terms, weights[fold], once, false, own).errors);
+  }
+  return all;
+}
+
+double Candidate::error_from(Index first) const {
+  return std::sqrt(unbroken_mean_square(*this, weights.back(), first)) * record->output_frame.scale[0];
+}
+
+}  // namespace svmc::plant

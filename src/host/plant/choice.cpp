@@ -1,0 +1,160 @@
+#include "host/plant/choice.hpp"
+
+#include "host/plant/kernel_terms.hpp"
+#include "host/plant/shapes.hpp"
+#include "host/simd/threads.hpp"
+
+namespace svmc::plant {
+namespace {
+
+constexpr int kLagsTried[] = {2, 3, 4, 8};
+constexpr int kLongestDelay = 48;
+constexpr Index kShortHorizon = 16;
+constexpr Index kLongHorizon = 64;
+
+/// In nats a row, of the one-step likelihood: what a delay must gain to be tried.
+constexpr double kDelayGain = 0.01;
+
+/// One step's evidence favours many points and short length scales, which can ruin a simulation. So a GP is also tried
+/// with few points, and with its length scales stretched.
+constexpr Index kFewPoints = 16;
+constexpr double kStretch = 3;
+
+/// A plant may be an integrator if the record is shorter than so many of its time constants.
+constexpr double kTimeConstants = 4;
+
+/// So many of the best nonlinear candidates go on from the short horizon to the long one.
+constexpr std::size_t kFinalists = 5;
+
+/// The factors in RMSE by which a candidate must beat a linear one, and one with fewer lags or terms.
+constexpr double kClearlyNonlinear = 1.15;
+constexpr double kClearlyBetter = 1.05;
+
+using Candidates = std::vector<Candidate>;
+
+/// All that `make(i)` gives for each i below `count`, in order, but for those that could not be fitted.
+template <class Make>
+Candidates gathered(int threads, std::size_t count, Make make) {
+  std::vector<Candidates> made(count);
+  in_parallel(threads, static_cast<int>(count), [&](int /*thread*/, int i) { made[i] = make(i); });
+  Candidates all;
+  for (Candidates& some : made) std::ranges::move(some, std::back_inserter(all));
+  std::erase_if(all, [](const Candidate& one) { return std::isinf(one.error); });
+  return all;
+}
+
+Candidates refined(const Candidates& starts, Index horizon, int threads) {
+  return gathered(threads, starts.size(), [&](int i) { return Candidates{starts[i].refined(horizon)}; });
+}
+
+/// The starts, their fits over the short horizon, and the best of those over the long one.
+Candidates at_each_horizon(Candidates all, std::size_t finalists, int threads) {
+  Candidates next = refined(all, kShortHorizon, threads);
+  all.insert(all.end(), next.begin(), next.end());
+  std::ranges::stable_sort(next, {}, &Candidate::error);
+  next.erase(next.begin() + static_cast<std::ptrdiff_t>(std::min(finalists, next.size())), next.end());
+  std::ranges::move(refined(next, kLongHorizon, threads), std::back_inserter(all));
+  return all;
+}
+
+/// The one whose second-order linear model best predicts a step.
+int likeliest_delay(const Record& record) {
+  const Index longest = std::min<Index>(kLongestDelay, record.size() / 20);
+  const auto log_noise = [&](int delay) {
+    const Terms terms(record, {2, delay});
+    return std::log(relevances(step_equations(record, terms, {longest + 2, record.size()}), terms).noise);
+  };
+  int best = 0;
+  double least = log_noise(0) - 2 * kDelayGain;
+  for (int delay = 1; delay <= longest; ++delay) {
+    if (const double now = log_noise(delay); now < least) std::tie(best, least) = std::pair(delay, now);
+  }
+  return best;
+}
+
+std::vector<Orders> orders_to_try(const Record& record) {
+  std::vector<Orders> all;
+  const int delay = likeliest_delay(record);
+  for (const int lags : kLagsTried) {
+    all.push_back({lags, 0});
+    if (delay > 0) all.push_back({lags, delay});
+  }
+  return all;
+}
+
+Candidates linear_candidates(const Record& record, const std::vector<Orders>& orders, Form form, int threads) {
+  std::vector parts{form == Form::formulas ? record.clipped : Clipped::nothing};
+  if (parts[0] == Clipped::state) parts.push_back(Clipped::sensor);
+  Candidates starts = gathered(threads, parts.size(), [&](int i) {
+    const auto clipped = std::make_shared<const Record>(record.clipping(parts[i]));
+    Candidates some;
+    for (const Orders one : orders) some.emplace_back(clipped, Terms(record, one));
+    return some;
+  });
+  return at_each_horizon(std::move(starts), SIZE_MAX, threads);
+}
+
+bool may_integrate(const Candidate& linear) {
+  const double pole = spectral_radius(linear.terms.linear_slopes(linear.weights.back()).transpose());
+  return (1 - pole) * static_cast<double>(linear.record->size()) < kTimeConstants;
+}
+
+/// Each number of lags takes the delay and the clipping of its best linear candidate. An integrator gets no GP, which
+/// would learn by heart where the record happened to go.
+Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads) {
+  const auto lags = [](const Candidate& one) { return one.terms.orders().lags; };
+  std::ranges::stable_sort(linear, {}, [&](const Candidate& one) { return std::pair(-lags(one), one.error); });
+  linear.erase(std::ranges::unique(linear, {}, lags).begin(), linear.end());
+  enum Kind : int { kManyPoints, kShapes, kFewerPoints, kKinds };
+  Candidates starts = gathered(threads, linear.size() * kKinds, [&](int i) {
+    const Candidate& base = linear[i / kKinds];
+    const int kind = i % kKinds;
+    Candidates some;
+    if (kind == kShapes && freedom.form == Form::formulas)
+      some.emplace_back(base.record, with_shapes(*base.record, base.terms));
+    if (kind == kShapes || may_integrate(base) || (kind == kFewerPoints && freedom.points <= kFewPoints)) return some;
+    const std::optional<Terms> terms =
+        with_kernel(*base.record, base.terms, kind == kManyPoints ? freedom.points : kFewPoints);
+    if (terms) some.emplace_back(base.record, *terms);
+    if (terms && kind == kManyPoints) some.emplace_back(base.record, stretched(*terms, kStretch));
+    return some;
+  });
+  return at_each_horizon(std::move(starts), kFinalists, threads);
+}
+
+double least_error(const Candidates& all) {
+  return all.empty() ? HUGE_VAL : std::ranges::min_element(all, {}, &Candidate::error)->error;
+}
+
+}  // namespace
+
+std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads) {
+  Candidates all =
+      linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record), freedom.form, threads);
+  if (all.empty()) return std::nullopt;
+  if (freedom.form != Form::linear) {
+    Candidates nonlinear = nonlinear_candidates(all, freedom, threads);
+    if (kClearlyNonlinear * least_error(nonlinear) < least_error(all)) all = std::move(nonlinear);
+  }
+  const double bar = kClearlyBetter * least_error(all);
+  Candidate winner = *std::ranges::min_element(all, {}, [&](const Candidate& one) {
+    return std::tuple(one.error > bar, one.terms.orders().lags, one.terms.size(), one.error);
+  });
+  winner.polish(threads);
+  return winner;
+}
+
+double unexplained_share(const Candidate& candidate) {
+  Record alone = *candidate.record;
+  alone.inputs.resize(0, alone.size());
+  const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
+  double share = mean_square(candidate.errors(alone.size(), true));
+  if (std::isinf(unforced.error)) return share;
+  for (const Index horizon : {kShortHorizon, kLongHorizon}) {
+    share = std::fmin(share, mean_square(candidate.errors(horizon, true)) /
+                                 std::min(1.0, mean_square(unforced.errors(horizon, true))));
+  }
+  return share;
+}
+
+}  // namespace svmc::plant

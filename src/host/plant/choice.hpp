@@ -1,0 +1,31 @@
+// Chooses a NARX model of one output: its orders, what is clipped, its terms, and the horizon that it is fitted over.
+//
+// Least squares on the same lags is always a candidate, and the simplest wins that is nearly the best.
+#pragma once
+
+#include <optional>
+
+#include "host/plant/candidate.hpp"
+
+namespace svmc::plant {
+
+/// The dynamics that the choice must be written as. Formulas can hold any.
+enum class Form { formulas, linear, gp };
+
+/// A GP's, unless its model gives another number.
+constexpr Index kInducingPoints = 40;
+
+struct Freedom {
+  Form form = Form::formulas;
+  Index points = kInducingPoints;  ///< the most
+};
+
+/// With `orders` it keeps to those. It gives nothing if the record is too short.
+std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads);
+
+/// The share of the output's variance that its inputs leave unexplained in held-out rows. A plant that integrates a
+/// disturbance cannot be simulated for long, so the share is also taken over a few dozen rows, of what the output's own
+/// past leaves.
+double unexplained_share(const Candidate& candidate);
+
+}  // namespace svmc::plant

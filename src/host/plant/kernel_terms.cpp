@@ -1,0 +1,122 @@
+#include "host/plant/kernel_terms.hpp"
+
+#include "host/compile/kernel.hpp"
+#include "host/plant/estimation.hpp"
+#include "host/start/start.hpp"
+#include "support/text.hpp"
+
+namespace svmc::plant {
+namespace {
+
+/// In sds. Each is multiplied by the root of the number of regressors, as distances are.
+constexpr double kFirstLengths[] = {0.7, 1.4, 2.8};
+
+/// The coordinate search makes a sweep with each of these factors, on about so many rows.
+constexpr double kLengthFactors[] = {3, 2, 1.5};
+constexpr Index kSearchedRows = 500;
+constexpr int kSearchSweeps = 6;  // for each trial's variances, of which there are only two
+
+/// In nats: what one more free number gains by chance, twice over.
+constexpr double kLeastLengthGain = 1;
+
+/// In sds. Under the first the points do not cover the record, and beyond the second a regressor is ignored.
+constexpr double kShortestLength = 0.5;
+constexpr double kLongestLength = 100;
+
+}  // namespace
+
+KernelTerms::KernelTerms(Mat points, Vec lengths)
+    : points_(std::move(points)),
+      lengths_(std::move(lengths)),
+      precisions_(lengths_.cwiseAbs2().cwiseInverse()),
+      pulls_(precisions_.asDiagonal() * points_.transpose()),
+      levels_(-points_.cwiseAbs2() * precisions_ / 2) {
+  GpSpec gp;
+  gp.kernels = {math::KernelKind::squared_exponential};
+  gp.inducing.value = points_;
+  gp.length_scale.value = lengths_;
+  whitening_ = kernel_whitening(gp).transpose();
+}
+
+double KernelTerms::mean_unexplained(const Mat& regressors) const {
+  Vec values(size());
+  double sum = 0;
+  for (const auto column : regressors.colwise()) {
+    evaluate(column, values, values, nullptr);
+    sum += 1 - values.squaredNorm();
+  }
+  return std::max(sum / static_cast<double>(regressors.cols()), 0.0);
+}
+
+void KernelTerms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
+                           Vec* slopes) const {
+  const double own = precisions_.dot(regressors.cwiseAbs2()) / 2;
+  for (Index m = 0; m < size(); ++m) values[m] = std::exp(pulls_.col(m).dot(regressors) + levels_[m] - own);
+  if (slopes != nullptr) {
+    const Index lags = slopes->size();
+    const Vec parts = (whitening_.triangularView<Eigen::Upper>() * weights).cwiseProduct(values);
+    *slopes += pulls_.topRows(lags) * parts - parts.sum() * precisions_.cwiseProduct(regressors).head(lags);
+  }
+  for (Index m = size() - 1; m >= 0; --m) values[m] = whitening_.col(m).head(m + 1).dot(values.head(m + 1));
+}
+
+std::string KernelTerms::formula(const Vec& weights, const Words& regressors) const {
+  const Vec heights = whitening_ * weights;
+  Words squares;
+  for (Index r = 0; r < pulls_.rows(); ++r)
+    squares.push_back(concat(literal(precisions_[r] / 2), " * (", regressors[r], ")^2"));
+  Words bumps;
+  for (Index m = 0; m < size(); ++m) {
+    std::string exponent = concat(literal(levels_[m]), " - (", join(squares, " + "), ")");
+    for (Index r = 0; r < pulls_.rows(); ++r)
+      exponent += concat(" + ", literal(pulls_(r, m)), " * (", regressors[r], ")");
+    bumps.push_back(concat(literal(heights[m]), " * exp(", exponent, ")"));
+  }
+  return join(bumps, " + ");
+}
+
+std::string KernelTerms::name() const { return concat("a GP on ", count_of(size(), "inducing point")); }
+
+Mat spread_points(const Mat& regressors, const Vec& lengths, Index count, const Mat& taken) {
+  const Mat rows = stacked(taken, regressors.transpose());
+  return rows(farthest_points(rows * lengths.cwiseInverse().asDiagonal(), count, taken.rows()), Eigen::all);
+}
+
+std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Index points) {
+  const Mat rows = linear.read_all(record);
+  const auto placed = [&](const Vec& lengths) { return spread_points(rows, lengths, points, Mat(0, rows.rows())); };
+  Vec best;
+  double most = -HUGE_VAL;
+  const Mat inducing = placed(Vec::Ones(linear.regressors()));
+  const auto evidence_of = [&](const Terms& terms) {
+    const NormalEquations equations =
+        step_equations(record, terms, {0, record.size()}, 1 + record.size() / kSearchedRows);
+    return log_evidence(equations, relevances(equations, terms, kSearchSweeps));
+  };
+  const auto improves = [&](const Vec& lengths) {
+    const double evidence = evidence_of(linear.with(std::make_shared<KernelTerms>(inducing, lengths)));
+    if (best.size() > 0 && !(evidence > most + kLeastLengthGain)) return false;
+    std::tie(best, most) = std::pair(lengths, evidence);
+    return true;
+  };
+  for (const double length : kFirstLengths)
+    improves(Vec::Constant(linear.regressors(), length * std::sqrt(linear.regressors())));
+  for (const double factor : kLengthFactors) {
+    for (Index r = 0; r < linear.regressors(); ++r) {
+      for (const double by : {factor, 1 / factor}) {
+        Vec lengths = best;
+        lengths[r] = std::clamp(by * best[r], kShortestLength, kLongestLength);
+        if (lengths != best && improves(lengths)) break;
+      }
+    }
+    if (!(most > evidence_of(linear) + kLeastLengthGain)) return std::nullopt;
+  }
+  return linear.with(std::make_shared<KernelTerms>(placed(best), best));
+}
+
+Terms stretched(const Terms& kernel, double factor) {
+  const auto& terms = dynamic_cast<const KernelTerms&>(*kernel.nonlinearity());
+  return kernel.with(std::make_shared<KernelTerms>(terms.points(), factor * terms.lengths()));
+}
+
+}  // namespace svmc::plant

@@ -1,0 +1,50 @@
+// Nonlinear terms of no set shape: a sparse GP's features L⁻¹k(x), with a squared exponential kernel on the regressors.
+// Their weights share one prior variance, which is the kernel's.
+#pragma once
+
+#include <optional>
+
+#include "host/plant/terms.hpp"
+
+namespace svmc::plant {
+
+class KernelTerms final : public Nonlinearity {
+ public:
+  /// The inducing points are a row each.
+  KernelTerms(Mat points, Vec lengths);
+
+  const Mat& points() const { return points_; }
+  const Vec& lengths() const { return lengths_; }
+
+  /// The share of the kernel's variance that the points do not carry, over regressors that are a column each.
+  double mean_unexplained(const Mat& regressors) const;
+
+  Index size() const override { return points_.rows(); }
+  int group(Index /*term*/) const override { return 0; }
+  void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
+                Vec* slopes) const override;
+  std::string formula(const Vec& weights, const Words& regressors) const override;
+  std::string name() const override;
+
+ private:
+  Mat points_;
+  Vec lengths_;
+
+  // With p the precisions, k_m(x) = exp(pull_m · x + level_m − p · x² / 2).
+  Vec precisions_;
+  Mat pulls_;  ///< a column for each point
+  Vec levels_;
+  Mat whitening_;  ///< L⁻ᵀ
+};
+
+/// The points `taken`, and then regressors that lie far from them and from each other, until there are `count`.
+Mat spread_points(const Mat& regressors, const Vec& lengths, Index count, const Mat& taken);
+
+/// With the length scales, one for each regressor, of largest marginal likelihood. It gives nothing if the linear
+/// terms alone are as likely.
+std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Index points);
+
+/// The same points, with every length scale multiplied by a factor.
+Terms stretched(const Terms& kernel, double factor);
+
+}  // namespace svmc::plant

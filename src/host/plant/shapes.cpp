@@ -1,0 +1,135 @@
+#include "host/plant/shapes.hpp"
+
+#include <array>
+
+#include "support/text.hpp"
+
+namespace svmc::plant {
+namespace {
+
+constexpr int kKnots = 5;
+constexpr double kSignalBound = 1.5;
+constexpr double kStepSharpness = 40;
+
+enum Signal : int { kLatest, kPrevious, kDifference, kFirstInput };
+constexpr int kMostSignals = kFirstInput + 2 * kMostInputs;
+
+class Shapes final : public Nonlinearity {
+ public:
+  Shapes(const Record& record, const Terms& linear)
+      : mixing_(Mat::Zero(kFirstInput + 2 * record.inputs.rows(), linear.regressors())) {
+    const int lags = linear.orders().lags;
+    mixing_.topLeftCorner(kFirstInput, 2) = Mat{{1, 0}, {0, 1}, {1, -1}};
+    for (Index i = 0; i < record.inputs.rows(); ++i)
+      mixing_.block(kFirstInput + 2 * i, lags + i * (lags + 1), 2, 2).setIdentity();
+    const Mat signals = mixing_ * linear.read_all(record);
+    const Vec low = signals.rowwise().minCoeff();
+    const Vec high = signals.rowwise().maxCoeff();
+    const Vec units = (high.array() > low.array()).select(2 * (high - low).cwiseInverse(), 0);
+    mixing_ = units.asDiagonal() * mixing_;
+    offset_ = -units.cwiseProduct(high + low) / 2;
+    list_terms();
+  }
+
+  Index size() const override { return std::ssize(terms_); }
+  int group(Index term) const override { return terms_[term].group; }
+  std::string name() const override { return "hinges and monomials"; }
+
+  void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
+                Vec* slopes) const override {
+    std::array<double, kMostSignals> z{};
+    std::array<double, kMostSignals> by_z{};
+    for (Index s = 0; s < mixing_.rows(); ++s)
+      z[s] = std::clamp(mixing_.row(s).dot(regressors) + offset_[s], -kSignalBound, kSignalBound);
+    Index at = 0;
+    for (const Term& term : terms_) {
+      const double weight = weights[at];
+      double& value = values[at++];
+      const int first = term.signals[0];
+      if (term.kind == Kind::hinge) {
+        value = std::max(0.0, z[first] - term.knot);
+        by_z[first] += value > 0 ? weight : 0;
+      } else if (term.kind == Kind::step) {
+        value = std::tanh(kStepSharpness * (z[first] - term.knot));
+        by_z[first] += weight * kStepSharpness * (1 - value * value);
+      } else {
+        const int second = term.signals[1];
+        const double third = term.signals.size() > 2 ? z[term.signals[2]] : 1;
+        value = z[first] * z[second] * third;
+        by_z[first] += weight * z[second] * third;
+        by_z[second] += weight * z[first] * third;
+        if (term.signals.size() > 2) by_z[term.signals[2]] += weight * z[first] * z[second];
+      }
+    }
+    for (Index s = 0; slopes != nullptr && s < kFirstInput; ++s) {
+      if (std::abs(z[s]) < kSignalBound) slopes->head(2) += by_z[s] * mixing_.row(s).head(2).transpose();
+    }
+  }
+
+  std::string formula(const Vec& weights, const Words& regressors) const override {
+    Words z;
+    for (Index s = 0; s < mixing_.rows(); ++s) {
+      std::string sum = literal(offset_[s]);
+      for (Index r = 0; r < mixing_.cols(); ++r) {
+        if (mixing_(s, r) != 0) sum += concat(" + ", literal(mixing_(s, r)), " * ", regressors[r]);
+      }
+      z.push_back(concat("max(", -kSignalBound, ", min(", kSignalBound, ", ", sum, "))"));
+    }
+    std::string sum = "0";
+    Index at = 0;
+    for (const Term& term : terms_) {
+      const double weight = weights[at++];
+      if (weight == 0) continue;
+      Words factors;
+      for (const int signal : term.signals) factors.push_back(z[signal]);
+      const std::string beyond = concat("(", factors[0], " - ", literal(term.knot), ")");
+      sum += concat(" + ", literal(weight), " * ",
+                    term.kind == Kind::hinge  ? "relu" + beyond
+                    : term.kind == Kind::step ? concat("tanh(", kStepSharpness, " * ", beyond, ")")
+                                              : join(factors, " * "));
+    }
+    return sum;
+  }
+
+ private:
+  enum class Kind { hinge, monomial, step };
+  struct Term {
+    Kind kind;
+    std::vector<int> signals;
+    double knot;
+    int group;
+  };
+
+  void list_terms() {
+    int group = 0;
+    const auto add_monomial = [&](std::vector<int> signals) {
+      terms_.push_back({Kind::monomial, std::move(signals), 0, ++group});
+    };
+    for (int z = 0; z < mixing_.rows(); ++z) {
+      ++group;
+      for (int k = 1; k <= kKnots; ++k) terms_.push_back({Kind::hinge, {z}, 2.0 * k / (kKnots + 1) - 1, group});
+      add_monomial({z, z});
+      add_monomial({z, z, z});
+    }
+    terms_.push_back({Kind::step, {kDifference}, offset_[kDifference], ++group});
+    add_monomial({kLatest, kDifference});
+    add_monomial({kLatest, kLatest, kPrevious});
+    add_monomial({kLatest, kPrevious, kPrevious});
+    for (int input = kFirstInput; input < mixing_.rows(); input += 2) {
+      add_monomial({kLatest, input});
+      add_monomial({kDifference, input});
+    }
+  }
+
+  Mat mixing_;  ///< signals = mixing · regressors + offset
+  Vec offset_;
+  std::vector<Term> terms_;
+};
+
+}  // namespace
+
+Terms with_shapes(const Record& record, const Terms& linear) {
+  return linear.with(std::make_shared<Shapes>(record, linear));
+}
+
+}  // namespace svmc::plant

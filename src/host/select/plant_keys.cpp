@@ -1,0 +1,57 @@
+#include "host/select/plant_keys.hpp"
+
+#include "host/select/structure.hpp"
+
+namespace svmc {
+namespace {
+
+/// The search's cost grows with the cube of the first, and the square of the second.
+constexpr int kMostRegressors = 48;
+constexpr int kMostPlantPoints = 100;
+
+bool says_how_to_filter(std::string_view key) {
+  return key.starts_with("filter.") || key == "state.lags" || key == "time.step";
+}
+
+bool gives_only_lags(const Entries& keys, const Spec& spec) {
+  const Words shape{"state.dim", "dynamics.kind", "dynamics.inducing", "emission.kind", "emission.family"};
+  const DynamicsSpec& dynamics = spec.dynamics;
+  const bool gp =
+      dynamics.kind == DynamicsKind::gp && dynamics.gp.inducing.left_out() && dynamics.gp.count <= kMostPlantPoints;
+  return spec.lags > 1 && spec.channels == 1 && (spec.open || spec.dim == 1) && spec.method == Method::svmc &&
+         (gp || dynamics.kind == DynamicsKind::linear) && spec.emission.linear_gaussian() &&
+         spec.lags + spec.inputs * spec.input_rows() <= kMostRegressors &&
+         std::ranges::all_of(keys, [&](const auto& entry) {
+           return says_how_to_filter(entry.first) || std::ranges::count(shape, entry.first) > 0;
+         });
+}
+
+}  // namespace
+
+std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
+                                            bool needs_particles) {
+  if (rows.empty() || spec.channels > plant::kMostOutputs || spec.inputs == 0 || spec.inputs > plant::kMostInputs ||
+      std::ranges::count(settle_families(spec, rows), math::Family::gaussian) < spec.channels)
+    return std::nullopt;
+  if (gives_only_lags(keys, spec)) return plant::Request{{{spec.lags, 0}}, freedom_of(spec)};
+  if (keys.size() == keys.count("filter.warmup") && !needs_particles) return plant::Request{};
+  return std::nullopt;
+}
+
+plant::Freedom freedom_of(const Spec& spec) {
+  if (spec.lags == 1) return {};
+  if (spec.dynamics.kind == DynamicsKind::linear) return {plant::Form::linear};
+  const GpSpec& gp = spec.dynamics.gp;
+  const Index points = gp.inducing.given() ? gp.inducing.value.rows() : gp.count;
+  return {plant::Form::gp, points > 0 ? points : plant::kInducingPoints};
+}
+
+Entries plant_keys(const Entries& given, const plant::Realisation& model) {
+  Entries keys = model.keys;
+  for (const auto& entry : given) {
+    if (says_how_to_filter(entry.first)) keys.insert(entry);
+  }
+  return keys;
+}
+
+}  // namespace svmc
