@@ -91,6 +91,8 @@ bool Filter::Impl::start_as_plant(std::span<const RowView> rows) {
   const std::optional<plant::Request> request = plant_request(keys, spec, rows, needs_particles);
   const std::optional<plant::Identified> found =
       request ? plant::identify(rows, *request, options.threads) : std::nullopt;
+  if (options.note && !request && spec.lags > 1 && spec.inputs > 0 && spec.dynamics.learned_from_data())
+    options.note("with these keys the dynamics learn to predict one step, and may simulate poorly. Check with score.");
   if (!found) return false;
   if (options.note) options.note(found->account);
   settle({plant_keys(keys, found->model), found->account});

@@ -1,5 +1,6 @@
 #include "host/plant/choice.hpp"
 
+#include "host/plant/hinges.hpp"
 #include "host/plant/kernel_terms.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/simd/threads.hpp"
@@ -99,24 +100,35 @@ bool may_integrate(const Candidate& linear) {
   return (1 - pole) * static_cast<double>(linear.record->size()) < kTimeConstants;
 }
 
-/// Each number of lags takes the delay and the clipping of its best linear candidate. An integrator gets no GP, which
-/// would learn by heart where the record happened to go.
+enum class Kind { many_points, shapes, few_points };
+constexpr int kKinds = 3;
+
+/// An integrator gets no GP, which would learn by heart where the record happened to go.
+std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind kind) {
+  const Record& record = *base.record;
+  if (kind == Kind::shapes) {
+    if (freedom.form == Form::network)
+      return {base.terms.with(std::make_shared<Hinges>(record, base.terms, freedom.units))};
+    return freedom.form == Form::formulas ? std::vector{with_shapes(record, base.terms)} : std::vector<Terms>{};
+  }
+  if (freedom.form == Form::network || may_integrate(base) || (kind == Kind::few_points && freedom.units <= kFewPoints))
+    return {};
+  const std::optional<Terms> kernel =
+      with_kernel(record, base.terms, kind == Kind::few_points ? kFewPoints : freedom.units);
+  if (!kernel) return {};
+  return kind == Kind::few_points ? std::vector{*kernel} : std::vector{*kernel, stretched(*kernel, kStretch)};
+}
+
+/// Each number of lags takes the delay and the clipping of its best linear candidate.
 Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads) {
   const auto lags = [](const Candidate& one) { return one.terms.orders().lags; };
   std::ranges::stable_sort(linear, {}, [&](const Candidate& one) { return std::pair(-lags(one), one.error); });
   linear.erase(std::ranges::unique(linear, {}, lags).begin(), linear.end());
-  enum Kind : int { kManyPoints, kShapes, kFewerPoints, kKinds };
   Candidates starts = gathered(threads, linear.size() * kKinds, [&](int i) {
     const Candidate& base = linear[i / kKinds];
-    const int kind = i % kKinds;
     Candidates some;
-    if (kind == kShapes && freedom.form == Form::formulas)
-      some.emplace_back(base.record, with_shapes(*base.record, base.terms));
-    if (kind == kShapes || may_integrate(base) || (kind == kFewerPoints && freedom.points <= kFewPoints)) return some;
-    const std::optional<Terms> terms =
-        with_kernel(*base.record, base.terms, kind == kManyPoints ? freedom.points : kFewPoints);
-    if (terms) some.emplace_back(base.record, *terms);
-    if (terms && kind == kManyPoints) some.emplace_back(base.record, stretched(*terms, kStretch));
+    for (const Terms& terms : nonlinear_terms(base, freedom, static_cast<Kind>(i % kKinds)))
+      some.emplace_back(base.record, terms);
     return some;
   });
   return at_each_horizon(std::move(starts), kFinalists, threads);
@@ -150,7 +162,7 @@ double unexplained_share(const Candidate& candidate) {
   const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
   double share = mean_square(candidate.errors(alone.size(), true));
   if (std::isinf(unforced.error)) return share;
-  for (const Index horizon : {kShortHorizon, kLongHorizon}) {
+  for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon}) {
     share = std::fmin(share, mean_square(candidate.errors(horizon, true)) /
                                  std::min(1.0, mean_square(unforced.errors(horizon, true))));
   }

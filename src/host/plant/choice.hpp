@@ -10,21 +10,21 @@
 namespace svmc::plant {
 
 /// The dynamics that the choice must be written as. Formulas can hold any.
-enum class Form { formulas, linear, gp };
+enum class Form { formulas, linear, gp, network };
 
 /// A GP's, unless its model gives another number.
 constexpr Index kInducingPoints = 40;
 
 struct Freedom {
   Form form = Form::formulas;
-  Index points = kInducingPoints;  ///< the most
+  Index units = kInducingPoints;  ///< the most inducing points, or the network's hidden units
 };
 
 /// With `orders` it keeps to those. It gives nothing if the record is too short.
 std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads);
 
 /// The share of the output's variance that its inputs leave unexplained in held-out rows. A plant that integrates a
-/// disturbance cannot be simulated for long, so the share is also taken over a few dozen rows, of what the output's own
+/// disturbance cannot be simulated for long, so the share is also taken over shorter horizons, of what the output's own
 /// past leaves.
 double unexplained_share(const Candidate& candidate);
 

@@ -61,18 +61,14 @@ void KernelTerms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& w
 }
 
 std::string KernelTerms::formula(const Vec& weights, const Words& regressors) const {
-  const Vec heights = whitening_ * weights;
   Words squares;
   for (Index r = 0; r < pulls_.rows(); ++r)
     squares.push_back(concat(literal(precisions_[r] / 2), " * (", regressors[r], ")^2"));
+  const Affine exponents{pulls_.transpose(), levels_};
   Words bumps;
-  for (Index m = 0; m < size(); ++m) {
-    std::string exponent = concat(literal(levels_[m]), " - (", join(squares, " + "), ")");
-    for (Index r = 0; r < pulls_.rows(); ++r)
-      exponent += concat(" + ", literal(pulls_(r, m)), " * (", regressors[r], ")");
-    bumps.push_back(concat(literal(heights[m]), " * exp(", exponent, ")"));
-  }
-  return join(bumps, " + ");
+  for (Index m = 0; m < size(); ++m)
+    bumps.push_back(concat("exp(", affine_formula(exponents, m, regressors), " - (", join(squares, " + "), "))"));
+  return affine_formula({(whitening_ * weights).transpose(), Vec::Zero(1)}, 0, bumps);
 }
 
 std::string KernelTerms::name() const { return concat("a GP on ", count_of(size(), "inducing point")); }

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "host/plant/hinges.hpp"
 #include "host/plant/kernel_terms.hpp"
 #include "host/plant/noises.hpp"
 #include "support/text.hpp"
@@ -112,14 +113,11 @@ Affine linear_map(std::span<const Candidate> outputs, const Arguments& arguments
 }
 
 std::string next_output(const Candidate& output, const Words& regressors) {
-  const Affine change = linear_change(output);
   const Frame frame = regressor_frame(output);
-  std::string sum = concat(regressors[0], " + ", literal(change.offset[0]));
+  std::string sum = concat(regressors[0], " + ", affine_formula(linear_change(output), 0, regressors));
   Words scaled;
-  for (Index r = 0; r < std::ssize(regressors); ++r) {
-    sum += concat(" + ", literal(change.weights(r)), " * ", regressors[r]);
+  for (Index r = 0; r < std::ssize(regressors); ++r)
     scaled.push_back(concat("(", regressors[r], " - ", literal(frame.centre[r]), ") / ", literal(frame.scale[r])));
-  }
   if (const Nonlinearity* more = output.terms.nonlinearity())
     sum += concat(" + (", more->formula(nonlinear_change(output), scaled), ")");
   return clipped(sum, *output.record, Clipped::state);
@@ -164,6 +162,30 @@ Mat put_gp(Entries& keys, const Candidate& output, Index points, double process)
   Vec weights = Vec::Zero(points);
   weights.head(output.terms.size() - output.terms.linear()) = nonlinear_change(output);
   return weights.transpose();
+}
+
+/// The units that the terms do not need are idle.
+void put_network(Entries& keys, const Candidate& output, Index units) {
+  const double sd = output.record->output_frame.scale[0];
+  const Affine linear = linear_change(output);
+  const Vec signs{{1, -1}};
+  Affine hidden{Mat::Zero(units, linear.weights.cols()), Vec::Zero(units)};
+  Vec weights = Vec::Zero(units);
+  hidden.weights.topRows(kLinearUnits) = signs * linear.weights / sd;
+  hidden.offset.head(kLinearUnits) = signs * linear.offset / sd;
+  weights.head(kLinearUnits) = signs * sd;
+  if (const auto* hinges = dynamic_cast<const Hinges*>(output.terms.nonlinearity())) {
+    const Affine layer = hinges->layer().inside(regressor_frame(output).inverse(), Frame::identity(hinges->size()));
+    hidden.weights.middleRows(kLinearUnits, hinges->size()) = layer.weights;
+    hidden.offset.segment(kLinearUnits, hinges->size()) = layer.offset;
+    weights.segment(kLinearUnits, hinges->size()) = nonlinear_change(output);
+  }
+  put(keys, "dynamics.kind", {"mlp", ""});
+  put_numbers(keys, "dynamics.hidden", Vec::Constant(1, static_cast<double>(units)), 1);
+  put_numbers(keys, "dynamics.weights_1", hidden.weights(Eigen::all, by_rows(output)), 2);
+  put_numbers(keys, "dynamics.offset_1", hidden.offset, 1);
+  put_numbers(keys, "dynamics.weights_2", weights.transpose(), 2);
+  put_numbers(keys, "dynamics.offset_2", Vec::Zero(1), 1);
 }
 
 }  // namespace
@@ -214,10 +236,14 @@ Realisation realise_with_lags(const Candidate& output, Freedom freedom) {
   put(keys, "dynamics.noise", {scalar(unit * process), ""});
   put_numbers(keys, "emission.C", Mat::Ones(1, 1), 2);
   put(keys, "emission.noise", {scalar(unit * std::max(noises.sensor, kLeastSingleNoise)), ""});
+  if (freedom.form == Form::network) {
+    put_network(keys, output, freedom.units);
+    return {keys};
+  }
   Affine map = linear_change(output);
   map.weights = map.weights(Eigen::all, by_rows(output)).eval();
   if (freedom.form == Form::gp) {
-    const Mat weights = put_gp(keys, output, freedom.points, process);
+    const Mat weights = put_gp(keys, output, freedom.units, process);
     return {keys, side_by_side(weights, side_by_side(map.weights, map.offset))};
   }
   map.weights(0) += 1;

@@ -7,7 +7,6 @@
 namespace svmc::plant {
 namespace {
 
-constexpr int kKnots = 5;
 constexpr double kSignalBound = 1.5;
 constexpr double kStepSharpness = 40;
 
@@ -16,20 +15,7 @@ constexpr int kMostSignals = kFirstInput + 2 * kMostInputs;
 
 class Shapes final : public Nonlinearity {
  public:
-  Shapes(const Record& record, const Terms& linear)
-      : mixing_(Mat::Zero(kFirstInput + 2 * record.inputs.rows(), linear.regressors())) {
-    const int lags = linear.orders().lags;
-    mixing_.topLeftCorner(kFirstInput, 2) = Mat{{1, 0}, {0, 1}, {1, -1}};
-    for (Index i = 0; i < record.inputs.rows(); ++i)
-      mixing_.block(kFirstInput + 2 * i, lags + i * (lags + 1), 2, 2).setIdentity();
-    const Mat signals = mixing_ * linear.read_all(record);
-    const Vec low = signals.rowwise().minCoeff();
-    const Vec high = signals.rowwise().maxCoeff();
-    const Vec units = (high.array() > low.array()).select(2 * (high - low).cwiseInverse(), 0);
-    mixing_ = units.asDiagonal() * mixing_;
-    offset_ = -units.cwiseProduct(high + low) / 2;
-    list_terms();
-  }
+  explicit Shapes(Affine signals) : signals_(std::move(signals)) { list_terms(); }
 
   Index size() const override { return std::ssize(terms_); }
   int group(Index term) const override { return terms_[term].group; }
@@ -39,8 +25,8 @@ class Shapes final : public Nonlinearity {
                 Vec* slopes) const override {
     std::array<double, kMostSignals> z{};
     std::array<double, kMostSignals> by_z{};
-    for (Index s = 0; s < mixing_.rows(); ++s)
-      z[s] = std::clamp(mixing_.row(s).dot(regressors) + offset_[s], -kSignalBound, kSignalBound);
+    for (Index s = 0; s < signals_.weights.rows(); ++s)
+      z[s] = std::clamp(signals_.weights.row(s).dot(regressors) + signals_.offset[s], -kSignalBound, kSignalBound);
     Index at = 0;
     for (const Term& term : terms_) {
       const double weight = weights[at];
@@ -62,19 +48,15 @@ class Shapes final : public Nonlinearity {
       }
     }
     for (Index s = 0; slopes != nullptr && s < kFirstInput; ++s) {
-      if (std::abs(z[s]) < kSignalBound) slopes->head(2) += by_z[s] * mixing_.row(s).head(2).transpose();
+      if (std::abs(z[s]) < kSignalBound) slopes->head(2) += by_z[s] * signals_.weights.row(s).head(2).transpose();
     }
   }
 
   std::string formula(const Vec& weights, const Words& regressors) const override {
     Words z;
-    for (Index s = 0; s < mixing_.rows(); ++s) {
-      std::string sum = literal(offset_[s]);
-      for (Index r = 0; r < mixing_.cols(); ++r) {
-        if (mixing_(s, r) != 0) sum += concat(" + ", literal(mixing_(s, r)), " * ", regressors[r]);
-      }
-      z.push_back(concat("max(", -kSignalBound, ", min(", kSignalBound, ", ", sum, "))"));
-    }
+    for (Index s = 0; s < signals_.weights.rows(); ++s)
+      z.push_back(
+          concat("max(", -kSignalBound, ", min(", kSignalBound, ", ", affine_formula(signals_, s, regressors), "))"));
     std::string sum = "0";
     Index at = 0;
     for (const Term& term : terms_) {
@@ -105,31 +87,43 @@ class Shapes final : public Nonlinearity {
     const auto add_monomial = [&](std::vector<int> signals) {
       terms_.push_back({Kind::monomial, std::move(signals), 0, ++group});
     };
-    for (int z = 0; z < mixing_.rows(); ++z) {
+    for (int z = 0; z < signals_.weights.rows(); ++z) {
       ++group;
-      for (int k = 1; k <= kKnots; ++k) terms_.push_back({Kind::hinge, {z}, 2.0 * k / (kKnots + 1) - 1, group});
+      for (int k = 0; k < kKnots; ++k) terms_.push_back({Kind::hinge, {z}, knot(k, kKnots), group});
       add_monomial({z, z});
       add_monomial({z, z, z});
     }
-    terms_.push_back({Kind::step, {kDifference}, offset_[kDifference], ++group});
+    terms_.push_back({Kind::step, {kDifference}, signals_.offset[kDifference], ++group});
     add_monomial({kLatest, kDifference});
     add_monomial({kLatest, kLatest, kPrevious});
     add_monomial({kLatest, kPrevious, kPrevious});
-    for (int input = kFirstInput; input < mixing_.rows(); input += 2) {
+    for (int input = kFirstInput; input < signals_.weights.rows(); input += 2) {
       add_monomial({kLatest, input});
       add_monomial({kDifference, input});
     }
   }
 
-  Mat mixing_;  ///< signals = mixing · regressors + offset
-  Vec offset_;
+  Affine signals_;
   std::vector<Term> terms_;
 };
 
 }  // namespace
 
+Affine signals_of(const Record& record, const Terms& linear) {
+  const int lags = linear.orders().lags;
+  Mat mixing = Mat::Zero(kFirstInput + 2 * record.inputs.rows(), linear.regressors());
+  mixing.topLeftCorner(kFirstInput, 2) = Mat{{1, 0}, {0, 1}, {1, -1}};
+  for (Index i = 0; i < record.inputs.rows(); ++i)
+    mixing.block(kFirstInput + 2 * i, lags + i * (lags + 1), 2, 2).setIdentity();
+  const Mat signals = mixing * linear.read_all(record);
+  const Vec low = signals.rowwise().minCoeff();
+  const Vec high = signals.rowwise().maxCoeff();
+  const Vec units = (high.array() > low.array()).select(2 * (high - low).cwiseInverse(), 0);
+  return {units.asDiagonal() * mixing, -units.cwiseProduct(high + low) / 2};
+}
+
 Terms with_shapes(const Record& record, const Terms& linear) {
-  return linear.with(std::make_shared<Shapes>(record, linear));
+  return linear.with(std::make_shared<Shapes>(signals_of(record, linear)));
 }
 
 }  // namespace svmc::plant

@@ -12,6 +12,16 @@
 
 namespace svmc::plant {
 
+constexpr int kKnots = 5;
+
+/// One of so many that are evenly spaced within ±1.
+inline double knot(Index which, Index count) {
+  return 2 * static_cast<double>(which + 1) / static_cast<double>(count + 1) - 1;
+}
+
+/// From the regressors to the signals.
+Affine signals_of(const Record& record, const Terms& linear);
+
 Terms with_shapes(const Record& record, const Terms& linear);
 
 }  // namespace svmc::plant

@@ -10,6 +10,14 @@ std::string literal(double value) {
   return text + ")";
 }
 
+std::string affine_formula(const Affine& map, Index row, const Words& arguments) {
+  std::string sum = literal(map.offset[row]);
+  for (Index i = 0; i < map.weights.cols(); ++i) {
+    if (map.weights(row, i) != 0) sum += concat(" + ", literal(map.weights(row, i)), " * ", arguments[i]);
+  }
+  return sum;
+}
+
 Terms Terms::with(std::shared_ptr<const Nonlinearity> nonlinearity) const {
   Terms more = *this;
   more.nonlinearity_ = std::move(nonlinearity);

@@ -79,4 +79,7 @@ class Terms {
 /// A number as a formula, exactly.
 std::string literal(double value);
 
+/// One row of a map as a formula, given a formula for each of its arguments.
+std::string affine_formula(const Affine& map, Index row, const Words& arguments);
+
 }  // namespace svmc::plant

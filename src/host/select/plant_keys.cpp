@@ -1,5 +1,6 @@
 #include "host/select/plant_keys.hpp"
 
+#include "host/plant/hinges.hpp"
 #include "host/select/structure.hpp"
 
 namespace svmc {
@@ -13,13 +14,20 @@ bool says_how_to_filter(std::string_view key) {
   return key.starts_with("filter.") || key == "state.lags" || key == "time.step";
 }
 
+bool can_hold_a_narx(const DynamicsSpec& dynamics) {
+  const NetworkSpec& network = dynamics.network;
+  if (dynamics.kind == DynamicsKind::gp)
+    return dynamics.gp.inducing.left_out() && dynamics.gp.count <= kMostPlantPoints;
+  return dynamics.kind == DynamicsKind::linear ||
+         (network.hidden.size() == 1 && network.hidden[0] >= plant::kLinearUnits &&
+          network.activation == math::Activation::relu);
+}
+
 bool gives_only_lags(const Entries& keys, const Spec& spec) {
-  const Words shape{"state.dim", "dynamics.kind", "dynamics.inducing", "emission.kind", "emission.family"};
-  const DynamicsSpec& dynamics = spec.dynamics;
-  const bool gp =
-      dynamics.kind == DynamicsKind::gp && dynamics.gp.inducing.left_out() && dynamics.gp.count <= kMostPlantPoints;
+  const Words shape{"state.dim",           "dynamics.kind", "dynamics.inducing", "dynamics.hidden",
+                    "dynamics.activation", "emission.kind", "emission.family"};
   return spec.lags > 1 && spec.channels == 1 && (spec.open || spec.dim == 1) && spec.method == Method::svmc &&
-         (gp || dynamics.kind == DynamicsKind::linear) && spec.emission.linear_gaussian() &&
+         can_hold_a_narx(spec.dynamics) && spec.emission.linear_gaussian() &&
          spec.lags + spec.inputs * spec.input_rows() <= kMostRegressors &&
          std::ranges::all_of(keys, [&](const auto& entry) {
            return says_how_to_filter(entry.first) || std::ranges::count(shape, entry.first) > 0;
@@ -41,6 +49,7 @@ std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spe
 plant::Freedom freedom_of(const Spec& spec) {
   if (spec.lags == 1) return {};
   if (spec.dynamics.kind == DynamicsKind::linear) return {plant::Form::linear};
+  if (spec.dynamics.kind == DynamicsKind::mlp) return {plant::Form::network, spec.dynamics.network.hidden[0]};
   const GpSpec& gp = spec.dynamics.gp;
   const Index points = gp.inducing.given() ? gp.inducing.value.rows() : gp.count;
   return {plant::Form::gp, points > 0 ? points : plant::kInducingPoints};

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "common/problems.hpp"
+#include "host/plant/hinges.hpp"
 #include "host/plant/kernel_terms.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/plant/simulation.hpp"
@@ -172,7 +173,7 @@ TEST(Plants, GivenLagsAreNeverMuchWorseThanLeastSquaresOnADoubleIntegratorUnderC
   Vec simulated = y;
   for (Index t = kHalf; t < y.size(); ++t) simulated[t] = weights.dot(regressors(simulated, t));
 
-  for (const char* kind : {"dynamics.kind = 'linear'", "dynamics.kind = 'gp'"}) {
+  for (const char* kind : {"dynamics.kind = 'linear'", "dynamics.kind = 'gp'", "dynamics.kind = 'mlp'"}) {
     Filter filter = identified({{from_eigen(y.head(kHalf)), from_eigen(u.head(kHalf))}, {}}, with_lags(4, kind));
     const Mat mean = to_eigen(filter.forecast({kHalf, 400, from_eigen(u.tail(kHalf))}).observations.mean);
     EXPECT_LT((mean - y.tail(kHalf)).norm(), 1.5 * (simulated - y).norm()) << kind;
@@ -254,7 +255,7 @@ TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
   const auto feed = [&](Filter& filter, std::size_t first, std::size_t end) {
     for (std::size_t t = first; t < end; ++t) filter.step(run.data.observations.row(t), run.data.inputs.row(t));
   };
-  for (const std::string& given : {std::string(), with_lags(2)}) {
+  for (const std::string& given : {std::string(), with_lags(2), with_lags(2, "dynamics.kind = 'mlp'\n")}) {
     Filter whole(parse_model(given + "filter.warmup = 400"), {.threads = 2});
     feed(whole, 0, 500);
     whole.save(path);
@@ -278,7 +279,8 @@ TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
   const Vec lengths = Vec::LinSpaced(linear.regressors(), 1, 3);
   const Mat points = linear.read_all(record).leftCols(5).transpose();
   for (const plant::Terms& terms :
-       {plant::with_shapes(record, linear), linear.with(std::make_shared<plant::KernelTerms>(points, lengths))}) {
+       {plant::with_shapes(record, linear), linear.with(std::make_shared<plant::KernelTerms>(points, lengths)),
+        linear.with(std::make_shared<plant::Hinges>(record, linear, 12))}) {
     const Vec weights = 0.02 * Vec::LinSpaced(terms.size(), 1, static_cast<double>(terms.size())).array().sin();
     const plant::Stretches stretches{{4, 12}, {30, 36}};
     const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
