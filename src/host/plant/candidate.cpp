@@ -87,7 +87,8 @@ Vec Candidate::errors(Index length, bool held_out, Disturbance disturbance) cons
   for (Index fold = 0; fold < kFolds; ++fold) {
     const Stretch rows = held_out ? fold_of(*record, fold) : Stretch{0, record->size()};
     const Stretches once = stretches_of(*record, terms.orders(), rows, length, length);
-    const Disturbance own{disturbance.sd, static_cast<std::uint32_t>(disturbance.path * kFolds + fold)};
+    const Disturbance own{disturbance.sd, disturbance.memory,
+                          static_cast<std::uint32_t>(disturbance.path * kFolds + fold)};
     all = stacked(all, simulate_stretches(*record, terms, weights[fold], once, false, own).errors);
   }
   return all;

@@ -18,6 +18,7 @@ constexpr Index kInducingPoints = 40;
 struct Freedom {
   Form form = Form::formulas;
   Index units = kInducingPoints;  ///< the most inducing points, or the network's hidden units
+  bool biases = true;             ///< whether the state of formulas has one for each output; see noises.hpp
 };
 
 /// With `orders` it keeps to those. It gives nothing if the record is too short.

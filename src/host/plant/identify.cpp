@@ -71,7 +71,8 @@ std::optional<Identified> identify(std::span<const RowView> rows, const Request&
   }
   const Freedom freedom = request.freedom;
   return Identified{orders,
-                    freedom.form == Form::formulas ? realise_for_ekf(outputs) : realise_with_lags(outputs[0], freedom),
+                    freedom.form == Form::formulas ? realise_for_ekf(outputs, freedom.biases)
+                                                   : realise_with_lags(outputs[0], freedom),
                     concat("chose ", join(accounts, "; and "), "."), forgets};
 }
 

@@ -6,25 +6,27 @@ namespace {
 /// For each fold, the paths that show how far a step's noise carries.
 constexpr std::uint32_t kDisturbedPaths = 4;
 
+/// Up to so many rows ahead, the errors are put down to white noise.
+constexpr Index kWhiteHorizon = 64;
+
 /// A record with no noise still gets a density: a step's variance is at least the first, in the output's, and each
 /// noise at least the second's share of that.
 constexpr double kLeastStepNoise = 1e-15;
 constexpr double kLeastNoiseOfStep = 1e-4;
 
-/// The mean square of the errors of unbroken simulations, and what each unit of process noise adds to it.
+/// The mean square of the errors of simulating so many rows, and what each unit of a noise adds to it.
 struct Drift {
   double error;
   double spread = 0;                          ///< the mean square by which the folds' models differ from their mean
   Vec gains = Vec(kDisturbedPaths * kFolds);  ///< on each disturbed path
 
-  Drift(const Candidate& candidate, bool held_out, double noise) {
-    const Index rows = candidate.record->size();
+  Drift(const Candidate& candidate, Index rows, bool held_out, double noise, double memory = 0) {
     const Vec errors = candidate.errors(rows, held_out);
     const Index each = errors.size() / kFolds;
     error = mean_square(errors);
     if (!held_out) spread = column_variances(errors.reshaped(each, kFolds).transpose()).mean();
     for (std::uint32_t path = 0; path < kDisturbedPaths; ++path) {
-      const Vec moved = candidate.errors(rows, held_out, {std::sqrt(noise), path}) - errors;
+      const Vec moved = candidate.errors(rows, held_out, {std::sqrt(noise), memory, path}) - errors;
       for (Index f = 0; f < kFolds; ++f) gains[path * kFolds + f] = mean_square(moved.segment(f * each, each)) / noise;
     }
   }
@@ -41,18 +43,29 @@ struct Drift {
 
 }  // namespace
 
-Noises noises_of(const Candidate& candidate) {
+Noises noises_of(const Candidate& candidate, bool with_bias) {
+  const Index rows = candidate.record->size();
   const double step = std::max(mean_square(candidate.errors(1, true)), kLeastStepNoise);
-  const Drift fold(candidate, true, step);
-  const Drift whole(candidate, false, step);
+  const Drift brief(candidate, with_bias ? kWhiteHorizon : rows, true, step);
   const double passed = 1 + candidate.terms.linear_slopes(candidate.weights.back()).squaredNorm();
   const double least = kLeastNoiseOfStep * step;
-  const double sensor =
-      std::max(least, std::min(step / passed, (fold.gain() * step - fold.error) / (fold.gain() * passed - 1)));
-  return {
-      std::max({least, step - passed * sensor, (fold.error - sensor) / fold.gain(),
-                whole.doubt() * (whole.error - whole.spread + (kFolds - 1) * whole.spread - sensor) / whole.gain()}),
-      sensor};
+  Noises noises{};
+  noises.sensor =
+      std::max(least, std::min(step / passed, (brief.gain() * step - brief.error) / (brief.gain() * passed - 1)));
+  noises.process = std::max({least, step - passed * noises.sensor, (brief.error - noises.sensor) / brief.gain()});
+  noises.bias_memory = 1 - static_cast<double>(kFolds) / static_cast<double>(rows);
+  for (const bool held_out : {true, false}) {
+    const Drift white(candidate, rows, held_out, step);
+    const double error = white.error + (kFolds - 2) * white.spread - noises.sensor;
+    const double wanted = held_out ? error : white.doubt() * error;
+    if (with_bias) {
+      const Drift slow(candidate, rows, held_out, step * (1 - noises.bias_memory), noises.bias_memory);
+      noises.bias = std::max(noises.bias, (wanted - white.gain() * noises.process) / slow.gain());
+    } else {
+      noises.process = std::max(noises.process, wanted / white.gain());
+    }
+  }
+  return noises;
 }
 
 }  // namespace svmc::plant

@@ -1,10 +1,11 @@
-// A plant's process and sensor noise. The held-out errors of a step and of a fold give two equations for the two:
+// A plant's noises. The held-out errors of a step, and of many, give two equations for the first two:
 //
-//   step = process + (1 + Σ slopes²) · sensor,   drift = gain · process + sensor
+//   step = process + (1 + Σ slopes²) · sensor,   error = gain · process + sensor
 //
-// A model's own error builds up faster than noise does. So the process noise must cover the drift over the whole
-// record too, which errs on the wide side for shorter horizons. To that drift comes the doubt about the weights, as
-// the jackknife's variance of a simulation: the folds' spread times their number less one.
+// A model's own error builds up faster than white noise does, as does a plant's slow drift. What the errors of a fold
+// and of the whole record have beyond that is put down to a *bias*: a slow autoregression that is added to each step.
+// To the record's error comes the doubt about the weights, as the jackknife's variance of a simulation: the folds'
+// spread times their number less one.
 #pragma once
 
 #include "host/plant/candidate.hpp"
@@ -15,8 +16,11 @@ namespace svmc::plant {
 struct Noises {
   double process;
   double sensor;
+  double bias = 0;
+  double bias_memory = 0;
 };
 
-Noises noises_of(const Candidate& candidate);
+/// For a state with no room for a bias, the process noise covers it. That errs on the wide side for short horizons.
+Noises noises_of(const Candidate& candidate, bool with_bias);
 
 }  // namespace svmc::plant

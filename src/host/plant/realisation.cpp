@@ -40,6 +40,11 @@ Vec nonlinear_change(const Candidate& output) {
   return output.record->output_frame.scale[0] * output.weights.back().tail(output.terms.size() - output.terms.linear());
 }
 
+/// The state holds a bias in these units.
+double bias_sd(const Candidate& output, const Noises& noises) {
+  return output.record->output_frame.scale[0] * std::sqrt(noises.bias);
+}
+
 std::string clipped(const std::string& formula, const Record& record, Clipped part) {
   const auto [low, high] = record.bounds(part);
   const Frame& frame = record.output_frame;
@@ -49,7 +54,7 @@ std::string clipped(const std::string& formula, const Record& record, Clipped pa
 /// The EKF's state, and then the inputs of the row.
 class Arguments {
  public:
-  explicit Arguments(std::span<const Candidate> outputs) : inputs_(outputs[0].record->inputs.rows()) {
+  Arguments(std::span<const Candidate> outputs, bool biases) : inputs_(outputs[0].record->inputs.rows()) {
     Frame frame = Frame::identity(0);
     for (const Candidate& output : outputs) {
       latest_.push_back(frame.scale.size());
@@ -60,17 +65,22 @@ class Arguments {
     const Frame& inputs = outputs[0].record->input_frame;
     for (Index i = 0; i < inputs_; ++i)
       frame = frame.followed_by(Frame{inputs.centre.segment(i, 1), inputs.scale.segment(i, 1)}.repeated(reach_));
-    state_ = frame;
+    first_bias_ = frame.scale.size();
+    state_ = frame.followed_by(Frame::identity(biases ? std::ssize(outputs) : 0));
   }
 
   const Frame& state() const { return state_; }
   Index dim() const { return state_.scale.size(); }
   Index size() const { return dim() + inputs_; }
   Index latest(Index output) const { return latest_[output]; }
+  bool has_biases() const { return first_bias_ < dim(); }
+  Index bias(Index output) const { return first_bias_ + output; }
   std::string name(Index at) const { return at < dim() ? concat("x", at + 1) : concat("u", at - dim() + 1); }
 
-  /// The argument that a coordinate takes over at a step. An output's latest value adds its change to that.
+  /// The argument that a coordinate takes over at a step. An output's latest value adds its change to that, and a
+  /// bias decays.
   Index source(Index at) const {
+    if (at >= first_bias_) return at;
     if (at >= first_input_ && (at - first_input_) % reach_ == 0) return dim() + (at - first_input_) / reach_;
     return std::ranges::count(latest_, at) > 0 ? at : at - 1;
   }
@@ -90,6 +100,7 @@ class Arguments {
   Index inputs_;
   Index reach_ = 0;
   Index first_input_;
+  Index first_bias_;
   std::vector<Index> latest_;
   Frame state_;
 };
@@ -101,20 +112,23 @@ void put_linear_dynamics(Entries& keys, const Affine& map, Index states) {
   put_numbers(keys, "dynamics.offset", map.offset, 1);
 }
 
-Affine linear_map(std::span<const Candidate> outputs, const Arguments& arguments) {
+Affine linear_map(std::span<const Candidate> outputs, std::span<const Noises> noises, const Arguments& arguments) {
   Affine map{Mat::Zero(arguments.dim(), arguments.size()), Vec::Zero(arguments.dim())};
   for (Index at = 0; at < arguments.dim(); ++at) map.weights(at, arguments.source(at)) = 1;
   for (Index o = 0; o < std::ssize(outputs); ++o) {
     const Affine change = linear_change(outputs[o]);
     map.weights.row(arguments.latest(o))(arguments.regressors(o, outputs[o].terms.orders())) += change.weights;
     map.offset[arguments.latest(o)] = change.offset[0];
+    if (!arguments.has_biases()) continue;
+    map.weights(arguments.latest(o), arguments.bias(o)) = bias_sd(outputs[o], noises[o]);
+    map.weights(arguments.bias(o), arguments.bias(o)) = noises[o].bias_memory;
   }
   return map;
 }
 
-std::string next_output(const Candidate& output, const Words& regressors) {
+std::string next_output(const Candidate& output, const Words& regressors, const std::string& bias) {
   const Frame frame = regressor_frame(output);
-  std::string sum = concat(regressors[0], " + ", affine_formula(linear_change(output), 0, regressors));
+  std::string sum = concat(regressors[0], " + ", affine_formula(linear_change(output), 0, regressors), bias);
   Words scaled;
   for (Index r = 0; r < std::ssize(regressors); ++r)
     scaled.push_back(concat("(", regressors[r], " - ", literal(frame.centre[r]), ") / ", literal(frame.scale[r])));
@@ -123,13 +137,19 @@ std::string next_output(const Candidate& output, const Words& regressors) {
   return clipped(sum, *output.record, Clipped::state);
 }
 
-Words next_formulas(std::span<const Candidate> outputs, const Arguments& arguments) {
+Words next_formulas(std::span<const Candidate> outputs, std::span<const Noises> noises, const Arguments& arguments) {
   Words next;
   for (Index at = 0; at < arguments.dim(); ++at) next.push_back(arguments.name(arguments.source(at)));
   for (Index o = 0; o < std::ssize(outputs); ++o) {
     Words regressors;
     for (const Index at : arguments.regressors(o, outputs[o].terms.orders())) regressors.push_back(arguments.name(at));
-    next[arguments.latest(o)] = next_output(outputs[o], regressors);
+    std::string bias;
+    if (arguments.has_biases()) {
+      std::string& own = next[arguments.bias(o)];
+      bias = concat(" + ", literal(bias_sd(outputs[o], noises[o])), " * ", own);
+      own = concat(literal(noises[o].bias_memory), " * ", own);
+    }
+    next[arguments.latest(o)] = next_output(outputs[o], regressors, bias);
   }
   return next;
 }
@@ -190,19 +210,21 @@ void put_network(Entries& keys, const Candidate& output, Index units) {
 
 }  // namespace
 
-Realisation realise_for_ekf(std::span<const Candidate> outputs) {
-  const Arguments arguments(outputs);
+Realisation realise_for_ekf(std::span<const Candidate> outputs, bool biases) {
+  const Arguments arguments(outputs, biases);
   const Index count = std::ssize(outputs);
   Mat loadings = Mat::Zero(count, arguments.dim());
   Vec process = Vec::Zero(arguments.dim());
   Vec sensor(count);
   Words readings;
+  std::vector<Noises> all;
   for (Index o = 0; o < count; ++o) {
     const Index at = arguments.latest(o);
-    const Noises noises = noises_of(outputs[o]);
+    const Noises& noises = all.emplace_back(noises_of(outputs[o], biases));
     const double unit = std::pow(arguments.state().scale[at], 2);
     loadings(o, at) = 1;
     process[at] = unit * noises.process;
+    if (biases) process[arguments.bias(o)] = 1 - noises.bias_memory * noises.bias_memory;
     sensor[o] = unit * noises.sensor;
     readings.push_back(clipped(arguments.name(at), *outputs[o].record, Clipped::sensor));
   }
@@ -218,16 +240,16 @@ Realisation realise_for_ekf(std::span<const Candidate> outputs) {
   clips(Clipped::sensor) ? put(keys, "emission.mean", {readings, ""}) : put_numbers(keys, "emission.C", loadings, 2);
   if (clips(Clipped::state) ||
       std::ranges::any_of(outputs, [](const Candidate& one) { return one.terms.nonlinearity(); }))
-    put(keys, "dynamics.next", {next_formulas(outputs, arguments), ""});
+    put(keys, "dynamics.next", {next_formulas(outputs, all, arguments), ""});
   else
-    put_linear_dynamics(keys, linear_map(outputs, arguments), arguments.dim());
+    put_linear_dynamics(keys, linear_map(outputs, all, arguments), arguments.dim());
   return {keys};
 }
 
 Realisation realise_with_lags(const Candidate& output, Freedom freedom) {
   const Frame& frame = output.record->output_frame;
   const double unit = frame.scale[0] * frame.scale[0];
-  const Noises noises = noises_of(output);
+  const Noises noises = noises_of(output, false);
   const double process = std::max(noises.process, kLeastSingleNoise);
   Entries keys;
   put(keys, "state.dim", {scalar(1), ""});

@@ -11,8 +11,8 @@ struct Realisation {
 };
 
 /// For the EKF. The state is each output's last k values, and then as many of each input's as any output reads, all
-/// latest first. The dynamics are `linear` if they can be, and otherwise formulas.
-Realisation realise_for_ekf(std::span<const Candidate> outputs);
+/// latest first; and then any biases. The dynamics are `linear` if they can be, and otherwise formulas.
+Realisation realise_for_ekf(std::span<const Candidate> outputs, bool biases);
 
 /// For a particle filter: the state is the one output, with `state.lags`.
 Realisation realise_with_lags(const Candidate& output, Freedom freedom);

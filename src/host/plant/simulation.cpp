@@ -36,13 +36,16 @@ Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec
   for (const Stretch& stretch : stretches) {
     terms.read(record, stretch.begin, regressors);
     sensitivities.setZero();
+    double noise = 0;
     for (Index t = stretch.begin; t < stretch.end; ++t) {
       terms.read_inputs(record, t, regressors);
       terms.evaluate(regressors, weights, values, jacobian ? &slopes : nullptr);
-      double noise = 0;
       if (disturbance.sd > 0) {
+        double normal = 0;
         math::draw_normals<DoubleLanes>({0, static_cast<std::uint64_t>(t), math::Purpose::simulation}, disturbance.path,
-                                        0, &noise, 1);
+                                        0, &normal, 1);
+        const double kept = t == stretch.begin ? 0 : disturbance.memory;
+        noise = kept * noise + std::sqrt(1 - kept * kept) * normal;
       }
       const double unbounded = regressors[0] + weights.dot(values) + disturbance.sd * noise;
       const double y = std::clamp(unbounded, low, high);

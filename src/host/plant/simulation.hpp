@@ -20,9 +20,10 @@ struct Simulated {
   Mat jacobian;  ///< of the simulated outputs at the weights, a column for each of those rows; only if asked for
 };
 
-/// White noise that is added to each step.
+/// Noise that is added to each step: a stationary first-order autoregression, which is white if it has no memory.
 struct Disturbance {
   double sd = 0;
+  double memory = 0;
   std::uint32_t path = 0;
 };
 

@@ -25,7 +25,8 @@ class PlantFilter final : public Wrapper {
         make_(std::move(make)),
         learns_(options.learn),
         threads_(options.threads),
-        width_(1 + start.spec.channels + start.spec.inputs) {
+        width_(1 + start.spec.channels + start.spec.inputs),
+        freedom_(freedom_of(start.spec)) {
     inner_ = make_(start);
     if (identified == nullptr) return;
     orders_ = identified->orders;
@@ -107,9 +108,11 @@ class PlantFilter final : public Wrapper {
       states += orders_.emplace_back(plant::Orders{static_cast<int>(lags), static_cast<int>(delay)}).lags;
       reach = std::max(reach, orders_.back().reach());
     }
+    const int biases = spec.dim - states - spec.inputs * reach;
+    freedom_.biases = biases > 0;  // an older file has none
     return spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
            (spec.lags > 1 ? spec.dim == 1 && states == spec.lags && reach == spec.lags
-                          : is_gaussian(spec.method) && spec.dim == states + spec.inputs * reach);
+                          : is_gaussian(spec.method) && (biases == 0 || biases == spec.channels));
   }
 
   /// Takes note of the rows that have been filtered.
@@ -141,8 +144,7 @@ class PlantFilter final : public Wrapper {
     for (std::span<const double> rest = history_; !rest.empty(); rest = rest.subspan(width_))
       rows.push_back({rest.subspan(1, channels), rest.first(width_).subspan(1 + channels), rest[0] != 0});
     const std::int64_t suspect = watch_.suspect_rows();
-    const std::optional<plant::Identified> found =
-        plant::identify(rows, {orders_, freedom_of(start_.spec)}, threads_, suspect);
+    const std::optional<plant::Identified> found = plant::identify(rows, {orders_, freedom_}, threads_, suspect);
     if (found) adopt(found->model, steps);
     if (found && found->forgot) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
@@ -171,6 +173,7 @@ class PlantFilter final : public Wrapper {
   bool learns_;
   int threads_;
   std::int64_t width_;
+  plant::Freedom freedom_;
   std::vector<plant::Orders> orders_;
   std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
   std::int64_t known_ = 0;       ///< the rows that the model was identified from
