@@ -79,7 +79,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     std::tie(choice, structure) = std::pair(archive.text("choice"), archive.text("structure"));
   chose_families = archive.arrays.contains("chose families");
   if (archive.arrays.contains("mechanism") && !mechanism) become_mechanism();
-  has_times = archive.arrays.contains("has times");
+  has_times = archive.arrays.contains("has times") && (mechanism || !new_recording);  // new rows may be a step apart
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;

@@ -38,7 +38,7 @@ void Filter::Impl::meet_times() {
     refuse("the earlier rows had no times. Give every row one, or none.");
   if (is_mechanism(keys, true))
     become_mechanism();
-  else if (spec.dynamics.kind != DynamicsKind::formula)
+  else if (spec.dynamics.kind != DynamicsKind::formula && !skipped_steps)
     skipped_steps.emplace(spec.time_step);
   has_times = true;
 }
@@ -98,6 +98,7 @@ bool Filter::Impl::start_as_plant(std::span<const RowView> rows) {
   settle({plant_keys(keys, found->model), found->account});
   model = complete(spec, rows, method_name(spec), options);
   frames.inputs = hold_rows(spec, rows).input_frame;
+  frames.needs_double = false;  // a particle filter's noises were kept within float32's reach
   estimator = make_plant_filter(model, &*found, estimator_factory(), options);
   estimator->warm_up(rows);
   return true;

@@ -23,6 +23,9 @@ class Diagnostics {
   /// A matrix that learns beside a fixed offset turns about the origin, which is unsafe far from it.
   void see_start(const Spec& spec, const Frame& state);
 
+  /// For noise that was set wide on purpose.
+  void excuse_calibration() { told_of_calibration_ = true; }
+
   void add(const Words& others) { warnings_.insert(warnings_.end(), others.begin(), others.end()); }
 
   /// Each kind is given once.

@@ -186,6 +186,7 @@ class ParticleFilter final : public Estimator {
 
   void impose_model(const Mat& gp_mean) override {
     reset(program_.layout.learning.model);
+    diagnostics_.excuse_calibration();
     if (gp_mean.size() == 0) return;
     const Index count = spec_.arguments();
     const Affine trend = Affine{gp_mean.rightCols(count + 1).leftCols(count), gp_mean.rightCols(1)}.inside(

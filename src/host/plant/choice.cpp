@@ -9,7 +9,7 @@ namespace svmc::plant {
 namespace {
 
 constexpr int kLagsTried[] = {2, 3, 4, 8};
-constexpr int kLongestDelay = 48;
+constexpr int kLongestDelay = 47;  // the state of four outputs and four inputs then just fits
 constexpr Index kShortHorizon = 16;
 constexpr Index kLongHorizon = 64;
 
@@ -73,9 +73,9 @@ int likeliest_delay(const Record& record) {
   return best;
 }
 
-std::vector<Orders> orders_to_try(const Record& record) {
+std::vector<Orders> orders_to_try(const Record& record, Form form) {
   std::vector<Orders> all;
-  const int delay = likeliest_delay(record);
+  const int delay = form == Form::formulas ? likeliest_delay(record) : 0;
   for (const int lags : kLagsTried) {
     all.push_back({lags, 0});
     if (delay > 0) all.push_back({lags, delay});
@@ -141,8 +141,8 @@ double least_error(const Candidates& all) {
 }  // namespace
 
 std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads) {
-  Candidates all =
-      linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record), freedom.form, threads);
+  Candidates all = linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record, freedom.form),
+                                     freedom.form, threads);
   if (all.empty()) return std::nullopt;
   if (freedom.form != Form::linear) {
     Candidates nonlinear = nonlinear_candidates(all, freedom, threads);

@@ -253,6 +253,7 @@ Realisation realise_with_lags(const Candidate& output, Freedom freedom) {
   const double process = std::max(noises.process, kLeastSingleNoise);
   Entries keys;
   put(keys, "state.dim", {scalar(1), ""});
+  put(keys, "state.lags", {scalar(output.terms.orders().lags), ""});
   put(keys, "state.mean", {scalar(frame.centre[0]), ""});
   put(keys, "state.variance", {scalar(unit), ""});
   put(keys, "dynamics.noise", {scalar(unit * process), ""});

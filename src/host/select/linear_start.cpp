@@ -49,6 +49,24 @@ Spec linear_twin(const Spec& spec, const Start& rough, const HeldRows& held) {
   return twin;
 }
 
+/// With R near 0, a guided particle follows x ← (I − KC)·A·x, which inverts the system. If that has a zero outside the
+/// unit circle, each particle runs away from the state, and a cloud that has once lost it never finds it again. So the
+/// channels' noise is doubled until that map is stable, as A is.
+Mat noise_that_guides(const Spec& twin) {
+  constexpr int kMostDoublings = 30;
+  const Mat& dynamics = twin.dynamics.network.layers[0].weights.value;
+  const Mat& loadings = twin.emission.network.layers[0].weights.value;
+  Mat noise = twin.emission.noise.value;
+  for (int i = 0;
+       i < kMostDoublings && twin.emission.linear_gaussian() && twin.channels < twin.dim && noise.cols() == 1;
+       ++i, noise *= 2) {
+    const Mat seen = loadings * twin.dynamics.noise.square();
+    const Mat gain = solve_symmetric(seen * loadings.transpose() + Mat(noise.col(0).asDiagonal()), seen).transpose();
+    if (!is_explosive(dynamics - gain * loadings * dynamics)) break;
+  }
+  return noise;
+}
+
 }  // namespace
 
 std::optional<Start> start_by_em(const Spec& spec, const Start& rough, const HeldRows& held, std::uint64_t seed) {
@@ -79,7 +97,7 @@ std::optional<Start> start_by_em(const Spec& spec, const Start& rough, const Hel
   EmissionSpec& emission = start.spec.emission;
   fill(emission.network, layers_of(twin.emission.network));
   fill(emission.input_weights, twin.emission.input_weights.value);
-  fill(emission.noise, twin.emission.noise.value);
+  fill(emission.noise, linear ? noise_that_guides(twin) : twin.emission.noise.value);
   fill(emission.size, twin.emission.size.value);
   fill(emission.scale, Vec::NullaryExpr(spec.channels, [&](Index c) {
          return std::sqrt(twin.emission.variance(c) / spread_over_variance(emission, c));

@@ -30,11 +30,15 @@ class PlantFilter final : public Wrapper {
     inner_ = make_(start);
     if (identified == nullptr) return;
     orders_ = identified->orders;
+    unwanted_ = identified->forgotten[0];
+    if (unwanted_ > 0)
+      warn(concat("the plant seems to have changed during the warm-up. It was identified without the first ", unwanted_,
+                  " rows."));
     inner_->impose_model(identified->model.gp_mean);
   }
 
   void warm_up(std::span<const RowView> rows) override {
-    known_ = std::ssize(rows);
+    known_ = std::ssize(rows) - unwanted_;
     wait_ = known_ + known_ / 2;
   }
 
@@ -119,13 +123,28 @@ class PlantFilter final : public Wrapper {
   void settle(std::span<const RowView> rows, std::span<const Estimate> estimates) {
     for (const std::string& text : inner_->warnings()) warn(text);
     for (std::size_t r = 0; learns_ && r < estimates.size(); ++r) {
+      if (unwanted_ > 0) {
+        --unwanted_;
+        continue;
+      }
       const RowView& row = rows[r];
       history_.push_back(row.restart ? 1 : 0);
       for (const auto part : {row.observation, row.inputs}) history_.insert(history_.end(), part.begin(), part.end());
       --wait_;
-      if (watch_.see(row.has_value() ? estimates[r].log_evidence : NAN))
+      if (watch_.see(evidence_of_a_value(row, estimates[r].log_evidence)))
         wait_ = std::max({patience_ - watch_.suspect_rows(), known_ - remembered(), kPlantBatch});
     }
+  }
+
+  /// In the channels' sds, so that a sensor that falls silent is no change. It is NaN for a row with no value.
+  double evidence_of_a_value(const RowView& row, double log_evidence) const {
+    double count = 0;
+    for (Index c = 0; c < std::ssize(row.observation); ++c) {
+      if (std::isnan(row.observation[c])) continue;
+      log_evidence += std::log(start_.frames.channels.scale[c]);
+      ++count;
+    }
+    return count > 0 ? log_evidence / count : NAN;
   }
 
   void warn(const std::string& text) {
@@ -144,19 +163,27 @@ class PlantFilter final : public Wrapper {
     for (std::span<const double> rest = history_; !rest.empty(); rest = rest.subspan(width_))
       rows.push_back({rest.subspan(1, channels), rest.first(width_).subspan(1 + channels), rest[0] != 0});
     const std::int64_t suspect = watch_.suspect_rows();
-    const std::optional<plant::Identified> found = plant::identify(rows, {orders_, freedom_}, threads_, suspect);
+    const std::optional<plant::Identified> found = plant::identify_again(rows, {orders_, freedom_}, suspect, threads_);
     if (found) adopt(found->model, steps);
-    if (found && found->forgot) {
+    known_ = remembered();
+    if (found && std::ranges::max(found->forgotten) > 0) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
                   ". It was identified anew at row ", steps, ", without the rows before that."));
-      keep_latest(suspect);
-      std::tie(watch_, patience_) = std::pair(ChangeWatch(), kFirstPatience);
+      forget(found->forgotten);
+      std::tie(known_, watch_, patience_) = std::tuple(suspect, ChangeWatch(), kFirstPatience);
     } else if (suspect > 0) {
       watch_.dismiss();
       patience_ = std::min(2 * patience_, kMostPatience);
     }
-    known_ = remembered();
     wait_ = known_ / 2 + 1;
+  }
+
+  /// So many of the first rows, for each output.
+  void forget(std::span<const Index> rows) {
+    for (Index o = 0; o < std::ssize(rows); ++o) {
+      for (Index t = 0; t < rows[o]; ++t) history_[t * width_ + 1 + o] = NAN;
+    }
+    keep_latest(remembered() - std::ranges::min(rows));
   }
 
   void adopt(const plant::Realisation& model, std::int64_t steps) {
@@ -176,7 +203,8 @@ class PlantFilter final : public Wrapper {
   plant::Freedom freedom_;
   std::vector<plant::Orders> orders_;
   std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
-  std::int64_t known_ = 0;       ///< the rows that the model was identified from
+  std::int64_t unwanted_ = 0;    ///< the first warm-up rows, which are from before a change
+  std::int64_t known_ = 0;       ///< the rows since the start or the last change, when it was last identified
   std::int64_t wait_ = 0;        ///< the rows until the next identification
   std::int64_t patience_ = kFirstPatience;
   ChangeWatch watch_;

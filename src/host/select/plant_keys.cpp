@@ -10,9 +10,7 @@ namespace {
 constexpr int kMostRegressors = 48;
 constexpr int kMostPlantPoints = 100;
 
-bool says_how_to_filter(std::string_view key) {
-  return key.starts_with("filter.") || key == "state.lags" || key == "time.step";
-}
+bool says_how_to_filter(std::string_view key) { return key.starts_with("filter.") || key == "time.step"; }
 
 bool can_hold_a_narx(const DynamicsSpec& dynamics) {
   const NetworkSpec& network = dynamics.network;
@@ -24,8 +22,8 @@ bool can_hold_a_narx(const DynamicsSpec& dynamics) {
 }
 
 bool gives_only_lags(const Entries& keys, const Spec& spec) {
-  const Words shape{"state.dim",           "dynamics.kind", "dynamics.inducing", "dynamics.hidden",
-                    "dynamics.activation", "emission.kind", "emission.family"};
+  const Words shape{"state.dim",       "state.lags",          "dynamics.kind", "dynamics.inducing",
+                    "dynamics.hidden", "dynamics.activation", "emission.kind", "emission.family"};
   return spec.lags > 1 && spec.channels == 1 && (spec.open || spec.dim == 1) && spec.method == Method::svmc &&
          can_hold_a_narx(spec.dynamics) && spec.emission.linear_gaussian() &&
          spec.lags + spec.inputs * spec.input_rows() <= kMostRegressors &&
@@ -42,7 +40,10 @@ std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spe
       std::ranges::count(settle_families(spec, rows), math::Family::gaussian) < spec.channels)
     return std::nullopt;
   if (gives_only_lags(keys, spec)) return plant::Request{{{spec.lags, 0}}, freedom_of(spec)};
-  if (keys.size() == keys.count("filter.warmup") && !needs_particles) return plant::Request{};
+  if (!std::ranges::all_of(keys, [](const auto& entry) { return says_how_to_filter(entry.first); }))
+    return std::nullopt;
+  if (keys.size() == keys.count("filter.warmup") + keys.count("time.step") && !needs_particles) return plant::Request{};
+  if (spec.channels == 1 && spec.method == Method::svmc) return plant::Request{{}, {plant::Form::gp}};
   return std::nullopt;
 }
 

@@ -6,9 +6,9 @@
 
 namespace svmc {
 
-/// There are two such models. One gives nothing, and becomes an EKF's, unless particles are needed. The other gives the
-/// lags of one channel and at most the kind and size of its dynamics, and keeps its particles. Any other key is a wish
-/// that an identified model could not honour.
+/// A model that gives nothing becomes an EKF's, or for one channel a GP with lags if particles are needed. One that
+/// gives the lags of one channel, and at most the kind and size of its dynamics, keeps its particles. Any other key is
+/// a wish that an identified model could not honour.
 std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
                                             bool needs_particles);
 

@@ -24,6 +24,9 @@ constexpr double kMissedCounts = 20;
 /// The simplest candidate wins that is within so many standard errors of the best, as in Breiman's rule.
 constexpr double kStandardErrors = 2;
 
+/// No double is a density of more nats. A filter that claims it has diverged, and its weights are round-off.
+constexpr double kMostLogDensity = 710;
+
 /// Every dimension up to the first is tried, and then the larger ones, a round at a time.
 constexpr int kSmallDims = 4;
 constexpr int kLargerDims[][2] = {{6, 8}, {12, 16}};
@@ -198,7 +201,8 @@ class Search {
     try {
       const Start start = choose_start(spec, rows_.first(training), alone, make_engine_);
       const auto pilot = make_pilot_filter(start.spec, start.frames, alone, make_engine_, kJudgingParticles);
-      return held_out_evidence(*pilot, ScreenedRows(screen, rows_).views, training);
+      const Vec evidence = held_out_evidence(*pilot, ScreenedRows(screen, rows_).views, training);
+      return (evidence.array() > kMostLogDensity * spec.channels).any() ? Vec() : evidence;
     } catch (const InputError&) {
       return {};
     }

@@ -224,6 +224,36 @@ TEST(Plants, AChangeIsForgottenButABurstOfNoiseIsNot) {
   EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 2, 0.05);
 }
 
+TEST(Plants, AChangeIsFollowedInTheWarmUpAndBesideAnIdleInputAndADeadSensor) {
+  const auto flipped = [](int at) {
+    return [=, inner = spring(0), t = 0](double u) mutable { return inner(t++ < at ? u : -u); };
+  };
+  Filter early = identified(drive(600, 5, 0.01, 1, flipped(300)), with_lags(2, "dynamics.kind = 'linear'"));
+  EXPECT_THAT(early.summary().warnings, testing::Contains(HasSubstr("changed during the warm-up")));
+  EXPECT_NEAR(static_gain(early.linearise(std::vector{0.0})), -2, 0.05);
+
+  PlantRun run = drive(800, 5, 0.01, 1, flipped(450));
+  Mat other = to_eigen(drive(800, 5, 0.01, 1, spring(0)).data.observations);
+  other.bottomRows(400).setConstant(kMissing);
+  run.data = {from_eigen(side_by_side(to_eigen(run.data.observations), other)),
+              from_eigen(side_by_side(to_eigen(run.data.inputs), Vec::Ones(800)))};
+  const StateSpace system = identified(run, "filter.warmup = 400").linearise(std::vector{1.0, 1.0});
+  EXPECT_NEAR(system.outputs[0], -2, 0.05);
+  EXPECT_NEAR(system.outputs[1], 2, 0.05);
+}
+
+TEST(Plants, AStateThatIsLargerThanItsOneChannelDoesNotRunAwayUnderAGuidedProposal) {
+  const auto actuated = [] {
+    return [y = 0.0, before = 0.0, push = 0.0](double u) mutable {
+      before = std::exchange(y, 1.4 * y - 0.6 * before + 0.4 * std::exchange(push, std::tanh(1.5 * u)));
+      return y;
+    };
+  };
+  Filter filter = identified(drive(600, 5, 0.02, 1, actuated()), "state.dim = 2\ndynamics.kind = 'linear'");
+  const PlantRun test = drive(300, 5, 0.02, 2, actuated());
+  EXPECT_LT(simulate_freely(filter, test).rmse, 0.7 * sd_of(test));  // so the inputs explain half of the variance
+}
+
 TEST(Plants, AnEkfThatTheRowsChoseStillGivesParticles) {
   Filter filter = identified(drive(300, 5, 0.1, 1, spring(0)));
   const Estimate now = filter.step(std::vector{0.0}, std::vector{0.0});
@@ -239,12 +269,11 @@ TEST(Plants, ASaturatingOutputIsNeverExceeded) {
   EXPECT_LT(simulate_freely(filter, drive(600, 3, 0, 2, tank())).rmse, 1e-3);
 }
 
-TEST(Plants, InputsThatExplainLittleOrACallForParticlesLeaveTheUsualSearch) {
+TEST(Plants, ACallForParticlesIsHonouredAndInputsThatExplainLittleLeaveTheUsualSearch) {
   PlantRun run = drive(300, 5, 0.1, 1, spring(0));
-  Filter asked(Model(), {.particles = 50});
-  asked.run(run.data);
-  asked.flush();
-  EXPECT_EQ(asked.summary().method, "svmc");
+  const Summary asked = identified(run, "filter.particles = 50").summary();
+  EXPECT_EQ(asked.method, "svmc");
+  EXPECT_THAT(asked.choice, HasSubstr("a linear model of the plant"));
   run.data.inputs = drive(300, 5, 0.1, 2, spring(0)).data.inputs;
   EXPECT_EQ(identified(run).summary().method, "svmc");
 }
