@@ -35,6 +35,12 @@ class Plants(CommandTest):
         self.assertEqual(self.read("score.html").count("<svg"), 3)
         self.refused("leave some to simulate", "score", "s", "y.csv", "--first", 500)
 
+    def test_a_filter_that_learned_with_times_is_scored_without_them(self):
+        sets = [word for key in KEYS for word in ("--set", key)]
+        columns = ("--observe", "out", "--inputs", "push", "--time", "t")
+        self.output("filter", "y.csv", "--model", "m.toml", *sets, *columns, "--save", "timed")
+        self.assertEqual(self.output("score", "timed", "y.csv"), self.output("score", "s", "y.csv"))
+
     def test_a_linearisation_is_json(self):
         system = json.loads(self.output("linearise", "s", "--input", 3))
         for name, value in {"A": 0.5, "B": 1, "C": 0.5, "D": 1}.items():

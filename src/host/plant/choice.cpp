@@ -123,7 +123,8 @@ std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind 
 Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads) {
   const auto lags = [](const Candidate& one) { return one.terms.orders().lags; };
   std::ranges::stable_sort(linear, {}, [&](const Candidate& one) { return std::pair(-lags(one), one.error); });
-  linear.erase(std::ranges::unique(linear, {}, lags).begin(), linear.end());
+  const auto alike = [&](const Candidate& one, const Candidate& next) { return lags(one) == lags(next); };
+  linear.erase(std::unique(linear.begin(), linear.end(), alike), linear.end());
   Candidates starts = gathered(threads, linear.size() * kKinds, [&](int i) {
     const Candidate& base = linear[i / kKinds];
     Candidates some;
