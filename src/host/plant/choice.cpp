@@ -27,8 +27,8 @@ constexpr double kTimeConstants = 4;
 /// So many of the best nonlinear candidates go on from the short horizon to the long one.
 constexpr std::size_t kFinalists = 5;
 
-/// The factors in RMSE by which a candidate must beat a linear one, and one with fewer lags or terms.
-constexpr double kClearlyNonlinear = 1.15;
+/// The factors in RMSE by which a candidate must beat one of a simpler family, and one with fewer lags or terms.
+constexpr double kFamilyHandicap = 1.1;
 constexpr double kClearlyBetter = 1.05;
 
 using Candidates = std::vector<Candidate>;
@@ -135,8 +135,11 @@ Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads)
   return at_each_horizon(std::move(starts), kFinalists, threads);
 }
 
-double least_error(const Candidates& all) {
-  return all.empty() ? HUGE_VAL : std::ranges::min_element(all, {}, &Candidate::error)->error;
+/// Each family of terms must beat the simpler ones clearly. A GP is the dearest to run, and the least sure elsewhere.
+double handicapped_error(const Candidate& candidate) {
+  const Nonlinearity* const more = candidate.terms.nonlinearity();
+  const int family = more == nullptr ? 0 : dynamic_cast<const KernelTerms*>(more) == nullptr ? 1 : 2;
+  return candidate.error * std::pow(kFamilyHandicap, family);
 }
 
 }  // namespace
@@ -145,13 +148,11 @@ std::optional<Candidate> choose(const Record& record, std::optional<Orders> orde
   Candidates all = linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record, freedom.form),
                                      freedom.form, threads);
   if (all.empty()) return std::nullopt;
-  if (freedom.form != Form::linear) {
-    Candidates nonlinear = nonlinear_candidates(all, freedom, threads);
-    if (kClearlyNonlinear * least_error(nonlinear) < least_error(all)) all = std::move(nonlinear);
-  }
-  const double bar = kClearlyBetter * least_error(all);
+  if (freedom.form != Form::linear)
+    std::ranges::move(nonlinear_candidates(all, freedom, threads), std::back_inserter(all));
+  const double bar = kClearlyBetter * handicapped_error(*std::ranges::min_element(all, {}, handicapped_error));
   Candidate winner = *std::ranges::min_element(all, {}, [&](const Candidate& one) {
-    return std::tuple(one.error > bar, one.terms.orders().lags, one.terms.size(), one.error);
+    return std::tuple(handicapped_error(one) > bar, one.terms.orders().lags, one.terms.size(), one.error);
   });
   winner.polish(threads);
   return winner;
