@@ -98,7 +98,10 @@ bool Filter::Impl::start_as_plant(std::span<const RowView> rows) {
   settle({plant_keys(keys, found->model), found->account});
   model = complete(spec, rows, method_name(spec), options);
   frames.inputs = hold_rows(spec, rows).input_frame;
-  frames.needs_double = false;  // a particle filter's noises were kept within float32's reach
+  frames.needs_double = found->model.needs_double && options.backend == Backend::automatic;
+  if (found->model.needs_double && !frames.needs_double && options.backend != Backend::reference)
+    warnings.emplace_back(
+        "this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
   estimator = make_plant_filter(model, &*found, estimator_factory(), options);
   estimator->warm_up(rows);
   return true;

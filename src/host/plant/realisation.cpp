@@ -1,5 +1,6 @@
 #include "host/plant/realisation.hpp"
 
+#include <limits>
 #include <numeric>
 
 #include "host/plant/hinges.hpp"
@@ -16,6 +17,9 @@ constexpr double kLeastSingleNoise = 1e-11;
 /// A GP adds to each step the variance that its inducing points leave unexplained. Over the record, that may be this
 /// share of the process noise.
 constexpr double kUnexplainedShare = 0.1;
+
+/// Of a simulation's RMSE: what float32's rounding may add.
+constexpr double kRoundingShare = 0.2;
 
 void put_numbers(Entries& keys, const char* key, const Mat& value, int rank) {
   put(keys, key, {Numbers{from_eigen(value), rank}, ""});
@@ -208,6 +212,14 @@ void put_network(Entries& keys, const Candidate& output, Index units) {
   put_numbers(keys, "dynamics.offset_2", Vec::Zero(1), 1);
 }
 
+/// Rounded weights are a lasting bias of each step, which an oversampled plant multiplies by its gain at rest.
+bool is_beyond_float32(const Candidate& output) {
+  const Index rows = output.record->size();
+  const Disturbance rounding{std::numeric_limits<float>::epsilon(), 1};
+  const double moved = std::sqrt(mean_square(output.errors(rows, false, rounding) - output.errors(rows, false)));
+  return moved > kRoundingShare * output.error;
+}
+
 }  // namespace
 
 Realisation realise_for_ekf(std::span<const Candidate> outputs, bool biases) {
@@ -259,19 +271,20 @@ Realisation realise_with_lags(const Candidate& output, Freedom freedom) {
   put(keys, "dynamics.noise", {scalar(unit * process), ""});
   put_numbers(keys, "emission.C", Mat::Ones(1, 1), 2);
   put(keys, "emission.noise", {scalar(unit * std::max(noises.sensor, kLeastSingleNoise)), ""});
+  const bool needs_double = is_beyond_float32(output);
   if (freedom.form == Form::network) {
     put_network(keys, output, freedom.units);
-    return {keys};
+    return {keys, {}, needs_double};
   }
   Affine map = linear_change(output);
   map.weights = map.weights(Eigen::all, by_rows(output)).eval();
   if (freedom.form == Form::gp) {
     const Mat weights = put_gp(keys, output, freedom.units, process);
-    return {keys, side_by_side(weights, side_by_side(map.weights, map.offset))};
+    return {keys, side_by_side(weights, side_by_side(map.weights, map.offset)), needs_double};
   }
   map.weights(0) += 1;
   put_linear_dynamics(keys, map, output.terms.orders().lags);
-  return {keys};
+  return {keys, {}, needs_double};
 }
 
 }  // namespace svmc::plant

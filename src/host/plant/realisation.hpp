@@ -7,7 +7,8 @@ namespace svmc::plant {
 
 struct Realisation {
   Entries keys;
-  Mat gp_mean = {};  ///< see Estimator::impose_model
+  Mat gp_mean = {};           ///< see Estimator::impose_model
+  bool needs_double = false;  ///< float32's rounding of the weights would spoil a simulation
 };
 
 /// For the EKF. The state is each output's last k values, and then as many of each input's as any output reads, all

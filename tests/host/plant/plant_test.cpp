@@ -120,6 +120,15 @@ TEST(Plants, AnOversampledIntegratorWithFrictionIsSimulated) {
   EXPECT_LT(simulate_freely(filter, drive(2000, 100, 1e-8, 2, carriage())).rmse, 0.01);  // it travels some 0.3
 }
 
+TEST(Plants, GivenLagsOfAnOversampledIntegratorTakeDoublePrecision) {
+  const auto carriage = [] {
+    return [x = 0.0, v = 0.0](double u) mutable { return x += 1e-3 * (v += 0.01 * (u - v)); };
+  };
+  Filter filter = identified(drive(2000, 100, 1e-8, 1, carriage()), with_lags(2, "dynamics.kind = 'linear'"));
+  EXPECT_EQ(filter.summary().backend, "reference");
+  EXPECT_LT(simulate_freely(filter, drive(2000, 100, 1e-8, 2, carriage())).rmse, 0.01);  // it travels some 0.3
+}
+
 TEST(Plants, AGpOverTooFewLagsStillSimulatesSlowTanks) {
   const auto tanks = [] {
     return [upper = 1.0, lower = 1.0](double u) mutable {
