@@ -89,6 +89,7 @@ std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Inde
         step_equations(record, terms, {0, record.size()}, 1 + record.size() / kSearchedRows);
     return log_evidence(equations, relevances(equations, terms, kSearchSweeps));
   };
+  const double to_beat = evidence_of(linear) + kLeastLengthGain;
   const auto improves = [&](const Vec& lengths) {
     const double evidence = evidence_of(linear.with(std::make_shared<KernelTerms>(inducing, lengths)));
     if (best.size() > 0 && !(evidence > most + kLeastLengthGain)) return false;
@@ -105,7 +106,7 @@ std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Inde
         if (lengths != best && improves(lengths)) break;
       }
     }
-    if (!(most > evidence_of(linear) + kLeastLengthGain)) return std::nullopt;
+    if (!(most > to_beat)) return std::nullopt;
   }
   return linear.with(std::make_shared<KernelTerms>(placed(best), best));
 }

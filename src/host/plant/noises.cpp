@@ -55,7 +55,7 @@ Noises noises_of(const Candidate& candidate, bool with_bias) {
   noises.process = std::max({least, step - passed * noises.sensor, (brief.error - noises.sensor) / brief.gain()});
   noises.bias_memory = 1 - static_cast<double>(kFolds) / static_cast<double>(rows);
   for (const bool held_out : {true, false}) {
-    const Drift white(candidate, rows, held_out, step);
+    const Drift white = held_out && !with_bias ? brief : Drift(candidate, rows, held_out, step);
     const double error = white.error + (kFolds - 2) * white.spread - noises.sensor;
     const double wanted = held_out ? error : white.doubt() * error;
     if (with_bias) {

@@ -54,13 +54,12 @@ Spec linear_twin(const Spec& spec, const Start& rough, const HeldRows& held) {
 /// channels' noise is doubled until that map is stable, as A is.
 Mat noise_that_guides(const Spec& twin) {
   constexpr int kMostDoublings = 30;
+  Mat noise = twin.emission.noise.value;
+  if (!twin.emission.linear_gaussian() || twin.channels >= twin.dim || noise.cols() != 1) return noise;
   const Mat& dynamics = twin.dynamics.network.layers[0].weights.value;
   const Mat& loadings = twin.emission.network.layers[0].weights.value;
-  Mat noise = twin.emission.noise.value;
-  for (int i = 0;
-       i < kMostDoublings && twin.emission.linear_gaussian() && twin.channels < twin.dim && noise.cols() == 1;
-       ++i, noise *= 2) {
-    const Mat seen = loadings * twin.dynamics.noise.square();
+  const Mat seen = loadings * twin.dynamics.noise.square();
+  for (int i = 0; i < kMostDoublings; ++i, noise *= 2) {
     const Mat gain = solve_symmetric(seen * loadings.transpose() + Mat(noise.col(0).asDiagonal()), seen).transpose();
     if (!is_explosive(dynamics - gain * loadings * dynamics)) break;
   }
