@@ -11,6 +11,9 @@
 #include "host/select/structure.hpp"
 
 namespace svmc {
+namespace plant {
+struct Request;
+}
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
   class Live;
@@ -45,8 +48,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   /// The held rows, from where the stream woke if it began by idling.
   std::vector<RowView> rows_to_start_from() const;
   void settle(Structure chosen);
-  /// Returns whether the model and the rows are a plant's.
-  bool start_as_plant(std::span<const RowView> rows);
+  /// Each returns whether the model was identified. `why` begins the account of that.
+  bool start_identified(std::span<const RowView> rows, const plant::Request& request, const std::string& why = "");
+  bool start_after_audition(std::span<const RowView> rows);
   void check(RowView& row, std::int64_t step);
   void start();
   void start_if_due();

@@ -109,7 +109,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     fit_to_data(given, spec.channels, spec.inputs);
     if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
   }
-  estimator = has_plant_filter(archive) ? make_plant_filter(model, nullptr, estimator_factory(), options)
+  estimator = has_plant_filter(archive) ? make_plant_filter(given, model, nullptr, estimator_factory(), options)
                                         : make_supervised(given);
   estimator->restore(archive, results.steps());
 }

@@ -1,4 +1,5 @@
 // How a Filter comes by its model and its Estimator: from its keys, the first row, and the rows of the warm-up.
+#include <iomanip>
 #include <utility>
 
 #include "host/api/backends.hpp"
@@ -6,11 +7,13 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
+#include "host/select/audition.hpp"
 #include "host/select/plant_filter.hpp"
 #include "host/select/plant_keys.hpp"
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {
@@ -86,25 +89,38 @@ void Filter::Impl::settle(Structure chosen) {
   structure = to_toml(keys);
 }
 
-bool Filter::Impl::start_as_plant(std::span<const RowView> rows) {
-  const bool needs_particles = options.backend == Backend::cuda || !observer.expired();
-  const std::optional<plant::Request> request = plant_request(keys, spec, rows, needs_particles);
-  const std::optional<plant::Identified> found =
-      request ? plant::identify(rows, *request, options.threads) : std::nullopt;
-  if (options.note && !request && spec.lags > 1 && spec.inputs > 0 && spec.dynamics.learned_from_data())
-    options.note("with these keys the dynamics learn to predict one step, and may simulate poorly. Check with score.");
+bool Filter::Impl::start_identified(std::span<const RowView> rows, const plant::Request& request,
+                                    const std::string& why) {
+  const std::optional<plant::Identified> found = plant::identify(rows, request, options.threads);
   if (!found) return false;
-  if (options.note) options.note(found->account);
-  settle({plant_keys(keys, found->model), found->account});
-  model = complete(spec, rows, method_name(spec), options);
-  frames.inputs = hold_rows(spec, rows).input_frame;
-  frames.needs_double = found->model.needs_double && options.backend == Backend::automatic;
-  if (found->model.needs_double && !frames.needs_double && options.backend != Backend::reference)
+  if (options.note) options.note(why + found->account);
+  const Spec given = request.freedom.form == plant::Form::formulas
+                         ? spec
+                         : as_saved(spec_with_lags(keys, spec, found->models[0].terms.orders().lags));
+  const plant::Realisation identified = realise(given, *found, request.freedom);
+  const bool had_chosen_families = chose_families;
+  settle({identified.keys, concat(choice, choice.empty() ? "" : " ", why, found->account)});
+  chose_families = chose_families || had_chosen_families;
+  model = start_of(given, identified, rows);
+  frames.needs_double = identified.needs_double && options.backend == Backend::automatic;
+  if (identified.needs_double && !frames.needs_double && options.backend != Backend::reference)
     warnings.emplace_back(
         "this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
-  estimator = make_plant_filter(model, &*found, estimator_factory(), options);
+  const Identification first{*found, request.freedom, identified.gp_mean};
+  estimator = make_plant_filter(given, model, &first, estimator_factory(), options);
   estimator->warm_up(rows);
   return true;
+}
+
+bool Filter::Impl::start_after_audition(std::span<const RowView> rows) {
+  if (spec.lags == 1 || !spec.dynamics.learned_from_data() || keys.contains("dynamics.learn")) return false;
+  const std::optional<Failure> failure = audition(spec, keys.contains("learning.dynamics"), rows, options, make_engine);
+  if (!failure) return false;
+  const std::string errors = std::isinf(failure->factor)
+                                 ? "failed on the warm-up rows"
+                                 : concat("forecast the warm-up rows with ", std::setprecision(2), failure->factor,
+                                          " times the errors of identified ones");
+  return start_identified(rows, failure->request, concat("dynamics that learn online ", errors, ", so svmc "));
 }
 
 Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
@@ -138,12 +154,16 @@ void Filter::Impl::start() {
     return;
   }
   const std::vector<RowView> rows = rows_to_start_from();
-  if (start_as_plant(rows)) return;
+  const bool needs_particles = options.backend == Backend::cuda || !observer.expired();
+  if (const auto request = plant_request(keys, spec, rows, needs_particles);
+      request && start_identified(rows, *request))
+    return;
   if (spec.open) {
     settle(choose_structure(keys, spec, rows, options, make_engine));
     if (idle_rows == queue.size())
       warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
   }
+  if (start_after_audition(rows)) return;
   const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
                         rows.size() >= kEmBlock && spec.channels > 1 &&
                         std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;

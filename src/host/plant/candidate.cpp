@@ -3,7 +3,7 @@
 namespace svmc::plant {
 namespace {
 
-/// A fit that is on trial simulates about so many rows in all.
+/// A fit that is on trial simulates about so many values in all.
 constexpr Index kTrialRows = 4000;
 
 /// The polish's stretches overlap, or the weights would depend on where they happened to begin.
@@ -23,7 +23,7 @@ Stretch fold_of(const Record& record, Index fold) {
 
 /// All but one fold, which is none if it is kFolds.
 Stretches training_stretches(const Record& record, Orders orders, Index horizon, Index fold) {
-  const Index stride = std::max(horizon / 2, record.size() * horizon / kTrialRows);
+  const Index stride = std::max(horizon / 2, record.outputs.size() * horizon / kTrialRows);
   const Stretch held_out = fold < kFolds ? fold_of(record, fold) : Stretch{0, 0};
   Stretches all = stretches_of(record, orders, {0, held_out.begin}, horizon, stride);
   std::ranges::copy(stretches_of(record, orders, {held_out.end, record.size()}, horizon, stride),
@@ -31,16 +31,20 @@ Stretches training_stretches(const Record& record, Orders orders, Index horizon,
   return all;
 }
 
-double unbroken_mean_square(const Candidate& candidate, const Vec& weights, Index first) {
+/// Over several outputs, and over the two horizons of a record that is not driven, it is the geometric mean.
+double judged_mean_square(const Candidate& candidate, const Vec& weights, Index first) {
   const Record& record = *candidate.record;
-  const Stretches once =
-      stretches_of(record, candidate.terms.orders(), {first, record.size()}, record.size(), record.size());
-  return mean_square(simulate_stretches(record, candidate.terms, weights, once).errors);
+  const auto over = [&](Index length) {
+    const Stretches once = stretches_of(record, candidate.terms.orders(), {first, record.size()}, length, length);
+    const Mat errors = simulate_stretches(record, candidate.terms, weights, once).errors;
+    return geometric_mean(errors.rowwise().squaredNorm()) / static_cast<double>(errors.cols());
+  };
+  return record.driven ? over(record.size()) : std::sqrt(over(1) * over(kShortHorizon));
 }
 
 double error_of(const Candidate& candidate) {
   double sum = 0;
-  for (const Vec& weights : candidate.weights) sum += unbroken_mean_square(candidate, weights, 0);
+  for (const Vec& weights : candidate.weights) sum += judged_mean_square(candidate, weights, 0);
   return std::fmin(std::sqrt(sum / (kFolds + 1)), HUGE_VAL);
 }
 
@@ -48,14 +52,16 @@ double error_of(const Candidate& candidate) {
 
 Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried)
     : record(std::move(rows)), terms(std::move(tried)) {
-  std::vector<NormalEquations> folds;
-  NormalEquations whole = step_equations(*record, terms, {0, 0});
+  std::vector<StepEquations> folds;
+  StepEquations whole = step_equations(*record, terms, {0, 0});
   for (Index fold = 0; fold < kFolds; ++fold)
     whole.add(folds.emplace_back(step_equations(*record, terms, fold_of(*record, fold))));
-  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) || whole.squares == 0) return;
+  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) ||
+      whole.squares.minCoeff() == 0)
+    return;
   prior = relevances(whole, terms);
-  for (const NormalEquations& fold : folds) {
-    NormalEquations rest = whole;
+  for (const StepEquations& fold : folds) {
+    StepEquations rest = whole;
     rest.add(fold, -1);
     weights.push_back(least_squares(rest, terms, prior));
   }
@@ -75,27 +81,27 @@ Candidate Candidate::refined(Index rows) const {
 }
 
 void Candidate::polish(int threads) {
-  if (record->size() < kLeastPolishedRows) return;
+  if (record->size() < kLeastPolishedRows || record->width() > 1 || !record->driven) return;
   const Stretches all = stretches_of(*record, terms.orders(), {0, record->size()}, kPolishHorizon, kPolishStride);
   const Vec polished = refine_by_simulation(*record, terms, prior, weights.back(), all, threads);
-  if (unbroken_mean_square(*this, polished, 0) < kSpoiled * kSpoiled * unbroken_mean_square(*this, weights.back(), 0))
+  if (judged_mean_square(*this, polished, 0) < kSpoiled * kSpoiled * judged_mean_square(*this, weights.back(), 0))
     std::tie(weights.back(), horizon) = std::pair(polished, kPolishHorizon);
 }
 
-Vec Candidate::errors(Index length, bool held_out, Disturbance disturbance) const {
-  Vec all(0);
+Mat Candidate::errors(Index length, bool held_out, const Disturbance& disturbance) const {
+  Mat all(record->width(), 0);
   for (Index fold = 0; fold < kFolds; ++fold) {
     const Stretch rows = held_out ? fold_of(*record, fold) : Stretch{0, record->size()};
     const Stretches once = stretches_of(*record, terms.orders(), rows, length, length);
-    const Disturbance own{disturbance.sd, disturbance.memory,
+    const Disturbance own{disturbance.sds, disturbance.memory,
                           static_cast<std::uint32_t>(disturbance.path * kFolds + fold)};
-    all = stacked(all, simulate_stretches(*record, terms, weights[fold], once, false, own).errors);
+    all = side_by_side(all, simulate_stretches(*record, terms, weights[fold], once, false, own).errors);
   }
   return all;
 }
 
 double Candidate::error_from(Index first) const {
-  return std::sqrt(unbroken_mean_square(*this, weights.back(), first)) * record->output_frame.scale[0];
+  return std::sqrt(judged_mean_square(*this, weights.back(), first)) * record->unit();
 }
 
 }  // namespace svmc::plant

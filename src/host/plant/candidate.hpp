@@ -1,8 +1,8 @@
-// A NARX model of one output, fitted once without each quarter of the record and once to all of it.
+// A NARX model, fitted once without each quarter of the record and once to all of it.
 //
 // One step's evidence cannot tell a model that simulates well from one that drifts. So each of those five fits
 // simulates the whole record without a break. That shows both a model that fails on rows that it has not seen, and
-// one that is only sound for a while.
+// one that is only sound for a while. A record that its inputs do not drive is simulated a few rows at a time.
 #pragma once
 
 #include "host/plant/estimation.hpp"
@@ -10,6 +10,8 @@
 namespace svmc::plant {
 
 constexpr Index kFolds = 4;
+constexpr Index kShortHorizon = 16;
+constexpr Index kLongHorizon = 64;
 
 struct Candidate {
   /// By least squares. Its error is infinite if the record is too short for the terms.
@@ -20,13 +22,13 @@ struct Candidate {
 
   /// A sample may miss rare events, and a short horizon a slow drift. So this fits the last weights again, to long
   /// stretches that cover the record several times. It needs too many rows to be judged by folds, and so is only for a
-  /// record that is long enough not to be overfitted.
+  /// record that is long enough not to be overfitted. With several outputs it would cost too much.
   void polish(int threads);
 
   /// Of each fold's fit in turn, in stretches of so many rows: on the rows that it left out, or on all of them.
-  Vec errors(Index length, bool held_out, Disturbance disturbance = {}) const;
+  Mat errors(Index length, bool held_out, const Disturbance& disturbance = {}) const;
 
-  /// The RMSE, in the user's units, of the last fit's unbroken simulation from a row on.
+  /// The RMSE, in the user's units, of the last fit's simulation from a row on.
   double error_from(Index first) const;
 
   std::shared_ptr<const Record> record;
@@ -34,9 +36,9 @@ struct Candidate {
   Prior prior = {};
   Index horizon = 1;
   std::vector<Vec> weights;  ///< without each fold, and then from the whole record
-  double error = HUGE_VAL;   ///< the RMSE of their simulations, in sds of the output
+  double error = HUGE_VAL;   ///< the RMSE of their simulations, in sds; of several outputs, the geometric mean
 };
 
-inline double mean_square(const Vec& errors) { return errors.squaredNorm() / static_cast<double>(errors.size()); }
+inline double mean_square(const Mat& errors) { return errors.squaredNorm() / static_cast<double>(errors.size()); }
 
 }  // namespace svmc::plant

@@ -10,8 +10,6 @@ namespace {
 
 constexpr int kLagsTried[] = {2, 3, 4, 8};
 constexpr int kLongestDelay = 47;  // the state of four outputs and four inputs then just fits
-constexpr Index kShortHorizon = 16;
-constexpr Index kLongHorizon = 64;
 
 /// In nats a row, of the one-step likelihood: what a delay must gain to be tried.
 constexpr double kDelayGain = 0.01;
@@ -63,7 +61,7 @@ int likeliest_delay(const Record& record) {
   const Index longest = std::min<Index>(kLongestDelay, record.size() / 20);
   const auto log_noise = [&](int delay) {
     const Terms terms(record, {2, delay});
-    return std::log(relevances(step_equations(record, terms, {longest + 2, record.size()}), terms).noise);
+    return std::log(relevances(step_equations(record, terms, {longest + 2, record.size()}), terms).noises[0]);
   };
   int best = 0;
   double least = log_noise(0) - 2 * kDelayGain;
@@ -96,7 +94,7 @@ Candidates linear_candidates(const Record& record, const std::vector<Orders>& or
 }
 
 bool may_integrate(const Candidate& linear) {
-  const double pole = spectral_radius(linear.terms.linear_slopes(linear.weights.back()).transpose());
+  const double pole = spectral_radius(linear.terms.linear_slopes(linear.weights.back()));
   return (1 - pole) * static_cast<double>(linear.record->size()) < kTimeConstants;
 }
 
@@ -108,7 +106,7 @@ std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind 
   const Record& record = *base.record;
   if (kind == Kind::shapes) {
     if (freedom.form == Form::network)
-      return {base.terms.with(std::make_shared<Hinges>(record, base.terms, freedom.units))};
+      return {base.terms.with(std::make_shared<Hinges>(record, base.terms, freedom.units, freedom.activation))};
     return freedom.form == Form::formulas ? std::vector{with_shapes(record, base.terms)} : std::vector<Terms>{};
   }
   if (freedom.form == Form::network || may_integrate(base) || (kind == Kind::few_points && freedom.units <= kFewPoints))

@@ -1,4 +1,4 @@
-// Chooses a NARX model of one output: its orders, what is clipped, its terms, and the horizon that it is fitted over.
+// Chooses a NARX model: its orders, what is clipped, its terms, and the horizon that it is fitted over.
 //
 // Least squares on the same lags is always a candidate, and the simplest wins that is nearly the best.
 #pragma once
@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "host/plant/candidate.hpp"
+#include "math/layout.hpp"
 
 namespace svmc::plant {
 
@@ -17,15 +18,17 @@ constexpr Index kInducingPoints = 40;
 
 struct Freedom {
   Form form = Form::formulas;
-  Index units = kInducingPoints;  ///< the most inducing points, or the network's hidden units
-  bool biases = true;             ///< whether the state of formulas has one for each output; see noises.hpp
+  Index units = kInducingPoints;  ///< the most inducing points, or hinges
+  math::Activation activation = math::Activation::relu;
+  bool biases = true;  ///< whether the state of formulas has one for each output; see noises.hpp
+  bool driven = true;  ///< see Record
 };
 
 /// With `orders` it keeps to those. It gives nothing if the record is too short.
 std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads);
 
-/// The share of the output's variance that its inputs leave unexplained in held-out rows. A plant that integrates a
-/// disturbance cannot be simulated for long, so the share is also taken over shorter horizons, of what the output's own
+/// The share of the outputs' variance that the inputs leave unexplained in held-out rows. A plant that integrates a
+/// disturbance cannot be simulated for long, so the share is also taken over shorter horizons, of what the outputs' own
 /// past leaves.
 double unexplained_share(const Candidate& candidate);
 

@@ -10,35 +10,31 @@
 
 namespace svmc::plant {
 
-/// For a change of the weights that were simulated.
-struct NormalEquations {
-  NormalEquations() = default;
-  explicit NormalEquations(const Simulated& simulated);
-
-  void add(const NormalEquations& other, double sign = 1);
+/// The normal equations of single steps, whose changes are regressed on the terms.
+struct StepEquations {
+  void add(const StepEquations& other, double sign = 1);
 
   Mat gram;
-  Vec cross;
-  double squares = 0;
-  double neighbours = 0;  ///< the sum of each error times the next
+  Mat cross;    ///< a column for each output
+  Vec squares;  ///< of each output's changes
   double count = 0;
 };
 
-/// For the weights themselves, from every so many single steps, but for those that end saturated.
-NormalEquations step_equations(const Record& record, const Terms& terms, Stretch rows, Index stride = 1);
+/// From every so many steps, but for those that end saturated.
+StepEquations step_equations(const Record& record, const Terms& terms, Stretch rows, Index stride = 1);
 
 struct Prior {
-  Vec variances;  ///< of the weights
-  double noise;   ///< the variance of a step's residual
+  Mat variances;  ///< of the weights, a column for each output
+  Vec noises;     ///< the variance of each output's residual in a step
 };
 
 /// Automatic relevance determination: each group's variance by MacKay's (1992) fixed point of the marginal likelihood.
-Prior relevances(const NormalEquations& equations, const Terms& terms, int sweeps = 30);
+Prior relevances(const StepEquations& equations, const Terms& terms, int sweeps = 30);
 
 /// The log marginal likelihood, less a constant.
-double log_evidence(const NormalEquations& equations, const Prior& prior);
+double log_evidence(const StepEquations& equations, const Prior& prior);
 
-Vec least_squares(const NormalEquations& equations, const Terms& terms, const Prior& prior);
+Vec least_squares(const StepEquations& equations, const Terms& terms, const Prior& prior);
 
 /// Gauss–Newton steps on the error of simulating the stretches.
 Vec refine_by_simulation(const Record& record, const Terms& terms, const Prior& prior, Vec weights,

@@ -1,22 +1,24 @@
-// The hinges of shapes.hpp alone, and unbounded: the hidden layer of a relu network.
+// The hinges of shapes.hpp alone, as the first layer of a relu network. A tanh network has smooth steps at their knots.
 #pragma once
 
 #include "host/plant/terms.hpp"
+#include "math/layout.hpp"
 
 namespace svmc::plant {
 
-/// A network also needs these units, for the two signs of the linear terms' sum.
-constexpr Index kLinearUnits = 2;
-
 class Hinges final : public Nonlinearity {
  public:
-  /// As many on each signal as a layer of so many units has room for.
-  Hinges(const Record& record, const Terms& linear, Index units);
+  /// As many on each signal as so many units have room for.
+  Hinges(const Record& record, const Terms& linear, Index units, math::Activation activation);
 
-  /// From the regressors to what each hinge rectifies.
+  /// From the regressors to what each unit activates. After the terms' own units, each signal has one whose relu
+  /// flattens its hinges at the bound.
   const Affine& layer() const { return layer_; }
 
-  Index size() const override { return layer_.offset.size(); }
+  /// The weights on those units, given those on the terms. Both have a row for each sum.
+  Mat unit_weights(const Mat& weights) const;
+
+  Index size() const override { return knots_ * signals_; }
   int group(Index term) const override { return static_cast<int>(term / knots_); }
   void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
                 Vec* slopes) const override;
@@ -24,6 +26,8 @@ class Hinges final : public Nonlinearity {
   std::string name() const override;
 
  private:
+  bool smooth_;
+  Index signals_;
   Index knots_;
   Affine layer_;
 };

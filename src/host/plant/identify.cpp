@@ -15,21 +15,28 @@ constexpr double kMostUnexplainedOfLatest = 0.25;
 /// In RMSE. A few rows always suit a model of their own somewhat better.
 constexpr double kFarBetter = 3;
 
-/// From the output's first value to its last, so that no fold is empty. An input must vary there.
-std::optional<Candidate> choose_for(std::span<const RowView> rows, Index output, const Request& request, int threads) {
-  while (!rows.empty() && std::isnan(rows.front().observation[output])) rows = rows.subspan(1);
-  while (!rows.empty() && std::isnan(rows.back().observation[output])) rows = rows.first(rows.size() - 1);
-  if (std::ranges::all_of(rows, [&](const RowView& row) { return std::ranges::equal(row.inputs, rows[0].inputs); }))
-    return std::nullopt;
-  return choose(Record(rows, output), request.orders.empty() ? std::nullopt : std::optional(request.orders[output]),
-                request.freedom, threads > 0 ? threads : available_threads());
+Index outputs_a_model(std::span<const RowView> rows, const Request& request) {
+  return request.freedom.form == Form::formulas || rows.empty() ? 1 : std::ssize(rows[0].observation);
+}
+
+/// From its outputs' first values to their last, so that no fold is empty. An input must vary there to drive them.
+std::optional<Candidate> choose_for(std::span<const RowView> rows, Index model, const Request& request, int threads) {
+  const Index width = outputs_a_model(rows, request);
+  const auto lacks = [&](const RowView& row) { return as_vector(row.observation.subspan(model, width)).hasNaN(); };
+  while (!rows.empty() && lacks(rows.front())) rows = rows.subspan(1);
+  while (!rows.empty() && lacks(rows.back())) rows = rows.first(rows.size() - 1);
+  if (rows.empty()) return std::nullopt;
+  Record record(rows, model, width);
+  record.driven = request.freedom.driven;
+  if (record.driven && (record.inputs.colwise() - record.inputs.col(0)).isZero(0)) return std::nullopt;
+  return choose(record, request.orders.empty() ? std::nullopt : std::optional(request.orders[model]), request.freedom,
+                threads > 0 ? threads : available_threads());
 }
 
 bool has_changed(const std::optional<Candidate>& all, const Candidate& latest) {
   const Record& record = *latest.record;
-  return unexplained_share(latest) < kMostUnexplainedOfLatest &&
-         (!all || all->error_from(all->record->size() - record.size()) >
-                      kFarBetter * latest.error * record.output_frame.scale[0]);
+  return (!record.driven || unexplained_share(latest) < kMostUnexplainedOfLatest) &&
+         (!all || all->error_from(all->record->size() - record.size()) > kFarBetter * latest.error * record.unit());
 }
 
 std::string describe(const Candidate& output, const std::string& subject) {
@@ -42,17 +49,20 @@ std::string describe(const Candidate& output, const std::string& subject) {
                 clipped == Clipped::nothing ? ""
                 : clipped == Clipped::state ? ", a state that saturates"
                                             : ", a sensor that saturates",
-                ", fitted ", count_of(output.horizon, "row"), " ahead, whose RMSE in simulating the rows is ",
-                std::setprecision(3), output.error * output.record->output_frame.scale[0]);
+                ", fitted ", count_of(output.horizon, "row"), " ahead",
+                output.record->driven && output.record->width() == 1
+                    ? concat(", whose RMSE in simulating the rows is ", std::setprecision(3),
+                             output.error * output.record->unit())
+                    : "");
 }
 
 /// `most` is the share that may be left unexplained.
 std::optional<Identified> identify_outputs(std::span<const RowView> rows, const Request& request, Index suspect,
                                            double most, int threads) {
-  const Index count = std::ssize(rows[0].observation);
+  const Index width = outputs_a_model(rows, request);
+  const Index count = std::ssize(rows[0].observation) / width;
   double slack = most * static_cast<double>(count);
   Identified found;
-  std::vector<Candidate> outputs;
   Words accounts;
   for (Index o = 0; o < count; ++o) {
     std::optional<Candidate> chosen = choose_for(rows, o, request, threads);
@@ -60,15 +70,14 @@ std::optional<Identified> identify_outputs(std::span<const RowView> rows, const 
         choose_for(rows.last(suspect < std::ssize(rows) ? suspect : 0), o, request, threads);
     const bool changed = latest && has_changed(chosen, *latest);
     if (changed) chosen = latest;
-    if (!chosen || (slack -= std::min(unexplained_share(*chosen), 1.0)) < 0) return std::nullopt;
-    outputs.push_back(*chosen);
-    found.orders.push_back(chosen->terms.orders());
-    found.forgotten.push_back(changed ? std::ssize(rows) - suspect : 0);
-    accounts.push_back(describe(*chosen, count == 1 ? "the plant" : concat("output ", o + 1)));
+    if (!chosen || (request.freedom.driven && (slack -= std::min(unexplained_share(*chosen), 1.0)) < 0))
+      return std::nullopt;
+    found.models.push_back(*chosen);
+    found.forgotten.insert(found.forgotten.end(), width, changed ? std::ssize(rows) - suspect : 0);
+    accounts.push_back(describe(*chosen, !request.freedom.driven ? "the series"
+                                         : count == 1            ? "the plant"
+                                                                 : concat("output ", o + 1)));
   }
-  const Freedom& freedom = request.freedom;
-  found.model = freedom.form == Form::formulas ? realise_for_ekf(outputs, freedom.biases)
-                                               : realise_with_lags(outputs[0], freedom);
   found.account = concat("chose ", join(accounts, "; and "), ".");
   return found;
 }

@@ -1,25 +1,25 @@
-// Identifies a plant: each output gets a NARX model of its own, from its past and the inputs.
+// Identifies a plant: as formulas, each output gets a NARX model of its own; in any other form, one model has them all.
 #pragma once
 
-#include "host/plant/realisation.hpp"
+#include "host/plant/choice.hpp"
 
 namespace svmc::plant {
 
 constexpr int kMostOutputs = 4;
 
 struct Request {
-  std::vector<Orders> orders;  ///< for each output; none, to have them chosen
+  std::vector<Orders> orders;  ///< for each model; none, to have them chosen
   Freedom freedom;
 };
 
 struct Identified {
-  std::vector<Orders> orders;
-  Realisation model;
+  std::vector<Candidate> models;
   std::string account;
   std::vector<Index> forgotten;  ///< for each output, the first rows that were left out, since it changed after them
 };
 
-/// It gives nothing if the inputs explain too little of the outputs, both in all the rows and in their last third.
+/// It gives nothing if the rows are too few, or if inputs that are to drive the outputs explain too little of them,
+/// both in all the rows and in their last third.
 std::optional<Identified> identify(std::span<const RowView> rows, const Request& request, int threads);
 
 /// The plant may have changed `suspect` rows before the end. An output forgets the earlier rows if the later ones alone

@@ -85,7 +85,7 @@ std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Inde
   double most = -HUGE_VAL;
   const Mat inducing = placed(Vec::Ones(linear.regressors()));
   const auto evidence_of = [&](const Terms& terms) {
-    const NormalEquations equations =
+    const StepEquations equations =
         step_equations(record, terms, {0, record.size()}, 1 + record.size() / kSearchedRows);
     return log_evidence(equations, relevances(equations, terms, kSearchSweeps));
   };

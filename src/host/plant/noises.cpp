@@ -6,13 +6,14 @@ namespace {
 /// For each fold, the paths that show how far a step's noise carries.
 constexpr std::uint32_t kDisturbedPaths = 4;
 
-/// Up to so many rows ahead, the errors are put down to white noise.
-constexpr Index kWhiteHorizon = 64;
-
 /// A record with no noise still gets a density: a step's variance is at least the first, in the output's, and each
 /// noise at least the second's share of that.
 constexpr double kLeastStepNoise = 1e-15;
 constexpr double kLeastNoiseOfStep = 1e-4;
+
+Vec proportions(const Candidate& candidate, Index output) {
+  return candidate.prior.noises / candidate.prior.noises[output];
+}
 
 /// The mean square of the errors of simulating so many rows, and what each unit of a noise adds to it.
 struct Drift {
@@ -20,13 +21,14 @@ struct Drift {
   double spread = 0;                          ///< the mean square by which the folds' models differ from their mean
   Vec gains = Vec(kDisturbedPaths * kFolds);  ///< on each disturbed path
 
-  Drift(const Candidate& candidate, Index rows, bool held_out, double noise, double memory = 0) {
-    const Vec errors = candidate.errors(rows, held_out);
+  Drift(const Candidate& candidate, Index output, Index rows, bool held_out, double noise, double memory = 0) {
+    const Vec errors = candidate.errors(rows, held_out).row(output);
+    const Vec sds = (noise * proportions(candidate, output)).cwiseSqrt();
     const Index each = errors.size() / kFolds;
     error = mean_square(errors);
     if (!held_out) spread = column_variances(errors.reshaped(each, kFolds).transpose()).mean();
     for (std::uint32_t path = 0; path < kDisturbedPaths; ++path) {
-      const Vec moved = candidate.errors(rows, held_out, {std::sqrt(noise), memory, path}) - errors;
+      const Vec moved = candidate.errors(rows, held_out, {sds, memory, path}).row(output).transpose() - errors;
       for (Index f = 0; f < kFolds; ++f) gains[path * kFolds + f] = mean_square(moved.segment(f * each, each)) / noise;
     }
   }
@@ -43,23 +45,29 @@ struct Drift {
 
 }  // namespace
 
-Noises noises_of(const Candidate& candidate, bool with_bias) {
+Noises noises_of(const Candidate& candidate, Index output, bool with_bias) {
   const Index rows = candidate.record->size();
-  const double step = std::max(mean_square(candidate.errors(1, true)), kLeastStepNoise);
-  const Drift brief(candidate, with_bias ? kWhiteHorizon : rows, true, step);
-  const double passed = 1 + candidate.terms.linear_slopes(candidate.weights.back()).squaredNorm();
+  const double step = std::max(mean_square(candidate.errors(1, true).row(output)), kLeastStepNoise);
+  const bool driven = candidate.record->driven;
+  const Index white_horizon = !driven ? kShortHorizon : with_bias ? kLongHorizon : rows;
+  const Drift brief(candidate, output, white_horizon, true, step);
+  const double passed = 1 + candidate.terms.linear_slopes(candidate.weights.back())
+                                .row(output)
+                                .cwiseAbs2()
+                                .dot(Vec(proportions(candidate, output).replicate(candidate.terms.orders().lags, 1)));
   const double least = kLeastNoiseOfStep * step;
   Noises noises{};
   noises.sensor =
       std::max(least, std::min(step / passed, (brief.gain() * step - brief.error) / (brief.gain() * passed - 1)));
   noises.process = std::max({least, step - passed * noises.sensor, (brief.error - noises.sensor) / brief.gain()});
+  if (!driven) return noises;
   noises.bias_memory = 1 - static_cast<double>(kFolds) / static_cast<double>(rows);
   for (const bool held_out : {true, false}) {
-    const Drift white = held_out && !with_bias ? brief : Drift(candidate, rows, held_out, step);
+    const Drift white = held_out && !with_bias ? brief : Drift(candidate, output, rows, held_out, step);
     const double error = white.error + (kFolds - 2) * white.spread - noises.sensor;
     const double wanted = held_out ? error : white.doubt() * error;
     if (with_bias) {
-      const Drift slow(candidate, rows, held_out, step * (1 - noises.bias_memory), noises.bias_memory);
+      const Drift slow(candidate, output, rows, held_out, step * (1 - noises.bias_memory), noises.bias_memory);
       noises.bias = std::max(noises.bias, (wanted - white.gain() * noises.process) / slow.gain());
     } else {
       noises.process = std::max(noises.process, wanted / white.gain());

@@ -21,6 +21,7 @@ struct Noises {
 };
 
 /// For a state with no room for a bias, the process noise covers it. That errs on the wide side for short horizons.
-Noises noises_of(const Candidate& candidate, bool with_bias);
+/// While one output's noise is sought, the others' are taken to be in the proportions of their steps' residuals.
+Noises noises_of(const Candidate& candidate, Index output, bool with_bias);
 
 }  // namespace svmc::plant

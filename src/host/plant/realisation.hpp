@@ -1,4 +1,4 @@
-// NARX models in state-space form, as model keys in the user's units.
+// A NARX model in the user's units, on its way to a state-space form.
 #pragma once
 
 #include "host/plant/choice.hpp"
@@ -11,11 +11,12 @@ struct Realisation {
   bool needs_double = false;  ///< float32's rounding of the weights would spoil a simulation
 };
 
-/// For the EKF. The state is each output's last k values, and then as many of each input's as any output reads, all
-/// latest first; and then any biases. The dynamics are `linear` if they can be, and otherwise formulas.
-Realisation realise_for_ekf(std::span<const Candidate> outputs, bool biases);
+Frame regressor_frame(const Candidate& model);
 
-/// For a particle filter: the state is the one output, with `state.lags`.
-Realisation realise_with_lags(const Candidate& output, Freedom freedom);
+/// The linear terms' share of the outputs' change, from the regressors.
+Affine linear_change(const Candidate& model);
+
+/// The weights of the other terms, with a row for each output.
+Mat nonlinear_change(const Candidate& model);
 
 }  // namespace svmc::plant

@@ -24,25 +24,28 @@ Vec without_spikes(const Vec& values) {
 
 }  // namespace
 
-Record::Record(std::span<const RowView> rows, Index channel)
-    : output(rows.size()), inputs(rows[0].inputs.size(), rows.size()) {
+Record::Record(std::span<const RowView> rows, Index first, Index count)
+    : outputs(count, rows.size()), inputs(rows[0].inputs.size(), rows.size()) {
   for (Index t = 0; t < size(); ++t) {
-    output[t] = rows[t].observation[channel];
+    outputs.col(t) = as_vector(rows[t].observation.subspan(first, count));
     inputs.col(t) = as_vector(rows[t].inputs);
     age.push_back(t == 0 || rows[t].restart ? 0 : age.back() + 1);
   }
-  output = without_spikes(output);
-  const Vec seen = output.array().isNaN().all() ? Vec::Zero(1) : without_missing(output);
+  for (auto output : outputs.rowwise()) output = without_spikes(output);
+  outputs = outputs.array().isNaN().colwise().any().replicate(count, 1).select(NAN, outputs).eval();
+  const Vec values = outputs.array().isNaN().all() ? Vec::Zero(count) : without_missing(outputs.reshaped());
+  const Mat seen = values.reshaped(count, Eigen::AutoSize).transpose();
   output_frame = Frame::of(seen);
   input_frame = Frame::of(inputs.transpose());
-  output = output_frame.inner_rows(output);
+  outputs = output_frame.inner_rows(outputs.transpose()).transpose();
   inputs = input_frame.inner_rows(inputs.transpose()).transpose();
+  if (count > 1) return;
 
   const auto saturates_at = [&](double level) {
-    double count = 0;
+    double rests = 0;
     for (Index t = 1; t < size(); ++t)
-      count += output[t] == level && output[t - 1] == level && inputs.col(t) != inputs.col(t - 1) ? 1 : 0;
-    return count >= std::max(kSaturatedRows, kSaturatedShare * static_cast<double>(size()));
+      rests += outputs(t) == level && outputs(t - 1) == level && inputs.col(t) != inputs.col(t - 1) ? 1 : 0;
+    return rests >= std::max(kSaturatedRows, kSaturatedShare * static_cast<double>(size()));
   };
   const Vec levels = output_frame.inner_rows(seen);
   if (saturates_at(levels.minCoeff())) floor = levels.minCoeff();
@@ -57,10 +60,10 @@ Record Record::clipping(Clipped part) const {
   return other;
 }
 
-bool Record::can_start(Index t, Index outputs, Index rows) const {
+bool Record::can_start(Index t, Index lags, Index rows) const {
   if (age[t] < rows) return false;
-  for (Index before = t - outputs; before < t; ++before) {
-    if (std::isnan(output[before]) || (clipped == Clipped::sensor && is_saturated(before))) return false;
+  for (Index before = t - lags; before < t; ++before) {
+    if (is_missing(before) || (clipped == Clipped::sensor && is_saturated(before))) return false;
   }
   return true;
 }

@@ -1,4 +1,4 @@
-// One of a plant's measured outputs and its inputs, centred and scaled.
+// Those of a plant's measured outputs that one model describes, and its inputs, centred and scaled.
 #pragma once
 
 #include "host/model/frame.hpp"
@@ -9,30 +9,38 @@ namespace svmc::plant {
 /// What stops at the output's floor and ceiling.
 enum class Clipped { nothing, state, sensor };
 
+inline double geometric_mean(const Vec& values) { return std::exp(values.array().log().mean()); }
+
 struct Record {
-  /// If the output saturates, it is the state that is taken to be clipped.
-  Record(std::span<const RowView> rows, Index channel);
+  /// Of `count` channels from the `first` on. If a lone output saturates, it is the state that is taken to be clipped.
+  Record(std::span<const RowView> rows, Index first, Index count = 1);
 
   /// With nothing clipped, it counts saturated values as any others.
   Record clipping(Clipped part) const;
 
-  Index size() const { return output.size(); }
-  bool is_saturated(Index t) const { return output[t] <= floor || output[t] >= ceiling; }
+  Index size() const { return outputs.cols(); }
+  Index width() const { return outputs.rows(); }
+  bool is_missing(Index t) const { return std::isnan(outputs(0, t)); }
+  bool is_saturated(Index t) const { return outputs(0, t) <= floor || outputs(0, t) >= ceiling; }
+
+  /// The geometric mean of the outputs' sds.
+  double unit() const { return geometric_mean(output_frame.scale); }
 
   /// Whether a simulation that reads so many earlier outputs and rows can begin at row t.
-  bool can_start(Index t, Index outputs, Index rows) const;
+  bool can_start(Index t, Index lags, Index rows) const;
 
   /// The least and the greatest value of a part: where it is clipped, or else so far out that it only stops overflow.
   std::pair<double, double> bounds(Clipped part) const;
 
   Frame output_frame;
   Frame input_frame;
-  Vec output;                ///< NaN where it is missing, or a wild spike
-  Mat inputs;                ///< a column for each row
+  Mat outputs;  ///< a column for each row, all NaN if any is missing or a wild spike
+  Mat inputs;
   std::vector<Index> age;    ///< the rows since each one's trial began
   double floor = -HUGE_VAL;  ///< where the output saturates, if it does
   double ceiling = HUGE_VAL;
   Clipped clipped = Clipped::nothing;
+  bool driven = true;  ///< the inputs decide the outputs, so that all of it can be simulated; else only a few rows can
 };
 
 }  // namespace svmc::plant

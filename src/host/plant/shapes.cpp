@@ -7,7 +7,6 @@
 namespace svmc::plant {
 namespace {
 
-constexpr double kSignalBound = 1.5;
 constexpr double kStepSharpness = 40;
 
 enum Signal : int { kLatest, kPrevious, kDifference, kFirstInput };
@@ -109,12 +108,14 @@ class Shapes final : public Nonlinearity {
 
 }  // namespace
 
-Affine signals_of(const Record& record, const Terms& linear) {
+Affine signals_of(const Record& record, const Terms& linear, bool previous) {
   const int lags = linear.orders().lags;
-  Mat mixing = Mat::Zero(kFirstInput + 2 * record.inputs.rows(), linear.regressors());
-  mixing.topLeftCorner(kFirstInput, 2) = Mat{{1, 0}, {0, 1}, {1, -1}};
+  const Index width = record.width();
+  const Mat own = previous ? Mat{{1, 0}, {0, 1}, {1, -1}} : Mat{{1, 0}, {1, -1}};
+  Mat mixing = Mat::Zero(own.rows() * width + 2 * record.inputs.rows(), linear.regressors());
+  for (Index o = 0; o < width; ++o) mixing(Eigen::seqN(own.rows() * o, own.rows()), Eigen::seqN(o, 2, width)) = own;
   for (Index i = 0; i < record.inputs.rows(); ++i)
-    mixing.block(kFirstInput + 2 * i, lags + i * (lags + 1), 2, 2).setIdentity();
+    mixing.block(own.rows() * width + 2 * i, linear.states() + i * (lags + 1), 2, 2).setIdentity();
   const Mat signals = mixing * linear.read_all(record);
   const Vec low = signals.rowwise().minCoeff();
   const Vec high = signals.rowwise().maxCoeff();
@@ -123,7 +124,7 @@ Affine signals_of(const Record& record, const Terms& linear) {
 }
 
 Terms with_shapes(const Record& record, const Terms& linear) {
-  return linear.with(std::make_shared<Shapes>(signals_of(record, linear)));
+  return linear.with(std::make_shared<Shapes>(signals_of(record, linear, true)));
 }
 
 }  // namespace svmc::plant

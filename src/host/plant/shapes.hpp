@@ -12,16 +12,20 @@
 
 namespace svmc::plant {
 
+constexpr int kMostInputs = 4;
 constexpr int kKnots = 5;
+constexpr double kSignalBound = 1.5;
 
 /// One of so many that are evenly spaced within ±1.
 inline double knot(Index which, Index count) {
   return 2 * static_cast<double>(which + 1) / static_cast<double>(count + 1) - 1;
 }
 
-/// From the regressors to the signals.
-Affine signals_of(const Record& record, const Terms& linear);
+/// From the regressors to the signals: three for each output, and then two for each input. Where units are
+/// scarce, an output's `previous` value is the one to spare.
+Affine signals_of(const Record& record, const Terms& linear, bool previous);
 
+/// For one output.
 Terms with_shapes(const Record& record, const Terms& linear);
 
 }  // namespace svmc::plant

@@ -3,6 +3,54 @@
 #include "math/scalar_lanes.hpp"
 
 namespace svmc::plant {
+namespace {
+
+class Noise {
+ public:
+  Noise(const Disturbance& disturbance, Index width)
+      : disturbance_(disturbance), normals_(width), values_(Vec::Zero(width)) {}
+
+  const Vec& at(Index t, bool first) {
+    if (disturbance_.sds.size() == 0) return values_;
+    math::draw_normals<DoubleLanes>({0, static_cast<std::uint64_t>(t), math::Purpose::simulation}, disturbance_.path, 0,
+                                    normals_.data(), static_cast<int>(normals_.size()));
+    const double kept = first ? 0 : disturbance_.memory;
+    return values_ = kept * values_ + std::sqrt(1 - kept * kept) * disturbance_.sds.cwiseProduct(normals_);
+  }
+
+ private:
+  const Disturbance& disturbance_;
+  Vec normals_;
+  Vec values_;
+};
+
+/// The derivatives of the latest outputs at the weights, in a ring.
+class Sensitivities {
+ public:
+  Sensitivities(const Terms& terms, Index width)
+      : width_(width), rows_(terms.orders().lags + 1), ring_(width * terms.size(), width * rows_) {}
+
+  void restart() { ring_.setZero(); }
+  auto of(Index t, Index output) { return ring_.col(t % rows_ * width_ + output); }
+
+  /// By the chain rule, from the terms' values and the slopes of the output's change.
+  void step(Index t, Index output, const Vec& values, const Vec& slopes, bool clipped) {
+    auto own = of(t, output);
+    own.setZero();
+    if (clipped) return;
+    own.segment(output * values.size(), values.size()) = values;
+    for (Index lag = 1, s = 0; lag < rows_; ++lag) {
+      for (Index o = 0; o < width_; ++o, ++s) own += (slopes[s] + (s == output ? 1 : 0)) * of(t - lag, o);
+    }
+  }
+
+ private:
+  Index width_;
+  Index rows_;
+  Mat ring_;
+};
+
+}  // namespace
 
 Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride) {
   Stretches all;
@@ -20,46 +68,42 @@ Stretches stretches_of(const Record& record, Orders orders, Stretch within, Inde
 }
 
 Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights,
-                             std::span<const Stretch> stretches, bool jacobian, Disturbance disturbance) {
-  const int lags = terms.orders().lags;
+                             std::span<const Stretch> stretches, bool jacobian, const Disturbance& disturbance) {
+  const Index width = record.width();
+  const auto each = terms.by_output(weights);
   const auto [low, high] = record.bounds(Clipped::state);
   const auto [least_read, most_read] = record.bounds(Clipped::sensor);
   Index count = 0;
   for (const auto [begin, end] : stretches)
-    count += (!record.output.segment(begin, end - begin).array().isNaN()).count();
-  Simulated result{Vec(count), Mat(terms.size(), jacobian ? count : 0)};
+    count += (!record.outputs.row(0).segment(begin, end - begin).array().isNaN()).count();
+  Simulated result{Mat(width, count), Mat(weights.size(), jacobian ? width * count : 0)};
   Vec regressors(terms.regressors());
   Vec values(terms.size());
-  Vec slopes(lags);
-  Mat sensitivities(terms.size(), lags);  // of the last outputs, as a ring
+  Vec slopes(terms.states());
+  Vec next(width);
+  Noise noise(disturbance, width);
+  Sensitivities sensitivities(terms, width);
   Index row = 0;
   for (const Stretch& stretch : stretches) {
     terms.read(record, stretch.begin, regressors);
-    sensitivities.setZero();
-    double noise = 0;
+    if (jacobian) sensitivities.restart();
     for (Index t = stretch.begin; t < stretch.end; ++t) {
       terms.read_inputs(record, t, regressors);
-      terms.evaluate(regressors, weights, values, jacobian ? &slopes : nullptr);
-      if (disturbance.sd > 0) {
-        double normal = 0;
-        math::draw_normals<DoubleLanes>({0, static_cast<std::uint64_t>(t), math::Purpose::simulation}, disturbance.path,
-                                        0, &normal, 1);
-        const double kept = t == stretch.begin ? 0 : disturbance.memory;
-        noise = kept * noise + std::sqrt(1 - kept * kept) * normal;
+      const Vec& pushes = noise.at(t, t == stretch.begin);
+      const bool measured = !record.is_missing(t);
+      for (Index o = 0; o < width; ++o) {
+        if (jacobian || o == 0) terms.evaluate(regressors, each.col(o), values, jacobian ? &slopes : nullptr);
+        const double unbounded = regressors[o] + each.col(o).dot(values) + pushes[o];
+        next[o] = std::clamp(unbounded, low, high);
+        if (jacobian) sensitivities.step(t, o, values, slopes, next[o] != unbounded);
+        if (!measured) continue;
+        const double read = std::clamp(next[o], least_read, most_read);
+        if (jacobian) result.jacobian.col(width * row + o) = (read == next[o] ? 1 : 0) * sensitivities.of(t, o);
+        result.errors(o, row) = record.outputs(o, t) - read;
       }
-      const double unbounded = regressors[0] + weights.dot(values) + disturbance.sd * noise;
-      const double y = std::clamp(unbounded, low, high);
-      if (jacobian) {
-        for (int lag = 1; lag <= lags; ++lag) values += slopes[lag - 1] * sensitivities.col((t - lag) % lags);
-        if (y != unbounded) values.setZero();
-        sensitivities.col(t % lags) = values;
-      }
-      std::shift_right(regressors.begin(), regressors.begin() + lags, 1);
-      regressors[0] = y;
-      if (std::isnan(record.output[t])) continue;
-      const double read = std::clamp(y, least_read, most_read);
-      if (jacobian) result.jacobian.col(row) = (read == y ? 1 : 0) * sensitivities.col(t % lags);
-      result.errors[row++] = record.output[t] - read;
+      std::shift_right(regressors.begin(), regressors.begin() + terms.states(), width);
+      regressors.head(width) = next;
+      row += measured ? 1 : 0;
     }
   }
   return result;

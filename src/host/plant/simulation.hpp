@@ -16,18 +16,19 @@ using Stretches = std::vector<Stretch>;
 Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride);
 
 struct Simulated {
-  Vec errors;    ///< measured less simulated, for each row that has a value
-  Mat jacobian;  ///< of the simulated outputs at the weights, a column for each of those rows; only if asked for
+  Mat errors;    ///< measured less simulated, a column for each row that has values
+  Mat jacobian;  ///< of the simulated outputs at the weights, a column for each of those errors; only if asked for
 };
 
 /// Noise that is added to each step: a stationary first-order autoregression, which is white if it has no memory.
 struct Disturbance {
-  double sd = 0;
+  Vec sds = {};  ///< for each output; none for no noise
   double memory = 0;
   std::uint32_t path = 0;
 };
 
 Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights,
-                             std::span<const Stretch> stretches, bool jacobian = false, Disturbance disturbance = {});
+                             std::span<const Stretch> stretches, bool jacobian = false,
+                             const Disturbance& disturbance = {});
 
 }  // namespace svmc::plant

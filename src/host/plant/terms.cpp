@@ -25,14 +25,14 @@ Terms Terms::with(std::shared_ptr<const Nonlinearity> nonlinearity) const {
 }
 
 void Terms::read_inputs(const Record& record, Index t, Vec& regressors) const {
-  Index at = orders_.lags;
+  Index at = states();
   for (Index i = 0; i < record.inputs.rows(); ++i) {
     for (int lag = orders_.delay; lag <= orders_.reach(); ++lag) regressors[at++] = record.inputs(i, t - lag);
   }
 }
 
 void Terms::read(const Record& record, Index t, Vec& regressors) const {
-  regressors.head(orders_.lags) = record.output.segment(t - orders_.lags, orders_.lags).reverse();
+  regressors.head(states()) = record.outputs.middleCols(t - orders_.lags, orders_.lags).rowwise().reverse().reshaped();
   read_inputs(record, t, regressors);
 }
 
@@ -48,10 +48,10 @@ Mat Terms::read_all(const Record& record) const {
   return all.leftCols(count);
 }
 
-void Terms::evaluate(const Vec& regressors, const Vec& weights, Vec& values, Vec* slopes) const {
+void Terms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Vec& values, Vec* slopes) const {
   values.head(regressors_) = regressors;
   values[regressors_] = 1;
-  if (slopes != nullptr) *slopes = linear_slopes(weights);
+  if (slopes != nullptr) *slopes = weights.head(states());
   const Index count = size() - linear();
   if (count > 0) nonlinearity_->evaluate(regressors, weights.tail(count), values.tail(count), slopes);
 }

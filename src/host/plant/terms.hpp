@@ -1,7 +1,7 @@
 // The terms of a NARX model, y_t = y_{t−1} + Σ w·term(y_{t−1} … y_{t−k}, u_{t−d} … u_{t−d−k}).
 //
 // The linear ones are those regressors and a constant. The rest are a Nonlinearity's, and are bounded, so far from the
-// data only the linear ones grow.
+// data only the linear ones grow. Several outputs share the terms, and their weights lie one output after another.
 #pragma once
 
 #include <memory>
@@ -9,8 +9,6 @@
 #include "host/plant/record.hpp"
 
 namespace svmc::plant {
-
-constexpr int kMostInputs = 4;
 
 struct Orders {
   int lags = 2;   ///< k
@@ -47,12 +45,15 @@ class Terms {
  public:
   /// The linear ones alone.
   Terms(const Record& record, Orders orders)
-      : orders_(orders), regressors_(orders.lags + record.inputs.rows() * (orders.lags + 1)) {}
+      : orders_(orders), width_(record.width()), regressors_(states() + record.inputs.rows() * (orders.lags + 1)) {}
 
   Terms with(std::shared_ptr<const Nonlinearity> nonlinearity) const;
 
   const Orders& orders() const { return orders_; }
   const Nonlinearity* nonlinearity() const { return nonlinearity_.get(); }
+
+  /// The regressors are the earlier outputs, row by row, and then each input's values; all latest first.
+  Index states() const { return width_ * orders_.lags; }
   Index regressors() const { return regressors_; }
   Index linear() const { return regressors_ + 1; }
   Index size() const { return linear() + (nonlinearity_ ? nonlinearity_->size() : 0); }
@@ -64,14 +65,20 @@ class Terms {
   /// Those of every row that has them, a column for each.
   Mat read_all(const Record& record) const;
 
-  /// The linear part's coefficient on each earlier output.
-  Vec linear_slopes(const Vec& weights) const { return weights.head(orders_.lags) + Vec::Unit(orders_.lags, 0); }
+  /// The weights, with a column for each output.
+  Eigen::Map<const Mat> by_output(const Vec& weights) const { return {weights.data(), size(), width_}; }
 
-  /// Fills `values`, and any `slopes` with the derivative of y_t at each earlier output.
-  void evaluate(const Vec& regressors, const Vec& weights, Vec& values, Vec* slopes) const;
+  /// The linear part's coefficients on the earlier outputs, with a row for each output.
+  Mat linear_slopes(const Vec& weights) const {
+    return by_output(weights).topRows(states()).transpose() + Mat::Identity(width_, states());
+  }
+
+  /// Fills `values`, and any `slopes` with the derivative of one output's change at each earlier output.
+  void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Vec& values, Vec* slopes) const;
 
  private:
   Orders orders_;
+  Index width_;
   Index regressors_;
   std::shared_ptr<const Nonlinearity> nonlinearity_;
 };

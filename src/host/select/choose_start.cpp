@@ -4,7 +4,6 @@
 
 #include "host/kalman/smoother.hpp"
 #include "host/select/baseline.hpp"
-#include "host/select/choose_adaptation.hpp"
 #include "host/select/choose_chart.hpp"
 #include "host/select/linear_start.hpp"
 #include "host/select/pilots.hpp"
@@ -105,11 +104,7 @@ Start choose_start(const Spec& spec, std::span<const RowView> rows, const Option
     return choose_for_em(spec, held, options.seed);
   if (loadings_left_out && emission.counts() && held.observations.rows() >= kRowsToJudge)
     return choose_for_counts(spec, rows, held, options, make_engine);
-  const Starter starter = [](const Spec& tried, std::span<const RowView> some) {
-    return start_along(tried, hold_rows(tried, some), 0, Directions::largest);
-  };
-  const Spec adapted = choose_adaptation(spec, rows, starter, options, make_engine);
-  const Start rough = start_along(adapted, held, options.seed, Directions::largest);
+  const Start rough = start_along(spec, held, options.seed, Directions::largest);
   const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
   return by_em ? start_by_em(spec, rough, held, options.seed).value_or(rough) : rough;
 }

@@ -11,13 +11,22 @@ constexpr std::int64_t kPilotParticles = 96;
 /// The mean of so many paths is known to an eighth of their sd.
 constexpr std::int64_t kJudgedPaths = 64;
 
-Results warm_up_and_run(Estimator& pilot, std::span<const RowView> rows, std::size_t training) {
-  std::vector<RowView> all(rows.begin(), rows.end());
-  all[0].restart = true;
-  pilot.warm_up(std::span(all).first(training));
-  Results results;
-  pilot.run(all, results);
-  return results;
+/// `past` is what the pilot made of all the earlier rows.
+Band forecast_of(const Estimator& pilot, const Results& past, std::span<const RowView> rows,
+                 EngineFactory make_engine) {
+  Posterior posterior = pilot.posterior();
+  posterior.time = past.steps();
+  posterior.low = posterior.high = as_vector(past.view()[0].mean);
+  for (const Estimate& estimate : past.view()) {
+    const Eigen::Map<const Vec> mean(estimate.mean.data(), std::ssize(estimate.mean));
+    posterior.low = posterior.low.cwiseMin(mean);
+    posterior.high = posterior.high.cwiseMax(mean);
+  }
+  Matrix inputs{rows[0].inputs.empty() ? 0 : rows.size(), rows[0].inputs.size()};
+  for (const RowView& row : rows) inputs.values.insert(inputs.values.end(), row.inputs.begin(), row.inputs.end());
+  const auto seed = static_cast<std::uint64_t>(past.steps());
+  return forecast(std::move(posterior), {std::ssize(rows), kJudgedPaths, inputs, false, seed}, make_engine)
+      .observations;
 }
 
 }  // namespace
@@ -33,35 +42,32 @@ double pilot_evidence(const Start& start, const Options& options, EngineFactory 
   return results.log_evidence();
 }
 
-Vec held_out_evidence(Estimator& pilot, std::span<const RowView> rows, std::size_t training) {
-  const Results results = warm_up_and_run(pilot, rows, training);
-  const std::span<const Estimate> later = results.view().subspan(training);
-  return Vec::NullaryExpr(std::ssize(later), [&](Index t) { return later[t].log_evidence; });
-}
-
-double simulation_error(Estimator& pilot, const Frame& channels, EngineFactory make_engine,
-                        std::span<const RowView> rows, std::size_t placing) {
-  std::vector<RowView> again(rows.begin(), rows.end());
-  again.insert(again.end(), rows.begin(), rows.begin() + static_cast<std::ptrdiff_t>(placing));
-  again[rows.size()].restart = true;
-  const Results results = warm_up_and_run(pilot, again, rows.size());
-  Posterior posterior = pilot.posterior();
-  posterior.time = results.steps();
-  posterior.low = posterior.high = as_vector(results.view()[0].mean);
-  for (const Estimate& estimate : results.view()) {
-    posterior.low = posterior.low.cwiseMin(as_vector(estimate.mean));
-    posterior.high = posterior.high.cwiseMax(as_vector(estimate.mean));
+Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index training, Forecasting forecasting) {
+  std::vector<RowView> all(rows.begin(), rows.end());
+  all[0].restart = true;
+  rows = all;
+  pilot.warm_up(rows.first(training));
+  Results results;
+  pilot.run(forecasting.horizon > 0 ? rows.first(training) : rows, results);
+  const Mat none = Mat::Constant(std::ssize(rows[0].observation), std::ssize(rows) - training, NAN);
+  Rehearsal done{{}, none, none};
+  while (results.steps() < std::ssize(rows)) {
+    const Index first = results.steps() - training;
+    auto next = rows.subspan(results.steps());
+    const bool places = next[0].restart;
+    next = next.first(std::min(std::ssize(next), places ? forecasting.placing : forecasting.horizon));
+    next = {next.begin(), std::ranges::find_if(next.subspan(1), &RowView::restart)};
+    if (!places) {
+      const Band band = forecast_of(pilot, results, next, forecasting.make_engine);
+      for (Index t = 0; t < std::ssize(next); ++t) {
+        done.errors.col(first + t) = as_vector(next[t].observation) - as_vector(band.mean.row(t));
+        done.sds.col(first + t) = as_vector(band.sd.row(t));
+      }
+    }
+    pilot.run(next, results);
   }
-  rows = rows.subspan(placing);
-  const std::span<const RowView> later(rows.begin(), std::ranges::find_if(rows, &RowView::restart));
-  Matrix inputs{later.size(), rows[0].inputs.size()};
-  for (const RowView& row : later) inputs.values.insert(inputs.values.end(), row.inputs.begin(), row.inputs.end());
-  const Forecast ahead = forecast(std::move(posterior), {std::ssize(later), kJudgedPaths, inputs}, make_engine);
-  Mat errors = to_eigen(ahead.observations.mean).transpose();
-  for (Index t = 0; t < errors.cols(); ++t)
-    errors.col(t) = (errors.col(t) - as_vector(later[t].observation)).cwiseQuotient(channels.scale);
-  const Vec seen = without_missing(errors.reshaped());
-  return seen.norm() / std::sqrt(seen.size());
+  done.evidence = Vec::NullaryExpr(none.cols(), [&](Index t) { return results.view()[training + t].log_evidence; });
+  return done;
 }
 
 }  // namespace svmc

@@ -9,16 +9,29 @@ namespace svmc {
 /// Enough to judge between models.
 constexpr std::int64_t kJudgingParticles = 200;
 
+/// On one thread of the host, and with no seed, so that neither changes a judgement.
+inline Options pilot_options(const Options& options) {
+  return {.backend = options.backend == Backend::reference ? Backend::reference : Backend::cpu, .threads = 1};
+}
+
 /// The log evidence of some rows, for choosing between starts.
 double pilot_evidence(const Start& start, const Options& options, EngineFactory make_engine,
                       std::span<const RowView> rows);
 
-/// That of each row after the first `training`, which are all that the start may have seen.
-Vec held_out_evidence(Estimator& pilot, std::span<const RowView> rows, std::size_t training);
+/// How a pilot did on some rows, in a column for each.
+struct Rehearsal {
+  Vec evidence;
+  Mat errors;  ///< of the forecasts; NaN where a value is missing, or nothing was forecast
+  Mat sds;     ///< that the forecasts gave themselves
+};
 
-/// The RMSE, in the channels' sds, of simulating the first trial from its inputs alone, once all the rows are learned.
-/// Its first `placing` rows place the state.
-double simulation_error(Estimator& pilot, const Frame& channels, EngineFactory make_engine,
-                        std::span<const RowView> rows, std::size_t placing);
+struct Forecasting {
+  Index horizon = 0;  ///< each run of so many rows is forecast before it is filtered; with 0, none is
+  EngineFactory make_engine = nullptr;
+  Index placing = 1;  ///< a trial's first rows, which only place the state
+};
+
+/// It judges the rows after the first `training`, which are all that the start may have seen.
+Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index training, Forecasting forecasting = {});
 
 }  // namespace svmc

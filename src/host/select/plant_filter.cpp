@@ -1,5 +1,7 @@
 #include "host/select/plant_filter.hpp"
 
+#include "host/plant/lag_form.hpp"
+#include "host/plant/shapes.hpp"
 #include "host/select/change_watch.hpp"
 #include "host/select/plant_keys.hpp"
 #include "support/text.hpp"
@@ -20,21 +22,22 @@ constexpr std::size_t kMostPlantWarnings = 20;
 
 class PlantFilter final : public Wrapper {
  public:
-  PlantFilter(Start& start, const plant::Identified* identified, EstimatorFactory make, const Options& options)
-      : start_(start),
+  PlantFilter(Spec given, Start& start, const Identification* first, EstimatorFactory make, const Options& options)
+      : given_(std::move(given)),
+        start_(start),
         make_(std::move(make)),
         learns_(options.learn),
         threads_(options.threads),
-        width_(1 + start.spec.channels + start.spec.inputs),
-        freedom_(freedom_of(start.spec)) {
+        width_(1 + start.spec.channels + start.spec.inputs) {
     inner_ = make_(start);
-    if (identified == nullptr) return;
-    orders_ = identified->orders;
-    unwanted_ = identified->forgotten[0];
+    if (first == nullptr) return;
+    request_.freedom = first->freedom;
+    for (const plant::Candidate& model : first->found.models) request_.orders.push_back(model.terms.orders());
+    unwanted_ = first->found.forgotten[0];
     if (unwanted_ > 0)
       warn(concat("the plant seems to have changed during the warm-up. It was identified without the first ", unwanted_,
                   " rows."));
-    inner_->impose_model(identified->model.gp_mean);
+    inner_->impose_model(first->gp_mean);
   }
 
   void warm_up(std::span<const RowView> rows) override {
@@ -75,10 +78,13 @@ class PlantFilter final : public Wrapper {
     inner_->save(archive);
     watch_.save(archive);
     archive.arrays["plant rows"] = history_;
-    for (const plant::Orders orders : orders_) {
+    for (const plant::Orders orders : request_.orders) {
       archive.arrays["plant lags"].push_back(orders.lags);
       archive.arrays["plant delay"].push_back(orders.delay);
     }
+    if (given_.lags > 1) archive.texts["given model"] = to_toml(write_spec(given_));
+    if (!request_.freedom.driven) archive.arrays["plant undriven"] = {1};
+    if (unwanted_ > 0) archive.arrays["plant unwanted"] = {static_cast<double>(unwanted_)};
     archive.arrays["plant wait"] = {static_cast<double>(wait_)};
     archive.arrays["plant patience"] = {static_cast<double>(patience_)};
     archive.arrays["plant known"] = {static_cast<double>(known_)};
@@ -93,15 +99,30 @@ class PlantFilter final : public Wrapper {
       patience_ = archive.count("plant patience", kMostPatience);
       known_ = archive.count("plant known", 0x1p53);
     }
-    if (!restore_orders(archive) || std::ssize(history_) % width_ != 0 || remembered() + wait_ == 0)
+    if (archive.arrays.contains("plant unwanted")) unwanted_ = archive.count("plant unwanted", 0x1p53);
+    const bool suits = start_.spec.lags > 1 ? restore_lagged_request(archive) : restore_ekf_request(archive);
+    if (!suits || std::ssize(history_) % width_ != 0 || remembered() + wait_ == 0)
       refuse("its plant does not match its model.");
   }
 
  private:
   std::int64_t remembered() const { return std::ssize(history_) / width_; }
 
-  /// Returns whether they give the model's state.
-  bool restore_orders(const Archive& archive) {
+  /// Returns whether it suits the model.
+  bool restore_lagged_request(const Archive& archive) {
+    if (!archive.texts.contains("given model")) {  // an older file's model fixed nothing
+      for (Param* param : given_.params())
+        param->learn = param != &given_.dynamics.gp.diffusion && param != &given_.dynamics.gp.weights;
+    }
+    const std::optional<plant::Freedom> freedom = plant::freedom_within(given_);
+    if (!freedom || given_.lags != start_.spec.lags || given_.dynamics.kind != start_.spec.dynamics.kind) return false;
+    request_ = {{{given_.lags, 0}}, *freedom};
+    request_.freedom.driven = !archive.arrays.contains("plant undriven");
+    return true;
+  }
+
+  /// Returns whether its orders give the model's state.
+  bool restore_ekf_request(const Archive& archive) {
     const Spec& spec = start_.spec;
     int states = 0;
     int reach = 0;
@@ -109,14 +130,13 @@ class PlantFilter final : public Wrapper {
       const double lags = archive.array("plant lags", spec.channels)[o];
       const double delay = archive.array("plant delay", spec.channels)[o];
       if (!(lags >= 2 && lags <= kMaxDim && delay >= 0 && delay <= kMaxDim)) return false;
-      states += orders_.emplace_back(plant::Orders{static_cast<int>(lags), static_cast<int>(delay)}).lags;
-      reach = std::max(reach, orders_.back().reach());
+      states += request_.orders.emplace_back(plant::Orders{static_cast<int>(lags), static_cast<int>(delay)}).lags;
+      reach = std::max(reach, request_.orders.back().reach());
     }
     const int biases = spec.dim - states - spec.inputs * reach;
-    freedom_.biases = biases > 0;  // an older file has none
-    return spec.inputs > 0 && spec.inputs <= plant::kMostInputs &&
-           (spec.lags > 1 ? spec.dim == 1 && states == spec.lags && reach == spec.lags
-                          : is_gaussian(spec.method) && (biases == 0 || biases == spec.channels));
+    request_.freedom.biases = biases > 0;  // an older file has none
+    return spec.inputs > 0 && spec.inputs <= plant::kMostInputs && is_gaussian(spec.method) &&
+           (biases == 0 || biases == spec.channels);
   }
 
   /// Takes note of the rows that have been filtered.
@@ -163,8 +183,8 @@ class PlantFilter final : public Wrapper {
     for (std::span<const double> rest = history_; !rest.empty(); rest = rest.subspan(width_))
       rows.push_back({rest.subspan(1, channels), rest.first(width_).subspan(1 + channels), rest[0] != 0});
     const std::int64_t suspect = watch_.suspect_rows();
-    const std::optional<plant::Identified> found = plant::identify_again(rows, {orders_, freedom_}, suspect, threads_);
-    if (found) adopt(found->model, steps);
+    const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, threads_);
+    if (found) adopt(*found, steps);
     known_ = remembered();
     if (found && std::ranges::max(found->forgotten) > 0) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
@@ -186,22 +206,24 @@ class PlantFilter final : public Wrapper {
     keep_latest(remembered() - std::ranges::min(rows));
   }
 
-  void adopt(const plant::Realisation& model, std::int64_t steps) {
-    Spec spec = read_spec(plant_keys(start_.spec.settings, model));
-    fit_to_data(spec, start_.spec.channels, start_.spec.inputs);
-    Start next{as_saved(spec), start_.frames};
+  /// The loadings stay, and with them the state's meaning.
+  void adopt(const plant::Identified& found, std::int64_t steps) {
+    Spec given = given_;
+    if (given.lags > 1) given.emission.network = start_.spec.emission.network;
+    const plant::Realisation model = realise(given, found, request_.freedom);
+    Start next{as_saved(start_of(given, model, {}).spec), start_.frames};
     succeed(*inner_, make_(next), steps);
     inner_->impose_model(model.gp_mean);
     start_ = std::move(next);
   }
 
+  Spec given_;
   Start& start_;
   EstimatorFactory make_;
   bool learns_;
   int threads_;
   std::int64_t width_;
-  plant::Freedom freedom_;
-  std::vector<plant::Orders> orders_;
+  plant::Request request_;
   std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
   std::int64_t unwanted_ = 0;    ///< the first warm-up rows, which are from before a change
   std::int64_t known_ = 0;       ///< the rows since the start or the last change, when it was last identified
@@ -215,9 +237,9 @@ class PlantFilter final : public Wrapper {
 
 bool has_plant_filter(const Archive& archive) { return archive.arrays.contains("plant rows"); }
 
-std::unique_ptr<Estimator> make_plant_filter(Start& start, const plant::Identified* identified, EstimatorFactory make,
-                                             const Options& options) {
-  return std::make_unique<PlantFilter>(start, identified, std::move(make), options);
+std::unique_ptr<Estimator> make_plant_filter(Spec given, Start& start, const Identification* first,
+                                             EstimatorFactory make, const Options& options) {
+  return std::make_unique<PlantFilter>(std::move(given), start, first, std::move(make), options);
 }
 
 }  // namespace svmc

@@ -13,8 +13,16 @@ namespace svmc {
 /// Whether `restore` would find a plant's filter in it.
 bool has_plant_filter(const Archive& archive);
 
-/// `start` is kept up to date, and must outlive the filter. One that is to be restored has not been `identified`.
-std::unique_ptr<Estimator> make_plant_filter(Start& start, const plant::Identified* identified, EstimatorFactory make,
-                                             const Options& options);
+/// What was found, and within which limits.
+struct Identification {
+  plant::Identified found;
+  plant::Freedom freedom;
+  Mat gp_mean;
+};
+
+/// `given` is as `realise` takes it. `start` is kept up to date, and must outlive the filter. One that is to be
+/// restored has no `first` identification.
+std::unique_ptr<Estimator> make_plant_filter(Spec given, Start& start, const Identification* first,
+                                             EstimatorFactory make, const Options& options);
 
 }  // namespace svmc

@@ -1,67 +1,64 @@
 #include "host/select/plant_keys.hpp"
 
-#include "host/plant/hinges.hpp"
+#include "host/plant/ekf_form.hpp"
+#include "host/plant/lag_form.hpp"
+#include "host/plant/shapes.hpp"
 #include "host/select/structure.hpp"
 
 namespace svmc {
 namespace {
 
-/// The search's cost grows with the cube of the first, and the square of the second.
-constexpr int kMostRegressors = 48;
-constexpr int kMostPlantPoints = 100;
-
 bool says_how_to_filter(std::string_view key) { return key.starts_with("filter.") || key == "time.step"; }
 
-bool can_hold_a_narx(const DynamicsSpec& dynamics) {
-  const NetworkSpec& network = dynamics.network;
-  if (dynamics.kind == DynamicsKind::gp)
-    return dynamics.gp.inducing.left_out() && dynamics.gp.count <= kMostPlantPoints;
-  return dynamics.kind == DynamicsKind::linear ||
-         (network.hidden.size() == 1 && network.hidden[0] >= plant::kLinearUnits &&
-          network.activation == math::Activation::relu);
-}
-
-bool gives_only_lags(const Entries& keys, const Spec& spec) {
-  const Words shape{"state.dim",       "state.lags",          "dynamics.kind", "dynamics.inducing",
-                    "dynamics.hidden", "dynamics.activation", "emission.kind", "emission.family"};
-  return spec.lags > 1 && spec.channels == 1 && (spec.open || spec.dim == 1) && spec.method == Method::svmc &&
-         can_hold_a_narx(spec.dynamics) && spec.emission.linear_gaussian() &&
-         spec.lags + spec.inputs * spec.input_rows() <= kMostRegressors &&
-         std::ranges::all_of(keys, [&](const auto& entry) {
-           return says_how_to_filter(entry.first) || std::ranges::count(shape, entry.first) > 0;
-         });
+std::optional<plant::Request> request_with_lags(const Entries& keys, const Spec& spec) {
+  const std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
+  if (!freedom || !spec.emission.gaussian() || keys.contains("learning.dynamics") || keys.contains("dynamics.learn") ||
+      (freedom->form == plant::Form::linear && spec.dynamics.kind != DynamicsKind::linear))
+    return std::nullopt;
+  return plant::Request{{{spec.lags, 0}}, *freedom};
 }
 
 }  // namespace
 
 std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
                                             bool needs_particles) {
-  if (rows.empty() || spec.channels > plant::kMostOutputs || spec.inputs == 0 || spec.inputs > plant::kMostInputs ||
+  if (rows.empty() || spec.inputs == 0 || spec.channels > kMaxDim ||
       std::ranges::count(settle_families(spec, rows), math::Family::gaussian) < spec.channels)
     return std::nullopt;
-  if (gives_only_lags(keys, spec)) return plant::Request{{{spec.lags, 0}}, freedom_of(spec)};
-  if (!std::ranges::all_of(keys, [](const auto& entry) { return says_how_to_filter(entry.first); }))
+  if (spec.lags > 1) return request_with_lags(keys, spec_with_lags(keys, spec, spec.lags));
+  if (spec.channels > plant::kMostOutputs || spec.inputs > plant::kMostInputs ||
+      !std::ranges::all_of(keys, [](const auto& entry) { return says_how_to_filter(entry.first); }))
     return std::nullopt;
   if (keys.size() == keys.count("filter.warmup") + keys.count("time.step") && !needs_particles) return plant::Request{};
   if (spec.channels == 1 && spec.method == Method::svmc) return plant::Request{{}, {plant::Form::gp}};
   return std::nullopt;
 }
 
-plant::Freedom freedom_of(const Spec& spec) {
-  if (spec.lags == 1) return {};
-  if (spec.dynamics.kind == DynamicsKind::linear) return {plant::Form::linear};
-  if (spec.dynamics.kind == DynamicsKind::mlp) return {plant::Form::network, spec.dynamics.network.hidden[0]};
-  const GpSpec& gp = spec.dynamics.gp;
-  const Index points = gp.inducing.given() ? gp.inducing.value.rows() : gp.count;
-  return {plant::Form::gp, points > 0 ? points : plant::kInducingPoints};
+Spec spec_with_lags(Entries keys, const Spec& spec, int lags) {
+  if (spec.open) put(keys, "state.dim", {scalar(spec.channels), ""});
+  put(keys, "state.lags", {scalar(lags), ""});
+  Spec lagged = read_spec(keys);
+  fit_to_data(lagged, spec.channels, spec.inputs);
+  return lagged;
 }
 
-Entries plant_keys(const Entries& given, const plant::Realisation& model) {
-  Entries keys = model.keys;
-  for (const auto& entry : given) {
+plant::Realisation realise(const Spec& given, const plant::Identified& found, plant::Freedom freedom) {
+  if (freedom.form != plant::Form::formulas) return plant::realise_within(given, found.models[0]);
+  Entries keys = plant::ekf_keys(found.models, freedom.biases);
+  for (const auto& entry : given.settings) {
     if (says_how_to_filter(entry.first)) keys.insert(entry);
   }
-  return keys;
+  return {keys};
+}
+
+Start start_of(const Spec& given, const plant::Realisation& model, std::span<const RowView> rows) {
+  Start start{read_spec(model.keys), {}};
+  fit_to_data(start.spec, given.channels, given.inputs);
+  if (rows.empty()) return start;
+  const HeldRows held = hold_rows(start.spec, rows);
+  start.frames = frames_of(start.spec, held);
+  start.frames.inputs = held.input_frame;
+  return start;
 }
 
 }  // namespace svmc

@@ -3,10 +3,9 @@
 #include <iomanip>
 #include <set>
 
-#include "host/particle/particle_filter.hpp"
+#include "host/compile/inner_model.hpp"
+#include "host/select/audition.hpp"
 #include "host/select/choose_start.hpp"
-#include "host/select/pilots.hpp"
-#include "host/select/screen.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
 
@@ -24,8 +23,8 @@ constexpr double kMissedCounts = 20;
 /// The simplest candidate wins that is within so many standard errors of the best, as in Breiman's rule.
 constexpr double kStandardErrors = 2;
 
-/// No double is a density of more nats. A filter that claims it has diverged, and its weights are round-off.
-constexpr double kMostLogDensity = 710;
+/// In nats for each held-out value. One disaster makes its own standard error, so no more is ever put down to chance.
+constexpr double kMostChance = 0.1;
 
 /// Every dimension up to the first is tried, and then the larger ones, a round at a time.
 constexpr int kSmallDims = 4;
@@ -37,6 +36,19 @@ constexpr std::size_t kRowsADimension = 25;
 constexpr std::size_t kRowsForTuning = 400;
 constexpr int kChannelsForTuning = 4;
 
+/// Up to so many continuous channels are a *series*, whose state may be more than one row shows. It is also judged by
+/// forecasts of so many rows, whose errors are alike, so that each row's counts for a share.
+constexpr int kMostSeriesChannels = 4;
+constexpr Index kSeriesHorizon = 16;
+constexpr double kForecastShare = 0.25;
+
+/// Lags are doubled up to so many values of all the channels.
+constexpr int kMostLaggedValues = 8;
+constexpr int kFirstGpLags = 4;
+
+/// In sds. Over the data such a GP is a low polynomial.
+constexpr double kLongLength = 8;
+
 /// The search sees the latest so many rows.
 constexpr std::size_t kMostSearchRows = 6000;
 
@@ -47,22 +59,36 @@ Value family_value(const std::vector<Family>& families) {
   return std::ranges::count(names, names[0]) == std::ssize(names) ? Value(names[0]) : Value(names);
 }
 
+/// For each run of rows that were forecast together: their log evidence, and their share of the forecast's log density.
+/// That is taken as Laplace's, which an outlier does not rule.
+Vec series_scores(const Rehearsal& done) {
+  const Mat densities =
+      -(2 * done.sds.array().square()).log() / 2 - (2 * (done.errors.array() / done.sds.array()).square()).sqrt();
+  Vec rows =
+      done.evidence + kForecastShare * done.errors.array().isNaN().select(0, densities).colwise().sum().transpose();
+  const Index runs = (rows.size() + kSeriesHorizon - 1) / kSeriesHorizon;
+  rows.conservativeResizeLike(Vec::Zero(runs * kSeriesHorizon));
+  return rows.reshaped(kSeriesHorizon, runs).colwise().sum();
+}
+
 struct Candidate {
   Entries keys;
   Spec spec;      ///< as the particle filter that judges it reads them
   Vec rows = {};  ///< the log evidence of each that was held out; empty if it failed
+  double most_chance = 0;
 
   double evidence() const { return rows.size() > 0 ? rows.sum() : -HUGE_VAL; }
 
   auto complexity() const {
-    return std::tuple(spec.emission.kind == EmissionKind::rbf, spec.dim, spec.dynamics.kind == DynamicsKind::gp,
-                      spec.emission.size.used() || spec.emission.scale.used());
+    const bool gp = spec.dynamics.kind == DynamicsKind::gp;
+    return std::tuple(spec.emission.kind == EmissionKind::rbf, gp && spec.lags > 1, spec.dim * spec.lags, gp,
+                      spec.emission.size.used() || spec.emission.scale.used(), keys.size());
   }
 
   bool beats(const Candidate& other) const {
     if (rows.size() == 0 || other.rows.size() == 0) return rows.size() > 0;
     const Vec gains = rows - other.rows;
-    return gains.sum() > kStandardErrors * (gains.array() - gains.mean()).matrix().norm();
+    return gains.sum() > std::min(kStandardErrors * (gains.array() - gains.mean()).matrix().norm(), most_chance);
   }
 };
 
@@ -72,7 +98,11 @@ std::string describe(const Spec& spec) {
   for (std::size_t f = 0; f < family_names().size(); ++f) {
     if (spec.emission.has(math::bit(static_cast<Family>(f)))) families.push_back(family_names()[f]);
   }
-  return concat(count_of(spec.dim, "dimension"), ", ", word("dynamics.kind"), " dynamics and ",
+  const GpSpec& gp = spec.dynamics.gp;
+  return concat(count_of(spec.dim, "dimension"), spec.lags > 1 ? concat(" with ", spec.lags, " lags") : "", ", ",
+                word("dynamics.kind"), " dynamics", gp.count > 0 ? concat(" on ", gp.count, " inducing points") : "",
+                gp.length_scale.given() ? " with fixed length scales" : "",
+                gp.adapts() && !gp.diffusion.learn ? " that never forget" : "", " and ",
                 spec.emission.kind == EmissionKind::rbf ? "tuning curves (rbf)"
                                                         : concat("a ", word("emission.kind"), " emission"),
                 " of ", join(families, " and "), " channels");
@@ -89,6 +119,7 @@ class Search {
     if (rows_.size() > kMostSearchRows) rows_ = rows_.last(kMostSearchRows);
     for (int dim = 1; dim <= kSmallDims; ++dim) propose_kinds(dim);
     judge();
+    if (is_series() && !gives("state.lags")) search_lags();
     propose_heavier_tails();
     judge();
     base_ = with_family_of(best(is_plain));
@@ -100,13 +131,19 @@ class Search {
     }
     if (leader().spec.emission.kind != EmissionKind::rbf) propose(best(is_plain).spec.dim, "linear", "gp");
     judge();
+    if (is_series()) search_gp_settings();
     return conclude();
   }
 
  private:
   static bool is_plain(const Spec& spec) {
-    return spec.emission.kind != EmissionKind::rbf && spec.dynamics.kind != DynamicsKind::gp;
+    return spec.emission.kind != EmissionKind::rbf && spec.dynamics.kind != DynamicsKind::gp && spec.lags == 1;
   }
+  bool is_series() const {
+    return open_.channels <= kMostSeriesChannels && has_particles() && !open_.emission.has_counts() &&
+           std::ranges::count(families_, Family::gaussian) == std::ssize(families_);
+  }
+  std::size_t held_out() const { return rows_.size() / 4; }
   bool has_particles() const { return open_.method <= Method::bootstrap; }
   bool gives(const std::string& key) const {
     const auto at = given_.lower_bound(key);
@@ -145,17 +182,50 @@ class Search {
   }
 
   /// Other methods have kinds of their own, so for them the search keeps to linear ones, and names only the dimension.
-  void propose(int dim, const std::string& emission, const std::string& dynamics) {
-    if ((dim > 1 && rows_.size() < kRowsADimension * dim) || (!has_particles() && dynamics != "linear")) return;
+  void propose(int dim, const std::string& emission, const std::string& dynamics, int lags = 1) {
+    if ((dim * lags > 1 && rows_.size() < kRowsADimension * dim * lags) || (!has_particles() && dynamics != "linear"))
+      return;
     if (dynamics == "gp" && dim > open_.channels) return;  // it would wander where no channel looks
     if (dim > kMostNonlinearDim && open_.emission.kind == EmissionKind::rbf) return;
     Entries keys = base_;
     put(keys, "state.dim", {scalar(dim), ""});
+    if (lags > 1) put(keys, "state.lags", {scalar(lags), ""});
     keys.try_emplace("emission.kind", Entry{emission, ""});
     const bool tuned = lower_case(std::get<std::string>(keys["emission.kind"].value)) == "rbf";
     if (!gives("dynamics.next"))
       keys.try_emplace("dynamics.kind", Entry{tuned && has_particles() ? "rbf" : dynamics, ""});
     add(std::move(keys));
+  }
+
+  /// Each channel is a coordinate, and its past stands in for the rest of the state (Takens 1981).
+  /// A GP is dear, so it gets other lags only if it leads with the first.
+  void search_lags() {
+    const int most = kMostLaggedValues / open_.channels;
+    const int first = std::min(kFirstGpLags, most);
+    propose(open_.channels, "linear", "gp", first);
+    for (int lags = 2; lags <= most; lags *= 2) propose(open_.channels, "linear", "linear", lags);
+    judge();
+    if (leader().spec.dynamics.kind != DynamicsKind::gp || leader().spec.lags == 1) return;
+    for (int lags = most; lags >= 2; lags /= 2) propose(open_.channels, "linear", "gp", lags);
+    judge();
+  }
+
+  /// A leading GP, with one setting changed at a time.
+  void search_gp_settings() {
+    const Candidate first = leader();
+    if (!first.spec.dynamics.gp.adapts()) return;
+    const Start start = choose_start(first.spec, rows_, pilot_options(options_), make_engine_);
+    const auto change = [&](const char* key, Value value) {
+      Entries keys = first.keys;
+      if (!gives(key) && keys.try_emplace(key, Entry{std::move(value), ""}).second) add(keys);
+    };
+    const auto points = static_cast<double>(start.spec.dynamics.gp.inducing.value.rows());
+    change("dynamics.inducing", scalar(std::ceil(1.5 * points)));
+    change("dynamics.diffusion", scalar(0));
+    change("dynamics.length_scale",
+           Numbers{from_eigen(kLongLength * argument_frame(start.spec, start.frames).scale), 1});
+    change("dynamics.inducing", scalar(std::ceil(points / 2)));
+    judge();
   }
 
   /// More dimensions can pass for heavier tails, so a linear emission has them tried in fewer too.
@@ -168,7 +238,8 @@ class Search {
     const Candidate first = leader();
     Entries keys = first.keys;
     put(keys, "emission.family", {family_value(heavier), ""});
-    for (int dim = first.spec.emission.kind == EmissionKind::rbf ? first.spec.dim : 1; dim <= first.spec.dim; ++dim) {
+    const bool keeps_dim = first.spec.emission.kind == EmissionKind::rbf || (first.spec.lags > 1 && is_series());
+    for (int dim = keeps_dim ? first.spec.dim : 1; dim <= first.spec.dim; ++dim) {
       put(keys, "state.dim", {scalar(dim), ""});
       add(keys);
     }
@@ -185,27 +256,17 @@ class Search {
     if (!tried_.insert(to_toml(keys)).second) return;
     try {
       Spec spec = judged_spec(keys);
-      candidates_.push_back({std::move(keys), std::move(spec)});
+      const auto values = static_cast<double>(held_out()) * open_.channels;
+      candidates_.push_back({std::move(keys), std::move(spec), {}, kMostChance * values});
     } catch (const InputError&) {
       if (!refusal_) refusal_ = std::current_exception();
     }
   }
 
   Vec score(const Spec& spec) const {
-    const Options alone{.backend = options_.backend == Backend::reference ? Backend::reference : Backend::cpu,
-                        .threads = 1};
-    const std::size_t training = rows_.size() - rows_.size() / 4;
-    const HeldRows held = hold_rows(spec, rows_.first(training));
-    Screen screen(spec);
-    screen.reset(held.found, held.observations, held.inputs);
-    try {
-      const Start start = choose_start(spec, rows_.first(training), alone, make_engine_);
-      const auto pilot = make_pilot_filter(start.spec, start.frames, alone, make_engine_, kJudgingParticles);
-      const Vec evidence = held_out_evidence(*pilot, ScreenedRows(screen, rows_).views, training);
-      return (evidence.array() > kMostLogDensity * spec.channels).any() ? Vec() : evidence;
-    } catch (const InputError&) {
-      return {};
-    }
+    const auto training = static_cast<Index>(rows_.size() - held_out());
+    const Rehearsal done = try_out(spec, rows_, training, {is_series() ? kSeriesHorizon : 0, make_engine_}, options_);
+    return is_series() ? series_scores(done) : done.evidence;
   }
 
   /// A thread each, a few at a time, so that the caller's own thread can say how far it has come.
@@ -258,14 +319,16 @@ class Search {
 
   Structure conclude() const {
     const Candidate& winner = leader();
-    const Candidate& second = top([&](const Spec& spec) { return &spec != &winner.spec; });
+    const Candidate& second = *std::ranges::max_element(candidates_, {}, [&](const Candidate& other) {
+      return other.evidence() != winner.evidence() ? other.evidence() : -HUGE_VAL;  // or it is the winner in effect
+    });
     Structure structure{winner.keys, concat("chose ", describe(winner.spec), ".")};
     if (!has_particles() && !gives("dynamics.kind")) structure.keys.erase("dynamics.kind");
-    if (&second != &winner && std::isfinite(second.evidence())) {
+    if (second.evidence() != winner.evidence() && std::isfinite(second.evidence())) {
       const double lead = winner.evidence() - second.evidence();
       structure.account += concat(" Second, ", std::fixed, std::setprecision(1), std::abs(lead),
-                                  lead < 0 ? " nats ahead, which may be chance," : " nats behind", " on ",
-                                  rows_.size() / 4, " held-out rows, came ", describe(second.spec), ".");
+                                  lead < 0 ? " nats ahead, which may be chance," : " nats behind", " on ", held_out(),
+                                  " held-out rows, came ", describe(second.spec), ".");
     }
     say(structure.account);
     return structure;

@@ -249,7 +249,7 @@ double Supervisor::held_out_gain(const Spec& candidate, const Rows& rows) const 
   const std::span<const RowView> training = std::span(all).first(all.size() - held_out);
   Start start = workshop_.start(candidate, training);
   start.spec.particles = std::min(start.spec.particles, kJudgingParticles);
-  return held_out_evidence(*workshop_.make(start), all, training.size()).sum() -
+  return rehearse(*workshop_.make(start), all, std::ssize(training)).evidence.sum() -
          rows.log_evidence.rightCols(held_out).sum();
 }
 

@@ -47,6 +47,10 @@ Affine regress_counts(const math::Channel<double>& channel, const Mat& features,
   return fit;
 }
 
+Vec least_noises(const Mat& observations) {
+  return kLeastChannelNoise * Frame::of(without_gaps(observations)).scale.cwiseAbs2();
+}
+
 /// With too few channels the path explains each row fully, noise and all. Roughness from row to row tells the noise
 /// then: white noise of variance r gives second differences of variance 6r, and half of that is left to the state.
 Vec noise_variances(const Spec& spec, const Mat& observations, const Mat& fitted) {
@@ -62,7 +66,7 @@ Vec noise_variances(const Spec& spec, const Mat& observations, const Mat& fitted
   const Vec seen = (!errors.array().isNaN()).cast<double>().colwise().sum();
   const Vec squares = errors.array().isNaN().select(0, errors).colwise().squaredNorm();
   const Vec noise = (seen.array() > 0).select(factor * squares.cwiseQuotient(seen), variances / 2);
-  return noise.cwiseMax(kLeastChannelNoise * variances);
+  return noise.cwiseMax(least_noises(observations));
 }
 
 void start_network(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed) {
@@ -138,6 +142,15 @@ void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uin
     const Param& found = started.*key;
     fill(emission.*key, found.given() ? found.value : Mat::Ones(spec.channels, 1));
   }
+}
+
+void limit_channel_noise(Spec& spec, const HeldRows& rows) {
+  EmissionSpec& emission = spec.emission;
+  const Mat& loadings = emission.network.layers[0].weights.value;
+  const Vec errors = (loadings * spec.dynamics.noise.square() * loadings.transpose()).diagonal();
+  const Vec most = (errors / 2).cwiseMax(least_noises(rows.observations));  // half is left to the state
+  for (Index c = 0; c < spec.channels; ++c)
+    emission.learn_variance(c, std::min(emission.variance(c), most[c] / spread_over_variance(emission, c)));
 }
 
 }  // namespace svmc

@@ -188,12 +188,17 @@ Frames start_from_path(Spec& spec, const HeldRows& rows, Path path, std::uint64_
   if (own_units) path.states = frames.state.user_rows(path.states);
   const bool unit_loadings =
       spec.method == Method::vjf && spec.anchored && spec.emission.network.layers[0].weights.left_out();
+  const EmissionSpec& emission = spec.emission;
+  const bool guesses_noises = spec.dim == spec.channels && emission.kind == EmissionKind::linear &&
+                              !emission.has_counts() && !emission.noise.given() && !emission.scale.given() &&
+                              spec.dynamics.noise.left_out() && spec.lags > 1;
   start_emission(spec, rows, path, seed);
   describe_copies(rows.found.copies, spec);
   if (unit_loadings) normalise_loadings(spec, path, frames.state);
   fill(spec.mean, frames.state.centre);
   fill(spec.variance, frames.state.scale.cwiseAbs2());
   start_dynamics(spec, rows, path, seed);
+  if (guesses_noises) limit_channel_noise(spec, rows);
   finish_frames(spec, frames);
   return frames;
 }

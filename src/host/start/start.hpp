@@ -81,6 +81,10 @@ void start_direct_weights(Spec& spec, const HeldRows& rows);
 void start_emission(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 void start_dynamics(Spec& spec, const HeldRows& rows, const Path& path, std::uint64_t seed);
 
+/// Where the path is the rows themselves, their roughness was taken for noise. A fast series is rough by nature, and no
+/// channel's noise can exceed the error of predicting it, which the dynamics' start has found.
+void limit_channel_noise(Spec& spec, const HeldRows& rows);
+
 /// The first `outputs` formulas at each row, with 0 where one is not finite.
 Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times);
 

@@ -140,9 +140,8 @@ TEST(Plants, AGpOverTooFewLagsStillSimulatesSlowTanks) {
   for (const bool online : {false, true}) {
     Filter filter =
         identified(drive(600, 20, 0.003, 1, tanks()), with_lags(2, online ? "learning.dynamics = 'em'" : ""));
-    EXPECT_EQ(filter.summary().choice.empty(), online);
-    // The inputs explain 96% of the variance, and online still half.
-    EXPECT_LT(simulate_freely(filter, test).rmse, (online ? 0.7 : 0.2) * sd_of(test)) << online;
+    EXPECT_EQ(filter.summary().choice.starts_with("dynamics that learn online"), online);
+    EXPECT_LT(simulate_freely(filter, test).rmse, 0.2 * sd_of(test)) << online;  // so they explain 96% of the variance
   }
 }
 
@@ -309,24 +308,31 @@ TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
 }
 
 TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
-  const PlantRun run = drive(60, 2, 0.1, 1, spring(0.02));
+  PlantRun run = drive(60, 2, 0.1, 1, spring(0.02));
+  run.data.observations = from_eigen(
+      side_by_side(to_eigen(run.data.observations), to_eigen(drive(60, 2, 0.1, 2, spring(0)).data.observations)));
   std::vector<RowView> rows;
   for (std::size_t t = 0; t < 60; ++t) rows.push_back({run.data.observations.row(t), run.data.inputs.row(t)});
-  const plant::Record record(rows, 0);
-  const plant::Terms linear(record, {3, 1});
-  const Vec lengths = Vec::LinSpaced(linear.regressors(), 1, 3);
-  const Mat points = linear.read_all(record).leftCols(5).transpose();
-  for (const plant::Terms& terms :
-       {plant::with_shapes(record, linear), linear.with(std::make_shared<plant::KernelTerms>(points, lengths)),
-        linear.with(std::make_shared<plant::Hinges>(record, linear, 12))}) {
-    const Vec weights = 0.02 * Vec::LinSpaced(terms.size(), 1, static_cast<double>(terms.size())).array().sin();
-    const plant::Stretches stretches{{4, 12}, {30, 36}};
-    const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
-    for (Index i = 0; i < terms.size(); ++i) {
-      const auto errors = [&](double by) {
-        return plant::simulate_stretches(record, terms, weights + by * Vec::Unit(terms.size(), i), stretches).errors;
-      };
-      EXPECT_LT(((errors(-1e-7) - errors(1e-7)) / 2e-7 - jacobian.row(i).transpose()).norm(), 1e-4) << i;
+  for (const Index width : {1, 2}) {
+    const plant::Record record(rows, 0, width);
+    const plant::Terms linear(record, {3, 1});
+    const Mat points = linear.read_all(record).leftCols(5).transpose();
+    std::vector all{linear.with(std::make_shared<plant::KernelTerms>(points, Vec::LinSpaced(points.cols(), 1, 3)))};
+    for (const auto activation : {math::Activation::relu, math::Activation::tanh})
+      all.push_back(linear.with(std::make_shared<plant::Hinges>(record, linear, 18, activation)));
+    if (width == 1) all.push_back(plant::with_shapes(record, linear));
+    for (const plant::Terms& terms : all) {
+      const Index count = width * terms.size();
+      const Vec weights = 0.02 * Vec::LinSpaced(count, 1, static_cast<double>(count)).array().sin();
+      const plant::Stretches stretches{{4, 12}, {30, 36}};
+      const Mat jacobian = plant::simulate_stretches(record, terms, weights, stretches, true).jacobian;
+      for (Index i = 0; i < count; ++i) {
+        const auto errors = [&](double by) {
+          return plant::simulate_stretches(record, terms, weights + by * Vec::Unit(count, i), stretches).errors;
+        };
+        EXPECT_LT((Mat(errors(-1e-7) - errors(1e-7)).reshaped() / 2e-7 - jacobian.row(i).transpose()).norm(), 1e-4)
+            << i;
+      }
     }
   }
 }

@@ -1,0 +1,31 @@
+// Holds a model with lags, whose dynamics would learn online, to the standard of an identified one.
+//
+// Online learning fits one step, and a slow plant multiplies a step's small bias by its gain at rest. So a pilot learns
+// the warm-up rows and then forecasts them, beside one whose dynamics are identified.
+//
+// If the inputs drive the outputs, a forecast is of a whole trial. How well an online learner does that changes from
+// row to row, so it must be much the better of the two. Otherwise a forecast is of a few rows, the rival is linear, and
+// the learner must only not be much worse.
+#pragma once
+
+#include "host/plant/identify.hpp"
+#include "host/select/pilots.hpp"
+
+namespace svmc {
+
+/// What a pilot makes of the rows, once it is started from the first `training` and screened as a supervisor would.
+/// It is empty if the pilot failed.
+Rehearsal try_out(const Spec& spec, std::span<const RowView> rows, Index training, Forecasting forecasting,
+                  const Options& options);
+
+struct Failure {
+  double factor;           ///< its errors over the rival's
+  plant::Request request;  ///< by which it should be identified instead
+};
+
+/// It gives nothing if the model passes, or cannot hold an identified one. One that `insists` on learning online
+/// has the lower standard even if it is driven.
+std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> rows, const Options& options,
+                                EngineFactory make_engine);
+
+}  // namespace svmc
