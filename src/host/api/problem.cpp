@@ -84,6 +84,7 @@ Model structured(const Model& given, std::span<const Recording> trials, const st
   if (is_linear(open.spec.method)) check_linear(open.spec, method);
   Entries keys = ModelAccess::entries(model);
   keys.try_emplace("emission.kind", Entry{"linear", ""});
+  keys.try_emplace("state.lags", Entry{scalar(1), ""});  // which no method for whole recordings serves
   return model_for(ModelAccess::make(choose_structure(keys, open.spec, open.rows, options, make_engine).keys), method);
 }
 

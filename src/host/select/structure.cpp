@@ -6,6 +6,7 @@
 #include "host/compile/inner_model.hpp"
 #include "host/select/audition.hpp"
 #include "host/select/choose_start.hpp"
+#include "host/select/score.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
 
@@ -20,12 +21,6 @@ constexpr double kLeastOfSmoothCounts = 16;
 /// Channels of 0 and 1 are binary only if Poisson counts at their rates would have shown so many larger ones.
 constexpr double kMissedCounts = 20;
 
-/// The simplest candidate wins that is within so many standard errors of the best, as in Breiman's rule.
-constexpr double kStandardErrors = 2;
-
-/// In nats for each held-out value. One disaster makes its own standard error, so no more is ever put down to chance.
-constexpr double kMostChance = 0.1;
-
 /// Every dimension up to the first is tried, and then the larger ones, a round at a time.
 constexpr int kSmallDims = 4;
 constexpr int kLargerDims[][2] = {{6, 8}, {12, 16}};
@@ -37,10 +32,8 @@ constexpr std::size_t kRowsForTuning = 400;
 constexpr int kChannelsForTuning = 4;
 
 /// Up to so many continuous channels are a *series*, whose state may be more than one row shows. It is also judged by
-/// forecasts of so many rows, whose errors are alike, so that each row's counts for a share.
+/// its forecasts.
 constexpr int kMostSeriesChannels = 4;
-constexpr Index kSeriesHorizon = 16;
-constexpr double kForecastShare = 0.25;
 
 /// Lags are doubled up to so many values of all the channels.
 constexpr int kMostLaggedValues = 8;
@@ -59,36 +52,17 @@ Value family_value(const std::vector<Family>& families) {
   return std::ranges::count(names, names[0]) == std::ssize(names) ? Value(names[0]) : Value(names);
 }
 
-/// For each run of rows that were forecast together: their log evidence, and their share of the forecast's log density.
-/// That is taken as Laplace's, which an outlier does not rule.
-Vec series_scores(const Rehearsal& done) {
-  const Mat densities =
-      -(2 * done.sds.array().square()).log() / 2 - (2 * (done.errors.array() / done.sds.array()).square()).sqrt();
-  Vec rows =
-      done.evidence + kForecastShare * done.errors.array().isNaN().select(0, densities).colwise().sum().transpose();
-  const Index runs = (rows.size() + kSeriesHorizon - 1) / kSeriesHorizon;
-  rows.conservativeResizeLike(Vec::Zero(runs * kSeriesHorizon));
-  return rows.reshaped(kSeriesHorizon, runs).colwise().sum();
-}
-
 struct Candidate {
   Entries keys;
-  Spec spec;      ///< as the particle filter that judges it reads them
-  Vec rows = {};  ///< the log evidence of each that was held out; empty if it failed
-  double most_chance = 0;
+  Spec spec;  ///< as the particle filter that judges it reads them
+  Score score = {};
 
-  double evidence() const { return rows.size() > 0 ? rows.sum() : -HUGE_VAL; }
+  double evidence() const { return score.total(); }
 
   auto complexity() const {
     const bool gp = spec.dynamics.kind == DynamicsKind::gp;
     return std::tuple(spec.emission.kind == EmissionKind::rbf, gp && spec.lags > 1, spec.dim * spec.lags, gp,
                       spec.emission.size.used() || spec.emission.scale.used(), keys.size());
-  }
-
-  bool beats(const Candidate& other) const {
-    if (rows.size() == 0 || other.rows.size() == 0) return rows.size() > 0;
-    const Vec gains = rows - other.rows;
-    return gains.sum() > std::min(kStandardErrors * (gains.array() - gains.mean()).matrix().norm(), most_chance);
   }
 };
 
@@ -256,17 +230,16 @@ class Search {
     if (!tried_.insert(to_toml(keys)).second) return;
     try {
       Spec spec = judged_spec(keys);
-      const auto values = static_cast<double>(held_out()) * open_.channels;
-      candidates_.push_back({std::move(keys), std::move(spec), {}, kMostChance * values});
+      candidates_.push_back({std::move(keys), std::move(spec)});
     } catch (const InputError&) {
       if (!refusal_) refusal_ = std::current_exception();
     }
   }
 
-  Vec score(const Spec& spec) const {
+  Score score(const Spec& spec) const {
     const auto training = static_cast<Index>(rows_.size() - held_out());
-    const Rehearsal done = try_out(spec, rows_, training, {is_series() ? kSeriesHorizon : 0, make_engine_}, options_);
-    return is_series() ? series_scores(done) : done.evidence;
+    const Index horizon = is_series() ? plant::kShortHorizon : 0;
+    return {try_out(spec, rows_, training, {horizon, make_engine_}, options_), horizon};
   }
 
   /// A thread each, a few at a time, so that the caller's own thread can say how far it has come.
@@ -280,7 +253,7 @@ class Search {
       say(concat("choosing the model: trying candidates ", judged_ + 1, " to ", judged_ + next.size(), ", on ",
                  count_of(std::ssize(rows_), "row"), "."));
       in_parallel(threads, static_cast<int>(next.size()),
-                  [&](int /*thread*/, int k) { next[k].rows = score(next[k].spec); });
+                  [&](int /*thread*/, int k) { next[k].score = score(next[k].spec); });
       judged_ += next.size();
     }
   }
@@ -299,7 +272,8 @@ class Search {
     const Candidate& highest = top(qualifies);
     const Candidate* found = &highest;
     for (const Candidate& candidate : candidates_) {
-      if (qualifies(candidate.spec) && !highest.beats(candidate) && candidate.complexity() < found->complexity())
+      if (qualifies(candidate.spec) && !highest.score.beats(candidate.score) &&
+          candidate.complexity() < found->complexity())
         found = &candidate;
     }
     return *found;

@@ -2,9 +2,10 @@
 // of dynamics. Keys that are given stay as they are.
 //
 // A density cannot be compared with a probability, so the data alone first settle which channels are counts. Each
-// candidate is then started from the first three quarters of the rows, and filters all of them; its score is the log
-// evidence of the last quarter, and the simplest wins that chance could have put behind the best. The search is greedy:
-// small states of each kind, the leader with heavier tails, and then larger states while they gain.
+// candidate is then started from the first three quarters of the rows, and filters all of them; it is scored on the
+// last quarter, and the simplest wins that chance could have put behind the best. The search is greedy: small states of
+// each kind, the leader with heavier tails, and then larger states while they gain. A few continuous channels are also
+// tried with lags, and their GP with other settings.
 #pragma once
 
 #include "host/engine/engine.hpp"

@@ -181,5 +181,10 @@ TEST(ChosenLags, AreLinearForALinearSeries) {
   EXPECT_LT(over_least_squares(filter, tones, 8, 400, 16), 1.25);
 }
 
+TEST(ChosenLags, AreNeverGivenToASmootherThatCannotServeThem) {
+  const std::vector trials{van_der_pol(400).rows(0, 400)};
+  EXPECT_EQ(smooth(parse_model("filter.particles = 50"), trials, {.method = "ffbsi"}).size(), 400);
+}
+
 }  // namespace
 }  // namespace svmc::test

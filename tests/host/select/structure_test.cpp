@@ -8,6 +8,7 @@
 #include <random>
 
 #include "common/problems.hpp"
+#include "host/select/score.hpp"
 
 namespace svmc::test {
 namespace {
@@ -245,6 +246,18 @@ TEST(Structure, CountsUnderTheDefaultFamilyGetAWarning) {
   EXPECT_THAT(search(counts, "state.dim = 2").warnings, testing::Contains(HasSubstr("looks like counts")));
   EXPECT_THAT(search(counts, "state.dim = 2\nemission.family = 'gaussian'").warnings,
               Not(testing::Contains(HasSubstr("looks like counts"))));
+}
+
+TEST(Scores, ExcuseAGapThatChanceCouldExplainButNotADisaster) {
+  const auto score = [](const Vec& evidence) {
+    const Mat none = Mat::Constant(1, evidence.size(), NAN);
+    return Score({evidence, none, none}, 0);
+  };
+  const Score steady = score(Vec::Zero(400));
+  EXPECT_FALSE(steady.beats(score(-20 * Vec::Unit(400, 7))));   // one standard error
+  EXPECT_TRUE(steady.beats(score(-9000 * Vec::Unit(400, 7))));  // and so is this
+  EXPECT_TRUE(steady.beats(score(Vec::Constant(400, -0.01))));
+  EXPECT_TRUE(steady.beats(Score()));
 }
 
 }  // namespace
