@@ -113,8 +113,7 @@ bool Filter::Impl::start_identified(std::span<const RowView> rows, const plant::
 }
 
 bool Filter::Impl::start_after_audition(std::span<const RowView> rows) {
-  if (spec.lags == 1 || !spec.dynamics.learned_from_data() || keys.contains("dynamics.learn")) return false;
-  const std::optional<Failure> failure = audition(spec, keys.contains("learning.dynamics"), rows, options, make_engine);
+  const std::optional<Failure> failure = audition(spec, insists_on_learning(keys), rows, options, make_engine);
   if (!failure) return false;
   const std::string errors = std::isinf(failure->factor)
                                  ? "failed on the warm-up rows"

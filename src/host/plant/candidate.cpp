@@ -37,7 +37,7 @@ double judged_mean_square(const Candidate& candidate, const Vec& weights, Index 
   const auto over = [&](Index length) {
     const Stretches once = stretches_of(record, candidate.terms.orders(), {first, record.size()}, length, length);
     const Mat errors = simulate_stretches(record, candidate.terms, weights, once).errors;
-    return geometric_mean(errors.rowwise().squaredNorm()) / static_cast<double>(errors.cols());
+    return geometric_mean(errors.cwiseAbs2().rowwise().mean().array() + kStillVariance);
   };
   return record.driven ? over(record.size()) : std::sqrt(over(1) * over(kShortHorizon));
 }
@@ -56,8 +56,7 @@ Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried)
   StepEquations whole = step_equations(*record, terms, {0, 0});
   for (Index fold = 0; fold < kFolds; ++fold)
     whole.add(folds.emplace_back(step_equations(*record, terms, fold_of(*record, fold))));
-  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) ||
-      whole.squares.minCoeff() == 0)
+  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) || whole.squares.isZero(0))
     return;
   prior = relevances(whole, terms);
   for (const StepEquations& fold : folds) {

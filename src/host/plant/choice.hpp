@@ -13,6 +13,9 @@ namespace svmc::plant {
 /// The dynamics that the choice must be written as. Formulas can hold any.
 enum class Form { formulas, linear, gp, network };
 
+/// More get only linear terms, and only with given lags.
+constexpr int kMostOutputs = 4;
+
 /// A GP's, unless its model gives another number.
 constexpr Index kInducingPoints = 40;
 

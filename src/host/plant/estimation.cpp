@@ -19,6 +19,9 @@ constexpr double kNarrowestRefinedPrior = 0.1;
 /// Of the changes' sum of squares. Below it is the round-off of the normal equations.
 constexpr double kLeastResidual = 1e-14;
 
+/// The weight of the cleanest output's errors, over the noisiest's.
+constexpr double kMostEmphasis = 1000;
+
 /// Stretches are summed in parts of so many, whatever the threads, which also bounds the Jacobian's size.
 constexpr std::size_t kStretchesAPart = 64;
 
@@ -68,8 +71,8 @@ NormalEquations in_parts(const Stretches& stretches, int threads, Simulate simul
 /// One that evens out the outputs' errors, as their likelihood would.
 Vec emphasis_of(const Record& record, const Terms& terms, const Vec& weights, const Stretches& stretches) {
   if (record.width() == 1 || stretches.empty()) return Vec::Ones(record.width());
-  const Vec norms = simulate_stretches(record, terms, weights, stretches).errors.rowwise().norm().cwiseMax(1e-100);
-  return geometric_mean(norms) * norms.cwiseInverse();
+  const Vec norms = simulate_stretches(record, terms, weights, stretches).errors.rowwise().norm();
+  return norms.maxCoeff() * norms.cwiseMax(norms.maxCoeff() / kMostEmphasis).cwiseInverse();
 }
 
 Mat precision_of(const StepEquations& equations, const Prior& prior, Index output) {
@@ -102,7 +105,8 @@ void update_relevances(const StepEquations& equations, const Terms& terms, Index
   const Vec weights = solved.col(size);
   const Vec determined = 1 - solved.diagonal().cwiseQuotient(variances).array();
   const double residual = squares + weights.dot(equations.gram * weights - 2 * cross);
-  noise = std::max(residual, kLeastResidual * squares) / std::max(equations.count - determined.sum(), 1.0);
+  noise =
+      std::max(residual, kLeastResidual * squares) / std::max(equations.count - determined.sum(), 1.0) + kStillVariance;
   const auto group = [&](Index term) { return terms.nonlinearity()->group(term - terms.linear()); };
   for (Index begin = terms.linear(), count = 0; begin < size; begin += std::exchange(count, 0)) {
     while (begin + count < size && group(begin + count) == group(begin)) ++count;
@@ -139,7 +143,7 @@ StepEquations step_equations(const Record& record, const Terms& terms, Stretch r
 }
 
 Prior relevances(const StepEquations& equations, const Terms& terms, int sweeps) {
-  const Vec first = equations.squares / equations.count;
+  const Vec first = equations.squares.array() / equations.count + kStillVariance;
   Prior prior{100 * first.transpose().replicate(terms.size(), 1), first};
   prior.variances.topRows(terms.linear()).setConstant(kWidestPrior);
   for (Index output = 0; output < first.size(); ++output) {

@@ -5,8 +5,6 @@
 
 namespace svmc::plant {
 
-constexpr int kMostOutputs = 4;
-
 struct Request {
   std::vector<Orders> orders;  ///< for each model; none, to have them chosen
   Freedom freedom;

@@ -31,8 +31,9 @@ constexpr double kUnexplainedShare = 0.1;
 /// Of a simulation's RMSE: what float32's rounding may add.
 constexpr double kRoundingShare = 0.2;
 
-/// A tanh is linear to a part in 30,000 over so small a range, and float32 resolves that range as finely.
-constexpr double kTanhRange = 0.01;
+/// The sd of a unit that passes a linear map on. A tanh is linear to a part in 30,000 over so small a range, as a relu
+/// is exactly about 1, and float32 resolves that range as finely.
+constexpr double kLinearRange = 0.01;
 
 /// A length scale over which a coordinate of sd 1 does not matter.
 constexpr double kIdleLength = 1e4;
@@ -48,9 +49,9 @@ bool is_free(const NetworkSpec& network) {
                              [](const LayerSpec& one) { return one.weights.learn && one.offset.learn; });
 }
 
-/// A linear map takes two units of each layer for each of its results, one for either sign.
+/// A linear map takes a unit of each layer for each of its results.
 bool can_be_linear(const NetworkSpec& network, Index results) {
-  return is_free(network) && std::ranges::all_of(network.hidden, [&](int units) { return units >= 2 * results; });
+  return is_free(network) && std::ranges::all_of(network.hidden, [&](int units) { return units >= results; });
 }
 
 Affine after(const Affine& second, const Affine& first) {
@@ -61,21 +62,18 @@ Affine after(const Affine& second, const Affine& first) {
 Layers network_of(const NetworkSpec& shape, const Affine& linear, const Frame& range, const Affine& hinges = {},
                   const Mat& weights = {}) {
   const Index count = linear.offset.size();
-  const bool relu = shape.activation == math::Activation::relu;
-  const Frame units{range.centre, range.scale / (relu ? 1 : kTanhRange)};
-  const Mat signs = stacked(Mat::Identity(count, count), -Mat::Identity(count, count));
+  const double middle = shape.activation == math::Activation::relu ? 1 : 0;
+  const Frame units{range.centre - middle * range.scale / kLinearRange, range.scale / kLinearRange};
   Layers layers{linear};
   for (const int size : shape.hidden) {
     Affine& last = layers.back();
     const Index arguments = last.weights.cols();
-    last = after({stacked(signs, Mat::Zero(size - 2 * count, count)), Vec::Zero(size)},
-                 last.inside(Frame::identity(arguments), units));
-    Affine next{Mat::Zero(count, size), units.centre};
-    next.weights.leftCols(2 * count) = units.scale.asDiagonal() * signs.transpose() / (relu ? 1 : 2);
+    last = after({Mat::Identity(size, count), Vec::Zero(size)}, last.inside(Frame::identity(arguments), units));
+    Affine next{units.scale.asDiagonal() * Mat::Identity(count, size), units.centre};
     if (layers.size() == 1 && weights.size() > 0) {
-      last.weights.middleRows(2 * count, weights.cols()) = hinges.weights;
-      last.offset.segment(2 * count, weights.cols()) = hinges.offset;
-      next.weights.middleCols(2 * count, weights.cols()) = weights;
+      last.weights.middleRows(count, weights.cols()) = hinges.weights;
+      last.offset.segment(count, weights.cols()) = hinges.offset;
+      next.weights.middleCols(count, weights.cols()) = weights;
     }
     layers.push_back(std::move(next));
   }
@@ -90,6 +88,11 @@ Affine emission_of(const Spec& spec) {
   if (layer.weights.given()) map.weights = layer.weights.value;
   if (layer.offset.given()) map.offset = layer.offset.value;
   return map;
+}
+
+Mat direct_weights(const Spec& spec) {
+  const Param& direct = spec.emission.input_weights;
+  return direct.given() ? direct.value : Mat::Zero(spec.channels, spec.inputs);
 }
 
 /// Values that a model gives for a state whose loadings it leaves out are meant for one of mean 0 and sd 1.
@@ -107,7 +110,11 @@ void standardise_state(Spec& spec, const Frame& outputs) {
 class Embedding {
  public:
   Embedding(const Spec& spec, const Candidate& model)
-      : model_(model), lags_(spec.lags), emission_(emission_of(spec)), order_(model.terms.states()) {
+      : model_(model),
+        lags_(spec.lags),
+        emission_(emission_of(spec)),
+        direct_(direct_weights(spec)),
+        order_(model.terms.states()) {
     const Mat inverse = solve_symmetric(gram_of(emission_.weights), emission_.weights).transpose();
     placing_ = {inverse, -inverse * emission_.offset};
     std::iota(order_.begin(), order_.end(), 0);
@@ -129,12 +136,13 @@ class Embedding {
 
   /// A row for each of these scaled regressors.
   Mat arguments(const Mat& regressors) const {
-    return at_each_lag(placing_).apply_to_rows(regressor_frame(model_).user_rows(regressors)(Eigen::all, order_));
+    return at_each_lag(placing_, -inverse() * direct_)
+        .apply_to_rows(regressor_frame(model_).user_rows(regressors)(Eigen::all, order_));
   }
 
   /// A map of the regressors, as one of the arguments.
   Affine of_arguments(const Affine& map) const {
-    return after({map.weights(Eigen::all, order_), map.offset}, at_each_lag(emission_));
+    return after({map.weights(Eigen::all, order_), map.offset}, at_each_lag(emission_, direct_));
   }
 
   /// The linear part of the state's change. What no channel reads returns to 0.
@@ -142,17 +150,21 @@ class Embedding {
     const Index dim = inverse().rows();
     Affine map = after({inverse(), Vec::Zero(dim)}, of_arguments(linear_change(model_)));
     map.weights.leftCols(dim) += inverse() * emission_.weights - Mat::Identity(dim, dim);
+    map.weights.middleCols(lags_ * dim, 2 * direct_.cols()) += inverse() * side_by_side(-direct_, direct_);
     return map;
   }
 
  private:
-  /// The inputs pass unchanged.
-  Affine at_each_lag(const Affine& map) const {
+  /// To each result is added `direct` times the inputs of its own row. The inputs pass unchanged.
+  Affine at_each_lag(const Affine& map, const Mat& direct) const {
     const Index inputs = model_.terms.regressors() - model_.terms.states();
     const Index rows = map.weights.rows();
     const Index columns = map.weights.cols();
     Mat weights = Mat::Zero(lags_ * rows + inputs, lags_ * columns + inputs);
-    for (Index lag = 0; lag < lags_; ++lag) weights.block(lag * rows, lag * columns, rows, columns) = map.weights;
+    for (Index lag = 0; lag < lags_; ++lag) {
+      weights.block(lag * rows, lag * columns, rows, columns) = map.weights;
+      weights.block(lag * rows, lags_ * columns + (lag + 1) * direct.cols(), rows, direct.cols()) = direct;
+    }
     weights.bottomRightCorner(inputs, inputs).setIdentity();
     return {weights, stacked(map.offset.replicate(lags_, 1), Vec::Zero(inputs))};
   }
@@ -160,6 +172,7 @@ class Embedding {
   const Candidate& model_;
   Index lags_;
   Affine emission_;
+  Mat direct_;
   Affine placing_;
   std::vector<Index> order_;  ///< of the regressors, with their inputs row by row as the arguments have them
 };
@@ -247,7 +260,7 @@ bool is_beyond_float32(const Candidate& model) {
 
 bool can_read_every_output(const Spec& spec) {
   const EmissionSpec& emission = spec.emission;
-  if (emission.has_counts() || emission.input_weights.given() || spec.dim < spec.channels) return false;
+  if (emission.has_counts() || spec.dim < spec.channels) return false;
   if (emission.kind == EmissionKind::mlp) return can_be_linear(emission.network, spec.channels);
   if (emission.kind != EmissionKind::linear) return false;
   constexpr double kLeastEigenvalue = 1e-6;  // of the loadings' correlations
@@ -262,37 +275,37 @@ std::optional<Freedom> freedom_within(const Spec& spec) {
   if (spec.lags == 1 || spec.channels * regressors > kMostLinearWeights || !can_read_every_output(spec))
     return std::nullopt;
   const Freedom linear{Form::linear};
-  const bool few = regressors <= kMostNonlinearRegressors;
+  const bool few = regressors <= kMostNonlinearRegressors && spec.channels <= kMostOutputs;
   if (dynamics.kind == DynamicsKind::gp) {
     const GpSpec& gp = dynamics.gp;
     if (!gp.trend.learn && (gp.trend.value(0) == 0 || gp.diffusion.value.maxCoeff() > 0)) return std::nullopt;
     const bool free = gp.kernels == std::vector{math::KernelKind::squared_exponential} && gp.inducing.learn &&
                       gp.length_scale.learn && gp.variance.learn;
     const Mat loadings = emission_of(spec).weights;
-    const bool direct =
-        is_diagonal(loadings.leftCols(spec.channels)) && loadings.rightCols(spec.dim - spec.channels).isZero(0);
-    return few && free && direct && points_of(gp) <= kMostPoints ? Freedom{Form::gp, points_of(gp)} : linear;
+    const bool aligned = is_diagonal(loadings.leftCols(spec.channels)) &&
+                         loadings.rightCols(spec.dim - spec.channels).isZero(0) && direct_weights(spec).isZero(0);
+    return few && free && aligned && points_of(gp) <= kMostPoints ? Freedom{Form::gp, points_of(gp)} : linear;
   }
   const NetworkSpec& network = dynamics.network;
   if (!can_be_linear(network, spec.dim) || (dynamics.input_weights.used() && !dynamics.input_weights.learn))
     return std::nullopt;
   if (!few || dynamics.kind != DynamicsKind::mlp) return linear;
-  return Freedom{Form::network, network.hidden[0] - 2 * spec.dim, network.activation};
+  return Freedom{Form::network, network.hidden[0] - spec.dim, network.activation};
 }
 
 Realisation realise_within(Spec spec, const Candidate& model) {
   standardise_state(spec, model.record->output_frame);
   const Embedding embedding(spec, model);
-  offer(spec.mean, embedding.state().centre);
-  offer(spec.variance, embedding.state().scale.cwiseAbs2());
+  fill(spec.mean, embedding.state().centre);
+  fill(spec.variance, embedding.state().scale.cwiseAbs2());
   offer(spec.emission.network, network_of(spec.emission.network, embedding.emission(), model.record->output_frame));
-  offer(spec.emission.input_weights, Mat::Zero(spec.channels, spec.inputs));
+  fill(spec.emission.input_weights, Mat::Zero(spec.channels, spec.inputs));
   offer_noises(spec, model, embedding);
   Mat gp_mean;
   if (spec.dynamics.kind == DynamicsKind::gp) gp_mean = offer_gp(spec, model, embedding);
   if (spec.dynamics.kind == DynamicsKind::mlp) offer_network(spec.dynamics.network, model, embedding);
   if (spec.dynamics.kind == DynamicsKind::linear) offer_linear(spec, embedding);
-  for (Param* param : spec.params()) param->learn = false;
+  for (Param* param : spec.params()) param->learn = param->learn && param->key.starts_with("state.");
   for (const char* key : {"learning.dynamics", "learning.frame"}) spec.settings.erase(key);
   return {write_spec(spec), gp_mean, is_beyond_float32(model)};
 }

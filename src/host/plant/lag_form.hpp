@@ -1,7 +1,7 @@
 // A NARX model of all the channels, as the values of a particle filter's model with `state.lags`.
 //
 // That model keeps its kinds, its sizes and every value that it fixes. Its state is the least one that gives the
-// outputs, x = C⁺(y − offset), where C is [I 0] if it is left out; so coordinates that no channel reads are idle.
+// outputs, x = C⁺(y − D·u − offset), where C is [I 0] if it is left out; so coordinates that no channel reads are idle.
 #pragma once
 
 #include "host/model/spec.hpp"

@@ -48,19 +48,17 @@ struct Drift {
 Noises noises_of(const Candidate& candidate, Index output, bool with_bias) {
   const Index rows = candidate.record->size();
   const double step = std::max(mean_square(candidate.errors(1, true).row(output)), kLeastStepNoise);
-  const bool driven = candidate.record->driven;
-  const Index white_horizon = !driven ? kShortHorizon : with_bias ? kLongHorizon : rows;
-  const Drift brief(candidate, output, white_horizon, true, step);
+  const double least = kLeastNoiseOfStep * step;
+  if (!candidate.record->driven) return {step, least};
+  const Drift brief(candidate, output, with_bias ? kLongHorizon : rows, true, step);
   const double passed = 1 + candidate.terms.linear_slopes(candidate.weights.back())
                                 .row(output)
                                 .cwiseAbs2()
                                 .dot(Vec(proportions(candidate, output).replicate(candidate.terms.orders().lags, 1)));
-  const double least = kLeastNoiseOfStep * step;
   Noises noises{};
   noises.sensor =
       std::max(least, std::min(step / passed, (brief.gain() * step - brief.error) / (brief.gain() * passed - 1)));
   noises.process = std::max({least, step - passed * noises.sensor, (brief.error - noises.sensor) / brief.gain()});
-  if (!driven) return noises;
   noises.bias_memory = 1 - static_cast<double>(kFolds) / static_cast<double>(rows);
   for (const bool held_out : {true, false}) {
     const Drift white = held_out && !with_bias ? brief : Drift(candidate, output, rows, held_out, step);

@@ -6,6 +6,9 @@
 // and of the whole record have beyond that is put down to a *bias*: a slow autoregression that is added to each step.
 // To the record's error comes the doubt about the weights, as the jackknife's variance of a simulation: the folds'
 // spread times their number less one.
+//
+// A record that is not driven has only process noise. Nothing would bring its particles back once they had strayed, so
+// they keep to the rows, from which the model was judged.
 #pragma once
 
 #include "host/plant/candidate.hpp"

@@ -1,10 +1,12 @@
 #include "host/plant/record.hpp"
 
+#include "host/plant/spike_gate.hpp"
+
 namespace svmc::plant {
 namespace {
 
-/// A spike lies so many times the range of the central 98% outside that range.
-constexpr double kSpikeWidths = 10;
+/// A wild value lies so many times the range of the central 98% outside that range.
+constexpr double kWildWidths = 10;
 
 /// An output saturates if it stays at its extreme for so many rows, and this share of all, while an input moves.
 constexpr double kSaturatedRows = 8;
@@ -12,13 +14,13 @@ constexpr double kSaturatedShare = 0.005;
 
 constexpr double kFarSds = 1000;
 
-Vec without_spikes(const Vec& values) {
+Vec without_wild(const Vec& values) {
   Vec sorted = without_missing(values);
   if (sorted.size() == 0) return values;
   std::ranges::sort(sorted);
   const double low = sorted[sorted.size() / 100];
   const double high = sorted[sorted.size() - 1 - sorted.size() / 100];
-  const double reach = kSpikeWidths * (high - low);
+  const double reach = kWildWidths * (high - low);
   return (values.array() < low - reach || values.array() > high + reach).select(NAN, values);
 }
 
@@ -31,7 +33,11 @@ Record::Record(std::span<const RowView> rows, Index first, Index count)
     inputs.col(t) = as_vector(rows[t].inputs);
     age.push_back(t == 0 || rows[t].restart ? 0 : age.back() + 1);
   }
-  for (auto output : outputs.rowwise()) output = without_spikes(output);
+  for (auto output : outputs.rowwise()) {
+    output = without_wild(output);
+    SpikeGate gate = SpikeGate::like(output);
+    for (Index t = 0; t < size(); ++t) output[t] = gate.stops(output[t], age[t] == 0) ? NAN : output[t];
+  }
   outputs = outputs.array().isNaN().colwise().any().replicate(count, 1).select(NAN, outputs).eval();
   const Vec values = outputs.array().isNaN().all() ? Vec::Zero(count) : without_missing(outputs.reshaped());
   const Mat seen = values.reshaped(count, Eigen::AutoSize).transpose();

@@ -9,6 +9,9 @@ namespace svmc::plant {
 /// What stops at the output's floor and ceiling.
 enum class Clipped { nothing, state, sensor };
 
+/// What is added to the variance of an output's errors, in case it never moves.
+constexpr double kStillVariance = 1e-30;
+
 inline double geometric_mean(const Vec& values) { return std::exp(values.array().log().mean()); }
 
 struct Record {

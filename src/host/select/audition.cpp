@@ -70,8 +70,16 @@ Rehearsal try_out(const Spec& spec, std::span<const RowView> rows, Index trainin
 
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> rows, const Options& options,
                                 EngineFactory make_engine) {
+  const bool learns = spec.dynamics.learned_from_data() || spec.dynamics.kind == DynamicsKind::gp;
+  if (spec.lags == 1 || !learns || spec.left_out().empty() || spec.emission.has_counts() || rows.empty())
+    return std::nullopt;
   std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
-  if (!freedom || rows.empty()) return std::nullopt;
+  if (!freedom && options.note) {
+    options.note(
+        "these keys leave no room for an identified model, so the dynamics learn to predict one step, and may forecast "
+        "worse than least squares. Check with score.");
+  }
+  if (!freedom) return std::nullopt;
   rows = rows.last(std::min(rows.size(), kMostAuditionRows));
   const plant::Freedom linear{plant::Form::linear};
   plant::Request rival{{{spec.lags, 0}}, insists ? linear : *freedom};

@@ -4,6 +4,7 @@
 #include "host/plant/shapes.hpp"
 #include "host/select/change_watch.hpp"
 #include "host/select/plant_keys.hpp"
+#include "host/select/spike_screen.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -28,7 +29,8 @@ class PlantFilter final : public Wrapper {
         make_(std::move(make)),
         learns_(options.learn),
         threads_(options.threads),
-        width_(1 + start.spec.channels + start.spec.inputs) {
+        width_(1 + start.spec.channels + start.spec.inputs),
+        spikes_(start.spec.channels, kPlantBatch) {
     inner_ = make_(start);
     if (first == nullptr) return;
     request_.freedom = first->freedom;
@@ -43,6 +45,7 @@ class PlantFilter final : public Wrapper {
   void warm_up(std::span<const RowView> rows) override {
     known_ = std::ssize(rows) - unwanted_;
     wait_ = known_ + known_ / 2;
+    spikes_.reset(rows);
   }
 
   bool stalls() override { return learns_ && wait_ == 0; }
@@ -53,12 +56,12 @@ class PlantFilter final : public Wrapper {
       const auto batch = rows.first(std::min(std::ssize(rows), learns_ ? std::min(wait_, kPlantBatch) : kPlantBatch));
       const std::size_t before = results.view().size();
       try {
-        inner_->run(batch, results);
+        inner_->run(spikes_.show(batch, start_.frames.channels, results), results);
       } catch (const NoFitError&) {
-        settle(batch, results.view().subspan(before));
+        settle(batch, results, before);
         throw;
       }
-      settle(batch, results.view().subspan(before));
+      settle(batch, results, before);
       rows = rows.subspan(batch.size());
     }
   }
@@ -77,6 +80,7 @@ class PlantFilter final : public Wrapper {
   void save(Archive& archive) const override {
     inner_->save(archive);
     watch_.save(archive);
+    spikes_.save(archive);
     archive.arrays["plant rows"] = history_;
     for (const plant::Orders orders : request_.orders) {
       archive.arrays["plant lags"].push_back(orders.lags);
@@ -92,6 +96,7 @@ class PlantFilter final : public Wrapper {
 
   void restore(const Archive& archive, std::int64_t steps) override {
     inner_->restore(archive, steps);
+    spikes_.restore(archive);
     wait_ = archive.count("plant wait", 0x1p53);
     history_ = archive.array("plant rows");
     if (archive.arrays.contains("plant patience")) {
@@ -111,8 +116,8 @@ class PlantFilter final : public Wrapper {
   /// Returns whether it suits the model.
   bool restore_lagged_request(const Archive& archive) {
     if (!archive.texts.contains("given model")) {  // an older file's model fixed nothing
-      for (Param* param : given_.params())
-        param->learn = param != &given_.dynamics.gp.diffusion && param != &given_.dynamics.gp.weights;
+      const GpSpec& gp = given_.dynamics.gp;
+      for (Param* param : given_.params()) param->learn = !param->key.starts_with("state.") && param != &gp.diffusion;
     }
     const std::optional<plant::Freedom> freedom = plant::freedom_within(given_);
     if (!freedom || given_.lags != start_.spec.lags || given_.dynamics.kind != start_.spec.dynamics.kind) return false;
@@ -140,7 +145,10 @@ class PlantFilter final : public Wrapper {
   }
 
   /// Takes note of the rows that have been filtered.
-  void settle(std::span<const RowView> rows, std::span<const Estimate> estimates) {
+  void settle(std::span<const RowView> rows, Results& results, std::size_t before) {
+    const std::span<const Estimate> estimates = results.view().subspan(before);
+    if (spikes_.settle(estimates.size(), results))
+      warn("a value jumped far further than any before it. Each such spike counts as missing.");
     for (const std::string& text : inner_->warnings()) warn(text);
     for (std::size_t r = 0; learns_ && r < estimates.size(); ++r) {
       if (unwanted_ > 0) {
@@ -223,6 +231,7 @@ class PlantFilter final : public Wrapper {
   bool learns_;
   int threads_;
   std::int64_t width_;
+  SpikeScreen spikes_;
   plant::Request request_;
   std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
   std::int64_t unwanted_ = 0;    ///< the first warm-up rows, which are from before a change

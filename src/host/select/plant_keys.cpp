@@ -12,13 +12,17 @@ bool says_how_to_filter(std::string_view key) { return key.starts_with("filter."
 
 std::optional<plant::Request> request_with_lags(const Entries& keys, const Spec& spec) {
   const std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
-  if (!freedom || !spec.emission.gaussian() || keys.contains("learning.dynamics") || keys.contains("dynamics.learn") ||
+  if (!freedom || !spec.emission.gaussian() || insists_on_learning(keys) ||
       (freedom->form == plant::Form::linear && spec.dynamics.kind != DynamicsKind::linear))
     return std::nullopt;
   return plant::Request{{{spec.lags, 0}}, *freedom};
 }
 
 }  // namespace
+
+bool insists_on_learning(const Entries& keys) {
+  return keys.contains("learning.dynamics") || keys.contains("dynamics.learn");
+}
 
 std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
                                             bool needs_particles) {

@@ -7,6 +7,9 @@
 
 namespace svmc {
 
+/// Whether they say how, or which of, the dynamics are to learn online.
+bool insists_on_learning(const Entries& keys);
+
 /// A model that gives nothing becomes an EKF's, or for one channel a GP with lags if particles are needed. One that
 /// gives its lags keeps its particles. It is left to audition.hpp if it may gain by learning online: if it asks for
 /// that, expects outliers, or has a kernel that an identified model could not use.

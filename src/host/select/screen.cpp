@@ -17,6 +17,10 @@ constexpr double kRangeMemory = 1000;
 
 }  // namespace
 
+double log_density_of_jump(double distance, double sd) {
+  return -(std::log(std::numbers::pi * sd) + 2 * std::log(std::hypot(1, distance)));
+}
+
 Screen::Screen(const Spec& given)
     : screens_(surveys_channels(given)),
       gates_jumps_(screens_ && finds_loadings(given)),
@@ -105,9 +109,7 @@ double Screen::pass(const RowView& row, std::span<double> shown, std::span<doubl
     Verdict& verdict = verdicts_[c];
     const double gap = row.observation[c] - own[kMean];
     if (verdict == Verdict::stuck || (verdict == Verdict::unknown && own[kRepeats] > 1)) kept[c] = NAN;
-    if (verdict == Verdict::jumped)
-      log_density -=
-          std::log(std::numbers::pi * std::sqrt(own[kVariance])) + 2 * std::log(std::hypot(1, distance(row, c)));
+    if (verdict == Verdict::jumped) log_density += log_density_of_jump(distance(row, c), std::sqrt(own[kVariance]));
     if (verdict == Verdict::shown && std::isfinite(own[kVariance])) {
       own[kMean] += gap / kRangeMemory;
       own[kVariance] += (gap * gap - own[kVariance]) / kRangeMemory;

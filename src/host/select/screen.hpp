@@ -16,6 +16,9 @@
 
 namespace svmc {
 
+/// That of a value so many sds from where it was expected, under a Cauchy distribution.
+double log_density_of_jump(double distance, double sd);
+
 class Screen {
  public:
   /// `given` is the model with its gaps.

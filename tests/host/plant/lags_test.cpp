@@ -106,6 +106,7 @@ TEST(GivenLags, OfCoupledOutputsAreNoWorseThanLeastSquaresWhateverTheKeys) {
            "dynamics.kind = 'linear'\nemission.family = 'student_t'",
            "dynamics.kind = 'linear'\nemission.kind = 'mlp'",
            "dynamics.kind = 'mlp'\nemission = {C = [[1, 0.5, 0], [-300, 900, 200]], offset = [5, 0]}",
+           "dynamics = {kind = 'mlp', hidden = [2], learn = ['noise']}\nemission.D = [[0.5], [-200]]",
            "dynamics.kind = 'linear'\nstate.mean = 0\nstate.variance = 1\nfilter.method = 'bootstrap'",
        }) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
@@ -120,6 +121,23 @@ TEST(GivenLags, OfCoupledOutputsLearnAStiffSpringInEveryKindOfDynamics) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
     EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 0.5) << keys;
   }
+}
+
+TEST(GivenLags, SurviveSpikesAndAConstantChannel) {
+  Series series = masses(0);
+  series.outputs = side_by_side(series.outputs, Vec::Constant(700, 3.5));
+  const Series clean = series;
+  series.outputs(200, 0) += 20;
+  series.outputs(460, 1) = 1e7;
+  Filter filter = trained(std::string(kTwoLags) + "dynamics.kind = 'linear'", series, 460);
+  const std::span<const Estimate> later = filter.run(series.rows(460, 240));
+  for (Index t = 0; t < 240; ++t) ASSERT_NEAR(later[t].mean[1], clean.outputs(460 + t, 1), 60) << t;  // six sds
+  EXPECT_LT(later[0].log_evidence, later[1].log_evidence - 15);  // it is still a failed prediction
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("spike")));
+  const Vec rest = as_vector(filter.linearise(std::vector{1.0}).outputs);
+  EXPECT_NEAR(rest[0], 5.75, 0.02);
+  EXPECT_NEAR(rest[1], 500, 20);
+  EXPECT_NEAR(rest[2], 3.5, 1e-3);
 }
 
 TEST(GivenLags, KeepTheValuesThatTheModelFixesThroughANewIdentification) {
@@ -137,6 +155,9 @@ TEST(GivenLags, WithNoInputsLearnOnlineUnlessThatForecastsMuchWorse) {
   Filter network = trained(model + "dynamics.kind = 'mlp'", series, 500);
   EXPECT_THAT(network.summary().choice, HasSubstr("model of the series"));
   EXPECT_LT(over_least_squares(network, series, 4, 500, 16), 0.5);
+  network.start_trial();
+  const std::span<const Estimate> anew = network.run(series.rows(0, 30));
+  for (Index t = 0; t < 30; ++t) EXPECT_NEAR(anew[t].mean[0], series.outputs(t, 0), 0.1) << t;
   Filter gp = trained(model + "dynamics.inducing = 20", series, 500);
   EXPECT_EQ(gp.summary().choice, "");
   EXPECT_LT(over_least_squares(gp, series, 4, 500, 16), 0.5);
