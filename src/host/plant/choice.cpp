@@ -160,9 +160,9 @@ double unexplained_share(const Candidate& candidate) {
   Record alone = *candidate.record;
   alone.inputs.resize(0, alone.size());
   const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
-  double share = mean_square(candidate.errors(alone.size(), true));
-  if (std::isinf(unforced.error)) return share;
-  for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon}) {
+  if (std::isinf(unforced.error)) return mean_square(candidate.errors(alone.size(), true));
+  double share = HUGE_VAL;
+  for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon, alone.size()}) {
     share = std::fmin(share, mean_square(candidate.errors(horizon, true)) /
                                  std::min(1.0, mean_square(unforced.errors(horizon, true))));
   }

@@ -30,9 +30,8 @@ struct Freedom {
 /// With `orders` it keeps to those. It gives nothing if the record is too short.
 std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads);
 
-/// The share of the outputs' variance that the inputs leave unexplained in held-out rows. A plant that integrates a
-/// disturbance cannot be simulated for long, so the share is also taken over shorter horizons, of what the outputs' own
-/// past leaves.
+/// The share that the inputs leave unexplained in held-out rows, of the variance that the outputs' own past leaves. It
+/// is the least over several horizons, since a plant that integrates a disturbance cannot be simulated for long.
 double unexplained_share(const Candidate& candidate);
 
 }  // namespace svmc::plant

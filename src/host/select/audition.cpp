@@ -44,10 +44,10 @@ double error_ratio(const Rehearsal& online, const Rehearsal& identified) {
   return std::sqrt(squares(online.errors).cwiseQuotient(squares(identified.errors)).maxCoeff());
 }
 
-/// The same for one step's errors, as the evidence shows it.
-double step_ratio(const Rehearsal& online, const Rehearsal& identified) {
+/// The same for one step's errors, as the evidence of the rows from `first` on shows it.
+double step_ratio(const Rehearsal& online, const Rehearsal& identified, Index first) {
   const Vec gains = (identified.evidence - online.evidence) / static_cast<double>(online.errors.rows());
-  return std::exp(gains.cwiseMin(kMostRowGain).cwiseMax(-kMostRowGain).mean());
+  return std::exp(gains.tail(gains.size() - first).cwiseMin(kMostRowGain).cwiseMax(-kMostRowGain).mean());
 }
 
 }  // namespace
@@ -81,13 +81,17 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   }
   if (!freedom) return std::nullopt;
   rows = rows.last(std::min(rows.size(), kMostAuditionRows));
-  const plant::Freedom linear{plant::Form::linear};
-  plant::Request rival{{{spec.lags, 0}}, insists ? linear : *freedom};
-  std::optional<plant::Identified> found = plant::identify(rows, rival, options.threads);
+  const std::vector<plant::Orders> orders{{spec.lags, 0}};
+  const auto must_excel = [&] { return !insists && (freedom->driven || !spec.dynamics.by_em()); };
+  const auto rival = [&] {
+    plant::Request request{orders, *freedom};
+    if (!must_excel()) request.freedom.form = plant::Form::linear;
+    return plant::identify(rows, request, options.threads);
+  };
+  std::optional<plant::Identified> found = rival();
   if (!found) {
-    rival.freedom = linear;
-    freedom->driven = rival.freedom.driven = false;
-    found = plant::identify(rows, rival, options.threads);
+    freedom->driven = false;
+    found = rival();
   }
   if (!found || found->forgotten[0] > 0) return std::nullopt;  // a plant that has changed is best followed online
 
@@ -95,7 +99,9 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   std::vector<RowView> twice(rows.begin(), rows.end());
   twice.insert(twice.end(), rows.begin(), rows.end());
   twice[count].restart = true;
-  const Forecasting forecasting{freedom->driven ? count : plant::kShortHorizon, make_engine, Index{2} * spec.lags};
+  // A learner with little noise is slow to find the state again, which it need do only once in a stream.
+  const Forecasting forecasting = freedom->driven ? Forecasting{count, make_engine, Index{2} * spec.lags}
+                                                  : Forecasting{plant::kShortHorizon, make_engine, count / 4};
   Rehearsal online;
   Rehearsal identified;
   in_parallel(options.threads > 0 ? options.threads : available_threads(), 2, [&](int /*thread*/, int which) {
@@ -105,9 +111,10 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   if (identified.evidence.size() == 0) return std::nullopt;
   const double factor = online.evidence.size() == 0
                             ? HUGE_VAL
-                            : error_ratio(online, identified) * (freedom->driven ? 1 : step_ratio(online, identified));
-  if (!(factor > (freedom->driven && !insists ? 1 / kMuchWorse : kMuchWorse))) return std::nullopt;
-  return Failure{factor, {rival.orders, *freedom}};
+                            : error_ratio(online, identified) *
+                                  (freedom->driven ? 1 : step_ratio(online, identified, forecasting.placing));
+  if (!(factor > (must_excel() ? 1 / kMuchWorse : kMuchWorse))) return std::nullopt;
+  return Failure{factor, {orders, *freedom}};
 }
 
 }  // namespace svmc

@@ -3,9 +3,9 @@
 // Online learning fits one step, and a slow plant multiplies a step's small bias by its gain at rest. So a pilot learns
 // the warm-up rows and then forecasts them, beside one whose dynamics are identified.
 //
-// If the inputs drive the outputs, a forecast is of a whole trial. How well an online learner does that changes from
-// row to row, so it must be much the better of the two. Otherwise a forecast is of a few rows, the rival is linear, and
-// the learner must only not be much worse.
+// If the inputs drive the outputs, a forecast is of a whole trial, and otherwise of a few rows. How well a learner does
+// the first changes from row to row, as does all that is learned by gradients, so it must then be much the better of
+// the two. Otherwise the rival is linear, and the learner must only not be much worse.
 #pragma once
 
 #include "host/plant/identify.hpp"
@@ -24,7 +24,7 @@ struct Failure {
 };
 
 /// It gives nothing if the model passes, or cannot hold an identified one. One that `insists` on learning online
-/// has the lower standard even if it is driven.
+/// always has the lower standard.
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> rows, const Options& options,
                                 EngineFactory make_engine);
 
