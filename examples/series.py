@@ -65,7 +65,9 @@ def main() -> None:
         "two tones": np.sin(0.3 * rows) + 0.7 * np.sin(0.83 * rows),
         "an autoregression": recursion(lambda x: 1.6 * x[-1] - 0.8 * x[-2] + random.normal(), [0, 0]),
     }
-    table = [(name, *judge(x[-ROWS:] / x[-ROWS:].std() + 0.05 * random.normal(size=ROWS))) for name, x in systems.items()]
+    table = [
+        (name, *judge(x[-ROWS:] / x[-ROWS:].std() + 0.05 * random.normal(size=ROWS))) for name, x in systems.items()
+    ]
     publish("series", ("system", "choice", "RMSE", f"least squares on {LAGS} lags", "inside the 90% interval"), *table)
 
 

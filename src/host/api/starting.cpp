@@ -115,10 +115,9 @@ bool Filter::Impl::start_identified(std::span<const RowView> rows, const plant::
 bool Filter::Impl::start_after_audition(std::span<const RowView> rows) {
   const std::optional<Failure> failure = audition(spec, insists_on_learning(keys), rows, options, make_engine);
   if (!failure) return false;
-  const std::string errors = std::isinf(failure->factor)
-                                 ? "failed on the warm-up rows"
-                                 : concat("forecast the warm-up rows with ", std::setprecision(2), failure->factor,
-                                          " times the errors of identified ones");
+  const std::string errors = failure->factor > 500 ? "failed on the warm-up rows"
+                                                   : concat("forecast the warm-up rows with ", std::setprecision(3),
+                                                            failure->factor, " times the errors of identified ones");
   return start_identified(rows, failure->request, concat("dynamics that learn online ", errors, ", so svmc "));
 }
 

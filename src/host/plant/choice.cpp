@@ -156,15 +156,21 @@ std::optional<Candidate> choose(const Record& record, std::optional<Orders> orde
   return winner;
 }
 
+/// The past leaves the error of a linear model with no inputs. A model may beat that for other reasons, so its inputs
+/// are credited with no more than the difference that they make to it.
 double unexplained_share(const Candidate& candidate) {
   Record alone = *candidate.record;
+  alone.inputs.setZero();
+  Candidate held = candidate;
+  held.record = std::make_shared<const Record>(alone);
   alone.inputs.resize(0, alone.size());
   const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
-  if (std::isinf(unforced.error)) return mean_square(candidate.errors(alone.size(), true));
   double share = HUGE_VAL;
   for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon, alone.size()}) {
-    share = std::fmin(share, mean_square(candidate.errors(horizon, true)) /
-                                 std::min(1.0, mean_square(unforced.errors(horizon, true))));
+    const Mat errors = candidate.errors(horizon, true);
+    const double left = std::isinf(unforced.error) ? 1 : std::fmin(1, mean_square(unforced.errors(horizon, true)));
+    const double difference = mean_square(held.errors(horizon, true) - errors);
+    share = std::fmin(share, mean_square(errors) / std::min(left, mean_square(errors) + difference));
   }
   return share;
 }

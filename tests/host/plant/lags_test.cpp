@@ -163,6 +163,14 @@ TEST(GivenLags, WithNoInputsLearnOnlineUnlessThatForecastsMuchWorse) {
   EXPECT_LT(over_least_squares(gp, series, 4, 500, 16), 0.5);
 }
 
+TEST(GivenLags, DoNotTakeAnOscillatorToBeDrivenByAnUnrelatedInput) {
+  Series series = van_der_pol(400);
+  series.inputs = masses(0).inputs.topRows(400);
+  const Filter filter =
+      trained("state = {dim = 1, lags = 4}\nfilter.particles = 50\ndynamics.kind = 'mlp'", series, 400);
+  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the series"));
+}
+
 TEST(GivenLags, ResumeExactlyAcrossANewIdentification) {
   const std::string path = testing::TempDir() + "lags-" + std::to_string(::getpid());
   for (const auto& [keys, series] : {std::pair("dynamics.inducing = 8\nstate.variance = 2", masses(0.3)),
