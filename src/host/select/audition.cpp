@@ -100,8 +100,9 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   twice.insert(twice.end(), rows.begin(), rows.end());
   twice[count].restart = true;
   // A learner with little noise is slow to find the state again, which it need do only once in a stream.
-  const Forecasting forecasting = freedom->driven ? Forecasting{count, make_engine, Index{2} * spec.lags}
-                                                  : Forecasting{plant::kShortHorizon, make_engine, count / 4};
+  const Index trials = std::ranges::count_if(rows.subspan(1), &RowView::restart) + 1;
+  const Forecasting forecasting{freedom->driven ? count : plant::kShortHorizon, make_engine,
+                                std::max(Index{2} * spec.lags, freedom->driven ? 0 : count / trials / 4)};
   Rehearsal online;
   Rehearsal identified;
   in_parallel(options.threads > 0 ? options.threads : available_threads(), 2, [&](int /*thread*/, int which) {

@@ -163,6 +163,17 @@ TEST(GivenLags, WithNoInputsLearnOnlineUnlessThatForecastsMuchWorse) {
   EXPECT_LT(over_least_squares(gp, series, 4, 500, 16), 0.5);
 }
 
+TEST(GivenLags, AreAuditionedOnShortTrialsToo) {
+  const Series series = van_der_pol(600);
+  Filter filter(parse_model("state = {dim = 1, lags = 4}\nfilter.particles = 50\ndynamics.kind = 'mlp'"));
+  for (Index first = 0; first < 600; first += 100) {
+    filter.start_trial();
+    filter.run(series.rows(first, 100));
+  }
+  filter.flush();
+  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the series"));
+}
+
 TEST(GivenLags, DoNotTakeAnOscillatorToBeDrivenByAnUnrelatedInput) {
   Series series = van_der_pol(400);
   series.inputs = masses(0).inputs.topRows(400);
