@@ -18,14 +18,18 @@ Array = Any
 Keys = dict[str, object]
 
 
-def command(*words: object, keys: Keys | None = None) -> str:
+def run(*words: object, keys: Keys | None = None) -> subprocess.CompletedProcess[str]:
     """Runs svmc, with a --set for each model key."""
     plain = {key: np.asarray(value).tolist() for key, value in (keys or {}).items()}
     sets = [word for key, value in plain.items() for word in ("--set", f"{key}={json.dumps(value)}")]
     done = subprocess.run([HERE.parent / "build/bin/svmc", *map(str, words), *sets], capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return done.stdout
+    return done
+
+
+def command(*words: object, keys: Keys | None = None) -> str:
+    return run(*words, keys=keys).stdout
 
 
 class Table:

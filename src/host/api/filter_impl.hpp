@@ -11,9 +11,8 @@
 #include "host/select/structure.hpp"
 
 namespace svmc {
-namespace plant {
-struct Request;
-}
+
+struct Identification;
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
   class Live;
@@ -48,9 +47,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   /// The held rows, from where the stream woke if it began by idling.
   std::vector<RowView> rows_to_start_from() const;
   void settle(Structure chosen);
-  /// Each returns whether the model was identified. `why` begins the account of that.
-  bool start_identified(std::span<const RowView> rows, const plant::Request& request, const std::string& why = "");
-  bool start_after_audition(std::span<const RowView> rows);
+  /// `why` begins the account of that choice.
+  void start_identified(std::span<const RowView> rows, const Identification& first, const std::string& why = "");
+  void start_learning(std::span<const RowView> rows);
   void check(RowView& row, std::int64_t step);
   void start();
   void start_if_due();
@@ -61,6 +60,8 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   EstimatorFactory estimator_factory() const;
   /// `given` is the model before its start. If it has gaps, the estimator is supervised.
   std::unique_ptr<Estimator> make_supervised(const Spec& given);
+  /// On probation.
+  std::unique_ptr<Estimator> watched(std::unique_ptr<Estimator> inner, const Spec& given);
   Words channel_names() const;
   std::string channel_name(Index channel) const;
   /// The model as it is saved.

@@ -3,6 +3,7 @@
 
 #include "host/api/filter_impl.hpp"
 #include "host/select/plant_filter.hpp"
+#include "host/select/probation.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -109,8 +110,9 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     fit_to_data(given, spec.channels, spec.inputs);
     if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
   }
-  estimator = has_plant_filter(archive) ? make_plant_filter(given, model, nullptr, estimator_factory(), options)
+  estimator = has_plant_filter(archive) ? make_plant_filter(given, model, estimator_factory(), options)
                                         : make_supervised(given);
+  if (has_probation(archive) && needs_probation(given)) estimator = watched(std::move(estimator), given);
   estimator->restore(archive, results.steps());
 }
 

@@ -1,5 +1,4 @@
 // How a Filter comes by its model and its Estimator: from its keys, the first row, and the rows of the warm-up.
-#include <iomanip>
 #include <utility>
 
 #include "host/api/backends.hpp"
@@ -7,9 +6,10 @@
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
+#include "host/plant/room.hpp"
 #include "host/select/audition.hpp"
 #include "host/select/plant_filter.hpp"
-#include "host/select/plant_keys.hpp"
+#include "host/select/probation.hpp"
 #include "host/select/supervisor.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
@@ -89,36 +89,41 @@ void Filter::Impl::settle(Structure chosen) {
   structure = to_toml(keys);
 }
 
-bool Filter::Impl::start_identified(std::span<const RowView> rows, const plant::Request& request,
+void Filter::Impl::start_identified(std::span<const RowView> rows, const Identification& first,
                                     const std::string& why) {
-  const std::optional<plant::Identified> found = plant::identify(rows, request, options.threads);
-  if (!found) return false;
-  if (options.note) options.note(why + found->account);
-  const Spec given = request.freedom.form == plant::Form::formulas
-                         ? spec
-                         : as_saved(spec_with_lags(keys, spec, found->models[0].terms.orders().lags));
-  const plant::Realisation identified = realise(given, *found, request.freedom);
+  if (options.note) options.note(why + first.found.account);
   const bool had_chosen_families = chose_families;
-  settle({identified.keys, concat(choice, choice.empty() ? "" : " ", why, found->account)});
+  settle({first.model.keys, concat(choice, choice.empty() ? "" : " ", why, first.found.account)});
   chose_families = chose_families || had_chosen_families;
-  model = start_of(given, identified, rows);
-  frames.needs_double = identified.needs_double && options.backend == Backend::automatic;
-  if (identified.needs_double && !frames.needs_double && options.backend != Backend::reference)
-    warnings.emplace_back(
-        "this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
-  const Identification first{*found, request.freedom, identified.gp_mean};
-  estimator = make_plant_filter(given, model, &first, estimator_factory(), options);
+  model = start_of(first.given, first.model, rows, options);
+  estimator = make_plant_filter(first, model, estimator_factory(), options);
+  if (needs_probation(first.given) && plant::is_confined(first.given))
+    estimator = watched(std::move(estimator), first.given);
   estimator->warm_up(rows);
-  return true;
 }
 
-bool Filter::Impl::start_after_audition(std::span<const RowView> rows) {
-  const std::optional<Failure> failure = audition(spec, insists_on_learning(keys), rows, options, make_engine);
-  if (!failure) return false;
-  const std::string errors = failure->factor > 500 ? "failed on the warm-up rows"
-                                                   : concat("forecast the warm-up rows with ", std::setprecision(3),
-                                                            failure->factor, " times the errors of identified ones");
-  return start_identified(rows, failure->request, concat("dynamics that learn online ", errors, ", so svmc "));
+void Filter::Impl::start_learning(std::span<const RowView> rows) {
+  const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
+                        rows.size() >= kEmBlock && spec.channels > 1 &&
+                        std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;
+  if (mistaken)
+    warnings.emplace_back(
+        "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
+  Start before = std::exchange(model, complete(spec, rows, method_name(spec), options));
+  try {
+    const Spec given = before.spec.left_out().empty() ? spec : as_saved(before.spec);
+    std::unique_ptr<Estimator> made = make_supervised(given);
+    if (needs_probation(given)) made = watched(std::move(made), given);
+    made->warm_up(rows);
+    estimator = std::move(made);
+  } catch (...) {
+    model = std::move(before);
+    throw;
+  }
+}
+
+std::unique_ptr<Estimator> Filter::Impl::watched(std::unique_ptr<Estimator> inner, const Spec& given) {
+  return on_probation(std::move(inner), given, model, estimator_factory(), make_engine, options);
 }
 
 Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
@@ -153,30 +158,18 @@ void Filter::Impl::start() {
   }
   const std::vector<RowView> rows = rows_to_start_from();
   const bool needs_particles = options.backend == Backend::cuda || !observer.expired();
-  if (const auto request = plant_request(keys, spec, rows, needs_particles);
-      request && start_identified(rows, *request))
-    return;
+  if (const auto first = identify_from_keys(keys, spec, rows, needs_particles, options.threads))
+    return start_identified(rows, *first);
   if (spec.open) {
     settle(choose_structure(keys, spec, rows, options, make_engine));
     if (idle_rows == queue.size())
       warnings.emplace_back("the rows held only zeros and missing values, so the structure is a guess.");
   }
-  if (start_after_audition(rows)) return;
-  const bool mistaken = !gives_family(keys) && choice.empty() && spec.emission.noise.left_out() &&
-                        rows.size() >= kEmBlock && spec.channels > 1 &&
-                        std::ranges::count(settle_families(spec, rows), math::Family::gaussian) == 0;
-  if (mistaken)
-    warnings.emplace_back(
-        "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
-  Start given = std::exchange(model, complete(spec, rows, method_name(spec), options));
-  try {
-    std::unique_ptr<Estimator> made = make_supervised(given.spec.left_out().empty() ? spec : as_saved(given.spec));
-    made->warm_up(rows);
-    estimator = std::move(made);
-  } catch (...) {
-    model = std::move(given);
-    throw;
-  }
+  const std::optional<Failure> failure = audition(spec, insists_on_learning(keys), rows, options, make_engine);
+  if (!failure) return start_learning(rows);
+  start_identified(rows, failure->instead,
+                   concat("dynamics that learn online forecast the warm-up rows with ",
+                          times_the_errors(failure->factor), " identified ones, so svmc "));
 }
 
 }  // namespace svmc

@@ -125,6 +125,9 @@ class Estimator {
   /// Whether the next row must first wait for the model to be repaired or started again.
   virtual bool stalls() { return false; }
 
+  /// Returns once no other thread is reading the Start that it was made with.
+  virtual void rest() {}
+
   /// How often the cloud has been replaced by one that does not descend from it.
   virtual std::int64_t replacements() const { return 0; }
 
@@ -157,8 +160,25 @@ class Wrapper : public Estimator {
     Archive archive;
     source.save(archive);
     next->restore(archive, steps);
-    earlier_launches_ += inner_->kernels().launches;
+    give_way_to(std::move(next));
+  }
+
+  void give_way_to(std::unique_ptr<Estimator> next) {
+    if (inner_) earlier_launches_ += inner_->kernels().launches;
     inner_ = std::move(next);
+  }
+
+  /// Runs the inner estimator, and then calls `settle` with the estimates that it gave, even if it refused a row.
+  template <class Settle>
+  void run_then(std::span<const RowView> rows, Results& results, Settle settle) {
+    const std::size_t before = results.view().size();
+    try {
+      inner_->run(rows, results);
+    } catch (const NoFitError&) {
+      settle(results.view().subspan(before));
+      throw;
+    }
+    settle(results.view().subspan(before));
   }
 
   std::unique_ptr<Estimator> inner_;

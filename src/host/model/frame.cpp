@@ -30,6 +30,8 @@ Affine Affine::inside(const Frame& in, const Frame& out) const {
           (weights * in.centre + offset - out.centre).cwiseQuotient(out.scale)};
 }
 
+Affine Affine::after(const Affine& first) const { return {weights * first.weights, weights * first.offset + offset}; }
+
 Mat Affine::apply_to_rows(const Mat& rows) const { return (rows * weights.transpose()).rowwise() + offset.transpose(); }
 
 }  // namespace svmc

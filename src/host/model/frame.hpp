@@ -40,6 +40,9 @@ struct Affine {
   /// The same function between the inner sides of two frames. Their inverses undo it.
   Affine inside(const Frame& in, const Frame& out) const;
 
+  /// This function of the `first`'s results.
+  Affine after(const Affine& first) const;
+
   Mat apply_to_rows(const Mat& rows) const;
 };
 

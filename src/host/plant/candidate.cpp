@@ -14,9 +14,6 @@ constexpr Index kLeastPolishedRows = 1500;
 /// In RMSE. The errors of one unbroken simulation vary by less than this by chance.
 constexpr double kSpoiled = 1.5;
 
-/// The rows that are needed for each linear term. The other terms have their priors, and need only one.
-constexpr Index kRowsATerm = 5;
-
 Stretch fold_of(const Record& record, Index fold) {
   return {record.size() * fold / kFolds, record.size() * (fold + 1) / kFolds};
 }
@@ -56,8 +53,7 @@ Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried)
   StepEquations whole = step_equations(*record, terms, {0, 0});
   for (Index fold = 0; fold < kFolds; ++fold)
     whole.add(folds.emplace_back(step_equations(*record, terms, fold_of(*record, fold))));
-  if (whole.count < static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) || whole.squares.isZero(0))
-    return;
+  if (!whole.can_determine(terms)) return;
   prior = relevances(whole, terms);
   for (const StepEquations& fold : folds) {
     StepEquations rest = whole;

@@ -1,7 +1,6 @@
 #include "host/plant/choice.hpp"
 
 #include "host/plant/hinges.hpp"
-#include "host/plant/kernel_terms.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/simd/threads.hpp"
 
@@ -112,7 +111,7 @@ std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind 
   if (freedom.form == Form::network || may_integrate(base) || (kind == Kind::few_points && freedom.units <= kFewPoints))
     return {};
   const std::optional<Terms> kernel =
-      with_kernel(record, base.terms, kind == Kind::few_points ? kFewPoints : freedom.units);
+      with_kernel(record, base.terms, freedom.kernel, kind == Kind::few_points ? kFewPoints : freedom.units);
   if (!kernel) return {};
   return kind == Kind::few_points ? std::vector{*kernel} : std::vector{*kernel, stretched(*kernel, kStretch)};
 }
@@ -164,6 +163,7 @@ double unexplained_share(const Candidate& candidate) {
   Candidate held = candidate;
   held.record = std::make_shared<const Record>(alone);
   alone.inputs.resize(0, alone.size());
+  alone.known = {};
   const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
   double share = HUGE_VAL;
   for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon, alone.size()}) {

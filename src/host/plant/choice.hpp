@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "host/plant/candidate.hpp"
-#include "math/layout.hpp"
+#include "host/plant/kernel_terms.hpp"
 
 namespace svmc::plant {
 
@@ -23,6 +23,7 @@ struct Freedom {
   Form form = Form::formulas;
   Index units = kInducingPoints;  ///< the most inducing points, or hinges
   math::Activation activation = math::Activation::relu;
+  RadialKernel kernel = {};
   bool biases = true;  ///< whether the state of formulas has one for each output; see noises.hpp
   bool driven = true;  ///< see Record
 };

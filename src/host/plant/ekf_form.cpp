@@ -99,7 +99,7 @@ Affine linear_map(std::span<const Candidate> outputs, std::span<const Noises> no
 }
 
 std::string next_output(const Candidate& output, const Words& regressors, const std::string& bias) {
-  const Frame frame = regressor_frame(output);
+  const Frame frame = output.terms.frame(*output.record);
   std::string sum = concat(regressors[0], " + ", affine_formula(linear_change(output), 0, regressors), bias);
   Words scaled;
   for (Index r = 0; r < std::ssize(regressors); ++r)

@@ -3,7 +3,8 @@
 // Least squares is biased by noise on the output, and on an oversampled record it spends the weights on the fastest
 // frequencies. The output-error criterion has neither fault, but is not convex, so it starts from least squares.
 //
-// Both keep the linear part stable. The other terms are bounded, so no simulation grows exponentially.
+// Both keep to the known changes, and keep the linear part stable. The other terms are bounded, so no simulation grows
+// exponentially.
 #pragma once
 
 #include "host/plant/simulation.hpp"
@@ -13,6 +14,9 @@ namespace svmc::plant {
 /// The normal equations of single steps, whose changes are regressed on the terms.
 struct StepEquations {
   void add(const StepEquations& other, double sign = 1);
+
+  /// Whether the steps are enough for these terms' weights, and some output changes.
+  bool can_determine(const Terms& terms) const;
 
   Mat gram;
   Mat cross;    ///< a column for each output

@@ -28,6 +28,7 @@ std::optional<Candidate> choose_for(std::span<const RowView> rows, Index model, 
   if (rows.empty()) return std::nullopt;
   Record record(rows, model, width);
   record.driven = request.freedom.driven;
+  record.known = request.known;
   if (record.driven && (record.inputs.colwise() - record.inputs.col(0)).isZero(0)) return std::nullopt;
   return choose(record, request.orders.empty() ? std::nullopt : std::optional(request.orders[model]), request.freedom,
                 threads > 0 ? threads : available_threads());
@@ -59,6 +60,8 @@ std::string describe(const Candidate& output, const std::string& subject) {
 /// `most` is the share that may be left unexplained.
 std::optional<Identified> identify_outputs(std::span<const RowView> rows, const Request& request, Index suspect,
                                            double most, int threads) {
+  std::optional<OutputRows> read;
+  if (request.freedom.form != Form::formulas) rows = read.emplace(rows, request.readout.weights).views;
   const Index width = outputs_a_model(rows, request);
   const Index count = std::ssize(rows[0].observation) / width;
   double slack = most * static_cast<double>(count);

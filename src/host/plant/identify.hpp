@@ -2,12 +2,15 @@
 #pragma once
 
 #include "host/plant/choice.hpp"
+#include "host/plant/readout.hpp"
 
 namespace svmc::plant {
 
 struct Request {
   std::vector<Orders> orders;  ///< for each model; none, to have them chosen
   Freedom freedom;
+  Readout readout = {};  ///< for any form but formulas, which describe the channels themselves
+  KnownChanges known = {};
 };
 
 struct Identified {

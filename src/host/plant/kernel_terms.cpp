@@ -3,6 +3,8 @@
 #include "host/compile/kernel.hpp"
 #include "host/plant/estimation.hpp"
 #include "host/start/start.hpp"
+#include "math/kernel.hpp"
+#include "math/scalar_lanes.hpp"
 #include "support/text.hpp"
 
 namespace svmc::plant {
@@ -23,16 +25,26 @@ constexpr double kLeastLengthGain = 1;
 constexpr double kShortestLength = 0.5;
 constexpr double kLongestLength = 100;
 
+/// −2 times a kernel's derivative at the squared distance, given its value there.
+double steepness(RadialKernel kernel, double square, double value) {
+  if (kernel.kind == math::KernelKind::squared_exponential) return value;
+  if (kernel.kind == math::KernelKind::rational_quadratic) return value / (1 + square / (2 * kernel.alpha));
+  if (kernel.kind == math::KernelKind::matern32) return 3 * value / (1 + std::sqrt(3 * square));
+  return 5 * math::radial_kernel(math::KernelKind::matern32, 5 * square / 3, kernel.alpha) / 3;
+}
+
 }  // namespace
 
-KernelTerms::KernelTerms(Mat points, Vec lengths)
-    : points_(std::move(points)),
+KernelTerms::KernelTerms(RadialKernel kernel, Mat points, Vec lengths)
+    : kernel_(kernel),
+      points_(std::move(points)),
       lengths_(std::move(lengths)),
       precisions_(lengths_.cwiseAbs2().cwiseInverse()),
       pulls_(precisions_.asDiagonal() * points_.transpose()),
       levels_(-points_.cwiseAbs2() * precisions_ / 2) {
   GpSpec gp;
-  gp.kernels = {math::KernelKind::squared_exponential};
+  gp.kernels = {kernel.kind};
+  gp.alpha = kernel.alpha;
   gp.inducing.value = points_;
   gp.length_scale.value = lengths_;
   whitening_ = kernel_whitening(gp).transpose();
@@ -51,10 +63,14 @@ double KernelTerms::mean_unexplained(const Mat& regressors) const {
 void KernelTerms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
                            Vec* slopes) const {
   const double own = precisions_.dot(regressors.cwiseAbs2()) / 2;
-  for (Index m = 0; m < size(); ++m) values[m] = std::exp(pulls_.col(m).dot(regressors) + levels_[m] - own);
+  Vec parts = slopes != nullptr ? Vec(whitening_.triangularView<Eigen::Upper>() * weights) : Vec();
+  for (Index m = 0; m < size(); ++m) {
+    const double square = std::max(2 * (own - pulls_.col(m).dot(regressors) - levels_[m]), 0.0);
+    values[m] = math::radial_kernel(kernel_.kind, square, kernel_.alpha);
+    if (slopes != nullptr) parts[m] *= steepness(kernel_, square, values[m]);
+  }
   if (slopes != nullptr) {
     const Index lags = slopes->size();
-    const Vec parts = (whitening_.triangularView<Eigen::Upper>() * weights).cwiseProduct(values);
     *slopes += pulls_.topRows(lags) * parts - parts.sum() * precisions_.cwiseProduct(regressors).head(lags);
   }
   for (Index m = size() - 1; m >= 0; --m) values[m] = whitening_.col(m).head(m + 1).dot(values.head(m + 1));
@@ -78,7 +94,7 @@ Mat spread_points(const Mat& regressors, const Vec& lengths, Index count, const 
   return rows(farthest_points(rows * lengths.cwiseInverse().asDiagonal(), count, taken.rows()), Eigen::all);
 }
 
-std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Index points) {
+std::optional<Terms> with_kernel(const Record& record, const Terms& linear, RadialKernel kernel, Index points) {
   const Mat rows = linear.read_all(record);
   const auto placed = [&](const Vec& lengths) { return spread_points(rows, lengths, points, Mat(0, rows.rows())); };
   Vec best;
@@ -91,7 +107,7 @@ std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Inde
   };
   const double to_beat = evidence_of(linear) + kLeastLengthGain;
   const auto improves = [&](const Vec& lengths) {
-    const double evidence = evidence_of(linear.with(std::make_shared<KernelTerms>(inducing, lengths)));
+    const double evidence = evidence_of(linear.with(std::make_shared<KernelTerms>(kernel, inducing, lengths)));
     if (best.size() > 0 && !(evidence > most + kLeastLengthGain)) return false;
     std::tie(best, most) = std::pair(lengths, evidence);
     return true;
@@ -108,12 +124,12 @@ std::optional<Terms> with_kernel(const Record& record, const Terms& linear, Inde
     }
     if (!(most > to_beat)) return std::nullopt;
   }
-  return linear.with(std::make_shared<KernelTerms>(placed(best), best));
+  return linear.with(std::make_shared<KernelTerms>(kernel, placed(best), best));
 }
 
 Terms stretched(const Terms& kernel, double factor) {
   const auto& terms = dynamic_cast<const KernelTerms&>(*kernel.nonlinearity());
-  return kernel.with(std::make_shared<KernelTerms>(terms.points(), factor * terms.lengths()));
+  return kernel.with(std::make_shared<KernelTerms>(terms.kernel(), terms.points(), factor * terms.lengths()));
 }
 
 }  // namespace svmc::plant

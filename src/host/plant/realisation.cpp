@@ -2,18 +2,27 @@
 
 namespace svmc::plant {
 
-Frame regressor_frame(const Candidate& model) {
-  const int lags = model.terms.orders().lags;
-  const Frame& inputs = model.record->input_frame;
-  const auto spread = [&](const Vec& each) { return Vec(each.transpose().replicate(lags + 1, 1).reshaped()); };
-  return model.record->output_frame.repeated(lags).followed_by({spread(inputs.centre), spread(inputs.scale)});
-}
-
 Affine linear_change(const Candidate& model) {
   const Mat weights = model.terms.by_output(model.weights.back()).transpose();
   const Index count = model.terms.regressors();
-  return Affine{weights.leftCols(count), weights.col(count)}.inside(regressor_frame(model).inverse(),
+  return Affine{weights.leftCols(count), weights.col(count)}.inside(model.terms.frame(*model.record).inverse(),
                                                                     model.record->output_frame.uncentred().inverse());
+}
+
+Mat mean_slopes(const Candidate& model) {
+  const Terms& terms = model.terms;
+  const Frame& outputs = model.record->output_frame;
+  const Mat rows = terms.read_all(*model.record);
+  Mat mean = Mat::Identity(model.record->width(), terms.states());
+  Vec values(terms.size());
+  Vec slopes;
+  for (Index o = 0; o < mean.rows(); ++o) {
+    for (const auto regressors : rows.colwise()) {
+      terms.evaluate(regressors, terms.by_output(model.weights.back()).col(o), values, &slopes);
+      mean.row(o) += slopes.transpose() / rows.cols();
+    }
+  }
+  return outputs.scale.asDiagonal() * mean * outputs.repeated(terms.orders().lags).scale.cwiseInverse().asDiagonal();
 }
 
 Mat nonlinear_change(const Candidate& model) {

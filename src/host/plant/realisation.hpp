@@ -11,10 +11,11 @@ struct Realisation {
   bool needs_double = false;  ///< float32's rounding of the weights would spoil a simulation
 };
 
-Frame regressor_frame(const Candidate& model);
-
 /// The linear terms' share of the outputs' change, from the regressors.
 Affine linear_change(const Candidate& model);
+
+/// The outputs' slopes at the earlier outputs, on average over the record, with a row for each output.
+Mat mean_slopes(const Candidate& model);
 
 /// The weights of the other terms, with a row for each output.
 Mat nonlinear_change(const Candidate& model);

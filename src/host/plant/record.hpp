@@ -14,6 +14,13 @@ constexpr double kStillVariance = 1e-30;
 
 inline double geometric_mean(const Vec& values) { return std::exp(values.array().log().mean()); }
 
+/// What is known of the weights beforehand, in the user's units: the outputs' change by the linear terms alone, `at`
+/// some values of the regressors and the constant. Each has a column for each such fact.
+struct KnownChanges {
+  Mat at;
+  Mat changes;
+};
+
 struct Record {
   /// Of `count` channels from the `first` on. If a lone output saturates, it is the state that is taken to be clipped.
   Record(std::span<const RowView> rows, Index first, Index count = 1);
@@ -43,6 +50,7 @@ struct Record {
   double floor = -HUGE_VAL;  ///< where the output saturates, if it does
   double ceiling = HUGE_VAL;
   Clipped clipped = Clipped::nothing;
+  KnownChanges known;
   bool driven = true;  ///< the inputs decide the outputs, so that all of it can be simulated; else only a few rows can
 };
 

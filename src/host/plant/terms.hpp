@@ -44,8 +44,7 @@ class Nonlinearity {
 class Terms {
  public:
   /// The linear ones alone.
-  Terms(const Record& record, Orders orders)
-      : orders_(orders), width_(record.width()), regressors_(states() + record.inputs.rows() * (orders.lags + 1)) {}
+  Terms(const Record& record, Orders orders);
 
   Terms with(std::shared_ptr<const Nonlinearity> nonlinearity) const;
 
@@ -57,6 +56,12 @@ class Terms {
   Index regressors() const { return regressors_; }
   Index linear() const { return regressors_ + 1; }
   Index size() const { return linear() + (nonlinearity_ ? nonlinearity_->size() : 0); }
+
+  /// From the regressors in the record's units to those in the user's.
+  Frame frame(const Record& record) const;
+
+  /// A map of the weights that the record's known changes hold at zero.
+  Affine constraints() const;
 
   /// Fills the regressors of row t: with the record's inputs, or with its outputs too.
   void read_inputs(const Record& record, Index t, Vec& regressors) const;
@@ -80,6 +85,7 @@ class Terms {
   Orders orders_;
   Index width_;
   Index regressors_;
+  KnownChanges known_;  ///< in the record's units
   std::shared_ptr<const Nonlinearity> nonlinearity_;
 };
 

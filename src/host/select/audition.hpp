@@ -8,24 +8,22 @@
 // the two. Otherwise the rival is linear, and the learner must only not be much worse.
 #pragma once
 
-#include "host/plant/identify.hpp"
 #include "host/select/pilots.hpp"
+#include "host/select/plant_keys.hpp"
 
 namespace svmc {
 
-/// What a pilot makes of the rows, once it is started from the first `training` and screened as a supervisor would.
-/// It is empty if the pilot failed.
-Rehearsal try_out(const Spec& spec, std::span<const RowView> rows, Index training, Forecasting forecasting,
-                  const Options& options);
+/// Whether it has lags and continuous channels, and its dynamics are for the data to tell.
+bool learns_with_lags(const Spec& spec);
 
 struct Failure {
-  double factor;           ///< its errors over the rival's
-  plant::Request request;  ///< by which it should be identified instead
+  double factor;  ///< its errors over the rival's
+  Identification instead;
 };
 
 /// It gives nothing if the model passes, or cannot hold an identified one. One that `insists` on learning online
 /// always has the lower standard.
-std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> rows, const Options& options,
+std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> all, const Options& options,
                                 EngineFactory make_engine);
 
 }  // namespace svmc

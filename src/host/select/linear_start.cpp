@@ -2,6 +2,7 @@
 
 #include "host/kalman/smoother.hpp"
 #include "host/model/networks.hpp"
+#include "host/start/guiding.hpp"
 
 namespace svmc {
 namespace {
@@ -49,20 +50,15 @@ Spec linear_twin(const Spec& spec, const Start& rough, const HeldRows& held) {
   return twin;
 }
 
-/// With R near 0, a guided particle follows x ← (I − KC)·A·x, which inverts the system. If that has a zero outside the
-/// unit circle, each particle runs away from the state, and a cloud that has once lost it never finds it again. So the
-/// channels' noise is doubled until that map is stable, as A is.
+/// The channels' noise, doubled until the particles follow the state, as they do when only A moves them.
 Mat noise_that_guides(const Spec& twin) {
   constexpr int kMostDoublings = 30;
   Mat noise = twin.emission.noise.value;
   if (!twin.emission.linear_gaussian() || twin.channels >= twin.dim || noise.cols() != 1) return noise;
   const Mat& dynamics = twin.dynamics.network.layers[0].weights.value;
   const Mat& loadings = twin.emission.network.layers[0].weights.value;
-  const Mat seen = loadings * twin.dynamics.noise.square();
-  for (int i = 0; i < kMostDoublings; ++i, noise *= 2) {
-    const Mat gain = solve_symmetric(seen * loadings.transpose() + Mat(noise.col(0).asDiagonal()), seen).transpose();
-    if (!is_explosive(dynamics - gain * loadings * dynamics)) break;
-  }
+  for (int i = 0; i < kMostDoublings && guide_runs_away(dynamics, twin.dynamics.noise.square(), loadings, noise); ++i)
+    noise *= 2;
   return noise;
 }
 

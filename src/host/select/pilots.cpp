@@ -1,6 +1,9 @@
 #include "host/select/pilots.hpp"
 
+#include <iomanip>
+
 #include "host/particle/particle_filter.hpp"
+#include "support/text.hpp"
 
 namespace svmc {
 namespace {
@@ -8,12 +11,8 @@ namespace {
 /// Enough to rank starts, which differ by hundreds of nats.
 constexpr std::int64_t kPilotParticles = 96;
 
-/// The mean of so many paths is known to an eighth of their sd.
-constexpr std::int64_t kJudgedPaths = 64;
-
 /// `past` is what the pilot made of all the earlier rows.
-Band forecast_of(const Estimator& pilot, const Results& past, std::span<const RowView> rows,
-                 EngineFactory make_engine) {
+Posterior posterior_after(const Estimator& pilot, const Results& past) {
   Posterior posterior = pilot.posterior();
   posterior.time = past.steps();
   posterior.low = posterior.high = as_vector(past.view()[0].mean);
@@ -22,11 +21,7 @@ Band forecast_of(const Estimator& pilot, const Results& past, std::span<const Ro
     posterior.low = posterior.low.cwiseMin(mean);
     posterior.high = posterior.high.cwiseMax(mean);
   }
-  Matrix inputs{rows[0].inputs.empty() ? 0 : rows.size(), rows[0].inputs.size()};
-  for (const RowView& row : rows) inputs.values.insert(inputs.values.end(), row.inputs.begin(), row.inputs.end());
-  const auto seed = static_cast<std::uint64_t>(past.steps());
-  return forecast(std::move(posterior), {std::ssize(rows), kJudgedPaths, inputs, false, seed}, make_engine)
-      .observations;
+  return posterior;
 }
 
 }  // namespace
@@ -58,16 +53,38 @@ Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index traini
     next = next.first(std::min(std::ssize(next), places ? forecasting.placing : forecasting.horizon));
     next = {next.begin(), std::ranges::find_if(next.subspan(1), &RowView::restart)};
     if (!places) {
-      const Band band = forecast_of(pilot, results, next, forecasting.make_engine);
-      for (Index t = 0; t < std::ssize(next); ++t) {
-        done.errors.col(first + t) = as_vector(next[t].observation) - as_vector(band.mean.row(t));
-        done.sds.col(first + t) = as_vector(band.sd.row(t));
-      }
+      const Rehearsal ahead = judged_forecast(posterior_after(pilot, results), next, forecasting.make_engine);
+      done.errors.middleCols(first, std::ssize(next)) = ahead.errors;
+      done.sds.middleCols(first, std::ssize(next)) = ahead.sds;
     }
     pilot.run(next, results);
   }
   done.evidence = Vec::NullaryExpr(none.cols(), [&](Index t) { return results.view()[training + t].log_evidence; });
   return done;
+}
+
+Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine) {
+  Matrix inputs{rows[0].inputs.empty() ? 0 : rows.size(), rows[0].inputs.size()};
+  for (const RowView& row : rows) inputs.values.insert(inputs.values.end(), row.inputs.begin(), row.inputs.end());
+  const auto seed = static_cast<std::uint64_t>(posterior.time);
+  const Band band =
+      forecast(std::move(posterior), {std::ssize(rows), kJudgedPaths, inputs, false, seed}, make_engine).observations;
+  Rehearsal done{{}, -to_eigen(band.mean).transpose(), to_eigen(band.sd).transpose()};
+  for (Index t = 0; t < std::ssize(rows); ++t) done.errors.col(t) += as_vector(rows[t].observation);
+  return done;
+}
+
+double error_ratio(const Mat& errors, const Mat& rivals) {
+  const auto squares = [&](const Mat& some) {
+    return Vec((errors + rivals).array().isNaN().select(0, some).rowwise().squaredNorm());
+  };
+  return std::sqrt(squares(errors).cwiseQuotient(squares(rivals).cwiseMax(1e-300)).maxCoeff());
+}
+
+std::string times_the_errors(double ratio) {
+  constexpr int kMostStated = 500;
+  return concat(std::setprecision(3), ratio > kMostStated ? "over " : "", std::fmin(ratio, kMostStated),
+                " times the errors of");
 }
 
 }  // namespace svmc

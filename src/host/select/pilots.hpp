@@ -9,6 +9,9 @@ namespace svmc {
 /// Enough to judge between models.
 constexpr std::int64_t kJudgingParticles = 200;
 
+/// The mean of so many paths is known to an eighth of their sd.
+constexpr std::int64_t kJudgedPaths = 64;
+
 /// On one thread of the host, and with no seed, so that neither changes a judgement.
 inline Options pilot_options(const Options& options) {
   return {.backend = options.backend == Backend::reference ? Backend::reference : Backend::cpu, .threads = 1};
@@ -33,5 +36,14 @@ struct Forecasting {
 
 /// It judges the rows after the first `training`, which are all that the start may have seen.
 Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index training, Forecasting forecasting = {});
+
+/// That of a forecast of the rows from their inputs. It has no evidence.
+Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine);
+
+/// The largest ratio of a channel's RMSEs, over the values that both have. It is 0 if there are none.
+double error_ratio(const Mat& errors, const Mat& rivals);
+
+/// As in "with 2.5 times the errors of".
+std::string times_the_errors(double ratio);
 
 }  // namespace svmc

@@ -1,9 +1,9 @@
 #include "host/select/plant_filter.hpp"
 
-#include "host/plant/lag_form.hpp"
+#include "host/plant/room.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/select/change_watch.hpp"
-#include "host/select/plant_keys.hpp"
+#include "host/select/row_log.hpp"
 #include "host/select/spike_screen.hpp"
 #include "support/text.hpp"
 
@@ -23,48 +23,56 @@ constexpr std::size_t kMostPlantWarnings = 20;
 
 class PlantFilter final : public Wrapper {
  public:
-  PlantFilter(Spec given, Start& start, const Identification* first, EstimatorFactory make, const Options& options)
+  PlantFilter(Spec given, Start& start, EstimatorFactory make, Options options)
       : given_(std::move(given)),
         start_(start),
         make_(std::move(make)),
-        learns_(options.learn),
-        threads_(options.threads),
-        width_(1 + start.spec.channels + start.spec.inputs),
-        spikes_(start.spec.channels, kPlantBatch) {
-    inner_ = make_(start);
+        options_(std::move(options)),
+        spikes_(start.spec.channels, kPlantBatch),
+        history_(start.spec) {}
+
+  void begin(const Identification* first) {
+    inner_ = make_(start_);
     if (first == nullptr) return;
-    request_.freedom = first->freedom;
-    for (const plant::Candidate& model : first->found.models) request_.orders.push_back(model.terms.orders());
+    request_ = first->request;
     unwanted_ = first->found.forgotten[0];
     if (unwanted_ > 0)
       warn(concat("the plant seems to have changed during the warm-up. It was identified without the first ", unwanted_,
                   " rows."));
-    inner_->impose_model(first->gp_mean);
+    impose(first->model);
+  }
+
+  /// Returns whether the model can follow the rows.
+  bool take_over(const Identification& first, std::span<const RowView> rows, std::int64_t steps) {
+    request_ = first.request;
+    rows = rows.subspan(first.found.forgotten[0]);
+    for (const RowView& row : rows) history_.push(row);
+    known_ = history_.size();
+    wait_ = known_ / 2 + 1;
+    return place(first.model, rows, steps);
   }
 
   void warm_up(std::span<const RowView> rows) override {
     known_ = std::ssize(rows) - unwanted_;
     wait_ = known_ + known_ / 2;
     spikes_.reset(rows);
+    warn_of_silence();
   }
 
-  bool stalls() override { return learns_ && wait_ == 0; }
+  bool stalls() override { return options_.learn && wait_ == 0; }
 
   void run(std::span<const RowView> rows, Results& results) override {
     while (!rows.empty()) {
       if (stalls()) identify_again(results.steps());
-      const auto batch = rows.first(std::min(std::ssize(rows), learns_ ? std::min(wait_, kPlantBatch) : kPlantBatch));
-      const std::size_t before = results.view().size();
-      try {
-        inner_->run(spikes_.show(batch, start_.frames.channels, results), results);
-      } catch (const NoFitError&) {
-        settle(batch, results, before);
-        throw;
-      }
-      settle(batch, results, before);
+      const std::int64_t most = options_.learn ? std::min(wait_, kPlantBatch) : kPlantBatch;
+      const auto batch = rows.first(std::min(std::ssize(rows), most));
+      run_then(spikes_.show(batch, start_.frames.channels, results), results,
+               [&](std::span<const Estimate> done) { settle(batch, done, results); });
       rows = rows.subspan(batch.size());
     }
   }
+
+  std::int64_t replacements() const override { return placings_; }
 
   /// The rows chose the EKF, and not the caller, who may expect particles of any filter.
   Particles particles() const override {
@@ -81,7 +89,7 @@ class PlantFilter final : public Wrapper {
     inner_->save(archive);
     watch_.save(archive);
     spikes_.save(archive);
-    archive.arrays["plant rows"] = history_;
+    archive.arrays["plant rows"] = history_.array();
     for (const plant::Orders orders : request_.orders) {
       archive.arrays["plant lags"].push_back(orders.lags);
       archive.arrays["plant delay"].push_back(orders.delay);
@@ -98,7 +106,7 @@ class PlantFilter final : public Wrapper {
     inner_->restore(archive, steps);
     spikes_.restore(archive);
     wait_ = archive.count("plant wait", 0x1p53);
-    history_ = archive.array("plant rows");
+    history_.restore(archive.array("plant rows"));
     if (archive.arrays.contains("plant patience")) {
       watch_.restore(archive);
       patience_ = archive.count("plant patience", kMostPatience);
@@ -106,13 +114,10 @@ class PlantFilter final : public Wrapper {
     }
     if (archive.arrays.contains("plant unwanted")) unwanted_ = archive.count("plant unwanted", 0x1p53);
     const bool suits = start_.spec.lags > 1 ? restore_lagged_request(archive) : restore_ekf_request(archive);
-    if (!suits || std::ssize(history_) % width_ != 0 || remembered() + wait_ == 0)
-      refuse("its plant does not match its model.");
+    if (!suits || history_.size() + wait_ == 0) refuse("its plant does not match its model.");
   }
 
  private:
-  std::int64_t remembered() const { return std::ssize(history_) / width_; }
-
   /// Returns whether it suits the model.
   bool restore_lagged_request(const Archive& archive) {
     if (!archive.texts.contains("given model")) {  // an older file's model fixed nothing
@@ -145,22 +150,20 @@ class PlantFilter final : public Wrapper {
   }
 
   /// Takes note of the rows that have been filtered.
-  void settle(std::span<const RowView> rows, Results& results, std::size_t before) {
-    const std::span<const Estimate> estimates = results.view().subspan(before);
-    if (spikes_.settle(estimates.size(), results))
+  void settle(std::span<const RowView> rows, std::span<const Estimate> done, Results& results) {
+    if (spikes_.settle(done.size(), results))
       warn("a value jumped far further than any before it. Each such spike counts as missing.");
     for (const std::string& text : inner_->warnings()) warn(text);
-    for (std::size_t r = 0; learns_ && r < estimates.size(); ++r) {
+    for (std::size_t r = 0; options_.learn && r < done.size(); ++r) {
       if (unwanted_ > 0) {
         --unwanted_;
         continue;
       }
-      const RowView& row = rows[r];
-      history_.push_back(row.restart ? 1 : 0);
-      for (const auto part : {row.observation, row.inputs}) history_.insert(history_.end(), part.begin(), part.end());
+      history_.push(rows[r]);
       --wait_;
-      if (watch_.see(evidence_of_a_value(row, estimates[r].log_evidence)))
-        wait_ = std::max({patience_ - watch_.suspect_rows(), known_ - remembered(), kPlantBatch});
+      if (watch_.see(evidence_of_a_value(rows[r], done[r].log_evidence)))
+        wait_ = std::max({patience_ - watch_.suspect_rows(), known_ - history_.size(), kPlantBatch});
+      if (spikes_.hides_a_value(rows[r])) wait_ = std::min(wait_, kFirstPatience);
     }
   }
 
@@ -179,21 +182,35 @@ class PlantFilter final : public Wrapper {
     if (warnings_.size() < kMostPlantWarnings && std::ranges::count(warnings_, text) == 0) warnings_.push_back(text);
   }
 
-  void keep_latest(std::int64_t rows) {
-    history_.erase(history_.begin(), history_.end() - std::min(remembered(), rows) * width_);
+  void warn_of_silence() {
+    for (Index c = 0; c < given_.channels; ++c) {
+      if (spikes_.heard()[c] == 0) warn(concat(numbered_channel(c), " has no values, so it is left out until it has."));
+    }
+  }
+
+  /// The user's model, with the loadings that are in use.
+  Spec pinned() const {
+    Spec given = given_;
+    if (given.lags > 1) given.emission.network = start_.spec.emission.network;
+    return given;
   }
 
   /// If these rows give no model, the last one stays.
   void identify_again(std::int64_t steps) {
-    keep_latest(kRememberedRows);
-    const auto channels = static_cast<std::size_t>(start_.spec.channels);
-    std::vector<RowView> rows;
-    for (std::span<const double> rest = history_; !rest.empty(); rest = rest.subspan(width_))
-      rows.push_back({rest.subspan(1, channels), rest.first(width_).subspan(1 + channels), rest[0] != 0});
-    const std::int64_t suspect = watch_.suspect_rows();
-    const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, threads_);
-    if (found) adopt(*found, steps);
-    known_ = remembered();
+    history_.keep_latest(kRememberedRows);
+    const std::vector<RowView> rows = history_.views();
+    const bool same_channels = given_.lags == 1 || plant::heard_channels(rows) == spikes_.heard();
+    const Spec given = same_channels ? pinned() : given_;
+    if (given.lags > 1) request_ = plant::request_within(given, request_.freedom, rows, options_.threads);
+    const std::int64_t suspect = same_channels ? watch_.suspect_rows() : 0;
+    const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, options_.threads);
+    known_ = history_.size();
+    if (found && same_channels) {
+      adopt(realised(given, request_, *found).model, steps);
+    } else if (found && place(realised(given, request_, *found).model, rows, steps)) {
+      warn(concat("the channels that have values changed, so the plant was identified anew at row ", steps, "."));
+      std::tie(known_, watch_) = std::pair(found->models[0].record->size(), ChangeWatch());
+    }
     if (found && std::ranges::max(found->forgotten) > 0) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
                   ". It was identified anew at row ", steps, ", without the rows before that."));
@@ -209,34 +226,61 @@ class PlantFilter final : public Wrapper {
   /// So many of the first rows, for each output.
   void forget(std::span<const Index> rows) {
     for (Index o = 0; o < std::ssize(rows); ++o) {
-      for (Index t = 0; t < rows[o]; ++t) history_[t * width_ + 1 + o] = NAN;
+      for (Index t = 0; t < rows[o]; ++t) history_.make_missing(t, o);
     }
-    keep_latest(remembered() - std::ranges::min(rows));
+    history_.keep_latest(history_.size() - std::ranges::min(rows));
   }
 
-  /// The loadings stay, and with them the state's meaning.
-  void adopt(const plant::Identified& found, std::int64_t steps) {
-    Spec given = given_;
-    if (given.lags > 1) given.emission.network = start_.spec.emission.network;
-    const plant::Realisation model = realise(given, found, request_.freedom);
-    Start next{as_saved(start_of(given, model, {}).spec), start_.frames};
-    succeed(*inner_, make_(next), steps);
+  void impose(const plant::Realisation& model) {
     inner_->impose_model(model.gp_mean);
+    if (model.needs_double && inner_->backend() != "reference")
+      warn("this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
+  }
+
+  /// The cloud goes on under a new model of the same state.
+  void adopt(const plant::Realisation& model, std::int64_t steps) {
+    Start next{as_saved(start_of(given_, model, {}, options_).spec), start_.frames};
+    succeed(*inner_, make_(next), steps);
+    impose(model);
     start_ = std::move(next);
+  }
+
+  /// A new cloud finds the state from the latest of the rows. Returns whether it could.
+  bool place(const plant::Realisation& model, std::span<const RowView> rows, std::int64_t steps) {
+    Start next = start_of(given_, model, rows, options_);
+    next.spec = as_saved(next.spec);
+    SpikeScreen spikes = spikes_;
+    spikes.reset(rows);
+    std::vector<RowView> latest(rows.end() - std::min(std::ssize(rows), kPlantBatch), rows.end());
+    latest[0].restart = true;
+    try {
+      const std::unique_ptr<Estimator> placed = make_(next);
+      placed->impose_model(model.gp_mean);
+      Results ignored;
+      placed->run(spikes.show(latest, next.frames.channels, ignored), ignored);
+      spikes.settle(latest.size(), ignored);
+      succeed(*placed, make_(next), steps);
+    } catch (const InputError&) {
+      return false;
+    }
+    impose(model);
+    std::tie(start_, spikes_) = std::pair(std::move(next), std::move(spikes));
+    warn_of_silence();
+    ++placings_;
+    return true;
   }
 
   Spec given_;
   Start& start_;
   EstimatorFactory make_;
-  bool learns_;
-  int threads_;
-  std::int64_t width_;
+  Options options_;
   SpikeScreen spikes_;
   plant::Request request_;
-  std::vector<double> history_;  ///< for each row: whether it starts a trial, its outputs, and its inputs
-  std::int64_t unwanted_ = 0;    ///< the first warm-up rows, which are from before a change
-  std::int64_t known_ = 0;       ///< the rows since the start or the last change, when it was last identified
-  std::int64_t wait_ = 0;        ///< the rows until the next identification
+  RowLog history_;
+  std::int64_t unwanted_ = 0;  ///< the first warm-up rows, which are from before a change
+  std::int64_t known_ = 0;     ///< the rows since the start or the last change, when it was last identified
+  std::int64_t wait_ = 0;      ///< the rows until the next identification
+  std::int64_t placings_ = 0;
   std::int64_t patience_ = kFirstPatience;
   ChangeWatch watch_;
   Words warnings_;
@@ -246,9 +290,23 @@ class PlantFilter final : public Wrapper {
 
 bool has_plant_filter(const Archive& archive) { return archive.arrays.contains("plant rows"); }
 
-std::unique_ptr<Estimator> make_plant_filter(Spec given, Start& start, const Identification* first,
-                                             EstimatorFactory make, const Options& options) {
-  return std::make_unique<PlantFilter>(std::move(given), start, first, std::move(make), options);
+std::unique_ptr<Estimator> make_plant_filter(const Identification& first, Start& start, EstimatorFactory make,
+                                             const Options& options) {
+  auto filter = std::make_unique<PlantFilter>(first.given, start, std::move(make), options);
+  filter->begin(&first);
+  return filter;
+}
+
+std::unique_ptr<Estimator> make_plant_filter(Spec given, Start& start, EstimatorFactory make, const Options& options) {
+  auto filter = std::make_unique<PlantFilter>(std::move(given), start, std::move(make), options);
+  filter->begin(nullptr);
+  return filter;
+}
+
+std::unique_ptr<Estimator> take_over_plant(const Identification& first, Start& start, std::span<const RowView> rows,
+                                           std::int64_t steps, EstimatorFactory make, const Options& options) {
+  auto filter = std::make_unique<PlantFilter>(first.given, start, std::move(make), options);
+  return filter->take_over(first, rows, steps) ? std::move(filter) : nullptr;
 }
 
 }  // namespace svmc

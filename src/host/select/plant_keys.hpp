@@ -10,19 +10,27 @@ namespace svmc {
 /// Whether they say how, or which of, the dynamics are to learn online.
 bool insists_on_learning(const Entries& keys);
 
+/// What was asked for, what was found, and that as a model.
+struct Identification {
+  plant::Request request;  ///< with the orders that were found
+  plant::Identified found;
+  Spec given;  ///< the user's model, with its lags. If the form is formulas, it says only how to filter
+  plant::Realisation model;
+};
+
 /// A model that gives nothing becomes an EKF's, or for one channel a GP with lags if particles are needed. One that
 /// gives its lags keeps its particles. It is left to audition.hpp if it may gain by learning online: if it asks for
-/// that, expects outliers, or has a kernel that an identified model could not use.
-std::optional<plant::Request> plant_request(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
-                                            bool needs_particles);
+/// that, expects outliers, or has keys that keep an identified model from some of its terms.
+std::optional<Identification> identify_from_keys(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
+                                                 bool needs_particles, int threads);
 
-/// The keys' spec with so many lags. If they do not tell its dimension, each channel is a coordinate.
-Spec spec_with_lags(Entries keys, const Spec& spec, int lags);
+std::optional<Identification> identify_plant(const Spec& given, const plant::Request& request,
+                                             std::span<const RowView> rows, int threads);
 
-/// `given` is the user's model, with its lags unless the form is formulas. It then says only how to filter.
-plant::Realisation realise(const Spec& given, const plant::Identified& found, plant::Freedom freedom);
+Identification realised(const Spec& given, plant::Request request, plant::Identified found);
 
-/// With the units that the rows give it.
-Start start_of(const Spec& given, const plant::Realisation& model, std::span<const RowView> rows);
+/// With the units that the rows give it, if there are any.
+Start start_of(const Spec& given, const plant::Realisation& model, std::span<const RowView> rows,
+               const Options& options);
 
 }  // namespace svmc

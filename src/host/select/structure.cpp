@@ -4,9 +4,10 @@
 #include <set>
 
 #include "host/compile/inner_model.hpp"
-#include "host/select/audition.hpp"
+#include "host/plant/candidate.hpp"
 #include "host/select/choose_start.hpp"
 #include "host/select/score.hpp"
+#include "host/select/try_out.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
 

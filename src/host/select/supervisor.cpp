@@ -92,26 +92,16 @@ void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
   };
   ahead_ = screen_;
   for (Index r = 0; r < std::ssize(rows); ++r) pass(ahead_, r);
-  const std::size_t before = results.view().size();
-  const auto settle = [&] {
-    results.expect({});
-    Index r = 0;
-    for (const Estimate& estimate : results.view().subspan(before)) {
-      pass(screen_, r);
-      note_screening(rows[r], estimate.step);
-      window_.push({kept_.data(), rows[r].observation.size()}, views_[r], rows[r].inputs, estimate,
-                   estimate.log_evidence - withheld_evidence_[r]);
-      ++r;
-    }
-  };
   results.expect({withheld_evidence_.data(), rows.size()});
-  try {
-    inner_->run(std::span(views_).first(rows.size()), results);
-  } catch (const NoFitError&) {
-    settle();
-    throw;
-  }
-  settle();
+  run_then(std::span(views_).first(rows.size()), results, [&](std::span<const Estimate> done) {
+    results.expect({});
+    for (Index r = 0; r < std::ssize(done); ++r) {
+      pass(screen_, r);
+      note_screening(rows[r], done[r].step);
+      window_.push({kept_.data(), rows[r].observation.size()}, views_[r], rows[r].inputs, done[r],
+                   done[r].log_evidence - withheld_evidence_[r]);
+    }
+  });
 }
 
 void Supervisor::note_screening(const RowView& row, std::int64_t step) {

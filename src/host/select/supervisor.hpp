@@ -39,6 +39,7 @@ class Supervisor final : public Wrapper {
   void restore(const Archive& archive, std::int64_t steps) override;
   std::int64_t replacements() const override { return replacements_; }
   bool stalls() override;
+  void rest() override { auditor_.wait(); }
   std::span<const std::string> warnings() const override { return warnings_; }
 
  private:

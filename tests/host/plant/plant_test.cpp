@@ -317,7 +317,8 @@ TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
     const plant::Record record(rows, 0, width);
     const plant::Terms linear(record, {3, 1});
     const Mat points = linear.read_all(record).leftCols(5).transpose();
-    std::vector all{linear.with(std::make_shared<plant::KernelTerms>(points, Vec::LinSpaced(points.cols(), 1, 3)))};
+    std::vector all{linear.with(
+        std::make_shared<plant::KernelTerms>(plant::RadialKernel{}, points, Vec::LinSpaced(points.cols(), 1, 3)))};
     for (const auto activation : {math::Activation::relu, math::Activation::tanh})
       all.push_back(linear.with(std::make_shared<plant::Hinges>(record, linear, 18, activation)));
     if (width == 1) all.push_back(plant::with_shapes(record, linear));

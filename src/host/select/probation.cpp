@@ -1,0 +1,221 @@
+#include "host/select/probation.hpp"
+
+#include "host/plant/room.hpp"
+#include "host/plant/yardstick.hpp"
+#include "host/select/audition.hpp"
+#include "host/select/plant_filter.hpp"
+#include "host/select/row_log.hpp"
+
+namespace svmc {
+namespace {
+
+constexpr std::int64_t kProbationMemory = 8192;
+
+/// The shortest is also the wait for a second look.
+constexpr std::int64_t kShortestPeriod = 128;
+constexpr std::int64_t kLongestPeriod = 1024;
+
+/// A trial that ends sooner after a period's beginning says too little.
+constexpr Index kLeastJudgedRows = 64;
+
+/// A factor in the worst channel's RMSE. It is above an audition's, since one simulation of a slow plant is a small
+/// sample.
+constexpr double kFarWorse = 1.5;
+
+class Probation final : public Wrapper {
+ public:
+  Probation(std::unique_ptr<Estimator> inner, Spec given, Start& start, EstimatorFactory make,
+            EngineFactory make_engine, Options options)
+      : given_(std::move(given)),
+        start_(start),
+        make_(std::move(make)),
+        make_engine_(make_engine),
+        options_(std::move(options)),
+        log_(given_) {
+    inner_ = std::move(inner);
+  }
+
+  /// The first period, and any second look, end with the warm-up. A short record has no later rows.
+  void warm_up(std::span<const RowView> rows) override {
+    inner_->warm_up(rows);
+    const std::int64_t end = std::ssize(rows) - 1 - kShortestPeriod;
+    wait_ = std::max({2 * end / 3, end - kLongestPeriod, kShortestPeriod});
+    pass_on_warnings();
+  }
+
+  bool stalls() override { return (is_on() && wait_ == 0) || inner_->stalls(); }
+
+  void run(std::span<const RowView> rows, Results& results) override {
+    while (!rows.empty()) {
+      if (is_on() && wait_ == 0) review(results.steps());
+      const auto batch = rows.first(is_on() ? std::min(std::ssize(rows), wait_) : rows.size());
+      run_then(batch, results, [&](std::span<const Estimate> done) { take_note(batch.first(done.size())); });
+      rows = rows.subspan(batch.size());
+    }
+  }
+
+  std::int64_t replacements() const override { return earlier_replacements_ + inner_->replacements(); }
+  std::span<const std::string> warnings() const override { return warnings_; }
+
+  void save(Archive& archive) const override {
+    inner_->save(archive);
+    if (is_over_) return;
+    archive.arrays["probation rows"] = log_.array();
+    archive.arrays["probation origin"] = as_array(origin_);
+    for (const auto& [name, count] : kCounts) archive.arrays[name] = {static_cast<double>(this->*count)};
+  }
+
+  void restore(const Archive& archive, std::int64_t steps) override {
+    inner_->restore(archive, steps);
+    log_.restore(archive.array("probation rows"));
+    origin_ = as_vector(archive.array("probation origin"));
+    for (const auto& [name, count] : kCounts) this->*count = archive.count(name, 0x1p53);
+    if (origin_.size() > 0 && (origin_.size() != (2 + given_.lags) * given_.dim || !origin_.allFinite() ||
+                               period_ + given_.lags > log_.size() || period_ + wait_ > 2 * kLongestPeriod))
+      refuse("its probation does not match its model.");
+  }
+
+ private:
+  bool is_on() const { return options_.learn && !is_over_; }
+
+  void pass_on_warnings() {
+    const std::span<const std::string> all = inner_->warnings();
+    warnings_.insert(warnings_.end(), all.begin() + std::exchange(passed_on_, std::ssize(all)), all.end());
+  }
+
+  void take_note(std::span<const RowView> rows) {
+    pass_on_warnings();
+    if (!is_on()) return;
+    for (const RowView& row : rows) log_.push(row);
+    wait_ -= std::ssize(rows);
+    period_ += std::ssize(rows);
+    age_ += std::ssize(rows);
+  }
+
+  /// They change when the model is started again, and the state's meaning with them.
+  Vec units() const { return stacked(start_.frames.state.centre, start_.frames.state.scale); }
+
+  void review(std::int64_t steps) {
+    log_.keep_latest(kProbationMemory);
+    const std::vector<RowView> rows = log_.views();
+    const bool started_again = origin_.size() > 0 && origin_.head(units().size()) != units();
+    const double factor = origin_.size() == 0 || started_again ? 0 : over_least_squares(rows);
+    if (factor > kFarWorse && looks_++ == 0) {
+      wait_ = kShortestPeriod;
+      return;
+    }
+    if (factor > kFarWorse && fail(rows, factor, steps)) return;
+    if (started_again) age_ = 0;
+    begin_period(rows);
+  }
+
+  /// A trial's first rows only place the state, so a period that begins among them is not judged.
+  void begin_period(std::span<const RowView> rows) {
+    wait_ = std::clamp(age_ / 2, kShortestPeriod, kLongestPeriod);
+    period_ = looks_ = 0;
+    origin_ = Vec();
+    const std::size_t placing = std::size_t{2} * given_.lags;
+    if (rows.size() < placing || std::ranges::any_of(rows.last(placing), &RowView::restart)) return;
+    const Vec records = as_vector(inner_->posterior().sample(kJudgedPaths, 0));
+    origin_ = stacked(
+        units(), records.reshaped(Eigen::AutoSize, kJudgedPaths).topRows(given_.lags * given_.dim).rowwise().mean());
+  }
+
+  /// The errors of the model's simulation of the rows `judged`, which follow those `before`.
+  Mat errors_from_origin(std::span<const RowView> before, std::span<const RowView> judged) const {
+    Posterior posterior = inner_->posterior();
+    const Vec states = origin_.tail(given_.lags * given_.dim);
+    posterior.sample = [&states, now = posterior.sample](std::size_t count, double offset) {
+      std::vector<double> records = now(count, offset);
+      for (std::size_t at = 0; at < records.size(); at += records.size() / count)
+        std::ranges::copy(states, &records[at]);
+      return records;
+    };
+    for (const RowView& row : before.last(given_.lags)) posterior.model.open_step(row.inputs, 0);
+    const Frame& frame = start_.frames.state;
+    posterior.low = frame.centre + frame.scale.cwiseProduct(states.head(given_.dim).cwiseMin(-kUsualSds));
+    posterior.high = frame.centre + frame.scale.cwiseProduct(states.head(given_.dim).cwiseMax(kUsualSds));
+    posterior.options = pilot_options(options_);
+    try {
+      return judged_forecast(std::move(posterior), judged, make_engine_).errors;
+    } catch (const InputError&) {  // it overflowed
+      return Mat::Constant(given_.channels, std::ssize(judged), HUGE_VAL);
+    }
+  }
+
+  /// It is 0 if the period cannot be judged, or if a second look finds the model the better of the two on the new rows.
+  double over_least_squares(std::span<const RowView> rows) const {
+    const Index first = std::ssize(rows) - period_;
+    const std::span<const RowView> judged(rows.begin() + first,
+                                          std::ranges::find_if(rows.subspan(first), &RowView::restart));
+    const Index count = std::ssize(judged);
+    if (count < kLeastJudgedRows) return 0;
+    const Mat ours = errors_from_origin(rows.first(first), judged);
+    const Mat theirs = plant::least_squares_errors(rows, given_.lags, {first, first + count});
+    const Index latest = std::min(count, kShortestPeriod);
+    return looks_ > 0 && error_ratio(ours.rightCols(latest), theirs.rightCols(latest)) < 1 ? 0
+                                                                                           : error_ratio(ours, theirs);
+  }
+
+  /// Returns whether the probation is over. It goes on if the rows give no model, as when the inputs do not drive them.
+  bool fail(std::span<const RowView> rows, double factor, std::int64_t steps) {
+    const std::string verdict = concat("at row ", steps, " the model simulated its last ", period_, " rows with ",
+                                       times_the_errors(factor), " least squares on the same lags");
+    const std::optional<plant::Freedom> freedom = plant::freedom_within(given_);
+    if (!freedom || plant::is_confined(given_)) {
+      warnings_.push_back(concat(verdict, ". ", plant::way_to_make_room(given_)));
+      return is_over_ = true;
+    }
+    const std::optional<Identification> first =
+        identify_plant(given_, plant::request_within(given_, *freedom, rows, options_.threads), rows, options_.threads);
+    if (!first) return false;
+    inner_->rest();
+    std::unique_ptr<Estimator> next = take_over_plant(*first, start_, rows, steps, make_, options_);
+    if (!next) return false;
+    warnings_.push_back(concat(verdict, ", so svmc ", first->found.account, " The state's units may have changed."));
+    earlier_replacements_ = replacements();
+    passed_on_ = 0;
+    give_way_to(std::move(next));
+    return is_over_ = true;
+  }
+
+  /// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
+  static constexpr double kUsualSds = 3;
+
+  Spec given_;
+  Start& start_;
+  EstimatorFactory make_;
+  EngineFactory make_engine_;
+  Options options_;
+  RowLog log_;
+  Vec origin_;                           ///< the `units`, and in them the lagged states, as the period began; or empty
+  std::int64_t wait_ = kShortestPeriod;  ///< the rows until the next review
+  std::int64_t period_ = 0;              ///< the rows since the period began
+  std::int64_t age_ = 0;                 ///< the rows since the model was last known to have started
+  std::int64_t looks_ = 0;               ///< the reviews that this period has failed
+  bool is_over_ = false;
+  std::int64_t earlier_replacements_ = 0;
+  Words warnings_;
+  std::ptrdiff_t passed_on_ = 0;
+
+  static constexpr std::pair<const char*, std::int64_t Probation::*> kCounts[] = {
+      {"probation wait", &Probation::wait_},
+      {"probation period", &Probation::period_},
+      {"probation age", &Probation::age_},
+      {"probation looks", &Probation::looks_}};
+};
+
+}  // namespace
+
+bool needs_probation(const Spec& given) {
+  return learns_with_lags(given) && given.inputs > 0 && plant::has_few_weights(given);
+}
+
+bool has_probation(const Archive& archive) { return archive.arrays.contains("probation rows"); }
+
+std::unique_ptr<Estimator> on_probation(std::unique_ptr<Estimator> inner, Spec given, Start& start,
+                                        EstimatorFactory make, EngineFactory make_engine, const Options& options) {
+  return std::make_unique<Probation>(std::move(inner), std::move(given), start, std::move(make), make_engine, options);
+}
+
+}  // namespace svmc
