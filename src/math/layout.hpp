@@ -24,6 +24,10 @@ using Flag = int;
 constexpr int kMaxInputs = 1024;
 constexpr int kMaxLayers = 5;
 constexpr int kMaxKernelTerms = 4;
+
+/// A row's `restart` is 1 if it starts a trial. With this value its state is drawn from the prior too, but the earlier
+/// ones stay as its lags.
+constexpr int kPlacingRow = 2;
 constexpr int kMostScored = 3;
 
 enum class MapKind { dense, residual, rnn, formula };

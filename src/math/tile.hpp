@@ -18,6 +18,7 @@ struct Tile {
 
   /// On a trial's first row the prior takes the place of the transition.
   SVMC_INLINE bool restarts() const { return values[model.row.restart] != 0; }
+  SVMC_INLINE bool places() const { return values[model.row.restart] == kPlacingRow; }
 };
 
 /// Sums parameter gradients over the lanes of a tile, into an array indexed like the values.

@@ -233,7 +233,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   for (int i = states - 1; i >= model.dim; --i) child[i] = parent[i - model.dim];  // the child may be the parent
   copy(child, tile.at(model.work.state), model.dim);
   if (tile.restarts()) {
-    copy(child + model.dim, child, model.dim * (model.lags - 1));  // a trial has always been where it starts
+    if (!tile.places()) copy(child + model.dim, child, model.dim * (model.lags - 1));  // it has always been there
     return copy(child + states, parent + states, record.size - states);
   }
   if (points == 0) return;

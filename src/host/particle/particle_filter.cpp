@@ -80,6 +80,7 @@ class ParticleFilter final : public Estimator {
         recent_.inputs(0, lagged_);
         constants_[r] = encoder_.encode({rows[r].observation, lagged_, rows[r].restart},
                                         std::span(encoded_).subspan(r * row_size, row_size));
+        if (is_placing(rows[r])) encoded_[r * row_size] = math::kPlacingRow;
       }
       engine_->submit(encoded_, constants_);
       const std::size_t done = collect(results);
@@ -157,6 +158,7 @@ class ParticleFilter final : public Estimator {
       const std::vector<double> values = engine_->values();
       archive.arrays["visited"].assign(&values[region.visited], &values[region.visited + 2 * spec_.dim]);
     }
+    if (places_lags_) archive.arrays["places lags"] = {1};
     if (online_em_) online_em_->save(archive);
   }
 
@@ -179,6 +181,7 @@ class ParticleFilter final : public Estimator {
     engine_->restore(snapshot);
     if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
+    places_lags_ = archive.arrays.contains("places lags");
     if (online_em_) online_em_->restore(archive);
   }
 
@@ -187,6 +190,7 @@ class ParticleFilter final : public Estimator {
   void impose_model(const Mat& gp_mean) override {
     reset(program_.layout.learning.model);
     diagnostics_.excuse_calibration();
+    places_lags_ = spec_.proposal == ProposalKind::guided;
     if (gp_mean.size() == 0) return;
     const Index count = spec_.arguments();
     const Affine trend = Affine{gp_mean.rightCols(count + 1).leftCols(count), gp_mean.rightCols(1)}.inside(
@@ -257,6 +261,16 @@ class ParticleFilter final : public Estimator {
     return all;
   }
 
+  /// A trial may begin in mid-motion, and a cloud with little noise that began at rest would take long to catch up. So
+  /// under an imposed model each of a trial's first rows places a lag of its own, if it has every value.
+  bool is_placing(const RowView& row) const {
+    if (!places_lags_ || row.restart) return false;
+    for (int back = 1; back < spec_.lags; ++back) {
+      if (recent_.restarts(back)) return !as_vector(row.observation).hasNaN();
+    }
+    return false;
+  }
+
   /// Decoding asks the cloud after each row.
   int batch() const { return options_.decode ? 1 : engine_->capacity(); }
   bool adapts() const { return online_em_ && options_.learn; }
@@ -309,6 +323,7 @@ class ParticleFilter final : public Estimator {
   std::unique_ptr<Engine> engine_;
   Options options_;
   RecentRows recent_;
+  bool places_lags_ = false;
   std::optional<adapt::Adapter> online_em_;
   Diagnostics diagnostics_;
   std::vector<double> lagged_;

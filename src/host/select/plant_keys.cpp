@@ -20,6 +20,16 @@ Spec spec_with_lags(Entries keys, const Spec& spec, int lags) {
   return as_saved(lagged);
 }
 
+/// A proposal that must be learned would lose the state before it had been, so little is an identified model's noise.
+Spec with_ready_proposal(const Spec& spec) {
+  if (spec.lags == 1 || spec.proposal == ProposalKind::guided || spec.proposal == ProposalKind::bootstrap) return spec;
+  Entries keys = write_spec(spec);
+  forget_proposal(keys);
+  Spec guided = read_spec(keys);
+  fit_to_data(guided, spec.channels, spec.inputs);
+  return guided;
+}
+
 std::optional<Identification> with_given_lags(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
                                               int threads) {
   const std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
@@ -61,7 +71,7 @@ std::optional<Identification> identify_from_keys(const Entries& keys, const Spec
 std::optional<Identification> identify_plant(const Spec& given, const plant::Request& request,
                                              std::span<const RowView> rows, int threads) {
   const std::optional<plant::Identified> found = plant::identify(rows, request, threads);
-  return found ? std::optional(realised(given, request, *found)) : std::nullopt;
+  return found ? std::optional(realised(with_ready_proposal(given), request, *found)) : std::nullopt;
 }
 
 Identification realised(const Spec& given, plant::Request request, plant::Identified found) {
