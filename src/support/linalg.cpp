@@ -89,6 +89,13 @@ Vec without_missing(const Vec& values) {
   return as_vector(seen);
 }
 
+std::pair<double, double> central_range(const Vec& values) {
+  Vec sorted = without_missing(values);
+  if (sorted.size() == 0) return {NAN, NAN};
+  std::ranges::sort(sorted);
+  return {sorted[sorted.size() / 100], sorted[sorted.size() - 1 - sorted.size() / 100]};
+}
+
 Vec column_variances(const Mat& rows) {
   Vec variances(rows.cols());  // as one expression, Eigen would find all the means again for each column
   for (Index c = 0; c < rows.cols(); ++c) variances[c] = (rows.col(c).array() - rows.col(c).mean()).square().mean();

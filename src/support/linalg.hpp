@@ -69,6 +69,9 @@ bool is_diagonal(const Mat& matrix);
 /// The values that are not NaN.
 Vec without_missing(const Vec& values);
 
+/// The least and the greatest of the central 98% of the values that are not NaN. Both are NaN if there are none.
+std::pair<double, double> central_range(const Vec& values);
+
 /// The variance of each column.
 Vec column_variances(const Mat& rows);
 

@@ -106,8 +106,7 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   frames.needs_double = archive.count("needs double", 1) == 1;
   Spec given = spec;
   if (archive.texts.contains("given model")) {
-    given = read_spec(ModelAccess::entries(parse_model(archive.text("given model"))));
-    fit_to_data(given, spec.channels, spec.inputs);
+    given = read_spec_like(ModelAccess::entries(parse_model(archive.text("given model"))), spec);
     if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
   }
   estimator = has_plant_filter(archive) ? make_plant_filter(given, model, estimator_factory(), options)

@@ -80,9 +80,7 @@ std::vector<RowView> Filter::Impl::rows_to_start_from() const {
 }
 
 void Filter::Impl::settle(Structure chosen) {
-  Spec fitted = read_spec(chosen.keys);
-  fit_to_data(fitted, spec.channels, spec.inputs);
-  adopt(std::move(fitted));
+  adopt(read_spec_like(chosen.keys, spec));
   chose_families = !gives_family(keys);
   keys = std::move(chosen.keys);
   choice = std::move(chosen.account);

@@ -95,11 +95,13 @@ std::int64_t Spec::rows_to_hold() const {
   return loadings_left_out || open ? 2000 : 200;
 }
 
-Spec as_saved(const Spec& spec) {
-  Spec read = read_spec(write_spec(spec));
-  fit_to_data(read, spec.channels, spec.inputs);
+Spec read_spec_like(const Entries& entries, const Spec& fitted) {
+  Spec read = read_spec(entries);
+  fit_to_data(read, fitted.channels, fitted.inputs);
   return read;
 }
+
+Spec as_saved(const Spec& spec) { return read_spec_like(write_spec(spec), spec); }
 
 std::string method_name(const Spec& spec) { return std::get<std::string>(spec.settings.at("filter.method").value); }
 

@@ -233,6 +233,9 @@ void fit_to_data(Spec& spec, int channels, int inputs);
 int implied_channels(const Spec& spec);
 int implied_inputs(const Spec& spec);
 
+/// The keys' spec, fitted to data of the same shape as another's.
+Spec read_spec_like(const Entries& entries, const Spec& fitted);
+
 /// The spec out to its keys and back, as when it is saved, so that a resumed filter has the same bits.
 Spec as_saved(const Spec& spec);
 

@@ -6,12 +6,16 @@ namespace {
 /// A fit that is on trial simulates about so many values in all.
 constexpr Index kTrialRows = 4000;
 
-/// The polish's stretches overlap, or the weights would depend on where they happened to begin.
-constexpr Index kPolishHorizon = 256;
-constexpr Index kPolishStride = kPolishHorizon / 4;
+/// The first makes the result depend little on the sample that the weights came from.
+constexpr Index kPolishHorizons[] = {32, 256};
+
+/// So many stretches cover each row, or the weights would depend on where they happened to begin.
+constexpr Index kPolishOverlap = 4;
 constexpr Index kLeastPolishedRows = 1500;
 
-/// In RMSE. The errors of one unbroken simulation vary by less than this by chance.
+constexpr double kTimeConstants = 4;
+
+/// In RMSE. The errors of an integrator's one unbroken simulation vary by less than this by chance.
 constexpr double kSpoiled = 1.5;
 
 Stretch fold_of(const Record& record, Index fold) {
@@ -19,11 +23,11 @@ Stretch fold_of(const Record& record, Index fold) {
 }
 
 /// All but one fold, which is none if it is kFolds.
-Stretches training_stretches(const Record& record, Orders orders, Index horizon, Index fold) {
+Stretches training_stretches(const Record& record, const Terms& terms, Index horizon, Index fold) {
   const Index stride = std::max(horizon / 2, record.outputs.size() * horizon / kTrialRows);
   const Stretch held_out = fold < kFolds ? fold_of(record, fold) : Stretch{0, 0};
-  Stretches all = stretches_of(record, orders, {0, held_out.begin}, horizon, stride);
-  std::ranges::copy(stretches_of(record, orders, {held_out.end, record.size()}, horizon, stride),
+  Stretches all = stretches_of(record, terms, {0, held_out.begin}, horizon, stride);
+  std::ranges::copy(stretches_of(record, terms, {held_out.end, record.size()}, horizon, stride),
                     std::back_inserter(all));
   return all;
 }
@@ -32,7 +36,7 @@ Stretches training_stretches(const Record& record, Orders orders, Index horizon,
 double judged_mean_square(const Candidate& candidate, const Vec& weights, Index first) {
   const Record& record = *candidate.record;
   const auto over = [&](Index length) {
-    const Stretches once = stretches_of(record, candidate.terms.orders(), {first, record.size()}, length, length);
+    const Stretches once = stretches_of(record, candidate.terms, {first, record.size()}, length, length);
     const Mat errors = simulate_stretches(record, candidate.terms, weights, once).errors;
     return geometric_mean(errors.cwiseAbs2().rowwise().mean().array() + kStillVariance);
   };
@@ -47,12 +51,15 @@ double error_of(const Candidate& candidate) {
 
 }  // namespace
 
-Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried)
+Candidate::Candidate(const std::shared_ptr<const Record>& rows, const Terms& tried)
+    : Candidate(rows, tried, steps_of(*rows, tried, {0, rows->size()})) {}
+
+Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried, const Steps& steps)
     : record(std::move(rows)), terms(std::move(tried)) {
   std::vector<StepEquations> folds;
-  StepEquations whole = step_equations(*record, terms, {0, 0});
+  StepEquations whole = step_equations(steps, {0, 0});
   for (Index fold = 0; fold < kFolds; ++fold)
-    whole.add(folds.emplace_back(step_equations(*record, terms, fold_of(*record, fold))));
+    whole.add(folds.emplace_back(step_equations(steps, fold_of(*record, fold))));
   if (!whole.can_determine(terms)) return;
   prior = relevances(whole, terms);
   for (const StepEquations& fold : folds) {
@@ -68,8 +75,8 @@ Candidate Candidate::refined(Index rows) const {
   Candidate next = *this;
   next.horizon = rows;
   for (Index fold = 0; fold <= kFolds; ++fold) {
-    next.weights[fold] = refine_by_simulation(*record, terms, prior, weights[fold],
-                                              training_stretches(*record, terms.orders(), rows, fold));
+    next.weights[fold] =
+        refine_by_simulation(*record, terms, prior, weights[fold], training_stretches(*record, terms, rows, fold));
   }
   next.error = error_of(next);
   return next;
@@ -77,17 +84,30 @@ Candidate Candidate::refined(Index rows) const {
 
 void Candidate::polish(int threads) {
   if (record->size() < kLeastPolishedRows || record->width() > 1 || !record->driven) return;
-  const Stretches all = stretches_of(*record, terms.orders(), {0, record->size()}, kPolishHorizon, kPolishStride);
-  const Vec polished = refine_by_simulation(*record, terms, prior, weights.back(), all, threads);
-  if (judged_mean_square(*this, polished, 0) < kSpoiled * kSpoiled * judged_mean_square(*this, weights.back(), 0))
-    std::tie(weights.back(), horizon) = std::pair(polished, kPolishHorizon);
+  const bool integrates = may_integrate();
+  double bar = error_from(0) * (integrates ? kSpoiled : 1);
+  for (const Index rows : kPolishHorizons) {
+    const Stretches all = stretches_of(*record, terms, {0, record->size()}, rows, rows / kPolishOverlap);
+    Candidate polished = *this;
+    polished.horizon = rows;
+    polished.weights.back() = refine_by_simulation(*record, terms, prior, weights.back(), all, threads);
+    const double now = polished.error_from(0);
+    if (!(now < bar) || (!integrates && polished.may_integrate())) continue;
+    *this = std::move(polished);
+    if (!integrates) bar = now;
+  }
+}
+
+bool Candidate::may_integrate() const {
+  const double pole = spectral_radius(terms.linear_slopes(weights.back()));
+  return (1 - pole) * static_cast<double>(record->size()) < kTimeConstants;
 }
 
 Mat Candidate::errors(Index length, bool held_out, const Disturbance& disturbance) const {
   Mat all(record->width(), 0);
   for (Index fold = 0; fold < kFolds; ++fold) {
     const Stretch rows = held_out ? fold_of(*record, fold) : Stretch{0, record->size()};
-    const Stretches once = stretches_of(*record, terms.orders(), rows, length, length);
+    const Stretches once = stretches_of(*record, terms, rows, length, length);
     const Disturbance own{disturbance.sds, disturbance.memory,
                           static_cast<std::uint32_t>(disturbance.path * kFolds + fold)};
     all = side_by_side(all, simulate_stretches(*record, terms, weights[fold], once, false, own).errors);

@@ -15,7 +15,10 @@ constexpr Index kLongHorizon = 64;
 
 struct Candidate {
   /// By least squares. Its error is infinite if the record is too short for the terms.
-  Candidate(std::shared_ptr<const Record> rows, Terms tried);
+  Candidate(const std::shared_ptr<const Record>& rows, const Terms& tried);
+
+  /// From these steps of the record, which may have been whitened.
+  Candidate(std::shared_ptr<const Record> rows, Terms tried, const Steps& steps);
 
   /// Fitted again, from these weights, to simulate so many rows. Of a long record it takes a sample.
   Candidate refined(Index rows) const;
@@ -24,6 +27,9 @@ struct Candidate {
   /// stretches that cover the record several times. It needs too many rows to be judged by folds, and so is only for a
   /// record that is long enough not to be overfitted. With several outputs it would cost too much.
   void polish(int threads);
+
+  /// Whether the record is shorter than a few time constants of the last fit's linear part.
+  bool may_integrate() const;
 
   /// Of each fold's fit in turn, in stretches of so many rows: on the rows that it left out, or on all of them.
   Mat errors(Index length, bool held_out, const Disturbance& disturbance = {}) const;

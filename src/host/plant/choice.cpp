@@ -1,6 +1,7 @@
 #include "host/plant/choice.hpp"
 
 #include "host/plant/hinges.hpp"
+#include "host/plant/prefilter.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/simd/threads.hpp"
 
@@ -18,11 +19,11 @@ constexpr double kDelayGain = 0.01;
 constexpr Index kFewPoints = 16;
 constexpr double kStretch = 3;
 
-/// A plant may be an integrator if the record is shorter than so many of its time constants.
-constexpr double kTimeConstants = 4;
-
 /// So many of the best nonlinear candidates go on from the short horizon to the long one.
 constexpr std::size_t kFinalists = 5;
+
+/// So many of the best prefiltered candidates are tried with shapes.
+constexpr std::size_t kShapedPrefilters = 2;
 
 /// The factors in RMSE by which a candidate must beat one of a simpler family, and one with fewer lags or terms.
 constexpr double kFamilyHandicap = 1.1;
@@ -92,10 +93,7 @@ Candidates linear_candidates(const Record& record, const std::vector<Orders>& or
   return at_each_horizon(std::move(starts), SIZE_MAX, threads);
 }
 
-bool may_integrate(const Candidate& linear) {
-  const double pole = spectral_radius(linear.terms.linear_slopes(linear.weights.back()));
-  return (1 - pole) * static_cast<double>(linear.record->size()) < kTimeConstants;
-}
+bool has_gp(const Candidate& model) { return dynamic_cast<const KernelTerms*>(model.terms.nonlinearity()) != nullptr; }
 
 enum class Kind { many_points, shapes, few_points };
 constexpr int kKinds = 3;
@@ -108,7 +106,8 @@ std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind 
       return {base.terms.with(std::make_shared<Hinges>(record, base.terms, freedom.units, freedom.activation))};
     return freedom.form == Form::formulas ? std::vector{with_shapes(record, base.terms)} : std::vector<Terms>{};
   }
-  if (freedom.form == Form::network || may_integrate(base) || (kind == Kind::few_points && freedom.units <= kFewPoints))
+  if (freedom.form == Form::network || base.may_integrate() ||
+      (kind == Kind::few_points && freedom.units <= kFewPoints))
     return {};
   const std::optional<Terms> kernel =
       with_kernel(record, base.terms, freedom.kernel, kind == Kind::few_points ? kFewPoints : freedom.units);
@@ -129,14 +128,27 @@ Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads)
       some.emplace_back(base.record, terms);
     return some;
   });
-  return at_each_horizon(std::move(starts), kFinalists, threads);
+  Candidates all = at_each_horizon(std::move(starts), kFinalists, threads);
+  // Nothing would bring back a path that noise had taken beyond the GP's reach.
+  std::erase_if(all, [](const Candidate& one) { return one.record->driven && has_gp(one) && one.may_integrate(); });
+  return all;
+}
+
+/// From each least-squares candidate, and then with shapes for the best of those.
+Candidates prefiltered_candidates(Candidates linear, int threads) {
+  std::erase_if(linear, [](const Candidate& one) { return one.horizon > 1; });
+  Candidates all = gathered(threads, linear.size(), [&](int i) { return Candidates{prefiltered(linear[i])}; });
+  std::ranges::stable_sort(all, {}, &Candidate::error);
+  const auto shaped = [&](int i) { return Candidates{prefiltered(all[i], with_shapes(*all[i].record, all[i].terms))}; };
+  std::ranges::move(gathered(threads, std::min(all.size(), kShapedPrefilters), shaped), std::back_inserter(all));
+  return all;
 }
 
 /// Each family of terms must beat the simpler ones clearly. A GP is the dearest to run, and the least sure elsewhere.
+/// So must a prefiltered candidate beat the others, which are judged from noisier starts and are yet to be polished.
 double handicapped_error(const Candidate& candidate) {
-  const Nonlinearity* const more = candidate.terms.nonlinearity();
-  const int family = more == nullptr ? 0 : dynamic_cast<const KernelTerms*>(more) == nullptr ? 1 : 2;
-  return candidate.error * std::pow(kFamilyHandicap, family);
+  const int family = has_gp(candidate) ? 2 : candidate.terms.nonlinearity() != nullptr ? 1 : 0;
+  return candidate.error * std::pow(kFamilyHandicap, family + (candidate.terms.noise_ratio() ? 1 : 0));
 }
 
 }  // namespace
@@ -145,8 +157,11 @@ std::optional<Candidate> choose(const Record& record, std::optional<Orders> orde
   Candidates all = linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record, freedom.form),
                                      freedom.form, threads);
   if (all.empty()) return std::nullopt;
+  // Only a Kalman filter finds the state as well as a prefiltered candidate's simulations take for granted.
+  Candidates filtered = freedom.form == Form::formulas ? prefiltered_candidates(all, threads) : Candidates{};
   if (freedom.form != Form::linear)
     std::ranges::move(nonlinear_candidates(all, freedom, threads), std::back_inserter(all));
+  std::ranges::move(filtered, std::back_inserter(all));
   const double bar = kClearlyBetter * handicapped_error(*std::ranges::min_element(all, {}, handicapped_error));
   Candidate winner = *std::ranges::min_element(all, {}, [&](const Candidate& one) {
     return std::tuple(handicapped_error(one) > bar, one.terms.orders().lags, one.terms.size(), one.error);

@@ -146,8 +146,8 @@ bool StepEquations::can_determine(const Terms& terms) const {
   return count >= static_cast<double>((kRowsATerm - 1) * terms.linear() + terms.size()) && !squares.isZero(0);
 }
 
-StepEquations step_equations(const Record& record, const Terms& terms, Stretch rows, Index stride) {
-  Stretches steps = stretches_of(record, terms.orders(), rows, 1, stride);
+Steps steps_of(const Record& record, const Terms& terms, Stretch rows, Index stride) {
+  Stretches steps = stretches_of(record, terms, rows, 1, stride);
   std::erase_if(steps, [&](Stretch step) { return record.is_missing(step.begin) || record.is_saturated(step.begin); });
   Mat all(terms.size(), steps.size());
   Mat changes(record.width(), steps.size());
@@ -160,7 +160,20 @@ StepEquations step_equations(const Record& record, const Terms& terms, Stretch r
     all.col(i) = values;
     changes.col(i) = record.outputs.col(steps[i].begin) - regressors.head(record.width());
   }
-  return {gram_of(all), all * changes.transpose(), changes.rowwise().squaredNorm(), static_cast<double>(all.cols())};
+  return {std::move(steps), std::move(all), std::move(changes)};
+}
+
+StepEquations step_equations(const Steps& steps, Stretch within) {
+  const auto first_at = [&](Index t) { return std::ranges::lower_bound(steps.rows, t, {}, &Stretch::begin); };
+  const Index first = first_at(within.begin) - steps.rows.begin();
+  const Index count = first_at(within.end) - first_at(within.begin);
+  const Mat values = steps.values.middleCols(first, count);
+  const Mat changes = steps.changes.middleCols(first, count);
+  return {gram_of(values), values * changes.transpose(), changes.rowwise().squaredNorm(), static_cast<double>(count)};
+}
+
+StepEquations step_equations(const Record& record, const Terms& terms, Stretch rows, Index stride) {
+  return step_equations(steps_of(record, terms, rows, stride), rows);
 }
 
 Prior relevances(const StepEquations& equations, const Terms& terms, int sweeps) {

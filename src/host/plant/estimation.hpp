@@ -11,7 +11,17 @@
 
 namespace svmc::plant {
 
-/// The normal equations of single steps, whose changes are regressed on the terms.
+/// Single steps, whose changes are regressed on the terms. Each has a column.
+struct Steps {
+  Stretches rows;
+  Mat values;
+  Mat changes;
+};
+
+/// Every so many, but for those that end saturated.
+Steps steps_of(const Record& record, const Terms& terms, Stretch rows, Index stride = 1);
+
+/// Their normal equations.
 struct StepEquations {
   void add(const StepEquations& other, double sign = 1);
 
@@ -24,7 +34,8 @@ struct StepEquations {
   double count = 0;
 };
 
-/// From every so many steps, but for those that end saturated.
+/// Of the steps `within` some rows.
+StepEquations step_equations(const Steps& steps, Stretch within);
 StepEquations step_equations(const Record& record, const Terms& terms, Stretch rows, Index stride = 1);
 
 struct Prior {

@@ -50,7 +50,8 @@ std::string describe(const Candidate& output, const std::string& subject) {
                 clipped == Clipped::nothing ? ""
                 : clipped == Clipped::state ? ", a state that saturates"
                                             : ", a sensor that saturates",
-                ", fitted ", count_of(output.horizon, "row"), " ahead",
+                output.terms.noise_ratio() ? ", fitted to whitened steps"
+                                           : concat(", fitted ", count_of(output.horizon, "row"), " ahead"),
                 output.record->driven && output.record->width() == 1
                     ? concat(", whose RMSE in simulating the rows is ", std::setprecision(3),
                              output.error * output.record->unit())

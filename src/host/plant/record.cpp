@@ -15,11 +15,7 @@ constexpr double kSaturatedShare = 0.005;
 constexpr double kFarSds = 1000;
 
 Vec without_wild(const Vec& values) {
-  Vec sorted = without_missing(values);
-  if (sorted.size() == 0) return values;
-  std::ranges::sort(sorted);
-  const double low = sorted[sorted.size() / 100];
-  const double high = sorted[sorted.size() - 1 - sorted.size() / 100];
+  const auto [low, high] = central_range(values);
   const double reach = kWildWidths * (high - low);
   return (values.array() < low - reach || values.array() > high + reach).select(NAN, values);
 }

@@ -107,6 +107,7 @@ bool is_confined(const Spec& spec) {
 
 std::string way_to_make_room(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
+  if (spec.lags == 1) return "Give it state.lags, or leave out every key.";
   if (dynamics.kind == DynamicsKind::gp && !freedom_of_gp(spec, false))
     return "Its GP has no trend. Leave out kernel_variance, length_scale, trend_variance and diffusion.";
   if (!has_few_weights(spec)) return "Give it fewer lags or channels.";

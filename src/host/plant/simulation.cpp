@@ -5,6 +5,9 @@
 namespace svmc::plant {
 namespace {
 
+/// Those from which a start is filtered: about as many as place the state when a model is scored.
+constexpr Index kFilteredRows = 40;
+
 class Noise {
  public:
   Noise(const Disturbance& disturbance, Index width)
@@ -50,12 +53,41 @@ class Sensitivities {
   Mat ring_;
 };
 
+/// One output's values before row `end`, by a Kalman filter over the rows before that. Its gain is the linear part's.
+Vec filtered_outputs(const Record& record, const Terms& terms, const Vec& weights, Index end) {
+  const Index lags = terms.states();
+  const auto [low, high] = record.bounds(Clipped::state);
+  Index t = end - kFilteredRows;
+  while (!record.can_start(t, lags, terms.orders().reach())) ++t;
+  Vec regressors(terms.regressors());
+  Vec values(terms.size());
+  terms.read(record, t, regressors);
+  const Mat companion = stacked(terms.linear_slopes(weights), Mat::Identity(lags - 1, lags));
+  Mat covariance = Mat::Identity(lags, lags);  // in the sensor's variances
+  for (; t < end; ++t) {
+    terms.read_inputs(record, t, regressors);
+    terms.evaluate(regressors, weights, values, nullptr);
+    const double next = std::clamp(regressors[0] + weights.dot(values), low, high);
+    std::shift_right(regressors.begin(), regressors.begin() + lags, 1);
+    regressors[0] = next;
+    covariance = companion * covariance * companion.transpose();
+    covariance(0, 0) += *terms.noise_ratio();
+    if (record.is_missing(t) || record.is_saturated(t)) continue;
+    const Vec gain = covariance.col(0) / (covariance(0, 0) + 1);
+    regressors.head(lags) += gain * (record.outputs(t) - next);
+    covariance -= (covariance(0, 0) + 1) * gain * gain.transpose();
+  }
+  return regressors.head(lags);
+}
+
 }  // namespace
 
-Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride) {
+Stretches stretches_of(const Record& record, const Terms& terms, Stretch within, Index length, Index stride) {
+  const Orders orders = terms.orders();
+  const Index lead = terms.noise_ratio() && length > 1 ? kFilteredRows : 0;
   Stretches all;
   for (Index t = within.begin; t < within.end;) {
-    if (!record.can_start(t, orders.lags, orders.reach())) {
+    if (!record.can_start(t, orders.lags, orders.reach() + lead)) {
       ++t;
       continue;
     }
@@ -86,6 +118,8 @@ Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec
   Index row = 0;
   for (const Stretch& stretch : stretches) {
     terms.read(record, stretch.begin, regressors);
+    if (terms.noise_ratio() && stretch.end - stretch.begin > 1)
+      regressors.head(terms.states()) = filtered_outputs(record, terms, weights, stretch.begin);
     if (jacobian) sensitivities.restart();
     for (Index t = stretch.begin; t < stretch.end; ++t) {
       terms.read_inputs(record, t, regressors);

@@ -13,7 +13,7 @@ struct Stretch {
 using Stretches = std::vector<Stretch>;
 
 /// Stretches of up to `length` rows that begin about every `stride`, and read nothing from before their trial.
-Stretches stretches_of(const Record& record, Orders orders, Stretch within, Index length, Index stride);
+Stretches stretches_of(const Record& record, const Terms& terms, Stretch within, Index length, Index stride);
 
 struct Simulated {
   Mat errors;    ///< measured less simulated, a column for each row that has values

@@ -14,10 +14,8 @@ constexpr double kStepMemory = 0.999;
 
 SpikeGate SpikeGate::like(const Vec& values) {
   if (values.size() < 2) return {};
-  Vec steps = without_missing((values.tail(values.size() - 1) - values.head(values.size() - 1)).cwiseAbs());
-  if (steps.size() == 0) return {};
-  std::ranges::sort(steps);
-  const double large = steps[steps.size() - 1 - steps.size() / 100];
+  const Index steps = values.size() - 1;
+  const double large = central_range((values.tail(steps) - values.head(steps)).cwiseAbs()).second;
   return large > 0 ? SpikeGate{large, large} : SpikeGate{};
 }
 

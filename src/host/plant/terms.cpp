@@ -48,6 +48,12 @@ Terms Terms::with(std::shared_ptr<const Nonlinearity> nonlinearity) const {
   return more;
 }
 
+Terms Terms::filtering(double ratio) const {
+  Terms same = *this;
+  same.noise_ratio_ = ratio;
+  return same;
+}
+
 void Terms::read_inputs(const Record& record, Index t, Vec& regressors) const {
   Index at = states();
   for (Index i = 0; i < record.inputs.rows(); ++i) {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "host/plant/record.hpp"
 
@@ -48,6 +49,11 @@ class Terms {
 
   Terms with(std::shared_ptr<const Nonlinearity> nonlinearity) const;
 
+  /// The same, for simulations that start from filtered outputs and not from measured ones. `ratio` is the variance of
+  /// the process's noise over the sensor's.
+  Terms filtering(double ratio) const;
+  std::optional<double> noise_ratio() const { return noise_ratio_; }
+
   const Orders& orders() const { return orders_; }
   const Nonlinearity* nonlinearity() const { return nonlinearity_.get(); }
 
@@ -87,6 +93,7 @@ class Terms {
   Index regressors_;
   KnownChanges known_;  ///< in the record's units
   std::shared_ptr<const Nonlinearity> nonlinearity_;
+  std::optional<double> noise_ratio_;
 };
 
 /// A number as a formula, exactly.

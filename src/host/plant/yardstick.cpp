@@ -19,7 +19,7 @@ Mat least_squares_errors(std::span<const RowView> rows, int lags, Stretch simula
   Mat errors = Mat::Constant(record.width(), length, NAN);
   const StepEquations earlier = step_equations(record, terms, {0, simulated.begin});
   if (!earlier.can_determine(terms)) return errors;
-  const Stretches once = stretches_of(record, terms.orders(), simulated, length, length);
+  const Stretches once = stretches_of(record, terms, simulated, length, length);
   const Vec weights = least_squares(earlier, terms, relevances(earlier, terms));
   const Mat sizes = simulate_stretches(record, terms, weights, once).errors.cwiseAbs().cwiseMax(kLeastError);
   Index column = 0;

@@ -38,14 +38,14 @@ double step_ratio(const Rehearsal& online, const Rehearsal& identified, Index fi
 
 }  // namespace
 
-bool learns_with_lags(const Spec& spec) {
+bool learns_its_dynamics(const Spec& spec) {
   const bool learns = spec.dynamics.learned_from_data() || spec.dynamics.kind == DynamicsKind::gp;
-  return spec.lags > 1 && learns && !spec.left_out().empty() && !spec.emission.has_counts();
+  return learns && !spec.left_out().empty() && !spec.emission.has_counts();
 }
 
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> all, const Options& options,
                                 EngineFactory make_engine) {
-  if (!learns_with_lags(spec) || all.empty()) return std::nullopt;
+  if (spec.lags == 1 || !learns_its_dynamics(spec) || all.empty()) return std::nullopt;
   std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
   if (!freedom && options.note) {
     options.note(

@@ -13,8 +13,8 @@
 
 namespace svmc {
 
-/// Whether it has lags and continuous channels, and its dynamics are for the data to tell.
-bool learns_with_lags(const Spec& spec);
+/// Whether its dynamics are for continuous channels to tell.
+bool learns_its_dynamics(const Spec& spec);
 
 struct Failure {
   double factor;  ///< its errors over the rival's

@@ -29,7 +29,7 @@ class PlantFilter final : public Wrapper {
         make_(std::move(make)),
         options_(std::move(options)),
         spikes_(start.spec.channels, kPlantBatch),
-        history_(start.spec) {}
+        history_(start.spec, kRememberedRows * 3 / 2 + 1) {}
 
   void begin(const Identification* first) {
     inner_ = make_(start_);

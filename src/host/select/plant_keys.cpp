@@ -15,9 +15,7 @@ bool says_how_to_filter(std::string_view key) { return key.starts_with("filter."
 Spec spec_with_lags(Entries keys, const Spec& spec, int lags) {
   if (spec.open) put(keys, "state.dim", {scalar(spec.channels), ""});
   put(keys, "state.lags", {scalar(lags), ""});
-  Spec lagged = read_spec(keys);
-  fit_to_data(lagged, spec.channels, spec.inputs);
-  return as_saved(lagged);
+  return as_saved(read_spec_like(keys, spec));
 }
 
 /// A proposal that must be learned would lose the state before it had been, so little is an identified model's noise.
@@ -25,9 +23,7 @@ Spec with_ready_proposal(const Spec& spec) {
   if (spec.lags == 1 || spec.proposal == ProposalKind::guided || spec.proposal == ProposalKind::bootstrap) return spec;
   Entries keys = write_spec(spec);
   forget_proposal(keys);
-  Spec guided = read_spec(keys);
-  fit_to_data(guided, spec.channels, spec.inputs);
-  return guided;
+  return read_spec_like(keys, spec);
 }
 
 std::optional<Identification> with_given_lags(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
@@ -88,8 +84,7 @@ Identification realised(const Spec& given, plant::Request request, plant::Identi
 
 Start start_of(const Spec& given, const plant::Realisation& model, std::span<const RowView> rows,
                const Options& options) {
-  Start start{read_spec(model.keys), {}};
-  fit_to_data(start.spec, given.channels, given.inputs);
+  Start start{read_spec_like(model.keys, given), {}};
   if (rows.empty()) return start;
   const HeldRows held = hold_rows(start.spec, rows);
   start.frames = frames_of(start.spec, held);

@@ -22,6 +22,14 @@ constexpr Index kLeastJudgedRows = 64;
 /// sample.
 constexpr double kFarWorse = 1.5;
 
+/// A period in which the model was started again cannot be judged. So many in a row are a failure; a warm-up has time
+/// for only two.
+constexpr std::int64_t kMostRestarts = 3;
+constexpr std::int64_t kMostRestartsInWarmUp = 2;
+
+/// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
+constexpr double kUsualSds = 3;
+
 class Probation final : public Wrapper {
  public:
   Probation(std::unique_ptr<Estimator> inner, Spec given, Start& start, EstimatorFactory make,
@@ -31,13 +39,14 @@ class Probation final : public Wrapper {
         make_(std::move(make)),
         make_engine_(make_engine),
         options_(std::move(options)),
-        log_(given_) {
+        log_(given_, kProbationMemory + kLongestPeriod) {
     inner_ = std::move(inner);
   }
 
   /// The first period, and any second look, end with the warm-up. A short record has no later rows.
   void warm_up(std::span<const RowView> rows) override {
     inner_->warm_up(rows);
+    unfiltered_ = std::ssize(rows);
     const std::int64_t end = std::ssize(rows) - 1 - kShortestPeriod;
     wait_ = std::max({2 * end / 3, end - kLongestPeriod, kShortestPeriod});
     pass_on_warnings();
@@ -59,7 +68,7 @@ class Probation final : public Wrapper {
 
   void save(Archive& archive) const override {
     inner_->save(archive);
-    if (is_over_) return;
+    if (is_over_ || given_.lags == 1) return;
     archive.arrays["probation rows"] = log_.array();
     archive.arrays["probation origin"] = as_array(origin_);
     for (const auto& [name, count] : kCounts) archive.arrays[name] = {static_cast<double>(this->*count)};
@@ -90,6 +99,8 @@ class Probation final : public Wrapper {
     wait_ -= std::ssize(rows);
     period_ += std::ssize(rows);
     age_ += std::ssize(rows);
+    unfiltered_ -= std::ssize(rows);
+    is_over_ = given_.lags == 1 && unfiltered_ <= 0;
   }
 
   /// They change when the model is started again, and the state's meaning with them.
@@ -104,7 +115,14 @@ class Probation final : public Wrapper {
       wait_ = kShortestPeriod;
       return;
     }
-    if (factor > kFarWorse && fail(rows, factor, steps)) return;
+    restarts_ = started_again ? restarts_ + 1 : 0;
+    if (factor > kFarWorse)
+      fail(rows, steps,
+           concat("simulated its last ", period_, " rows with ", times_the_errors(factor),
+                  " least squares on the same lags"));
+    else if (restarts_ >= (given_.lags > 1 ? kMostRestarts : kMostRestartsInWarmUp))
+      fail(rows, steps, "had been started again too often to be held to least squares on the same lags");
+    if (is_over_) return;
     if (started_again) age_ = 0;
     begin_period(rows);
   }
@@ -157,30 +175,27 @@ class Probation final : public Wrapper {
                                                                                            : error_ratio(ours, theirs);
   }
 
-  /// Returns whether the probation is over. It goes on if the rows give no model, as when the inputs do not drive them.
-  bool fail(std::span<const RowView> rows, double factor, std::int64_t steps) {
-    const std::string verdict = concat("at row ", steps, " the model simulated its last ", period_, " rows with ",
-                                       times_the_errors(factor), " least squares on the same lags");
+  /// The probation goes on if the rows give no model, as when the inputs do not drive them.
+  void fail(std::span<const RowView> rows, std::int64_t steps, const std::string& how) {
+    const std::string verdict = concat("at row ", steps, " the model ", how);
     const std::optional<plant::Freedom> freedom = plant::freedom_within(given_);
     if (!freedom || plant::is_confined(given_)) {
       warnings_.push_back(concat(verdict, ". ", plant::way_to_make_room(given_)));
-      return is_over_ = true;
+      is_over_ = true;
+      return;
     }
     const std::optional<Identification> first =
         identify_plant(given_, plant::request_within(given_, *freedom, rows, options_.threads), rows, options_.threads);
-    if (!first) return false;
+    if (!first) return;
     inner_->rest();
     std::unique_ptr<Estimator> next = take_over_plant(*first, start_, rows, steps, make_, options_);
-    if (!next) return false;
+    if (!next) return;
     warnings_.push_back(concat(verdict, ", so svmc ", first->found.account, " The state's units may have changed."));
     earlier_replacements_ = replacements();
     passed_on_ = 0;
     give_way_to(std::move(next));
-    return is_over_ = true;
+    is_over_ = true;
   }
-
-  /// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
-  static constexpr double kUsualSds = 3;
 
   Spec given_;
   Start& start_;
@@ -193,6 +208,8 @@ class Probation final : public Wrapper {
   std::int64_t period_ = 0;              ///< the rows since the period began
   std::int64_t age_ = 0;                 ///< the rows since the model was last known to have started
   std::int64_t looks_ = 0;               ///< the reviews that this period has failed
+  std::int64_t restarts_ = 0;            ///< the latest periods in a row in which it was started again
+  std::int64_t unfiltered_ = 0;          ///< of the warm-up rows
   bool is_over_ = false;
   std::int64_t earlier_replacements_ = 0;
   Words warnings_;
@@ -202,13 +219,15 @@ class Probation final : public Wrapper {
       {"probation wait", &Probation::wait_},
       {"probation period", &Probation::period_},
       {"probation age", &Probation::age_},
+      {"probation restarts", &Probation::restarts_},
       {"probation looks", &Probation::looks_}};
 };
 
 }  // namespace
 
 bool needs_probation(const Spec& given) {
-  return learns_with_lags(given) && given.inputs > 0 && plant::has_few_weights(given);
+  return learns_its_dynamics(given) && given.method <= Method::bootstrap && given.inputs > 0 &&
+         plant::has_few_weights(given) && (given.lags > 1 || given.channels <= plant::kMostOutputs);
 }
 
 bool has_probation(const Archive& archive) { return archive.arrays.contains("probation rows"); }

@@ -8,7 +8,10 @@ namespace svmc {
 
 class RowLog {
  public:
-  explicit RowLog(const Spec& spec) : channels_(spec.channels), width_(1 + spec.channels + spec.inputs) {}
+  /// Up to `room` rows are pushed with no allocation.
+  RowLog(const Spec& spec, Index room) : channels_(spec.channels), width_(1 + spec.channels + spec.inputs) {
+    values_.reserve(room * width_);
+  }
 
   std::int64_t size() const { return std::ssize(values_) / width_; }
 

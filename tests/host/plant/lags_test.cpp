@@ -1,99 +1,12 @@
 // Models with lags, beside least squares on the same lags: those that are given, and those that are chosen.
 #include <gmock/gmock.h>
-#include <unistd.h>
 
-#include <random>
-
-#include "common/problems.hpp"
-#include "host/model/spec.hpp"
+#include "host/plant/series.hpp"
 
 namespace svmc::test {
 namespace {
 
 using testing::HasSubstr;
-
-/// With a row for each step.
-struct Series {
-  Mat outputs;
-  Mat inputs;
-
-  Recording rows(Index first, Index count) const {
-    return {from_eigen(outputs.middleRows(first, count)),
-            inputs.cols() > 0 ? from_eigen(inputs.middleRows(first, count)) : Matrix{}};
-  }
-};
-
-/// `step` takes the inputs, which hold each level for five rows, and a source of normals. It returns the outputs.
-template <class Step>
-Series series_of(Index rows, Index inputs, const Vec& sensor_sds, Step step) {
-  std::mt19937 random(1);
-  std::normal_distribution distribution;
-  const auto normal = [&] { return distribution(random); };
-  Series series{Mat(rows, sensor_sds.size()), Mat(rows, inputs)};
-  Vec held(inputs);
-  for (Index t = 0; t < rows; ++t) {
-    if (t % 5 == 0) std::ranges::generate(held, normal);
-    series.inputs.row(t) = held;
-    series.outputs.row(t) = step(held, normal);
-    for (Index o = 0; o < sensor_sds.size(); ++o) series.outputs(t, o) += sensor_sds[o] * normal();
-  }
-  return series;
-}
-
-/// Two masses in a chain, in unlike units. Neither's last two positions tell its next.
-Series masses(double cubic) {
-  return series_of(700, 1, Vec{{0.01, 10}}, [=, x = Vec{{0, 0}}, v = Vec{{0, 0}}](const Vec& u, auto&) mutable {
-    v += 0.3 * (Vec{{u[0] - 2 * x[0] + x[1] - cubic * std::pow(x[0], 3), x[0] - 1.5 * x[1]}} - 0.3 * v);
-    x += 0.3 * v;
-    return Vec{{5 + x[0], 1000 * x[1]}};
-  });
-}
-
-Series van_der_pol(Index rows) {
-  return series_of(rows, 0, Vec{{0.02}}, [x = 2.0, v = 0.0](const Vec&, auto&) mutable {
-    for (int i = 0; i < 20; ++i) x += 0.01 * (v += 0.01 * (2 * (1 - x * x) * v - x));
-    return Vec{{x}};
-  });
-}
-
-/// Fitted to the rows before `training`, and run for `count` rows from `first`.
-Mat least_squares_forecast(const Series& series, Index lags, Index training, Index first, Index count) {
-  const auto regressors = [&](const Mat& outputs, Index t) {
-    const Mat past = outputs.middleRows(t - lags, lags).reshaped();
-    return Vec(stacked(stacked(past, Mat(series.inputs.middleRows(t - lags, lags + 1)).reshaped()), Vec::Ones(1)));
-  };
-  Mat rows(regressors(series.outputs, lags).size(), training - lags);
-  for (Index t = lags; t < training; ++t) rows.col(t - lags) = regressors(series.outputs, t);
-  const Mat weights = solve_symmetric(rows * rows.transpose(), rows * series.outputs.middleRows(lags, rows.cols()));
-  Mat simulated = series.outputs;
-  for (Index t = first; t < first + count; ++t) simulated.row(t) = regressors(simulated, t).transpose() * weights;
-  return simulated.middleRows(first, count);
-}
-
-Filter trained(const std::string& model, const Series& series, Index rows, const Options& options = {}) {
-  Filter filter(parse_model(model), options);
-  filter.run(series.rows(0, rows));
-  filter.flush();
-  return filter;
-}
-
-/// The worst output's RMSE over that of least squares, in forecasts of `horizon` rows that cover the later rows.
-double over_least_squares(Filter& filter, const Series& series, Index lags, Index training, Index horizon) {
-  Vec ours = Vec::Zero(series.outputs.cols());
-  Vec theirs = ours;
-  for (Index t = training; t + horizon <= series.outputs.rows(); t += horizon) {
-    const Recording next = series.rows(t, horizon);
-    const auto squares = [&](const Mat& forecast) {
-      return Vec((forecast - to_eigen(next.observations)).colwise().squaredNorm());
-    };
-    ours += squares(to_eigen(filter.forecast({horizon, 100, next.inputs}).observations.mean));
-    theirs += squares(least_squares_forecast(series, lags, training, t, horizon));
-    if (t + 2 * horizon <= series.outputs.rows()) filter.run(next);
-  }
-  return std::sqrt(ours.cwiseQuotient(theirs).maxCoeff());
-}
-
-constexpr const char* kTwoLags = "state.lags = 2\nfilter.particles = 100\nfilter.warmup = 400\n";
 
 TEST(GivenLags, OfCoupledOutputsAreNoWorseThanLeastSquaresWhateverTheKeys) {
   const Series series = masses(0);
@@ -108,6 +21,8 @@ TEST(GivenLags, OfCoupledOutputsAreNoWorseThanLeastSquaresWhateverTheKeys) {
            "dynamics.kind = 'mlp'\nemission = {C = [[1, 0.5, 0], [-300, 900, 200]], offset = [5, 0]}",
            "dynamics = {kind = 'mlp', hidden = [2], learn = ['noise']}\nemission.D = [[0.5], [-200]]",
            "dynamics.kind = 'linear'\nstate.mean = 0\nstate.variance = 1\nfilter.method = 'bootstrap'",
+           "dynamics.kind = 'linear'\nproposal.kind = 'mlp'",
+           "dynamics = {kind = 'linear', offset = [0, 3]}",
        }) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
     EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 1.1) << keys;
@@ -116,8 +31,9 @@ TEST(GivenLags, OfCoupledOutputsAreNoWorseThanLeastSquaresWhateverTheKeys) {
 
 TEST(GivenLags, OfCoupledOutputsLearnAStiffSpringInEveryKindOfDynamics) {
   const Series series = masses(0.3);
-  for (const char* keys : {"state.dim = 3\ndynamics.inducing = 24", "dynamics = {kind = 'mlp', hidden = [48, 4]}",
-                           "dynamics = {kind = 'mlp', activation = 'tanh'}"}) {
+  for (const char* keys :
+       {"state.dim = 3\ndynamics.inducing = 24", "dynamics = {kind = 'mlp', hidden = [48, 4]}",
+        "dynamics = {kind = 'mlp', activation = 'tanh'}", "dynamics = {kernel = 'matern52', inducing = 24}"}) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
     EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 0.5) << keys;
   }
@@ -147,6 +63,64 @@ TEST(GivenLags, KeepTheValuesThatTheModelFixesThroughANewIdentification) {
   const Spec learned = read_spec(ModelAccess::entries(filter.model()));
   EXPECT_EQ(learned.emission.network.layers[0].weights.value, (Mat{{2, 0}, {0, 4}}));
   EXPECT_EQ(Vec(learned.emission.noise.value.reshaped()), (Vec{{0.000125, 125}}));
+}
+
+TEST(GivenLags, AreIdentifiedAroundAFixedOffsetOrGain) {
+  const Series series = series_of(700, 1, Vec{{0.01}}, [x = Vec{{0, 0}}](const Vec& u, auto&) mutable {
+    x = Vec{{1.7 * x[0] - 0.72 * x[1] + 0.05 * u[0] + 0.1, x[0]}};
+    return x.head(1);
+  });
+  const std::string keys = "dynamics = {kind = 'linear', offset = 0.1, B = [[0.05, 0, 0]]}\nemission.C = 1";
+  const Filter filter = trained(kTwoLags + keys, series, 700);
+  ASSERT_THAT(filter.summary().choice, HasSubstr("a linear model of the plant"));
+  const LayerSpec learned = read_spec(ModelAccess::entries(filter.model())).dynamics.network.layers[0];
+  EXPECT_EQ(learned.offset.value(0), 0.1);
+  EXPECT_LT((learned.weights.value - Mat{{1.7, -0.72}}).norm(), 0.005);  // least squares is off by 0.1
+}
+
+TEST(GivenLags, ReadThreeSensorsThroughTwoCoordinates) {
+  Series series = masses(0);
+  const Series third = series_of(700, 0, Vec{{0.05}}, [](const Vec&, auto&) { return Vec{{-7}}; });
+  series.outputs = side_by_side(series.outputs, series.outputs * Vec{{-2, 0.003}} + third.outputs.reverse());
+  Filter filter = trained(std::string(kTwoLags) + "state.dim = 2\ndynamics.kind = 'linear'", series, 400);
+  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the plant"));
+  EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 1.1);
+}
+
+TEST(GivenLags, LeaveOutASilentChannelUntilItWakes) {
+  const Series whole = masses(0, 1000);
+  Series series = whole;
+  series.outputs.col(1).head(450).setConstant(NAN);
+  Filter filter = trained(std::string(kTwoLags) + "dynamics.kind = 'linear'", series, 500);
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("channel 2 has no values")));
+  filter = resumed_copy(filter);
+  filter.run(series.rows(500, 250));
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("identified anew at row 600")));
+  EXPECT_LT(over_least_squares(filter, whole, 2, 750, 250), 1.1);
+}
+
+/// Under the noises that its errors imply, each guided particle would run away by a tenth in a step.
+TEST(GivenLags, FollowOneOfTwoCoupledMasses) {
+  Series series = masses(0);
+  series.outputs = series.outputs.leftCols(1) +
+                   series_of(700, 0, Vec{{0.015}}, [](const Vec&, auto&) { return Vec{{0}}; }).outputs.reverse();
+  Filter filter = trained("state = {dim = 1, lags = 4}\nfilter.particles = 100\ndynamics.kind = 'linear'", series, 500);
+  const std::span<const Estimate> later = filter.run(series.rows(500, 200));
+  for (Index t = 0; t < 200; ++t) ASSERT_NEAR(later[t].mean[0], series.outputs(500 + t, 0), 0.5) << t;  // half an sd
+}
+
+TEST(GivenLags, PlaceATrialThatBeginsInMidMotion) {
+  const Series series = series_of(1000, 1, Vec{{0.002}}, [x = 0.0, v = 0.0](const Vec& u, auto&) mutable {
+    return Vec{{x += 0.2 * (v += 0.2 * (u[0] - x - 0.1 * v))}};
+  });
+  Filter filter = trained("state = {dim = 1, lags = 4}\nfilter.particles = 100\ndynamics.kind = 'linear'", series, 700);
+  Index fastest = 700;
+  (series.outputs.middleRows(701, 50) - series.outputs.middleRows(700, 50)).col(0).cwiseAbs().maxCoeff(&fastest);
+  filter.start_trial();
+  filter.run(series.rows(700 + fastest, 10));
+  const Recording next = series.rows(710 + fastest, 100);
+  const Mat errors = to_eigen(filter.forecast({100, 100, next.inputs}).observations.mean) - to_eigen(next.observations);
+  EXPECT_LT(errors.cwiseAbs().maxCoeff(), 0.06);  // four sds of a velocity from two rows, carried for a radian
 }
 
 TEST(GivenLags, WithNoInputsLearnOnlineUnlessThatForecastsMuchWorse) {
@@ -183,15 +157,12 @@ TEST(GivenLags, DoNotTakeAnOscillatorToBeDrivenByAnUnrelatedInput) {
 }
 
 TEST(GivenLags, ResumeExactlyAcrossANewIdentification) {
-  const std::string path = testing::TempDir() + "lags-" + std::to_string(::getpid());
   for (const auto& [keys, series] : {std::pair("dynamics.inducing = 8\nstate.variance = 2", masses(0.3)),
                                      std::pair("dynamics.kind = 'mlp'\nstate.dim = 1", van_der_pol(700))}) {
     Filter whole = trained(std::string(kTwoLags) + keys, series, 500, {.threads = 2});
     ASSERT_THAT(whole.summary().choice, HasSubstr("with 2 lags")) << keys;
-    whole.save(path);
     const std::string early = whole.model().to_toml();
-    Filter resumed = Filter::resume(path, {.threads = 1});
-    std::filesystem::remove(path);
+    Filter resumed = resumed_copy(whole, {.threads = 1});
     for (Filter* filter : {&whole, &resumed}) filter->run(series.rows(500, 200));
     EXPECT_NE(whole.model().to_toml(), early);
     EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());

@@ -120,6 +120,21 @@ TEST(Plants, AnOversampledIntegratorWithFrictionIsSimulated) {
   EXPECT_LT(simulate_freely(filter, drive(2000, 100, 1e-8, 2, carriage())).rmse, 0.01);  // it travels some 0.3
 }
 
+TEST(Plants, TwoOversampledResonancesAreFoundBehindANoisySensorWithAGap) {
+  const auto modes = [slow = Vec{{0, 0}}, fast = Vec{{0, 0}}](double u) mutable {
+    slow[0] += 0.04 * (slow[1] += 0.04 * (u - slow[0] - 0.2 * slow[1]));
+    fast[0] += 0.11 * (fast[1] += 0.11 * (u - fast[0] - 0.2 * fast[1]));
+    return slow[0] - fast[0];
+  };
+  PlantRun run = drive(1400, 15, 0.05, 1, modes);
+  std::fill_n(&run.data.observations(700, 0), 25, kMissing);
+  Filter filter = identified(run, "filter.warmup = 1400");
+  EXPECT_THAT(filter.summary().choice, testing::AllOf(HasSubstr("a linear model"), HasSubstr("whitened steps")));
+  const FreeRun free = simulate_freely(filter, drive(1000, 15, 0.05, 2, modes));
+  EXPECT_LT(free.rmse, 0.05);  // under the sensor's noise, and a twentieth of the output's sd
+  EXPECT_GT(free.inside, 0.85);
+}
+
 TEST(Plants, GivenLagsOfAnOversampledIntegratorTakeDoublePrecision) {
   const auto carriage = [] {
     return [x = 0.0, v = 0.0](double u) mutable { return x += 1e-3 * (v += 0.01 * (u - v)); };
@@ -317,8 +332,12 @@ TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
     const plant::Record record(rows, 0, width);
     const plant::Terms linear(record, {3, 1});
     const Mat points = linear.read_all(record).leftCols(5).transpose();
-    std::vector all{linear.with(
-        std::make_shared<plant::KernelTerms>(plant::RadialKernel{}, points, Vec::LinSpaced(points.cols(), 1, 3)))};
+    std::vector<plant::Terms> all;
+    for (const auto kind : {math::KernelKind::squared_exponential, math::KernelKind::matern32,
+                            math::KernelKind::matern52, math::KernelKind::rational_quadratic}) {
+      all.push_back(linear.with(std::make_shared<plant::KernelTerms>(plant::RadialKernel{kind, 0.7}, points,
+                                                                     Vec::LinSpaced(points.cols(), 1, 3))));
+    }
     for (const auto activation : {math::Activation::relu, math::Activation::tanh})
       all.push_back(linear.with(std::make_shared<plant::Hinges>(record, linear, 18, activation)));
     if (width == 1) all.push_back(plant::with_shapes(record, linear));

@@ -1,0 +1,58 @@
+#include "host/plant/prefilter.hpp"
+
+namespace svmc::plant {
+namespace {
+
+/// The ratio falls by this factor in each pass. After so many it is lost in the round-off of the whitening.
+constexpr double kRatioStep = 10;
+constexpr int kPasses = 12;
+
+/// More terms leave less error, and so may suit a lower ratio.
+constexpr int kFurtherPasses = 3;
+
+/// Multiplies the steps by L⁻¹, where L·Lᵀ is the residuals' covariance. That is banded, and so is L.
+void whiten(Steps& steps, const Vec& slopes, double ratio) {
+  const Index lags = slopes.size();
+  const Vec denominator = stacked(Vec::Ones(1), -slopes);
+  const Vec covariances = Vec::NullaryExpr(lags + 1, [&](Index gap) {
+    return denominator.head(lags + 1 - gap).dot(denominator.tail(lags + 1 - gap)) + (gap == 0 ? ratio : 0);
+  });
+  Mat factor = Mat::Zero(lags + 1, steps.values.cols());  // (back, i) is L(i, i − back)
+  for (Index i = 0; i < factor.cols(); ++i) {
+    for (Index back = std::min(lags, i); back >= 0; --back) {
+      const Index gap = steps.rows[i].begin - steps.rows[i - back].begin;
+      const double rest = (gap <= lags ? covariances[gap] : 0) -
+                          factor.col(i).tail(lags - back).dot(factor.col(i - back).segment(1, lags - back));
+      factor(back, i) = back > 0 ? rest / factor(0, i - back) : std::sqrt(std::max(rest, 1.0));  // v is new each time
+    }
+    for (Mat* const part : {&steps.values, &steps.changes}) {
+      for (Index back = 1; back <= std::min(lags, i); ++back) part->col(i) -= factor(back, i) * part->col(i - back);
+      part->col(i) /= factor(0, i);
+    }
+  }
+}
+
+Candidate best_pass(const Candidate& base, const Terms& terms, double ratio, int passes) {
+  const Steps steps = steps_of(*base.record, terms, {0, base.record->size()});
+  Vec slopes = base.terms.linear_slopes(base.weights.back()).transpose();
+  std::optional<Candidate> best;
+  for (int pass = 0; pass < passes; ++pass, ratio /= kRatioStep) {
+    Steps white = steps;
+    whiten(white, slopes, ratio);
+    const Candidate next(base.record, terms.filtering(ratio), white);
+    if (!best || next.error < best->error) best = next;
+    if (next.weights.empty() || !next.weights.back().allFinite()) break;
+    slopes = terms.linear_slopes(next.weights.back()).transpose();
+  }
+  return *best;
+}
+
+}  // namespace
+
+Candidate prefiltered(const Candidate& linear) { return best_pass(linear, linear.terms, 1 / kRatioStep, kPasses); }
+
+Candidate prefiltered(const Candidate& base, const Terms& more) {
+  return best_pass(base, more, *base.terms.noise_ratio(), kFurtherPasses);
+}
+
+}  // namespace svmc::plant

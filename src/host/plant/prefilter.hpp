@@ -1,0 +1,20 @@
+// Generalised least squares, for one output whose sensor is noisy beside its steps, as on an oversampled record.
+//
+// A step's residual is w + A(q)·v, where w is the process's noise, v the sensor's, and A the model's own denominator.
+// Least squares takes that for white, and so fits the frequencies at which there is only noise. Here the steps are
+// first whitened under the last fit's A, as by Steiglitz and McBride (1965), but exactly at gaps and at a trial's
+// start. The ratio of w's variance to v's falls from pass to pass, which leads from least squares to the output-error
+// fit.
+#pragma once
+
+#include "host/plant/candidate.hpp"
+
+namespace svmc::plant {
+
+/// The pass that simulates the record best, from a linear candidate's least squares.
+Candidate prefiltered(const Candidate& linear);
+
+/// A fit of more terms, under the whitening of one that `prefiltered` gave.
+Candidate prefiltered(const Candidate& base, const Terms& more);
+
+}  // namespace svmc::plant
