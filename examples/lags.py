@@ -89,16 +89,18 @@ def least_squares(record: Record) -> Array:
 
     table = np.array([np.r_[regressors(y, t), y[t]] for t in range(LAGS, record.training)])
     table = table[~np.isnan(table).any(axis=1)]
-    weights = np.linalg.lstsq(*np.hsplit(table, [-y.shape[1]]), rcond=None)[0]
+    features, targets = np.hsplit(table, [-y.shape[1]])
+    weights = np.linalg.lstsq(features, targets, rcond=None)[0]
     path = y.copy()
     for t in range(first, len(y)):
         path[t] = np.clip(regressors(path, t) @ weights, -1e100, 1e100)
-    errors = np.sqrt(np.mean((path - y)[first:] ** 2, axis=0))
-    return np.minimum(errors, 1.5 * np.sqrt(np.mean((y[first:] - np.nanmean(y[: record.training], axis=0)) ** 2, axis=0)))
+    guesses = path, np.nanmean(y[: record.training], axis=0)
+    fitted, constant = (np.sqrt(np.mean((guess - y)[first:] ** 2, axis=0)) for guess in guesses)
+    return np.minimum(fitted, 1.5 * constant)
 
 
 def judge(record: Record, keys: Keys) -> tuple[float, bool]:
-    """The worst output's RMSE over that of least squares, and whether svmc warned that it would be large."""
+    """The worst output's RMSE over that of least squares, and whether svmc warned of that."""
     name = "lags " + record.name
     training = write(name, y=record.y[: record.training], u=record.u[: record.training])
     test = write(name + " test", y=record.y[record.training :], u=record.u[record.training :])
