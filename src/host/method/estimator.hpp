@@ -120,7 +120,8 @@ class Estimator {
 
   /// The whole model goes back to those values. A GP becomes one known function in every particle: `gp_mean` has a row
   /// for each coordinate's change, in the user's units, with a weight on each whitened feature, each argument and 1.
-  virtual void impose_model(const Mat& /*gp_mean*/) {}
+  /// Unless `placing` is empty, each of a trial's first rows places a lag, if it has the channels that are not 0 there.
+  virtual void impose_model(const Mat& /*gp_mean*/, const Vec& /*placing*/) {}
 
   /// Whether the next row must first wait for the model to be repaired or started again.
   virtual bool stalls() { return false; }

@@ -158,7 +158,7 @@ class ParticleFilter final : public Estimator {
       const std::vector<double> values = engine_->values();
       archive.arrays["visited"].assign(&values[region.visited], &values[region.visited + 2 * spec_.dim]);
     }
-    if (places_lags_) archive.arrays["places lags"] = {1};
+    if (placing_.size() > 0) archive.arrays["placing channels"] = as_array(placing_);
     if (online_em_) online_em_->save(archive);
   }
 
@@ -181,16 +181,17 @@ class ParticleFilter final : public Estimator {
     engine_->restore(snapshot);
     if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
-    places_lags_ = archive.arrays.contains("places lags");
+    if (archive.arrays.contains("placing channels"))
+      placing_ = as_vector(archive.array("placing channels", spec_.channels));
     if (online_em_) online_em_->restore(archive);
   }
 
   void reset_emission() override { reset(program_.layout.emission.parameters); }
 
-  void impose_model(const Mat& gp_mean) override {
+  void impose_model(const Mat& gp_mean, const Vec& placing) override {
     reset(program_.layout.learning.model);
     diagnostics_.excuse_calibration();
-    places_lags_ = spec_.proposal == ProposalKind::guided;
+    placing_ = placing;
     if (gp_mean.size() == 0) return;
     const Index count = spec_.arguments();
     const Affine trend = Affine{gp_mean.rightCols(count + 1).leftCols(count), gp_mean.rightCols(1)}.inside(
@@ -262,11 +263,11 @@ class ParticleFilter final : public Estimator {
   }
 
   /// A trial may begin in mid-motion, and a cloud with little noise that began at rest would take long to catch up. So
-  /// under an imposed model each of a trial's first rows places a lag of its own, if it has every value.
+  /// under an imposed model each of a trial's first rows places a lag of its own.
   bool is_placing(const RowView& row) const {
-    if (!places_lags_ || row.restart) return false;
+    if (placing_.size() == 0 || row.restart) return false;
     for (int back = 1; back < spec_.lags; ++back) {
-      if (recent_.restarts(back)) return !as_vector(row.observation).hasNaN();
+      if (recent_.restarts(back)) return !(placing_.array() != 0 && as_vector(row.observation).array().isNaN()).any();
     }
     return false;
   }
@@ -323,7 +324,7 @@ class ParticleFilter final : public Estimator {
   std::unique_ptr<Engine> engine_;
   Options options_;
   RecentRows recent_;
-  bool places_lags_ = false;
+  Vec placing_;
   std::optional<adapt::Adapter> online_em_;
   Diagnostics diagnostics_;
   std::vector<double> lagged_;

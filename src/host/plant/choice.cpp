@@ -136,7 +136,7 @@ Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads)
 
 /// From each least-squares candidate, and then with shapes for the best of those.
 Candidates prefiltered_candidates(Candidates linear, int threads) {
-  std::erase_if(linear, [](const Candidate& one) { return one.horizon > 1; });
+  std::erase_if(linear, [](const Candidate& one) { return one.horizon > 1 || !can_be_prefiltered(one); });
   Candidates all = gathered(threads, linear.size(), [&](int i) { return Candidates{prefiltered(linear[i])}; });
   std::ranges::stable_sort(all, {}, &Candidate::error);
   const auto shaped = [&](int i) { return Candidates{prefiltered(all[i], with_shapes(*all[i].record, all[i].terms))}; };

@@ -185,6 +185,8 @@ bool is_beyond_float32(const Candidate& model) {
 
 Realisation realise_within(Spec spec, const Candidate& model, const Readout& readout) {
   const Embedded plant(model, readout);
+  // A prior that the user gives is that of a trial's first row alone.
+  const bool places = spec.proposal == ProposalKind::guided && !spec.mean.given() && !spec.variance.given();
   fill(spec.mean, plant.state.centre);
   fill(spec.variance, plant.state.scale.cwiseAbs2());
   offer(spec.emission.network, network_of(spec.emission.network, readout.emission, readout.channels));
@@ -196,7 +198,7 @@ Realisation realise_within(Spec spec, const Candidate& model, const Readout& rea
   if (spec.dynamics.kind == DynamicsKind::linear) offer_linear(spec, plant.linear);
   for (Param* param : spec.params()) param->learn = param->learn && param->key.starts_with("state.");
   for (const char* key : {"learning.dynamics", "learning.frame"}) spec.settings.erase(key);
-  return {write_spec(spec), gp_mean, is_beyond_float32(model)};
+  return {write_spec(spec), gp_mean, places ? readout.heard : Vec(), is_beyond_float32(model)};
 }
 
 }  // namespace svmc::plant

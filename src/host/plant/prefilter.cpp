@@ -10,6 +10,8 @@ constexpr int kPasses = 12;
 /// More terms leave less error, and so may suit a lower ratio.
 constexpr int kFurtherPasses = 3;
 
+constexpr double kLeastSimulatedShare = 0.8;
+
 /// Multiplies the steps by L⁻¹, where L·Lᵀ is the residuals' covariance. That is banded, and so is L.
 void whiten(Steps& steps, const Vec& slopes, double ratio) {
   const Index lags = slopes.size();
@@ -48,6 +50,17 @@ Candidate best_pass(const Candidate& base, const Terms& terms, double ratio, int
 }
 
 }  // namespace
+
+bool can_be_prefiltered(const Candidate& linear) {
+  const Record& record = *linear.record;
+  const auto variance_simulated = [&](const Terms& terms) {
+    double sum = 0;
+    for (const auto [begin, end] : stretches_of(record, terms, {0, record.size()}, record.size(), record.size()))
+      sum += without_missing(record.outputs.row(0).segment(begin, end - begin)).squaredNorm();
+    return sum;
+  };
+  return variance_simulated(linear.terms.filtering(1)) > kLeastSimulatedShare * variance_simulated(linear.terms);
+}
 
 Candidate prefiltered(const Candidate& linear) { return best_pass(linear, linear.terms, 1 / kRatioStep, kPasses); }
 

@@ -11,6 +11,10 @@
 
 namespace svmc::plant {
 
+/// Its simulations pass over each trial's first rows. This is whether those hold too little of the output's variance to
+/// hide a poor fit, as they would in step tests.
+bool can_be_prefiltered(const Candidate& linear);
+
 /// The pass that simulates the record best, from a linear candidate's least squares.
 Candidate prefiltered(const Candidate& linear);
 

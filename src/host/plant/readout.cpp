@@ -60,8 +60,8 @@ OutputRows::OutputRows(std::span<const RowView> rows, const Mat& weights)
   }
 }
 
-Readout::Readout(const Spec& spec, std::span<const RowView> rows)
-    : heard(heard_channels(rows)), direct(direct_weights(spec)) {
+Readout::Readout(const Spec& spec, std::span<const RowView> rows, Vec channels_heard)
+    : heard(std::move(channels_heard)), direct(direct_weights(spec)) {
   const Mat values = undriven_values(rows, heard, direct);
   channels = Frame::of(values);
   emission = emission_of(spec, values, channels);

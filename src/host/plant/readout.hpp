@@ -26,7 +26,7 @@ struct Readout {
   Readout() = default;
 
   /// Loadings that the spec leaves out are [I 0], or for fewer coordinates the principal components'.
-  Readout(const Spec& spec, std::span<const RowView> rows);
+  Readout(const Spec& spec, std::span<const RowView> rows, Vec channels_heard);
 
   Affine emission;  ///< from the state to the channels
   Vec heard;        ///< as heard_channels gives them

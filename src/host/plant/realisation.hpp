@@ -7,7 +7,8 @@ namespace svmc::plant {
 
 struct Realisation {
   Entries keys;
-  Mat gp_mean = {};           ///< see Estimator::impose_model
+  Mat gp_mean = {};           ///< as Estimator::impose_model takes it
+  Vec placing = {};           ///< likewise
   bool needs_double = false;  ///< float32's rounding of the weights would spoil a simulation
 };
 

@@ -117,8 +117,9 @@ std::string way_to_make_room(const Spec& spec) {
   return "Leave out the network's values, and make each layer as wide as the state.";
 }
 
-Request request_within(const Spec& spec, Freedom freedom, std::span<const RowView> rows, int threads) {
-  Request request{{{spec.lags, 0}}, freedom, Readout(spec, rows)};
+Request request_within(const Spec& spec, Freedom freedom, std::span<const RowView> rows, int threads,
+                       const Vec& heard) {
+  Request request{{{spec.lags, 0}}, freedom, Readout(spec, rows, heard.size() > 0 ? heard : heard_channels(rows))};
   if (can_move_origin(spec)) {
     Affine& emission = request.readout.emission;
     if (const std::optional<Identified> free = identify(rows, request, threads)) {

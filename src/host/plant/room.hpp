@@ -18,8 +18,9 @@ bool is_confined(const Spec& spec);
 /// A sentence for the user of a spec that has no freedom, or is confined.
 std::string way_to_make_room(const Spec& spec);
 
-/// For a spec that has this `freedom`, or more.
-Request request_within(const Spec& spec, Freedom freedom, std::span<const RowView> rows, int threads);
+/// For a spec that has this `freedom`, or more. Unless `heard` says which channels to read, the rows do.
+Request request_within(const Spec& spec, Freedom freedom, std::span<const RowView> rows, int threads,
+                       const Vec& heard = {});
 
 /// The number that its records have room for.
 Index points_of(const GpSpec& gp);

@@ -12,10 +12,10 @@ constexpr double kLeastError = 1e-3;
 }  // namespace
 
 Mat least_squares_errors(std::span<const RowView> rows, int lags, Stretch simulated) {
-  const Vec heard = heard_channels(rows);
+  const Index length = simulated.end - simulated.begin;
+  const Vec heard = heard_channels(rows.subspan(simulated.begin, length));
   const Record record = Record(OutputRows(rows, heard.asDiagonal()).views, 0, heard.size()).clipping(Clipped::nothing);
   const Terms terms(record, {lags, 0});
-  const Index length = simulated.end - simulated.begin;
   Mat errors = Mat::Constant(record.width(), length, NAN);
   const StepEquations earlier = step_equations(record, terms, {0, simulated.begin});
   if (!earlier.can_determine(terms)) return errors;

@@ -23,7 +23,7 @@ Rehearsal try_identified(const Spec& spec, const plant::Realisation& model, std:
     const Options alone = pilot_options(options);
     const Start start = start_of(spec, model, rows, alone);
     const auto pilot = make_pilot_filter(start.spec, start.frames, alone, forecasting.make_engine, kJudgingParticles);
-    pilot->impose_model(model.gp_mean);
+    pilot->impose_model(model.gp_mean, model.placing);
     return rehearse(*pilot, rows, training, forecasting);
   } catch (const InputError&) {
     return {};
@@ -55,7 +55,10 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   }
   if (!freedom) return std::nullopt;
   const std::span<const RowView> rows = all.last(std::min(all.size(), kMostAuditionRows));
-  const auto must_excel = [&] { return !insists && (freedom->driven || !spec.dynamics.by_em()); };
+  // Loadings stay as they are first identified, so with fewer coordinates than channels a learner has more to lose.
+  const bool narrow = spec.dim < spec.channels;
+  if (narrow && std::ranges::count(hold_rows(spec, rows).found.unknown, true) > 0) return std::nullopt;
+  const auto must_excel = [&] { return !insists && !narrow && (freedom->driven || !spec.dynamics.by_em()); };
   const auto identified_from = [&](std::span<const RowView> some, plant::Form form) {
     plant::Freedom within = *freedom;
     within.form = form;
@@ -64,7 +67,7 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   };
   const auto find_rival = [&] { return identified_from(rows, must_excel() ? freedom->form : plant::Form::linear); };
   std::optional<Identification> rival = find_rival();
-  if (!rival && spec.dim >= spec.channels) {  // many channels of a few factors are no series, but a filter's usual work
+  if (!rival && !narrow) {  // many channels of a few factors are no series, but a filter's usual work
     freedom->driven = false;
     rival = find_rival();
   }

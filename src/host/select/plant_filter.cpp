@@ -12,7 +12,8 @@ namespace {
 
 constexpr std::int64_t kRememberedRows = 32'768;
 
-/// The rows since a change that are awaited before it is looked into. A false alarm doubles them, up to the second.
+/// The rows since a change or a channel's waking that are awaited before it is looked into. A false alarm doubles them,
+/// up to the second.
 constexpr std::int64_t kFirstPatience = 256;
 constexpr std::int64_t kMostPatience = 8192;
 
@@ -163,7 +164,7 @@ class PlantFilter final : public Wrapper {
       --wait_;
       if (watch_.see(evidence_of_a_value(rows[r], done[r].log_evidence)))
         wait_ = std::max({patience_ - watch_.suspect_rows(), known_ - history_.size(), kPlantBatch});
-      if (spikes_.hides_a_value(rows[r])) wait_ = std::min(wait_, kFirstPatience);
+      if (spikes_.hides_a_value(rows[r])) wait_ = std::min(wait_, patience_ - 1);
     }
   }
 
@@ -171,7 +172,7 @@ class PlantFilter final : public Wrapper {
   double evidence_of_a_value(const RowView& row, double log_evidence) const {
     double count = 0;
     for (Index c = 0; c < std::ssize(row.observation); ++c) {
-      if (std::isnan(row.observation[c])) continue;
+      if (std::isnan(row.observation[c]) || spikes_.heard()[c] == 0) continue;
       log_evidence += std::log(start_.frames.channels.scale[c]);
       ++count;
     }
@@ -195,22 +196,34 @@ class PlantFilter final : public Wrapper {
     return given;
   }
 
+  /// A channel that was left out has values in these rows. Returns whether they give a model of those that have.
+  bool admit_channels(std::span<const RowView> rows, std::int64_t steps) {
+    const std::optional<Identification> anew = identify_plant(
+        given_, plant::request_within(given_, request_.freedom, rows, options_.threads), rows, options_.threads);
+    if (!anew || !place(anew->model, rows, steps)) return false;
+    warn(concat("a channel that was left out has values, so the plant was identified anew at row ", steps, "."));
+    history_.keep_latest(std::ssize(rows));
+    std::tie(known_, watch_, patience_) = std::tuple(history_.size(), ChangeWatch(), kFirstPatience);
+    wait_ = known_ / 2 + 1;
+    return true;
+  }
+
   /// If these rows give no model, the last one stays.
   void identify_again(std::int64_t steps) {
     history_.keep_latest(kRememberedRows);
     const std::vector<RowView> rows = history_.views();
-    const bool same_channels = given_.lags == 1 || plant::heard_channels(rows) == spikes_.heard();
-    const Spec given = same_channels ? pinned() : given_;
-    if (given.lags > 1) request_ = plant::request_within(given, request_.freedom, rows, options_.threads);
-    const std::int64_t suspect = same_channels ? watch_.suspect_rows() : 0;
-    const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, options_.threads);
-    known_ = history_.size();
-    if (found && same_channels) {
-      adopt(realised(given, request_, *found).model, steps);
-    } else if (found && place(realised(given, request_, *found).model, rows, steps)) {
-      warn(concat("the channels that have values changed, so the plant was identified anew at row ", steps, "."));
-      std::tie(known_, watch_) = std::pair(found->models[0].record->size(), ChangeWatch());
+    const auto latest = std::span(rows).last(std::min(history_.size(), patience_));
+    if (std::ranges::any_of(latest, [&](const RowView& row) { return spikes_.hides_a_value(row); })) {
+      if (admit_channels(latest, steps)) return;
+      patience_ = std::min(2 * patience_, kMostPatience);
     }
+    const Spec given = pinned();
+    if (given.lags > 1)
+      request_ = plant::request_within(given, request_.freedom, rows, options_.threads, spikes_.heard());
+    const std::int64_t suspect = watch_.suspect_rows();
+    const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, options_.threads);
+    if (found) adopt(realised(given, request_, *found).model, steps);
+    known_ = history_.size();
     if (found && std::ranges::max(found->forgotten) > 0) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),
                   ". It was identified anew at row ", steps, ", without the rows before that."));
@@ -232,7 +245,7 @@ class PlantFilter final : public Wrapper {
   }
 
   void impose(const plant::Realisation& model) {
-    inner_->impose_model(model.gp_mean);
+    inner_->impose_model(model.gp_mean, model.placing);
     if (model.needs_double && inner_->backend() != "reference")
       warn("this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
   }
@@ -255,7 +268,7 @@ class PlantFilter final : public Wrapper {
     latest[0].restart = true;
     try {
       const std::unique_ptr<Estimator> placed = make_(next);
-      placed->impose_model(model.gp_mean);
+      placed->impose_model(model.gp_mean, model.placing);
       Results ignored;
       placed->run(spikes.show(latest, next.frames.channels, ignored), ignored);
       spikes.settle(latest.size(), ignored);

@@ -37,7 +37,8 @@ std::optional<Identification> with_given_lags(const Entries& keys, const Spec& s
 
 std::optional<Identification> with_chosen_lags(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
                                                int threads) {
-  const plant::Request request{{}, {plant::Form::gp}, plant::Readout(spec_with_lags(keys, spec, 2), rows)};
+  const plant::Readout itself(spec_with_lags(keys, spec, 2), rows, Vec::Ones(1));
+  const plant::Request request{{}, {plant::Form::gp}, itself};
   const std::optional<plant::Identified> found = plant::identify(rows, request, threads);
   if (!found) return std::nullopt;
   return realised(spec_with_lags(keys, spec, found->models[0].terms.orders().lags), request, *found);

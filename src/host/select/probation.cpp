@@ -94,7 +94,10 @@ class Probation final : public Wrapper {
 
   void take_note(std::span<const RowView> rows) {
     pass_on_warnings();
-    if (!is_on()) return;
+    if (!is_on()) {  // these rows break the record
+      origin_ = Vec();
+      return log_.keep_latest(0);
+    }
     for (const RowView& row : rows) log_.push(row);
     wait_ -= std::ssize(rows);
     period_ += std::ssize(rows);

@@ -99,6 +99,30 @@ TEST(GivenLags, LeaveOutASilentChannelUntilItWakes) {
   EXPECT_LT(over_least_squares(filter, whole, 2, 750, 250), 1.1);
 }
 
+TEST(GivenLags, FollowAChangeThoughASilentChannelOnceHadAValue) {
+  Series series = series_of(1300, 1, Vec{{0.01, 0}}, [x = 0.0](const Vec& u, auto&) mutable {
+    return Vec{{x = 0.5 * x + u[0], 0}};
+  });
+  series.outputs.col(1).setConstant(NAN);
+  series.outputs(450, 1) = 3;
+  series.inputs.bottomRows(600) *= -1;
+  Filter filter = trained(std::string(kTwoLags) + "dynamics.kind = 'linear'", series, 1300);
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("the plant changed")));
+  EXPECT_NEAR(filter.linearise(std::vector{1.0}).outputs[0], -2, 0.01);  // ten standard errors
+}
+
+TEST(GivenLags, TakeAGivenPriorToBeThatOfTheFirstRowAlone) {
+  const std::string keys =
+      "dynamics.kind = 'linear'\nstate = {mean = [5, 0], variance = [1e-4, 100], lags = 4}\n"
+      "emission.C = [[1, 0], [0, 1]]\nfilter = {particles = 100, warmup = 400}";
+  Series series = masses(0);
+  Filter filter = trained(keys, series, 400);
+  filter.start_trial();
+  const std::span<const Estimate> first = filter.run(series.rows(0, 4));
+  ASSERT_GT(std::abs(series.outputs(3, 0) - 5), 0.2);
+  EXPECT_NEAR(first[3].mean[0], series.outputs(3, 0), 0.06);  // six sds of the sensor
+}
+
 /// Under the noises that its errors imply, each guided particle would run away by a tenth in a step.
 TEST(GivenLags, FollowOneOfTwoCoupledMasses) {
   Series series = masses(0);

@@ -135,6 +135,16 @@ TEST(Plants, TwoOversampledResonancesAreFoundBehindANoisySensorWithAGap) {
   EXPECT_GT(free.inside, 0.85);
 }
 
+TEST(Plants, StepTestsAreJudgedOnTheirTransients) {
+  Filter filter(parse_model(""));
+  for (unsigned trial = 0; trial < 12; ++trial) {
+    filter.start_trial();
+    filter.run(drive(70, 70, 0.01, trial, spring(0)).data);
+  }
+  filter.flush();
+  EXPECT_THAT(filter.summary().choice, testing::AllOf(HasSubstr("model of the plant"), HasSubstr(" ahead")));
+}
+
 TEST(Plants, GivenLagsOfAnOversampledIntegratorTakeDoublePrecision) {
   const auto carriage = [] {
     return [x = 0.0, v = 0.0](double u) mutable { return x += 1e-3 * (v += 0.01 * (u - v)); };
