@@ -22,9 +22,6 @@ constexpr double kStretch = 3;
 /// So many of the best nonlinear candidates go on from the short horizon to the long one.
 constexpr std::size_t kFinalists = 5;
 
-/// So many of the best prefiltered candidates are tried with shapes.
-constexpr std::size_t kShapedPrefilters = 2;
-
 /// The factors in RMSE by which a candidate must beat one of a simpler family, and one with fewer lags or terms.
 constexpr double kFamilyHandicap = 1.1;
 constexpr double kClearlyBetter = 1.05;
@@ -134,21 +131,18 @@ Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads)
   return all;
 }
 
-/// From each least-squares candidate, and then with shapes for the best of those.
+/// One from each least-squares candidate.
 Candidates prefiltered_candidates(Candidates linear, int threads) {
   std::erase_if(linear, [](const Candidate& one) { return one.horizon > 1 || !can_be_prefiltered(one); });
-  Candidates all = gathered(threads, linear.size(), [&](int i) { return Candidates{prefiltered(linear[i])}; });
-  std::ranges::stable_sort(all, {}, &Candidate::error);
-  const auto shaped = [&](int i) { return Candidates{prefiltered(all[i], with_shapes(*all[i].record, all[i].terms))}; };
-  std::ranges::move(gathered(threads, std::min(all.size(), kShapedPrefilters), shaped), std::back_inserter(all));
-  return all;
+  return gathered(threads, linear.size(), [&](int i) { return Candidates{prefiltered(linear[i])}; });
 }
 
 /// Each family of terms must beat the simpler ones clearly. A GP is the dearest to run, and the least sure elsewhere.
-/// So must a prefiltered candidate beat the others, which are judged from noisier starts and are yet to be polished.
+/// So must a prefiltered candidate, since the others are judged from noisier starts.
 double handicapped_error(const Candidate& candidate) {
-  const int family = has_gp(candidate) ? 2 : candidate.terms.nonlinearity() != nullptr ? 1 : 0;
-  return candidate.error * std::pow(kFamilyHandicap, family + (candidate.terms.noise_ratio() ? 1 : 0));
+  const Terms& terms = candidate.terms;
+  const int family = has_gp(candidate) ? 2 : terms.nonlinearity() != nullptr || terms.noise_ratio() ? 1 : 0;
+  return candidate.error * std::pow(kFamilyHandicap, family);
 }
 
 }  // namespace

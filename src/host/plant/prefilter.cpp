@@ -7,9 +7,6 @@ namespace {
 constexpr double kRatioStep = 10;
 constexpr int kPasses = 12;
 
-/// More terms leave less error, and so may suit a lower ratio.
-constexpr int kFurtherPasses = 3;
-
 constexpr double kLeastSimulatedShare = 0.8;
 
 /// Multiplies the steps by L⁻¹, where L·Lᵀ is the residuals' covariance. That is banded, and so is L.
@@ -34,21 +31,6 @@ void whiten(Steps& steps, const Vec& slopes, double ratio) {
   }
 }
 
-Candidate best_pass(const Candidate& base, const Terms& terms, double ratio, int passes) {
-  const Steps steps = steps_of(*base.record, terms, {0, base.record->size()});
-  Vec slopes = base.terms.linear_slopes(base.weights.back()).transpose();
-  std::optional<Candidate> best;
-  for (int pass = 0; pass < passes; ++pass, ratio /= kRatioStep) {
-    Steps white = steps;
-    whiten(white, slopes, ratio);
-    const Candidate next(base.record, terms.filtering(ratio), white);
-    if (!best || next.error < best->error) best = next;
-    if (next.weights.empty() || !next.weights.back().allFinite()) break;
-    slopes = terms.linear_slopes(next.weights.back()).transpose();
-  }
-  return *best;
-}
-
 }  // namespace
 
 bool can_be_prefiltered(const Candidate& linear) {
@@ -62,10 +44,19 @@ bool can_be_prefiltered(const Candidate& linear) {
   return variance_simulated(linear.terms.filtering(1)) > kLeastSimulatedShare * variance_simulated(linear.terms);
 }
 
-Candidate prefiltered(const Candidate& linear) { return best_pass(linear, linear.terms, 1 / kRatioStep, kPasses); }
-
-Candidate prefiltered(const Candidate& base, const Terms& more) {
-  return best_pass(base, more, *base.terms.noise_ratio(), kFurtherPasses);
+Candidate prefiltered(const Candidate& linear) {
+  const Steps steps = steps_of(*linear.record, linear.terms, {0, linear.record->size()});
+  Candidate last = linear;
+  std::optional<Candidate> best;
+  for (int pass = 1; pass <= kPasses; ++pass) {
+    const double ratio = std::pow(kRatioStep, -pass);
+    Steps white = steps;
+    whiten(white, last.terms.linear_slopes(last.weights.back()).transpose(), ratio);
+    last = Candidate(linear.record, linear.terms.filtering(ratio), white);
+    if (!best || last.error < best->error) best = last;
+    if (last.weights.empty() || !last.weights.back().allFinite()) break;
+  }
+  return *best;
 }
 
 }  // namespace svmc::plant

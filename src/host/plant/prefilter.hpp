@@ -5,6 +5,8 @@
 // first whitened under the last fit's A, as by Steiglitz and McBride (1965), but exactly at gaps and at a trial's
 // start. The ratio of w's variance to v's falls from pass to pass, which leads from least squares to the output-error
 // fit.
+//
+// It is for linear terms alone. With more, it suits the record better and other rows worse.
 #pragma once
 
 #include "host/plant/candidate.hpp"
@@ -17,8 +19,5 @@ bool can_be_prefiltered(const Candidate& linear);
 
 /// The pass that simulates the record best, from a linear candidate's least squares.
 Candidate prefiltered(const Candidate& linear);
-
-/// A fit of more terms, under the whitening of one that `prefiltered` gave.
-Candidate prefiltered(const Candidate& base, const Terms& more);
 
 }  // namespace svmc::plant

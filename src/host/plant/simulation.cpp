@@ -53,7 +53,7 @@ class Sensitivities {
   Mat ring_;
 };
 
-/// One output's values before row `end`, by a Kalman filter over the rows before that. Its gain is the linear part's.
+/// One output's values before row `end`, by a Kalman filter of linear terms over the rows before that.
 Vec filtered_outputs(const Record& record, const Terms& terms, const Vec& weights, Index end) {
   const Index lags = terms.states();
   const auto [low, high] = record.bounds(Clipped::state);
