@@ -55,10 +55,11 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   }
   if (!freedom) return std::nullopt;
   const std::span<const RowView> rows = all.last(std::min(all.size(), kMostAuditionRows));
-  // Loadings stay as they are first identified, so with fewer coordinates than channels a learner has more to lose.
   const bool narrow = spec.dim < spec.channels;
   if (narrow && std::ranges::count(hold_rows(spec, rows).found.unknown, true) > 0) return std::nullopt;
-  const auto must_excel = [&] { return !insists && !narrow && (freedom->driven || !spec.dynamics.by_em()); };
+  // Loadings stay as they are first identified, so with many channels of a few factors a learner has more to lose.
+  const bool favoured = insists || (narrow && spec.channels > plant::kMostOutputs);
+  const auto must_excel = [&] { return !favoured && (freedom->driven || !spec.dynamics.by_em()); };
   const auto identified_from = [&](std::span<const RowView> some, plant::Form form) {
     plant::Freedom within = *freedom;
     within.form = form;

@@ -224,6 +224,7 @@ TEST(Plants, EachOfTwoOutputsGetsItsOwnModel) {
   Filter filter = identified(record(1));
   EXPECT_THAT(filter.summary().choice,
               testing::AllOf(HasSubstr("a linear model of output 1"), HasSubstr("a nonlinear model of output 2")));
+  EXPECT_THAT(filter.summary().warnings, testing::IsEmpty());
   EXPECT_LT(simulate_freely(filter, record(2)).rmse, 0.01);
   const StateSpace system = filter.linearise(std::vector{0.6});
   EXPECT_NEAR(system.outputs[0], 1.2, 0.02);
