@@ -160,6 +160,7 @@ Steps steps_of(const Record& record, const Terms& terms, Stretch rows, Index str
     all.col(i) = values;
     changes.col(i) = record.outputs.col(steps[i].begin) - regressors.head(record.width());
   }
+  terms.mix(all);
   return {std::move(steps), std::move(all), std::move(changes)};
 }
 

@@ -40,14 +40,14 @@ KernelTerms::KernelTerms(RadialKernel kernel, Mat points, Vec lengths)
       points_(std::move(points)),
       lengths_(std::move(lengths)),
       precisions_(lengths_.cwiseAbs2().cwiseInverse()),
-      pulls_(precisions_.asDiagonal() * points_.transpose()),
+      pulls_(points_ * precisions_.asDiagonal()),
       levels_(-points_.cwiseAbs2() * precisions_ / 2) {
   GpSpec gp;
   gp.kernels = {kernel.kind};
   gp.alpha = kernel.alpha;
   gp.inducing.value = points_;
   gp.length_scale.value = lengths_;
-  whitening_ = kernel_whitening(gp).transpose();
+  whitening_ = kernel_whitening(gp);
 }
 
 double KernelTerms::mean_unexplained(const Mat& regressors) const {
@@ -55,7 +55,7 @@ double KernelTerms::mean_unexplained(const Mat& regressors) const {
   double sum = 0;
   for (const auto column : regressors.colwise()) {
     evaluate(column, values, values, nullptr);
-    sum += 1 - values.squaredNorm();
+    sum += 1 - (whitening_ * values).squaredNorm();
   }
   return std::max(sum / static_cast<double>(regressors.cols()), 0.0);
 }
@@ -63,28 +63,26 @@ double KernelTerms::mean_unexplained(const Mat& regressors) const {
 void KernelTerms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
                            Vec* slopes) const {
   const double own = precisions_.dot(regressors.cwiseAbs2()) / 2;
-  Vec parts = slopes != nullptr ? Vec(whitening_.triangularView<Eigen::Upper>() * weights) : Vec();
+  Vec parts = pulls_ * regressors + levels_;
   for (Index m = 0; m < size(); ++m) {
-    const double square = std::max(2 * (own - pulls_.col(m).dot(regressors) - levels_[m]), 0.0);
+    const double square = std::max(2 * (own - parts[m]), 0.0);
     values[m] = math::radial_kernel(kernel_.kind, square, kernel_.alpha);
-    if (slopes != nullptr) parts[m] *= steepness(kernel_, square, values[m]);
+    if (slopes != nullptr) parts[m] = weights[m] * steepness(kernel_, square, values[m]);
   }
-  if (slopes != nullptr) {
-    const Index lags = slopes->size();
-    *slopes += pulls_.topRows(lags) * parts - parts.sum() * precisions_.cwiseProduct(regressors).head(lags);
-  }
-  for (Index m = size() - 1; m >= 0; --m) values[m] = whitening_.col(m).head(m + 1).dot(values.head(m + 1));
+  if (slopes == nullptr) return;
+  const Index lags = slopes->size();
+  *slopes += pulls_.leftCols(lags).transpose() * parts - parts.sum() * precisions_.cwiseProduct(regressors).head(lags);
 }
 
 std::string KernelTerms::formula(const Vec& weights, const Words& regressors) const {
   Words squares;
-  for (Index r = 0; r < pulls_.rows(); ++r)
+  for (Index r = 0; r < pulls_.cols(); ++r)
     squares.push_back(concat(literal(precisions_[r] / 2), " * (", regressors[r], ")^2"));
-  const Affine exponents{pulls_.transpose(), levels_};
+  const Affine exponents{pulls_, levels_};
   Words bumps;
   for (Index m = 0; m < size(); ++m)
     bumps.push_back(concat("exp(", affine_formula(exponents, m, regressors), " - (", join(squares, " + "), "))"));
-  return affine_formula({(whitening_ * weights).transpose(), Vec::Zero(1)}, 0, bumps);
+  return affine_formula({weights.transpose() * whitening_, Vec::Zero(1)}, 0, bumps);
 }
 
 std::string KernelTerms::name() const { return concat("a GP on ", count_of(size(), "inducing point")); }

@@ -29,6 +29,7 @@ class KernelTerms final : public Nonlinearity {
 
   Index size() const override { return points_.rows(); }
   int group(Index /*term*/) const override { return 0; }
+  const Mat* mixing() const override { return &whitening_; }
   void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
                 Vec* slopes) const override;
   /// Only of a squared exponential.
@@ -42,9 +43,9 @@ class KernelTerms final : public Nonlinearity {
 
   // With p the precisions, half the squared distance from point m is p · x² / 2 − pull_m · x − level_m.
   Vec precisions_;
-  Mat pulls_;  ///< a column for each point
+  Mat pulls_;  ///< a row for each point
   Vec levels_;
-  Mat whitening_;  ///< L⁻ᵀ
+  Mat whitening_;  ///< L⁻¹
 };
 
 /// The points `taken`, and then regressors that lie far from them and from each other, until there are `count`.

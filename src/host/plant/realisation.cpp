@@ -14,11 +14,12 @@ Mat mean_slopes(const Candidate& model) {
   const Frame& outputs = model.record->output_frame;
   const Mat rows = terms.read_all(*model.record);
   Mat mean = Mat::Identity(model.record->width(), terms.states());
+  const Mat weights = terms.on_basis(model.weights.back());
   Vec values(terms.size());
   Vec slopes;
   for (Index o = 0; o < mean.rows(); ++o) {
     for (const auto regressors : rows.colwise()) {
-      terms.evaluate(regressors, terms.by_output(model.weights.back()).col(o), values, &slopes);
+      terms.evaluate(regressors, weights.col(o), values, &slopes);
       mean.row(o) += slopes.transpose() / rows.cols();
     }
   }

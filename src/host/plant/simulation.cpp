@@ -102,7 +102,7 @@ Stretches stretches_of(const Record& record, const Terms& terms, Stretch within,
 Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec& weights,
                              std::span<const Stretch> stretches, bool jacobian, const Disturbance& disturbance) {
   const Index width = record.width();
-  const auto each = terms.by_output(weights);
+  const Mat each = terms.on_basis(weights);
   const auto [low, high] = record.bounds(Clipped::state);
   const auto [least_read, most_read] = record.bounds(Clipped::sensor);
   Index count = 0;
@@ -140,6 +140,7 @@ Simulated simulate_stretches(const Record& record, const Terms& terms, const Vec
       row += measured ? 1 : 0;
     }
   }
+  terms.mix(result.jacobian);
   return result;
 }
 

@@ -78,6 +78,20 @@ Mat Terms::read_all(const Record& record) const {
   return all.leftCols(count);
 }
 
+Mat Terms::on_basis(const Vec& weights) const {
+  Mat each = by_output(weights);
+  if (const Mat* const map = mixing()) each.bottomRows(map->rows()).applyOnTheLeft(map->transpose());
+  return each;
+}
+
+void Terms::mix(Mat& rows) const {
+  const Mat* const map = mixing();
+  for (Index first = linear(); map != nullptr && first < rows.rows() && rows.cols() > 0; first += size()) {
+    auto own = rows.middleRows(first, map->rows());
+    own = map->triangularView<Eigen::Lower>() * own;
+  }
+}
+
 void Terms::evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Vec& values, Vec* slopes) const {
   values.head(regressors_) = regressors;
   values[regressors_] = 1;

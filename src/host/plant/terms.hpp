@@ -31,7 +31,11 @@ class Nonlinearity {
   /// Weights of one group are neighbours, and share a prior variance.
   virtual int group(Index term) const = 0;
 
-  /// Fills `values`. If there are `slopes`, it adds to them the weighted sum's derivative at each earlier output.
+  /// The lower triangular map from its basis functions to its terms, if they differ. A simulation is spared that map.
+  virtual const Mat* mixing() const { return nullptr; }
+
+  /// Fills the basis functions' `values`. To any `slopes` it adds their weighted sum's derivative at each earlier
+  /// output.
   virtual void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Eigen::Ref<Vec> values,
                         Vec* slopes) const = 0;
 
@@ -84,10 +88,19 @@ class Terms {
     return by_output(weights).topRows(states()).transpose() + Mat::Identity(width_, states());
   }
 
-  /// Fills `values`, and any `slopes` with the derivative of one output's change at each earlier output.
+  /// The weights on the basis functions that give the same sums, with a column for each output.
+  Mat on_basis(const Vec& weights) const;
+
+  /// Turns a row for each basis function, or for each output's, into one for each term.
+  void mix(Mat& rows) const;
+
+  /// Fills the basis functions' `values`, and any `slopes` with the derivative of one output's change at each earlier
+  /// output. The weights are that output's, on the basis.
   void evaluate(const Vec& regressors, const Eigen::Ref<const Vec>& weights, Vec& values, Vec* slopes) const;
 
  private:
+  const Mat* mixing() const { return nonlinearity_ ? nonlinearity_->mixing() : nullptr; }
+
   Orders orders_;
   Index width_;
   Index regressors_;
