@@ -34,6 +34,9 @@ struct Candidate {
   /// Of each fold's fit in turn, in stretches of so many rows: on the rows that it left out, or on all of them.
   Mat errors(Index length, bool held_out, const Disturbance& disturbance = {}) const;
 
+  /// The `error`, in the user's units.
+  double rmse() const { return error * record->unit(); }
+
   /// The RMSE, in the user's units, of the last fit's simulation from a row on.
   double error_from(Index first) const;
 

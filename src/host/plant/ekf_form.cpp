@@ -144,7 +144,8 @@ Entries ekf_keys(std::span<const Candidate> outputs, bool biases) {
     process[at] = unit * noises.process;
     if (biases) process[arguments.bias(o)] = 1 - noises.bias_memory * noises.bias_memory;
     sensor[o] = unit * noises.sensor;
-    readings.push_back(clipped(arguments.name(at), *outputs[o].record, Clipped::sensor));
+    const std::string reading = clipped(arguments.name(at), *outputs[o].record, Clipped::sensor);
+    readings.push_back(outputs[o].record->rectified ? concat("abs(", reading, ")") : reading);
   }
   const auto clips = [&](Clipped part) {
     return std::ranges::any_of(outputs, [&](const Candidate& one) { return one.record->clipped == part; });
@@ -155,7 +156,11 @@ Entries ekf_keys(std::span<const Candidate> outputs, bool biases) {
   put_numbers(keys, "state.variance", arguments.state().scale.cwiseAbs2(), 1);
   put_numbers(keys, "dynamics.noise", process, 1);
   put_numbers(keys, "emission.noise", sensor, 1);
-  clips(Clipped::sensor) ? put(keys, "emission.mean", {readings, ""}) : put_numbers(keys, "emission.C", loadings, 2);
+  if (clips(Clipped::sensor) ||
+      std::ranges::any_of(outputs, [](const Candidate& one) { return one.record->rectified; }))
+    put(keys, "emission.mean", {readings, ""});
+  else
+    put_numbers(keys, "emission.C", loadings, 2);
   if (clips(Clipped::state) ||
       std::ranges::any_of(outputs, [](const Candidate& one) { return one.terms.nonlinearity(); }))
     put(keys, "dynamics.next", {next_formulas(outputs, all, arguments), ""});

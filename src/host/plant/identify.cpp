@@ -2,6 +2,7 @@
 
 #include <iomanip>
 
+#include "host/plant/rectifier.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
 
@@ -30,14 +31,21 @@ std::optional<Candidate> choose_for(std::span<const RowView> rows, Index model, 
   record.driven = request.freedom.driven;
   record.known = request.known;
   if (record.driven && (record.inputs.colwise() - record.inputs.col(0)).isZero(0)) return std::nullopt;
-  return choose(record, request.orders.empty() ? std::nullopt : std::optional(request.orders[model]), request.freedom,
-                threads > 0 ? threads : available_threads());
+  const auto best_of = [&](const Record& one) {
+    return choose(one, request.orders.empty() ? std::nullopt : std::optional(request.orders[model]), request.freedom,
+                  threads > 0 ? threads : available_threads());
+  };
+  std::optional<Candidate> plain = best_of(record);
+  const std::optional<Record> with_signs =
+      plain && request.freedom.form == Form::formulas ? with_lost_signs(record) : std::nullopt;
+  const std::optional<Candidate> rectified = with_signs ? best_of(*with_signs) : std::nullopt;
+  return rectified && kRectifierGain * rectified->rmse() < plain->rmse() ? rectified : plain;
 }
 
 bool has_changed(const std::optional<Candidate>& all, const Candidate& latest) {
   const Record& record = *latest.record;
   return (!record.driven || unexplained_share(latest) < kMostUnexplainedOfLatest) &&
-         (!all || all->error_from(all->record->size() - record.size()) > kFarBetter * latest.error * record.unit());
+         (!all || all->error_from(all->record->size() - record.size()) > kFarBetter * latest.rmse());
 }
 
 std::string describe(const Candidate& output, const std::string& subject) {
@@ -50,11 +58,11 @@ std::string describe(const Candidate& output, const std::string& subject) {
                 clipped == Clipped::nothing ? ""
                 : clipped == Clipped::state ? ", a state that saturates"
                                             : ", a sensor that saturates",
+                output.record->rectified ? ", a sensor that reads the magnitude" : "",
                 output.terms.noise_ratio() ? ", fitted to whitened steps"
                                            : concat(", fitted ", count_of(output.horizon, "row"), " ahead"),
                 output.record->driven && output.record->width() == 1
-                    ? concat(", whose RMSE in simulating the rows is ", std::setprecision(3),
-                             output.error * output.record->unit())
+                    ? concat(", whose RMSE in simulating the rows is ", std::setprecision(3), output.rmse())
                     : "");
 }
 

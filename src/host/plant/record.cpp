@@ -35,13 +35,17 @@ Record::Record(std::span<const RowView> rows, Index first, Index count)
     for (Index t = 0; t < size(); ++t) output[t] = gate.stops(output[t], age[t] == 0) ? NAN : output[t];
   }
   outputs = outputs.array().isNaN().colwise().any().replicate(count, 1).select(NAN, outputs).eval();
-  const Vec values = outputs.array().isNaN().all() ? Vec::Zero(count) : without_missing(outputs.reshaped());
-  const Mat seen = values.reshaped(count, Eigen::AutoSize).transpose();
-  output_frame = Frame::of(seen);
   input_frame = Frame::of(inputs.transpose());
-  outputs = output_frame.inner_rows(outputs.transpose()).transpose();
   inputs = input_frame.inner_rows(inputs.transpose()).transpose();
-  if (count > 1) return;
+  standardise_outputs();
+}
+
+void Record::standardise_outputs() {
+  const Vec values = outputs.array().isNaN().all() ? Vec::Zero(width()) : without_missing(outputs.reshaped());
+  const Mat seen = values.reshaped(width(), Eigen::AutoSize).transpose();
+  output_frame = Frame::of(seen);
+  outputs = output_frame.inner_rows(outputs.transpose()).transpose();
+  if (width() > 1) return;
 
   const auto saturates_at = [&](double level) {
     double rests = 0;
@@ -59,6 +63,14 @@ Record Record::clipping(Clipped part) const {
   Record other = *this;
   other.clipped = part;
   if (part == Clipped::nothing) std::tie(other.floor, other.ceiling) = std::pair(-HUGE_VAL, HUGE_VAL);
+  return other;
+}
+
+Record Record::with_signs(const Vec& signs) const {
+  Record other = clipping(Clipped::nothing);
+  other.outputs = output_frame.user_rows(outputs.transpose()).cwiseProduct(signs).transpose();
+  other.rectified = true;
+  other.standardise_outputs();
   return other;
 }
 

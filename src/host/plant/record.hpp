@@ -28,6 +28,9 @@ struct Record {
   /// With nothing clipped, it counts saturated values as any others.
   Record clipping(Clipped part) const;
 
+  /// Of a lone output whose sensor reads only its magnitude: the record in which each row has its sign.
+  Record with_signs(const Vec& signs) const;
+
   Index size() const { return outputs.cols(); }
   Index width() const { return outputs.rows(); }
   bool is_missing(Index t) const { return std::isnan(outputs(0, t)); }
@@ -52,6 +55,11 @@ struct Record {
   Clipped clipped = Clipped::nothing;
   KnownChanges known;
   bool driven = true;  ///< the inputs decide the outputs, so that all of it can be simulated; else only a few rows can
+  bool rectified = false;  ///< the outputs have signs that the sensor does not read
+
+ private:
+  /// From outputs in the user's units: centres and scales them, and finds where a lone one saturates.
+  void standardise_outputs();
 };
 
 }  // namespace svmc::plant

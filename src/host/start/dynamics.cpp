@@ -236,7 +236,8 @@ std::vector<Index> farthest_points(const Mat& rows, Index count, Index taken) {
   Vec distance = Vec::Constant(rows.rows(), HUGE_VAL);
   for (Index m = 0; m < count; ++m) {
     if (m >= taken) m == 0 ? rows.rowwise().squaredNorm().minCoeff(chosen.data()) : distance.maxCoeff(&chosen[m]);
-    distance = distance.cwiseMin((rows.rowwise() - rows.row(chosen[m])).rowwise().squaredNorm());
+    for (Index r = 0; r < rows.rows(); ++r)
+      distance[r] = std::min(distance[r], (rows.row(r) - rows.row(chosen[m])).squaredNorm());
   }
   return chosen;
 }

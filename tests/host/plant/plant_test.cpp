@@ -243,6 +243,26 @@ TEST(Plants, ASensorThatSaturatesIsToldFromAStateThatDoes) {
   EXPECT_LT(simulate_freely(filter, record(2)).rmse, 0.01);
 }
 
+TEST(Plants, ASensorThatReadsTheMagnitudeHasALinearPlantBehindIt) {
+  PlantRun run = drive(1000, 5, 0.02, 1, rectified());
+  for (std::size_t t = 300; t < 320; ++t) run.data.observations(t, 0) = NAN;
+  Filter filter = identified(run, "filter.warmup = 400");  // so it is identified three times
+  EXPECT_THAT(filter.summary().choice, testing::AllOf(HasSubstr("a linear model"), HasSubstr("reads the magnitude")));
+  EXPECT_THAT(filter.summary().warnings, testing::IsEmpty());
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.5})), 2, 0.02);
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{-0.5})), -2, 0.02);
+  const FreeRun free = simulate_freely(filter, drive(1000, 5, 0.02, 2, rectified()));
+  EXPECT_LT(free.rmse, 0.01);  // six weights leave 0.02 √(6 / 900) = 0.002
+  EXPECT_NEAR(free.inside, 0.9, 0.07);
+}
+
+TEST(Plants, AnOutputThatOnlyComesNearZeroIsGivenNoSigns) {
+  for (const double offset : {0.0, 1.0}) {  // it rests at zero half the time, or now and then
+    const auto floored = [=, inner = spring(0)](double u) mutable { return std::max(inner(u) + 3 * offset, 0.0); };
+    EXPECT_THAT(identified(drive(600, 5, 0.02, 1, floored)).summary().choice, testing::Not(HasSubstr("magnitude")));
+  }
+}
+
 TEST(Plants, AChangeIsForgottenButABurstOfNoiseIsNot) {
   const std::string model = with_lags(2, "dynamics.kind = 'linear'\nfilter.warmup = 1000");
   PlantRun changed =
