@@ -1,5 +1,6 @@
 // fit: which method fits a model, and what is done before and after it.
 #include "host/analysis/stability.hpp"
+#include "host/api/fit_audit.hpp"
 #include "host/api/preparation.hpp"
 #include "host/api/problem.hpp"
 #include "host/kalman/smoother.hpp"
@@ -72,8 +73,11 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   describe_copies(screening.copies, problem.spec);
   if (auto warning = warn_of_instability(problem.spec, offline::posterior_of(problem.spec, problem.frames).model))
     warnings.push_back(*warning);
-  if (options.warn) std::ranges::for_each(warnings, options.warn);
-  return ModelAccess::make(write_spec(problem.spec));
+  Model fitted = ModelAccess::make(write_spec(problem.spec));
+  if (!options.warn) return fitted;
+  if (auto warning = offline::warn_of_poor_simulation(fitted, problem)) warnings.push_back(*warning);
+  std::ranges::for_each(warnings, options.warn);
+  return fitted;
 }
 
 }  // namespace svmc

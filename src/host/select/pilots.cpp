@@ -63,15 +63,21 @@ Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index traini
   return done;
 }
 
-Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine) {
+Rehearsal judged_forecast(std::span<const RowView> rows, const std::function<Band(const Matrix& inputs)>& forecaster) {
   Matrix inputs{rows[0].inputs.empty() ? 0 : rows.size(), rows[0].inputs.size()};
   for (const RowView& row : rows) inputs.values.insert(inputs.values.end(), row.inputs.begin(), row.inputs.end());
-  const auto seed = static_cast<std::uint64_t>(posterior.time);
-  const Band band =
-      forecast(std::move(posterior), {std::ssize(rows), kJudgedPaths, inputs, false, seed}, make_engine).observations;
+  const Band band = forecaster(inputs);
   Rehearsal done{{}, -to_eigen(band.mean).transpose(), to_eigen(band.sd).transpose()};
   for (Index t = 0; t < std::ssize(rows); ++t) done.errors.col(t) += as_vector(rows[t].observation);
   return done;
+}
+
+Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine) {
+  const auto seed = static_cast<std::uint64_t>(posterior.time);
+  return judged_forecast(rows, [&](const Matrix& inputs) {
+    return forecast(std::move(posterior), {std::ssize(rows), kJudgedPaths, inputs, false, seed}, make_engine)
+        .observations;
+  });
 }
 
 double error_ratio(const Mat& errors, const Mat& rivals) {

@@ -38,6 +38,7 @@ struct Forecasting {
 Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index training, Forecasting forecasting = {});
 
 /// That of a forecast of the rows from their inputs. It has no evidence.
+Rehearsal judged_forecast(std::span<const RowView> rows, const std::function<Band(const Matrix& inputs)>& forecaster);
 Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine);
 
 /// The largest ratio of a channel's RMSEs, over the values that both have. It is 0 if there are none.

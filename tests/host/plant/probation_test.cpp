@@ -2,6 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "host/plant/series.hpp"
+#include "svmc/offline.hpp"
 
 namespace svmc::test {
 namespace {
@@ -34,6 +35,18 @@ TEST(Probation, HandsALearnerThatFailsToAnIdentifiedModelHoweverTheRowsArrive) {
   }
   EXPECT_EQ(pieces.summary().log_evidence, whole.summary().log_evidence);
   EXPECT_LT(over_least_squares(whole, series, 2, 1200, 300), 1.1);
+}
+
+TEST(Probation, AFitThatSimulatesFarWorseThanLeastSquaresSaysSo) {
+  const auto warnings_of = [](const std::string& method, int epochs) {
+    std::vector<std::string> warnings;
+    fit(parse_model("state.dim = 2"), std::array{slow_plant(600).rows(0, 600)},
+        {.method = method, .epochs = epochs, .warn = [&](const std::string& text) { warnings.push_back(text); }});
+    return warnings;
+  };
+  const auto warns = Contains(HasSubstr("simulates the last 200 rows"));
+  EXPECT_THAT(warnings_of("svo", 0), warns);  // its network starts as a random walk, which ignores the input
+  EXPECT_THAT(warnings_of("em", 200), Not(warns));
 }
 
 TEST(Probation, KeepsALearnerThatFollowsAChangeWhereverInAPeriodItFalls) {
