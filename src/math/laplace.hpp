@@ -19,6 +19,10 @@ namespace svmc::math {
 /// A GP's spread is much the same in all particles, and its factor is most of what there is to fetch.
 constexpr int kSpreadProbes = 16;
 
+/// Under singular noise P can lack several ranks, and each pivot that is lost would magnify the next one's round-off
+/// until it overflowed. So P's diagonal is raised by so many times the tolerance of a pivot.
+constexpr int kJitterInPivots = 100;
+
 SVMC_INLINE std::size_t fit_size(const Layout& model) {
   const std::size_t dim = model.dim;
   return 3 * dim + 2 * dim * dim + (2 * dim + 3) * model.channels;
@@ -106,7 +110,7 @@ class LaplaceFit {
           const S* const right = value(noise().mixing + j * dim_);
           sum *= share;
           for (int axis = 0; axis < dim_; ++axis) sum += left[axis] * right[axis] * axis_variance()[axis];
-          factor()[entry] = sum;
+          factor()[entry] = i == j ? sum + sum * (kJitterInPivots * pivot_tolerance<S>()) : sum;
         });
     cholesky(factor(), dim_, pivot_tolerance<S>(), team_);
     team_.each(dim_, [&](int i) {

@@ -122,6 +122,22 @@ TEST_P(EveryBackend, ZeroAndSingularProcessNoiseWork) {
   }
 }
 
+TEST_P(EveryBackend, OneSourceOfNoiseMayDriveManyCoordinates) {
+  constexpr int kDim = 8;
+  Matrix moves{kDim, kDim, std::vector<double>(std::size_t{kDim} * kDim)};
+  Matrix noise = moves;
+  for (int i = 0; i < kDim; ++i) {
+    moves(i, 0) = 0.5 / (i + 1) / (i + 1);
+    if (i > 0) moves(i - 1, i) = 0.5;
+    for (int j = 0; j < kDim; ++j) noise(i, j) = std::cos(i) * std::cos(j) / 4;
+  }
+  Model model = parse_model(R"(state = {dim = 8, mean = 0, variance = 0.1}
+                               dynamics = {kind = "linear", offset = 0}
+                               emission = {C = [[1, 0, 0, 0, 0, 0, 0, 0]], offset = 0, noise = 0.3})");
+  const Problem problem = simulated(model.set("dynamics.A", moves).set("dynamics.noise", noise), 5);
+  expect_close(filter_all(problem, on_backend({.particles = kParticles})), solve_jointly(problem));
+}
+
 TEST_P(EveryBackend, ATrialRestartsFromThePrior) {
   const Problem problem = scalar_problem();
   Filter filter(problem.model, on_backend({.particles = kParticles, .ess_threshold = 0}));
