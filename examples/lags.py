@@ -1,10 +1,11 @@
-"""Models with four given lags, under many settings: does any simulate a plant much worse than least squares?
+"""Models with four lags, or four coordinates a channel: does any simulate a plant much worse than least squares?
 
 Arguments are further records, as pairs of a training and a test file with the columns u and y.
 """
 
 import csv
 import io
+import re
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -26,6 +27,9 @@ class Record:
     y: Array
     u: Array
     training: int
+
+
+Cases = Iterator[tuple[str, list[Record], Keys]]
 
 
 @dataclass(frozen=True)
@@ -100,19 +104,27 @@ def least_squares(record: Record) -> Array:
 
 
 def judge(record: Record, keys: Keys) -> tuple[float, bool]:
-    """The worst output's RMSE over that of least squares, and whether svmc warned of that."""
+    """The worst output's RMSE over that of least squares, and whether svmc warned of that.
+
+    With the key "fit", that method learns the model, and the filter learns nothing.
+    """
     name = "lags " + record.name
     training = write(name, y=record.y[: record.training], u=record.u[: record.training])
     test = write(name + " test", y=record.y[record.training :], u=record.u[record.training :])
-    state = OUT / f"{name}.svmc"
-    keys = {"state.dim": record.y.shape[1], "state.lags": LAGS, "filter.particles": 200} | keys
-    said = run("filter", training, "--inputs", "u*", "--threads", 1, "--save", state, keys=keys).stderr
+    data, state, model = (training, "--inputs", "u*", "--threads", 1), OUT / f"{name}.svmc", OUT / f"{name}.toml"
+    order = LAGS if keys.get("state.lags") == 1 else 1
+    keys = {"state.dim": order * record.y.shape[1], "state.lags": LAGS, "filter.particles": 200} | keys
+    if method := keys.pop("fit", None):
+        said = run("fit", *data, "--method", method, "--out", model, keys=keys).stderr
+        run("filter", *data, "--model", model, "--no-learning", "--save", state)
+    else:
+        said = run("filter", *data, "--save", state, keys=keys).stderr
     scores = csv.DictReader(io.StringIO(command("score", state, test, "--first", PLACING, "--paths", 100)))
     ratios = np.array([float(row["rmse"]) for row in scores]) / least_squares(record)
-    return float(ratios.max()), "least squares on the same lags. " in said
+    return float(ratios.max()), re.search(r"least squares on (the same|\d+) lags?\. ", said) is not None
 
 
-def cases(records: list[Record]) -> Iterator[tuple[str, list[Record], Keys]]:
+def with_lags(records: list[Record]) -> Cases:
     linear: Keys = {"dynamics.kind": "linear"}
     single = [record for record in records if record.y.shape[1] == 1]
     yield "none, so a GP", records, {}
@@ -138,16 +150,32 @@ def cases(records: list[Record]) -> Iterator[tuple[str, list[Record], Keys]]:
     yield "the paper's GP", scaled, {"dynamics.kernel_variance": 1, "dynamics.length_scale": 3}
 
 
-def main() -> None:
-    records = [simulated(name, training) for name in PLANTS for training in (1000, 4000)]
-    records += map(read, sys.argv[1::2], sys.argv[2::2])
+def without_lags(records: list[Record]) -> Cases:
+    none: Keys = {"state.lags": 1}
+    for kind in ("gp", "mlp", "linear", "rbf", "rnn"):
+        yield f"`{kind}`", records, none | {"dynamics.kind": kind}
+    for method in ("ekf", "dual-ekf", "vjf"):
+        yield f"`--method {method}`", records, none | {"filter.method": method}
+    short = [record for record in records if record.training < 2000]
+    for method in ("em", "svo", "vsmc", "vjf"):
+        yield f"`fit --method {method}`", short, none | {"fit": method}
+
+
+def tabulate(title: str, cases: Cases) -> None:
     table = []
-    for name, tried, keys in cases(records):
+    for name, tried, keys in cases:
         with ThreadPoolExecutor(2) as pool:
             ratios, warned = map(np.array, zip(*pool.map(judge, tried, [keys] * len(tried)), strict=True))
         worst = f"{ratios.max():.2f}, {tried[ratios.argmax()].name}"
         table.append((name, len(tried), f"{np.exp(np.log(ratios).mean()):.2f}", worst, warned.sum()))
-    publish("lags", ("further keys", "records", "geometric mean", "worst", "warned"), *table)
+    publish(title, ("further keys", "records", "geometric mean", "worst", "warned"), *table)
+
+
+def main() -> None:
+    records = [simulated(name, training) for name in PLANTS for training in (1000, 4000)]
+    records += map(read, sys.argv[1::2], sys.argv[2::2])
+    tabulate("lags", with_lags(records))
+    tabulate("no lags", without_lags(records))
 
 
 if __name__ == "__main__":

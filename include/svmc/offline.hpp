@@ -48,7 +48,8 @@ struct FitOptions {
   std::string method =
       "em";  ///< "em" for a linear model; "vsmc", "svo" or "vjf" for any but a GP; "if2" for [parameters]
   std::int64_t epochs = 200;  ///< at most: em stops when the evidence does, and the others when validation's does
-  /// After each epoch, with the method's objective. It may throw to stop the fit.
+  /// After each epoch, with the method's objective. It may throw to stop the fit. The epochs count from 0 again if a
+  /// model with inputs simulates so badly that it is fitted anew, around identified dynamics.
   std::function<void(std::int64_t epoch, double log_evidence)> progress = {};
   Options run = {};
   /// Is given the best model so far after an epoch, once in ten seconds and if `progress` throws. Fitting that model

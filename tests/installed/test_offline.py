@@ -41,3 +41,13 @@ def test_an_interrupted_fit_leaves_a_checkpoint_that_resumes(tmp_path):
 def test_vjf_reports_its_terms():
     result = svmc.Filter(svmc.Model(1, dynamics=svmc.RBF(centres=8)), method="vjf").run(ROWS)
     np.testing.assert_allclose(result.terms[:, :3].sum(axis=1), result.log_evidence)
+
+
+def test_a_fit_that_is_begun_again_has_one_history():
+    inputs = np.random.default_rng(0).normal(size=(60, 1)).repeat(10, axis=0)
+    slow = svmc.Linear(A=[[0.99]], B=[[0.1]], noise=1e-8)
+    plant = svmc.Model(1, mean=0, variance=1, dynamics=slow, emission=svmc.Gaussian(C=[[1]], noise=1e-5))
+    rows, history = svmc.simulate(plant, 600, inputs=inputs).observations, []
+    with pytest.warns(svmc.FilterWarning, match="identified by simulation"):
+        svmc.fit(svmc.Model(2), rows, inputs, method="vsmc", epochs=3, history=history)
+    assert len(history) == 3

@@ -67,17 +67,19 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   variational::check_unfinished_fit(problem.spec, method);
   Words warnings;
   const offline::Screening screening(problem, warnings);
-  offline::start(problem, method, options.run);
-  problem.spec = method == "em" ? fit_by_em(problem.spec, problem.rows, options) : variational::train(problem, options);
-  if (method != "em") fit_prior(problem, trials, options.run);
-  describe_copies(screening.copies, problem.spec);
+  const offline::Fitter fitter = [&](Problem& one) {
+    offline::start(one, method, options.run);
+    one.spec = method == "em" ? fit_by_em(one.spec, one.rows, options) : variational::train(one, options);
+    if (method != "em") fit_prior(one, trials, options.run);
+    describe_copies(screening.copies, one.spec);
+  };
+  fitter(problem);
+  if (auto warning = offline::hold_to_least_squares(problem, options.epochs > 0 ? fitter : nullptr, options.run))
+    warnings.push_back(*warning);
   if (auto warning = warn_of_instability(problem.spec, offline::posterior_of(problem.spec, problem.frames).model))
     warnings.push_back(*warning);
-  Model fitted = ModelAccess::make(write_spec(problem.spec));
-  if (!options.warn) return fitted;
-  if (auto warning = offline::warn_of_poor_simulation(fitted, problem)) warnings.push_back(*warning);
-  std::ranges::for_each(warnings, options.warn);
-  return fitted;
+  if (options.warn) std::ranges::for_each(warnings, options.warn);
+  return ModelAccess::make(write_spec(problem.spec));
 }
 
 }  // namespace svmc

@@ -1,16 +1,20 @@
-// Holds a model that was fitted to recordings with inputs to the standard of least squares.
+// Holds a fit with inputs to the standard of least squares, in simulating its last trial.
 //
-// The evidence and its bounds are sums of one step's terms, so a fit can reach a high one and still have the slow poles
-// of an oversampled plant far off. A free simulation shows that.
+// Every method of `fit` sums the terms of single steps, to which a plant's slow poles matter little. So a fit can be
+// good by its own objective, and useless for simulation.
 #pragma once
 
 #include "host/variational/learner.hpp"
-#include "svmc/filter.hpp"
 
 namespace svmc::offline {
 
-/// If it simulates the end of the last trial far worse than least squares does, with a lag for each coordinate, once
-/// that is fitted to the rows before.
-std::optional<std::string> warn_of_poor_simulation(const Model& fitted, const variational::Problem& problem);
+/// Fits a problem whose spec has been read but not started.
+using Fitter = std::function<void(variational::Problem& problem)>;
+
+/// If the fitted problem simulates far worse than linear dynamics that are identified by simulation, it takes those
+/// and their emission. For VSMC and SVO, `refit` then fits the noises and the proposals; without it nothing changes.
+/// It returns a warning of the change, or of a model that stays far worse than least squares.
+std::optional<std::string> hold_to_least_squares(variational::Problem& problem, const Fitter& refit,
+                                                 const Options& options);
 
 }  // namespace svmc::offline

@@ -95,7 +95,8 @@ void Filter::Impl::start_identified(std::span<const RowView> rows, const Identif
   chose_families = chose_families || had_chosen_families;
   model = start_of(first.given, first.model, rows, options);
   estimator = make_plant_filter(first, model, estimator_factory(), options);
-  if (first.given.lags > 1 && needs_probation(first.given) && plant::is_confined(first.given))
+  if (first.request.freedom.form != plant::Form::formulas && needs_probation(first.given) &&
+      plant::is_confined(first.given))
     estimator = watched(std::move(estimator), first.given);
   estimator->warm_up(rows);
 }

@@ -119,10 +119,13 @@ struct DynamicsSpec {
 
   bool by_em() const { return least_squares || gp.adapts(); }
 
+  bool learns() const {
+    return kind == DynamicsKind::gp || (!network.layers.empty() && network.layers.back().weights.learn);
+  }
+
   /// Whether the data, and not the user, answer for the dynamics' stability.
   bool learned_from_data() const {
-    return gp.adapts() ||
-           (kind != DynamicsKind::rnn && leak == 0 && !network.layers.empty() && network.layers.back().weights.learn);
+    return kind == DynamicsKind::gp ? gp.adapts() : kind != DynamicsKind::rnn && leak == 0 && learns();
   }
 };
 

@@ -22,9 +22,8 @@ constexpr double kStretch = 3;
 /// So many of the best nonlinear candidates go on from the short horizon to the long one.
 constexpr std::size_t kFinalists = 5;
 
-/// The factors in RMSE by which a candidate must beat one of a simpler family, and one with fewer lags or terms.
+/// The factor in RMSE by which a candidate must beat one of a simpler family.
 constexpr double kFamilyHandicap = 1.1;
-constexpr double kClearlyBetter = 1.05;
 
 using Candidates = std::vector<Candidate>;
 

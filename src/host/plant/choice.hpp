@@ -19,6 +19,9 @@ constexpr int kMostOutputs = 4;
 /// A GP's, unless its model gives another number.
 constexpr Index kInducingPoints = 40;
 
+/// The factor in RMSE by which a candidate must beat one with fewer lags or terms.
+constexpr double kClearlyBetter = 1.05;
+
 struct Freedom {
   Form form = Form::formulas;
   Index units = kInducingPoints;  ///< the most inducing points, or hinges

@@ -38,17 +38,21 @@ Affine Embedding::change(const Affine& of_outputs) const {
   return map;
 }
 
-KnownChanges Embedding::known_changes(const DynamicsSpec& dynamics) const {
+KnownChanges Embedding::known_changes(const Spec& spec) const {
+  const DynamicsSpec& dynamics = spec.dynamics;
   const Affine ordered = at_each_lag(reading_, direct_);
   const Index count = ordered.offset.size();
   const Index inputs = count - lags_ * direct_.rows();
   Mat regressors = Mat::Zero(count + 1, inputs + 1);
   regressors(order_, Eigen::all) = side_by_side(ordered.weights.rightCols(inputs), ordered.offset);
   regressors(count, inputs) = 1;
-  KnownChanges known{Mat(count + 1, 0), Mat(direct_.rows(), 0)};
+  const Param& gains = dynamics.input_weights;
+  const bool fixes_gains = gains.used() && !gains.learn;
+  const Index told = fixes_gains ? inputs : spec.lags == 1 ? spec.inputs : 0;
+  Mat changes = direct_change();
+  if (fixes_gains) changes.leftCols(gains.value.cols()) += loadings() * gains.value;
+  KnownChanges known{regressors.middleCols(inputs - told, told), changes.rightCols(told)};
   if (dynamics.kind != DynamicsKind::linear) return known;
-  if (const Param& gains = dynamics.input_weights; gains.used() && !gains.learn)
-    known = {regressors.leftCols(inputs), loadings() * gains.value + direct_change()};
   if (const Param& offset = dynamics.network.layers[0].offset; !offset.learn)
     known = {side_by_side(known.at, regressors.rightCols(1)), side_by_side(known.changes, loadings() * offset.value)};
   return known;

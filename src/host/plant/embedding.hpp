@@ -13,6 +13,8 @@ class Embedding {
  public:
   Embedding(const Readout& readout, Index lags);
 
+  Index lags() const { return lags_; }
+
   /// From a change of the state to that of the outputs, and back.
   const Mat& loadings() const { return reading_.weights; }
   const Mat& inverse() const { return placing_.weights; }
@@ -28,8 +30,9 @@ class Embedding {
   /// The state's change, given that of the outputs. What no channel reads returns to 0.
   Affine change(const Affine& of_outputs) const;
 
-  /// What linear dynamics say of the outputs' change, if they fix their B or their offset.
-  KnownChanges known_changes(const DynamicsSpec& dynamics) const;
+  /// What dynamics say of the outputs' change, if they fix their B or their offset. With no lags of their own, they
+  /// cannot read the earliest inputs.
+  KnownChanges known_changes(const Spec& spec) const;
 
  private:
   /// To each result is added `direct` times the inputs of its own row. The inputs pass unchanged.

@@ -2,10 +2,11 @@
 
 #include <limits>
 
-#include "host/model/networks.hpp"
 #include "host/plant/embedding.hpp"
 #include "host/plant/hinges.hpp"
+#include "host/plant/linear_maps.hpp"
 #include "host/plant/noises.hpp"
+#include "host/plant/observer_form.hpp"
 #include "host/plant/room.hpp"
 #include "host/start/guiding.hpp"
 #include "host/start/start.hpp"
@@ -26,53 +27,41 @@ constexpr double kUnexplainedShare = 0.1;
 /// Of a simulation's RMSE: what float32's rounding may add.
 constexpr double kRoundingShare = 0.2;
 
-/// The sd of a unit that passes a linear map on. A tanh is linear to a part in 30,000 over so small a range, as a relu
-/// is exactly about 1, and float32 resolves that range as finely.
-constexpr double kLinearRange = 0.01;
-
 /// A length scale over which a coordinate of sd 1 does not matter.
 constexpr double kIdleLength = 1e4;
 
-/// Only a value that the model fixes is kept.
-template <class Part, class Values>
-void offer(Part& part, const Values& values) {
-  for (const Fill which : {Fill::left_out, Fill::learned}) fill(part, values, which);
-}
-
-/// The layers that give a linear map, whose results have this `range`, plus weights times activated `hinges`.
-Layers network_of(const NetworkSpec& shape, const Affine& linear, const Frame& range, const Affine& hinges = {},
-                  const Mat& weights = {}) {
-  const Index count = linear.offset.size();
-  const double middle = shape.activation == math::Activation::relu ? 1 : 0;
-  const Frame units{range.centre - middle * range.scale / kLinearRange, range.scale / kLinearRange};
-  Layers layers{linear};
-  for (const int size : shape.hidden) {
-    Affine& last = layers.back();
-    const Index arguments = last.weights.cols();
-    last = Affine{Mat::Identity(size, count), Vec::Zero(size)}.after(last.inside(Frame::identity(arguments), units));
-    Affine next{units.scale.asDiagonal() * Mat::Identity(count, size), units.centre};
-    if (layers.size() == 1 && weights.size() > 0) {
-      last.weights.middleRows(count, weights.cols()) = hinges.weights;
-      last.offset.segment(count, weights.cols()) = hinges.offset;
-      next.weights.middleCols(count, weights.cols()) = weights;
-    }
-    layers.push_back(std::move(next));
-  }
-  return layers;
-}
-
 /// A NARX model, as its spec's state sees it.
 struct Embedded {
-  Embedded(const Candidate& narx, const Readout& readout)
+  Embedded(const Spec& spec, const Candidate& narx, const Readout& readout)
       : model(narx),
         embedding(readout, narx.terms.orders().lags),
         state(embedding.state(narx.record->output_frame)),
         linear(embedding.change(linear_change(narx))),
-        nonlinear(embedding.inverse() * nonlinear_change(narx)) {}
+        nonlinear(embedding.inverse() * nonlinear_change(narx)),
+        entry(embedding.inverse()),
+        kicks(Vec::Zero(spec.dim)) {
+    if (spec.lags > 1) return;
+    const Mat rows = model.terms.read_all(*model.record);
+    const ObserverForm form(linear, embedding, readout.emission.weights, arguments(rows));
+    std::tie(folding, linear, entry, kicks) = std::tie(form.arguments, form.change, form.entry, form.kicks);
+    state = Frame::of(arguments(rows).leftCols(spec.dim));
+  }
 
   /// A row for each column of regressors in the record's units.
   Mat arguments(const Mat& regressors) const {
-    return embedding.arguments(model.terms.frame(*model.record).user_rows(regressors.transpose()));
+    const Mat lagged = embedding.arguments(model.terms.frame(*model.record).user_rows(regressors.transpose()));
+    return folding.size() > 0 ? lagged * folding.transpose() : lagged;
+  }
+
+  /// The next state's slopes at the earlier ones, on average over the record.
+  Mat mean_transition() const {
+    const Index dim = entry.rows();
+    if (folding.size() > 0) return linear.weights.leftCols(dim) + Mat::Identity(dim, dim);
+    const Mat outputs = mean_slopes(model);
+    Mat slopes(dim, dim * embedding.lags());
+    for (Index lag = 0, width = outputs.rows(); lag < embedding.lags(); ++lag)
+      slopes.middleCols(lag * dim, dim) = entry * outputs.middleCols(lag * width, width) * embedding.loadings();
+    return slopes;
   }
 
   Vec at_least_rounding(const Vec& noise) const { return noise.cwiseMax(kLeastSingleNoise * state.scale.cwiseAbs2()); }
@@ -82,18 +71,16 @@ struct Embedded {
   Frame state;
   Affine linear;  ///< the state's change, from the arguments
   Mat nonlinear;  ///< and from the other terms
+  Mat entry;      ///< and from the outputs' noise
+  Vec kicks;      ///< what a function must allow for beyond the record's own changes: see ObserverForm
+  Mat folding;    ///< for a spec with no lags: from the arguments that it would have with them
 };
 
 /// The nearest multiple of the channels' noise under which the particles follow the state.
 Vec noise_that_guides(const Spec& spec, const Embedded& plant, const Readout& readout, const Vec& noise) {
   constexpr int kMostDoublings = 30;
-  if (spec.proposal != ProposalKind::guided) return noise;
-  const Mat outputs = mean_slopes(plant.model);
-  Mat dynamics(spec.dim, Index{spec.dim} * spec.lags);
-  for (Index lag = 0, width = outputs.rows(); lag < spec.lags; ++lag) {
-    dynamics.middleCols(lag * spec.dim, spec.dim) =
-        plant.embedding.inverse() * outputs.middleCols(lag * width, width) * plant.embedding.loadings();
-  }
+  if (spec.proposal != ProposalKind::guided || is_gaussian(spec.method)) return noise;
+  const Mat dynamics = plant.mean_transition();
   const Mat loadings = readout.heard.asDiagonal() * readout.emission.weights;
   for (int doublings = 0; doublings < kMostDoublings; ++doublings) {
     for (const double factor : {std::exp2(-doublings), std::exp2(doublings)}) {
@@ -114,7 +101,10 @@ void offer_noises(Spec& spec, const Embedded& plant, const Readout& readout) {
     sensor[o] = units[o] * std::max({noises.sensor, least, kLeastSingleNoise});
   }
   const Mat& inverse = plant.embedding.inverse();
-  offer(spec.dynamics.noise, plant.at_least_rounding(inverse.cwiseAbs2() * process));
+  Mat covariance = gram_of(plant.entry * process.cwiseSqrt().asDiagonal());
+  const Vec variances = plant.at_least_rounding(covariance.diagonal());
+  covariance.diagonal() += plant.at_least_rounding(Vec::Zero(spec.dim));
+  offer(spec.dynamics.noise, plant.embedding.lags() > spec.lags ? covariance : Mat(variances));
   const Vec found = (readout.emission.weights * inverse).cwiseAbs2() * sensor + readout.unexplained;
   const Vec channels =
       noise_that_guides(spec, plant, readout, found).cwiseMax(kLeastSingleNoise * readout.channels.scale.cwiseAbs2());
@@ -156,20 +146,14 @@ Mat offer_gp(Spec& spec, const Embedded& plant) {
 
 void offer_network(NetworkSpec& network, const Embedded& plant) {
   const Candidate& model = plant.model;
-  const Frame range = Frame::of(plant.linear.apply_to_rows(plant.arguments(model.terms.read_all(*model.record))));
+  Frame range = Frame::of(plant.linear.apply_to_rows(plant.arguments(model.terms.read_all(*model.record))));
+  range.scale += plant.kicks;
   const auto* const hinges = dynamic_cast<const Hinges*>(model.terms.nonlinearity());
   if (hinges == nullptr) return offer(network, network_of(network, plant.linear, range));
   const Affine layer = hinges->layer().inside(model.terms.frame(*model.record).inverse(),
                                               Frame::identity(hinges->layer().offset.size()));
   offer(network, network_of(network, plant.linear, range, plant.embedding.of_arguments(layer),
                             hinges->unit_weights(plant.nonlinear)));
-}
-
-void offer_linear(Spec& spec, const Affine& change) {
-  const Index states = Index{spec.dim} * spec.lags;
-  offer(spec.dynamics.network,
-        Layers{{change.weights.leftCols(states) + Mat::Identity(spec.dim, states), change.offset}});
-  offer(spec.dynamics.input_weights, change.weights.rightCols(change.weights.cols() - states));
 }
 
 /// Rounded weights are a lasting bias of each step, which an oversampled plant multiplies by its gain at rest.
@@ -184,9 +168,10 @@ bool is_beyond_float32(const Candidate& model) {
 }  // namespace
 
 Realisation realise_within(Spec spec, const Candidate& model, const Readout& readout) {
-  const Embedded plant(model, readout);
+  const Embedded plant(spec, model, readout);
   // A prior that the user gives is that of a trial's first row alone.
-  const bool places = spec.proposal == ProposalKind::guided && !spec.mean.given() && !spec.variance.given();
+  const bool places =
+      spec.lags > 1 && spec.proposal == ProposalKind::guided && !spec.mean.given() && !spec.variance.given();
   fill(spec.mean, plant.state.centre);
   fill(spec.variance, plant.state.scale.cwiseAbs2());
   offer(spec.emission.network, network_of(spec.emission.network, readout.emission, readout.channels));
@@ -196,6 +181,9 @@ Realisation realise_within(Spec spec, const Candidate& model, const Readout& rea
   if (spec.dynamics.kind == DynamicsKind::gp) gp_mean = offer_gp(spec, plant);
   if (spec.dynamics.kind == DynamicsKind::mlp) offer_network(spec.dynamics.network, plant);
   if (spec.dynamics.kind == DynamicsKind::linear) offer_linear(spec, plant.linear);
+  if (spec.dynamics.kind == DynamicsKind::rnn) offer_rnn(spec.dynamics, plant.linear);
+  if (spec.dynamics.kind == DynamicsKind::rbf)
+    offer_basis(spec.dynamics, plant.linear, {plant.state.centre, plant.state.scale + plant.kicks});
   for (Param* param : spec.params()) param->learn = param->learn && param->key.starts_with("state.");
   for (const char* key : {"learning.dynamics", "learning.frame"}) spec.settings.erase(key);
   return {write_spec(spec), gp_mean, places ? readout.heard : Vec(), is_beyond_float32(model)};

@@ -1,4 +1,5 @@
-// A NARX model of all the outputs, as the values of a particle filter's model with `state.lags`.
+// A NARX model of all the outputs, as the values of the user's model: in its `state.lags`, or else in the
+// coordinates that no channel reads.
 #pragma once
 
 #include "host/plant/readout.hpp"

@@ -1,5 +1,6 @@
 #include "host/plant/readout.hpp"
 
+#include "host/plant/linear_maps.hpp"
 #include "host/plant/record.hpp"
 
 namespace svmc::plant {
@@ -35,10 +36,12 @@ Affine emission_of(const Spec& spec, const Mat& values, const Frame& frame) {
   Affine map{loadings_of(spec), Vec::Zero(spec.channels)};
   if (spec.emission.kind != EmissionKind::linear) return map;
   const LayerSpec& layer = spec.emission.network.layers[0];
+  const bool small = spec.dynamics.kind == DynamicsKind::rnn && has_free_units(spec);
   if (layer.weights.left_out() && spec.dim < spec.channels)
     map = {principal_loadings(values, frame, spec.dim), frame.centre};
-  else if (layer.weights.left_out() && fixes_units(spec))
+  else if (layer.weights.left_out() && (small || fixes_units(spec)))
     map = {frame.scale.asDiagonal() * map.weights, frame.centre};
+  if (small) map.weights /= kLinearRange;
   if (layer.offset.given()) map.offset = layer.offset.value;
   return map;
 }
@@ -72,6 +75,13 @@ Readout::Readout(const Spec& spec, std::span<const RowView> rows, Vec channels_h
   weights = solve_symmetric(pulls * emission.weights, pulls);
   const Mat centred = values.transpose().colwise() - emission.offset;
   unexplained += heard.cwiseProduct((centred - emission.weights * weights * centred).cwiseAbs2().rowwise().mean());
+}
+
+bool has_free_units(const Spec& spec) {
+  if (spec.emission.kind != EmissionKind::linear) return false;
+  const LayerSpec& layer = spec.emission.network.layers[0];
+  return layer.weights.left_out() && layer.offset.left_out() && spec.mean.left_out() && spec.variance.left_out() &&
+         spec.dynamics.noise.learn;
 }
 
 Mat loadings_of(const Spec& spec) {

@@ -25,7 +25,8 @@ struct OutputRows {
 struct Readout {
   Readout() = default;
 
-  /// Loadings that the spec leaves out are [I 0], or for fewer coordinates the principal components'.
+  /// Loadings that the spec leaves out are [I 0], or for fewer coordinates the principal components'. An rnn's
+  /// make the state small enough for its tanh to be linear.
   Readout(const Spec& spec, std::span<const RowView> rows, Vec channels_heard);
 
   Affine emission;  ///< from the state to the channels
@@ -35,6 +36,9 @@ struct Readout {
   Frame channels;   ///< of y − D·u
   Vec unexplained;  ///< the variance of each channel that the outputs do not carry
 };
+
+/// Whether nothing that the spec fixes depends on the state's origin and scale.
+bool has_free_units(const Spec& spec);
 
 /// Those that the spec gives, or else [I 0].
 Mat loadings_of(const Spec& spec);

@@ -1,7 +1,9 @@
 #include "host/plant/room.hpp"
 
 #include "host/plant/embedding.hpp"
+#include "host/plant/linear_maps.hpp"
 #include "host/plant/realisation.hpp"
+#include "support/text.hpp"
 
 namespace svmc::plant {
 namespace {
@@ -15,13 +17,37 @@ constexpr Index kMostPoints = 100;
 /// The share of its state that an integrator is taken to lose in a step, so that it too rests somewhere.
 constexpr double kLeastLeak = 1e-6;
 
-Index regressors_of(const Spec& spec, Index outputs) { return outputs * spec.lags + spec.inputs * spec.input_rows(); }
+/// Lags are read off the rows, but a coordinate that no channel reads must be inferred from them.
+constexpr Index kRowsToInferState = 32;
+
+/// Further coordinates of a model with no lags are left idle.
+constexpr int kMostOrder = 8;
+
+Index regressors_of(const Spec& spec, Index outputs) { return (outputs + spec.inputs) * order_of(spec) + spec.inputs; }
+
+bool fixes_gains(const DynamicsSpec& dynamics) {
+  return dynamics.input_weights.used() && !dynamics.input_weights.learn;
+}
 
 /// A linear map takes a unit of each layer for each of its results.
 bool can_be_linear(const NetworkSpec& network, Index results) {
   return std::ranges::all_of(network.layers,
                              [](const LayerSpec& one) { return one.weights.learn && one.offset.learn; }) &&
          std::ranges::all_of(network.hidden, [&](int units) { return units >= results; });
+}
+
+/// For any kind but a GP: see linear_maps.hpp.
+bool has_linear_dynamics_within(const Spec& spec) {
+  const DynamicsSpec& dynamics = spec.dynamics;
+  if (dynamics.kind == DynamicsKind::mlp) return can_be_linear(dynamics.network, spec.dim);
+  if (dynamics.kind == DynamicsKind::formula || !dynamics.network.layers[0].weights.learn) return false;
+  if (dynamics.kind == DynamicsKind::linear) return true;
+  if (fixes_gains(dynamics)) return false;
+  const RbfSpec& rbf = dynamics.rbf;
+  if (dynamics.kind == DynamicsKind::rbf)
+    return !rbf.normalised && rbf.centres.learn && rbf.widths.learn && rbf.count >= bases_for_linear(spec.dim);
+  const auto acts = [](const Param& factor) { return factor.learn || factor.value(0) != 0; };
+  return has_free_units(spec) && dynamics.network.layers[0].offset.learn && acts(dynamics.gain) && acts(dynamics.rate);
 }
 
 bool has_independent_rows(const Mat& matrix) {
@@ -77,7 +103,33 @@ bool can_move_origin(const Spec& spec) {
          !spec.mean.given();
 }
 
+/// Adds what the spec's dynamics fix to a request that has its order.
+Request request_of_order(const Spec& spec, Request request, std::span<const RowView> rows, int threads) {
+  const auto embedding = [&] { return Embedding(request.readout, request.orders[0].lags); };
+  if (can_move_origin(spec)) {
+    Affine& emission = request.readout.emission;
+    if (const std::optional<Identified> free = identify(rows, request, threads)) {
+      emission.offset +=
+          emission.weights * origin_for(spec.dynamics.network.layers[0].offset.value, free->models[0], embedding());
+    }
+  }
+  request.known = embedding().known_changes(spec);
+  return request;
+}
+
 }  // namespace
+
+int order_of(const Spec& spec) {
+  if (spec.lags > 1) return spec.lags;
+  const DynamicsSpec& dynamics = spec.dynamics;
+  const auto fixes_levels = [](const Param& offset) { return !offset.learn && !offset.value.isZero(0); };
+  if (dynamics.kind == DynamicsKind::linear &&
+      (fixes_gains(dynamics) || fixes_levels(dynamics.network.layers[0].offset)))
+    return 1;
+  return std::clamp(spec.dim / spec.channels, 1, kMostOrder);
+}
+
+Index rows_to_place(const Spec& spec) { return spec.lags > 1 ? Index{2} * spec.lags : kRowsToInferState; }
 
 bool has_few_weights(const Spec& spec) {
   return spec.channels * regressors_of(spec, spec.channels) <= kMostLinearWeights;
@@ -87,48 +139,52 @@ std::optional<Freedom> freedom_within(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
   const Index outputs = std::min(spec.dim, spec.channels);
   const Index regressors = regressors_of(spec, outputs);
-  if (spec.lags == 1 || outputs * regressors > kMostLinearWeights || !has_a_readout(spec)) return std::nullopt;
-  const bool few = regressors <= kMostNonlinearRegressors && outputs <= kMostOutputs;
-  if (dynamics.kind == DynamicsKind::gp) return freedom_of_gp(spec, few);
-  const NetworkSpec& network = dynamics.network;
-  if (dynamics.kind == DynamicsKind::linear ? !network.layers[0].weights.learn : !can_be_linear(network, spec.dim))
+  if (spec.method == Method::vjf || outputs * regressors > kMostLinearWeights || !has_a_readout(spec))
     return std::nullopt;
+  const bool few = spec.lags > 1 && regressors <= kMostNonlinearRegressors && outputs <= kMostOutputs;
+  if (dynamics.kind == DynamicsKind::gp) return freedom_of_gp(spec, few);
+  if (!has_linear_dynamics_within(spec)) return std::nullopt;
+  const NetworkSpec& network = dynamics.network;
   if (!few || dynamics.kind != DynamicsKind::mlp) return Freedom{Form::linear};
   return Freedom{Form::network, network.hidden[0] - spec.dim, network.activation};
 }
 
 bool is_confined(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
-  const bool fixes_gains = dynamics.input_weights.used() && !dynamics.input_weights.learn;
   return spec.dim < spec.channels ||
          (dynamics.kind == DynamicsKind::linear &&
-          (fixes_gains || !(dynamics.network.layers[0].offset.learn || can_move_origin(spec))));
+          (fixes_gains(dynamics) || !(dynamics.network.layers[0].offset.learn || can_move_origin(spec))));
 }
 
 std::string way_to_make_room(const Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
-  if (spec.lags == 1) return "Give it state.lags, or leave out every key.";
+  if (spec.method == Method::vjf) return "Filter it with svmc.";
   if (dynamics.kind == DynamicsKind::gp && !freedom_of_gp(spec, false))
     return "Its GP has no trend. Leave out kernel_variance, length_scale, trend_variance and diffusion.";
   if (!has_few_weights(spec)) return "Give it fewer lags or channels.";
   if (spec.dim < spec.channels) return "Give it a coordinate for each channel.";
   if (!has_a_readout(spec)) return "Give it a linear emission whose C is left out.";
   if (dynamics.kind == DynamicsKind::linear) return "Leave out dynamics.B and dynamics.offset.";
+  if (dynamics.kind == DynamicsKind::rnn) return "Leave out C and the values of the state and the dynamics.";
+  if (dynamics.kind == DynamicsKind::rbf)
+    return concat("Give it a gaussian basis of at least ", bases_for_linear(spec.dim), " centres, and no other value.");
   return "Leave out the network's values, and make each layer as wide as the state.";
 }
 
 Request request_within(const Spec& spec, Freedom freedom, std::span<const RowView> rows, int threads,
                        const Vec& heard) {
-  Request request{{{spec.lags, 0}}, freedom, Readout(spec, rows, heard.size() > 0 ? heard : heard_channels(rows))};
-  if (can_move_origin(spec)) {
-    Affine& emission = request.readout.emission;
-    if (const std::optional<Identified> free = identify(rows, request, threads)) {
-      emission.offset += emission.weights * origin_for(spec.dynamics.network.layers[0].offset.value, free->models[0],
-                                                       Embedding(request.readout, spec.lags));
-    }
-  }
-  request.known = Embedding(request.readout, spec.lags).known_changes(spec.dynamics);
-  return request;
+  const Readout readout(spec, rows, heard.size() > 0 ? heard : heard_channels(rows));
+  const int most = order_of(spec);
+  std::vector<Request> requests;
+  for (int order = spec.lags; order <= most; ++order)
+    requests.push_back(request_of_order(spec, {{{order, 0}}, freedom, readout}, rows, threads));
+  if (requests.size() == 1) return requests[0];
+  const Vec errors = Vec::NullaryExpr(std::ssize(requests), [&](Index i) {
+    const std::optional<Identified> found = identify(rows, requests[i], threads);
+    return found ? found->models[0].error : HUGE_VAL;
+  });
+  const auto nearly_best = [&](double error) { return error <= kClearlyBetter * errors.minCoeff(); };
+  return requests[std::ranges::find_if(errors, nearly_best) - errors.begin()];
 }
 
 Index points_of(const GpSpec& gp) {

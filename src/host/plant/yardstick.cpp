@@ -2,6 +2,7 @@
 
 #include "host/plant/estimation.hpp"
 #include "host/plant/readout.hpp"
+#include "host/plant/room.hpp"
 
 namespace svmc::plant {
 namespace {
@@ -9,18 +10,29 @@ namespace {
 /// In a channel's sds. No model is asked to match an error below this, as that of a constant or a noiseless channel.
 constexpr double kLeastError = 1e-3;
 
+/// A state with no lags has no place for them: see observer_form.hpp.
+KnownChanges without_earliest_inputs(const Record& record, int lags) {
+  const Terms terms(record, {lags, 0});
+  const Index inputs = record.inputs.rows();
+  KnownChanges known{Mat::Zero(terms.linear(), inputs), Mat::Zero(record.width(), inputs)};
+  for (Index i = 0; i < inputs; ++i) known.at(terms.states() + i * (lags + 1) + lags, i) = 1;
+  return known;
+}
+
 }  // namespace
 
-Mat least_squares_errors(std::span<const RowView> rows, int lags, Stretch simulated) {
+Mat least_squares_errors(const Spec& spec, std::span<const RowView> rows, Index fitted, Stretch simulated) {
   const Index length = simulated.end - simulated.begin;
   const Vec heard = heard_channels(rows.subspan(simulated.begin, length));
-  const Record record = Record(OutputRows(rows, heard.asDiagonal()).views, 0, heard.size()).clipping(Clipped::nothing);
+  Record record = Record(OutputRows(rows, heard.asDiagonal()).views, 0, heard.size()).clipping(Clipped::nothing);
+  const int lags = order_of(spec);
+  if (spec.lags == 1) record.known = without_earliest_inputs(record, lags);
   const Terms terms(record, {lags, 0});
   Mat errors = Mat::Constant(record.width(), length, NAN);
-  const StepEquations earlier = step_equations(record, terms, {0, simulated.begin});
-  if (!earlier.can_determine(terms)) return errors;
+  const StepEquations equations = step_equations(record, terms, {0, fitted});
+  if (!equations.can_determine(terms)) return errors;
   const Stretches once = stretches_of(record, terms, simulated, length, length);
-  const Vec weights = least_squares(earlier, terms, relevances(earlier, terms));
+  const Vec weights = least_squares(equations, terms, relevances(equations, terms));
   const Mat sizes = simulate_stretches(record, terms, weights, once).errors.cwiseAbs().cwiseMax(kLeastError);
   Index column = 0;
   for (const auto [begin, end] : once) {

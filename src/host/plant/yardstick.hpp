@@ -1,12 +1,19 @@
-// The standard that a model with lags is held to: least squares on the same lags, run from the inputs alone.
+// The standard that a model is held to: least squares on the lags that it has or can carry, run from the inputs alone.
 #pragma once
 
 #include "host/plant/simulation.hpp"
 
 namespace svmc::plant {
 
-/// The sizes of its errors in simulating a stretch of the rows, once it is fitted to those before. They have a column
-/// for each row of the stretch, and are NaN where there is none, as everywhere if the earlier rows are too few.
-Mat least_squares_errors(std::span<const RowView> rows, int lags, Stretch simulated);
+/// A shorter simulation says too little.
+constexpr Index kLeastJudgedRows = 64;
+
+/// A factor in the worst channel's RMSE. It is above an audition's, since one simulation of a slow plant is a small
+/// sample.
+constexpr double kFarWorse = 1.5;
+
+/// The sizes of its errors in simulating a stretch of the rows, once it is fitted to so many of the first. They have a
+/// column for each row of the stretch, and are NaN where there is none, as everywhere if the fitted rows are too few.
+Mat least_squares_errors(const Spec& spec, std::span<const RowView> rows, Index fitted, Stretch simulated);
 
 }  // namespace svmc::plant

@@ -1,7 +1,7 @@
 #include "host/select/audition.hpp"
 
-#include "host/particle/particle_filter.hpp"
 #include "host/plant/room.hpp"
+#include "host/select/probation.hpp"
 #include "host/select/try_out.hpp"
 #include "host/simd/threads.hpp"
 
@@ -22,7 +22,7 @@ Rehearsal try_identified(const Spec& spec, const plant::Realisation& model, std:
   try {
     const Options alone = pilot_options(options);
     const Start start = start_of(spec, model, rows, alone);
-    const auto pilot = make_pilot_filter(start.spec, start.frames, alone, forecasting.make_engine, kJudgingParticles);
+    const auto pilot = make_judged_filter(start, alone, forecasting.make_engine);
     pilot->impose_model(model.gp_mean, model.placing);
     return rehearse(*pilot, rows, training, forecasting);
   } catch (const InputError&) {
@@ -39,15 +39,15 @@ double step_ratio(const Rehearsal& online, const Rehearsal& identified, Index fi
 }  // namespace
 
 bool learns_its_dynamics(const Spec& spec) {
-  const bool learns = spec.dynamics.learned_from_data() || spec.dynamics.kind == DynamicsKind::gp;
-  return learns && !spec.left_out().empty() && !spec.emission.has_counts();
+  return spec.dynamics.learns() && !spec.left_out().empty() && !spec.emission.has_counts();
 }
 
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> all, const Options& options,
                                 EngineFactory make_engine) {
-  if (spec.lags == 1 || !learns_its_dynamics(spec) || all.empty()) return std::nullopt;
+  const bool lagged = spec.lags > 1;
+  if (!(lagged ? learns_its_dynamics(spec) : needs_probation(spec)) || all.empty()) return std::nullopt;
   std::optional<plant::Freedom> freedom = plant::freedom_within(spec);
-  if (!freedom && options.note) {
+  if (!freedom && lagged && options.note) {
     options.note(
         "these keys leave no room for an identified model, so the dynamics learn to predict one step, and may forecast "
         "far worse than least squares. " +
@@ -58,7 +58,7 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   const bool narrow = spec.dim < spec.channels;
   if (narrow && std::ranges::count(hold_rows(spec, rows).found.unknown, true) > 0) return std::nullopt;
   // Loadings stay as they are first identified, so with many channels of a few factors a learner has more to lose.
-  const bool favoured = insists || (narrow && spec.channels > plant::kMostOutputs);
+  const bool favoured = insists || !lagged || (narrow && spec.channels > plant::kMostOutputs);
   const auto must_excel = [&] { return !favoured && (freedom->driven || !spec.dynamics.by_em()); };
   const auto identified_from = [&](std::span<const RowView> some, plant::Form form) {
     plant::Freedom within = *freedom;
@@ -68,7 +68,7 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   };
   const auto find_rival = [&] { return identified_from(rows, must_excel() ? freedom->form : plant::Form::linear); };
   std::optional<Identification> rival = find_rival();
-  if (!rival && !narrow) {  // many channels of a few factors are no series, but a filter's usual work
+  if (!rival && lagged && !narrow) {  // many channels of a few factors are no series, but a filter's usual work
     freedom->driven = false;
     rival = find_rival();
   }
@@ -81,7 +81,7 @@ std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const 
   // A learner with little noise is slow to find the state again, which it need do only once in a stream.
   const Index trials = std::ranges::count_if(rows.subspan(1), &RowView::restart) + 1;
   const Forecasting forecasting{freedom->driven ? count : plant::kShortHorizon, make_engine,
-                                std::max(Index{2} * spec.lags, freedom->driven ? 0 : count / trials / 4)};
+                                std::max(plant::rows_to_place(spec), freedom->driven ? 0 : count / trials / 4)};
   Rehearsal online;
   Rehearsal identified;
   in_parallel(options.threads > 0 ? options.threads : available_threads(), 2, [&](int /*thread*/, int which) {

@@ -1,4 +1,4 @@
-// Holds a model with lags, whose dynamics would learn online, to the standard of an identified one.
+// Holds dynamics that would learn online to the standard of identified ones, if they have lags or inputs drive them.
 //
 // Online learning fits one step, and a slow plant multiplies a step's small bias by its gain at rest. So a pilot learns
 // the warm-up rows and then forecasts them, beside one whose dynamics are identified.
@@ -21,8 +21,8 @@ struct Failure {
   Identification instead;
 };
 
-/// It gives nothing if the model passes, or cannot hold an identified one. One that `insists` on learning online
-/// always has the lower standard.
+/// It gives nothing if the model passes, or cannot hold an identified one. One that `insists` on learning online,
+/// or has no lags, always has the lower standard.
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> all, const Options& options,
                                 EngineFactory make_engine);
 

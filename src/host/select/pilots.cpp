@@ -2,6 +2,7 @@
 
 #include <iomanip>
 
+#include "host/kalman/kalman.hpp"
 #include "host/particle/particle_filter.hpp"
 #include "support/text.hpp"
 
@@ -25,6 +26,12 @@ Posterior posterior_after(const Estimator& pilot, const Results& past) {
 }
 
 }  // namespace
+
+std::unique_ptr<Estimator> make_judged_filter(const Start& start, const Options& options, EngineFactory make_engine) {
+  return is_gaussian(start.spec.method)
+             ? make_gaussian_filter(start.spec, start.frames, options)
+             : make_pilot_filter(start.spec, start.frames, options, make_engine, kJudgingParticles);
+}
 
 double pilot_evidence(const Start& start, const Options& options, EngineFactory make_engine,
                       std::span<const RowView> rows) {

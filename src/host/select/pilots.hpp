@@ -17,6 +17,9 @@ inline Options pilot_options(const Options& options) {
   return {.backend = options.backend == Backend::reference ? Backend::reference : Backend::cpu, .threads = 1};
 }
 
+/// A filter of the start's own method, which is not vjf.
+std::unique_ptr<Estimator> make_judged_filter(const Start& start, const Options& options, EngineFactory make_engine);
+
 /// The log evidence of some rows, for choosing between starts.
 double pilot_evidence(const Start& start, const Options& options, EngineFactory make_engine,
                       std::span<const RowView> rows);

@@ -77,7 +77,7 @@ class PlantFilter final : public Wrapper {
 
   /// The rows chose the EKF, and not the caller, who may expect particles of any filter.
   Particles particles() const override {
-    if (!is_gaussian(start_.spec.method)) return inner_->particles();
+    if (!is_formulas()) return inner_->particles();
     const auto count = static_cast<std::size_t>(start_.spec.particles);
     const Mat records = as_vector(posterior().sample(count, 0)).reshaped(Eigen::AutoSize, static_cast<Index>(count));
     return {from_eigen(start_.frames.state.user_rows(records.topRows(start_.spec.dim).transpose())),
@@ -95,7 +95,7 @@ class PlantFilter final : public Wrapper {
       archive.arrays["plant lags"].push_back(orders.lags);
       archive.arrays["plant delay"].push_back(orders.delay);
     }
-    if (given_.lags > 1) archive.texts["given model"] = to_toml(write_spec(given_));
+    if (!is_formulas()) archive.texts["given model"] = to_toml(write_spec(given_));
     if (!request_.freedom.driven) archive.arrays["plant undriven"] = {1};
     if (unwanted_ > 0) archive.arrays["plant unwanted"] = {static_cast<double>(unwanted_)};
     archive.arrays["plant wait"] = {static_cast<double>(wait_)};
@@ -114,20 +114,24 @@ class PlantFilter final : public Wrapper {
       known_ = archive.count("plant known", 0x1p53);
     }
     if (archive.arrays.contains("plant unwanted")) unwanted_ = archive.count("plant unwanted", 0x1p53);
-    const bool suits = start_.spec.lags > 1 ? restore_lagged_request(archive) : restore_ekf_request(archive);
+    const bool within_keys = start_.spec.lags > 1 || archive.texts.contains("given model");
+    const bool suits = within_keys ? restore_request_within_keys(archive) : restore_ekf_request(archive);
     if (!suits || history_.size() + wait_ == 0) refuse("its plant does not match its model.");
   }
 
  private:
+  /// Whether the model is one that the rows chose for the EKF, and not one within the user's keys.
+  bool is_formulas() const { return request_.freedom.form == plant::Form::formulas; }
+
   /// Returns whether it suits the model.
-  bool restore_lagged_request(const Archive& archive) {
+  bool restore_request_within_keys(const Archive& archive) {
     if (!archive.texts.contains("given model")) {  // an older file's model fixed nothing
       const GpSpec& gp = given_.dynamics.gp;
       for (Param* param : given_.params()) param->learn = !param->key.starts_with("state.") && param != &gp.diffusion;
     }
     const std::optional<plant::Freedom> freedom = plant::freedom_within(given_);
     if (!freedom || given_.lags != start_.spec.lags || given_.dynamics.kind != start_.spec.dynamics.kind) return false;
-    request_ = {{{given_.lags, 0}}, *freedom};
+    request_ = {{{plant::order_of(given_), 0}}, *freedom};
     request_.freedom.driven = !archive.arrays.contains("plant undriven");
     return true;
   }
@@ -192,7 +196,7 @@ class PlantFilter final : public Wrapper {
   /// The user's model, with the loadings that are in use.
   Spec pinned() const {
     Spec given = given_;
-    if (given.lags > 1) given.emission.network = start_.spec.emission.network;
+    if (!is_formulas()) given.emission.network = start_.spec.emission.network;
     return given;
   }
 
@@ -218,11 +222,17 @@ class PlantFilter final : public Wrapper {
       patience_ = std::min(2 * patience_, kMostPatience);
     }
     const Spec given = pinned();
-    if (given.lags > 1)
+    if (!is_formulas())
       request_ = plant::request_within(given, request_.freedom, rows, options_.threads, spikes_.heard());
     const std::int64_t suspect = watch_.suspect_rows();
     const std::optional<plant::Identified> found = plant::identify_again(rows, request_, suspect, options_.threads);
-    if (found) adopt(realised(given, request_, *found).model, steps);
+    if (found) {
+      const plant::Realisation model = realised(given, request_, *found).model;
+      if (!is_formulas() && plant::order_of(given) > given.lags)
+        place(model, rows, steps);  // what the unread coordinates mean depends on the weights
+      else
+        adopt(model, steps);
+    }
     known_ = history_.size();
     if (found && std::ranges::max(found->forgotten) > 0) {
       warn(concat("the plant changed at about row ", std::max<std::int64_t>(steps - suspect + 1, 1),

@@ -2,8 +2,8 @@
 //
 // That is done each time the rows have grown by half, from at most the latest so many. So the memory is bounded, and
 // the cost for each row does not grow. It is also done a little after the evidence has fallen, when the rows before
-// the fall may be forgotten. The orders and the loadings stay, so the state keeps its meaning; unless a
-// silent channel has woken, when the state is placed anew.
+// the fall may be forgotten. The orders and the loadings stay, so the state keeps its meaning. It is placed anew
+// only if a silent channel has woken, or if coordinates that no channel reads stand in for lags.
 #pragma once
 
 #include "host/method/estimator.hpp"

@@ -20,7 +20,7 @@ Spec spec_with_lags(Entries keys, const Spec& spec, int lags) {
 
 /// A proposal that must be learned would lose the state before it had been, so little is an identified model's noise.
 Spec with_ready_proposal(const Spec& spec) {
-  if (spec.lags == 1 || spec.proposal == ProposalKind::guided || spec.proposal == ProposalKind::bootstrap) return spec;
+  if (spec.proposal == ProposalKind::guided || spec.proposal == ProposalKind::bootstrap) return spec;
   Entries keys = write_spec(spec);
   forget_proposal(keys);
   return read_spec_like(keys, spec);
@@ -89,7 +89,8 @@ Start start_of(const Spec& given, const plant::Realisation& model, std::span<con
   if (rows.empty()) return start;
   const HeldRows held = hold_rows(start.spec, rows);
   start.frames = frames_of(start.spec, held);
-  start.frames.inputs = held.input_frame;
+  const bool radial = start.spec.dynamics.kind == DynamicsKind::rbf;  // whose features multiply the inputs as they are
+  start.frames.inputs = radial ? held.input_frame.uncentred() : held.input_frame;
   start.frames.needs_double = model.needs_double && options.backend == Backend::automatic;
   return start;
 }

@@ -15,17 +15,8 @@ constexpr std::int64_t kProbationMemory = 8192;
 constexpr std::int64_t kShortestPeriod = 128;
 constexpr std::int64_t kLongestPeriod = 1024;
 
-/// A trial that ends sooner after a period's beginning says too little.
-constexpr Index kLeastJudgedRows = 64;
-
-/// A factor in the worst channel's RMSE. It is above an audition's, since one simulation of a slow plant is a small
-/// sample.
-constexpr double kFarWorse = 1.5;
-
-/// A period in which the model was started again cannot be judged. So many in a row are a failure; a warm-up has time
-/// for only two.
+/// A period in which the model was started again cannot be judged. So many in a row are a failure.
 constexpr std::int64_t kMostRestarts = 3;
-constexpr std::int64_t kMostRestartsInWarmUp = 2;
 
 /// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
 constexpr double kUsualSds = 3;
@@ -46,7 +37,6 @@ class Probation final : public Wrapper {
   /// The first period, and any second look, end with the warm-up. A short record has no later rows.
   void warm_up(std::span<const RowView> rows) override {
     inner_->warm_up(rows);
-    unfiltered_ = std::ssize(rows);
     const std::int64_t end = std::ssize(rows) - 1 - kShortestPeriod;
     wait_ = std::max({2 * end / 3, end - kLongestPeriod, kShortestPeriod});
     pass_on_warnings();
@@ -68,7 +58,7 @@ class Probation final : public Wrapper {
 
   void save(Archive& archive) const override {
     inner_->save(archive);
-    if (is_over_ || given_.lags == 1) return;
+    if (is_over_) return;
     archive.arrays["probation rows"] = log_.array();
     archive.arrays["probation origin"] = as_array(origin_);
     for (const auto& [name, count] : kCounts) archive.arrays[name] = {static_cast<double>(this->*count)};
@@ -102,8 +92,6 @@ class Probation final : public Wrapper {
     wait_ -= std::ssize(rows);
     period_ += std::ssize(rows);
     age_ += std::ssize(rows);
-    unfiltered_ -= std::ssize(rows);
-    is_over_ = given_.lags == 1 && unfiltered_ <= 0;
   }
 
   /// They change when the model is started again, and the state's meaning with them.
@@ -114,16 +102,16 @@ class Probation final : public Wrapper {
     const std::vector<RowView> rows = log_.views();
     const bool started_again = origin_.size() > 0 && origin_.head(units().size()) != units();
     const double factor = origin_.size() == 0 || started_again ? 0 : over_least_squares(rows);
-    if (factor > kFarWorse && looks_++ == 0) {
+    if (factor > plant::kFarWorse && looks_++ == 0) {
       wait_ = kShortestPeriod;
       return;
     }
     restarts_ = started_again ? restarts_ + 1 : 0;
-    if (factor > kFarWorse)
+    if (factor > plant::kFarWorse)
       fail(rows, steps,
            concat("simulated its last ", period_, " rows with ", times_the_errors(factor),
                   " least squares on the same lags"));
-    else if (restarts_ >= (given_.lags > 1 ? kMostRestarts : kMostRestartsInWarmUp))
+    else if (restarts_ >= kMostRestarts)
       fail(rows, steps, "had been started again too often to be held to least squares on the same lags");
     if (is_over_) return;
     if (started_again) age_ = 0;
@@ -135,7 +123,7 @@ class Probation final : public Wrapper {
     wait_ = std::clamp(age_ / 2, kShortestPeriod, kLongestPeriod);
     period_ = looks_ = 0;
     origin_ = Vec();
-    const std::size_t placing = std::size_t{2} * given_.lags;
+    const auto placing = static_cast<std::size_t>(plant::rows_to_place(given_));
     if (rows.size() < placing || std::ranges::any_of(rows.last(placing), &RowView::restart)) return;
     const Vec records = as_vector(inner_->posterior().sample(kJudgedPaths, 0));
     origin_ = stacked(
@@ -170,9 +158,9 @@ class Probation final : public Wrapper {
     const std::span<const RowView> judged(rows.begin() + first,
                                           std::ranges::find_if(rows.subspan(first), &RowView::restart));
     const Index count = std::ssize(judged);
-    if (count < kLeastJudgedRows) return 0;
+    if (count < plant::kLeastJudgedRows) return 0;
     const Mat ours = errors_from_origin(rows.first(first), judged);
-    const Mat theirs = plant::least_squares_errors(rows, given_.lags, {first, first + count});
+    const Mat theirs = plant::least_squares_errors(given_, rows, first, {first, first + count});
     const Index latest = std::min(count, kShortestPeriod);
     return looks_ > 0 && error_ratio(ours.rightCols(latest), theirs.rightCols(latest)) < 1 ? 0
                                                                                            : error_ratio(ours, theirs);
@@ -212,7 +200,6 @@ class Probation final : public Wrapper {
   std::int64_t age_ = 0;                 ///< the rows since the model was last known to have started
   std::int64_t looks_ = 0;               ///< the reviews that this period has failed
   std::int64_t restarts_ = 0;            ///< the latest periods in a row in which it was started again
-  std::int64_t unfiltered_ = 0;          ///< of the warm-up rows
   bool is_over_ = false;
   std::int64_t earlier_replacements_ = 0;
   Words warnings_;
@@ -229,8 +216,8 @@ class Probation final : public Wrapper {
 }  // namespace
 
 bool needs_probation(const Spec& given) {
-  return learns_its_dynamics(given) && given.method <= Method::bootstrap && given.inputs > 0 &&
-         plant::has_few_weights(given) && (given.lags > 1 || given.channels <= plant::kMostOutputs);
+  return learns_its_dynamics(given) && given.inputs > 0 && plant::has_few_weights(given) &&
+         (given.lags > 1 || given.channels <= plant::kMostOutputs);
 }
 
 bool has_probation(const Archive& archive) { return archive.arrays.contains("probation rows"); }

@@ -1,12 +1,9 @@
-// Holds a running model with inputs to the standard of least squares on the same lags, for as long as it runs.
+// Holds a running model with inputs to the standard of plant/yardstick.hpp, for as long as it runs.
 //
 // The rows are divided into periods, which grow with the model's age. At the end of one, the model as it then is
 // simulates it, from the state that it began in. So does least squares, fitted to the rows before it. A model that is
 // far worse gets a second look a little later, since the plant may just have changed. If it fails that too, an
 // identified model takes its place; or, where there is no room for one, there is a warning. Either ends the probation.
-//
-// A review makes its row wait. So a model with no lags, which could only be warned, is watched through its warm-up
-// alone.
 #pragma once
 
 #include "host/method/estimator.hpp"

@@ -1,6 +1,5 @@
 #include "host/select/try_out.hpp"
 
-#include "host/particle/particle_filter.hpp"
 #include "host/select/choose_start.hpp"
 #include "host/select/screen.hpp"
 
@@ -20,7 +19,7 @@ Rehearsal try_out(const Spec& spec, std::span<const RowView> rows, Index trainin
   try {
     const Options alone = pilot_options(options);
     const Start start = choose_start(spec, rows.first(training), alone, forecasting.make_engine);
-    const auto pilot = make_pilot_filter(start.spec, start.frames, alone, forecasting.make_engine, kJudgingParticles);
+    const auto pilot = make_judged_filter(start, alone, forecasting.make_engine);
     Rehearsal done = rehearse(*pilot, ScreenedRows(screen, rows).views, training, forecasting);
     return (done.evidence.array() > kMostLogDensity * spec.channels).any() ? Rehearsal{} : done;
   } catch (const InputError&) {
