@@ -6,6 +6,7 @@
 #include "report/report.hpp"
 #include "report/score.hpp"
 #include "support/backend_names.hpp"
+#include "support/new_warnings.hpp"
 #include "svmc/svmc.hpp"
 
 namespace svmc::python {
@@ -41,9 +42,7 @@ class SharedFilter {
   void filtering(Call call) {
     const std::vector<std::string> fresh = with([&](Filter& filter) {
       call(filter);
-      std::vector<std::string> all = filter.summary().warnings;
-      all.erase(all.begin(), all.begin() + std::exchange(warned_, std::ssize(all)));
-      return all;
+      return new_warnings_.among(filter.summary().warnings);
     });
     warn_of(fresh);
   }
@@ -51,7 +50,7 @@ class SharedFilter {
  private:
   Filter filter_;
   std::mutex mutex_;
-  std::ptrdiff_t warned_ = 0;
+  NewWarnings new_warnings_;
 };
 
 nb::tuple as_arrays(const Band& band) {

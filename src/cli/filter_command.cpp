@@ -9,6 +9,7 @@
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "report/report.hpp"
+#include "support/new_warnings.hpp"
 #include "support/table_checks.hpp"
 #include "support/text.hpp"
 
@@ -177,10 +178,7 @@ class FilterRun {
     pass_on_warnings();
   }
 
-  void pass_on_warnings() {
-    const std::vector<std::string> warnings = filter_.summary().warnings;
-    for (; warned_ < warnings.size(); ++warned_) warn(warnings[warned_]);
-  }
+  void pass_on_warnings() { std::ranges::for_each(new_warnings_.among(filter_.summary().warnings), warn); }
 
   /// Sizes batches to about 50 ms, so that results and the bar keep moving however slow a row is.
   void pace(std::size_t rows) {
@@ -206,7 +204,7 @@ class FilterRun {
   ProgressBar bar_;
   report::Trace trace_;
   std::deque<long long> lines_;  ///< of the rows that have no result yet
-  std::size_t warned_ = 0;
+  NewWarnings new_warnings_;
   std::size_t batch_size_ = 1;
   double seconds_ = 0;
   bool has_header_ = false;

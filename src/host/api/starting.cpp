@@ -119,6 +119,7 @@ void Filter::Impl::start_learning(std::span<const RowView> rows) {
     model = std::move(before);
     throw;
   }
+  if (is_gaussian(spec.method)) std::ranges::copy(warn_of_rough_start(before.spec), std::back_inserter(warnings));
 }
 
 std::unique_ptr<Estimator> Filter::Impl::watched(std::unique_ptr<Estimator> inner, const Spec& given) {

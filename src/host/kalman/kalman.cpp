@@ -287,10 +287,8 @@ Words check_gaussian_method(const Spec& spec, const Options& options) {
   if (!smooth && spec.method != Method::laplace)
     refuse(method, " cannot serve ", emission.has_counts() ? "counts" : "gp dynamics", ". Use svmc for this model.");
   if (options.backend == Backend::cuda) refuse(method, " runs on the host. Leave the back end as auto.");
-  Words warnings = warn_of_rough_start(spec);
-  if (emission.has(math::bit(math::Family::student_t)))
-    warnings.push_back(method + " treats Student-t noise as Gaussian, with the squared scale as its variance.");
-  return warnings;
+  if (!emission.has(math::bit(math::Family::student_t))) return {};
+  return {method + " treats Student-t noise as Gaussian, with the squared scale as its variance."};
 }
 
 std::unique_ptr<Estimator> make_gaussian_filter(const Spec& spec, const Frames& frames, const Options& options) {

@@ -52,7 +52,8 @@ std::string describe(const Candidate& output, const std::string& subject) {
   const Orders& orders = output.terms.orders();
   const Nonlinearity* const more = output.terms.nonlinearity();
   const Clipped clipped = output.record->clipped;
-  return concat(more != nullptr ? "a nonlinear" : "a linear", " model of ", subject, " with ", orders.lags, " lags",
+  return concat(more != nullptr ? "a nonlinear" : "a linear", " model of ", subject, " with ",
+                count_of(orders.lags, "lag"),
                 orders.delay > 0 ? concat(", a delay of ", count_of(orders.delay, "row")) : "",
                 more != nullptr ? ", " + more->name() : "",
                 clipped == Clipped::nothing ? ""
