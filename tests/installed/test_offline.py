@@ -51,3 +51,21 @@ def test_a_fit_that_is_begun_again_has_one_history():
     with pytest.warns(svmc.FilterWarning, match="identified by simulation"):
         svmc.fit(svmc.Model(2), rows, inputs, method="vsmc", epochs=3, history=history)
     assert len(history) == 3
+
+
+@pytest.mark.parametrize("seed", [0, 5, 6])
+def test_em_passes_over_a_start_whose_idle_mode_overflows(seed):
+    random = np.random.default_rng(seed)
+    inputs = random.normal(size=(100, 1)).repeat(10, axis=0)
+    moves, states = np.array([[0.95, 0.1], [0, 0.5]]), [np.zeros(2)]
+    for push in inputs:
+        states.append(moves @ states[-1] + [0, *push] + 0.1 * random.normal(size=2))
+    clean = np.array(states)[1:, :1]
+    rows = clean + clean.std() * random.normal(5, 0.02, clean.shape)
+    sensor = svmc.Gaussian(C=[[1, 0]], offset=5 * clean.std(), noise=0.02**2 * clean.var())
+    truth = svmc.Model(2, mean=0, variance=1, dynamics=svmc.Linear(A=moves, B=[[0], [1]], noise=0.01), emission=sensor)
+    fitted, true = (
+        svmc.Filter(model, method="kalman", learn=False).run(rows, inputs).log_evidence.mean()
+        for model in (svmc.fit(svmc.Model(3), rows, inputs, method="em"), truth)
+    )
+    assert abs(fitted - true) < 0.03  # 20 free values gain about 0.01 a row

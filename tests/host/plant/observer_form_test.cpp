@@ -111,20 +111,6 @@ TEST(FitAudit, AFitThatSimulatesWellIsKept) {
   EXPECT_NEAR(fitted.model.get("dynamics.A").values[0], 0.8, 0.02);  // four standard errors
 }
 
-TEST(FitAudit, EmPassesOverAStartWhoseIdleModeOverflows) {
-  for (const int dim : {3, 4, 5}) {
-    const Series series = series_of(1200, 1, Vec{{0.03}}, [x = 0.0, v = 0.0](const Vec& u, auto& normal) mutable {
-      x = 0.95 * x + 0.1 * v + 0.1 * normal();
-      v = 0.5 * v + u[0] + 0.1 * normal();
-      return Vec{{8 + x}};
-    });
-    const Model model = parse_model("state.dim = " + std::to_string(dim));
-    Filter filter(fit(model, std::array{series.rows(0, 1000)}, {.method = "em", .epochs = 20}));
-    filter.run(series.rows(0, 1000));
-    EXPECT_LT(over_least_squares(filter, series, 2, 1000, 200), 1.5) << dim;
-  }
-}
-
 TEST(FitAudit, AFitThatHasNoRoomSaysWhichKeysToChange) {
   EXPECT_THAT(Fitted("state.dim = 2\ndynamics.hidden = [1]", slow_plant(600), "vsmc", 1).warnings,
               Contains(HasSubstr("least squares on 2 lags. Leave out the network's values")));
