@@ -54,7 +54,7 @@ def test_a_fit_that_is_begun_again_has_one_history():
 
 
 @pytest.mark.parametrize("seed", [0, 5, 6])
-def test_em_passes_over_a_start_whose_idle_mode_overflows(seed):
+def test_em_outlives_a_spare_mode_that_explodes_unseen(seed):
     random = np.random.default_rng(seed)
     inputs = random.normal(size=(100, 1)).repeat(10, axis=0)
     moves, states = np.array([[0.95, 0.1], [0, 0.5]]), [np.zeros(2)]

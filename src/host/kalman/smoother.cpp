@@ -171,6 +171,16 @@ void maximise_emission(Spec& spec, std::span<const RowView> rows, const Smoothed
   joined.store();
 }
 
+/// EM can make a spare mode explosive while it hides that mode from the channels. Its variance then grows manyfold in
+/// each epoch, until round-off breaks the smoother. Growth by this factor is taken for that.
+constexpr double kLostModeGrowth = 1e6;
+
+double largest_variance(const Smoothed& smoothed) {
+  double largest = 0;
+  for (const Belief& state : smoothed.states) largest = std::max(largest, state.covariance.diagonal().maxCoeff());
+  return largest;
+}
+
 }  // namespace
 
 std::vector<Estimate> smooth_exactly(const Spec& spec, std::span<const RowView> rows) {
@@ -203,6 +213,7 @@ Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& optio
   const Vec least_noise = 1e-15 * spec.emission.variances();  // for a channel that never changes
   double last = -HUGE_VAL;
   double most = -HUGE_VAL;
+  double first_variance = 0;
   Spec best = spec;
   for (std::int64_t epoch = 0; epoch < options.epochs; ++epoch) {
     const Smoothed smoothed = smooth_rows(spec, rows);
@@ -211,6 +222,10 @@ Spec fit_by_em(Spec spec, std::span<const RowView> rows, const FitOptions& optio
     if (log_evidence > most) std::tie(best, most) = std::pair(spec, log_evidence);
     if (std::abs(log_evidence - last) < 1e-10 * static_cast<double>(rows.size())) break;
     last = log_evidence;
+    if (epoch == 0) first_variance = largest_variance(smoothed);
+    if (largest_variance(smoothed) > kLostModeGrowth * first_variance &&
+        is_explosive(spec.dynamics.network.layers[0].weights.value))
+      break;
     std::vector<Belief> firsts;
     for (std::size_t t = 0; t < rows.size(); ++t) {
       if (rows[t].restart) firsts.push_back(smoothed.states[t]);

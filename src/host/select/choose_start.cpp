@@ -78,13 +78,9 @@ Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) 
        {Directions::largest, spec.emission.has_counts() ? Directions::slowest : Directions::predictable}) {
     Start start = start_along(spec, held, seed, directions);
     double evidence = -HUGE_VAL;
-    try {
-      fit_by_em(start.spec, rows.views,
-                {.epochs = spec.emission.counts() ? kCountTrialEpochs : kTrialEpochs,
-                 .progress = [&](auto, double now) { evidence = now; }});
-    } catch (const NoFitError&) {  // a mode that the rows hardly show has overflowed
-      evidence = -HUGE_VAL;
-    }
+    fit_by_em(start.spec, rows.views,
+              {.epochs = spec.emission.counts() ? kCountTrialEpochs : kTrialEpochs,
+               .progress = [&](auto, double now) { evidence = now; }});
     if (best && !(evidence > most + kClearGain)) continue;
     best = std::move(start);
     most = evidence;
