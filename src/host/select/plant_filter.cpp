@@ -22,6 +22,21 @@ constexpr std::int64_t kPlantBatch = 32;
 
 constexpr std::size_t kMostPlantWarnings = 20;
 
+/// The latest rows that place a new cloud: a batch of each heard channel's values, if the trial has them within reach.
+std::vector<RowView> placing_rows(std::span<const RowView> rows, const Vec& heard) {
+  constexpr Index kReach = 2048;
+  Vec lacking = kPlantBatch * heard;
+  auto first = rows.end();
+  while (first != rows.begin() && rows.end() - first < kReach && lacking.maxCoeff() > 0) {
+    --first;
+    lacking -= as_vector(first->observation).array().isFinite().cast<double>().matrix();
+    if (first->restart) break;
+  }
+  std::vector<RowView> latest(first, rows.end());
+  latest[0].restart = true;
+  return latest;
+}
+
 class PlantFilter final : public Wrapper {
  public:
   PlantFilter(Spec given, Start& start, EstimatorFactory make, Options options)
@@ -50,7 +65,7 @@ class PlantFilter final : public Wrapper {
     for (const RowView& row : rows) history_.push(row);
     known_ = history_.size();
     wait_ = known_ / 2 + 1;
-    return place(first.model, rows, steps);
+    return place_and_listen(first.model, rows, steps);
   }
 
   void warm_up(std::span<const RowView> rows) override {
@@ -204,7 +219,7 @@ class PlantFilter final : public Wrapper {
   bool admit_channels(std::span<const RowView> rows, std::int64_t steps) {
     const std::optional<Identification> anew = identify_plant(
         given_, plant::request_within(given_, request_.freedom, rows, options_.threads), rows, options_.threads);
-    if (!anew || !place(anew->model, rows, steps)) return false;
+    if (!anew || !place_and_listen(anew->model, rows, steps)) return false;
     warn(concat("a channel that was left out has values, so the plant was identified anew at row ", steps, "."));
     history_.keep_latest(std::ssize(rows));
     std::tie(known_, watch_, patience_) = std::tuple(history_.size(), ChangeWatch(), kFirstPatience);
@@ -219,7 +234,8 @@ class PlantFilter final : public Wrapper {
     const auto latest = std::span(rows).last(std::min(history_.size(), patience_));
     if (std::ranges::any_of(latest, [&](const RowView& row) { return spikes_.hides_a_value(row); })) {
       if (admit_channels(latest, steps)) return;
-      patience_ = std::min(2 * patience_, kMostPatience);
+      const bool waited = spikes_.hides_a_value(latest[0]);
+      if (waited) patience_ = std::min(2 * patience_, kMostPatience);
     }
     const Spec given = pinned();
     if (!is_formulas())
@@ -229,7 +245,7 @@ class PlantFilter final : public Wrapper {
     if (found) {
       const plant::Realisation model = realised(given, request_, *found).model;
       if (!is_formulas() && plant::order_of(given) > given.lags)
-        place(model, rows, steps);  // what the unread coordinates mean depends on the weights
+        place(model, rows, spikes_, steps);  // what the unread coordinates mean depends on the weights
       else
         adopt(model, steps);
     }
@@ -269,27 +285,36 @@ class PlantFilter final : public Wrapper {
   }
 
   /// A new cloud finds the state from the latest of the rows. Returns whether it could.
-  bool place(const plant::Realisation& model, std::span<const RowView> rows, std::int64_t steps) {
+  bool place(const plant::Realisation& model, std::span<const RowView> rows, SpikeScreen spikes, std::int64_t steps) {
     Start next = start_of(given_, model, rows, options_);
     next.spec = as_saved(next.spec);
-    SpikeScreen spikes = spikes_;
-    spikes.reset(rows);
-    std::vector<RowView> latest(rows.end() - std::min(std::ssize(rows), kPlantBatch), rows.end());
-    latest[0].restart = true;
+    const std::vector<RowView> latest = placing_rows(rows, spikes.heard());
     try {
       const std::unique_ptr<Estimator> placed = make_(next);
       placed->impose_model(model.gp_mean, model.placing);
       Results ignored;
-      placed->run(spikes.show(latest, next.frames.channels, ignored), ignored);
-      spikes.settle(latest.size(), ignored);
+      for (std::span left(latest); !left.empty();) {
+        const auto batch = left.first(std::min(std::ssize(left), kPlantBatch));
+        placed->run(spikes.show(batch, next.frames.channels, ignored), ignored);
+        spikes.settle(batch.size(), ignored);
+        left = left.subspan(batch.size());
+      }
       succeed(*placed, make_(next), steps);
     } catch (const InputError&) {
       return false;
     }
     impose(model);
     std::tie(start_, spikes_) = std::pair(std::move(next), std::move(spikes));
-    warn_of_silence();
     ++placings_;
+    return true;
+  }
+
+  /// For a model of all the channels that have values in these rows.
+  bool place_and_listen(const plant::Realisation& model, std::span<const RowView> rows, std::int64_t steps) {
+    SpikeScreen spikes = spikes_;
+    spikes.reset(rows);
+    if (!place(model, rows, std::move(spikes), steps)) return false;
+    warn_of_silence();
     return true;
   }
 
