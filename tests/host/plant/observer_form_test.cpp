@@ -77,6 +77,22 @@ TEST(ObserverForm, TakesOverFromALearnerAndIsIdentifiedAnewHoweverTheRowsArrive)
   }
 }
 
+TEST(ObserverForm, KeepsItsStateThroughANewIdentificationInAGap) {
+  const Series series = slow_plant(800);
+  Series gapped = series;
+  gapped.outputs.middleRows(550, 70).setConstant(NAN);  // it is identified again at row 600
+  Filter filter = trained(kFew + "state.dim = 2\nfilter.method = 'kalman'", gapped, 620);
+  EXPECT_LT(simulation_error(filter, series, 620), kNearlyExact);
+}
+
+TEST(ObserverForm, AdmitsAChannelThatWakesJustBeforeANewIdentification) {
+  const Series series = masses(0, 1000);
+  Series late = series;
+  late.outputs.col(1).head(590).setConstant(NAN);
+  Filter filter = trained(kFew + "state.dim = 8\nfilter.method = 'kalman'", late, 900);
+  EXPECT_THAT(filter.summary().warnings, Contains(HasSubstr("a channel that was left out has values")));
+}
+
 struct Fitted {
   Fitted(const std::string& keys, const Series& series, const std::string& method, int epochs)
       : model(fit(
@@ -100,6 +116,52 @@ TEST(FitAudit, AFitThatSimulatesBadlyTakesIdentifiedDynamics) {
     EXPECT_TRUE(fitted.model.has("offline.networks"));
     EXPECT_EQ(smooth(fitted.model, std::array{series.rows(600, 50)}, {.method = method}).size(), 50);
   }
+}
+
+TEST(FitAudit, AReplacedFitStillPredictsACopyOfAChannel) {
+  Series series = slow_plant(900);
+  series.outputs = side_by_side(series.outputs, Mat(1.8 * series.outputs.array() + 32));
+  for (const std::string method : {"svo", "vsmc", "vjf", "em"}) {
+    const Fitted fitted("state.dim = 4", series, method, 2);
+    EXPECT_THAT(fitted.warnings, Contains(HasSubstr("so it has those instead"))) << method;
+    Filter filter(fitted.model, {.learn = false});
+    filter.run(series.rows(0, 600));
+    EXPECT_LT(simulation_error(filter, series, 600), 2 * kNearlyExact) << method;
+  }
+}
+
+TEST(FitAudit, TheUnitsOfAFitThatIsReplacedDoNotOutliveIt) {
+  const Series series = masses(0, 900);
+  Filter filter(Fitted("state.dim = 8\ndynamics.kind = 'linear'", series, "vjf", 2).model, {.learn = false});
+  filter.run(series.rows(0, 600));
+  EXPECT_LT(simulation_error(filter, series, 600), 2 * kNearlyExact);
+}
+
+TEST(FitAudit, ARecurrentNetworkWhosePriorWasLeftOutHasRoom) {
+  EXPECT_THAT(Fitted("state.dim = 2\ndynamics.kind = 'rnn'", slow_plant(600), "vsmc", 2).warnings,
+              Contains(HasSubstr("so it has those instead")));
+}
+
+TEST(FitAudit, AReplacedFitCanBeFittedOnByAnyMethod) {
+  const Series series = slow_plant(600);
+  const std::array trials{series.rows(0, 600)};
+  const Model first = Fitted("state.dim = 2", series, "em", 2).model;
+  const auto evidence = [&](const Model& model) {
+    Filter filter(model, {.learn = false});
+    filter.run(trials[0]);
+    return filter.summary().log_evidence;
+  };
+  EXPECT_GT(evidence(fit(first, trials, {.method = "em", .epochs = 50})), evidence(first));
+  EXPECT_TRUE(fit(first, trials, {.method = "vsmc", .epochs = 1}).has("offline.networks"));
+  EXPECT_NO_THROW(fit(Fitted("state.dim = 2", series, "vjf", 1).model, trials, {.method = "vjf", .epochs = 1}));
+}
+
+TEST(FitAudit, AShortLastTrialDoesNotSpareAFit) {
+  const Series series = slow_plant(670);
+  std::vector<std::string> warnings;
+  fit(parse_model("state.dim = 2"), std::array{series.rows(0, 600), series.rows(600, 70)},
+      {.method = "vsmc", .epochs = 2, .warn = [&](const std::string& text) { warnings.push_back(text); }});
+  EXPECT_THAT(warnings, Contains(HasSubstr("so it has those instead")));
 }
 
 TEST(FitAudit, AFitThatSimulatesWellIsKept) {
