@@ -1,7 +1,5 @@
 #include "host/api/fit_audit.hpp"
 
-#include <ranges>
-
 #include "host/plant/room.hpp"
 #include "host/plant/yardstick.hpp"
 #include "host/select/pilots.hpp"
@@ -118,7 +116,8 @@ std::optional<Problem> around(const Identification& identified, Problem problem,
 
 /// The end of the longest trial, or of the last such.
 plant::Stretch judged_stretch(const Problem& problem) {
-  const auto trial = std::ranges::max(problem.trials | std::views::reverse, {}, &variational::Piece::length);
+  const auto trial =
+      *std::ranges::max_element(problem.trials.rbegin(), problem.trials.rend(), {}, &variational::Piece::length);
   const auto end = static_cast<Index>(trial.first) + trial.length;
   return {end - std::min(trial.length - plant::rows_to_place(problem.spec), kMostSimulatedRows), end};
 }
