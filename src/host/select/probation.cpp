@@ -15,6 +15,10 @@ constexpr std::int64_t kProbationMemory = 8192;
 constexpr std::int64_t kShortestPeriod = 128;
 constexpr std::int64_t kLongestPeriod = 1024;
 
+/// Judging a row costs more than a small filter's step. So from this age on, only one period in so many is judged.
+constexpr std::int64_t kSettledAge = 16'384;
+constexpr std::int64_t kPeriodsPerSpotCheck = 8;
+
 /// A period in which the model was started again cannot be judged. So many in a row are a failure.
 constexpr std::int64_t kMostRestarts = 3;
 
@@ -101,7 +105,8 @@ class Probation final : public Wrapper {
     log_.keep_latest(kProbationMemory);
     const std::vector<RowView> rows = log_.views();
     const bool started_again = origin_.size() > 0 && origin_.head(units().size()) != units();
-    const double factor = origin_.size() == 0 || started_again ? 0 : over_least_squares(rows);
+    const bool spared = age_ > kSettledAge && looks_ == 0 && age_ / kLongestPeriod % kPeriodsPerSpotCheck != 0;
+    const double factor = origin_.size() == 0 || started_again || spared ? 0 : over_least_squares(rows);
     if (factor > plant::kFarWorse && looks_++ == 0) {
       wait_ = kShortestPeriod;
       return;

@@ -77,6 +77,21 @@ TEST(ObserverForm, TakesOverFromALearnerAndIsIdentifiedAnewHoweverTheRowsArrive)
   }
 }
 
+TEST(ObserverForm, TakesOverFromALearnerThatHadLongPassed) {
+  constexpr Index kChange = 17'000;
+  Index t = 0;
+  const Series series = series_of(28'300, 1, Vec{{0.01}}, [&t, x = 0.0, v = 0.0](const Vec& u, auto& normal) mutable {
+    v = 0.9 * v + 0.1 * u[0];
+    return Vec{{x = ++t < kChange ? 0.5 * x + 0.3 * u[0] + 0.3 * normal() : 0.99 * x + 0.05 * v}};
+  });
+  const std::string keys = "state.dim = 2\nfilter.method = 'kalman'";
+  Filter filter = trained(keys, series, kChange);
+  EXPECT_THAT(filter.summary().choice, testing::Not(HasSubstr("chose a linear model")));
+  filter.run(series.rows(kChange, 11'000));
+  EXPECT_THAT(filter.summary().warnings, Contains(HasSubstr("so svmc chose a linear model")));
+  EXPECT_LT(simulation_error(filter, series, 28'000), 2 * kNearlyExact);
+}
+
 TEST(ObserverForm, KeepsItsStateThroughANewIdentificationInAGap) {
   const Series series = slow_plant(800);
   Series gapped = series;
