@@ -81,6 +81,9 @@ class Probation final : public Wrapper {
  private:
   bool is_on() const { return options_.learn && !is_over_; }
 
+  /// A review allocates, which a row of a particle filter with no lags must not. So its first pass ends its probation.
+  bool is_brief() const { return given_.lags == 1 && !is_gaussian(given_.method); }
+
   void pass_on_warnings() {
     const std::span<const std::string> all = inner_->warnings();
     warnings_.insert(warnings_.end(), all.begin() + std::exchange(passed_on_, std::ssize(all)), all.end());
@@ -118,6 +121,8 @@ class Probation final : public Wrapper {
                   " least squares on the same lags"));
     else if (restarts_ >= kMostRestarts)
       fail(rows, steps, "had been started again too often to be held to least squares on the same lags");
+    else if (is_brief() && age_ > period_ && !started_again)
+      is_over_ = true;
     if (is_over_) return;
     if (started_again) age_ = 0;
     begin_period(rows);
