@@ -25,6 +25,10 @@ constexpr std::int64_t kMostRestarts = 3;
 /// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
 constexpr double kUsualSds = 3;
 
+bool inputs_move(std::span<const RowView> rows) {
+  return std::ranges::any_of(rows, [&](const RowView& row) { return !std::ranges::equal(row.inputs, rows[0].inputs); });
+}
+
 class Probation final : public Wrapper {
  public:
   Probation(std::unique_ptr<Estimator> inner, Spec given, Start& start, EstimatorFactory make,
@@ -43,6 +47,7 @@ class Probation final : public Wrapper {
     inner_->warm_up(rows);
     const std::int64_t end = std::ssize(rows) - 1 - kShortestPeriod;
     wait_ = std::max({2 * end / 3, end - kLongestPeriod, kShortestPeriod});
+    is_over_ = is_brief() && end < 2 * kShortestPeriod && inputs_move(rows);  // no period fits in the warm-up
     pass_on_warnings();
   }
 
@@ -121,7 +126,7 @@ class Probation final : public Wrapper {
                   " least squares on the same lags"));
     else if (restarts_ >= kMostRestarts)
       fail(rows, steps, "had been started again too often to be held to least squares on the same lags");
-    else if (is_brief() && age_ > period_ && !started_again)
+    else if (is_brief() && !started_again && inputs_move(std::span(rows).first(rows.size() - period_)))
       is_over_ = true;
     if (is_over_) return;
     if (started_again) age_ = 0;
