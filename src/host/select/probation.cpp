@@ -47,7 +47,8 @@ class Probation final : public Wrapper {
     inner_->warm_up(rows);
     const std::int64_t end = std::ssize(rows) - 1 - kShortestPeriod;
     wait_ = std::max({2 * end / 3, end - kLongestPeriod, kShortestPeriod});
-    is_over_ = is_brief() && end < 2 * kShortestPeriod && inputs_move(rows);  // no period fits in the warm-up
+    const bool had_audition = plant::freedom_within(given_) && inputs_move(rows);
+    is_over_ = is_brief() && had_audition && end < 2 * kShortestPeriod;  // no period fits in the warm-up
     pass_on_warnings();
   }
 
