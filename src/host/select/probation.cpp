@@ -25,7 +25,9 @@ constexpr std::int64_t kMostRestarts = 3;
 /// The state is taken to have been so far from its frame's centre, which bounds a simulation that runs away.
 constexpr double kUsualSds = 3;
 
-bool inputs_move(std::span<const RowView> rows) {
+/// Before the `latest` rows, which can be more than are left if learning was off for a time.
+bool inputs_move(std::span<const RowView> rows, std::int64_t latest = 0) {
+  rows = rows.first(std::max<std::int64_t>(std::ssize(rows) - latest, 0));
   return std::ranges::any_of(rows, [&](const RowView& row) { return !std::ranges::equal(row.inputs, rows[0].inputs); });
 }
 
@@ -127,7 +129,7 @@ class Probation final : public Wrapper {
                   " least squares on the same lags"));
     else if (restarts_ >= kMostRestarts)
       fail(rows, steps, "had been started again too often to be held to least squares on the same lags");
-    else if (is_brief() && !started_again && inputs_move(std::span(rows).first(rows.size() - period_)))
+    else if (is_brief() && !started_again && inputs_move(rows, period_))
       is_over_ = true;
     if (is_over_) return;
     if (started_again) age_ = 0;

@@ -92,6 +92,18 @@ TEST(ObserverForm, TakesOverFromALearnerThatHadLongPassed) {
   EXPECT_LT(simulation_error(filter, series, 28'000), 2 * kNearlyExact);
 }
 
+TEST(ObserverForm, AProbationOutlastsRowsThatAreNotLearnedFrom) {
+  const Series series = slow_plant(1800, 400);
+  const std::string path = testing::TempDir() + "paused.svmc";
+  trained("state.dim = 2\nfilter = {particles = 100, warmup = 200}\ndynamics.kind = 'mlp'", series, 250).save(path);
+  Filter paused = Filter::resume(path, {.learn = false});
+  paused.run(series.rows(250, 10));
+  paused.save(path);
+  Filter filter = Filter::resume(path, {.learn = true});
+  filter.run(series.rows(260, 1540));
+  EXPECT_THAT(filter.summary().warnings, Contains(HasSubstr("so svmc chose a linear model")));
+}
+
 TEST(ObserverForm, KeepsItsStateThroughANewIdentificationInAGap) {
   const Series series = slow_plant(800);
   Series gapped = series;
