@@ -55,11 +55,10 @@ Spec unfitted(Spec spec, const Spec& asked) {
   return read_spec_like(keys, spec);
 }
 
-std::optional<Identification> identified_within(const Spec& given, std::span<const RowView> rows, int threads) {
+std::optional<Identification> identified_from_all(const Spec& given, std::span<const RowView> rows, int threads) {
   const std::optional<plant::Freedom> freedom = plant::freedom_within(given);
   if (!freedom) return std::nullopt;
-  std::optional<Identification> identified =
-      identify_plant(given, plant::request_within(given, *freedom, rows, threads), rows, threads);
+  std::optional<Identification> identified = identify_within(given, *freedom, rows, threads);
   return identified && identified->found.forgotten[0] == 0 ? identified : std::nullopt;
 }
 
@@ -141,7 +140,7 @@ std::optional<std::string> hold_to_least_squares(Problem& problem, const Refit& 
   };
 
   const Spec given = unfitted(spec, refit.asked);
-  const auto identified = refit.fitter ? identified_within(given, rows, options.threads) : std::nullopt;
+  const auto identified = refit.fitter ? identified_from_all(given, rows, options.threads) : std::nullopt;
   if (identified && error_ratio(errors, errors_of(read_spec_like(identified->model.keys, given))) > plant::kFarWorse) {
     std::optional<Problem> rival = around(*identified, problem, refit, options);
     if (const double factor = rival ? error_ratio(errors, errors_of(rival->spec)) : 0; rival && factor > 1) {

@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "host/api/filter_impl.hpp"
+#include "host/select/audition.hpp"
 #include "host/select/plant_filter.hpp"
 #include "host/select/probation.hpp"
 #include "support/text.hpp"

@@ -1,7 +1,6 @@
 #include "host/select/audition.hpp"
 
 #include "host/plant/room.hpp"
-#include "host/select/probation.hpp"
 #include "host/select/try_out.hpp"
 #include "host/simd/threads.hpp"
 
@@ -36,10 +35,16 @@ double step_ratio(const Rehearsal& online, const Rehearsal& identified, Index fi
   return std::exp(gains.tail(gains.size() - first).cwiseMin(kMostRowGain).cwiseMax(-kMostRowGain).mean());
 }
 
-}  // namespace
-
+/// Whether its dynamics are for continuous channels to tell.
 bool learns_its_dynamics(const Spec& spec) {
   return spec.dynamics.learns() && !spec.left_out().empty() && !spec.emission.has_counts();
+}
+
+}  // namespace
+
+bool needs_probation(const Spec& given) {
+  return learns_its_dynamics(given) && given.inputs > 0 && plant::has_few_weights(given) &&
+         (given.lags > 1 || given.channels <= plant::kMostOutputs);
 }
 
 std::optional<Failure> audition(const Spec& spec, bool insists, std::span<const RowView> all, const Options& options,

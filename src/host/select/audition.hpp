@@ -13,8 +13,8 @@
 
 namespace svmc {
 
-/// Whether its dynamics are for continuous channels to tell.
-bool learns_its_dynamics(const Spec& spec);
+/// Whether this is a model that svmc answers for, as it learns from continuous channels and inputs.
+bool needs_probation(const Spec& given);
 
 struct Failure {
   double factor;  ///< its errors over the rival's

@@ -217,8 +217,7 @@ class PlantFilter final : public Wrapper {
 
   /// A channel that was left out has values in these rows. Returns whether they give a model of those that have.
   bool admit_channels(std::span<const RowView> rows, std::int64_t steps) {
-    const std::optional<Identification> anew = identify_plant(
-        given_, plant::request_within(given_, request_.freedom, rows, options_.threads), rows, options_.threads);
+    const std::optional<Identification> anew = identify_within(given_, request_.freedom, rows, options_.threads);
     if (!anew || !place_and_listen(anew->model, rows, steps)) return false;
     warn(concat("a channel that was left out has values, so the plant was identified anew at row ", steps, "."));
     history_.keep_latest(std::ssize(rows));

@@ -32,7 +32,7 @@ std::optional<Identification> with_given_lags(const Entries& keys, const Spec& s
   if (!freedom || !spec.emission.gaussian() || insists_on_learning(keys) || plant::is_confined(spec) ||
       (freedom->form == plant::Form::linear && spec.dynamics.kind != DynamicsKind::linear))
     return std::nullopt;
-  return identify_plant(spec, plant::request_within(spec, *freedom, rows, threads), rows, threads);
+  return identify_within(spec, *freedom, rows, threads);
 }
 
 std::optional<Identification> with_chosen_lags(const Entries& keys, const Spec& spec, std::span<const RowView> rows,
@@ -69,6 +69,11 @@ std::optional<Identification> identify_plant(const Spec& given, const plant::Req
                                              std::span<const RowView> rows, int threads) {
   const std::optional<plant::Identified> found = plant::identify(rows, request, threads);
   return found ? std::optional(realised(with_ready_proposal(given), request, *found)) : std::nullopt;
+}
+
+std::optional<Identification> identify_within(const Spec& given, plant::Freedom freedom, std::span<const RowView> rows,
+                                              int threads) {
+  return identify_plant(given, plant::request_within(given, freedom, rows, threads), rows, threads);
 }
 
 Identification realised(const Spec& given, plant::Request request, plant::Identified found) {

@@ -27,6 +27,10 @@ std::optional<Identification> identify_from_keys(const Entries& keys, const Spec
 std::optional<Identification> identify_plant(const Spec& given, const plant::Request& request,
                                              std::span<const RowView> rows, int threads);
 
+/// The model within the user's keys, which must have this `freedom`.
+std::optional<Identification> identify_within(const Spec& given, plant::Freedom freedom, std::span<const RowView> rows,
+                                              int threads);
+
 Identification realised(const Spec& given, plant::Request request, plant::Identified found);
 
 /// With the units that the rows give it, if there are any.

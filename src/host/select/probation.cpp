@@ -193,8 +193,7 @@ class Probation final : public Wrapper {
       is_over_ = true;
       return;
     }
-    const std::optional<Identification> first =
-        identify_plant(given_, plant::request_within(given_, *freedom, rows, options_.threads), rows, options_.threads);
+    const std::optional<Identification> first = identify_within(given_, *freedom, rows, options_.threads);
     if (!first) return;
     inner_->rest();
     std::unique_ptr<Estimator> next = take_over_plant(*first, start_, rows, steps, make_, options_);
@@ -232,11 +231,6 @@ class Probation final : public Wrapper {
 };
 
 }  // namespace
-
-bool needs_probation(const Spec& given) {
-  return learns_its_dynamics(given) && given.inputs > 0 && plant::has_few_weights(given) &&
-         (given.lags > 1 || given.channels <= plant::kMostOutputs);
-}
 
 bool has_probation(const Archive& archive) { return archive.arrays.contains("probation rows"); }
 

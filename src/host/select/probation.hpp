@@ -1,17 +1,15 @@
-// Holds a running model with inputs to the standard of plant/yardstick.hpp, for as long as it runs.
+// Holds a running model with inputs to the standard of plant/yardstick.hpp.
 //
 // The rows are divided into periods, which grow with the model's age. At the end of one, the model as it then is
 // simulates it, from the state that it began in. So does least squares, fitted to the rows before it. A model that is
 // far worse gets a second look a little later, since the plant may just have changed. If it fails that too, an
 // identified model takes its place; or, where there is no room for one, there is a warning. Either ends the probation.
+// So does the first pass of a particle filter with no lags, once its inputs have moved.
 #pragma once
 
 #include "host/method/estimator.hpp"
 
 namespace svmc {
-
-/// Whether this is a model that svmc answers for, as it learns from continuous channels and inputs.
-bool needs_probation(const Spec& given);
 
 /// Whether `restore` would find one under way in it.
 bool has_probation(const Archive& archive);
