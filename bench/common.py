@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-BIN = ROOT / "build" / "bin"
+BIN = ROOT / "bin" if (ROOT / "bin").exists() else ROOT / "build" / "bin"  # a kit has its own
 OUT = ROOT / "build" / "results"
 LINEAR = [ROOT / "examples/linear/y.csv", "--model", ROOT / "examples/linear/model.toml"]
 

@@ -6,7 +6,7 @@
 
 #include "workloads.hpp"
 
-namespace svmc::bench {
+namespace svmc::benchmarks {
 namespace {
 
 using benchmark::State;
@@ -153,4 +153,4 @@ BENCHMARK(channels)->RangeMultiplier(10)->Range(10, 10'000);
 BENCHMARK(gp_inducing_points)->Arg(20)->Arg(40)->Arg(80)->Arg(160)->Iterations(20);
 
 }  // namespace
-}  // namespace svmc::bench
+}  // namespace svmc::benchmarks

@@ -6,7 +6,7 @@
 
 #include "svmc/svmc.hpp"
 
-namespace svmc::bench {
+namespace svmc::benchmarks {
 
 struct Workload {
   Model model;
@@ -39,4 +39,4 @@ inline Workload nascar(std::int64_t steps) {
   return {model, simulated(truth.set("emission.noise", 0.01), steps).data};
 }
 
-}  // namespace svmc::bench
+}  // namespace svmc::benchmarks

@@ -27,22 +27,26 @@ if(NOT SVMC_CUDA)
   return()
 endif()
 
-# By default: PTX for sm_75, which the virtual GPU reads and later GPUs can compile, and code for this machine's GPUs.
-# With no GPU in sight the build is for another machine, whose driver may be too old for this toolkit's PTX. It then
-# gets code for each generation, which also runs on the generation's later members.
+# By default: PTX for sm_75, which the virtual GPU reads and later GPUs can compile, and code for this machine's GPUs and
+# those of SVMC_GPUS, where the toolkit knows them. With none, the build is for another machine, whose driver may be
+# too old for this toolkit's PTX. It then gets code for each generation, which also runs on its later members.
+set(SVMC_GPUS "" CACHE STRING "GPUs to compile for beside this machine's, as 80;90")
 if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
-  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE found ERROR_QUIET)
-  string(REGEX MATCHALL "[0-9]+\\.[0-9]" found "${found}")
-  list(TRANSFORM found REPLACE "\\.([0-9])" "\\1-real")
-  list(REMOVE_DUPLICATES found)
-  list(REMOVE_ITEM found 50-real 52-real 60-real 61-real 70-real)  # older than the toolkit serves
-  if(NOT found AND NOT SVMC_VIRTUAL_GPU)
-    set(found 75-real 80-real 90-real)
-    if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
-      list(APPEND found 100-real 120-real)
-    endif()
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --list-gpu-code OUTPUT_VARIABLE known)
+  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader OUTPUT_VARIABLE seen ERROR_QUIET)
+  string(REGEX MATCHALL "[0-9]+" known "${known}")
+  string(REGEX MATCHALL "[0-9]+\\.[0-9]" gpus "${seen}")
+  list(TRANSFORM gpus REPLACE "\\." "")
+  list(APPEND gpus ${SVMC_GPUS})
+  if(NOT gpus)
+    set(gpus 75 80 90 100 120)
   endif()
-  set(CMAKE_CUDA_ARCHITECTURES 75-virtual ${found} CACHE STRING "The GPUs to compile for")
+  set(CMAKE_CUDA_ARCHITECTURES 75-virtual)
+  foreach(gpu IN LISTS known)
+    if(gpu IN_LIST gpus AND gpu GREATER_EQUAL 75)
+      list(APPEND CMAKE_CUDA_ARCHITECTURES ${gpu}-real)
+    endif()
+  endforeach()
 endif()
 
 set(CMAKE_CUDA_RUNTIME_LIBRARY None)

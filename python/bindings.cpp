@@ -103,6 +103,7 @@ void bind_values(nb::module_& module) {
       .def_rw("covariance", &Options::covariance)
       .def_rw("live", &Options::live)
       .def_rw("learn", &Options::learn)
+      .def_rw("rows", &Options::rows)
       .def_rw("device", &Options::device);
 
   const auto moved = nb::rv_policy::move;
@@ -154,6 +155,8 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
              self.filtering([&](Filter& filter) { filter.run({as_matrix(rows), as_matrix(inputs), as_times(times)}); });
            })
       .def("flush", [](SharedFilter& self) { self.filtering([](Filter& filter) { filter.flush(); }); })
+      .def("expect_rows",
+           [](SharedFilter& self, std::int64_t rows) { self.with([=](Filter& filter) { filter.expect_rows(rows); }); })
       .def("start_trial", [](SharedFilter& self) { self.with([](Filter& filter) { filter.start_trial(); }); })
       .def("estimates",
            [](SharedFilter& self, bool predictions, bool covariances) {
@@ -311,6 +314,7 @@ NB_MODULE(_core, module) {
   bind_filtering(filter);
   bind_questions(filter);
   bind_functions(module);
+  bind_bench(module);
   bind_files(module);
   bind_parameters(module);
   module.def("score", score_saved);

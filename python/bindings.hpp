@@ -38,6 +38,7 @@ inline nb::tuple as_tuple(const Summary& s) {
                         s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice, s.structure, s.kernel);
 }
 
+void bind_bench(nb::module_& module);
 void bind_files(nb::module_& module);
 void bind_parameters(nb::module_& module);
 

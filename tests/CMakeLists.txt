@@ -1,5 +1,11 @@
-find_package(GTest REQUIRED GLOBAL)
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter)
+if(SVMC_FETCHED)
+  svmc_find_source(googletest NO_DEFAULT_PATH)
+  set(INSTALL_GTEST OFF)
+  add_subdirectory(${SVMC_googletest_INCLUDE_DIR} googletest EXCLUDE_FROM_ALL SYSTEM)
+else()
+  find_package(GTest REQUIRED GLOBAL)
+endif()
+find_package(Python 3.11 COMPONENTS Interpreter)  # for the tests of the command
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} common/*.cpp host/*.cpp math/*.cpp)
 add_library(svmc_test_objects OBJECT ${sources})
@@ -19,7 +25,9 @@ target_link_libraries(svmc-tests PRIVATE svmc_test_objects svmc_objects svmc_cud
 include(GoogleTest)
 gtest_discover_tests(svmc-tests NO_PRETTY_VALUES PROPERTIES ENVIRONMENT SVMC_CACHE=${PROJECT_BINARY_DIR}/kernel-cache)
 
-file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)
+if(Python_FOUND)
+  file(GLOB command_tests CONFIGURE_DEPENDS cli/test_*.py)
+endif()
 foreach(file IN LISTS command_tests)
   cmake_path(GET file STEM name)
   add_test(NAME command.${name} COMMAND Python::Interpreter -B -m unittest ${name} WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/cli)

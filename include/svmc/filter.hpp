@@ -43,6 +43,7 @@ struct Options {
   std::function<void(const std::string&)> note = {};
   bool covariance = true;  ///< false lets a particle filter save its cost, and leave Estimate::covariance empty
   bool live = false;       ///< see Filter::go_live
+  std::optional<std::int64_t> rows = {};  ///< see Filter::expect_rows
 };
 
 /// The posterior after one row.
@@ -113,7 +114,7 @@ struct Summary {
   /// If the structure was chosen from the data: what came first and second, and a model file that skips the search.
   std::string choice = {};
   std::string structure = {};
-  std::string kernel = {};  ///< on a GPU, those of the last row: "general", or "compiled" for this model
+  std::string kernel = {};  ///< on a GPU: "general", or "compiled" for this model
 };
 
 /// The note that holds the channels' names, one a line. Warnings use them, and so do families by name.
@@ -157,6 +158,11 @@ class SVMC_API Filter {
 
   /// The results that the last `step`, `run` or `flush` produced, even if it then threw.
   std::span<const Estimate> estimates() const;
+
+  /// Says about how many rows the filter will take in all, so that Backend::automatic can weigh a GPU's start-up
+  /// against them. Otherwise the rows are taken for an endless stream. It has no effect once the back end has been
+  /// chosen.
+  void expect_rows(std::int64_t rows);
 
   /// The next row starts a trial: the state restarts from the prior, and what was learned is kept.
   void start_trial();

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "svmc/bank.hpp"
+#include "svmc/bench.hpp"
 #include "svmc/filter.hpp"
 #include "svmc/model.hpp"
 #include "svmc/offline.hpp"

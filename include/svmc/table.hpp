@@ -75,6 +75,9 @@ class SVMC_API TableReader {
   /// The share that has been read; negative for a stream, whose end is unknown.
   double progress() const;
 
+  /// About how many rows there are to read in all. A stream or a gzipped file does not tell.
+  std::optional<std::int64_t> expected_rows() const;
+
  private:
   class Impl;
   std::unique_ptr<Impl> impl_;

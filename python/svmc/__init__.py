@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from . import _core
 from ._bank import Bank, scan
+from ._bench import Timing, bench
 from ._core import DeviceError, Estimate, InputError, NoFitError, RowError
 from ._files import SpikeCounts, bin_spikes, read
 from ._filter import Filter, Options
@@ -90,7 +91,9 @@ __all__ = [
     "StateSpace",
     "StudentT",
     "Summary",
+    "Timing",
     "backends",
+    "bench",
     "bin_spikes",
     "fit",
     "maximise",

@@ -120,6 +120,7 @@ def scan(
     if executor is not None:
         options.setdefault("threads", 1)
     seed = options.get("seed", 0)
+    options.setdefault("rows", sum(len(rows) for rows, *_ in trials))
     parts = np.array_split(np.arange(len(values)), 1 if executor is None else min(shares, len(values)))
     jobs = [
         (

@@ -45,6 +45,8 @@ class Options(TypedDict, total=False):
     """Whether rows are held, and answered by later calls, so that none waits for the model to be started."""
     learn: bool
     """False holds the proposal, the model and the GP as they are."""
+    rows: int | None
+    """About how many will come in all, for `auto` to weigh a GPU's start-up against. A whole first `run` tells it."""
 
 
 def core_options(options: Options) -> _core.Options:
@@ -135,6 +137,8 @@ class Filter:
         before = self.summary()
         if before.channels == 0:
             warn_of_shape(data, trials, whole=flush)
+            if flush and sum(lengths) and self._options.get("rows") is None:
+                self._core.expect_rows(sum(lengths))
         parts: list[dict[str, Array]] = []
 
         def feed(call: Callable[..., None], *arguments: Array) -> None:

@@ -11,9 +11,10 @@ namespace svmc::cli {
 
 Filter open_state(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.resume, arguments.inputs_from, arguments.points});
+  const Options& given = arguments.options;
   return Filter::resume(
       arguments.resume,
-      {.backend = arguments.options.backend, .threads = arguments.options.threads, .device = arguments.options.device});
+      {.backend = given.backend, .threads = given.threads, .device = given.device, .rows = arguments.steps});
 }
 
 std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter) {

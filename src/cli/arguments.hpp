@@ -31,6 +31,8 @@ struct Arguments {
   std::vector<double> held_values;
   std::vector<double> times;
   std::vector<int> devices;
+  std::vector<double> sizes;
+  double seconds = BenchOptions().seconds;
   std::optional<std::int64_t> starts;
   SampleOptions sampling;
   std::int64_t first = 50;
@@ -95,6 +97,7 @@ void profile_command(const Arguments& arguments);
 void sample_command(const Arguments& arguments);
 void simulate_command(const Arguments& arguments);
 void convert_command(const Arguments& arguments);
+void bench_command(const Arguments& arguments);
 void info_command(const Arguments& arguments);
 
 }  // namespace svmc::cli

@@ -34,6 +34,7 @@ class FilterRun {
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
         lines_(filter_.summary().rows_held) {
+    if (const auto rows = source_.expected_rows()) filter_.expect_rows(*rows);
     if (lag) smoother_.emplace(filter_, *lag);
     note_column_names(filter_, source_);
     pass_on_warnings();

@@ -1,5 +1,4 @@
-// What can run here and, with --check, whether it gives the reference's answers, and how fast.
-#include <chrono>
+// What can run here and, with --check, whether it gives the reference's answers.
 #include <cmath>
 #include <cstdlib>
 #include <iomanip>
@@ -21,52 +20,94 @@ constexpr std::int64_t kParticles = 777;  // which leaves a tile part empty
 constexpr double kMonteCarloError = 0.15;
 constexpr std::int64_t kResampledParticles = 20'011;
 
-constexpr double kTimedSeconds = 0.1;
-constexpr std::int64_t kMostTimedParticles = 1 << 22;
+/// Enough for two updates of online EM to take effect.
+constexpr std::int64_t kAdaptingRows = 84;
 
 constexpr const char* kState = "state = { dim = 2, mean = 0, variance = 1 }\n";
 constexpr const char* kTurn = "dynamics = { kind = 'linear', A = [[0.9, -0.2], [0.2, 0.9]], noise = 0.1 }\n";
 constexpr const char* kLoadings = "emission.C = [[1, 0], [0.5, 1], [-0.5, 0.5]]\n";
 
+/// A small job that takes one way through a back end.
 struct Case {
   const char* name;
-  Model model;
-  Recording data;
-  std::vector<Estimate> reference = {};
+  std::function<std::vector<Estimate>(Backend)> run;
+  std::vector<Estimate> wanted = run(Backend::reference);
+  double tolerance = kRoundOff;
 };
 
-std::vector<Estimate> estimates(const Case& one, const Options& options) {
-  Filter filter(one.model, options);
-  const std::span<const Estimate> all = filter.run(one.data);
+Model model_of(const std::string& dynamics, const char* rest) {
+  return parse_model(concat(kState, dynamics, kLoadings, rest));
+}
+
+std::string gp(int side, double length_scale, const char* more) {
+  return concat("dynamics = { inducing = { low = [-3, -3], high = [3, 3], shape = [", side, ", ", side,
+                "] }, kernel_variance = 0.1, length_scale = ", length_scale, ", noise = 0.1, ", more, " }\n");
+}
+
+Recording data_for(const char* rest, std::int64_t rows = kRows) {
+  return {simulate(model_of(kTurn, rest), {.steps = rows}).observations};
+}
+
+std::vector<Estimate> estimates(const Model& model, const Recording& data, const Options& options) {
+  Filter filter(model, options);
+  const std::span<const Estimate> all = filter.run(data);
   return {all.begin(), all.end()};
 }
 
-std::vector<Estimate> without_resampling(const Case& one, Backend backend) {
-  return estimates(one, {.backend = backend, .particles = kParticles, .ess_threshold = 0});
+Case filtering(const char* name, const std::string& dynamics, const char* rest, std::int64_t particles = kParticles,
+               std::int64_t rows = kRows) {
+  return {name, [=, model = model_of(dynamics, rest), data = data_for(rest, rows)](Backend backend) {
+            return estimates(model, data, {.backend = backend, .particles = particles, .ess_threshold = 0});
+          }};
 }
 
-/// The first is linear and Gaussian.
+Case resampling(const char* rest) {
+  const Model model = model_of(kTurn, rest);
+  const Recording data = data_for(rest);
+  return {"resampling",
+          [=](Backend backend) {
+            return estimates(model, data, {.backend = backend, .particles = kResampledParticles, .ess_threshold = 1});
+          },
+          estimates(model, data, {.method = "kalman"}), kMonteCarloError};
+}
+
+Case banking(const char* rest) {
+  const Model model = model_of(
+      "parameters.a = 0.9\ndynamics = { next = ['a * x1 - 0.2 * x2', '0.2 * x1 + a * x2'], noise = 0.1 }\n", rest);
+  return {"bank", [=, data = data_for(rest)](Backend backend) {
+            Bank bank(model, {.names = {"a"},
+                              .values = {3, 1, {0.5, 0.7, 0.9}},
+                              .run = {.backend = backend, .particles = kParticles, .ess_threshold = 0},
+                              .estimates = true});
+            bank.run(data);
+            std::vector<Estimate> all;
+            for (std::size_t member = 0; member < 3; ++member)
+              std::ranges::copy(bank.estimates(member), std::back_inserter(all));
+            return all;
+          }};
+}
+
+/// A GP of 100 points has a product large enough for cuBLAS. The sharp sensor keeps online EM's weights even.
 std::vector<Case> make_cases() {
-  const auto made = [](const char* name, const char* dynamics, const char* rest) {
-    const Model truth = parse_model(concat(kState, kTurn, kLoadings, rest));
-    Case one{
-        name, parse_model(concat(kState, dynamics, kLoadings, rest)), {simulate(truth, {.steps = kRows}).observations}};
-    one.reference = without_resampling(one, Backend::reference);
-    return one;
-  };
+  const char* const gaussian = "emission.noise = 0.5\n";
   return {
-      made("linear", kTurn, "emission.noise = 0.5"),
-      made("formulas",
-           "dynamics = { kind = 'formula', next = ['0.9 * x1 - 0.2 * sin(x2)', '0.2 * x1 + 0.9 * x2'], noise = 0.1 }\n",
-           "emission.family = 'student_t'\nemission.scale = 0.5"),
-      made("gp",
-           "dynamics = { inducing = { low = [-3, -3], high = [3, 3], shape = [3, 3] }, kernel_variance = 0.1, "
-           "length_scale = 2, diffusion = 1e-4, noise = 0.1 }\n",
-           "emission.family = 'poisson'\nemission.offset = 1\nemission.learn = ['C']")};
+      filtering("linear", kTurn, gaussian),
+      filtering(
+          "formulas",
+          "dynamics = { kind = 'formula', next = ['0.9 * x1 - 0.2 * sin(x2)', '0.2 * x1 + 0.9 * x2'], noise = 0.1 }\n",
+          "emission.family = 'student_t'\nemission.scale = 0.5"),
+      filtering("gp", gp(3, 2, "diffusion = 1e-4"),
+                "emission.family = 'poisson'\nemission.offset = 1\nemission.learn = ['C']"),
+      filtering("cuBLAS", gp(10, 0.6, "diffusion = 0"), "emission.noise = 0.5\nlearning.steps = 0", 77),
+      filtering("online EM", gp(2, 3, "diffusion = 0, learn = ['noise', 'kernel_variance']"), "emission.noise = 1e-4",
+                40, kAdaptingRows),
+      banking(gaussian),
+      resampling(gaussian)};
 }
 
 /// In sds of the state, or in nats. NaN if either run has one.
 double largest_gap(std::span<const Estimate> got, std::span<const Estimate> wanted) {
+  if (got.size() != wanted.size()) return NAN;
   double largest = 0;
   const auto see = [&](double gap) {
     largest = std::abs(gap) <= largest || std::isnan(largest) ? largest : std::abs(gap);
@@ -81,48 +122,32 @@ double largest_gap(std::span<const Estimate> got, std::span<const Estimate> want
   return largest;
 }
 
-/// With as many particles as take a measurable time, after a first run has paid for the start.
-std::string speed(const Case& one, Backend backend) {
-  for (std::int64_t particles = 1024;; particles *= 4) {
-    Filter filter(one.model, {.backend = backend, .particles = particles, .ess_threshold = 1});
-    filter.run(one.data);
-    const auto start = std::chrono::steady_clock::now();
-    filter.run(one.data);
-    const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    if (seconds < kTimedSeconds && particles < kMostTimedParticles) continue;
-    return concat(std::setprecision(3), 1e3 * seconds / kRows, " ms a row at ", particles, " particles");
-  }
-}
-
 bool check(const std::string& name, Backend backend, std::span<const Case> cases, Output& out) {
   bool sound = true;
-  const auto report = [&](const char* what, double gap, double most) {
-    sound = sound && gap < most;
-    out.text(concat(what, gap < most ? " " : " WRONG by ", std::setprecision(1), gap, ", "));
-    out.flush();
-  };
   out.text(concat(std::left, std::setw(15), name));
-  try {
-    for (const Case& one : cases)
-      report(one.name, largest_gap(without_resampling(one, backend), one.reference), kRoundOff);
-    const Options resampling{.backend = backend, .particles = kResampledParticles, .ess_threshold = 1};
-    report("resampling", largest_gap(estimates(cases[0], resampling), estimates(cases[0], {.method = "kalman"})),
-           kMonteCarloError);
-    out.text(speed(cases[0], backend) + "\n");
-  } catch (const std::runtime_error& error) {
-    out.text(concat("FAILED: ", error.what(), "\n"));
-    return false;
+  for (const Case& one : cases) {
+    out.text(one.name);
+    try {
+      const double gap = largest_gap(one.run(backend), one.wanted);
+      sound = sound && gap < one.tolerance;
+      out.text(concat(gap < one.tolerance ? " " : " WRONG by ", std::setprecision(1), gap));
+    } catch (const std::runtime_error& error) {
+      sound = false;
+      out.text(concat(" FAILED: ", error.what()));
+    }
+    out.text(&one == &cases.back() ? "\n" : ", ");
+    out.flush();
   }
   return sound;
 }
 
 void check_backends(const BackendInfo& cuda, Output& out) {
   const std::vector<Case> cases = make_cases();
-  out.text("\nThe largest gap from the reference, in sds or nats, and the speed on the linear model:\n");
+  out.text("\nThe largest gap from the reference, in sds or nats:\n");
   std::vector<std::string> failed;
   if (!check("cpu", Backend::cpu, cases, out)) failed.emplace_back("cpu");
   for (const std::string kind : {"general", "compiled"}) {
-    if (!cuda.usable || cuda.detail.find(kind) == std::string::npos) continue;
+    if (!cuda.usable || (kind == "compiled" && cuda.detail.find(kind) == std::string::npos)) continue;
     ::setenv("SVMC_KERNEL", kind.c_str(), 1);  // NOLINT(concurrency-mt-unsafe): no other thread is at work
     if (!check("cuda, " + kind, Backend::cuda, cases, out)) failed.push_back("cuda, " + kind);
   }

@@ -288,6 +288,22 @@ void add_convert(CLI::App& app, Arguments& arguments) {
   command.callback([&] { convert_command(arguments); });
 }
 
+void add_bench(CLI::App& app, Arguments& arguments) {
+  CLI::App& command = *app.add_subcommand("bench", "Time a row on each back end, from few particles to many");
+  add_model_options(command, arguments);
+  command.get_option("--model")->description(
+      "A model file that leaves nothing out, or one of bootstrap, guided, gp, learning and mechanism (default: all "
+      "five)");
+  add_list(command, "--particles", arguments.sizes, "As 1000,1e6 (default: powers of ten, while they fit)");
+  command.add_option("--seconds", arguments.seconds, "About how long to take in all (default 120)")->type_name("S");
+  add_backend(command, arguments.options);
+  command.get_option("--backend")->description("cuda, cpu or reference (default: each that is usable)");
+  command.add_option("--out", arguments.out, "Write here, not to standard output")->type_name("FILE");
+  command.add_option("--report", arguments.report, "Draw time against particles")->type_name("FILE.html");
+  command.footer("Writes a CSV row for each model, back end and size. docs/speed.md explains the columns.");
+  command.callback([&] { bench_command(arguments); });
+}
+
 int run(int argc, char** argv) {
   Arguments arguments;
   arguments.options.note = note;
@@ -300,9 +316,10 @@ int run(int argc, char** argv) {
   add_parameter_commands(app, arguments);
   add_simulate(app, arguments);
   add_convert(app, arguments);
+  add_bench(app, arguments);
   app.add_subcommand("info", "Show the version, and which back ends can run here")
       ->callback([&] { info_command(arguments); })
-      ->add_flag("--check", arguments.check, "Compare each usable back end with the reference, and time it");
+      ->add_flag("--check", arguments.check, "Compare each usable back end with the reference");
   app.footer(kExamples);
   try {
     app.parse(argc, argv);

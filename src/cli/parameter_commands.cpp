@@ -87,9 +87,11 @@ void scan_command(const Arguments& arguments) {
     refuse(points.name(), ": a header must name the parameter of each column.");
   const Matrix values = read_rest(points);
   if (values.rows == 0) refuse(points.name(), ": there are no values.");
-  Bank bank(model, {names, values, {}, arguments.options, arguments.devices});
   const WholeData data(arguments, model);
   if (data.trials.empty()) refuse("there are no rows.");
+  Options options = arguments.options;
+  options.rows = std::ssize(data.lines);
+  Bank bank(model, {names, values, {}, options, arguments.devices});
   std::size_t before = 0;
   for (const Recording& trial : data.trials) {
     bank.start_trial();

@@ -19,8 +19,7 @@ class CudaBank final : public BankMemory<float> {
       : BankMemory(program, shape, kWarp, 1), queue_(device, stream) {
     const std::size_t bytes = place(program, nullptr);
     scan_members(bank_, nullptr, scan_bytes_, nullptr);
-    memory_ = make<DeviceMemory>("making room for the filters",
-                                 [&](void** made) { return cudaMalloc(made, bytes + scan_bytes_); });
+    memory_ = allocate(bytes + scan_bytes_, "making room for the filters");
     scan_scratch_ = static_cast<char*>(memory_.get()) + place(program, static_cast<char*>(memory_.get()));
   }
 

@@ -22,8 +22,7 @@ class CudaEngine final : public ArenaEngine<float> {
         queue_(device, stream),
         plan_(allocate()),
         outbox_(pin(capacity() * (sizeof(double) + sizeof(float) * model_.row.size))),
-        inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))),
-        choice_(image, plan_) {
+        inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))) {
     state_ = plan_.state;
     const std::size_t particles = round_up(model_.particles, kWarp);
     clear(state_.records[0], particles * model_.record.size);
@@ -37,7 +36,10 @@ class CudaEngine final : public ArenaEngine<float> {
     }
     if (!image.encoding.empty()) upload(plan_.encoding, image.encoding.data(), image.encoding.size() * sizeof(double));
     load(image);
-    next_step();  // so that the first row does not wait for it
+    KernelChoice choice(image, plan_);
+    if (!choice.warning.empty()) warn(choice.warning);
+    use_ = choice.use;
+    step_.emplace(model_, plan_, blas_ ? &*blas_ : nullptr, std::move(*choice.kernels), queue_.own_stream());
   }
 
   ~CudaEngine() override { queue_.close(); }
@@ -59,7 +61,6 @@ class CudaEngine final : public ArenaEngine<float> {
   void restore(const Snapshot& snapshot) override {
     const OnDevice on_device(queue_.device());
     ArenaEngine::restore(snapshot);
-    steps_ = snapshot.status.step;
   }
 
   bool takes_device_rows() const override { return !model_.emission.correlated; }
@@ -75,7 +76,6 @@ class CudaEngine final : public ArenaEngine<float> {
     const OnDevice on_device(queue_.device());
     wait();
     const auto& status = *static_cast<const math::Status*>(inbox_.get());
-    steps_ = status.step;
     return {reports(), static_cast<std::size_t>(status.cursor) * math::Report::size(model_)};
   }
 
@@ -103,9 +103,7 @@ class CudaEngine final : public ArenaEngine<float> {
     constexpr std::size_t reserve = std::size_t{64} << 20;  // for the graph, and the allocator's rounding
     cudaGetLastError();
     arrays_.clear();
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "measuring its memory");
+    const std::size_t free = free_device_memory(device.number);
     const auto bytes = [&](const math::Layout& model) {
       Carver carver;
       Plan(model, device, carver);
@@ -123,34 +121,13 @@ class CudaEngine final : public ArenaEngine<float> {
     return make<PinnedMemory>("pinning host memory", [&](void** memory) { return cudaMallocHost(memory, bytes); });
   }
 
-  /// The kernels of the step that is to be enqueued next.
-  Step& next_step() {
-    const auto made = [&](const std::vector<CompiledUnit>& units) {
-      return std::make_unique<Step>(model_, plan_, blas_ ? &*blas_ : nullptr, Kernels(model_, plan_, units),
-                                    queue_.own_stream());
-    };
-    try {
-      if (choice_.wants_compiled(steps_)) {
-        if (!compiled_) compiled_ = made(choice_.take_compiled());
-        use_.kind = "compiled";
-        return *compiled_;
-      }
-    } catch (const DeviceError& error) {
-      if (!choice_.give_up()) throw;
-      warn(concat("the general kernels go on running, since ", error.what()));
-    }
-    if (!general_) general_ = made({});
-    use_.kind = "general";
-    return *general_;
-  }
-
   void replay(int rows) {
     auto* const status = reinterpret_cast<std::byte*>(state_.status);
     check(cudaMemsetAsync(status + offsetof(math::Status, cursor), 0, sizeof(int), queue_.stream()),
           "starting a batch");
     check(cudaMemsetAsync(status + offsetof(math::Status, halted), 0, sizeof(bool), queue_.stream()),
           "starting a batch");
-    for (int row = 0; row < rows; ++row, ++steps_) use_.launches += next_step().run(queue_.stream());
+    for (int row = 0; row < rows; ++row) use_.launches += step_->run(queue_.stream());
     enqueue_copy(inbox_.get(), status, sizeof(math::Status), cudaMemcpyDeviceToHost);
     enqueue_copy(reports(), state_.reports, sizeof(double) * rows * math::Report::size(model_), cudaMemcpyDeviceToHost);
   }
@@ -181,10 +158,9 @@ class CudaEngine final : public ArenaEngine<float> {
   void decode_cloud() override { run_between_steps(Program::decoding); }
   void rebase_cloud() override { run_between_steps(Program::rebase); }
 
-  /// Both sets have the general kernels for these.
   void run_between_steps(Program program) {
     const OnDevice on_device(queue_.device());
-    use_.launches += (compiled_ ? compiled_ : general_)->kernels().launch(program, job());
+    use_.launches += step_->kernels().launch(program, job());
   }
 
   Queue queue_;
@@ -193,10 +169,7 @@ class CudaEngine final : public ArenaEngine<float> {
   PinnedMemory outbox_;
   PinnedMemory inbox_;
   std::optional<Blas> blas_;
-  KernelChoice choice_;
-  std::unique_ptr<Step> general_;
-  std::unique_ptr<Step> compiled_;
-  std::uint64_t steps_ = 0;  ///< enqueued
+  std::optional<Step> step_;
   KernelUse use_;
 };
 

@@ -23,6 +23,12 @@ std::unique_ptr<Engine> make_cuda_engine(const Image& image, int device, void* s
 std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& program, const BankShape& shape, int device,
                                            void* stream);
 
+/// In bytes. It starts the device.
+std::size_t free_device_memory(int device);
+
+/// The bytes that a large copy within the device reads and writes in a second.
+double copy_bandwidth(int device);
+
 /// Waits for the stream, and returns floats that lie on the device.
 std::vector<double> copy_from_device(const float* values, std::size_t count, int device, void* stream);
 

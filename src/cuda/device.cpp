@@ -54,6 +54,7 @@ cuda::Device::Device(int number)
       architecture(10 * attribute(cudaDevAttrComputeCapabilityMajor, number) +
                    attribute(cudaDevAttrComputeCapabilityMinor, number)),
       multiprocessors(attribute(cudaDevAttrMultiProcessorCount, number)),
+      cache_bytes(attribute(cudaDevAttrL2CacheSize, number)),
       shared_floats(attribute(cudaDevAttrMaxSharedMemoryPerBlockOptin, number) / static_cast<int>(sizeof(float))) {}
 
 /// Machine code runs on later devices of its own major version. PTX runs on any later device, but only if the driver,
@@ -114,21 +115,10 @@ BackendInfo describe_cuda(int device) {
 }
 
 std::string describe_cuda_kernels() {
-  const int version = cuda::nvrtc_version();
+  const std::string fault = cuda::why_no_nvrtc();
   return concat("driver for CUDA ", version_text(driver_version()), "; ",
-                version > 0 ? "general kernels, and compiled ones by NVRTC " + version_text(version)
-                            : "general kernels only, since NVRTC was not found");
-}
-
-std::vector<double> copy_from_device(const float* values, std::size_t count, int device, void* stream) {
-  if (count == 0) return {};
-  const cuda::OnDevice on_device(device);
-  std::vector<float> copy(count);
-  auto* const queue = static_cast<cudaStream_t>(stream);
-  cuda::check(cudaMemcpyAsync(copy.data(), values, count * sizeof(float), cudaMemcpyDeviceToHost, queue),
-              "copying rows");
-  cuda::check(cudaStreamSynchronize(queue), "copying rows");
-  return {copy.begin(), copy.end()};
+                fault.empty() ? "kernels compiled by NVRTC " + version_text(cuda::nvrtc_version())
+                              : "general kernels only, since " + fault);
 }
 
 }  // namespace svmc

@@ -15,6 +15,7 @@ struct Device {
   int number;
   int architecture;  ///< 86 for sm_86
   int multiprocessors;
+  int cache_bytes;    ///< of its L2
   int shared_floats;  ///< the most that a block may ask for
 };
 

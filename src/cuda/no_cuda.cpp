@@ -22,6 +22,9 @@ std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& /*program*/, const
   throw DeviceError(describe_cuda(device).detail);
 }
 
+std::size_t free_device_memory(int device) { throw DeviceError(describe_cuda(device).detail); }
+double copy_bandwidth(int device) { throw DeviceError(describe_cuda(device).detail); }
+
 std::vector<double> copy_from_device(const float* /*values*/, std::size_t /*count*/, int device, void* /*stream*/) {
   throw DeviceError(describe_cuda(device).detail);
 }

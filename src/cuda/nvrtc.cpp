@@ -1,9 +1,11 @@
 #include "cuda/nvrtc.hpp"
 
 #include <cuda.h>
+#include <dlfcn.h>
 #include <nvrtc.h>
 
 #include <algorithm>
+#include <limits>
 #include <memory>
 
 #include "cuda/kernel_cache.hpp"
@@ -28,6 +30,17 @@ struct NvrtcCalls {
   SVMC_FIND(ptx, nvrtcGetPTX);
   SVMC_FIND(cubin_size, nvrtcGetCUBINSize);
   SVMC_FIND(cubin, nvrtcGetCUBIN);
+  int major = 0;
+  int minor = 0;
+
+  /// NVRTC opens its built-ins by name alone, which fails off the loader's path unless they are open already.
+  NvrtcCalls() {
+    if (cubin == nullptr) return;
+    version(&major, &minor);
+    const auto builtins =
+        folder_of(reinterpret_cast<void*>(version)) / concat("libnvrtc-builtins.so.", major, '.', minor);
+    ::dlopen(builtins.c_str(), RTLD_NOW | RTLD_LOCAL);
+  }
 };
 
 const NvrtcCalls& nvrtc() {
@@ -83,8 +96,7 @@ Binary run_compiler(const std::string& source, const std::string& target) {
                                  "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
   const nvrtcResult status = nvrtc().compile(program, std::size(options), options);
   const std::string log = read(program, nvrtc().log_size, nvrtc().log);
-  if (status != NVRTC_SUCCESS)
-    refuse<DeviceError>("NVRTC could not compile this model's kernels: ", log.substr(0, 2000).c_str());
+  if (status != NVRTC_SUCCESS) refuse<DeviceError>("NVRTC could not compile: ", log.substr(0, 2000).c_str());
   return {target.starts_with("sm_") ? read(program, nvrtc().cubin_size, nvrtc().cubin)
                                     : read(program, nvrtc().ptx_size, nvrtc().ptx),
           log};
@@ -98,18 +110,20 @@ std::size_t hash_of_headers() {
 
 }  // namespace
 
-int nvrtc_version() {
-  int major = 0;
-  int minor = 0;
-  if (nvrtc().cubin != nullptr) nvrtc().version(&major, &minor);
-  return 1000 * major + 10 * minor;
+int nvrtc_version() { return 1000 * nvrtc().major + 10 * nvrtc().minor; }
+
+std::string why_no_nvrtc() {
+  if (nvrtc_version() == 0) return concat("NVRTC's libnvrtc.so.", CUDA_VERSION / 1000, " was not found");
+  try {
+    run_compiler("", concat("compute_", target_for(std::numeric_limits<int>::max())));
+    return "";
+  } catch (const DeviceError& error) {
+    return error.what();
+  }
 }
 
 Binary compile_kernels(const std::string& source, int architecture) {
-  if (nvrtc_version() == 0) {
-    refuse<DeviceError>("compiled kernels need NVRTC, libnvrtc.so.", CUDA_VERSION / 1000,
-                        ", which was not found. Set CUDA_HOME to the toolkit, or use the general kernels.");
-  }
+  if (nvrtc_version() == 0) refuse<DeviceError>(why_no_nvrtc(), ". Set CUDA_HOME to the toolkit.");
   static const std::size_t headers = hash_of_headers();
   const int known = target_for(architecture);
   const bool ptx = known / 10 < architecture / 10 || environment("CUDA_FORCE_PTX_JIT") == "1";

@@ -10,6 +10,9 @@ namespace svmc::cuda {
 /// As CUDA numbers versions; 0 if NVRTC cannot be opened.
 int nvrtc_version();
 
+/// Empty if it can compile, which is tried.
+std::string why_no_nvrtc();
+
 struct Binary {
   std::string bytes;  ///< a cubin, or PTX
   std::string log;    ///< with the assembler's count of each kernel's registers and spills

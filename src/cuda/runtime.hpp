@@ -43,4 +43,8 @@ Owned make(const char* doing, Create create) {
   return Owned(handle);
 }
 
+inline DeviceMemory allocate(std::size_t bytes, const char* doing) {
+  return make<DeviceMemory>(doing, [=](void** made) { return cudaMalloc(made, bytes); });
+}
+
 }  // namespace svmc::cuda

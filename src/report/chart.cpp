@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <iomanip>
+#include <tuple>
 
 #include "support/text.hpp"
 
@@ -12,6 +13,7 @@ namespace {
 struct Axis {
   double from;
   double to;
+  bool logarithmic;
   double low = HUGE_VAL;
   double high = -HUGE_VAL;
 
@@ -21,8 +23,9 @@ struct Axis {
     high = std::max(high, value);
   }
 
-  void widen_if_flat() {
+  void widen() {
     if (low > high) low = high = 0;
+    if (logarithmic) std::tie(low, high) = std::pair(std::floor(low), std::ceil(high));
     if (high - low > 1e-12 * std::abs(high)) return;
     const double margin = std::max(1.0, 1e-3 * std::abs(high));
     low -= margin;
@@ -33,13 +36,15 @@ struct Axis {
 
   /// At round numbers, about `spacing` pixels apart: the pixel and the text of each.
   std::vector<std::pair<double, std::string>> ticks(double spacing) const {
-    const double wanted = (high - low) * spacing / std::abs(to - from);
+    const double wanted = logarithmic ? 1 : (high - low) * spacing / std::abs(to - from);
     const double decade = std::pow(10, std::floor(std::log10(wanted)));
     const double gap = decade * (wanted <= 1.4 * decade ? 1 : wanted <= 3 * decade ? 2 : wanted <= 7 * decade ? 5 : 10);
     const double first = std::ceil(low / gap);
     std::vector<std::pair<double, std::string>> all;
-    for (int i = 0; i < 40 && (first + i) * gap <= high; ++i)
-      all.emplace_back(pixel((first + i) * gap), concat(std::setprecision(9), (first + i) * gap));
+    for (int i = 0; i < 40 && (first + i) * gap <= high; ++i) {
+      const double at = (first + i) * gap;
+      all.emplace_back(pixel(at), logarithmic ? concat("1e", at) : concat(std::setprecision(9), at));
+    }
     return all;
   }
 };
@@ -80,8 +85,8 @@ void Chart::box(Point low, Point high, double opacity) {
 }
 
 std::string Chart::svg() const {
-  Axis x{64, size_.x - 16};
-  Axis y{size_.y - 36, 8};
+  Axis x{64, size_.x - 16, scale_ == Scale::logarithmic};
+  Axis y{size_.y - 36, 8, scale_ == Scale::logarithmic};
   for (const Shape& shape : shapes_) {
     if (shape.kind == Kind::arrow) continue;
     for (const Point& point : shape.points) {
@@ -89,8 +94,8 @@ std::string Chart::svg() const {
       y.cover(point.y);
     }
   }
-  x.widen_if_flat();
-  y.widen_if_flat();
+  x.widen();
+  y.widen();
   std::string svg =
       concat("<svg role='img' aria-label='", escaped(y_label_), "' viewBox='0 0 ", size_.x, ' ', size_.y, "'>");
   const auto path = [&](const Points& pixels, const std::string& style, double opacity = 1) {

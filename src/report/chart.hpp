@@ -20,8 +20,11 @@ std::string escaped(std::string_view text);
 /// Takes shapes in the data's units, and fits its axes to them when it is drawn.
 class Chart {
  public:
-  Chart(int width, int height, std::string x_label, std::string y_label)
-      : size_{1.0 * width, 1.0 * height}, x_label_(std::move(x_label)), y_label_(std::move(y_label)) {}
+  /// On a logarithmic one the shapes are given as logarithms to the base 10, on both axes.
+  enum class Scale { linear, logarithmic };
+
+  Chart(int width, int height, std::string x_label, std::string y_label, Scale scale = Scale::linear)
+      : size_{1.0 * width, 1.0 * height}, x_label_(std::move(x_label)), y_label_(std::move(y_label)), scale_(scale) {}
 
   void line(Points points, std::string style) { shapes_.push_back({Kind::line, std::move(points), std::move(style)}); }
   void band(Points low, const Points& high, std::string style);
@@ -44,6 +47,7 @@ class Chart {
   Point size_;
   std::string x_label_;
   std::string y_label_;
+  Scale scale_;
   std::vector<Shape> shapes_;
 };
 

@@ -27,6 +27,8 @@ figure svg { outline: 1px solid #e6e9ee } figcaption { font-size: 11px; color: #
 .rate { fill: #0d3c78; shape-rendering: crispEdges }
 .faint { stroke: #d3540077 } .data { stroke: #1565c0; stroke-width: 2.5 }
 .chain0 { stroke: #1565c099 } .chain1 { stroke: #d3540099 } .chain2 { stroke: #2e7d3299 } .chain3 { stroke: #8e24aa99 }
+.reference { color: #55606e } .cpu { color: #1565c0 } .cuda { color: #d35400 }
+.timed { stroke: currentColor; stroke-width: 2 } circle.timed { fill: currentColor; r: 2.5px }
 .stable { fill: #111 } .saddle { fill: #999 } .unstable { fill: #fff }
 )";
 

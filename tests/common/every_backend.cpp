@@ -2,14 +2,22 @@
 
 #include <algorithm>
 
+#include "cuda/cuda_engine.hpp"
 #include "host/simd/instruction_set.hpp"
 
 namespace svmc::test {
 
+void need_cuda() {
+  const BackendInfo cuda = describe_cuda(0);
+  if (cuda.usable) return;
+  ASSERT_FALSE(expects_cuda()) << cuda.detail;
+  GTEST_SKIP() << cuda.detail;
+}
+
 void EveryBackend::SetUp() {
   const std::string& name = GetParam();
   if (name.starts_with("cuda")) {
-    if (const BackendInfo cuda = backends()[0]; !cuda.usable) GTEST_SKIP() << cuda.detail;
+    need_cuda();
     variable_.emplace("SVMC_KERNEL", name == "cuda" ? "general" : "compiled");
   } else if (name != "reference") {
     if (std::ranges::count(simd::usable_sets(), name) == 0) GTEST_SKIP() << "this processor lacks " << name;

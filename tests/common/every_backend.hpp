@@ -10,6 +10,9 @@
 
 namespace svmc::test {
 
+/// For a SetUp. It skips the test on a machine with no GPU, and fails it on one whose GPU cannot be used.
+void need_cuda();
+
 class EveryBackend : public testing::TestWithParam<std::string> {
  protected:
   /// Skips a back end that cannot run here.

@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "common/every_backend.hpp"
 #include "common/problems.hpp"
 #include "cuda/runtime.hpp"
 
@@ -12,7 +13,8 @@ namespace {
 class OnCuda : public testing::Test {
  protected:
   void SetUp() override {
-    if (!backends()[0].usable) GTEST_SKIP() << backends()[0].detail;
+    need_cuda();
+    if (IsSkipped() || HasFailure()) return;
     stream_ = cuda::make<cuda::Stream>(
         "testing", [](cudaStream_t* made) { return cudaStreamCreateWithFlags(made, cudaStreamNonBlocking); });
   }
@@ -23,10 +25,7 @@ class OnCuda : public testing::Test {
   const float* upload(const Matrix& matrix) {
     const std::vector<float> values(matrix.values.begin(), matrix.values.end());
     const std::size_t bytes = values.size() * sizeof(float);
-    void* const copy = blocks_
-                           .emplace_back(cuda::make<cuda::DeviceMemory>(
-                               "testing", [&](void** made) { return cudaMalloc(made, bytes); }))
-                           .get();
+    void* const copy = blocks_.emplace_back(cuda::allocate(bytes, "testing")).get();
     cudaMemcpyAsync(copy, values.data(), bytes, cudaMemcpyHostToDevice, stream_.get());
     return static_cast<const float*>(copy);
   }

@@ -34,7 +34,7 @@ if(SVMC_TESTS)
   target_compile_options(svmc-tests-vgpu PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O0>)
   target_compile_definitions(svmc-tests-vgpu PRIVATE SVMC_EXAMPLES="${PROJECT_SOURCE_DIR}/examples")
   gtest_discover_tests(svmc-tests-vgpu NO_PRETTY_VALUES TEST_PREFIX vgpu. TEST_FILTER "*/cuda*:*Cuda*:VirtualGpu.*"
-    PROPERTIES ENVIRONMENT SVMC_CACHE=${PROJECT_BINARY_DIR}/kernel-cache)
+    PROPERTIES ENVIRONMENT SVMC_CACHE=${PROJECT_BINARY_DIR}/kernel-cache ENVIRONMENT_MODIFICATION SVMC_KERNEL=set:general)
   add_test(NAME vgpu.SelfCheck COMMAND svmc-vgpu info --check)
   set_tests_properties(vgpu.SelfCheck PROPERTIES ENVIRONMENT SVMC_CACHE=${PROJECT_BINARY_DIR}/kernel-cache
     PASS_REGULAR_EXPRESSION "cuda, general .*cuda, compiled .*every usable back end is right")

@@ -8,9 +8,8 @@
 #include "common/problems.hpp"
 #include "common/scoped_variable.hpp"
 #include "cuda/kernel_cache.hpp"
-#include "cuda/kernel_choice.hpp"
+#include "cuda/kernels.hpp"
 #include "host/compile/program.hpp"
-#include "host/files/archive.hpp"
 #include "host/start/start.hpp"
 #include "vgpu.hpp"
 
@@ -38,48 +37,26 @@ struct Planned {
   std::optional<cuda::Plan> plan;
 };
 
-std::uint64_t first_compiled_step(std::int64_t particles, const Model& model = scalar_problem().model) {
-  const Planned planned(model, particles);
-  return cuda::KernelChoice(planned.image, *planned.plan).first_step();
-}
-
-TEST(CudaKernels, AShortJobIsNotCompiledAndALargerOneIsSooner) {
-  Filter filter(scalar_problem().model, {.backend = Backend::cuda});
-  filter.run(scalar_problem().data);
-  EXPECT_EQ(filter.summary().kernel, "general");
-  EXPECT_GT(first_compiled_step(1000, example("linear")), 100 * first_compiled_step(100'000'000, example("linear")));
-  const ScopedVariable mistake("SVMC_KERNEL", "fast");
-  EXPECT_THAT(refusal([] { filter_all(scalar_problem(), {.backend = Backend::cuda}); }),
-              testing::HasSubstr("SVMC_KERNEL"));
-}
-
-/// A saved filter is made to have run until two steps before the compiled kernels are due.
-TEST(CudaKernels, TakeOverAtTheSameStepHoweverTheRowsArrive) {
-  const Problem problem = scalar_problem();
-  const fs::path path = testing::TempDir() + "long.svmc";
-  Filter young(problem.model, {.backend = Backend::cuda, .particles = 70});
-  young.step(std::vector{0.5});
-  young.save(path);
-  Archive archive = read_archive(path);
-  archive.arrays["status"][0] = static_cast<double>(first_compiled_step(70) - 2);
-  write_archive(archive, path);
-
-  Filter whole = Filter::resume(path, {.backend = Backend::cuda});
-  Filter by_rows = Filter::resume(path, {.backend = Backend::cuda});
-  whole.run(problem.data);
-  for (std::size_t t = 0; t < 5; ++t) {
-    EXPECT_EQ(by_rows.step(problem.data.observations.row(t)).mean, whole.estimates()[t].mean);
-    EXPECT_EQ(by_rows.summary().kernel, t < 2 ? "general" : "compiled");
-  }
+TEST(CudaKernels, AreCompiledFromTheFirstRowAndGeneralIfThatFails) {
+  const auto first_row = [] {
+    Filter filter(scalar_problem().model, {.backend = Backend::cuda, .particles = 70});
+    filter.step(std::vector{0.5});
+    return filter.summary();
+  };
+  const ScopedVariable unset("SVMC_KERNEL", "");
+  const Summary compiled = first_row();
+  EXPECT_EQ(compiled.kernel, "compiled");
 
   vgpu::settings().loads_modules = false;
-  Filter unlucky = Filter::resume(path, {.backend = Backend::cuda});
-  EXPECT_NEAR(unlucky.run(problem.data).back().mean[0], whole.estimates().back().mean[0], 0.5);
-  EXPECT_THAT(unlucky.summary().warnings, testing::ElementsAre(testing::HasSubstr("general kernels go on")));
+  const Summary unlucky = first_row();
+  EXPECT_EQ(unlucky.kernel, "general");
+  EXPECT_NEAR(unlucky.log_evidence, compiled.log_evidence, 1e-4);
+  EXPECT_THAT(unlucky.warnings, testing::ElementsAre(testing::HasSubstr("general kernels run")));
   const ScopedVariable demanded("SVMC_KERNEL", "compiled");
-  EXPECT_THROW(filter_all(problem, {.backend = Backend::cuda}), DeviceError);
+  EXPECT_THROW(first_row(), DeviceError);
   vgpu::settings() = {};
-  fs::remove(path);
+  const ScopedVariable mistake("SVMC_KERNEL", "fast");
+  EXPECT_THAT(refusal(first_row), testing::HasSubstr("SVMC_KERNEL"));
 }
 
 TEST(CudaKernels, AreSharedByModelsOfOneShape) {

@@ -42,6 +42,8 @@ int attribute(cudaDeviceAttr which) {
   switch (which) {
     case cudaDevAttrMultiProcessorCount:
       return settings().multiprocessors;
+    case cudaDevAttrL2CacheSize:
+      return 1 << 16;
     case cudaDevAttrMaxGridDimX:
       return 0x7FFFFFFF;
     case cudaDevAttrComputeCapabilityMajor:

@@ -15,6 +15,8 @@ std::byte* on_device(const void* pointer, std::size_t bytes, bool write) {
 
 /// As on a real device, only pinned host memory is copied later. Pageable memory is read at once, or waited for.
 void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cudaStream_t stream) {
+  if (kind == cudaMemcpyDeviceToDevice)
+    return enqueue(stream, [=] { std::memcpy(on_device(to, bytes, true), on_device(from, bytes, false), bytes); });
   const bool upload = kind == cudaMemcpyHostToDevice;
   if (memory().contains(to) != upload || memory().contains(from) != (kind == cudaMemcpyDeviceToHost) ||
       kind == cudaMemcpyHostToHost) {

@@ -1,12 +1,11 @@
 #include "svmc/bank.hpp"
 
-#include <chrono>
-
 #include "host/api/backends.hpp"
 #include "host/api/preparation.hpp"
 #include "host/mechanism/bank.hpp"
 #include "host/method/estimator.hpp"
 #include "support/backend_names.hpp"
+#include "support/stopwatch.hpp"
 
 namespace svmc {
 
@@ -26,7 +25,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
   }
 
   Matrix run(std::span<const Recording> recordings) {
-    const auto began = std::chrono::steady_clock::now();
+    const Stopwatch watch;
     if (recordings.empty()) refuse("there is no recording.");
     if (!bank_) begin(recordings.size());
     if (recordings.size() != clocks_.size())
@@ -50,7 +49,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     summary.steps += static_cast<std::int64_t>(timeline.rows);
     summary.log_evidence = std::ranges::max(totals, {}, [](double total) { return std::fmax(total, -HUGE_VAL); });
     summary.kernel_launches = bank_->engine().launches();
-    summary.seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - began).count();
+    summary.seconds += watch.seconds();
     return evidences;
   }
 

@@ -17,6 +17,8 @@ void FilterAccess::observe(Filter& filter, const std::shared_ptr<GenealogyObserv
 
 Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->caught_up().posterior(); }
 
+KernelUse FilterAccess::kernels(const Filter& filter) { return filter.impl_->caught_up().started().kernels(); }
+
 Filter::Filter(const Model& model, const Options& options) : impl_(std::make_unique<Impl>(model, options)) {
   if (options.live) go_live();
 }
@@ -49,6 +51,8 @@ std::span<const Estimate> Filter::flush() {
 std::span<const Estimate> Filter::estimates() const {
   return impl_->live ? impl_->live->estimates() : impl_->results.view();
 }
+
+void Filter::expect_rows(std::int64_t rows) { impl_->caught_up().options.rows = rows; }
 
 void Filter::start_trial() {
   if (impl_->skipped_steps) impl_->skipped_steps->start_trial();

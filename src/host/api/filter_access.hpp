@@ -11,6 +11,7 @@ struct FilterAccess {
   /// For as long as the observer lives, the filter shows it each row.
   static void observe(Filter& filter, const std::shared_ptr<GenealogyObserver>& observer);
   static Posterior posterior(const Filter& filter);
+  static KernelUse kernels(const Filter& filter);
 };
 
 }  // namespace svmc

@@ -23,14 +23,14 @@ void Filter::Impl::filter(Run run) {
   }
 }
 
-void Filter::Impl::end_call(std::chrono::steady_clock::time_point start) {
+void Filter::Impl::end_call(const Stopwatch& watch) {
   for (const Estimate& estimate : results.view()) {
     for (int i = 0; i < spec.dim; ++i) {
       low[i] = std::min(low[i], estimate.mean[i] - estimate.sd[i]);
       high[i] = std::max(high[i], estimate.mean[i] + estimate.sd[i]);
     }
   }
-  seconds += std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+  seconds += watch.seconds();
 }
 
 std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {

@@ -1,7 +1,6 @@
 // What a Filter holds. starting.cpp settles its model, filter_impl.cpp feeds it rows, and saving.cpp saves it.
 #pragma once
 
-#include <chrono>
 #include <deque>
 
 #include "host/api/row_queue.hpp"
@@ -9,6 +8,7 @@
 #include "host/mechanism/filter.hpp"
 #include "host/method/genealogy.hpp"
 #include "host/select/structure.hpp"
+#include "support/stopwatch.hpp"
 
 namespace svmc {
 
@@ -77,22 +77,22 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   /// The frame of every call that filters.
   template <class Call>
   std::span<const Estimate> timed(Call call) {
-    const auto start = std::chrono::steady_clock::now();
+    const Stopwatch watch;
     check_intact();
     results.clear();
     try {
       call();
     } catch (const InputError&) {
-      end_call(start);
+      end_call(watch);
       throw;
     } catch (...) {
       broken = estimator != nullptr;
       throw;
     }
-    end_call(start);
+    end_call(watch);
     return results.view();
   }
-  void end_call(std::chrono::steady_clock::time_point start);
+  void end_call(const Stopwatch& watch);
 
   void check_intact() const;
   const Estimator& started() const;

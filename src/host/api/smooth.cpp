@@ -118,6 +118,8 @@ std::vector<Estimate> smooth(const Model& model, std::span<const Recording> tria
   run.predictions = false;
   run.decode = false;
   run.covariance = true;
+  run.rows = 0;
+  for (const Recording& trial : trials) *run.rows += static_cast<std::int64_t>(trial.observations.rows);
   if (is_mechanism(ModelAccess::entries(model), offline::has_times(trials)))
     return smooth_mechanism(model, trials, method, options, run);
   if (const auto filled = offline::fill_steps(model, trials)) return smooth_filled(model, *filled, options);

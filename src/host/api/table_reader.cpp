@@ -41,5 +41,6 @@ std::vector<std::string> TableReader::input_names() const { return impl_->input_
 bool TableReader::has_trials() const { return impl_->has_trials(); }
 std::optional<std::string>& TableReader::trial() { return impl_->trial(); }
 double TableReader::progress() const { return impl_->progress(); }
+std::optional<std::int64_t> TableReader::expected_rows() const { return impl_->expected_rows(); }
 
 }  // namespace svmc

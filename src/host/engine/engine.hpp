@@ -35,8 +35,9 @@ struct DeviceCloud {
 
 /// What a device has run.
 struct KernelUse {
-  std::string kind;  ///< of the last step's kernels: "general" or "compiled"
+  std::string kind;  ///< "general" or "compiled"
   std::int64_t launches = 0;
+  double compile_seconds = 0;
 };
 
 class Engine {

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <bit>
 #include <cerrno>
+#include <cmath>
 #include <system_error>
 
 #include "host/files/unpacker.hpp"
@@ -128,6 +129,13 @@ double LineReader::progress() const {
   if (gunzip_) return static_cast<double>(::lseek(descriptor_, 0, SEEK_CUR)) / static_cast<double>(size_);
   const auto unread = static_cast<double>(text_.size() - position_);
   return size_ > 0 ? std::clamp((static_cast<double>(bytes_read_) - unread) / static_cast<double>(size_), 0.0, 1.0) : 0;
+}
+
+double LineReader::expected_lines() const {
+  if (is_stream() || gunzip_) return HUGE_VAL;
+  const std::string_view rest = std::string_view(text_).substr(position_);
+  const auto seen = line_number_ + std::max(std::ranges::count(rest, '\n'), std::ranges::count(rest, '\r'));
+  return static_cast<double>(seen) * static_cast<double>(size_) / static_cast<double>(std::max(bytes_read_, 1LL));
 }
 
 std::string as_utf8(std::string_view text) {

@@ -33,6 +33,9 @@ class LineReader {
   /// The share of a regular file that has been read.
   double progress() const;
 
+  /// The whole file's lines, if the rest are as long as those seen so far. Infinite if its size is unknown.
+  double expected_lines() const;
+
  private:
   enum class Encoding { unknown, bytes, utf16_little, utf16_big };
 

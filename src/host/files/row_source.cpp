@@ -162,6 +162,12 @@ Names RowSource::names_of(const std::vector<std::size_t>& columns) const {
   return names;
 }
 
+std::optional<std::int64_t> RowSource::expected_rows() const {
+  const double last = std::min(table_->expected_rows(), static_cast<double>(last_));
+  if (last >= 0x1p63) return std::nullopt;
+  return std::max(std::llround(last) - first_ + 1, 0LL);
+}
+
 double RowSource::progress() const {
   if (table_->is_stream()) return -1;
   return std::max(table_->progress() * (first_ == 1 ? 1 : 0),

@@ -26,6 +26,7 @@ class RowSource {
   std::optional<std::string>& trial() { return trial_; }
 
   double progress() const;
+  std::optional<std::int64_t> expected_rows() const;
 
  private:
   Names names_of(const std::vector<std::size_t>& columns) const;

@@ -35,6 +35,7 @@ class TextTable final : public Table {
   bool is_stream() const override { return reader_.lines().is_stream(); }
   bool ready() const override { return reader_.ready(); }
   double progress() const override { return reader_.lines().progress(); }
+  double expected_rows() const override { return reader_.lines().expected_lines(); }
 
  private:
   CsvReader reader_;
@@ -51,6 +52,7 @@ class SheetTable final : public Table {
   bool next() override { return ++row_ <= sheet_.numbers.rows; }
   long long line() const override { return static_cast<long long>(row_); }
   double progress() const override { return static_cast<double>(row_) / static_cast<double>(sheet_.numbers.rows + 1); }
+  double expected_rows() const override { return static_cast<double>(sheet_.numbers.rows); }
 
   double number(std::size_t column) const override {
     const double value = sheet_.numbers(row_ - 1, column);

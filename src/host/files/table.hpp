@@ -44,6 +44,8 @@ class Table {
   virtual bool ready() const { return true; }
   /// The share that has been read.
   virtual double progress() const = 0;
+  /// About how many there are in all; infinite if that is unknown.
+  virtual double expected_rows() const = 0;
 };
 
 /// Numbers in memory, a row for each step.

@@ -1,5 +1,7 @@
 #include "host/plant/rectifier.hpp"
 
+#include <utility>
+
 namespace svmc::plant {
 namespace {
 

@@ -1,0 +1,57 @@
+# The dependencies that are only sources, and how each is got: from the distribution's package, unpacked into SVMC_DEPS
+# (which needs no root), or else from a pinned release. As a script it gets all of them, for a build with no network:
+#   cmake -DSVMC_DEPS=FOLDER -P Sources.cmake
+
+# A file that shows where it lies, its package, its repository and its release.
+set(svmc_source_eigen Eigen/Core libeigen3-dev https://gitlab.com/libeigen/eigen.git 3.4.0)
+set(svmc_source_xsimd xsimd/xsimd.hpp libxsimd-dev https://github.com/xtensor-stack/xsimd.git 8.1.0)
+set(svmc_source_toml toml++/toml.h libtomlplusplus-dev https://github.com/marzer/tomlplusplus.git v3.3.0)
+set(svmc_source_cli11 CLI/CLI.hpp libcli11-dev https://github.com/CLIUtils/CLI11.git v2.1.2)
+set(svmc_source_json nlohmann/json.hpp nlohmann-json3-dev https://github.com/nlohmann/json.git v3.11.2)
+set(svmc_source_googletest googlemock/CMakeLists.txt googletest https://github.com/google/googletest.git release-1.12.1)
+set(svmc_header_libraries eigen xsimd toml cli11 json)
+
+function(svmc_unpack_package package)
+  find_program(APT_GET apt-get)
+  if(SVMC_FETCHED OR NOT APT_GET)
+    return()
+  endif()
+  set(apt ${APT_GET} -qq -o Dir::State::Lists=${SVMC_DEPS}/apt/lists -o Dir::Cache=${SVMC_DEPS}/apt/cache)
+  if(NOT EXISTS ${SVMC_DEPS}/apt)
+    file(MAKE_DIRECTORY ${SVMC_DEPS}/apt/lists/partial ${SVMC_DEPS}/apt/cache/archives/partial)
+    execute_process(COMMAND ${apt} update OUTPUT_QUIET ERROR_QUIET)
+  endif()
+  message(STATUS "Unpacking ${package} into ${SVMC_DEPS}")
+  execute_process(COMMAND ${apt} download ${package} WORKING_DIRECTORY ${SVMC_DEPS}/apt OUTPUT_QUIET ERROR_QUIET)
+  file(GLOB archives ${SVMC_DEPS}/apt/${package}_*.deb)
+  foreach(archive IN LISTS archives)
+    execute_process(COMMAND dpkg -x ${archive} ${SVMC_DEPS})
+  endforeach()
+endfunction()
+
+# Sets SVMC_<name>_INCLUDE_DIR. Any further arguments go to find_path.
+function(svmc_find_source name)
+  list(POP_FRONT svmc_source_${name} witness package repository release)
+  set(folder SVMC_${name}_INCLUDE_DIR)
+  set(search ${folder} ${witness} PATHS ${SVMC_DEPS}/usr/include ${SVMC_DEPS}/usr/src ${SVMC_DEPS}/${name}
+    PATH_SUFFIXES eigen3 googletest include NO_CMAKE_FIND_ROOT_PATH ${ARGN})
+  find_path(${search})
+  if(NOT ${folder} AND SVMC_FETCHED)
+    message(FATAL_ERROR "${name} is not in ${SVMC_FETCHED}. Run scripts/fetch on a machine with a network, and copy it here")
+  endif()
+  if(NOT ${folder})
+    svmc_unpack_package(${package})
+    find_path(${search})
+  endif()
+  if(NOT ${folder})
+    execute_process(COMMAND git clone --quiet --depth 1 --branch ${release} ${repository} ${SVMC_DEPS}/${name})
+    find_path(${search} REQUIRED)
+  endif()
+endfunction()
+
+if(CMAKE_SCRIPT_MODE_FILE)
+  foreach(name IN LISTS svmc_header_libraries ITEMS googletest)
+    svmc_find_source(${name} NO_DEFAULT_PATH)
+  endforeach()
+  file(REMOVE_RECURSE ${SVMC_DEPS}/apt)
+endif()
