@@ -20,6 +20,8 @@
 namespace svmc {
 namespace {
 
+constexpr std::int64_t kFewestParticles = 1000;
+
 /// A batch is long enough to hide the wait at its end, and the median of five sets aside another program's burst.
 constexpr double kBatchSeconds = 0.02;
 constexpr std::size_t kMostBatchRows = 256;
@@ -106,7 +108,7 @@ class Bench {
     for (const std::int64_t size : sizes_) {
       if (size < 1 || size > kMaxParticles) refuse("particles must be from 1 to ", kMaxParticles, ", not ", size, ".");
     }
-    for (std::int64_t size = 1000; options.particles.empty() && size <= kMaxParticles; size *= 10)
+    for (std::int64_t size = kFewestParticles; options.particles.empty() && size <= kMaxParticles; size *= 10)
       sizes_.push_back(size);
     std::ranges::sort(sizes_);
     for (const NamedModel& model : options.models.empty() ? bench_models() : options.models)
@@ -114,6 +116,7 @@ class Bench {
     for (const Workload& work : workloads_) {
       for (const Backend backend : {Backend::reference, Backend::cpu, Backend::cuda}) {
         if (backend == Backend::reference || is_wanted(backend)) series_.push_back({&work, backend});
+        if (backend == Backend::reference && sizes_[0] > kFewestParticles) sample(series_.back(), kFewestParticles);
       }
     }
     if (is_wanted(Backend::cuda)) meet_gpu();
@@ -160,8 +163,7 @@ class Bench {
   bool has_time(const Series& series, std::int64_t size) const {
     if (!options_.particles.empty() && is_wanted(series.backend)) return true;
     const auto sharing = static_cast<double>(std::ranges::count(series_, true, &Series::goes_on));
-    return series.seconds_a_particle * static_cast<double>(size) <=
-           std::max(options_.seconds - clock_.seconds(), 0.0) / sharing;
+    return series.seconds_a_particle * static_cast<double>(size) <= (options_.seconds - clock_.seconds()) / sharing;
   }
 
   /// Other programs need some of the host's memory, and an engine needs a little beside its clouds.
@@ -176,7 +178,8 @@ class Bench {
     return fits;
   }
 
-  void measure(Series& series, std::int64_t size) {
+  /// It also learns what a larger size would cost.
+  Timing sample(Series& series, std::int64_t size) const {
     constexpr double kLeastRows = 5;
     Options options = options_.run;
     options.backend = series.backend;
@@ -185,6 +188,11 @@ class Bench {
     Timing timing = time_rows(*series.work, options);
     series.seconds_a_particle =
         (timing.start_seconds + kLeastRows * timing.microseconds / 1e6) / static_cast<double>(size);
+    return timing;
+  }
+
+  void measure(Series& series, std::int64_t size) {
+    Timing timing = sample(series, size);
     if (series.backend == Backend::cuda)
       timing.bandwidth_share = series.work->bytes(series.backend) * timing.particle_steps_per_second / bandwidth_;
     if (series.backend == Backend::reference) reference_ = timing;
