@@ -45,8 +45,8 @@ class CommandTest(unittest.TestCase):
     def read(self, name):
         return (self.folder / name).read_text()
 
-    def call(self, *words, before=(), **options):
-        command = [*before, BIN / "svmc", *map(str, words)]
+    def call(self, *words, before=(), program="svmc", **options):
+        command = [*before, BIN / program, *map(str, words)]
         return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=120, **options)
 
     def start(self, *words, **options):

@@ -14,7 +14,7 @@ FILTER = ("filter", "y.csv", "--model", "m.toml")
 class Filtering(CommandTest):
     def test_the_check_gives_a_verdict_on_each_usable_back_end(self):
         said = self.output("info", "--check")
-        self.assertRegex(said, r"cpu +linear .*, resampling .* ms a row at \d+ particles\n")
+        self.assertRegex(said, r"cpu +linear .*, cuBLAS .*, online EM .*, bank .*, resampling [\d.]+\n")
         self.assertIn("Verdict: every usable back end is right.", said)
 
     def test_the_first_row_is_exact_and_the_summary_adds_up(self):

@@ -198,3 +198,14 @@ def test_data_that_are_not_what_they_seem_are_warned_of():
     ):
         with pytest.warns(svmc.FilterWarning, match=doubt):
             svmc.Filter(svmc.Model(1), method="kalman").run(data)
+
+
+def test_bench_times_models_by_name_or_as_given(model, tmp_path):
+    timings = svmc.bench({"mine": model}, particles=[50], backend="cpu", report=tmp_path / "b.html")
+    assert [timing[:3] for timing in timings] == [("mine", "reference", 50), ("mine", "cpu", 50)]
+    assert timings[1].over_reference == pytest.approx(timings[0].microseconds / timings[1].microseconds)
+    assert np.isnan(timings[1].bandwidth_share)
+    assert "<h2>mine</h2>" in (tmp_path / "b.html").read_text()
+    assert [timing[:3] for timing in svmc.bench("gp", particles=10, backend="reference")] == [("gp", "reference", 10)]
+    with pytest.raises(svmc.InputError, match="no model 'm.toml', but bootstrap"):
+        svmc.bench("m.toml")

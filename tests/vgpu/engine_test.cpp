@@ -53,13 +53,15 @@ TEST(CudaEngine, AsksForSharedMemoryBeyond48Kilobytes) {
 }
 
 TEST(CudaEngine, IsChosenOnlyForALargeJob) {
-  const auto chosen = [](std::int64_t particles) {
-    Filter filter(scalar_problem().model, {.method = "bootstrap", .particles = particles});
+  const auto chosen = [](std::int64_t particles, std::optional<std::int64_t> rows = {}) {
+    Filter filter(scalar_problem().model, {.method = "bootstrap", .particles = particles, .rows = rows});
     filter.step(std::vector{0.5});
     return filter.summary().backend;
   };
   EXPECT_EQ(chosen(1000), "cpu");
   EXPECT_EQ(chosen(200'000), "cuda");
+  EXPECT_EQ(chosen(200'000, 100), "cpu");
+  EXPECT_EQ(chosen(200'000, 100'000), "cuda");
   vgpu::settings().memory = 1 << 20;
   EXPECT_EQ(chosen(200'000), "cpu");
   vgpu::settings() = {};

@@ -111,8 +111,13 @@ class Bench {
     for (std::int64_t size = kFewestParticles; options.particles.empty() && size <= kMaxParticles; size *= 10)
       sizes_.push_back(size);
     std::ranges::sort(sizes_);
-    for (const NamedModel& model : options.models.empty() ? bench_models() : options.models)
-      workloads_.emplace_back(model, options.run);
+    for (const NamedModel& model : options.models.empty() ? bench_models() : options.models) {
+      try {
+        workloads_.emplace_back(model, options.run);
+      } catch (const InputError& error) {
+        refuse(model.name, ": ", error.what());
+      }
+    }
     for (const Workload& work : workloads_) {
       for (const Backend backend : {Backend::reference, Backend::cpu, Backend::cuda}) {
         if (backend == Backend::reference || is_wanted(backend)) series_.push_back({&work, backend});
