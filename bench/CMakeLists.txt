@@ -9,7 +9,8 @@ set_source_files_properties(stages_bench.cpp PROPERTIES
   COMPILE_OPTIONS "-march=native;-ffp-contract=fast;-fno-strict-aliasing;-Wno-maybe-uninitialized;-Wno-uninitialized")
 
 add_executable(svmc-bench-deadline deadline.cpp)
-target_link_libraries(svmc-bench-deadline PRIVATE svmc)
+target_link_libraries(svmc-bench-deadline PRIVATE svmc svmc_support)
+set_target_properties(svmc-bench-deadline PROPERTIES BUILD_RPATH_USE_ORIGIN ON)  # so that it runs in a kit
 
 add_executable(svmc-soak soak.cpp)
 target_link_libraries(svmc-soak PRIVATE svmc)

@@ -1,4 +1,5 @@
-// Times each call of a live filter that is fed as a rig would feed it: svmc-bench-deadline DATA MODEL_TEXT THREADS
+// Times each call of a live filter that is fed as a rig would feed it:
+//   svmc-bench-deadline DATA MODEL_TEXT cpu|cuda
 //
 // It prints a line for each call: its seconds, and `running` if it gave its own row's result and no other, or else
 // `held`.
@@ -6,6 +7,7 @@
 #include <iostream>
 #include <thread>
 
+#include "support/backend_names.hpp"
 #include "svmc/svmc.hpp"
 
 int main(int count, char** words) {
@@ -14,7 +16,7 @@ int main(int count, char** words) {
   if (count != 4) return 2;
   const svmc::Matrix rows = svmc::TableReader(words[1]).read_trials()[0].observations;
   svmc::Filter filter(svmc::parse_model(words[2]),
-                      {.backend = svmc::Backend::cpu, .threads = std::stoi(words[3]), .live = true});
+                      {.backend = svmc::backend_named(words[3]), .threads = 1, .live = true});
   const std::int64_t warmup = filter.summary().warmup;
   for (std::int64_t t = 0; t < static_cast<std::int64_t>(rows.rows); ++t) {
     if (t == warmup + kRowsWhileStarting) filter.flush();

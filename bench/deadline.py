@@ -32,7 +32,7 @@ def spikes(dim: int, cells: int) -> Path:
 def call_times(data: Path, model: str) -> list[str]:
     """Each call's time is its least over several runs, which leaves out the machine's own hiccups."""
     runs = [
-        np.array(subprocess.check_output([BIN / "svmc-bench-deadline", data, model, "1"], text=True).split())
+        np.array(subprocess.check_output([BIN / "svmc-bench-deadline", data, model, "cpu"], text=True).split())
         for _ in range(RUNS)
     ]
     times = 1e3 * np.min([run[1::2].astype(float) for run in runs], axis=0)

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import importlib.util
+import itertools
 import json
 import math
 import subprocess
@@ -18,7 +19,7 @@ MODELS = {
 }
 SIZES = {"bootstrap": [10**4, 125_000, 10**6, 10**7, 10**8], "gp": [10**4, 125_000, 10**6]}
 MOST_ROWS = 100
-MOST_FOR_EVIDENCE = 10**6
+MONTE_CARLO_ERROR = 1000  # in nats, for a row and a particle: five sds of the bootstrap filter's evidence
 
 
 def svmc(command: str, model: str, *words: object) -> str:
@@ -53,9 +54,10 @@ def main() -> None:
         for model in MODELS:
             data = Path(folder) / f"{model}.csv"
             svmc("simulate", model, "--steps", MOST_ROWS + 1, "--out", data)
-            most = min(max(sizes[model]), MOST_FOR_EVIDENCE)
-            results = svmc("filter", model, data, "--observe", "y*", "--backend", "cuda", "--particles", most)
-            evidences[model] = [float(row["log_evidence"]) for row in csv.DictReader(results.splitlines())]
+            most = max(sizes[model])
+            job = "--rows", f"1:{1 + rows_for(most)}", "--particles", most, "--observe", "y*", "--backend", "cuda"
+            results = list(csv.DictReader(svmc("filter", model, data, *job).splitlines()))
+            evidences[model, most] = sum(float(row["log_evidence"]) for row in results[1:])
             listed = ",".join(map(str, sizes[model]))
             timings = svmc("bench", model, "--backend", "cuda", "--particles", listed, "--seconds", 1e-3)
             for row in csv.DictReader(timings.splitlines()):
@@ -65,15 +67,14 @@ def main() -> None:
 
     lines, faults = [], []
     for (model, size), own in ours.items():
-        rows = rows_for(size)
-        wanted = sum(evidences[model][1 : 1 + rows])
         times = [theirs[peer].get((model, size), {}).get("microseconds", math.nan) for peer in peers]
-        for peer in peers:
-            got = theirs[peer].get((model, size), {}).get("log_evidence", math.nan)
-            if not abs(got - wanted) < rows * 100 / math.sqrt(min(size, MOST_FOR_EVIDENCE)):  # the bootstrap's bias
-                faults.append(f"{peer} gives a log evidence of {got:.1f} for {model} at {size:,}, and svmc {wanted:.1f}")
         fastest = min((time for time in times if time > 0), default=math.nan)
         lines.append([model, f"{size:,}", *(f"{time:,.0f}" for time in (own, *times)), f"{fastest / own:.1f}"])
+    for ((model, size), wanted), peer in itertools.product(evidences.items(), peers):
+        got = theirs[peer].get((model, size), {}).get("log_evidence", math.nan)
+        print(f"The log evidence of {model} with {size:,} particles is {wanted:.2f}, and in {peer} {got:.2f}.")
+        if not abs(got - wanted) < 0.1 + MONTE_CARLO_ERROR * math.sqrt(rows_for(size) / size):
+            faults.append(f"{peer} and svmc disagree on {model}.")
     print(" ".join(backend_line("cuda").split()), end="\n\n")
     print(table(["µs a row", "particles", "svmc", *peers, "the faster peer over svmc"], lines), end="")
     sys.exit("\n".join(faults) or 0)

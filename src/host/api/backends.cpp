@@ -14,9 +14,6 @@ namespace svmc {
 
 namespace {
 
-/// The projection has not been checked on a GPU, so it must win by this factor.
-constexpr double kProjectedLead = 2;
-
 std::unique_ptr<Engine> make_device_engine_or_fall_back(const Image& image, const Options& options) {
   BackendInfo cuda = describe_cuda(options.device);
   try {
@@ -30,9 +27,6 @@ std::unique_ptr<Engine> make_device_engine_or_fall_back(const Image& image, cons
   return engine;
 }
 
-/// Enough tiles to give each of a middling GPU's multiprocessors its fill of warps. It has not been measured on one.
-constexpr double kBankParticlesForGpu = 50'000;
-
 std::unique_ptr<BankEngine> make_bank(const BankProgram& program, const BankShape& shape, const Options& options) {
   const bool choose = options.backend == Backend::automatic;
   const bool large_counts =
@@ -40,7 +34,7 @@ std::unique_ptr<BankEngine> make_bank(const BankProgram& program, const BankShap
   if (options.backend == Backend::reference || (choose && large_counts)) return make_reference_bank(program, shape);
   if (options.backend == Backend::cuda) return make_cuda_bank(program, shape, options.device, options.stream);
   try {
-    if (choose && 1.0 * shape.members * shape.particles >= kBankParticlesForGpu && describe_cuda(options.device).usable)
+    if (choose && repays_a_gpu(program, shape, options.rows) && describe_cuda(options.device).usable)
       return make_cuda_bank(program, shape, options.device, options.stream);
   } catch (const DeviceError& error) {
     if (options.note) options.note(concat("this job is large enough for the GPU, but runs on the CPU: ", error.what()));
@@ -72,8 +66,8 @@ void require_backend(const Options& options) {
 std::unique_ptr<Engine> make_engine(const Image& image, const Options& options) {
   if (options.backend == Backend::reference) return make_reference_engine(image);
   if (options.backend == Backend::cuda) return make_cuda_engine(image, options.device, options.stream);
-  const bool large = kProjectedLead * projected_gpu_seconds(image.layout, true) < projected_cpu_seconds(image.layout);
-  if (options.backend == Backend::automatic && large) return make_device_engine_or_fall_back(image, options);
+  if (options.backend == Backend::automatic && repays_a_gpu(image.layout, options.rows))
+    return make_device_engine_or_fall_back(image, options);
   return make_cpu_engine(image, options.threads);
 }
 

@@ -1,26 +1,16 @@
-// What a step would take, from counts and published peaks. No figure here was measured on a GPU.
+// Whether a job would be done sooner on a GPU, start-up included.
+//
+// The answer rests on the job alone, not on this machine or its caches, since it changes a result's round-off. So the
+// contest is between eight CPU cores and a modest GPU.
 #pragma once
 
+#include "host/engine/bank_engine.hpp"
 #include "math/layout.hpp"
 
 namespace svmc {
 
-/// What the virtual GPU counts in a step.
-struct StepCounts {
-  double launches = 0;
-  double serial_instructions = 0;
-  double thread_instructions = 0;
-  double sector_bytes = 0;
-};
-
-/// On an RTX A4000: the launches and the serial path, and then the longer of the arithmetic and the memory traffic.
-double projected_gpu_seconds(const StepCounts& counts);
-
-/// The same from a rough estimate of the counts, on compiled kernels or on the general ones.
-double projected_gpu_seconds(const math::Layout& model, bool compiled);
-
-/// On a workstation of eight cores, whatever this machine has: the number of threads must not choose a back end, since
-/// no result may depend on it.
-double projected_cpu_seconds(const math::Layout& model);
+/// With no count of `rows`, they are an endless stream.
+bool repays_a_gpu(const math::Layout& model, std::optional<std::int64_t> rows);
+bool repays_a_gpu(const BankProgram& program, const BankShape& shape, std::optional<std::int64_t> rows);
 
 }  // namespace svmc
