@@ -10,7 +10,8 @@ constexpr int kMostWarps = 8;  ///< in a block of a pass
 
 SVMC_INLINE constexpr int warps_for(std::size_t lanes) { return static_cast<int>((lanes + kWarp - 1) / kWarp); }
 
-/// The first four are a team's, and run as one block. The rest are passes over the cloud.
+/// The first four are a team's, and run as one block; close_row's other blocks sum the weights. The rest are passes
+/// over the cloud.
 enum class Program {
   open_row,
   learn_proposal,
@@ -41,11 +42,21 @@ struct Pass {
   bool work_by_tile = false;  ///< each tile keeps its scratch, from one launch to the next
 };
 
+/// What the fused pass leaves for the blocks that sum its weights. They cannot read the Status, which is changing.
+struct Scan {
+  static constexpr int kMostBlocks = 256;
+  static constexpr int kTilesAtOnce = 4 * kWarp;   ///< in a block, whose threads each take four particles
+  static constexpr int kSharedFloats = 4 * kWarp;  ///< two sums for each warp
+  const float* log_weights;                        ///< null if the filter has halted
+  std::uint64_t totals[kMostBlocks];               ///< of each block's weights; 0 until it is published
+};
+
 /// What every program takes, beside its Layout.
 struct Arguments {
   math::State<float> state;
   Pass pass = {};
   const std::uint32_t* ancestors = nullptr;  ///< null for systematic resampling, which the pass searches for itself
+  Scan* scan = nullptr;
   unsigned stages = math::kAllStages;
   int summaries = 0;      ///< the blocks that advanced the cloud
   int shared_floats = 0;  ///< what a team may keep in shared memory
@@ -59,21 +70,30 @@ constexpr int kTableRow = kWarp + 4;
 
 /// See moments.cuh.
 SVMC_INLINE int tally_size(const math::Layout& model) {
-  return aligned((model.dim + 1) * kTableRow + math::Summary::size(model) + model.dim);
+  return aligned((model.dim + 2) * kTableRow + math::Summary::size(model) + 2 * model.dim);
 }
 
-/// A team's state, with as many of its arrays in shared memory as fit, the most used first.
+/// A team's state, with as many of its arrays in shared memory as fit, the most used first. On the host it only
+/// measures.
 struct Staged {
-  SVMC_INLINE Staged(Program program, const math::Layout& model, const math::State<float>& global, float* shared,
+  SVMC_INLINE Staged(Program program, const math::Layout& model, const Arguments& given, [[maybe_unused]] float* shared,
                      int floats)
-      : state(global) {
-    const auto stage = [&]<class T>(T*& array, std::size_t count) {
+      : state(given.state) {
+    const auto stage = [&]<class T>([[maybe_unused]] T*& array, std::size_t count) {
       const std::size_t size = (count * sizeof(T) + 15) / 16 * 4;
       if (size > static_cast<std::size_t>(floats - used)) return false;
-      if (shared != nullptr) array = reinterpret_cast<T*>(shared + used);
+#ifdef __CUDA_ARCH__
+      array = reinterpret_cast<T*>(shared + used);
+#endif
       used += static_cast<int>(size);
       return true;
     };
+    has_status = stage(state.status, 1);
+    if (program == Program::close_row) {
+      has_report = stage(state.reports, math::Report::size(model));
+      has_summaries = stage(state.summaries, static_cast<std::size_t>(given.summaries) * math::Summary::size(model));
+      return;
+    }
     const bool opens = program == Program::open_row;  // which needs no adjoints
     const int wanted = program == Program::learn_proposal ? model.learning.samples
                        : program == Program::learn_model  ? model.learning.model_samples
@@ -81,7 +101,6 @@ struct Staged {
                                                           : 0;
     const std::size_t samples = warps_for(wanted) * kWarp;
     state.team_fields = (opens ? 1 : 2) * model.work.size;
-    has_status = stage(state.status, 1);
     stage(state.picks, samples);
     stage(state.fit, opens && model.laplace.used ? math::fit_size(model) : 0);
     stage(state.team_work, samples * state.team_fields);
@@ -91,9 +110,11 @@ struct Staged {
 
   math::State<float> state;
   int used = 0;  ///< floats
-  bool has_status;
-  bool has_values;
-  bool has_sums;
+  bool has_status = false;
+  bool has_values = false;
+  bool has_sums = false;
+  bool has_report = false;
+  bool has_summaries = false;
 };
 
 }  // namespace svmc::cuda

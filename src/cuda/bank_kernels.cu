@@ -1,6 +1,6 @@
 #include "cuda/bank_launches.hpp"
+#include "cuda/block_team.cuh"
 #include "cuda/runtime.hpp"
-#include "cuda/warp_lanes.cuh"
 #include "math/bank_stages.hpp"
 
 namespace svmc::cuda {
@@ -23,29 +23,31 @@ struct WarpBankLanes : WarpLanes {
   }
 };
 
-/// As much of math/team.hpp as closing a member takes.
-struct OneWarp {
+/// As much of math/team.hpp as closing a member takes. The whole block shares each sum, since it may have millions of
+/// terms.
+struct MemberTeam : BlockTeam<WarpLanes> {
   template <class F>
   __device__ __forceinline__ void once(F f) const {
-    __syncwarp();  // the others may still be reading what it writes
-    if (lane() == 0) f();
-  }
-  template <class F>
-  __device__ __forceinline__ void each(int count, F f) const {
-    SVMC_ROLLED
-    for (int i = lane(); i < count; i += kWarp) f(i);
+    barrier();  // the others may still be reading what it writes
+    if (threadIdx.x == 0) f();
   }
   template <class T, class Term>
   __device__ __forceinline__ T sum(int terms, Term term) const {
-    T own = 0;
-    each(terms, [&](int i) { own += term(i); });
-    return warp_sum(own);
+    return reduce(terms, term, T(0), Plus{});
   }
   template <class Term>
   __device__ __forceinline__ float largest(int terms, Term term) const {
-    float own = -math::kInfinity;
-    each(terms, [&](int i) { own = fmaxf(own, static_cast<float>(term(i))); });
-    return WarpBankLanes::largest(own);
+    return reduce(terms, term, -math::kInfinity, Larger{});
+  }
+
+  template <class Term, class T, class Combine>
+  __device__ __forceinline__ T reduce(int terms, Term term, T none, Combine combine) const {
+    __shared__ T of_warps[kWarp];
+    const T own = across_lanes(fold(member(), threads, terms, term, none, combine), kWarp, combine);
+    barrier();
+    if (lane() == 0) of_warps[warp()] = own;
+    barrier();
+    return across_lanes(lane() * kWarp < threads ? of_warps[lane()] : none, kWarp, combine);
   }
 };
 
@@ -56,8 +58,8 @@ __global__ void advance_tiles(const __grid_constant__ math::Bank<float> bank, in
                                      WarpLanes::array(shared_memory() + warp() * bank.layout.registers * kWarp));
 }
 
-__global__ void close_members(const __grid_constant__ math::Bank<float> bank, int row) {
-  math::close_member(OneWarp{}, bank, row, blockIdx.x);
+__global__ void __launch_bounds__(kWarp* kWarp) close_members(const __grid_constant__ math::Bank<float> bank, int row) {
+  math::close_member(MemberTeam{{static_cast<int>(blockDim.x)}}, bank, row, blockIdx.x);
 }
 
 }  // namespace
@@ -66,7 +68,7 @@ void advance_bank(const math::Bank<float>& bank, int row, cudaStream_t stream) {
   const unsigned warps = math::smaller(kMostBankRegisters / bank.layout.registers, kMostBankWarps);
   const std::size_t shared = sizeof(float) * warps * kWarp * bank.layout.registers;
   advance_tiles<<<(bank.members * bank.chunks + warps - 1) / warps, warps * kWarp, shared, stream>>>(bank, row);
-  close_members<<<bank.members, kWarp, 0, stream>>>(bank, row);
+  close_members<<<bank.members, math::smaller(warps_for(bank.chunks), kWarp) * kWarp, 0, stream>>>(bank, row);
   check(cudaGetLastError(), "advancing a bank");
 }
 

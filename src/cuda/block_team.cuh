@@ -30,6 +30,23 @@ struct BlockTeam {
     barrier();
   }
 
+  /// With several loads in flight, and no barrier.
+  template <class T>
+  __device__ __forceinline__ void copy(T* to, const T* from, int count) const {
+    const int words = count * static_cast<int>(sizeof(T) / sizeof(int));
+    SVMC_ROLLED
+    for (int first = member(); first < words; first += kInFlight * threads) {
+      int loaded[kInFlight];
+      SVMC_UNROLL
+      for (int k = 0; k < kInFlight; ++k)
+        loaded[k] = first + k * threads < words ? reinterpret_cast<const int*>(from)[first + k * threads] : 0;
+      SVMC_UNROLL
+      for (int k = 0; k < kInFlight; ++k) {
+        if (first + k * threads < words) reinterpret_cast<int*>(to)[first + k * threads] = loaded[k];
+      }
+    }
+  }
+
   /// Each warp finds the result for itself, which spares a barrier.
   template <class T, class Term>
   __device__ __forceinline__ T sum(int terms, Term term) const {
@@ -75,13 +92,20 @@ struct BlockTeam {
     return record_of(records, size, picks[lane()]);
   }
 
- private:
+ protected:
   __device__ __forceinline__ static int member() { return static_cast<int>(threadIdx.x); }
 
   template <class Term, class T, class Combine>
   __device__ __forceinline__ static T fold(int first, int step, int terms, Term term, T so_far, Combine combine) {
+    int k = first;
     SVMC_ROLLED
-    for (int k = first; k < terms; k += step) so_far = combine(so_far, static_cast<T>(term(k)));
+    for (; k + 3 * step < terms; k += kInFlight * step) {
+      const T a = combine(static_cast<T>(term(k)), static_cast<T>(term(k + step)));
+      so_far =
+          combine(so_far, combine(a, combine(static_cast<T>(term(k + 2 * step)), static_cast<T>(term(k + 3 * step)))));
+    }
+    SVMC_ROLLED
+    for (; k < terms; k += step) so_far = combine(so_far, static_cast<T>(term(k)));
     return so_far;
   }
 };

@@ -28,8 +28,6 @@ class CudaEngine final : public ArenaEngine<float> {
     clear(state_.records[0], particles * model_.record.size);
     clear(state_.log_weights[0], particles);
     for (float* moments : {state_.first_moments, state_.second_moments}) clear(moments, model_.learning.model.end);
-    clear(state_.reports,
-          static_cast<std::size_t>(capacity()) * math::Report::size(model_));  // copied back after a halt too
     if (plan_.blas_stages != 0) {
       blas_.emplace(plan_.blas_workspace);
       clear(plan_.move.global_work, particles * model_.work.moving);  // it multiplies on a trial's first row too
@@ -53,8 +51,7 @@ class CudaEngine final : public ArenaEngine<float> {
     auto* const staged_rows = reinterpret_cast<float*>(staged_constants + constants.size());
     std::ranges::copy(constants, staged_constants);
     std::ranges::transform(rows, staged_rows, [](double x) { return static_cast<float>(x); });
-    enqueue_copy(state_.row_constants, staged_constants, constants.size_bytes(), cudaMemcpyHostToDevice);
-    enqueue_copy(state_.rows, staged_rows, rows.size() * sizeof(float), cudaMemcpyHostToDevice);
+    take_rows(job(), staged_constants, staged_rows, static_cast<int>(constants.size()));
     replay(static_cast<int>(constants.size()));
   }
 
@@ -68,7 +65,6 @@ class CudaEngine final : public ArenaEngine<float> {
   void submit_device_rows(const float* observations, const float* inputs, int rows, bool restart) override {
     const OnDevice on_device(queue_.device());
     encode_rows(job(), math::Encoding::of(model_, plan_.encoding), observations, inputs, rows, restart);
-    ++use_.launches;
     replay(rows);
   }
 
@@ -76,6 +72,7 @@ class CudaEngine final : public ArenaEngine<float> {
     const OnDevice on_device(queue_.device());
     wait();
     const auto& status = *static_cast<const math::Status*>(inbox_.get());
+    if (status.halted) accumulate_weights();  // they are those of the cloud that did not fit
     return {reports(), static_cast<std::size_t>(status.cursor) * math::Report::size(model_)};
   }
 
@@ -121,31 +118,25 @@ class CudaEngine final : public ArenaEngine<float> {
     return make<PinnedMemory>("pinning host memory", [&](void** memory) { return cudaMallocHost(memory, bytes); });
   }
 
+  /// It follows the launch that brought the rows.
   void replay(int rows) {
-    auto* const status = reinterpret_cast<std::byte*>(state_.status);
-    check(cudaMemsetAsync(status + offsetof(math::Status, cursor), 0, sizeof(int), queue_.stream()),
-          "starting a batch");
-    check(cudaMemsetAsync(status + offsetof(math::Status, halted), 0, sizeof(bool), queue_.stream()),
-          "starting a batch");
-    for (int row = 0; row < rows; ++row) use_.launches += step_->run(queue_.stream());
-    enqueue_copy(inbox_.get(), status, sizeof(math::Status), cudaMemcpyDeviceToHost);
-    enqueue_copy(reports(), state_.reports, sizeof(double) * rows * math::Report::size(model_), cudaMemcpyDeviceToHost);
+    use_.launches += 2 + step_->run(rows, queue_.stream());
+    give_reports(job(), static_cast<math::Status*>(inbox_.get()), reports(), rows);
   }
 
   double* reports() const { return reinterpret_cast<double*>(static_cast<math::Status*>(inbox_.get()) + 1); }
-
-  void enqueue_copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
-    check(cudaMemcpyAsync(to, from, bytes, kind, queue_.stream()), "copying");
-  }
 
   void wait() const { check(cudaStreamSynchronize(queue_.stream()), "filtering"); }
 
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
     const OnDevice on_device(queue_.device());
-    enqueue_copy(to, from, bytes, kind);
+    check(cudaMemcpyAsync(to, from, bytes, kind, queue_.stream()), "copying");
     wait();
   }
 
+  void copy_within(void* to, const void* from, std::size_t bytes) override {
+    copy(to, from, bytes, cudaMemcpyDeviceToDevice);
+  }
   void upload(void* to, const void* from, std::size_t bytes) override { copy(to, from, bytes, cudaMemcpyHostToDevice); }
   void download(void* to, const void* from, std::size_t bytes) const override {
     copy(to, from, bytes, cudaMemcpyDeviceToHost);

@@ -9,7 +9,7 @@
 namespace svmc::cuda {
 
 struct Driver {
-  Library library{"libcuda.so.1", "cuLaunchKernel"};
+  Library library{"libcuda.so.1", "cuLaunchKernelEx"};
   SVMC_FIND(error_text, cuGetErrorString);
   SVMC_FIND(get_context, cuCtxGetCurrent);
   SVMC_FIND(set_context, cuCtxSetCurrent);
@@ -18,7 +18,7 @@ struct Driver {
   SVMC_FIND(get_function, cuModuleGetFunction);
   SVMC_FIND(set_attribute, cuFuncSetAttribute);
   SVMC_FIND(resident_blocks, cuOccupancyMaxActiveBlocksPerMultiprocessor);
-  SVMC_FIND(launch, cuLaunchKernel);
+  SVMC_FIND(launch, cuLaunchKernelEx);
 };
 
 /// Throws if there is none.

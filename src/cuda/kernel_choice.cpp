@@ -9,13 +9,15 @@
 namespace svmc::cuda {
 namespace {
 
-std::vector<CompiledUnit> compile_together(const std::vector<Unit>& units, int architecture) {
-  std::vector<std::future<Binary>> binaries;
-  binaries.reserve(units.size());
-  for (const Unit& unit : units)
-    binaries.push_back(std::async(std::launch::async, compile_kernels, unit.source, architecture));
-  std::vector<CompiledUnit> all;
-  for (std::size_t i = 0; i < units.size(); ++i) all.push_back({units[i].programs, binaries[i].get()});
+/// Each on a thread of its own, since the first row waits for them.
+Binaries compile_together(const Image& image, const Plan& plan) {
+  std::map<Program, std::future<Binary>> compiling;
+  for (const Program program : programs_of_a_step(image.layout)) {
+    compiling[program] =
+        std::async(std::launch::async, compile_kernels, kernel_source(program, image, plan), plan.device.architecture);
+  }
+  Binaries all;
+  for (auto& [program, binary] : compiling) all[program] = binary.get();
   return all;
 }
 
@@ -28,7 +30,7 @@ KernelChoice::KernelChoice(const Image& image, const Plan& plan) {
   const Stopwatch watch;
   if (asked == "compiled" || (asked.empty() && nvrtc_version() > 0)) {
     try {
-      kernels.emplace(image.layout, plan, compile_together(kernel_sources(image, plan), plan.device.architecture));
+      kernels.emplace(image.layout, plan, compile_together(image, plan));
       use = {.kind = "compiled", .compile_seconds = watch.seconds()};
     } catch (const DeviceError& error) {
       if (!asked.empty()) throw;

@@ -93,22 +93,11 @@ bool works_in_registers(Program program, const math::Layout& model, const Plan& 
          plan.pass_of(program).global_work == nullptr;
 }
 
-std::vector<Unit> kernel_sources(const Image& image, const Plan& plan) {
+std::string kernel_source(Program program, const Image& image, const Plan& plan) {
   const math::Layout& model = image.layout;
-  std::vector<Unit> units;
-  for (const bool unrolled : {true, false}) {
-    Unit unit{{},
-              concat("#define SVMC_SIZED ", unrolled ? "SVMC_UNROLL" : "", "\n",
-                     "#include \"cuda/passes.cuh\"\n#include \"cuda/teams.cuh\"\nusing namespace svmc::cuda;\n",
-                     layout_constant(model), lane_policies(image))};
-    for (const Program program : programs_of_a_step(model)) {
-      if (is_unrolled(program, model, plan) != unrolled) continue;
-      unit.programs.push_back(program);
-      unit.source += kernel(program, model, plan);
-    }
-    if (!unit.programs.empty()) units.push_back(std::move(unit));
-  }
-  return units;
+  return concat("#define SVMC_SIZED ", is_unrolled(program, model, plan) ? "SVMC_UNROLL" : "", "\n#include \"cuda/",
+                is_pass(program) ? "passes" : "teams", ".cuh\"\nusing namespace svmc::cuda;\n", layout_constant(model),
+                lane_policies(image), kernel(program, model, plan));
 }
 
 }  // namespace svmc::cuda

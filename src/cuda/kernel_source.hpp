@@ -3,23 +3,16 @@
 #pragma once
 
 #include <string>
-#include <vector>
 
 #include "cuda/plan.hpp"
 
 namespace svmc::cuda {
 
-/// What is compiled at once.
-struct Unit {
-  std::vector<Program> programs;
-  std::string source;
-};
-
 /// Whether a compiled kernel keeps this program's scratch in registers.
 bool works_in_registers(Program program, const math::Layout& model, const Plan& plan);
 
-/// The kernels of a step. Each has its program's name, and takes Arguments.
-std::vector<Unit> kernel_sources(const Image& image, const Plan& plan);
+/// The kernel has its program's name, and takes Arguments.
+std::string kernel_source(Program program, const Image& image, const Plan& plan);
 
 const char* name_of(Program program);
 

@@ -27,16 +27,15 @@ int divide_up(int count, int parts) { return (count + parts - 1) / parts; }
 
 }  // namespace
 
-Kernels::Kernels(const math::Layout& model, const Plan& plan, const std::vector<CompiledUnit>& compiled) {
-  for (const CompiledUnit& unit : compiled) {
+Kernels::Kernels(const math::Layout& model, const Plan& plan, const Binaries& compiled) {
+  for (const auto& [program, binary] : compiled) {
     CUmodule module = nullptr;
-    check(driver().load_module(&module, unit.binary.bytes.c_str()), "loading compiled kernels");
+    check(driver().load_module(&module, binary.bytes.c_str()), "loading compiled kernels");
     modules_.emplace_back(module, driver().unload_module);
-    for (const Program program : unit.programs) {
-      CUfunction function = nullptr;
-      check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
-      add(program, function, works_in_registers(program, model, plan), model, plan);
-    }
+    CUfunction function = nullptr;
+    check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
+    add(program, function, works_in_registers(program, model, plan), model, plan);
+    kernels_.at(program).overlaps = binary.architecture >= 90;
   }
   std::vector<Program> wanted = programs_of_a_step(model);
   if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
@@ -44,7 +43,12 @@ Kernels::Kernels(const math::Layout& model, const Plan& plan, const std::vector<
   for (const Program program : wanted) {
     if (!kernels_.contains(program)) add(program, general_function(program, plan), false, model, plan);
   }
-  kernels_.at(Program::close_row).arguments.summaries = kernels_.at(Program::advance).blocks;
+  for (auto& [program, kernel] : kernels_) {
+    kernel.arguments.summaries = kernels_.at(Program::advance).blocks;
+    if (is_pass(program)) continue;
+    const Staged staged(program, model, kernel.arguments, nullptr, plan.device.shared_floats);
+    kernel.shared_bytes = sizeof(float) * std::max(staged.used, Scan::kSharedFloats);
+  }
 }
 
 void Kernels::add(Program program, CUfunction function, bool in_registers, const math::Layout& model,
@@ -54,15 +58,18 @@ void Kernels::add(Program program, CUfunction function, bool in_registers, const
   check(driver().set_attribute(function, CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES,
                                floats * static_cast<int>(sizeof(float))),
         "asking for shared memory");
-  Kernel kernel{function, {.state = plan.state, .ancestors = plan.ancestors, .shared_floats = floats}};
+  Kernel kernel{function,
+                {.state = plan.state, .ancestors = plan.ancestors, .scan = plan.scan, .shared_floats = floats}};
   if (is_pass(program)) {
     kernel.arguments.pass = plan.pass_of(program);
     if (in_registers) kernel.arguments.pass.work = 0;
     spread(kernel, model, plan.device, plan.most_warps(program));
   } else {
     kernel.threads = block_threads(program);
-    if (program != Program::close_row)
-      kernel.shared_bytes = sizeof(float) * Staged(program, model, plan.state, nullptr, floats).used;
+    if (program == Program::close_row) {
+      const int most = std::clamp(plan.device.multiprocessors - 1, 1, Scan::kMostBlocks);
+      kernel.blocks += std::min(divide_up(warps_for(model.particles), Scan::kTilesAtOnce), most);
+    }
   }
   kernels_.emplace(program, kernel);
 }
@@ -94,9 +101,19 @@ int Kernels::launch(Program program, const Job& job, unsigned stages) const {
   arguments.stages = stages;
   math::Layout model = job.model;
   void* parameters[] = {&arguments, &model};  // a compiled kernel takes only the first
-  check(driver().launch(kernel.function, kernel.blocks, 1, 1, kernel.threads, 1, 1,
-                        static_cast<unsigned>(kernel.shared_bytes), job.stream, parameters, nullptr),
-        "launching a kernel");
+  CUlaunchAttribute overlap{CU_LAUNCH_ATTRIBUTE_PROGRAMMATIC_STREAM_SERIALIZATION, {}, {}};
+  overlap.value.programmaticStreamSerializationAllowed = 1;
+  const CUlaunchConfig shape{static_cast<unsigned>(kernel.blocks),
+                             1,
+                             1,
+                             static_cast<unsigned>(kernel.threads),
+                             1,
+                             1,
+                             static_cast<unsigned>(kernel.shared_bytes),
+                             job.stream,
+                             &overlap,
+                             kernel.overlaps ? 1U : 0U};
+  check(driver().launch(&shape, kernel.function, parameters, nullptr), "launching a kernel");
   const int slices = kernel.blocks * kernel.threads / kWarp;
   if (slices == 1 || sums_of(program, model) == 0) return 1;
   merge_slices(job, slices, sums_of(program, model));

@@ -9,15 +9,12 @@
 
 namespace svmc::cuda {
 
-struct CompiledUnit {
-  std::vector<Program> programs;
-  Binary binary;
-};
+using Binaries = std::map<Program, Binary>;
 
 class Kernels {
  public:
   /// The general kernels, but for the programs that were compiled. The device must be current.
-  Kernels(const math::Layout& model, const Plan& plan, const std::vector<CompiledUnit>& compiled = {});
+  Kernels(const math::Layout& model, const Plan& plan, const Binaries& compiled = {});
 
   /// Enqueues a program. A pass that sums over the cloud leaves its totals in the first slice.
   /// Returns the number of launches.
@@ -30,6 +27,7 @@ class Kernels {
     int blocks = 1;
     int threads = 0;
     std::size_t shared_bytes = 0;
+    bool overlaps = false;  ///< it may be launched while the last one runs: see await_last_kernel
   };
 
   using Module = std::unique_ptr<CUmod_st, decltype(Driver::unload_module)>;

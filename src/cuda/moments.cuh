@@ -1,7 +1,10 @@
-// A warp's running moments, by West's (1979) weighted update, a tile at a time.
+// A warp's running moments, a tile at a time.
 //
-// The warp lays a tile's states out as a table, with a row for each coordinate. Each lane then takes one moment, and
-// adds it up over all 32 particles, so no moment needs a sum across lanes or a register that outlives the tile.
+// They are weighted sums about the heaviest particle so far. That particle is itself a share of the variance, so little
+// is lost to cancellation, and among many particles it seldom changes.
+//
+// The warp lays a tile out as a table, with a row for each coordinate. Each lane then takes one sum, as the product of
+// two rows, so no moment needs a sum across lanes or a register that outlives the tile.
 #pragma once
 
 #include "cuda/warp_lanes.cuh"
@@ -12,67 +15,100 @@ class RunningMoments {
   using Summary = math::Summary;
 
  public:
-  /// `memory` has tally_size floats: the table, a Summary, and the last change of its mean.
+  /// `memory` has tally_size floats: the table, the sums in a Summary's order, their centre, and its last move.
   __device__ __forceinline__ RunningMoments(const math::Layout& model, float* memory)
-      : model_(model), table_(memory), summary_(summary_in(model, memory)) {
-    each_entry(Summary::size(model), [&](int i) { summary_[i] = i == Summary::peak ? -math::kInfinity : 0; });
+      : model_(model), table_(memory), sums_(summary_in(model, memory)) {
+    each_entry(Summary::size(model) + model.dim, [&](int i) { sums_[i] = i == Summary::peak ? -math::kInfinity : 0; });
   }
 
   __device__ __forceinline__ static float* summary_in(const math::Layout& model, float* memory) {
-    return memory + (model.dim + 1) * kTableRow;
+    return memory + (model.dim + 2) * kTableRow;
   }
 
   __device__ __forceinline__ void add(Column state, float log_weight) const {
-    const float old_peak = summary_[Summary::peak];
-    const float tile_peak = across_lanes(log_weight, kWarp, Larger{});
-    if (!(tile_peak > old_peak + math::kNegligibleLogWeight) && tile_peak != old_peak) return;
-    const float peak = fmaxf(old_peak, tile_peak);
-    if (peak == -math::kInfinity) return;
-    const float weight = expf(log_weight - peak);
-    const float rescale = expf(old_peak - peak);
-    const float old_sum = rescale * summary_[Summary::sum];
-    const float sum = old_sum + warp_sum(weight);
-    const float squares = rescale * rescale * summary_[Summary::sum_of_squares] + warp_sum(weight * weight);
-    const float share = row(model_.dim)[lane()] = weight / sum;
-    lay_out(state, 1);
-    if (lane() == 0) {
-      summary_[Summary::peak] = peak;
-      summary_[Summary::sum] = sum;
-      summary_[Summary::sum_of_squares] = squares;
-    }
-    float* const shift = summary_ + Summary::size(model_);
-    each_entry(model_.dim, [&](int i) { summary_[Summary::mean + i] += shift[i] = product_of_rows(i, model_.dim); });
-
-    lay_out(state, sqrtf(share));  // about the new mean, so nothing is lost to cancellation
-    const float old_share = old_sum / sum;
-    each_entry(Summary::seconds(model_), [&](int entry) {
-      const auto [i, j] = Summary::coordinates(model_, entry);
-      float& moment = summary_[Summary::second(model_) + entry];
-      moment = old_share * moment + old_share * shift[i] * shift[j] + product_of_rows(i, j);
+    if (__any_sync(kWholeWarp, log_weight > sums_[Summary::peak])) recentre(state, log_weight);
+    const float below_peak = log_weight - sums_[Summary::peak];
+    if (!__any_sync(kWholeWarp, below_peak > math::kNegligibleLogWeight)) return;
+    const float root = expf(below_peak / 2);
+    SVMC_SIZED
+    for (int i = 0; i < model_.dim; ++i) row(i)[lane()] = root * (state[i] - centre()[i]);
+    row(model_.dim)[lane()] = root;
+    row(model_.dim + 1)[lane()] = root * root;
+    __syncwarp();
+    each_entry(Summary::size(model_) - Summary::sum, [&](int entry) {
+      const auto [i, j] = factors_of(Summary::sum + entry);
+      sums_[Summary::sum + entry] += product<kWarp>(row(i), row(j));
     });
+  }
+
+  /// Turns the sums into a Summary.
+  __device__ __forceinline__ void finish() const {
+    if (sums_[Summary::sum] == 0) return;
+    const float share = 1 / sums_[Summary::sum];
+    each_second([&](float& second, int i, int j) {
+      second = share * second - (share * firsts()[i]) * (share * firsts()[j]);
+      if (i == j && second < 0) second = 0;
+    });
+    each_entry(model_.dim, [&](int i) { firsts()[i] = centre()[i] + share * firsts()[i]; });
   }
 
  private:
   __device__ __forceinline__ float* row(int index) const { return table_ + index * kTableRow; }
+  __device__ __forceinline__ float* firsts() const { return sums_ + Summary::mean; }
+  __device__ __forceinline__ float* centre() const { return sums_ + Summary::size(model_); }
+  __device__ __forceinline__ float* shift() const { return centre() + model_.dim; }
 
-  __device__ __forceinline__ void lay_out(Column state, float scale) const {
-    SVMC_SIZED
-    for (int i = 0; i < model_.dim; ++i) row(i)[lane()] = scale * (state[i] - summary_[Summary::mean + i]);
+  /// The rows whose product a sum is.
+  __device__ __forceinline__ math::Cell factors_of(int entry) const {
+    const int weights = model_.dim + entry - Summary::sum;
+    return entry < Summary::mean             ? math::Cell{weights, weights}
+           : entry < Summary::second(model_) ? math::Cell{entry - Summary::mean, model_.dim}
+                                             : Summary::coordinates(model_, entry - Summary::second(model_));
+  }
+
+  __device__ __forceinline__ void recentre(Column state, float log_weight) const {
+    const float peak = across_lanes(log_weight, kWarp, Larger{});
+    const float rescale = expf(sums_[Summary::peak] - peak);
+    const float sum = rescale * sums_[Summary::sum];
+    const bool leads = __ballot_sync(kWholeWarp, log_weight == peak) >> lane() == 1;
     __syncwarp();
+    if (leads) {
+      sums_[Summary::peak] = peak;
+      sums_[Summary::sum] = sum;
+      sums_[Summary::sum_of_squares] *= rescale * rescale;
+      SVMC_SIZED
+      for (int i = 0; i < model_.dim; ++i) {
+        shift()[i] = centre()[i] - state[i];
+        centre()[i] = state[i];
+      }
+    }
+    __syncwarp();
+    each_second([&](float& second, int i, int j) {
+      second = rescale * (second + shift()[i] * firsts()[j] + shift()[j] * firsts()[i]) + sum * shift()[i] * shift()[j];
+    });
+    each_entry(model_.dim, [&](int i) { firsts()[i] = rescale * firsts()[i] + sum * shift()[i]; });
   }
 
   template <class F>
   __device__ __forceinline__ static void each_entry(int count, F f) {
+    int first = lane();
+    asm volatile("" : "+r"(first));  // or each lane's addresses would be kept from tile to tile, and spill
     SVMC_ROLLED
-    for (int i = lane(); i < count; i += kWarp) f(i);
+    for (int i = first; i < count; i += kWarp) f(i);
     __syncwarp();
   }
 
-  __device__ __forceinline__ float product_of_rows(int i, int j) const { return product<kWarp>(row(i), row(j)); }
+  template <class F>
+  __device__ __forceinline__ void each_second(F f) const {
+    each_entry(Summary::seconds(model_), [&](int entry) {
+      const auto [i, j] = Summary::coordinates(model_, entry);
+      f(sums_[Summary::second(model_) + entry], i, j);
+    });
+  }
 
   const math::Layout& model_;
   float* table_;
-  float* summary_;
+  float* sums_;
 };
 
 }  // namespace svmc::cuda

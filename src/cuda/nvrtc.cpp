@@ -128,8 +128,10 @@ Binary compile_kernels(const std::string& source, int architecture) {
   const int known = target_for(architecture);
   const bool ptx = known / 10 < architecture / 10 || environment("CUDA_FORCE_PTX_JIT") == "1";
   const std::string target = concat(ptx ? "compute_" : "sm_", known);
-  return through_cache(concat("NVRTC ", nvrtc_version(), ", ", target, ", headers ", headers, "\n", source),
-                       [&] { return run_compiler(source, target); });
+  Binary binary = through_cache(concat("NVRTC ", nvrtc_version(), ", ", target, ", headers ", headers, "\n", source),
+                                [&] { return run_compiler(source, target); });
+  binary.architecture = known;
+  return binary;
 }
 
 }  // namespace svmc::cuda

@@ -1,6 +1,7 @@
 // The passes over the cloud, as the bodies of kernels. `shared` says where their Workspace lies.
 #pragma once
 
+#include "cuda/ancestry.cuh"
 #include "cuda/moments.cuh"
 #include "cuda/workspace.cuh"
 #include "math/probe.hpp"
@@ -15,30 +16,36 @@ template <class L>
 __device__ __forceinline__ void advance_cloud(const math::Layout& model, const Arguments& given, bool shared) {
   const math::State<float>& state = given.state;
   const math::Status& status = *state.status;
-  if (status.halted) return;
-  const unsigned stages = shared ? math::kAllStages : given.stages;
-  const bool resample = math::resamples(model, state);
-  const int current = status.current;
+  const bool halted = status.halted;
   const Workspace<L> workspace(model, given, shared);
+  if (blockIdx.x == 0) {
+    if (threadIdx.x == 0) given.scan->log_weights = halted ? nullptr : state.offspring_log_weights();
+    workspace.team().each(Scan::kMostBlocks, [&](int block) { given.scan->totals[block] = 0; });
+  }
+  if (halted) return;
+  const unsigned stages = shared ? math::kAllStages : given.stages;
+  TileAncestry ancestry;
   const int tally = tally_size(model);
   const RunningMoments moments(model, workspace.tallies() + warp() * tally);
 
-  // Each tile reads the step afresh: kept from tile to tile, it would spill the GP's registers.
+  // Each tile reads the Status afresh: kept from tile to tile, it would spill the GP's registers.
   workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t real) SVMC_LARGE {
-    const std::uint32_t ancestor = !resample ? real
+    const std::uint32_t ancestor = !math::resamples(model, state) ? real
                                    : model.resampling == math::Resampling::systematic
-                                       ? math::systematic_ancestor(state, real)
+                                       ? ancestry.parent_of(state, real, workspace.grid_warps())
                                        : given.ancestors[real];
-    const Column parent = record_of(state.records[current], model.record.size, ancestor);
-    const Column child = record_of(state.records[current ^ 1], model.record.size, particle);
+    const Column parent = record_of(state.posterior(), model.record.size, ancestor);
+    const Column child = record_of(state.offspring(), model.record.size, particle);
     float log_weight = math::advance(tile, state.tick(), particle, parent, child, stages);
     if (!(stages & math::kWeigh)) return;
-    if (!resample) log_weight += state.log_weights[current][real] - static_cast<float>(status.log_mean);
+    math::reload_values();
+    if (!math::resamples(model, state)) log_weight += state.posterior_log_weights()[real] - static_cast<float>(status.log_mean);
     if (particle != real) log_weight = -math::kInfinity;
-    state.log_weights[current ^ 1][particle] = log_weight;
+    state.offspring_log_weights()[particle] = log_weight;
     moments.add(tile.at(model.work.state), log_weight);
     if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
   });
+  moments.finish();
 
   // Each entry's values for all blocks lie side by side, as the lanes that merge them will read them.
   workspace.team().barrier();
@@ -73,6 +80,7 @@ __device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const 
 
 template <Program program, class L>
 __device__ __forceinline__ void run_pass(const math::Layout& model, const Arguments& given, bool shared) {
+  await_last_kernel();
   if constexpr (program == Program::advance) {
     advance_cloud<L>(model, given, shared);
   } else if constexpr (program == Program::rebase) {

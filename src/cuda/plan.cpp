@@ -67,6 +67,7 @@ Plan::Plan(const math::Layout& model, const Device& device, Carver& carver)
             place(sums, model, device, affordable_sum_slices(model, std::min(resident, kMostSumSlices)), carver)};
   state = carve_state<float>(carver, model, tiling);
   if (model.resampling != math::Resampling::systematic) ancestors = carver.take<std::uint32_t>(model.particles);
+  scan = carver.take<Scan>(1);
   encoding = carver.take<double>(math::Encoding::size(model));
   scan_bytes = cuda::scan_bytes(model.particles);
   scan_scratch = carver.take<std::byte>(scan_bytes);

@@ -23,6 +23,7 @@ struct Plan {
 
   math::State<float> state{};
   std::uint32_t* ancestors = nullptr;
+  Scan* scan = nullptr;
   double* encoding = nullptr;
   std::size_t scan_bytes = 0;
   std::byte* scan_scratch = nullptr;

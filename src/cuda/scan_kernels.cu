@@ -37,6 +37,12 @@ cudaError_t scan(const Term& term, std::uint64_t* sums, void* scratch, std::size
   return cub::DeviceScan::InclusiveSum(scratch, bytes, terms, sums, term.particles, stream);
 }
 
+void sum(const Job& job, Term::Kind kind, std::uint64_t* sums, void* scratch, std::size_t bytes) {
+  const std::uint32_t particles = job.model.particles;
+  check(scan({kind, job.state, particles, math::weight_unit(particles)}, sums, scratch, bytes, job.stream),
+        "summing the weights");
+}
+
 struct Ancestor {
   math::Layout model;
   math::State<float> state;
@@ -77,18 +83,17 @@ std::size_t scan_bytes(std::uint32_t particles) {
   return bytes;
 }
 
-int accumulate_weights(const Job& job, void* scratch, std::size_t bytes) {
+void accumulate_weights(const Job& job, void* scratch, std::size_t bytes) {
+  sum(job, Term::weight, job.state.cumulative, scratch, bytes);
+  accumulate_entitlements(job, scratch, bytes);
+}
+
+int accumulate_entitlements(const Job& job, void* scratch, std::size_t bytes) {
   constexpr int kLaunchesAScan = 2;
-  const auto sum = [&](Term::Kind kind, std::uint64_t* sums) {
-    check(scan({kind, job.state, job.model.particles, math::weight_unit(job.model.particles)}, sums, scratch, bytes,
-               job.stream),
-          "summing the weights");
-  };
-  sum(Term::weight, job.state.cumulative);
-  if (job.model.resampling != math::Resampling::residual) return kLaunchesAScan;
-  sum(Term::copies, job.state.copies);
-  sum(Term::remainder, job.state.remainders);
-  return 3 * kLaunchesAScan;
+  if (job.model.resampling != math::Resampling::residual) return 0;
+  sum(job, Term::copies, job.state.copies, scratch, bytes);
+  sum(job, Term::remainder, job.state.remainders, scratch, bytes);
+  return 2 * kLaunchesAScan;
 }
 
 void find_ancestors(const Job& job, std::uint32_t* ancestors) {

@@ -26,6 +26,33 @@ __global__ void activate_kernel(const float* bias, float* units, int rows, int t
   for (int row = 0; row < rows; ++row) out[row] = math::activate(activation, out[row] + bias[row]);
 }
 
+constexpr int kCopyThreads = 256;
+
+int copy_blocks(int count) { return (count + kCopyThreads - 1) / kCopyThreads; }
+
+__device__ void start_batch(math::Status& status) {
+  status.cursor = 0;
+  status.halted = false;
+}
+
+__global__ void take_kernel(const __grid_constant__ math::State<float> state, const double* constants,
+                            const float* values, int rows, int count) {
+  const int i = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  const double constant = i < rows ? constants[i] : 0;
+  if (i < count) state.rows[i] = values[i];
+  if (i < rows) state.row_constants[i] = constant;
+  if (i == 0) start_batch(*state.status);
+}
+
+__global__ void give_kernel(const __grid_constant__ math::State<float> state, math::Status* status, double* reports,
+                            int report_size) {
+  const int i = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
+  if (i < state.status->cursor * report_size) reports[i] = state.reports[i];
+  if (i > 0) return;
+  status->cursor = state.status->cursor;
+  status->halted = state.status->halted;
+}
+
 /// A warp a row. A value that the model could not have produced makes the row's constant NaN, which halts the filter.
 __global__ void encode_kernel(const __grid_constant__ math::Layout model,
                               const __grid_constant__ math::State<float> state, math::Encoding encoding,
@@ -51,6 +78,7 @@ __global__ void encode_kernel(const __grid_constant__ math::Layout model,
   constant = warp_sum(constant);
   seen = warp_sum(seen);
   if (lane() != 0) return;
+  if (index == 0) start_batch(*state.status);
   row[model.row.restart] = restart && index == 0 ? 1 : 0;
   row[model.row.seen] = seen;
   state.row_constants[index] = constant;
@@ -69,6 +97,18 @@ void activate_layer(const Job& job, const Pass& pass, const math::Map& map, int 
       pass.global_work + static_cast<std::size_t>(map.layers[layer + 1].input) * kWarp, map.layers[layer].rows,
       pass.work, map.activation);
   check(cudaGetLastError(), "activating a layer");
+}
+
+void take_rows(const Job& job, const double* constants, const float* values, int rows) {
+  const int count = rows * job.model.row.size;
+  take_kernel<<<copy_blocks(count), kCopyThreads, 0, job.stream>>>(job.state, constants, values, rows, count);
+  check(cudaGetLastError(), "taking rows");
+}
+
+void give_reports(const Job& job, math::Status* status, double* reports, int rows) {
+  const int size = math::Report::size(job.model);
+  give_kernel<<<copy_blocks(rows * size), kCopyThreads, 0, job.stream>>>(job.state, status, reports, size);
+  check(cudaGetLastError(), "giving reports");
 }
 
 void encode_rows(const Job& job, const math::Encoding& encoding, const float* observations, const float* inputs,

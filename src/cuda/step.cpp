@@ -7,13 +7,24 @@ Step::Step(const math::Layout& model, const Plan& plan, const Blas* blas, Kernel
       plan_(plan),
       blas_(blas),
       kernels_(std::move(kernels)),
-      replay_(own_stream, [this](cudaStream_t stream) {
-        stream_ = stream;
-        launches_ = 0;
-        run_step(*this, model_);
-      }) {}
+      one_(own_stream, [this](cudaStream_t stream) { enqueue(1, stream); }),
+      several_(own_stream, [this](cudaStream_t stream) { enqueue(kSeveral, stream); }) {}
 
-void Step::accumulate_weights() { launches_ += cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
+int Step::run(int rows, cudaStream_t stream) {
+  for (int replay = 0; replay < rows / kSeveral; ++replay) several_.run(stream);
+  for (int replay = 0; replay < rows % kSeveral; ++replay) one_.run(stream);
+  return rows * launches_;
+}
+
+void Step::enqueue(int rows, cudaStream_t stream) {
+  stream_ = stream;
+  for (int row = 0; row < rows; ++row) {
+    launches_ = 0;
+    run_step(*this, model_);
+  }
+}
+
+void Step::accumulate_weights() { launches_ += accumulate_entitlements(job(), plan_.scan_scratch, plan_.scan_bytes); }
 
 /// One launch, unless it has to pause for cuBLAS.
 void Step::advance() {

@@ -15,15 +15,17 @@ class Step final : private Stages {
   Step(const Step&) = delete;
   Step& operator=(const Step&) = delete;
 
-  /// Enqueues the step, and returns its launches.
-  int run(cudaStream_t stream) {
-    replay_.run(stream);
-    return launches_;
-  }
+  /// Enqueues the steps of so many rows, and returns their launches.
+  int run(int rows, cudaStream_t stream);
 
   const Kernels& kernels() const { return kernels_; }
 
  private:
+  /// A kernel follows another sooner within a graph than between two.
+  static constexpr int kSeveral = 16;
+
+  void enqueue(int rows, cudaStream_t stream);
+
   void open_row() override { launch(Program::open_row); }
   void learn_proposal() override { launch(Program::learn_proposal); }
   void expect_observation() override { launch(Program::predictions); }
@@ -45,7 +47,8 @@ class Step final : private Stages {
   Kernels kernels_;
   cudaStream_t stream_ = nullptr;
   int launches_ = 0;
-  Replay replay_;
+  Replay one_;
+  Replay several_;
 };
 
 }  // namespace svmc::cuda

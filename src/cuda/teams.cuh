@@ -1,42 +1,53 @@
 // The small programs of math/team.hpp, as the bodies of kernels of one block. All of a row's gradient steps are one.
+//
+// A team's work is one long chain of dependent reads, so it works on a copy in shared memory.
 #pragma once
 
 #include "cuda/block_team.cuh"
+#include "cuda/weight_scan.cuh"
 #include "math/step.hpp"
 
 namespace svmc::cuda {
 
-template <class Team, class T>
-__device__ __forceinline__ void copy_words(const Team& team, T* to, const T* from, int count) {
-  team.each(count * static_cast<int>(sizeof(T) / sizeof(int)),
-            [=](int i) { reinterpret_cast<int*>(to)[i] = reinterpret_cast<const int*>(from)[i]; });
+template <class Team>
+__device__ __forceinline__ void close_staged_row(const Team& team, const math::Layout& model, const Arguments& given,
+                                                 const Staged& staged) {
+  const math::State<float>& state = staged.state;
+  double* const kept = given.state.reports + static_cast<std::size_t>(state.status->cursor) * math::Report::size(model);
+  math::close_row(team, model, state, {state.summaries, given.summaries, 1, given.summaries}, 1,
+                  staged.has_report ? state.reports : kept);
+  if (staged.has_report && !state.status->halted) team.copy(kept, state.reports, math::Report::size(model));
 }
 
-/// A team's work is one long chain of dependent reads, so it works on a copy in shared memory, of up to `floats`.
+/// It may use so many `floats` of shared memory.
 template <Program program, class L>
 __device__ __forceinline__ void run_team(const math::Layout& model, const Arguments& given, int floats) {
   const math::State<float>& global = given.state;
   const BlockTeam<L> team{block_threads(program)};
-  if (global.status->halted) return;
-  if constexpr (program == Program::close_row) {
-    math::close_row(team, model, global, {global.summaries, given.summaries, 1, given.summaries}, 1);
+  await_last_kernel();
+  if (program == Program::close_row && blockIdx.x > 0) return scan_weights(team, given);
+  const Staged staged(program, model, given, shared_memory(), floats);
+  const math::State<float>& state = staged.state;
+  const bool has_gradient =
+      program == Program::learn_model && model.learning.model_gradient == math::ModelGradient::cloud;
+  const bool halted = global.status->halted;
+  if (staged.has_status) team.copy(state.status, global.status, 1);
+  if (staged.has_values) team.copy(state.values, global.values, model.values);
+  if (halted) return;
+  if (staged.has_summaries) team.copy(state.summaries, global.summaries, given.summaries * math::Summary::size(model));
+  if (staged.has_sums && has_gradient) team.copy(state.sums, global.sums, model.learning.model.end);
+  team.barrier();
+  if constexpr (program == Program::open_row) {
+    math::open_row(team, model, state);
+  } else if constexpr (program == Program::learn_proposal) {
+    math::learn_proposal(team, model, state);
+  } else if constexpr (program == Program::close_row) {
+    close_staged_row(team, model, given, staged);
   } else {
-    const Staged staged(program, model, global, shared_memory(), floats);
-    const math::State<float>& state = staged.state;
-    if (staged.has_status) copy_words(team, state.status, global.status, 1);
-    if (staged.has_values) copy_words(team, state.values, global.values, model.values);
-    if constexpr (program == Program::open_row) {
-      math::open_row(team, model, state);
-    } else if constexpr (program == Program::learn_proposal) {
-      math::learn_proposal(team, model, state);
-    } else {
-      if (staged.has_sums && model.learning.model_gradient == math::ModelGradient::cloud)
-        copy_words(team, state.sums, global.sums, model.learning.model.end);
-      math::learn_model(team, model, state, 1);
-    }
-    if (staged.has_values) copy_words(team, global.values, state.values, model.values);
-    if (staged.has_status) copy_words(team, global.status, state.status, 1);
+    math::learn_model(team, model, state, 1);
   }
+  if (staged.has_values) team.copy(global.values, state.values, model.values);
+  if (staged.has_status) team.copy(global.status, state.status, 1);
 }
 
 }  // namespace svmc::cuda

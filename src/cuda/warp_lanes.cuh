@@ -7,12 +7,22 @@ namespace svmc::cuda {
 
 constexpr unsigned kWholeWarp = 0xFFFFFFFF;
 
+/// The loads that a loop issues before it waits for the first.
+constexpr int kInFlight = 4;
+
 __device__ __forceinline__ int lane() { return static_cast<int>(threadIdx.x % kWarp); }
 __device__ __forceinline__ int warp() { return static_cast<int>(threadIdx.x / kWarp); }
 
 __device__ __forceinline__ float* shared_memory() {
   extern __shared__ float4 memory[];
   return &memory[0].x;
+}
+
+/// Comes first in a kernel that may have been launched before the last one ended, and lets the next be so launched.
+__device__ __forceinline__ void await_last_kernel() {
+#if __CUDA_ARCH__ >= 900
+  asm volatile("griddepcontrol.wait;\ngriddepcontrol.launch_dependents;" ::: "memory");
+#endif
 }
 
 struct Plus {
@@ -74,13 +84,12 @@ struct WarpLanes {
   __device__ __forceinline__ static Column array(float* tile) { return {tile + lane()}; }
   __device__ __forceinline__ static Bits indices(std::uint32_t tile) { return tile * kWarp + lane(); }
   __device__ __forceinline__ static void prefetch_beyond(Column /*array*/) {}
+  __device__ __forceinline__ static float inherited(Column parent) { return __ldg(parent.data); }
   __device__ __forceinline__ static float to_real(Bits bits) { return static_cast<float>(bits); }
 
   __device__ __forceinline__ static math::Block<Bits> philox(math::Block<Bits> x, std::uint64_t seed) {
-    return math::philox(x, seed, [](Bits factor, Bits word, Bits& high, Bits& low) {
-      high = __umulhi(factor, word);
-      low = factor * word;
-    });
+    return math::philox(
+        x, seed, [](Bits factor, Bits word, Bits& high, Bits& low) { math::multiply_wide(factor, word, high, low); });
   }
 
   /// The hardware's sine is good to 4e-7 within ±π.

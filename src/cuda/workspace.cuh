@@ -18,8 +18,8 @@ class Workspace {
     const Pass& pass = given.pass;
     if (shared) {
       float* const memory = shared_memory();
-      // The compiler may load three values as four.
-      team().each(aligned(model.values), [&](int i) { memory[i] = i < model.values ? given.state.values[i] : 0; });
+      team().copy(memory, given.state.values, model.values);
+      team().barrier();
       values_ = memory;
       tallies_ = memory + aligned(model.values);
       work_ = tallies_ + warps() * pass.tally + warp() * pass.work;
@@ -33,6 +33,7 @@ class Workspace {
   __device__ __forceinline__ static BlockTeam<L> team() { return {static_cast<int>(blockDim.x)}; }
   __device__ __forceinline__ static int warps() { return static_cast<int>(blockDim.x / kWarp); }
   __device__ __forceinline__ static std::uint32_t grid_warp() { return blockIdx.x * warps() + warp(); }
+  __device__ __forceinline__ static std::uint32_t grid_warps() { return gridDim.x * warps(); }
 
   /// The block's tallies, one warp's after another's.
   __device__ __forceinline__ float* tallies() const { return tallies_; }
@@ -43,7 +44,7 @@ class Workspace {
   __device__ __forceinline__ void each_tile(Visit visit) const {
     const std::uint32_t particles = given_.state.run.particles;
     SVMC_ROLLED
-    for (std::uint32_t t = grid_warp(); t * kWarp < particles; t += gridDim.x * warps()) {
+    for (std::uint32_t t = grid_warp(); t * kWarp < particles; t += grid_warps()) {
       const std::uint32_t particle = L::indices(t);
       if constexpr (requires { L::in_registers; }) {
         float work[L::in_registers];

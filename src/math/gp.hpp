@@ -51,7 +51,7 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
     for (int i = 0; i <= j; ++i) {
       L::prefetch_beyond(from + i);
       L::prefetch_beyond(to + i);
-      const Real<L> entry = from[i];
+      const Real<L> entry = inherited<L>(from, i);
       column[i] = entry;
       projection += entry * features[i];
     }

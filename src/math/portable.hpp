@@ -10,6 +10,7 @@
 //   L::indices(tile)     the particle number of each lane
 //   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...),
 //   L::prefetch_beyond(...)
+//   L::inherited(array)  optional: the first entry of a parent's record, which is known not to be the child's
 //   L::code(index)       optional: the formulas' code, if it is known when compiling
 //   L::in_registers      optional: the scratch lies in registers, so it should be short-lived
 //
@@ -102,6 +103,16 @@ SVMC_INLINE void reload_values() {
 #endif
 }
 
+/// Unless a compiler knows that a parent's record is not the child's, each read of it waits for the writes before.
+template <class L>
+SVMC_INLINE Real<L> inherited(Array<L> parent, int field) {
+  if constexpr (requires { L::inherited(parent); }) {
+    return L::inherited(parent + field);
+  } else {
+    return parent[field];
+  }
+}
+
 /// Branch-free choice; packs bring their own overload.
 SVMC_INLINE float select(bool condition, float yes, float no) { return condition ? yes : no; }
 SVMC_INLINE double select(bool condition, double yes, double no) { return condition ? yes : no; }
@@ -139,6 +150,20 @@ template <class T>
 SVMC_INLINE T sqrt_of_positive(T x) {
   return x * inverse_sqrt(x);
 }
+
+#ifdef __CUDA_ARCH__
+/// The hardware's own, good to 4e-7. So the log of a number just under 1 may be just over 0, and the root ignores
+/// signs.
+SVMC_INLINE float log_of_positive(float x) {
+  asm("lg2.approx.ftz.f32 %0, %0;" : "+f"(x));
+  return x * 0.6931471806F;
+}
+
+SVMC_INLINE float sqrt_of_positive(float x) {
+  asm("sqrt.approx.ftz.f32 %0, %1;" : "=f"(x) : "f"(fabsf(x)));
+  return x;
+}
+#endif
 
 template <class T>
 SVMC_INLINE T clamped(T x, T low, T high) {

@@ -34,14 +34,25 @@ SVMC_INLINE std::uint64_t stratum_position(std::uint32_t child, double offset, s
   return position_at((child + offset) * (1.0 / count), total);
 }
 
+/// A GPU's thread waits no longer for several loads than for one, so its searches divide into more parts.
+#ifdef __CUDA_ARCH__
+constexpr std::uint32_t kSearchParts = 4;
+#else
+constexpr std::uint32_t kSearchParts = 2;
+#endif
+
 /// The first of `count` running sums that exceeds `position`. The last one must.
 SVMC_INLINE std::uint32_t search(const std::uint64_t* sums, std::uint32_t count, std::uint64_t position) {
+  const std::uint32_t last = count - 1;
   std::uint32_t low = 0;
   SVMC_ROLLED
   while (count > 1) {
-    const std::uint32_t half = count / 2;
-    low += sums[low + half - 1] <= position ? half : 0;
-    count -= half;
+    count = (count + kSearchParts - 1) / kSearchParts;
+    std::uint32_t passed = 0;
+    SVMC_UNROLL
+    for (std::uint32_t part = 1; part < kSearchParts; ++part)
+      passed += sums[smaller(low + part * count - 1, last)] <= position ? count : 0;
+    low += passed;
   }
   return low;
 }
@@ -75,12 +86,16 @@ SVMC_INLINE double systematic_offset(Tick tick) {
   return tick.draws(Purpose::resample).fraction<L>(0, 1);
 }
 
+template <class S>
+SVMC_INLINE std::uint64_t systematic_position(const State<S>& state, std::uint32_t child) {
+  const std::uint32_t count = state.run.particles;
+  return stratum_position(child, state.status->offset, count, state.cumulative[count - 1]);
+}
+
 /// The ancestor of a child under systematic resampling.
 template <class S>
 SVMC_INLINE std::uint32_t systematic_ancestor(const State<S>& state, std::uint32_t child) {
-  const std::uint32_t count = state.run.particles;
-  return search(state.cumulative, count,
-                stratum_position(child, state.status->offset, count, state.cumulative[count - 1]));
+  return search(state.cumulative, state.run.particles, systematic_position(state, child));
 }
 
 /// The ancestor of a child under any scheme.

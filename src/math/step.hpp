@@ -75,9 +75,8 @@ SVMC_INLINE void merge_summaries(const Team& team, const Layout& model, Summarie
 /// Reports the step, and makes the offspring the posterior. If no particle fitted, it halts and keeps the old cloud.
 template <class Team>
 SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamState<Team>& state,
-                           Summaries<Scalar<typename Team::Lanes>> summaries, int sum_slice_count) {
+                           Summaries<Scalar<typename Team::Lanes>> summaries, int sum_slice_count, double* report) {
   Status& status = *state.status;
-  double* const report = state.report(model);
   const int size = Summary::size(model);
   const auto particles = static_cast<double>(state.run.particles);
   merge_summaries<double>(team, model, summaries, report);

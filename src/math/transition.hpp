@@ -230,7 +230,8 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
   const int states = model.dim * (1 + record.past);
   const bool traced = record.gp_mean > states;
   SVMC_SIZED
-  for (int i = states - 1; i >= model.dim; --i) child[i] = parent[i - model.dim];  // the child may be the parent
+  for (int i = states - 1; i >= model.dim; --i)
+    child[i] = inherited<L>(parent, i - model.dim);  // the child may be the parent
   copy(child, tile.at(model.work.state), model.dim);
   if (tile.restarts()) {
     if (!tile.places()) copy(child + model.dim, child, model.dim * (model.lags - 1));  // it has always been there
@@ -245,7 +246,7 @@ SVMC_INLINE void write_child(const Tile<L>& tile, Array<L> parent, Array<L> chil
     const Array<L> gain = tile.at(model.work.gain + (model.dynamics.gp.factors > 1 ? axis * points : 0));
     const int mean = record.gp_mean + axis * points;
     SVMC_SIZED
-    for (int m = 0; m < points; ++m) child[mean + m] = parent[mean + m] + gain[m] * innovation;
+    for (int m = 0; m < points; ++m) child[mean + m] = inherited<L>(parent, mean + m) + gain[m] * innovation;
     if (traced) {
       const Real<L> share = tile.values[model.dynamics.noise.sd + axis] * inverse_spread;
       child[record.trace + axis] = share * share * log_variance_gradient(error);

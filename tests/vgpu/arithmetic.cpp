@@ -98,6 +98,8 @@ Handler float_arithmetic(std::string_view form) {
   if (form == "rsqrt.approx") return lanewise<T, T>([](T a) { return 1 / std::sqrt(a); });
   if (form == "ex2.approx") return lanewise<T, T>([](T a) { return std::exp2(a); });
   if (form == "ex2.approx.ftz") return lanewise<T, T>([](T a) { return flushed(std::exp2(a)); });
+  if (form == "sqrt.approx.ftz") return lanewise<T, T>([](T a) { return std::sqrt(flushed(a)); });
+  if (form == "lg2.approx.ftz") return lanewise<T, T>([](T a) { return std::log2(flushed(a)); });
   if (form == "lg2.approx") return lanewise<T, T>([](T a) { return std::log2(a); });
   if (form == "sin.approx") return lanewise<T, T>([](T a) { return std::sin(a); });
   if (form == "cos.approx") return lanewise<T, T>([](T a) { return std::cos(a); });

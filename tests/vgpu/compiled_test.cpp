@@ -33,6 +33,8 @@ struct Planned {
     plan.emplace(image.layout, cuda::Device(0), measure);
   }
 
+  std::string source() const { return cuda::kernel_source(cuda::Program::advance, image, *plan); }
+
   Image image;
   std::optional<cuda::Plan> plan;
 };
@@ -63,7 +65,7 @@ TEST(CudaKernels, AreSharedByModelsOfOneShape) {
   const auto source = [](const Model& model, std::int64_t particles) {
     Planned planned(model, particles);
     planned.image.layout.seed = particles;
-    return cuda::kernel_sources(planned.image, *planned.plan).at(0).source;
+    return planned.source();
   };
   const Model model = scalar_problem().model;
   EXPECT_EQ(source(model, 1000), source(with(model, {{"dynamics.A", "0.5"}, {"filter.ess_threshold", "1"}}), 50'000));
@@ -116,7 +118,7 @@ TEST_P(CudaTargets, AreMet) {
   const Planned planned(model, kParticles);
   {
     const ScopedVariable machine_code("CUDA_FORCE_PTX_JIT", "0");
-    const std::string log = cuda::compile_kernels(cuda::kernel_sources(planned.image, *planned.plan)[0].source, 86).log;
+    const std::string log = cuda::compile_kernels(planned.source(), 86).log;
     std::smatch found;
     ASSERT_TRUE(
         std::regex_search(log, found, std::regex(R"(for advance\s+\D*(\d+) bytes stack frame.*\s+.*Used (\d+) reg)")))

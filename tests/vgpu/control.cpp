@@ -94,6 +94,14 @@ Kernel decode(ptx::Kernel source) {
     if (added) kernel.constants.push_back(bits);
     return place->second;
   };
+  std::vector<int> mentions(kernel.source.registers);
+  for (const ptx::Statement& statement : kernel.source.statements) {
+    for (const std::vector<ptx::Operand>& group : statement.operands) {
+      for (const ptx::Operand& operand : group) {
+        if (operand.kind == ptx::Operand::reg) ++mentions.at(operand.value);
+      }
+    }
+  }
   for (const ptx::Statement& statement : kernel.source.statements) {
     Instruction instruction{.guard_negated = statement.guard_negated, .guard = statement.guard};
     const bool known = decode_control(statement, instruction) || decode_memory(statement, instruction) ||
@@ -103,6 +111,8 @@ Kernel decode(ptx::Kernel source) {
     for (const std::vector<ptx::Operand>& group : statement.operands) {
       for (const ptx::Operand& operand : group) {
         if (operand.kind == ptx::Operand::label) continue;
+        if (operand.kind == ptx::Operand::reg && mentions[operand.value] == 1)
+          instruction.unused |= 1U << instruction.count;
         const std::uint64_t bits = on_predicates && operand.value != 0 ? kAllLanes : operand.value;
         instruction.operands.at(instruction.count++) =
             operand.kind == ptx::Operand::reg ? static_cast<int>(operand.value) : constant(bits);

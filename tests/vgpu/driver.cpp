@@ -84,12 +84,12 @@ CUresult cuOccupancyMaxActiveBlocksPerMultiprocessor(int* blocks, CUfunction fun
   return driver_call([&] { *blocks = vgpu::resident_blocks(kernel_of(function), threads, shared); });
 }
 
-CUresult cuLaunchKernel(CUfunction function, unsigned grid_x, unsigned grid_y, unsigned grid_z, unsigned block_x,
-                        unsigned block_y, unsigned block_z, unsigned shared, CUstream stream, void** arguments,
-                        void** /*extra*/) {
+CUresult cuLaunchKernelEx(const CUlaunchConfig* shape, CUfunction function, void** arguments, void** /*extra*/) {
+  if (shape->numAttrs > 0) vgpu::fault("a launch attribute that sm_86 does not have");
+  const dim3 grid{shape->gridDimX, shape->gridDimY, shape->gridDimZ};
+  const dim3 block{shape->blockDimX, shape->blockDimY, shape->blockDimZ};
   return driver_call([&] {
-    vgpu::launch(kernel_of(function), {{grid_x, grid_y, grid_z}, {block_x, block_y, block_z}, shared, stream},
-                 arguments);
+    vgpu::launch(kernel_of(function), {grid, block, shape->sharedMemBytes, shape->hStream}, arguments);
   });
 }
 // NOLINTEND(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)

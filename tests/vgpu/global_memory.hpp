@@ -48,6 +48,9 @@ class GlobalMemory {
   void* allocate_pinned(std::size_t bytes);
   bool release_pinned(void* pointer);
 
+  /// The place of a kernel's access, if it lies within pinned memory.
+  std::byte* access_pinned(std::uint64_t address, std::size_t size) const;
+
   /// Guards the pinned block that holds `pointer`, while a copy from or to it is pending. False if none does.
   bool guard_pinned(const void* pointer, bool readable);
   void unguard_pinned(const void* pointer);

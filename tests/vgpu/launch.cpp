@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "global_memory.hpp"
+
 namespace vgpu {
 namespace {
 
@@ -33,7 +35,17 @@ void launch(Kernel& kernel, const Configuration& configuration, void** arguments
     std::memcpy(&parameters[parameter.offset], *arguments++, parameter.size);
   auto [grid, block, shared, stream] = configuration;
   const Shape shape{{grid.x, grid.y, grid.z}, {block.x, block.y, block.z}, shared};
-  enqueue(stream, [&kernel, shape, parameters] { run_grid(kernel, shape, parameters); });
+  // Until it has run, the host must keep off any pinned memory that it was given.
+  std::vector<const void*> pinned;
+  for (const ptx::Parameter& parameter : kernel.source.parameters) {
+    const void* pointer = nullptr;
+    if (parameter.size == sizeof pointer) std::memcpy(&pointer, &parameters[parameter.offset], sizeof pointer);
+    if (GlobalMemory::get().guard_pinned(pointer, false)) pinned.push_back(pointer);
+  }
+  enqueue(stream, [&kernel, shape, parameters, pinned] {
+    for (const void* pointer : pinned) GlobalMemory::get().unguard_pinned(pointer);
+    run_grid(kernel, shape, parameters);
+  });
 }
 
 }  // namespace vgpu

@@ -41,9 +41,15 @@ class Request {
       address = static_cast<std::uint32_t>(address);  // these spaces may be addressed by 32-bit registers
     }
     if ((address & (size_ - 1)) != 0) throw Trap{"a misaligned access"};
-    if (space == Space::shared)
-      return warp_.shared->access(address, size_, warp_.index * kLanes + lane, write_, instruction_.flag);
+    if (space == Space::shared) {
+      // The compiler may load three values as four. The fourth is never used, so it need not have been written.
+      const unsigned unused = write_ || instruction_.count != 5 || size_ != 16 ? 0 : instruction_.unused;
+      return warp_.shared->access(address, size_, warp_.index * kLanes + lane, write_, instruction_.flag, unused);
+    }
     if (space == Space::local || space == Space::param) return private_place(space, address, lane);
+    if (!global_.contains(std::bit_cast<void*>(address))) {
+      if (std::byte* const pinned = global_.access_pinned(address, size_)) return pinned;
+    }
     sorted_ = sorted_ && (count_ == 0 || sectors_[count_ - 1] <= address / 32);
     sectors_[count_++] = address / 32;
     std::byte* const found = global_.access(address, size_, write_);

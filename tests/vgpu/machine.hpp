@@ -64,6 +64,7 @@ struct Instruction {
   bool guard_negated = false;
   bool flag = false;  ///< a volatile or atomic access, a second result, or a negated predicate
   int guard = -1;
+  unsigned unused = 0;            ///< a bit for each operand whose register no other instruction names
   int count = 0;                  ///< of operands
   std::array<int, 6> operands{};  ///< registers, in the order written; each constant has one too
   std::int64_t immediate = 0;     ///< an address's offset, or a branch's target

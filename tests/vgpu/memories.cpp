@@ -107,6 +107,12 @@ const GlobalMemory::Blocks::value_type* GlobalMemory::pinned_block(const void* p
                                                                                                   : nullptr;
 }
 
+std::byte* GlobalMemory::access_pinned(std::uint64_t address, std::size_t size) const {
+  const auto* const block = pinned_block(as_pointer(address));
+  return block != nullptr && address + size <= block->first + block->second ? std::bit_cast<std::byte*>(address)
+                                                                            : nullptr;
+}
+
 bool GlobalMemory::guard_pinned(const void* pointer, bool readable) {
   const auto* const block = pinned_block(pointer);
   return block != nullptr && ::mprotect(as_pointer(block->first), block->second, readable ? PROT_READ : PROT_NONE) == 0;

@@ -13,10 +13,13 @@ class SharedMemory {
   /// Starts a block, with nothing initialised.
   void reset(std::size_t bytes);
 
-  /// Checks an access, and returns its place. A volatile one cannot race.
-  std::byte* access(std::uint64_t address, std::size_t size, int thread, bool write, bool is_volatile) {
+  /// Checks an access, and returns its place. A volatile one cannot race. `unused` has a bit for each word to pass
+  /// over.
+  std::byte* access(std::uint64_t address, std::size_t size, int thread, bool write, bool is_volatile,
+                    unsigned unused) {
     if (address >= bytes_.size() || size > bytes_.size() - address) fail("an out-of-bounds access", address);
     for (std::size_t index = address / 4; index <= (address + size - 1) / 4; ++index) {
+      if ((unused >> (index - address / 4) & 1) != 0) continue;
       Races::Word& word = words_[index];
       if (!write && word.write.time == 0) fail("an uninitialised read", address);
       if (!is_volatile && races_.touch(word, thread, write)) fail("a race", address);

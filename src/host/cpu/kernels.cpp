@@ -76,7 +76,7 @@ SVMC_KERNEL void learn_proposal(const Job& job) { math::learn_proposal(team(job)
 SVMC_KERNEL void learn_model(const Job& job, int slices) { math::learn_model(team(job), job.model, job.state, slices); }
 SVMC_KERNEL void close_row(const Job& job, int summaries, int slices) {
   math::close_row(team(job), job.model, job.state, {job.state.summaries, summaries, Summary::size(job.model), 1},
-                  slices);
+                  slices, job.state.report(job.model));
 }
 
 }  // namespace

@@ -133,7 +133,8 @@ class ArenaEngine : public Engine {
   virtual void probe_cloud() = 0;
   virtual void decode_cloud() = 0;
 
-  // Both wait.
+  // These wait.
+  virtual void copy_within(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
   virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
   virtual void download(void* to, const void* from, std::size_t bytes) const { std::memcpy(to, from, bytes); }
 
@@ -144,9 +145,7 @@ class ArenaEngine : public Engine {
     store(state_.values, image.values);
     store(state_.rates, image.rates);
     store(state_.floors, image.floors);
-    if (std::ranges::any_of(image.record, [](double x) { return x != 0; })) {
-      store_records([&](std::size_t /*particle*/, int field) { return image.record[field]; });
-    }
+    if (std::ranges::any_of(image.record, [](double x) { return x != 0; })) fill_records(image.record);
     accumulate_weights();
   }
 
@@ -199,6 +198,16 @@ class ArenaEngine : public Engine {
   void store(S* to, std::span<const double> from) {
     staged_.assign(from.begin(), from.end());
     if (!from.empty()) upload(to, staged_.data(), from.size() * sizeof(S));
+  }
+
+  /// Gives every particle of the first cloud one record, by doubling a tile where it lies.
+  void fill_records(std::span<const double> record) {
+    std::vector<double> tile;
+    for (const double value : record) tile.insert(tile.end(), tiling_.width, value);
+    store(state_.records[0], tile);
+    const std::size_t all = round_up(model_.particles, tiling_.width) * record.size();
+    for (std::size_t done = tile.size(); done < all; done *= 2)
+      copy_within(state_.records[0] + done, state_.records[0], std::min(done, all - done) * sizeof(S));
   }
 
   template <class Field>

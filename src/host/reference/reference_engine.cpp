@@ -33,7 +33,9 @@ class ReferenceEngine final : public HostEngine<double> {
 
   void open_row() override { math::open_row(team_, model_, state_); }
   void learn_proposal() override { math::learn_proposal(team_, model_, state_); }
-  void close_row() override { math::close_row(team_, model_, state_, {state_.summaries, 1, 0, 1}, 1); }
+  void close_row() override {
+    math::close_row(team_, model_, state_, {state_.summaries, 1, 0, 1}, 1, state_.report(model_));
+  }
   void learn_model() override { math::learn_model(team_, model_, state_, 1); }
 
   template <class Add>

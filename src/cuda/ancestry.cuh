@@ -1,0 +1,34 @@
+// Systematic resampling, for a warp that takes tile after tile.
+//
+// A search of the whole cloud is a long chain of loads. So one such search, with a child in each lane, finds the first
+// and last ancestors of the warp's next 16 tiles. Each child then searches only between its own tile's.
+#pragma once
+
+#include "cuda/warp_lanes.cuh"
+#include "math/resample.hpp"
+
+namespace svmc::cuda {
+
+class TileAncestry {
+ public:
+  /// `child` is this lane's in the next tile, and the warp's tiles are `stride` tiles apart.
+  __device__ __forceinline__ std::uint32_t parent_of(const math::State<float>& state, std::uint32_t child,
+                                                     std::uint32_t stride) {
+    if (__all_sync(kWholeWarp, bound_ == kSpent)) {
+      const std::uint32_t edge = (child / kWarp + lane() / 2 * stride) * kWarp + lane() % 2 * (kWarp - 1);
+      bound_ = math::systematic_ancestor(state, min(edge, state.run.particles - 1));
+    }
+    const std::uint32_t first = __shfl_sync(kWholeWarp, bound_, 0);
+    const std::uint32_t last = __shfl_sync(kWholeWarp, bound_, 1);
+    bound_ = __shfl_down_sync(kWholeWarp, bound_, 2);
+    if (lane() >= kWarp - 2) bound_ = kSpent;
+    return first + math::search(state.cumulative + first, last - first + 1, math::systematic_position(state, child));
+  }
+
+ private:
+  static constexpr std::uint32_t kSpent = ~0U;
+
+  std::uint32_t bound_ = kSpent;  ///< the lanes are a queue, which takes one register
+};
+
+}  // namespace svmc::cuda
