@@ -16,4 +16,7 @@ endforeach()
 # Eigen's algebra only sets models up. Its threads could change a result with their number, and its SIMD doubles the build.
 target_compile_definitions(deps::eigen INTERFACE EIGEN_DONT_PARALLELIZE EIGEN_DONT_VECTORIZE)
 
+# With locales, date leaves AM and PM to libstdc++, which drops them.
+target_compile_definitions(deps::date INTERFACE ONLY_C_LOCALE=1)
+
 find_package(Threads REQUIRED)

@@ -8,8 +8,9 @@ set(svmc_source_xsimd xsimd/xsimd.hpp libxsimd-dev https://github.com/xtensor-st
 set(svmc_source_toml toml++/toml.h libtomlplusplus-dev https://github.com/marzer/tomlplusplus.git v3.3.0)
 set(svmc_source_cli11 CLI/CLI.hpp libcli11-dev https://github.com/CLIUtils/CLI11.git v2.1.2)
 set(svmc_source_json nlohmann/json.hpp nlohmann-json3-dev https://github.com/nlohmann/json.git v3.11.2)
+set(svmc_source_date date/date.h libhowardhinnant-date-dev https://github.com/HowardHinnant/date.git v3.0.1)
 set(svmc_source_googletest googlemock/CMakeLists.txt googletest https://github.com/google/googletest.git release-1.12.1)
-set(svmc_header_libraries eigen xsimd toml cli11 json)
+set(svmc_header_libraries eigen xsimd toml cli11 json date)
 
 function(svmc_unpack_package package)
   find_program(APT_GET apt-get)

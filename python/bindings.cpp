@@ -86,6 +86,12 @@ void bind_values(nb::module_& module) {
       .def("set_text", [](Model& model, std::string_view key, std::string_view toml) { model.set(key, toml); })
       .def("set_matrix", [](Model& model, std::string_view key, const Rows& rows) { model.set(key, as_matrix(rows)); })
       .def("for_channels", &Model::for_channels)
+      .def("columns", [](const Model& model) { return std::pair(model.columns().channels, model.columns().inputs); })
+      .def("set_columns",
+           [](Model& model, const Names& channels, const Names& inputs) {
+             model.set_columns({channels, inputs});
+           })
+      .def("check_new_parameters", &Model::check_new_parameters)
       .def("is_mechanism", &Model::is_mechanism)
       .def("to_toml", &Model::to_toml)
       .def("to_json", &Model::to_json);

@@ -3,6 +3,7 @@
 #include "support/atomic_file.hpp"
 #include "support/spike_bins.hpp"
 #include "support/table_checks.hpp"
+#include "support/time_stamps.hpp"
 #include "svmc/table.hpp"
 
 namespace svmc::python {
@@ -69,6 +70,9 @@ void bind_files(nb::module_& module) {
       .def_rw("groups", &ReadOptions::groups);
   module.def("read", read_table);
   module.def("check_table", check_table);
+  module.def("read_time", read_time);
+  module.attr("NOT_A_TIME") = kNotATime;
+  module.attr("DATES_ARE_SECONDS") = kDatesAreSeconds;
   module.def("moves_a_column", moves_a_column);
   module.def("replace_file", [](const Path& path, std::string_view text) { replace_file(path, text); });
   module.def("bin_spikes", bin_units, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none());

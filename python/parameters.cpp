@@ -73,6 +73,10 @@ void bind_parameters(nb::module_& module) {
            [](SharedBank& self, const Trials& recordings) {
              return as_array(self.with([&](Bank& bank) { return bank.run(as_recordings(recordings)); }));
            })
+      .def("feed",
+           [](SharedBank& self, const Trials& recordings) {
+             self.with([&](Bank& bank) { bank.feed(as_recordings(recordings)); });
+           })
       .def("estimates",
            [](SharedBank& self, std::size_t filter) {
              const auto [all, dim] = self.with([&](Bank& bank) {

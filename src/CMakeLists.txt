@@ -10,7 +10,7 @@ endfunction()
 svmc_sources(support support)
 list(REMOVE_ITEM support support/linalg.cpp)
 add_library(svmc_support STATIC ${support})
-target_link_libraries(svmc_support PUBLIC svmc_settings)
+target_link_libraries(svmc_support PUBLIC svmc_settings PRIVATE deps::date)
 set_target_properties(svmc_support PROPERTIES UNITY_BUILD ON)
 
 svmc_sources(readers host/files)

@@ -30,6 +30,9 @@ class SVMC_API Bank {
   Matrix run(std::span<const Recording> recordings);
   Matrix run(const Recording& recording) { return run(std::span(&recording, 1)); }
 
+  /// The same, but only the totals are kept, so memory does not grow with rows × filters.
+  void feed(std::span<const Recording> recordings);
+
   /// Of one filter's rows in the last `run`, as far as it got, if BankOptions::estimates asks for them.
   std::span<const Estimate> estimates(std::size_t filter) const;
 

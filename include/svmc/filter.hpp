@@ -41,7 +41,7 @@ struct Options {
   bool decode = false;       ///< whether to fill Estimate::decoded. A GPU is then waited for at each row
   /// Hears how the choice of a model's structure is going, and its result, on the thread that gave the row.
   std::function<void(const std::string&)> note = {};
-  bool covariance = true;  ///< false lets a particle filter save its cost, and leave Estimate::covariance empty
+  bool covariance = true;  ///< false saves its cost and its memory, and may leave Estimate::covariance empty
   bool live = false;       ///< see Filter::go_live
   std::optional<std::int64_t> rows = {};  ///< see Filter::expect_rows
 };
@@ -119,6 +119,8 @@ struct Summary {
 
 /// The note that holds the channels' names, one a line. Warnings use them, and so do families by name.
 inline constexpr const char* kChannelNamesNote = "channel columns";
+/// The same for the inputs.
+inline constexpr const char* kInputNamesNote = "input columns";
 
 /// One filter. Use it from one thread at a time; separate filters are independent.
 class SVMC_API Filter {

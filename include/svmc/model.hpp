@@ -16,6 +16,12 @@
 
 namespace svmc {
 
+/// The names of the columns that a model was learned from. They are empty if it was not, or if those had none.
+struct ColumnNames {
+  std::vector<std::string> channels = {};
+  std::vector<std::string> inputs = {};
+};
+
 class SVMC_API Model {
  public:
   Model();
@@ -35,6 +41,19 @@ class SVMC_API Model {
 
   /// How many its emission implies; 0 if it does not tell.
   int channels() const;
+
+  /// The same for the inputs.
+  int inputs() const;
+
+  /// The same names in another order are refused as data. A model file keeps them in a comment on its first line.
+  const ColumnNames& columns() const;
+  Model& set_columns(ColumnNames names);
+
+  /// Those from which its matrices were read.
+  std::vector<std::string> files() const;
+
+  /// Refuses a parameter that `before` does not have and that no formula reads, as a misspelt one is.
+  void check_new_parameters(const Model& before) const;
 
   /// For channels of these names: a table of families by name becomes a list. A Filter does this itself, from its
   /// kChannelNamesNote.

@@ -11,7 +11,7 @@ struct SimulationOptions {
   std::int64_t steps = 0;
   std::uint64_t seed = 0;
   Matrix inputs = {};              ///< one row a step, if the dynamics take inputs
-  std::vector<double> times = {};  ///< for a mechanism: one for each step; by default 1, 2, …
+  std::vector<double> times = {};  ///< one for each step; by default 1, 2, …
 };
 
 struct Simulation {
@@ -19,7 +19,7 @@ struct Simulation {
   Matrix observations = {};
 };
 
-/// The model must leave nothing out. GP dynamics are one draw from their prior.
+/// The model must leave nothing out. A GP is its inducing_values, or with none one draw from its prior.
 SVMC_API Simulation simulate(const Model& model, const SimulationOptions& options);
 
 }  // namespace svmc

@@ -22,7 +22,7 @@ struct ReadOptions {
   bool transpose = false;
   std::optional<double> bin = {};  ///< the file lists spikes by time and unit: count them in bins of so many seconds
   /// In place of `observe`: the columns of exactly these names, in any letter case. If the list or the file has no
-  /// names, every column is taken.
+  /// names, every column is taken but an index and the time.
   std::optional<std::vector<std::string>> named = {};
   std::function<void(const std::string& text)> warn = {};  ///< takes each sign that the file may be misread
   std::function<void(const std::string& text)> note = {};  ///< takes each choice that was made for the caller
@@ -34,6 +34,9 @@ struct ReadOptions {
   std::string groups = {};     ///< the units to take from Phy's folder: "good" by default, "good,mua" or "all"
   int channels = 0;            ///< the model's, if it is known: an array of 1 × so many is then one row
   std::string time = {};       ///< the column of Recording::times. Dates are taken in seconds
+  /// Names that the time column may have, if the file has one. The empty name stands for any that suggests a clock.
+  /// This marks a file of inputs, in which an empty `named` takes any columns u1, u2, … alone and in that order.
+  std::vector<std::string> time_if_named = {};
 };
 
 /// Consecutive rows of one trial.
@@ -65,6 +68,7 @@ class SVMC_API TableReader {
   /// One for each column that was chosen; an empty one where the file gives none.
   std::vector<std::string> channel_names() const;
   std::vector<std::string> input_names() const;
+  std::string time_name() const;
 
   /// Whether the rows come in trials: by `trial`, or as the cells of a MATLAB array.
   bool has_trials() const;

@@ -1,12 +1,16 @@
 """Whatever users hold their data in, as the float64 arrays that the library reads."""
 
+from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
 from ._core import InputError
 from ._frames import check_order, column_names, frame_values, is_frame
+from ._progress import note
 
 Array = NDArray[np.float64]
 Trial = tuple[Array, Array, Array]
@@ -73,9 +77,26 @@ def is_trials(data: Data) -> bool:
     return any(len(shape) > 1 for shape in shapes)
 
 
+@cache
+def _note_dates() -> None:
+    """Once, since a stream may give a date with every row."""
+    note(_core.DATES_ARE_SECONDS)
+
+
+def _read_time(text: str) -> float:
+    if (seconds := _core.read_time(text)) is None:
+        raise InputError(f"the time {text!r}{_core.NOT_A_TIME}")
+    return seconds
+
+
 def as_times(times: Any) -> Array:
     """None is no times at all. Dates and durations are taken in seconds."""
     values = np.asarray(() if times is None else times)
+    if values.dtype.kind == "M":
+        _note_dates()
+    elif values.dtype.kind in "OU" and values.size and isinstance(values.flat[0], date | str):
+        _note_dates()
+        values = np.array([_read_time(str(stamp)) for stamp in values.flat]).reshape(values.shape)
     if values.dtype.kind in "mM":
         values = (values - np.zeros((), values.dtype)) / np.timedelta64(1, "s")
     return as_row(values, "the times")

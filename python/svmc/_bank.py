@@ -60,11 +60,14 @@ class Bank:
         It gives a row of log evidences for each filter. One that no particle fits has -inf, and the rest go on.
         """
         evidences = self._core.run(as_trials(data, inputs, times))
+        self._pass_on_warnings()
+        return evidences
+
+    def _pass_on_warnings(self) -> None:
         said = self.summary().warnings
         for text in said[self._warned :]:
-            warnings.warn(text, FilterWarning, stacklevel=2)
+            warnings.warn(text, FilterWarning, stacklevel=3)
         self._warned = len(said)
-        return evidences
 
     def result(self, filter: int) -> Result:
         """One filter's rows in the last `run`, as far as it got, if the bank was made with `estimates=True`."""
@@ -90,9 +93,10 @@ class Bank:
 
 def _scan_share(model: Model, trials: Any, parameters: Any, seeds: range, devices: Any, options: Options) -> Array:
     bank = Bank(model, parameters, seeds=seeds, devices=devices, **options)
-    for rows, drive, times in trials:
+    for trial in trials:
         bank.start_trial()
-        bank.run(rows, drive, times=times if len(times) else None)
+        bank._core.feed([trial])
+    bank._pass_on_warnings()
     return bank.log_evidence()
 
 

@@ -77,7 +77,6 @@ class Filter:
         if not isinstance(model, Model):
             raise TypeError(f"a Filter takes a Model, not {type(model).__name__}. For a file, use Model.load.")
         self._begin(_core.Filter(model._core, core_options(options)), options)
-        self._remember_names(*model._columns)
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
         self._core, self._options = core, options
@@ -202,7 +201,7 @@ class Filter:
 
     def model(self) -> Model:
         """The model with every value filled in, as learned so far."""
-        return Model._wrap(self._core.model(), (self._names(_CHANNEL_NAMES), self._names(_INPUT_NAMES)))
+        return Model._wrap(self._core.model())
 
     def summary(self) -> Summary:
         """The totals so far, the back end that is in use, and any warnings."""
@@ -224,7 +223,7 @@ class Filter:
     ) -> Forecast:
         """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step.
 
-        A mechanism takes the steps' `times`, which by default go on by the last gap.
+        A filter whose rows had times takes the steps' `times`, which by default go on by the last gap.
         """
         names = self._names(_INPUT_NAMES)
         inputs = in_order(inputs, names)

@@ -74,7 +74,9 @@ def in_order(table: Any, names: list[str]) -> Any:
     places = [columns.index(name) for name in names]
     if hasattr(table, "isna"):
         return table.iloc[:, places]
-    return table.select(names) if hasattr(table, "select") else table[:, places]
+    if _library(table) == "pynapple":
+        return np.asarray(table.values)[:, places]
+    return table.select(names)
 
 
 def check_order(names: list[str], known: list[str]) -> None:

@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from datetime import date
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,6 @@ Keys = Mapping[str, Any]
 File = str | PathLike[str]
 Columns = tuple[list[str], list[str]]
 """The names of the channels and of the inputs that a model was learned from; none if those had none."""
-
-_COLUMNS_COMMENT = "# channels and inputs: "
 
 
 def _flatten(tree: Keys, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -60,27 +57,22 @@ class Model:
         **tables: Keys,
     ) -> None:
         self._core = _core.Model()
-        self._columns: Columns = ([], [])
         state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance, "learn": learn}
         self._update({"state": state, "dynamics": dynamics, "emission": emission})
         self._update(tables)
 
     @classmethod
-    def _wrap(cls, core: _core.Model, columns: Columns = ([], [])) -> "Model":
+    def _wrap(cls, core: _core.Model, columns: Columns | None = None) -> "Model":
         model = cls()
-        model._core, model._columns = core, columns
+        model._core = core
+        if columns is not None:
+            core.set_columns(*columns)
         return model
 
     @classmethod
     def load(cls, path: File) -> "Model":
         """Reads a model file."""
-        model = cls._wrap(_core.Model.load(path))
-        if Path(path).is_file():
-            with Path(path).open(errors="replace") as file, suppress(ValueError, TypeError):
-                if (line := file.readline()).startswith(_COLUMNS_COMMENT):
-                    channels, inputs = json.loads(line.removeprefix(_COLUMNS_COMMENT))
-                    model._columns = [str(name) for name in channels], [str(name) for name in inputs]
-        return model
+        return cls._wrap(_core.Model.load(path))
 
     @classmethod
     def parse(cls, toml: str) -> "Model":
@@ -90,13 +82,16 @@ class Model:
     def _meet(self, data: Any, inputs: Any) -> Columns:
         """Refuses columns in another order than it learned from, and gives the names to go on with."""
         channels, driving = column_names(data), column_names(inputs)
-        check_order(channels, self._columns[0])
-        check_order(driving, self._columns[1])
-        return channels or self._columns[0], driving or self._columns[1]
+        known = self._core.columns()
+        check_order(channels, known[0])
+        check_order(driving, known[1])
+        return channels or known[0], driving or known[1]
 
     def _update(self, keys: Keys) -> None:
         for key, value in _flatten(keys):
-            if _is_text(value):
+            if isinstance(value, date | np.datetime64):
+                self._core.set_text(key, json.dumps(str(value)))
+            elif _is_text(value):
                 self._core.set_text(key, json.dumps(value, ensure_ascii=False))
             elif (numbers := as_array(value, key)).ndim == 2:
                 self._core.set_matrix(key, numbers)
@@ -105,7 +100,12 @@ class Model:
 
     def replace(self, keys: Keys) -> "Model":
         """A copy with those keys set."""
-        copy = self._wrap(_core.Model(self._core), self._columns)
+        copy = self._with(keys)
+        copy._core.check_new_parameters(self._core)
+        return copy
+
+    def _with(self, keys: Keys) -> "Model":
+        copy = self._wrap(_core.Model(self._core))
         copy._update(keys)
         return copy
 
@@ -122,24 +122,23 @@ class Model:
 
     def save(self, path: File) -> None:
         """Writes the model file. The path holds its old contents until the new are whole."""
-        names = f"{_COLUMNS_COMMENT}{json.dumps(self._columns)}\n" if any(self._columns) else ""
-        _core.replace_file(path, names + self.to_toml())
+        _core.replace_file(path, self.to_toml())
 
     def __getitem__(self, key: str) -> Any:
         keys = self.to_dict()
         return keys[f"{key}.value" if f"{key}.value" in keys else key]
 
     def __setitem__(self, key: str, value: Any) -> None:
-        self._core = self.replace({key: value})._core
+        self._core = self._with({key: value})._core
 
     def __contains__(self, key: str) -> bool:
         return not {key, f"{key}.value"}.isdisjoint(self.to_dict())
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self.to_toml() == other.to_toml()
+        return isinstance(other, Model) and self._core.to_json() == other._core.to_json()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model.parse, (self.to_toml(),), {"_columns": self._columns}
+        return Model.parse, (self.to_toml(),)
 
     def __repr__(self) -> str:
         def brief(value: Any) -> str:

@@ -70,14 +70,25 @@ def units_of(source: Any) -> Units:
         )
 
 
-def _find_series(file: Any, name: str | None) -> Any:
-    paths: list[str] = []
-    file.visit(lambda path: paths.append(path.removesuffix("/data")) if path.endswith("/data") else None)
-    series = [path for path in paths if f"{path}/timestamps" in file or f"{path}/starting_time" in file]
+def _groups(group: Any, path: str = "", above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Links are followed, which h5py's own walk does not do."""
+    for name in group:
+        child = group.get(name)
+        if hasattr(child, "keys") and child not in above:
+            yield path + name, child
+            yield from _groups(child, f"{path}{name}/", (*above, group))
+
+
+def _find_series(file: Any, name: str | None) -> tuple[str, Any]:
+    series = {
+        path: group
+        for path, group in _groups(file)
+        if "data" in group and ("timestamps" in group or "starting_time" in group)
+    }
     found = [path for path in series if name is None or f"/{path}".endswith("/" + name.strip("/"))]
-    if len(found) != 1:
+    if len({series[path] for path in found}) != 1:
         raise InputError(f"{file.filename}: name one of its time series, which are: {', '.join(series) or 'none'}.")
-    return file[found[0]]
+    return found[0].rpartition("/")[2], series[found[0]]
 
 
 def read_nwb(path: File, series: str | None = None) -> Any:
@@ -88,8 +99,8 @@ def read_nwb(path: File, series: str | None = None) -> Any:
     import pandas as pd
 
     with _open(path) as file:
-        group = _find_series(file, series)
-        data, name = group["data"], group.name.rpartition("/")[2]
+        name, group = _find_series(file, series)
+        data = group["data"]
         if data.dtype.kind not in "biuf" or data.ndim not in (1, 2):
             raise InputError(f"{path}: {name} holds {data.shape} of {data.dtype}, not a table of numbers.")
         values = data[:].astype(np.float64)

@@ -11,7 +11,7 @@ from . import _core
 from ._arrays import Array, Data, as_row, as_trials
 from ._filter import Options, core_options
 from ._frames import column_names
-from ._model import File, Model
+from ._model import Columns, File, Model
 from ._progress import Progress, reporting
 from ._results import Brief
 from ._warnings import FilterWarning
@@ -72,12 +72,12 @@ def _iterations(progress: Progress) -> Iterator[Callable[[int, int], None]]:
         yield tell
 
 
-def _finish(model: _core.Model, said: list[str], page: str, report: File | None) -> Model:
+def _finish(model: _core.Model, columns: Columns, said: list[str], page: str, report: File | None) -> Model:
     for text in said:
         warnings.warn(text, FilterWarning, stacklevel=3)
     if report is not None:
         _core.replace_file(report, page)
-    return Model._wrap(model)
+    return Model._wrap(model, columns)
 
 
 def maximise(
@@ -101,6 +101,7 @@ def maximise(
     For a profile, the parameter `held` is held `at` each of some values in turn. The job is saved to `checkpoint` as it
     goes and on Ctrl-C, and the same call goes on from there. `report` is a page of its pictures.
     """
+    columns = model._meet(data, inputs)
     with _iterations(progress) as tell:
         job = (
             core_options(options),
@@ -119,7 +120,7 @@ def maximise(
             *job,
             column_names(data),
         )
-    return Maxima(names, values, evidence, error, traces, _finish(best, said, page, report))
+    return Maxima(names, values, evidence, error, traces, _finish(best, columns, said, page, report))
 
 
 def sample(
@@ -141,6 +142,7 @@ def sample(
 
     `draws` are in all, rounded up to as many for each chain, after each one's `warmup`. The rest is as in `maximise`.
     """
+    columns = model._meet(data, inputs)
     draws += -draws % max(chains, 1)
     with _iterations(progress) as tell:
         job = core_options(options), list(devices), tell, os.fspath(checkpoint or ""), "The posterior" if report else ""
@@ -148,4 +150,4 @@ def sample(
             model._core, as_trials(data, inputs, times), draws, chains, warmup, *job, column_names(data)
         )
     values, evidence = values.reshape(chains, -1, len(names)), evidence.reshape(chains, -1)
-    return Draws(names, values, evidence, r_hat, ess, acceptance, noise, _finish(median, said, page, report))
+    return Draws(names, values, evidence, r_hat, ess, acceptance, noise, _finish(median, columns, said, page, report))

@@ -15,7 +15,7 @@ def _is_watched() -> bool:
 
 
 def note(text: str) -> None:
-    """The library calls this while it chooses a model."""
+    """Tells of a choice that was made for the caller."""
     logging.getLogger("svmc").info(text)
     if _is_watched():
         print(f"\rsvmc: {text}", file=sys.stderr, flush=True)

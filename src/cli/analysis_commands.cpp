@@ -46,10 +46,9 @@ void write_samples(const Forecast& forecast, Output& out) {
 
 void forecast_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
-  const Matrix inputs =
-      arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, noted_input_names(filter));
+  const Recording future = read_future(arguments, noted_input_names(filter), noted_time_names(filter));
   const Forecast forecast = filter.forecast(
-      {arguments.steps, arguments.paths, inputs, arguments.samples, arguments.options.seed, arguments.times});
+      {arguments.steps, arguments.paths, future.inputs, arguments.samples, arguments.options.seed, future.times});
   if (forecast.share_held > 0.01) {
     warn(concat(std::round(100 * forecast.share_held),
                 "% of the paths ran far from all the data, and were held at a bound. Check that the inputs are like "

@@ -29,7 +29,7 @@ struct Arguments {
   std::string checkpoint;
   std::string held;
   std::vector<double> held_values;
-  std::vector<double> times;
+  std::vector<std::string> times;
   std::vector<int> devices;
   std::vector<double> sizes;
   double seconds = BenchOptions().seconds;
@@ -48,14 +48,17 @@ struct Arguments {
 
 /// The model file, if there is one, with each --set applied.
 Model read_model(const Arguments& arguments);
-Model with_sets(Model model, const std::vector<std::string>& sets);
+Model with_sets(const Model& given, const std::vector<std::string>& sets);
 
 /// DATA, with its warnings and notes going to standard error. `channels` are the model's, if it tells them.
 TableReader open_data(const Arguments& arguments, int channels = 0);
 
 /// A file's columns that have the given names, with no value missing; all its columns if there are no names.
 Matrix read_columns(const std::string& path, const Names& names);
-Matrix read_rest(TableReader& table);
+Matrix read_rest(TableReader& table, std::vector<double>* times = nullptr);
+
+/// The inputs of --inputs-from, and the times of --times or else of that file. See ReadOptions for the names.
+Recording read_future(const Arguments& arguments, const Names& inputs, const Names& time_if_named);
 
 /// Refuses outputs that cannot be written, or that would destroy an input or each other.
 void check_output_paths(const Arguments& arguments);
@@ -70,11 +73,13 @@ void write_smoothed(Output& out, const Estimate& estimate);
 /// Fixed-lag smoothing, as the rows arrive.
 void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag);
 
-/// The columns' names travel with a saved filter, so that a forecast can find the inputs in another file, and the
-/// same columns in another order are refused.
-void note_column_names(Filter& filter, const TableReader& source);
-std::vector<std::string> noted_channel_names(Filter& filter);
-std::vector<std::string> noted_input_names(Filter& filter);
+/// How the rows were read travels with a saved filter, so that a forecast can find the inputs and times in another
+/// file, and the same columns in another order, or bins of another width, are refused.
+void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source);
+void check_column_order(const TableReader& source, const ColumnNames& before);
+Names noted_channel_names(Filter& filter);
+Names noted_input_names(Filter& filter);
+Names noted_time_names(Filter& filter);
 
 /// The saved filter that a question is put to.
 Filter open_state(const Arguments& arguments);

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 #include <iomanip>
+#include <utility>
 
 #include "cli/arguments.hpp"
 #include "cli/console.hpp"
@@ -10,11 +11,13 @@
 #include "support/atomic_file.hpp"
 #include "support/table_checks.hpp"
 #include "support/text.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc::cli {
 namespace {
 
-constexpr const char* kInputNames = "input columns";
+constexpr const char* kTimeNameNote = "time column";
+constexpr const char* kBinNote = "bin";
 
 /// The start of a JSON object.
 std::string totals(const Summary& summary) {
@@ -34,6 +37,10 @@ std::string choice_of(const Summary& summary) {
   return concat(",\n  \"choice\": ", json_text(summary.choice), ",\n  \"structure\": ", json_text(summary.structure));
 }
 
+Names outputs_of(const Arguments& arguments) {
+  return {arguments.out, arguments.summary, arguments.report, arguments.save, arguments.checkpoint};
+}
+
 Names noted_names(Filter& filter, const char* note) {
   Names names;
   std::istringstream lines(filter.notes()[note]);
@@ -44,15 +51,23 @@ Names noted_names(Filter& filter, const char* note) {
 }  // namespace
 
 Model read_model(const Arguments& arguments) {
-  return with_sets(arguments.model.empty() ? Model() : load_model(arguments.model), arguments.sets);
+  const Model given = arguments.model.empty() ? Model() : load_model(arguments.model);
+  Model model = with_sets(given, arguments.sets);
+  for (const std::string& path : outputs_of(arguments)) {
+    check_output_path(path, given.files());
+    check_output_path(path, model.files());
+  }
+  return model;
 }
 
-Model with_sets(Model model, const Names& sets) {
+Model with_sets(const Model& given, const Names& sets) {
+  Model model = given;
   for (const std::string_view set : sets) {
     const std::size_t equals = set.find('=');
     if (equals == std::string_view::npos) refuse("--set wants KEY=VALUE, not ", quote(set), ".");
     model.set(trim(set.substr(0, equals)), set.substr(equals + 1));
   }
+  model.check_new_parameters(given);
   return model;
 }
 
@@ -69,21 +84,35 @@ Matrix read_columns(const std::string& path, const Names& names) {
   return read_rest(table);
 }
 
-Matrix read_rest(TableReader& table) {
+Matrix read_rest(TableReader& table, std::vector<double>* times) {
   Matrix matrix{.columns = table.channel_names().size()};
   for (Batch batch; table.read(batch, 1); ++matrix.rows) {
     const std::vector<double>& row = batch.recording.observations.values;
     if (std::ranges::any_of(row, [](double x) { return std::isnan(x); }))
       refuse(table.name(), ":", batch.lines[0], ": a value is missing.");
     matrix.values.insert(matrix.values.end(), row.begin(), row.end());
+    if (times != nullptr) std::ranges::copy(batch.recording.times, std::back_inserter(*times));
   }
   return matrix;
 }
 
+Recording read_future(const Arguments& arguments, const Names& inputs, const Names& time_if_named) {
+  Recording future;
+  for (const std::string& text : arguments.times) {
+    const std::optional<double> time = read_time(text);
+    if (!time) refuse("--times: ", quote(text), kNotATime);
+    future.times.push_back(*time);
+  }
+  if (arguments.inputs_from.empty()) return future;
+  TableReader table(arguments.inputs_from,
+                    {.named = inputs, .warn = warn, .note = note, .time_if_named = time_if_named});
+  future.inputs = read_rest(table, arguments.times.empty() ? &future.times : nullptr);
+  return future;
+}
+
 void check_output_paths(const Arguments& arguments) {
   Names others{arguments.data, arguments.model, arguments.start_from, arguments.points};
-  for (const std::string& path :
-       {arguments.out, arguments.summary, arguments.report, arguments.save, arguments.checkpoint}) {
+  for (const std::string& path : outputs_of(arguments)) {
     check_output_path(path, others);
     others.push_back(path);
   }
@@ -118,31 +147,54 @@ void write_smoothed(Output& out, const Estimate& estimate) {
   out.end_row();
 }
 
-void note_column_names(Filter& filter, const TableReader& source) {
-  if (source.channel_names().empty()) return;
-  for (const auto& [note, names] :
-       {std::pair(kChannelNamesNote, source.channel_names()), std::pair(kInputNames, source.input_names())}) {
-    const Names before = noted_names(filter, note);
-    if (moves_a_column(names, before)) {
-      refuse(source.name(), ": the columns are in another order than the saved filter's, which is ", join(before, ", "),
-             ". Name them in that order with ", note == kInputNames ? "--inputs." : "--observe.");
+void check_column_order(const TableReader& source, const ColumnNames& before) {
+  const auto check = [&](const Names& names, const Names& known, const char* option) {
+    if (moves_a_column(names, known)) {
+      refuse(source.name(), ": the columns are in another order than the model was learned from, which is ",
+             join(known, ", "), ". Name them in that order with ", option, ".");
     }
-    std::string& text = filter.notes()[note] = "";
-    for (const std::string& name : names) text.append(name).append("\n");
-  }
+  };
+  check(source.channel_names(), before.channels, "--observe");
+  check(source.input_names(), before.inputs, "--inputs");
+}
+
+void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source) {
+  if (source.channel_names().empty()) return;
+  check_column_order(source, {noted_channel_names(filter), noted_input_names(filter)});
+  auto& notes = filter.notes();
+  for (const auto& [note, names] :
+       {std::pair(kChannelNamesNote, source.channel_names()), std::pair(kInputNamesNote, source.input_names())})
+    notes[note] = names.empty() ? "" : join(names, "\n") + '\n';
+  if (!source.time_name().empty()) notes[kTimeNameNote] = source.time_name();
+  if (!arguments.reading.bin) return;
+  std::string bin;
+  append_number(bin, *arguments.reading.bin);
+  if (const std::string& before = notes.try_emplace(kBinNote, bin).first->second; before != bin)
+    refuse("the saved filter learned from bins of ", before, " s, so --bin cannot be ", bin, ".");
 }
 
 Names noted_channel_names(Filter& filter) { return noted_names(filter, kChannelNamesNote); }
-Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNames); }
+Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNamesNote); }
+
+/// A mechanism's rows have times even if no column gave them.
+Names noted_time_names(Filter& filter) {
+  Names names = noted_names(filter, kTimeNameNote);
+  if (!names.empty() || filter.model().is_mechanism()) names.emplace_back();
+  return names;
+}
 
 void simulate_command(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.model, arguments.inputs_from});
-  const Matrix inputs = arguments.inputs_from.empty() ? Matrix() : read_columns(arguments.inputs_from, {});
-  const Simulation simulation =
-      simulate(read_model(arguments), {arguments.steps, arguments.options.seed, inputs, arguments.times});
+  const Model model = read_model(arguments);
+  const Recording future = read_future(arguments, model.columns().inputs, {""});
+  if (model.columns().inputs.empty() && std::cmp_greater(future.inputs.columns, model.inputs())) {
+    refuse(arguments.inputs_from, ": the model reads ", count_of(model.inputs(), "input"), ", but there are ",
+           future.inputs.columns, " columns. Name the inputs u1, u2, …, and any times t.");
+  }
+  const Simulation simulation = simulate(model, {arguments.steps, arguments.options.seed, future.inputs, future.times});
   Output out(arguments.out);
-  const Matrix times{arguments.times.size(), arguments.times.empty() ? 0U : 1U, arguments.times};
-  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &inputs}, {"t", &times}}, false);
+  const Matrix times{future.times.size(), future.times.empty() ? 0U : 1U, future.times};
+  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &future.inputs}, {"t", &times}}, false);
   out.flush();
 }
 

@@ -33,10 +33,11 @@ class FilterRun {
         channels_(source_.channel_names().size()),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
-        lines_(filter_.summary().rows_held) {
+        lines_(filter_.summary().rows_held),
+        steps_before_(filter_.summary().steps) {
     if (const auto rows = source_.expected_rows()) filter_.expect_rows(*rows);
     if (lag) smoother_.emplace(filter_, *lag);
-    note_column_names(filter_, source_);
+    note_reading(filter_, arguments, source_);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
   }
@@ -87,6 +88,8 @@ class FilterRun {
 
   void save() {
     if (arguments_.save.empty()) return;
+    if (rows_taken() == 0 && std::filesystem::exists(arguments_.save))
+      return warn(arguments_.save + " is left as it was, since there were no rows.");
     if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
     filter_.save(arguments_.save);
     if (arguments_.options.live) feed([&] { filter_.run({}); });  // saving has caught up
@@ -139,8 +142,12 @@ class FilterRun {
   }
 
   void write_header(std::size_t dim) {
+    smoother_ ? write_smoothed_header(out_, dim, 0) : write_filtered_header(dim);
+    if (steps_before_ > 0) out_.go_on_after(steps_before_);
     has_header_ = true;
-    if (smoother_) return write_smoothed_header(out_, dim, 0);
+  }
+
+  void write_filtered_header(std::size_t dim) {
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
     out_.names("mean_", dim);
     out_.names("sd_", dim);
@@ -205,6 +212,7 @@ class FilterRun {
   ProgressBar bar_;
   report::Trace trace_;
   std::deque<long long> lines_;  ///< of the rows that have no result yet
+  std::int64_t steps_before_;    ///< those of a resumed filter
   NewWarnings new_warnings_;
   std::size_t batch_size_ = 1;
   double seconds_ = 0;

@@ -20,6 +20,7 @@ void catch_interruptions() {
   };
   ::sigaction(SIGINT, &action, nullptr);
   ::sigaction(SIGTERM, &action, nullptr);
+  if (std::signal(SIGHUP, SIG_IGN) != SIG_IGN) ::sigaction(SIGHUP, &action, nullptr);  // nohup is respected
   action.sa_handler = [](int /*signal*/) {};
   ::sigaction(SIGALRM, &action, nullptr);
 }

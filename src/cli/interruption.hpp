@@ -1,4 +1,4 @@
-// SIGINT and SIGTERM as a request to stop at a row's end. A second signal is not caught.
+// SIGINT, SIGTERM and SIGHUP as a request to stop at a row's end. A second signal is not caught.
 #pragma once
 
 namespace svmc::cli {

@@ -93,7 +93,7 @@ void add_backend(CLI::App& command, Options& options) {
 void add_keeping(CLI::App& command, Arguments& arguments) {
   command.add_option("--summary", arguments.summary, "Write the totals and the learned model, as JSON")
       ->type_name("FILE");
-  command.add_option("--save", arguments.save, "Save the filter at the end, and on SIGINT or SIGTERM")
+  command.add_option("--save", arguments.save, "Save the filter at the end, and on SIGINT, SIGTERM or SIGHUP")
       ->type_name("STATE");
 }
 
@@ -107,7 +107,7 @@ CLI::Option* add_list(CLI::App& command, const std::string& name, std::vector<Va
 }
 
 void add_times(CLI::App& command, Arguments& arguments) {
-  add_list(command, "--times", arguments.times, "For a mechanism: each step's time, with commas between");
+  add_list(command, "--times", arguments.times, "Each step's time or date, with commas between");
 }
 
 void add_devices(CLI::App& command, Arguments& arguments) {
@@ -140,7 +140,8 @@ void add_questions(CLI::App& app, Arguments& arguments) {
       add_question(app, arguments, "forecast", "Sample what a saved filter expects next", forecast_command);
   forecast.add_option("--steps", arguments.steps, "How far ahead")->type_name("H")->required();
   forecast.add_option("--paths", arguments.paths, "How many paths (default 1000)")->type_name("P");
-  forecast.add_option("--inputs-from", arguments.inputs_from, "Future inputs, by the names used in filtering")
+  forecast
+      .add_option("--inputs-from", arguments.inputs_from, "Future inputs and times, by the names used in filtering")
       ->type_name("FILE");
   forecast.add_flag("--samples", arguments.samples, "Write the paths and their observations, not their summary");
   add_times(forecast, arguments);
@@ -273,7 +274,7 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("simulate", "Draw states and observations from a model");
   add_model_options(command, arguments);
   command.add_option("--steps", arguments.steps, "How many rows")->type_name("T")->required();
-  command.add_option("--inputs-from", arguments.inputs_from, "A CSV file of the inputs, if the dynamics take any")
+  command.add_option("--inputs-from", arguments.inputs_from, "A CSV file of the inputs u1..., and of any times t")
       ->type_name("FILE");
   add_times(command, arguments);
   add_out(command, arguments);

@@ -92,7 +92,7 @@ void fit_command(const Arguments& arguments) {
   const WholeData data(arguments, start);
   const auto began = Clock::now();
   const auto save = [&](Filter& filter) {
-    note_column_names(filter, data.source);
+    note_reading(filter, arguments, data.source);
     if (!arguments.save.empty()) filter.save(arguments.save);
   };
   ProgressBar bar(true, "epochs");
@@ -114,7 +114,7 @@ void fit_command(const Arguments& arguments) {
   const Model fitted =
       data.naming_lines([&] { return fit(start.for_channels(data.source.channel_names()), data.trials, options); });
   options.checkpoint(fitted);
-  write_whole(arguments.out, fitted.to_toml());
+  write_whole(arguments.out, data.naming_columns(fitted).to_toml());
   if (arguments.save.empty() && arguments.summary.empty()) return;
 
   const Options& asked = arguments.options;

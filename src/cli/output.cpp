@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <cmath>
 #include <filesystem>
+#include <fstream>
 #include <system_error>
 
 #include "support/atomic_file.hpp"
@@ -100,6 +101,31 @@ void Output::table(std::initializer_list<std::pair<const char*, const Matrix*>> 
     for (const auto& [prefix, block] : blocks) cells(block->row(row));
     end_row();
   }
+}
+
+void Output::go_on_after(std::int64_t step) {
+  if (is_standard() || !fs::is_regular_file(path_)) return;
+  std::ifstream file(path_, std::ios::binary);
+  std::string line(buffer_.size(), '\0');
+  is_npy_ ? void(file.read(line.data(), std::ssize(line))) : void(std::getline(file, line));
+  if (!line.starts_with(is_npy_ ? "\x93NUMPY" : "step,")) return;
+  const bool same_columns =
+      is_npy_ ? line.find(concat(", ", columns_, ')')) != std::string::npos : line + '\n' == buffer_;
+  std::vector<double> cells(columns_);
+  const auto next_step = [&] {
+    if (is_npy_) file.read(reinterpret_cast<char*>(cells.data()), std::ssize(cells) * std::streamsize{sizeof(double)});
+    if (!is_npy_ && std::getline(file, line)) cells[0] = parse_number(line.substr(0, line.find(','))).value_or(NAN);
+    return file.good() ? cells[0] : NAN;
+  };
+  std::streamoff end = 0;
+  for (; next_step() <= static_cast<double>(step); ++rows_) end = file.tellg();
+  if (end == 0) return;
+  if (!same_columns) refuse(path_, ": it holds the earlier results, with other columns. Write these to another file.");
+  fs::resize_file(path_, end);
+  descriptor_ = ::open(path_.c_str(), O_WRONLY | O_CLOEXEC);
+  if (descriptor_ < 0 || ::lseek(descriptor_, 0, SEEK_END) < 0)
+    throw std::system_error(errno, std::generic_category(), "cannot write " + path_);
+  buffer_.clear();
 }
 
 void Output::flush() {

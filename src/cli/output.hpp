@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <string_view>
@@ -37,6 +38,9 @@ class Output {
 
   /// Matrices side by side under their prefixes, for as many rows as the first has, after a step column if asked.
   void table(std::initializer_list<std::pair<const char*, const Matrix*>> blocks, bool numbered);
+
+  /// After the header. If the file has results up to that step, they stay, and the rows to come follow them.
+  void go_on_after(std::int64_t step);
 
   void flush();
   bool is_terminal() const;

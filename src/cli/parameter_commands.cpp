@@ -35,6 +35,7 @@ class ParameterJob {
     options.job = job();
     options.iterations = arguments_.epochs;
     Maxima maxima = data_.naming_lines([&] { return svmc::maximise(model_, data_.trials, options); });
+    maxima.model = data_.naming_columns(maxima.model);
     std::ranges::for_each(maxima.warnings, warn);
     if (!arguments_.report.empty()) write_whole(arguments_.report, report::maxima_page(maxima, options.held, fitted()));
     return maxima;
@@ -95,7 +96,8 @@ void scan_command(const Arguments& arguments) {
   std::size_t before = 0;
   for (const Recording& trial : data.trials) {
     bank.start_trial();
-    before += data.naming_lines([&] { return bank.run(trial); }, before).columns;
+    data.naming_lines([&] { bank.feed(std::span(&trial, 1)); }, before);
+    before += trial.observations.rows;
   }
   const std::vector<double> evidences = bank.log_evidence();
   Output out(arguments.out);

@@ -43,7 +43,7 @@ void score_command(const Arguments& arguments) {
   if (chosen.reading.observe.empty()) chosen.reading.observe = join(noted_channel_names(filter), ",");
   if (chosen.reading.inputs.empty()) chosen.reading.inputs = join(noted_input_names(filter), ",");
   TableReader source = open_data(chosen);
-  note_column_names(filter, source);
+  note_reading(filter, arguments, source);
   const std::vector<Recording> trials = source.read_trials();
   if (trials.size() != 1) refuse(source.name(), " has ", trials.size(), " trials. Score one, as with --rows.");
   const report::Score score =

@@ -9,9 +9,15 @@ struct WholeData {
   WholeData(const Arguments& arguments, const Model& model) : source(open_data(arguments, model.channels())) {
     if (!arguments.resume.empty()) {
       Filter saved = Filter::resume(arguments.resume, {.backend = Backend::reference});
-      note_column_names(saved, source);
+      note_reading(saved, arguments, source);
     }
+    check_column_order(source, model.columns());
     trials = source.read_trials(&lines);
+  }
+
+  /// A model that was fitted to them, with their columns' names.
+  Model naming_columns(Model fitted) const {
+    return fitted.set_columns({source.channel_names(), source.input_names()});
   }
 
   /// Makes the call, and says where in the file a refused row lies. The call's rows come after so many `before`.

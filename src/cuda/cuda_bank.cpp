@@ -12,11 +12,12 @@ namespace svmc {
 namespace cuda {
 namespace {
 
-class CudaBank final : public BankMemory<float> {
+class CudaBank final : public BankMemory {
  public:
   /// The device must be current.
   CudaBank(const BankProgram& program, const BankShape& shape, int device, cudaStream_t stream)
-      : BankMemory(program, shape, kWarp, 1), queue_(device, stream) {
+      : BankMemory(program, shape, kWarp, 1), queue_(device, stream), device_(device) {
+    make_room_for_banks(device_);
     const std::size_t bytes = place(program, nullptr);
     scan_members(bank_, nullptr, scan_bytes_, nullptr);
     memory_ = allocate(bytes + scan_bytes_, "making room for the filters");
@@ -50,13 +51,14 @@ class CudaBank final : public BankMemory<float> {
   void advance(int rows) override {
     const OnDevice on_device(queue_.device());
     for (int row = 0; row < rows; ++row) {
-      advance_bank(bank_, row, queue_.stream());
+      advance_bank(bank_, row, device_, queue_.stream());
       launches_ += 2;
       accumulate();
     }
   }
 
   Queue queue_;
+  Device device_;
   DeviceMemory memory_;
   void* scan_scratch_ = nullptr;
   std::size_t scan_bytes_ = 0;
@@ -68,10 +70,9 @@ class CudaBank final : public BankMemory<float> {
 
 std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& program, const BankShape& shape, int device,
                                            void* stream) {
-  if (program.layout.registers > cuda::kMostBankRegisters) {
+  if (const int most = cuda::most_bank_registers(cuda::Device(device)); program.layout.registers > most) {
     refuse<DeviceError>("the mechanism holds ", program.layout.registers,
-                        " values for a particle, and a GPU's limit is ", cuda::kMostBankRegisters,
-                        ". Use the cpu back end.");
+                        " values for a particle, and this GPU's limit is ", most, ". Use the cpu back end.");
   }
   if (std::uint64_t{shape.members} * (shape.particles + cuda::kWarp) > std::numeric_limits<int>::max())
     refuse<DeviceError>("one GPU takes at most 2^31 particles in all. Use fewer, or more GPUs.");

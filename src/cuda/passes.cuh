@@ -39,7 +39,8 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
     float log_weight = math::advance(tile, state.tick(), particle, parent, child, stages);
     if (!(stages & math::kWeigh)) return;
     math::reload_values();
-    if (!math::resamples(model, state)) log_weight += state.posterior_log_weights()[real] - static_cast<float>(status.log_mean);
+    if (!math::resamples(model, state))
+      log_weight += state.posterior_log_weights()[real] - static_cast<float>(status.log_mean);
     if (particle != real) log_weight = -math::kInfinity;
     state.offspring_log_weights()[particle] = log_weight;
     moments.add(tile.at(model.work.state), log_weight);

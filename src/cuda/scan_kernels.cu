@@ -59,7 +59,7 @@ struct MemberOf {
 };
 
 struct MemberWeight {
-  math::Bank<float> bank;
+  math::Bank bank;
 
   __host__ __device__ std::uint64_t operator()(std::uint32_t index) const {
     return bank.weight(index / bank.particles, index % bank.particles);
@@ -68,7 +68,7 @@ struct MemberWeight {
 
 }  // namespace
 
-void scan_members(const math::Bank<float>& bank, void* scratch, std::size_t& bytes, cudaStream_t stream) {
+void scan_members(const math::Bank& bank, void* scratch, std::size_t& bytes, cudaStream_t stream) {
   const thrust::counting_iterator<std::uint32_t> indices(0);
   check(cub::DeviceScan::InclusiveSumByKey(
             scratch, bytes, thrust::make_transform_iterator(indices, MemberOf{bank.particles}),

@@ -34,6 +34,7 @@ struct Plus {
 
 struct Larger {
   __device__ __forceinline__ float operator()(float a, float b) const { return fmaxf(a, b); }
+  __device__ __forceinline__ double operator()(double a, double b) const { return fmax(a, b); }
 };
 
 /// Combines the values of each group of so many neighbouring lanes, a power of two. All of them get the result.
@@ -52,13 +53,15 @@ __device__ __forceinline__ T warp_sum(T value) {
 }
 
 /// One lane's entries. In a tile a warp's accesses are consecutive: coalesced, and free of bank conflicts.
-struct Column {
-  float* data;
+template <class S>
+struct ColumnOf {
+  S* data;
   int step = kWarp;
 
-  SVMC_INLINE float& operator[](int index) const { return data[static_cast<std::ptrdiff_t>(index) * step]; }
-  SVMC_INLINE Column operator+(int count) const { return {&(*this)[count], step}; }
+  SVMC_INLINE S& operator[](int index) const { return data[static_cast<std::ptrdiff_t>(index) * step]; }
+  SVMC_INLINE ColumnOf operator+(int count) const { return {&(*this)[count], step}; }
 };
+using Column = ColumnOf<float>;
 
 /// The dot product of two aligned runs, four entries at a time, starting from any four.
 template <int count>
@@ -99,7 +102,8 @@ struct WarpLanes {
     cosine = -__cosf(angle);
   }
 
-  __device__ __forceinline__ static void add_sum(float& sum, float value) {
+  template <class S>
+  __device__ __forceinline__ static void add_sum(S& sum, S value) {
     value = warp_sum(value);
     if (lane() == 0) sum += value;
   }
@@ -120,7 +124,8 @@ struct WarpLanes {
   }
 };
 
-__device__ __forceinline__ Column record_of(float* cloud, int fields, std::uint32_t particle) {
+template <class S>
+__device__ __forceinline__ ColumnOf<S> record_of(S* cloud, int fields, std::uint32_t particle) {
   return {cloud + math::lane_offset(particle, fields, kWarp)};
 }
 

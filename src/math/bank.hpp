@@ -15,7 +15,7 @@
 
 namespace svmc::math {
 
-/// The registers are a particle's record (its states, and then its parameters), the next three, the expectations, and
+/// The registers are a particle's record (its states, and then its parameters), the next four, the expectations, and
 /// then temporaries, of which the first are prepared.
 struct BankLayout {
   int states = 0;
@@ -28,14 +28,19 @@ struct BankLayout {
   Routine start;
   Routine prepare;  ///< what every step before a row has in common
   Routine move;
+  /// If it judges, the steps are math/stepper.hpp's: `move` only drifts, and the error goes where the likelihood will.
+  Routine judge;
+  Routine shake;
   Routine weigh;
 
   SVMC_INLINE int time() const { return fields; }
   SVMC_INLINE int duration() const { return fields + 1; }
   SVMC_INLINE int log_likelihood() const { return fields + 2; }
-  SVMC_INLINE int expectation(int i) const { return fields + 3 + i; }
+  SVMC_INLINE int blame() const { return fields + 3; }
+  SVMC_INLINE int expectation(int i) const { return fields + 4 + i; }
 
   // A chunk's summary and a member's report have these parts. The report's first two are its evidence and its ESS.
+  // kInvalid is the greatest blame (math/routine.hpp) of a particle that is not a number, or 0.
   static constexpr int kPeak = 0, kWeight = 1, kSquares = 2, kInvalid = 3, kMean = 4;
   static constexpr int kEvidence = 0, kEss = 1;
   SVMC_INLINE int second() const { return kMean + fields; }
@@ -65,7 +70,6 @@ struct Member {
   bool failed = false;
 };
 
-template <class S>
 struct Bank {
   BankLayout layout;
   std::uint32_t members;
@@ -77,35 +81,33 @@ struct Bank {
   double ess_threshold;
   bool forgiving;  ///< a member that no particle fits goes on with equal weights
   Statement* code;
-  S* constants;
+  double* constants;
   Passage* passages;  ///< [row][data set]
-  S* rows;            ///< [row][data set][value]
+  double* rows;       ///< [row][data set][value]
   Member* status;
-  S* records;      ///< [member][cloud][tile][field][lane]
-  S* log_weights;  ///< [member][cloud][particle]
+  double* records;      ///< [member][cloud][tile][field][lane]
+  double* log_weights;  ///< [member][cloud][particle]
   std::uint64_t* cumulative;
-  S* summaries;     ///< [member][chunk]
-  double* reports;  ///< [row][member]
+  double* summaries;  ///< [member][chunk]
+  double* reports;    ///< [row][member]
 
   SVMC_INLINE std::size_t cloud_at(std::size_t member, int cloud) const { return (2 * member + cloud) * padded; }
   SVMC_INLINE std::size_t row_at(std::size_t row, const Member& member) const { return row * data_sets + member.data; }
-  SVMC_INLINE S* summary(std::size_t member, std::size_t part) const {
+  SVMC_INLINE double* summary(std::size_t member, std::size_t part) const {
     return summaries + (member * chunks + part) * layout.summary_size();
   }
   SVMC_INLINE std::uint64_t weight(std::uint32_t member, std::uint32_t particle) const {
     const Member& now = status[member];
-    return integer_weight(exp(log_weights[cloud_at(member, now.cloud) + particle] - static_cast<S>(now.peak)),
-                          weight_unit(particles));
+    return integer_weight(exp(log_weights[cloud_at(member, now.cloud) + particle] - now.peak), weight_unit(particles));
   }
 };
 
 /// On the host, the loops that differ with the lanes.
-template <class S>
 struct BankKernels {
   int width;
   int tiles_a_chunk;
-  void (*advance)(const Bank<S>& bank, int row, std::uint32_t member, std::uint32_t chunk, S* registers);
-  void (*accumulate)(const Bank<S>& bank, std::uint32_t member);
+  void (*advance)(const Bank& bank, int row, std::uint32_t member, std::uint32_t chunk, double* registers);
+  void (*accumulate)(const Bank& bank, std::uint32_t member);
 };
 
 /// Systematic resampling, for children that come in order.

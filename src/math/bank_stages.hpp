@@ -8,6 +8,7 @@
 #include "math/bank.hpp"
 #include "math/families.hpp"
 #include "math/machine.hpp"
+#include "math/stepper.hpp"
 
 namespace svmc::math {
 
@@ -15,19 +16,32 @@ namespace svmc::math {
 template <class L>
 SVMC_INLINE void pass_row(const BankLayout& layout, const Machine<L>& machine, const Passage& passage,
                           std::uint64_t seed, std::uint64_t step, typename L::Bits particle) {
-  using S = Scalar<L>;
-  machine.registers[layout.duration()] = Real<L>(static_cast<S>(passage.duration));
+  using T = Real<L>;
+  const bool controlled = layout.judge.end > 0;
+  Stepper<T> stepper(passage.time, passage.duration);
+  machine.registers[layout.duration()] = T(passage.duration);
+  machine.registers[layout.blame()] = machine.registers[layout.log_likelihood()] = T(0);
   SVMC_ROLLED
   for (int phase = -2; phase <= passage.steps + 1; ++phase) {
     if (phase == -1 && !passage.restart) continue;
     const int moves = smaller(larger(phase, 0), passage.steps);
-    machine.registers[layout.time()] = Real<L>(static_cast<S>(passage.time_after(moves)));
-    const Routine routine = phase == -2      ? layout.open
-                            : phase == -1    ? layout.start
-                            : phase == 0     ? layout.prepare
-                            : phase == moves ? layout.move
-                                             : layout.weigh;
-    machine.run(routine, {seed, step + moves, Purpose::move}, particle);
+    Draws draws{seed, step + moves, Purpose::move};
+    machine.registers[layout.time()] = T(passage.time_after(moves));
+    Routine routine = phase == -2      ? layout.open
+                      : phase == -1    ? layout.start
+                      : phase == 0     ? layout.prepare
+                      : phase == moves ? layout.move
+                                       : layout.weigh;
+    if (controlled && phase == 1 && moves == 1) {  // the gap is one step, which is cut as it goes
+      const Act act = stepper.next(machine.registers[layout.log_likelihood()]);
+      machine.registers[layout.time()] = stepper.time;
+      machine.registers[layout.duration()] = act == Act::done ? T(passage.duration) : stepper.duration;
+      if (act == Act::done) continue;
+      routine = act == Act::judge ? layout.judge : act == Act::shake ? layout.shake : layout.move;
+      draws.step += std::uint64_t{stepper.count()} << 32;
+      --phase;
+    }
+    machine.run(routine, draws, particle);
   }
 }
 
@@ -41,7 +55,7 @@ SVMC_INLINE void summarise_chunk(const BankLayout& layout, Scalar<L>* records, S
   const auto field = [&](int t, int f) -> T { return L::array(records + t * L::width * layout.fields)[f]; };
   T most(-kInfinity);
   for (int t = 0; t < tiles; ++t) most = max(most, log_weight(t));
-  const S peak = larger<S>(L::largest(most), -1e30F);
+  const S peak = larger<S>(L::largest(most), -1e300);
   T weights[L::most_tiles];
   for (int t = 0; t < tiles; ++t) weights[t] = exp(log_weight(t) - T(peak));
   const auto total = [&](auto term) {
@@ -71,15 +85,15 @@ SVMC_INLINE void summarise_chunk(const BankLayout& layout, Scalar<L>* records, S
 }
 
 template <class L>
-SVMC_INLINE Ancestry ancestry_of(const Bank<Scalar<L>>& bank, std::size_t member, bool resample) {
+SVMC_INLINE Ancestry ancestry_of(const Bank& bank, std::size_t member, bool resample) {
   const Member& now = bank.status[member];
   return {bank.cumulative + member * bank.particles, bank.particles, resample,
-          resample ? systematic_offset<L>({now.seed, now.step}) : 0};
+          resample ? systematic_offset<typename L::Narrow>({now.seed, now.step}) : 0};
 }
 
-/// A particle whose state or likelihood is not a number gets no weight, and is counted.
+/// A particle whose state or likelihood is not a number gets no weight, and is blamed.
 template <class L>
-SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32_t member, std::uint32_t part,
+SVMC_INLINE void advance_chunk(const Bank& bank, int row, std::uint32_t member, std::uint32_t part,
                                Array<L> registers) {
   using S = Scalar<L>;
   using T = Real<L>;
@@ -96,7 +110,8 @@ SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32
   S* const summary = bank.summary(member, part);
   T invalid(0);
   for (int i = 0; i < layout.expectations && L::leads(); ++i) summary[layout.expected() + i] = 0;
-  const Machine<L> machine{bank.code, bank.constants, bank.rows + bank.row_at(row, now) * layout.row_size, registers};
+  const Machine<L> machine{bank.code, bank.constants, bank.rows + bank.row_at(row, now) * layout.row_size, registers,
+                           layout.blame()};
   SVMC_ROLLED
   for (std::uint32_t at = begin; at < end; at += L::width) {
     std::uint32_t parents[L::held];
@@ -110,24 +125,24 @@ SVMC_INLINE void advance_chunk(const Bank<Scalar<L>>& bank, int row, std::uint32
       probe += T(0) * registers[f];
       L::array(bank.records + (to + at) * layout.fields)[f] = registers[f];
     }
-    const auto real = L::to_real(L::indices(0)) < T(static_cast<S>(bank.particles - at));
+    const auto real = L::widen(L::Narrow::to_real(L::indices(0))) < T(static_cast<S>(bank.particles - at));
     const auto valid = is_finite(probe) && !is_missing(log_likelihood);
     const T before = resample ? T(0) : L::array(bank.log_weights + from + at)[0] - T(static_cast<S>(now.log_mean));
     L::array(bank.log_weights + to + at)[0] = select(real && valid, before + log_likelihood, T(-kInfinity));
-    invalid += select(real && !valid, T(1), T(0));
+    invalid = max(invalid, select(real && !valid, max(registers[layout.blame()], T(1)), T(0)));
     SVMC_ROLLED
     for (int i = 0; i < layout.expectations; ++i)
       L::add_sum(summary[layout.expected() + i],
                  select(real && valid, exp(before) * registers[layout.expectation(i)], T(0)));
   }
-  if (const S count = L::total(invalid); L::leads()) summary[BankLayout::kInvalid] = count;
+  if (const S blame = L::largest(invalid); L::leads()) summary[BankLayout::kInvalid] = blame;
   summarise_chunk<L>(layout, bank.records + (to + begin) * layout.fields, bank.log_weights + to + begin,
                      static_cast<int>((end - begin) / L::width), summary);
 }
 
 /// Merges the moments as Chan, Golub and LeVeque do. `team` shares out the sums over the chunks.
-template <class Team, class S>
-SVMC_INLINE void close_member(const Team& team, const Bank<S>& bank, int row, std::uint32_t member) {
+template <class Team>
+SVMC_INLINE void close_member(const Team& team, const Bank& bank, int row, std::uint32_t member) {
   using Part = BankLayout;
   const BankLayout& layout = bank.layout;
   Member now = bank.status[member];
@@ -142,7 +157,7 @@ SVMC_INLINE void close_member(const Team& team, const Bank<S>& bank, int row, st
   const int chunks = static_cast<int>(bank.chunks);
   const auto part = [&](int c, int at) -> double { return bank.summary(member, c)[at]; };
   const double peak = team.largest(chunks, [&](int c) { return part(c, Part::kPeak); });
-  const auto scale = [&](int c) -> double { return exp(static_cast<S>(part(c, Part::kPeak) - peak)); };
+  const auto scale = [&](int c) -> double { return exp(part(c, Part::kPeak) - peak); };
   const auto total = [&](auto term) { return team.template sum<double>(chunks, term); };
   const double weight = total([&](int c) { return scale(c) * part(c, Part::kWeight); });
   const double ess = weight * weight / total([&](int c) { return scale(c) * scale(c) * part(c, Part::kSquares); });
@@ -153,7 +168,7 @@ SVMC_INLINE void close_member(const Team& team, const Bank<S>& bank, int row, st
   put(Part::kEvidence, log_mean);
   put(Part::kEss, ess);
   put(Part::kSquares, 0);
-  put(Part::kInvalid, total([&](int c) { return part(c, Part::kInvalid); }));
+  put(Part::kInvalid, team.largest(chunks, [&](int c) { return part(c, Part::kInvalid); }));
   SVMC_ROLLED
   for (int i = 0; i < layout.fields; ++i) {
     const double centre = mean(i);
@@ -182,7 +197,7 @@ SVMC_INLINE void close_member(const Team& team, const Bank<S>& bank, int row, st
            ess < bank.ess_threshold * bank.particles || bank.ess_threshold >= 1};
   } else if (bank.forgiving) {
     now = {now.seed, now.step + passage.steps + 1, 0, 0, now.data, 1 - now.cloud};
-    S* const log_weights = bank.log_weights + bank.cloud_at(member, now.cloud);
+    double* const log_weights = bank.log_weights + bank.cloud_at(member, now.cloud);
     team.each(static_cast<int>(bank.particles), [&](int particle) { log_weights[particle] = 0; });
   } else {
     now.failed = true;

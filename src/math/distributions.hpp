@@ -6,6 +6,9 @@
 //
 // Each attempt has an address, so a lane's draw does not depend on its neighbours, however long they keep it waiting.
 // An argument that is out of range gives NaN.
+//
+// The arguments are doubles, but the work is done in the lane policy's `Narrow` one. Float32 moves a count by 6e-8 of
+// itself, which is under a hundredth of its sd up to a mean of 2e10.
 #pragma once
 
 #include "math/random.hpp"
@@ -78,13 +81,6 @@ struct Hat {
 template <class T>
 struct PoissonLaw {
   T mean;
-  T origin;  ///< 0, or NaN for a mean that is out of range
-
-  SVMC_INLINE static PoissonLaw of(T mean) {
-    const auto valid = mean >= T(0) && is_finite(mean);
-    return {select(valid, mean, T(0)), select(valid, T(0), T(kNotANumber))};
-  }
-  SVMC_INLINE T outcome(T count) const { return origin + count; }
 
   SVMC_INLINE T most() const { return T(kInfinity); }
   SVMC_INLINE T log_none() const { return -mean; }
@@ -99,23 +95,12 @@ struct PoissonLaw {
   }
 };
 
-/// It counts the rarer of the two outcomes.
+/// The chance is at most a half.
 template <class T>
 struct BinomialLaw {
   T mean;
   T trials;
   T chance;
-  T origin;  ///< 0; the trials, if it counts failures; or NaN for arguments that are out of range
-
-  SVMC_INLINE static BinomialLaw of(T trials, T chance) {
-    const auto valid =
-        trials >= T(0) && is_finite(trials) && trials == floor(trials) && chance >= T(0) && chance <= T(1);
-    const auto likely = chance > T(0.5F);
-    const T n = select(valid, trials, T(0));
-    const T p = select(valid, select(likely, T(1) - chance, chance), T(0));
-    return {n * p, n, p, select(valid, select(likely, n, T(0)), T(kNotANumber))};
-  }
-  SVMC_INLINE T outcome(T count) const { return abs(origin - count); }
 
   SVMC_INLINE T most() const { return trials; }
   SVMC_INLINE T log_none() const { return trials * log_one_plus(-chance); }
@@ -178,7 +163,7 @@ SVMC_INLINE Real<L> draw_count(const Site<L>& site, const Law& law) {
     const auto wanted = small && value < T(0);
     value = select(wanted, invert(law, select(wanted, n == 0 ? site.first : site.attempt(n - 1).a, T(2))), value);
   }
-  if (all(value >= T(0))) return law.outcome(value);
+  if (all(value >= T(0))) return value;
   const Hat<T> hat = law.hat();
   Block<T> u{};
   SVMC_ROLLED
@@ -187,7 +172,27 @@ SVMC_INLINE Real<L> draw_count(const Site<L>& site, const Law& law) {
     const auto wanted = value < T(0);
     value = select(wanted, try_hat(law, hat, u.a, u.b, wanted), value);
   }
-  return law.outcome(select(value >= T(0), value, T(kNotANumber)));
+  return select(value >= T(0), value, T(kNotANumber));
+}
+
+template <class L>
+SVMC_INLINE Real<L> draw_poisson(const Site<typename L::Narrow>& site, Real<L> mean) {
+  using T = Real<L>;
+  const auto valid = mean >= T(0) && mean < T(1e38);
+  const PoissonLaw<Real<typename L::Narrow>> law{L::narrow(select(valid, mean, T(0)))};
+  return select(valid, L::widen(draw_count(site, law)), T(kNotANumber));
+}
+
+/// It draws the rarer of the two outcomes. Of no trials there are none, whatever the chance.
+template <class L>
+SVMC_INLINE Real<L> draw_binomial(const Site<typename L::Narrow>& site, Real<L> trials, Real<L> chance) {
+  using T = Real<L>;
+  const auto valid = trials > T(0) && trials < T(1e38) && trials == floor(trials) && chance >= T(0) && chance <= T(1);
+  const auto likely = chance > T(0.5);
+  const auto n = L::narrow(select(valid, trials, T(0)));
+  const auto p = L::narrow(select(valid, select(likely, T(1) - chance, chance), T(0)));
+  const T rare = L::widen(draw_count(site, BinomialLaw<Real<typename L::Narrow>>{n * p, n, p}));
+  return select(valid, select(likely, trials - rare, rare), select(trials == T(0), T(0), T(kNotANumber)));
 }
 
 }  // namespace svmc::math

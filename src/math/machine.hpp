@@ -1,4 +1,7 @@
 // The interpreter of math/routine.hpp.
+//
+// Its registers are doubles, since a mechanism stays in its user's units, where a step may be a billionth of a state.
+// The lane policy adds `Narrow`, a policy for what needs only seven digits of itself, and `narrow` and `widen`.
 #pragma once
 
 #include "math/distributions.hpp"
@@ -12,6 +15,7 @@ struct Machine {
   const Scalar<L>* constants;
   const Scalar<L>* row;
   Array<L> registers;
+  int blame;  ///< the register that names the first draw to go wrong: 0, or kFirstBlamed and its statement
 
   SVMC_INLINE void run(Routine routine, const Draws& draws, typename L::Bits particle) const {
     Block<typename L::Bits> bits{particle, particle, particle, particle};  // until the first draw
@@ -25,21 +29,27 @@ struct Machine {
         registers[now.to] = compute(now, a, b);
         continue;
       }
-      if (now.c / 4 != held) bits = draws.bits<L>(particle, now.c / 4);
+      if (now.c / 4 != held) bits = draws.bits<N>(particle, now.c / 4);
       held = now.c / 4;
       const auto even = now.c & 2 ? bits.c : bits.a;
       const auto odd = now.c & 2 ? bits.d : bits.b;
-      const Site<L> site{draws, particle, static_cast<std::uint32_t>(now.c), uniform<L>(now.c & 1 ? odd : even)};
-      registers[now.to] = now.special == Special::binomial  ? draw_count(site, BinomialLaw<T>::of(a, b))
-                          : now.special == Special::normal  ? normal_of<L>(site.first, uniform<L>(odd))
-                          : now.special == Special::poisson ? draw_count(site, PoissonLaw<T>::of(a))
-                          : now.special == Special::gamma   ? draw_gamma(site, a)
-                                                            : site.first;
+      const Site<N> site{draws, particle, static_cast<std::uint32_t>(now.c), uniform<N>(now.c & 1 ? odd : even)};
+      T drawn = now.special == Special::binomial  ? draw_binomial<L>(site, a, b)
+                : now.special == Special::poisson ? draw_poisson<L>(site, a)
+                : now.special == Special::gamma   ? L::widen(draw_gamma(site, L::narrow(a)))
+                : now.special == Special::normal  ? L::widen(normal_of<N>(site.first, uniform<N>(odd)))
+                                                  : L::widen(site.first);
+      if (now.special < Special::poisson) drawn = select(b >= T(0), drawn, T(kNotANumber));
+      registers[now.to] = drawn;
+      if (all(drawn == drawn)) continue;  // NOLINT(misc-redundant-expression): NaN is not
+      const T blamed = registers[blame];
+      registers[blame] = select(blamed == T(0) && !is_finite(drawn), T(kFirstBlamed + i), blamed);
     }
   }
 
  private:
   using T = Real<L>;
+  using N = typename L::Narrow;
 
   SVMC_INLINE T read(int operand) const {
     if (operand >= 0) return registers[operand];

@@ -90,6 +90,21 @@ struct LaneOf<double> {
 template <class T>
 using ScalarOf = typename LaneOf<T>::Type;
 
+/// The sine and cosine of 2π·turns, for turns in [0, 1], to within 1e-15: Taylor series at half the angle, doubled.
+template <class T>
+SVMC_INLINE void precise_sincos_turns(T turns, T& sine, T& cosine) {
+  const T x = (turns - T(0.5)) * T(kTwoPi / 2);
+  T s(1);
+  T c(1);
+  SVMC_UNROLL
+  for (int k = 20; k > 0; k -= 2) {
+    s = T(1) - s * x * x * T(1.0 / (k * (k + 1)));
+    c = T(1) - c * x * x * T(1.0 / (k * (k - 1)));
+  }
+  sine = T(-2) * s * x * c;
+  cosine = T(2) * s * x * s * x - T(1);
+}
+
 /// A constant in every lane, with all the digits that a lane holds.
 template <class T>
 SVMC_INLINE T number(double value) {

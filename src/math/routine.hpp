@@ -15,7 +15,7 @@ enum class Special {
   log_binomial,           ///< of a, in b trials of the chance c
   log_negative_binomial,  ///< of a, with the mean b and the size c
   normal,                 ///< this and the rest are draws, whose c is their first word of random bits
-  uniform,
+  uniform,                ///< like the normal and the gamma it is standard, but NaN if its scale, b, is negative
   gamma,
   poisson,
   binomial,
@@ -31,6 +31,9 @@ struct Statement {
   int b;
   int c;
 };
+
+/// A particle that is not a number has 1 as its blame, or this more than the statement of the draw that made it so.
+constexpr int kFirstBlamed = 2;
 
 struct Routine {
   int begin = 0;

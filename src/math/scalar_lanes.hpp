@@ -13,7 +13,11 @@ struct DoubleLanes {
   using Bits = std::uint32_t;
   using Array = double*;
   using Single = DoubleLanes;
+  using Narrow = DoubleLanes;
   static constexpr int width = 1;
+
+  SVMC_INLINE static Real narrow(Real x) { return x; }
+  SVMC_INLINE static Real widen(Real x) { return x; }
 
   SVMC_INLINE static Array array(double* tile) { return tile; }
   SVMC_INLINE static Bits indices(std::uint32_t tile) { return tile; }

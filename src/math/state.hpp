@@ -17,7 +17,7 @@ struct AdamClock {
 
 struct Status {
   std::uint64_t step = 0;    ///< rows filtered so far
-  std::uint64_t origin = 0;  ///< the step at which this recording began
+  std::uint64_t origin = 0;  ///< the step at which this trial began
   int cursor = 0;            ///< the next of the submitted rows
   int current = 0;           ///< which of the two clouds is the posterior
   bool resample = false;     ///< whether the next move starts by resampling

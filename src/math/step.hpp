@@ -29,6 +29,7 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
     status.nis = -1;
     status.information = values[model.row.seen] > 0 ? 1 : 0;
     status.log_offset = state.row_constants[status.cursor] + log_normaliser;
+    if (values[model.row.restart] == 1) status.origin = status.step;
     values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
     status.offset = systematic_offset<L>(state.tick());
   });

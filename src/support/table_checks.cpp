@@ -1,7 +1,6 @@
 #include "support/table_checks.hpp"
 
 #include <algorithm>
-#include <ctime>
 #include <set>
 #include <utility>
 
@@ -13,32 +12,25 @@ namespace {
 constexpr int kEqualSteps = 16;
 constexpr int kPacedSteps = 200;
 
+bool starts_with_word(const std::string& name, const Names& words) {
+  return std::ranges::count(words, lower_case(name.substr(0, name.find_first_of(" _.([")))) > 0;
+}
+
 }  // namespace
 
+bool names_a_time(const std::string& name) {
+  return starts_with_word(name, {"t", "t1", "time", "times", "timestamp", "timestamps", "datetime", "seconds", "secs",
+                                 "elapsed", "date", "hour", "day", "week", "month", "year"}) ||
+         lower_case(name) == "x_value";  // which is LabVIEW's
+}
+
 bool sounds_like_time(const std::string& name) {
-  const std::string lower = lower_case(name);
-  const std::string word = lower.substr(0, lower.find_first_of(" _.(["));
-  const std::vector<std::string> words{"t",       "time",  "times",   "timestamp", "timestamps", "datetime",
-                                       "seconds", "secs",  "elapsed", "date",      "year",       "step",
-                                       "index",   "frame", "sample",  "trial"};
-  return std::ranges::count(words, word) > 0 || lower == "x_value";  // which is LabVIEW's
+  return (names_a_time(name) && lower_case(name) != "t1") ||  // which among channels is a temperature
+         starts_with_word(name, {"step", "index", "frame", "sample", "trial"});
 }
 
 bool has_index(const std::vector<std::string>& names) {
   return names.size() > 1 && (names[0].empty() || names[0] == "Unnamed: 0") && !names[1].empty();
-}
-
-std::optional<double> read_time(std::string_view text) {
-  if (const std::optional<double> number = parse_number(text)) return number;
-  std::string copy(text);
-  std::ranges::replace(copy, ',', '.');
-  if (const std::optional<double> number = parse_number(copy)) return number;
-  for (const char* form : {"%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d", "%H:%M:%S"}) {
-    std::tm parts{};
-    if (const char* rest = ::strptime(copy.c_str(), form, &parts))
-      return static_cast<double>(::timegm(&parts)) + (*rest == '.' ? std::strtod(rest, nullptr) : 0);
-  }
-  return std::nullopt;
 }
 
 bool StepCheck::keeps_step(double value, double share) {

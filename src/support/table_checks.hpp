@@ -2,21 +2,19 @@
 #pragma once
 
 #include <cmath>
-#include <optional>
 #include <string>
-#include <string_view>
 #include <vector>
 
 namespace svmc {
 
-/// Whether a name suggests a clock or a row number.
+/// Whether a name suggests a clock.
+bool names_a_time(const std::string& name);
+
+/// Whether it suggests a clock or a row number.
 bool sounds_like_time(const std::string& name);
 
 /// Whether the first column is an index, as pandas and R write one.
 bool has_index(const std::vector<std::string>& names);
-
-/// A number, or a date with any time of day (ISO 8601), or a time of day, in seconds.
-std::optional<double> read_time(std::string_view text);
 
 /// Follows one column's values, and tells once of each thing that it finds.
 class StepCheck {

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import resource
 import shutil
@@ -72,12 +73,28 @@ class Saving(CommandTest):
         shutil.copytree(ROOT / "tests/saved", self.folder / "old")
         names = sorted(path.relative_to(self.folder).with_suffix("") for path in self.folder.glob("old/*/*.svmc"))
         self.assertGreaterEqual(len(names), 10)
+        names.remove(Path("old/format3-mechanism/drift"))
         for name in names:
             with self.subTest(name):
                 self.expect_as_recorded("filter", name, f"{name}.csv")
         self.expect_as_recorded(
             "smooth", Path("old/format2/svo"), "old/format2/svo-smoothed.csv", "--method", "svo", "--particles", 8
         )
+
+    def test_a_saved_differential_equation_goes_on_exactly(self):
+        """Its record took one Runge-Kutta step a row. Undoing the first row of that gives the saved belief."""
+        folder = ROOT / "tests/saved/format3-mechanism"
+        rows = [(float(row["u"]), float(row["a"])) for row in table((folder / "y.csv").read_text())]
+        old = table((folder / "drift.csv").read_text())[0]
+        (u, y), slope, gain = rows[0], 0.375, float(old["sd_1"]) ** 2
+        mean = ((float(old["mean_1"]) - gain * y) / (1 - gain) - (1 - slope) * u) / slope
+        variance = (gain / (1 - gain) - 2) / slope**2
+        got = table(self.output("filter", folder / "y.csv", "--inputs", "u", "--resume", folder / "drift.svmc"))
+        for (u, y), row in zip(rows, got, strict=True):
+            mean, variance = u + (mean - u) / math.e, 1 + (variance - 1) / math.e**2
+            mean, variance = mean + variance / (variance + 1) * (y - mean), variance / (variance + 1)
+            self.assertAlmostEqual(float(row["mean_1"]), mean, places=3)
+            self.assertAlmostEqual(float(row["sd_1"]) ** 2, variance, places=3)
 
     def expect_as_recorded(self, job, name, recorded, *words):
         saved = ("--inputs", "u", "--resume", f"{name}.svmc", "--backend", "reference")

@@ -1,8 +1,10 @@
+#include <cmath>
+
 #include "fuzz.hpp"
 #include "host/files/csv_reader.hpp"
 #include "host/files/phy.hpp"
 #include "host/files/spike_table.hpp"
-#include "support/table_checks.hpp"
+#include "support/time_stamps.hpp"
 
 /// The text as a table, as the top of a stream, as a list of spikes and as Phy's parameters.
 void parse(std::string_view bytes) {

@@ -47,6 +47,17 @@ def test_a_fitted_model_refuses_its_columns_swapped(frame):
                 use(model, frame[list("bac")])
 
 
+def test_dates_of_every_kind_become_seconds():
+    clock = svmc.Model.parse('state.start = [0]\ndynamics.update = ["x1 = x1 + dt"]\nemission = { C = 1, noise = 1 }')
+    clock["time.start"] = datetime.date(2024, 10, 27)
+    stamps = pd.date_range("2024-10-27", periods=3, freq="h", tz="UTC")
+    local = stamps.tz_convert(datetime.timezone(datetime.timedelta(hours=2)))
+    for times in (stamps.tz_localize(None), local, list(local.to_pydatetime()), [str(stamp) for stamp in local]):
+        assert_array_equal(svmc.Filter(clock).run(np.zeros((3, 1)), times=times).mean[:, 0].round(), [0, 3600, 7200])
+    with pytest.raises(svmc.InputError, match="year first"):
+        svmc.Filter(clock).run([[0]], times=["27-10-2024"])
+
+
 def test_a_forecast_is_not_drawn_after_a_stale_result(model, rows):
     running = svmc.Filter(model)
     stale = running.run(rows[:5])

@@ -91,6 +91,9 @@ def test_matlabs_cells_of_times_are_units():
         "s.mat", {"spikes": np.array([SECONDS[np.equal(UNITS, unit)] for unit in (1, 2, 3)], dtype=object)}
     )
     assert_array_equal(svmc.read("s.mat", bin=0.1), COUNTS)
+    with_silent = [SECONDS[np.equal(UNITS, unit)] for unit in (1, 9, 2, 3)]
+    scipy.io.savemat("s.mat", {"spikes": np.array(with_silent, dtype=object)})
+    assert_array_equal(svmc.read("s.mat", bin=0.1), np.insert(COUNTS, 1, 0, axis=1))
 
 
 def test_phys_folder_gives_its_good_units():
@@ -105,6 +108,11 @@ def test_phys_folder_gives_its_good_units():
     (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n1\tgood\n2\tnoise\n3\tmua\n")
     assert_array_equal(svmc.read(folder, bin=0.1, groups="good,mua"), COUNTS[:, [0, 2]])
     assert_array_equal(svmc.read(folder, bin=0.1, groups="all"), COUNTS)
+    (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n1\tnoise\n")
+    assert_array_equal(svmc.read(folder, bin=0.1, groups="good,mua"), COUNTS[:, 1:])
+    (folder / "cluster_KSLabel.tsv").unlink()
+    with pytest.warns(svmc.FilterWarning, match="only noise"):
+        assert_array_equal(svmc.read(folder, bin=0.1), COUNTS[:, 1:])
 
 
 @pytest.fixture
@@ -132,6 +140,15 @@ def test_nwb_keeps_its_ids_and_unobserved_bins_are_missing(nwb):
     assert_array_equal(counts, want)
     assert list(pickle.loads(pickle.dumps(got)).to_frame()) == ["unit_7", "unit_12", "unit_30"]
     assert [len(trial) for trial in svmc.split_trials(got.to_frame(), nwb)] == [4, 5]
+
+
+def test_a_linked_nwb_series_is_found(nwb):
+    with h5py.File(nwb, "a") as file:
+        file["acquisition/pace"] = h5py.SoftLink("/processing/behavior/speed")
+        file["acquisition/copy/data"] = h5py.SoftLink("/processing/behavior/speed/data")
+        file["acquisition/copy/timestamps"] = np.arange(30) / 10
+    for name in ("pace", "copy"):
+        assert svmc.read_nwb(nwb, name)[name][2.0] == 10
 
 
 def test_an_nwb_series_is_in_its_units_and_on_its_clock(nwb):

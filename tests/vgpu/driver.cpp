@@ -72,10 +72,7 @@ CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* 
 CUresult cuFuncSetAttribute(CUfunction function, CUfunction_attribute attribute, int value) {
   return driver_call([&] {
     if (attribute != CU_FUNC_ATTRIBUTE_MAX_DYNAMIC_SHARED_SIZE_BYTES) vgpu::fault("an unknown attribute of a function");
-    const std::size_t whole = kernel_of(function).source.shared_bytes + value;
-    if (whole > vgpu::kMostSharedBytes) return cudaErrorInvalidValue;
-    kernel_of(function).most_shared = whole;
-    return cudaSuccess;
+    return vgpu::allow_shared(kernel_of(function), value);
   });
 }
 

@@ -28,6 +28,13 @@ Kernels& load_ptx(std::string_view text) {
   return module->second;
 }
 
+cudaError_t allow_shared(Kernel& kernel, int dynamic_bytes) {
+  const std::size_t whole = kernel.source.shared_bytes + dynamic_bytes;
+  if (whole > kMostSharedBytes) return cudaErrorInvalidValue;
+  kernel.most_shared = whole;
+  return cudaSuccess;
+}
+
 void launch(Kernel& kernel, const Configuration& configuration, void** arguments) {
   check_shape(kernel, configuration);
   std::vector<std::byte> parameters(kernel.source.parameter_bytes);

@@ -23,4 +23,6 @@ Kernels& load_ptx(std::string_view text);
 /// Checks the shape and enqueues. The arguments are copied now, as they are by a launch or a capture.
 void launch(Kernel& kernel, const Configuration& configuration, void** arguments);
 
+cudaError_t allow_shared(Kernel& kernel, int dynamic_bytes);
+
 }  // namespace vgpu

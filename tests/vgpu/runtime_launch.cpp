@@ -119,6 +119,11 @@ cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* launch, const void* fu
                                arguments);
 }
 
+cudaError_t cudaFuncSetAttribute(const void* function, cudaFuncAttribute attribute, int value) {
+  if (attribute != cudaFuncAttributeMaxDynamicSharedMemorySize) vgpu::fault("an unknown attribute of a function");
+  return vgpu::call([&] { return vgpu::allow_shared(vgpu::functions().at(function).kernel(), value); });
+}
+
 /// CUB chooses its tuning by the PTX version, and keeps the first answer for ever, so this is never made to fail.
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attributes, const void* function) {
   return vgpu::releasing_call([&] {

@@ -18,11 +18,11 @@ void predict_ahead(Posterior posterior, std::span<const RowView> rows, std::int6
     Vec states(layout.dim * layout.lags);
     for (Index back = layout.lags - 1; back >= 0; --back) {
       const Index row = std::max(t - back, first);
-      model.open_step(rows[row].inputs, row + 1, back == layout.lags - 1);
+      model.open_step(rows[row].inputs, row - first + 1, back == layout.lags - 1);
       states.segment(back * layout.dim, layout.dim) = as_vector(estimates[row].mean);
     }
     for (Index row = t + 1; row <= t + ahead; ++row) {
-      model.open_step(rows[std::min(row, last)].inputs, row + 1);
+      model.open_step(rows[std::min(row, last)].inputs, row - first + 1);
       model.aim(states);
       states = stacked(model.next(record), states.head(states.size() - layout.dim));
     }

@@ -77,7 +77,8 @@ class Paths {
 };
 
 void check(const HostModel& model, const ForecastOptions& options) {
-  if (!options.times.empty()) refuse("only a mechanism forecasts at given times. This model goes on in whole steps.");
+  if (!options.times.empty())
+    refuse("the filter's rows had no times, so it goes on in whole steps, and not to given times.");
   const Matrix& inputs = options.inputs;
   if (std::cmp_not_equal(inputs.columns, model.inputs())) {
     refuse("the model takes ", count_of(model.inputs(), "input"), ", but the forecast was given ", inputs.columns,

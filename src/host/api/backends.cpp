@@ -29,9 +29,7 @@ std::unique_ptr<Engine> make_device_engine_or_fall_back(const Image& image, cons
 
 std::unique_ptr<BankEngine> make_bank(const BankProgram& program, const BankShape& shape, const Options& options) {
   const bool choose = options.backend == Backend::automatic;
-  const bool large_counts =
-      program.counts && std::ranges::any_of(program.constants, [](double x) { return x > kLargestFloatCount; });
-  if (options.backend == Backend::reference || (choose && large_counts)) return make_reference_bank(program, shape);
+  if (options.backend == Backend::reference) return make_reference_bank(program, shape);
   if (options.backend == Backend::cuda) return make_cuda_bank(program, shape, options.device, options.stream);
   try {
     if (choose && repays_a_gpu(program, shape, options.rows) && describe_cuda(options.device).usable)

@@ -24,7 +24,8 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     for (std::size_t i = 0; i < values.columns; ++i) vary(i);
   }
 
-  Matrix run(std::span<const Recording> recordings) {
+  /// Each row's evidence is kept only if there is a place for it.
+  void run(std::span<const Recording> recordings, Matrix* evidences) {
     const Stopwatch watch;
     if (recordings.empty()) refuse("there is no recording.");
     if (!bank_) begin(recordings.size());
@@ -37,20 +38,25 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     }
     std::vector<Clock> ahead = clocks_;
     const Timeline timeline = make_timeline(mechanism_, bank_->program(), data_sets, ahead);
-    bank_->run(timeline);
+    if (evidences != nullptr)
+      *evidences = {totals.size(), timeline.rows, std::vector<double>(totals.size() * timeline.rows)};
+    std::ranges::for_each(results, &Results::clear);
+    for (std::size_t first = 0, most = bank_->engine().capacity(); first < timeline.rows; first += most) {
+      bank_->run(timeline, first, std::min(most, timeline.rows - first));
+      for (std::size_t m = 0; m < totals.size(); ++m) {
+        for (std::size_t t = first; t < std::min(first + most, data_sets[m % data_sets.size()].size()); ++t) {
+          const double evidence = take_report(bank_->report(t - first, m), t, m);
+          totals[m] += evidence;
+          if (evidences != nullptr) (*evidences)(m, t) = evidence;
+        }
+      }
+    }
     clocks_ = ahead;
     for (std::size_t k = 0; k < data_sets.size(); ++k) restarts_[k] = restarts_[k] && data_sets[k].empty();
-    Matrix evidences{totals.size(), timeline.rows, std::vector<double>(totals.size() * timeline.rows)};
-    for (std::size_t m = 0; m < totals.size(); ++m) {
-      results[m].clear();
-      for (std::size_t t = 0; t < data_sets[m % data_sets.size()].size(); ++t)
-        totals[m] += evidences(m, t) = take_report(t, m);
-    }
     summary.steps += static_cast<std::int64_t>(timeline.rows);
     summary.log_evidence = std::ranges::max(totals, {}, [](double total) { return std::fmax(total, -HUGE_VAL); });
     summary.kernel_launches = bank_->engine().launches();
     summary.seconds += watch.seconds();
-    return evidences;
   }
 
   void start_trial() { restarts_.assign(restarts_.size(), true); }
@@ -72,6 +78,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
     if (std::ranges::count(varied_, at) > 0) refuse("the parameter ", name, " is given twice.");
     for (std::size_t m = 0; m < options_.values.rows; ++m) {
       if (!std::isfinite(options_.values(m, column))) refuse("filter ", m + 1, " has no finite value of ", name, ".");
+      check_range(mechanism_.parameters[at], options_.values(m, column));
     }
     varied_.push_back(at);
   }
@@ -114,21 +121,20 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
       summary.warnings.emplace_back("more filters have such warnings.");
   }
 
-  double take_report(std::size_t row, std::size_t member) {
+  double take_report(std::span<const double> report, std::size_t row, std::size_t member) {
     using Part = math::BankLayout;
     if (!std::isfinite(totals[member])) return totals[member];
-    const std::span<const double> report = bank_->report(row, member);
     std::copy_n(&report[Part::kMean], means.columns, &means(member, 0));
     if (report[Part::kInvalid] > 0 && !std::exchange(told_of_invalid_, true))
-      warn(member, row, concat(kInvalidParticles, "."));
+      warn(member, row, bank_->blame(report) + ".");
     if (std::isinf(report[Part::kEvidence])) warn(member, row, "no particle fits, so the log evidence is -inf.");
-    const std::string overflow = bank_->overflow(report);
-    if (!overflow.empty()) warn(member, row, overflow);
-    if (options_.estimates && overflow.empty() && std::isfinite(report[Part::kEvidence])) {
+    if (options_.estimates && std::isfinite(report[Part::kEvidence])) {
       const std::size_t predictions = options_.run.predictions ? mechanism_.channels.size() : 0;
-      bank_->describe(report, results[member].add(report[Part::kEvidence], means.columns, predictions));
+      Estimate& estimate = results[member].add(report[Part::kEvidence], means.columns, predictions);
+      bank_->describe(report, estimate);
+      if (!options_.run.covariance) results[member].drop_covariance(estimate);
     }
-    return overflow.empty() ? report[Part::kEvidence] : NAN;
+    return report[Part::kEvidence];
   }
 
   BankOptions options_;
@@ -146,7 +152,13 @@ Bank::Bank(Bank&& other) noexcept = default;
 Bank& Bank::operator=(Bank&& other) noexcept = default;
 Bank::~Bank() = default;
 
-Matrix Bank::run(std::span<const Recording> recordings) { return impl_->run(recordings); }
+Matrix Bank::run(std::span<const Recording> recordings) {
+  Matrix evidences;
+  impl_->run(recordings, &evidences);
+  return evidences;
+}
+
+void Bank::feed(std::span<const Recording> recordings) { impl_->run(recordings, nullptr); }
 
 std::span<const Estimate> Bank::estimates(std::size_t filter) const {
   if (filter >= impl_->results.size())

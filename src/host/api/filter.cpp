@@ -76,7 +76,19 @@ DeviceParticles Filter::device_particles() const {
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
   if (impl_->mechanism) return static_cast<const MechanismFilter&>(impl_->caught_up().started()).forecast(options);
-  return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
+  if (options.times.empty() || !impl_->skipped_steps)
+    return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
+  const WholeSteps steps(*impl_->skipped_steps, options.steps, options.times, options.inputs);
+  Forecast all =
+      svmc::forecast(impl_->caught_up().posterior(),
+                     {steps.count(), options.paths, steps.inputs, options.samples, options.seed}, make_engine);
+  for (Band* band : {&all.states, &all.observations}) {
+    for (Matrix* part : {&band->mean, &band->low, &band->high, &band->sd}) steps.drop_skipped(*part);
+  }
+  for (auto* paths : {&all.state_paths, &all.observation_paths}) {
+    for (Matrix& path : *paths) steps.drop_skipped(path);
+  }
+  return all;
 }
 
 Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
@@ -99,8 +111,8 @@ std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
   const Impl& impl = impl_->caught_up();
-  Model model = ModelAccess::make(impl.estimator && !impl.mechanism ? write_spec(impl.estimator->learned())
-                                                                    : impl.current_keys());
+  Model model = ModelAccess::make(impl.estimator && !impl.mechanism ? impl.learned_keys() : impl.current_keys());
+  model.set_columns({impl.channel_names(), impl.noted_names(kInputNamesNote)});
   return impl.skipped_steps && impl.skipped_steps->step() > 0 ? model.set("time.step", impl.skipped_steps->step())
                                                               : model;
 }

@@ -160,9 +160,9 @@ void Filter::Impl::check(RowView& row, std::int64_t step) {
   check_row(spec, row);
 }
 
-Words Filter::Impl::channel_names() const {
+Words Filter::Impl::noted_names(const char* which) const {
   const auto& all = live && live->is_away() ? live->notes() : notes;
-  const auto note = all.find(kChannelNamesNote);
+  const auto note = all.find(which);
   std::istringstream lines(note == all.end() ? "" : note->second);
   Words names;
   for (std::string name; std::getline(lines, name);) names.push_back(name);
@@ -244,7 +244,7 @@ const Estimator& Filter::Impl::started() const {
 
 Posterior Filter::Impl::posterior() const {
   Posterior copy = started().posterior();
-  copy.time = results.steps();
+  copy.time = results.time();
   copy.low = as_vector(low);
   copy.high = as_vector(high);
   return copy;

@@ -62,10 +62,13 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::unique_ptr<Estimator> make_supervised(const Spec& given);
   /// On probation.
   std::unique_ptr<Estimator> watched(std::unique_ptr<Estimator> inner, const Spec& given);
-  Words channel_names() const;
+  Words noted_names(const char* which) const;
+  Words channel_names() const { return noted_names(kChannelNamesNote); }
   std::string channel_name(Index channel) const;
   /// The model as it is saved.
   Entries current_keys() const;
+  /// With all that a started estimator has learned.
+  Entries learned_keys() const;
   void drain();
   void estimate(std::span<const RowView> rows);
   void estimate_in_sight(std::span<const RowView> rows, GenealogyObserver& observing);

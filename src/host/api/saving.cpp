@@ -47,6 +47,7 @@ Archive Filter::Impl::archive() const {
   count("channels", spec.channels);
   count("inputs", spec.inputs);
   count("steps", results.steps());
+  count("time", results.time());
   count("log evidence", results.log_evidence());
   count("restart", restart);
   if (chose_families) count("chose families", 1);
@@ -87,7 +88,10 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
   if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(spec.time_step).restore(archive, restart);
-  if (!new_recording) results.resume(archive.count("steps", 0x1p53), archive.array("log evidence", 1)[0]);
+  if (!new_recording) {
+    results.resume(archive.count("steps", 0x1p53), archive.count(archive.format > 3 ? "time" : "steps", 0x1p53),
+                   archive.array("log evidence", 1)[0]);
+  }
 
   const std::size_t width = 1 + spec.channels + spec.inputs;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {

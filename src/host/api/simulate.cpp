@@ -1,20 +1,15 @@
 #include "svmc/simulate.hpp"
 
 #include "host/analysis/posterior.hpp"
+#include "host/api/skipped_steps.hpp"
 #include "host/mechanism/paths.hpp"
 #include "host/start/start.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
+namespace {
 
-Simulation simulate(const Model& model, const SimulationOptions& options) {
-  const bool timed = !options.times.empty();
-  if (timed || is_mechanism(ModelAccess::entries(model))) {
-    Entries keys = ModelAccess::entries(model);
-    keys.erase("filter.method");
-    return simulate_mechanism(read_mechanism(keys), options);
-  }
-  Spec spec = read_spec(ModelAccess::entries(model));
+Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
   const Matrix& inputs = options.inputs;
   const auto require_complete = [&] {
     if (!spec.left_out().empty())
@@ -26,6 +21,7 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
     refuse("the dynamics take ", count_of(implied_inputs(spec), "input"), ", but the simulation was given ",
            inputs.columns, ".");
   }
+  spec.dynamics.gp.mean_values.learn = false;
   spec.method = Method::bootstrap;
   spec.proposal = ProposalKind::bootstrap;
   fit_to_data(spec, implied_channels(spec), implied_inputs(spec));
@@ -55,6 +51,23 @@ Simulation simulate(const Model& model, const SimulationOptions& options) {
     sampler.observe(draws, 0, {&result.states(t, 0), dim}, mean, {&result.observations(t, 0), channels});
   }
   return result;
+}
+
+}  // namespace
+
+Simulation simulate(const Model& model, const SimulationOptions& options) {
+  Entries keys = ModelAccess::entries(model);
+  if (is_mechanism(keys, !options.times.empty())) {
+    keys.erase("filter.method");
+    return simulate_mechanism(read_mechanism(keys), options);
+  }
+  const Spec spec = read_spec(keys);
+  if (options.times.empty() || options.steps < 0) return simulate_steps(spec, options);
+  const WholeSteps steps(SkippedSteps(spec.time_step), options.steps, options.times, options.inputs);
+  Simulation all = simulate_steps(spec, {steps.count(), options.seed, steps.inputs});
+  steps.drop_skipped(all.states);
+  steps.drop_skipped(all.observations);
+  return all;
 }
 
 }  // namespace svmc

@@ -37,6 +37,35 @@ void SkippedSteps::restore(const Archive& archive, bool restart) {
   restart_ = restart;
 }
 
+WholeSteps::WholeSteps(SkippedSteps from, std::int64_t rows, std::span<const double> times, const Matrix& given_inputs)
+    : inputs{.columns = given_inputs.columns} {
+  if (std::ssize(times) < rows) refuse("there are times for ", times.size(), " of the ", rows, " steps.");
+  if (inputs.columns > 0 && std::cmp_less(given_inputs.values.size() / inputs.columns, rows))
+    refuse("there are inputs for ", given_inputs.rows, " of the ", rows, " steps.");
+  std::vector<RowView> given;
+  for (std::int64_t t = 0; t < rows; ++t) {
+    if (!std::isfinite(times[t])) refuse("a time cannot be missing or infinite.");
+    given.push_back({{}, given_inputs.row(t), false, times[t]});
+  }
+  std::exception_ptr refusal;
+  for (const RowView& row : from.fill(given, refusal)) {
+    std::ranges::copy(row.inputs, std::back_inserter(inputs.values));
+    skipped_.push_back(row.skipped);
+  }
+  if (refusal) std::rethrow_exception(refusal);
+  inputs.rows = skipped_.size();
+}
+
+void WholeSteps::drop_skipped(Matrix& rows) const {
+  Matrix kept{.columns = rows.columns};
+  for (std::size_t t = 0; t < rows.rows; ++t) {
+    if (skipped_[t]) continue;
+    std::ranges::copy(rows.row(t), std::back_inserter(kept.values));
+    ++kept.rows;
+  }
+  rows = std::move(kept);
+}
+
 FilledTrials::FilledTrials(std::span<const Recording> given, double given_step) {
   SkippedSteps steps(given_step);
   for (const Recording& trial : given) {

@@ -35,6 +35,21 @@ class SkippedSteps {
   std::vector<RowView> filled_;
 };
 
+/// The steps that lead to some future times, for a forecast or a simulation.
+class WholeSteps {
+ public:
+  WholeSteps(SkippedSteps from, std::int64_t rows, std::span<const double> times, const Matrix& given_inputs);
+
+  std::int64_t count() const { return std::ssize(skipped_); }
+  /// Of a row for each step, keeps those at the times.
+  void drop_skipped(Matrix& rows) const;
+
+  Matrix inputs;  ///< for each step
+
+ private:
+  std::vector<bool> skipped_;
+};
+
 /// Whole trials with their skipped steps filled in, and no times.
 struct FilledTrials {
   FilledTrials(std::span<const Recording> given, double given_step);

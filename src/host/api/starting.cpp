@@ -26,6 +26,8 @@ bool gives_family(const Entries& keys) { return keys.contains("emission.family")
 Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
   is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys));
   require_backend(options);
+  if (!from.columns().channels.empty()) notes[kChannelNamesNote] = join(from.columns().channels, "\n") + '\n';
+  if (!from.columns().inputs.empty()) notes[kInputNamesNote] = join(from.columns().inputs, "\n") + '\n';
 }
 
 Filter::Impl::~Impl() = default;
@@ -42,7 +44,7 @@ void Filter::Impl::meet_times() {
     refuse("the earlier rows had no times. Give every row one, or none.");
   if (is_mechanism(keys, true))
     become_mechanism();
-  else if (spec.dynamics.kind != DynamicsKind::formula && !skipped_steps)
+  else if (!skipped_steps)
     skipped_steps.emplace(spec.time_step);
   has_times = true;
 }
@@ -130,6 +132,12 @@ std::unique_ptr<Estimator> Filter::Impl::watched(std::unique_ptr<Estimator> inne
 }
 
 Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
+
+Entries Filter::Impl::learned_keys() const {
+  Spec learned = estimator->learned();
+  if (learned.dynamics.kind == DynamicsKind::gp && !broken && low[0] <= high[0]) estimator->describe_gp_mean(learned);
+  return write_spec(learned);
+}
 
 std::unique_ptr<Estimator> Filter::Impl::make_estimator(const Start& from) const {
   if (spec.method == Method::vjf) return variational::make_vjf_filter(from.spec, from.frames, options);

@@ -3,22 +3,20 @@
 // A row's values are its inputs, its channels, and for iterated filtering the sd of each varied parameter's step.
 #pragma once
 
+#include <map>
+#include <string>
 #include <vector>
 
 #include "math/bank.hpp"
 
 namespace svmc {
 
-/// Beyond it float32 skips whole numbers.
-constexpr double kLargestFloatCount = 1 << 24;
-
 struct BankProgram {
   math::BankLayout layout;
   std::vector<math::Statement> code;
   std::vector<double> constants;
   int inputs = 0;
-  bool reads_time = false;
-  bool counts = false;  ///< whether it draws any, and so may need every digit of a state
+  std::map<int, std::string> draws;  ///< where the user wrote each, by its statement
 };
 
 }  // namespace svmc

@@ -475,6 +475,10 @@ class Compiler {
     record.gp_mean = field(dim_ * gp.points);
     record.gp_factor = field(1.0 * gp.factors * math::triangle(gp.points));
     program_.record.assign(record.size, 0);
+    if (const Param& given = spec_.dynamics.gp.mean_values; given.given()) {
+      std::ranges::copy(from_eigen(given_gp_mean(spec_, frames_)).values, &program_.record[record.gp_mean]);
+      if (!given.learn) return;  // a known function leaves no doubt
+    }
     for (int f = 0; f < gp.factors; ++f) {
       for (int m = 0; m < gp.points; ++m)
         program_.record[record.gp_factor + f * math::triangle(gp.points) + math::triangle(m) + m] =

@@ -19,39 +19,37 @@ class BankCompiler {
     layout_.row_size =
         mechanism.inputs + static_cast<int>(mechanism.channels.size()) + (purpose.perturbed ? varied : 0);
     layout_.covariance = purpose.covariance;
-    nodes_ = transcribe(mechanism.graph, graph_, [&](const FormulaGraph::Node& node) {
-      if (node.kind != Kind::parameter) return graph_.add(node);
-      const auto place = std::ranges::find(purpose.varied, node.a);
-      return place == purpose.varied.end() ? number(mechanism.parameters[node.a].value)
-                                           : field(layout_.states + static_cast<int>(place - purpose.varied.begin()));
-    });
+    nodes_ = transcribed(mechanism.graph);
   }
 
   BankProgram run() {
     const Assignments weigh = weighing();
     layout_.expectations = static_cast<int>(weigh.size()) - 1;
-    bool reads_time = false;
     const auto operand_of = [&](const FormulaGraph::Node& node) {
-      reads_time = reads_time || (node.kind == Kind::time && node.a != Mechanism::kDuration);
       return node.kind == Kind::state  ? node.a
              : node.kind == Kind::time ? layout_.time() + node.a
                                        : RoutineWriter::row_operand(node.a);
     };
-    Assignments move = drawn(mechanism_.move);
-    const Assignments prepared = hoist(move, layout_.expectation(layout_.expectations));
+    const std::optional<StepControl>& control = mechanism_.control;
+    Assignments move = control ? drifted() : drawn(mechanism_.move);
+    const Assignments prepared = control ? Assignments() : hoist(move, layout_.expectation(layout_.expectations));
     RoutineWriter writer(operand_of, layout_.expectation(layout_.expectations) + static_cast<int>(prepared.size()));
     layout_.open = writer.write(graph_, opening());
     layout_.start = writer.write(graph_, drawn(mechanism_.start));
     layout_.prepare = writer.write(graph_, prepared);
     layout_.move = writer.write(graph_, move);
     layout_.weigh = writer.write(graph_, weigh);
+    if (control) {
+      layout_.judge = writer.write(graph_, {{layout_.log_likelihood(), transcribed(control->graph)[control->error]}});
+      layout_.shake = writer.write(graph_, with_noise(unmoved(), mechanism_.move));
+    }
     layout_.registers = writer.registers;
-    return {layout_,
-            std::move(writer.code),
-            std::move(writer.constants),
-            mechanism_.inputs,
-            reads_time,
-            mechanism_.draws(Special::poisson)};
+    BankProgram program{layout_, std::move(writer.code), std::move(writer.constants), mechanism_.inputs, {}};
+    for (const auto& [node, source] : mechanism_.draw_sources) {
+      const auto statement = writer.draws.find(graph_.nodes()[nodes_[node]].c);
+      if (statement != writer.draws.end()) program.draws[statement->second] = source;
+    }
+    return program;
   }
 
  private:
@@ -68,9 +66,24 @@ class BankCompiler {
   int normal() { return graph_.draw(Special::normal, number(0), number(0)); }
   int gamma(int shape) { return graph_.draw(Special::gamma, shape, shape); }
 
+  int duration() { return graph_.variable(Kind::time, Mechanism::kDuration); }
+
+  std::vector<int> transcribed(const FormulaGraph& from) {
+    return transcribe(from, graph_, [&](const FormulaGraph::Node& node) {
+      if (node.kind == Kind::time && node.a >= StepControl::kFirstSign)
+        return plus(number(-1), times(number(2), graph_.operation(Op::less, normal(), number(0))));
+      if (node.kind != Kind::parameter) return graph_.add(node);
+      const auto place = std::ranges::find(purpose_.varied, node.a);
+      return place == purpose_.varied.end() ? number(mechanism_.parameters[node.a].value)
+                                            : field(layout_.states + static_cast<int>(place - purpose_.varied.begin()));
+    });
+  }
+
+  /// Rows of one time share their counters.
   Assignments opening() {
     Assignments all;
-    for (const int state : mechanism_.resets) all.push_back({state, number(0)});
+    for (const int state : mechanism_.resets)
+      all.push_back({state, graph_.operation(Op::drop, duration(), field(state))});
     const int varied = static_cast<int>(purpose_.varied.size());
     for (int i = 0; i < varied && purpose_.perturbed; ++i) {
       const auto [low, high] = *mechanism_.parameters[purpose_.varied[i]].range;
@@ -85,6 +98,26 @@ class BankCompiler {
   Assignments drawn(const RandomState& state) {
     Assignments all;
     for (const int mean : state.mean) all.push_back({static_cast<int>(all.size()), nodes_[mean]});
+    return with_noise(all, state);
+  }
+
+  Assignments unmoved() {
+    Assignments all;
+    for (int i = 0; i < layout_.states; ++i) all.push_back({i, field(i)});
+    return all;
+  }
+
+  /// A lane that is waiting stays as it is, even where its drift is not a number.
+  Assignments drifted() {
+    Assignments all = unmoved();
+    for (auto& [state, node] : all) {
+      node = plus(graph_.operation(Op::drop, duration(), node),
+                  graph_.operation(Op::keep, duration(), nodes_[mechanism_.move.mean[state]]));
+    }
+    return all;
+  }
+
+  Assignments with_noise(Assignments all, const RandomState& state) {
     std::map<int, int> normals;
     for (const auto [row, column, node] : state.root) {
       if (!normals.contains(column)) normals[column] = normal();

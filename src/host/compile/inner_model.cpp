@@ -1,5 +1,7 @@
 #include "host/compile/inner_model.hpp"
 
+#include "host/compile/kernel.hpp"
+
 namespace svmc {
 namespace {
 
@@ -56,6 +58,31 @@ Axes process_axes(const Spec& spec, const Frames& frames) {
   const bool gp = spec.dynamics.kind == DynamicsKind::gp;
   return inner_axes(spec.dynamics.noise.square(),
                     gp ? Vec(spec.dynamics.gp.variance.value.cwiseSqrt()) : frames.state.scale, frames.state);
+}
+
+Mat inner_gp_mean(const Spec& spec, const Frames& frames, Mat weights) {
+  if (const Index count = spec.arguments(); trend_size(spec.dynamics.gp) > 0) {
+    const Affine trend = Affine{weights.rightCols(count + 1).leftCols(count), weights.rightCols(1)}.inside(
+        argument_frame(spec, frames), Frame::identity(spec.dim));
+    weights.rightCols(count + 1) = side_by_side(trend.weights, trend.offset);
+  }
+  return process_axes(spec, frames).unmixing * frames.state.scale.cwiseInverse().asDiagonal() * weights;
+}
+
+Mat given_gp_mean(const Spec& spec, const Frames& frames) {
+  const GpSpec& gp = spec.dynamics.gp;
+  const Mat trend = gp.mean_trend.given() ? gp.mean_trend.value : Mat::Zero(spec.dim, trend_size(gp));
+  return inner_gp_mean(spec, frames, side_by_side((kernel_whitening(gp) * gp.mean_values.value).transpose(), trend));
+}
+
+void take_gp_mean(GpSpec& gp, const Mat& weights, const Frame& arguments) {
+  const Index points = gp.inducing.value.rows();
+  const Mat values = kernel_whitening(gp).triangularView<Eigen::Lower>().solve(weights.leftCols(points).transpose());
+  gp.mean_values = {.key = "dynamics.inducing_values", .where = "", .rank = 2, .value = values, .learn = true};
+  if (weights.cols() == points) return;
+  const Affine trend = Affine{weights.middleCols(points, weights.cols() - points - 1), weights.rightCols(1)}.inside(
+      arguments.inverse(), Frame::identity(weights.rows()));
+  gp.mean_trend = {.key = "dynamics.trend", .where = "", .rank = 2, .value = side_by_side(trend.weights, trend.offset)};
 }
 
 Layers inner_dynamics(const Spec& spec, const Frames& frames) {

@@ -56,6 +56,7 @@ math::Routine RoutineWriter::write(const FormulaGraph& graph, const std::vector<
           std::ranges::count(free, places[operand]) == 0)
         free.push_back(places[operand]);
     }
+    if (node.is_draw()) draws[node.c] = static_cast<int>(code.size());
     code.push_back({node.special, node.op, places[i] = take_register(), places[node.a], places[node.b], third});
   }
 

@@ -25,6 +25,7 @@ class RoutineWriter {
 
   std::vector<math::Statement> code;
   std::vector<double> constants;
+  std::map<int, int> draws;  ///< the statement of each, by its number in the graph
   int registers;
 
  private:
@@ -40,7 +41,7 @@ class RoutineWriter {
 /// Copies one graph into another, and returns the new nodes. `leaf` gives that of each state, parameter, input and
 /// time.
 ///
-/// In float32, 1 − exp(x) for a small x would be mostly rounding, and it is how a rate becomes a chance. So it and
+/// 1 − exp(x) for a tiny x would be mostly rounding, and it is how a rate becomes a chance. So it and
 /// exp(x) − 1 become one operation.
 std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,
                             const std::function<int(const FormulaGraph::Node&)>& leaf);

@@ -13,7 +13,7 @@ std::unique_ptr<BankEngine> make_cpu_bank(const BankProgram& program, const Bank
       body(thread, task);
     });
   };
-  return make_host_bank(program, shape, simd::chosen_table<math::BankKernels<float>>(), threads, loop);
+  return make_host_bank(program, shape, Backend::cpu, simd::chosen_table<math::BankKernels>(), threads, loop);
 }
 
 }  // namespace svmc

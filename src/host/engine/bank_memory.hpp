@@ -7,25 +7,23 @@
 
 namespace svmc {
 
-template <class S>
 class BankMemory : public BankEngine {
  public:
   void load(std::span<const Cloud> clouds) override {
     const std::size_t fields = bank_.layout.fields;
     std::vector<math::Member> status;
-    std::vector<S> records(bank_.padded * fields);
-    std::vector<S> log_weights(bank_.padded);
+    std::vector<double> records(bank_.padded * fields);
+    std::vector<double> log_weights(bank_.padded);
     for (const Cloud& cloud : clouds) {
       const std::size_t given = cloud.records.size() / fields;
       for (std::size_t p = 0; p < bank_.padded; ++p) {
-        S* const record = &records[math::lane_offset(p, bank_.layout.fields, width_)];
-        for (std::size_t f = 0; f < fields; ++f)
-          record[f * width_] = static_cast<S>(cloud.records[(p < given ? p : 0) * fields + f]);
-        log_weights[p] = p < cloud.log_weights.size() ? static_cast<S>(cloud.log_weights[p]) : 0;
+        double* const record = &records[math::lane_offset(p, bank_.layout.fields, width_)];
+        for (std::size_t f = 0; f < fields; ++f) record[f * width_] = cloud.records[(p < given ? p : 0) * fields + f];
+        log_weights[p] = p < cloud.log_weights.size() ? cloud.log_weights[p] : 0;
       }
       const std::size_t at = bank_.cloud_at(status.size(), 0);
-      put(bank_.records + at * fields, std::span<const S>(records));
-      put(bank_.log_weights + at, std::span<const S>(log_weights));
+      put(bank_.records + at * fields, std::span<const double>(records));
+      put(bank_.log_weights + at, std::span<const double>(log_weights));
       status.emplace_back(cloud.status).cloud = 0;
     }
     put(bank_.status, std::span<const math::Member>(status));
@@ -36,9 +34,8 @@ class BankMemory : public BankEngine {
     const std::size_t fields = bank_.layout.fields;
     Cloud cloud{get(bank_.status + member, 1)[0], {}};
     const std::size_t at = bank_.cloud_at(member, cloud.status.cloud);
-    const std::vector<S> records = get(bank_.records + at * fields, bank_.padded * fields);
-    const std::vector<S> log_weights = get(bank_.log_weights + at, bank_.particles);
-    cloud.log_weights.assign(log_weights.begin(), log_weights.end());
+    const std::vector<double> records = get(bank_.records + at * fields, bank_.padded * fields);
+    cloud.log_weights = get(bank_.log_weights + at, bank_.particles);
     cloud.records.reserve(bank_.particles * fields);
     for (std::size_t p = 0; p < bank_.particles; ++p) {
       for (std::size_t f = 0; f < fields; ++f)
@@ -54,9 +51,8 @@ class BankMemory : public BankEngine {
   std::size_t capacity() const override { return capacity_; }
 
   void submit(std::span<const math::Passage> passages, std::span<const double> rows) override {
-    staged_.assign(rows.begin(), rows.end());
     put(bank_.passages, passages);
-    put(bank_.rows, std::span<const S>(staged_));
+    put(bank_.rows, rows);
     submitted_ = passages.size() / bank_.data_sets;
     advance(static_cast<int>(submitted_));
   }
@@ -106,9 +102,8 @@ class BankMemory : public BankEngine {
     take(bank_.summaries, members * bank_.chunks * layout.summary_size());
     take(bank_.reports, capacity_ * members * layout.summary_size());
     if (base == nullptr) return bytes;
-    staged_.assign(program.constants.begin(), program.constants.end());
     put(bank_.code, std::span(program.code));
-    put(bank_.constants, std::span<const S>(staged_));
+    put(bank_.constants, std::span(program.constants));
     return bytes;
   }
 
@@ -120,7 +115,7 @@ class BankMemory : public BankEngine {
   /// The scan, for every member.
   virtual void accumulate() = 0;
 
-  math::Bank<S> bank_{};
+  math::Bank bank_{};
 
  private:
   template <class T>
@@ -138,7 +133,6 @@ class BankMemory : public BankEngine {
   int width_;
   std::size_t capacity_;
   std::size_t submitted_ = 0;
-  std::vector<S> staged_;
 };
 
 }  // namespace svmc

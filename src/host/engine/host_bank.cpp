@@ -17,35 +17,34 @@ constexpr std::size_t kCacheLine = 64;
 /// With so few chunks in a member, sharing them out would cost more than it saves.
 constexpr std::uint32_t kChunksWorthSharing = 4;
 
-template <class S>
-class HostBank final : public BankMemory<S> {
+class HostBank final : public BankMemory {
  public:
-  HostBank(const BankProgram& program, const BankShape& shape, const math::BankKernels<S>& kernels, int threads,
-           ShareLoop loop)
-      : BankMemory<S>(program, shape, kernels.width, kernels.tiles_a_chunk),
+  HostBank(const BankProgram& program, const BankShape& shape, Backend backend, const math::BankKernels& kernels,
+           int threads, ShareLoop loop)
+      : BankMemory(program, shape, kernels.width, kernels.tiles_a_chunk),
+        backend_(backend),
         kernels_(kernels),
         threads_(threads),
         loop_(std::move(loop)),
-        register_lines_(program.layout.registers * kernels.width * sizeof(S) / kCacheLine + 2),
+        register_lines_(program.layout.registers * kernels.width * sizeof(double) / kCacheLine + 2),
         registers_(threads * register_lines_) {
     const auto bytes =
-        static_cast<double>(shape.members) * shape.particles * ((2.0 * program.layout.fields + 2) * sizeof(S) + 8);
+        static_cast<double>(shape.members) * shape.particles * ((2.0 * program.layout.fields + 2) * sizeof(double) + 8);
     const auto memory = static_cast<double>(::sysconf(_SC_PHYS_PAGES)) * static_cast<double>(::sysconf(_SC_PAGE_SIZE));
     if (bytes > memory) {
       refuse(count_of(shape.members, "filter"), " of ", shape.particles, " particles would take ", bytes_text(bytes),
              ", but the machine has ", bytes_text(memory), ".");
     }
-    lines_.resize(this->place(program, nullptr) / kCacheLine);
-    this->place(program, lines_[0].bytes);
+    lines_.resize(place(program, nullptr) / kCacheLine);
+    place(program, lines_[0].bytes);
   }
 
-  Backend backend() const override { return sizeof(S) == sizeof(double) ? Backend::reference : Backend::cpu; }
+  Backend backend() const override { return backend_; }
 
  private:
   struct alignas(kCacheLine) CacheLine {
     char bytes[kCacheLine];
   };
-  using BankMemory<S>::bank_;
 
   void copy_in(void* to, const void* from, std::size_t bytes) override { std::memcpy(to, from, bytes); }
   void copy_out(void* to, const void* from, std::size_t bytes) const override { std::memcpy(to, from, bytes); }
@@ -55,7 +54,7 @@ class HostBank final : public BankMemory<S> {
   }
 
   void advance_chunk(int thread, int row, std::uint32_t member, std::uint32_t chunk) {
-    kernels_.advance(bank_, row, member, chunk, reinterpret_cast<S*>(&registers_[thread * register_lines_]));
+    kernels_.advance(bank_, row, member, chunk, reinterpret_cast<double*>(&registers_[thread * register_lines_]));
   }
 
   /// The sums are wanted for resampling, which a trial's start does too.
@@ -87,7 +86,8 @@ class HostBank final : public BankMemory<S> {
     }
   }
 
-  math::BankKernels<S> kernels_;
+  Backend backend_;
+  math::BankKernels kernels_;
   int threads_;
   ShareLoop loop_;
   std::size_t register_lines_;
@@ -97,15 +97,9 @@ class HostBank final : public BankMemory<S> {
 
 }  // namespace
 
-template <class S>
-std::unique_ptr<BankEngine> make_host_bank(const BankProgram& program, const BankShape& shape,
-                                           const math::BankKernels<S>& kernels, int threads, ShareLoop loop) {
-  return std::make_unique<HostBank<S>>(program, shape, kernels, threads, std::move(loop));
+std::unique_ptr<BankEngine> make_host_bank(const BankProgram& program, const BankShape& shape, Backend backend,
+                                           const math::BankKernels& kernels, int threads, ShareLoop loop) {
+  return std::make_unique<HostBank>(program, shape, backend, kernels, threads, std::move(loop));
 }
-
-template std::unique_ptr<BankEngine> make_host_bank(const BankProgram&, const BankShape&,
-                                                    const math::BankKernels<float>&, int, ShareLoop);
-template std::unique_ptr<BankEngine> make_host_bank(const BankProgram&, const BankShape&,
-                                                    const math::BankKernels<double>&, int, ShareLoop);
 
 }  // namespace svmc

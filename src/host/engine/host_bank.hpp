@@ -8,8 +8,7 @@ namespace svmc {
 /// Calls loop(tasks, task), which calls task(thread, i) for each i, as in_parallel does.
 using ShareLoop = std::function<void(int tasks, const std::function<void(int thread, int task)>& task)>;
 
-template <class S>
-std::unique_ptr<BankEngine> make_host_bank(const BankProgram& program, const BankShape& shape,
-                                           const math::BankKernels<S>& kernels, int threads, ShareLoop loop);
+std::unique_ptr<BankEngine> make_host_bank(const BankProgram& program, const BankShape& shape, Backend backend,
+                                           const math::BankKernels& kernels, int threads, ShareLoop loop);
 
 }  // namespace svmc

@@ -11,7 +11,7 @@
 namespace svmc {
 
 struct Archive {
-  static constexpr std::uint32_t kFormat = 3;
+  static constexpr std::uint32_t kFormat = 4;
 
   std::uint32_t format = kFormat;  ///< as it was read
   std::map<std::string, std::string> texts;

@@ -109,7 +109,7 @@ Sheet read_variable(const Variable& variable, const std::string& file, const Rea
     if (turned || one_row || (options.transpose && table.columns > 1)) table = transposed(table);
     if (variable.trials == 0)
       sheet.numbers = std::move(table);
-    else if (!table.values.empty())
+    else
       sheet.add_trial(table, concat(k + 1));
   }
   const std::size_t columns = sheet.numbers.columns;

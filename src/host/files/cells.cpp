@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "host/files/line_reader.hpp"
+#include "host/files/decoder.hpp"
 #include "support/text.hpp"
 
 namespace svmc {

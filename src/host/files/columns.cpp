@@ -48,16 +48,39 @@ std::vector<std::size_t> select_item(const std::string& item, const Names& names
   refuse(context, "no column matches ", quote(item), ". Did you mean ", quote(nearest(item, names)), "?");
 }
 
-std::vector<std::size_t> columns_named(const Names& wanted, const Names& names, const std::string& file) {
-  const bool all =
-      wanted.empty() || std::ranges::all_of(names, &std::string::empty) || std::ranges::count(wanted, "") > 0;
-  std::vector<std::size_t> columns(all ? names.size() : wanted.size());
-  for (std::size_t i = 0; i < columns.size(); ++i) {
-    columns[i] = all ? i : std::ranges::find(names, lower_case(wanted[i]), lower_case) - names.begin();
-    if (columns[i] == names.size())
-      refuse(file, ": there is no column ", quote(wanted[i]), ". It needs ", join(wanted, ", "), ".");
+std::size_t place_of(const std::string& name, const Names& names) {
+  return std::ranges::find(names, lower_case(name), lower_case) - names.begin();
+}
+
+std::vector<std::size_t> columns_named(Names wanted, const Names& names, std::optional<std::size_t> time,
+                                       const std::string& file) {
+  if (std::ranges::all_of(names, &std::string::empty) || std::ranges::count(wanted, "") > 0) wanted.clear();
+  std::vector<std::size_t> columns;
+  for (const std::string& name : wanted) {
+    if (columns.emplace_back(place_of(name, names)) == names.size())
+      refuse(file, ": there is no column ", quote(name), ". It needs ", join(wanted, ", "), ".");
+  }
+  for (std::size_t i = has_index(names) ? 1 : 0; wanted.empty() && i < names.size(); ++i) {
+    if (i != time) columns.push_back(i);
   }
   return columns;
+}
+
+/// u1, u2, …, as far as the file has them.
+Names numbered_inputs(const Names& names) {
+  Names found;
+  while (place_of(concat('u', found.size() + 1), names) < names.size()) found.push_back(concat('u', found.size() + 1));
+  return found;
+}
+
+std::optional<std::size_t> find_time(const ReadOptions& options, const Names& names) {
+  for (const std::string& wanted : options.time_if_named) {
+    for (std::size_t i = 0; i < names.size(); ++i) {
+      const bool taken = options.named && place_of(names[i], *options.named) < options.named->size();
+      if (!taken && (wanted.empty() ? names_a_time(names[i]) : i == place_of(wanted, names))) return i;
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace
@@ -95,8 +118,10 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
   };
   columns.trial = take_one(options.bin ? "" : options.trial, "--trial");
   columns.time = take_one(options.time, "--time");
+  if (!columns.time) columns.time = find_time(options, names);
   if (options.named) {
-    columns.observed = columns_named(*options.named, names, file);
+    const bool numbered = options.named->empty() && !options.time_if_named.empty();
+    columns.observed = columns_named(numbered ? numbered_inputs(names) : *options.named, names, columns.time, file);
     return columns;
   }
   const bool indexed = has_index(names) && parts[0].empty();

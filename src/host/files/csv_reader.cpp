@@ -115,8 +115,7 @@ void CsvReader::check_decimal_mark(std::string_view cell) const {
            "with --decimal.");
   }
   const bool first = std::exchange(decimal_mark_, *mark) == 0 && !shape_.mark_judged;
-  if (first && (*mark == ',' || shape_.dialect.separator == ';') && may_group_thousands(cell, *mark))
-    warn(doubt_of_mark(where(), cell));
+  if (first && may_group_thousands(cell, *mark)) warn(doubt_of_mark(where(), cell));
 }
 
 double CsvReader::number(std::size_t column) const {
@@ -138,18 +137,20 @@ double CsvReader::number(std::size_t column) const {
 
 std::string CsvReader::where() const { return concat(lines_.name(), ":", line()); }
 
-Matrix read_matrix(const std::string& path) {
+MatrixFile read_matrix(const std::string& path) {
   CsvReader reader(path, {}, {.guesses_labels = false});
   const std::size_t first = has_index(reader.names()) ? 1 : 0;
   Matrix matrix{.columns = reader.names().size() - first};
+  bool headed = std::ranges::all_of(reader.names(), &std::string::empty);
   for (; reader.next(); ++matrix.rows) {
     for (std::size_t column = first; column < reader.names().size(); ++column) {
+      headed = headed && (matrix.rows > 0 || reader.text(column) == std::to_string(column));
       matrix.values.push_back(reader.number(column));
       if (std::isnan(matrix.values.back())) refuse(reader.where(), ": column ", column + 1, " has no value.");
     }
   }
   if (matrix.rows == 0) refuse(path, ": the file holds no numbers.");
-  return matrix;
+  return {matrix, headed && matrix.rows > 1};
 }
 
 }  // namespace svmc

@@ -60,7 +60,12 @@ class CsvReader {
   bool warned_of_blanks_ = false;
 };
 
+struct MatrixFile {
+  Matrix matrix;
+  bool headed;  ///< the first row is 0,1,…, and only the shape that is expected can tell whether that is pandas' header
+};
+
 /// A whole file of numbers, none of them missing. An index is left out.
-Matrix read_matrix(const std::string& path);
+MatrixFile read_matrix(const std::string& path);
 
 }  // namespace svmc

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <bit>
 #include <cerrno>
 #include <cmath>
 #include <system_error>
@@ -16,23 +15,6 @@ namespace svmc {
 namespace {
 
 constexpr std::string_view kGzipSignature = "\x1F\x8B";
-
-void append_code_point(std::string& out, unsigned code) {
-  const int following = code < 0x80 ? 0 : code < 0x800 ? 1 : 2;
-  const unsigned lead = following == 0 ? 0 : following == 1 ? 0xC0 : 0xE0;
-  out += static_cast<char>(lead | code >> (6 * following));
-  for (int i = following - 1; i >= 0; --i) out += static_cast<char>(0x80 | (code >> (6 * i) & 0x3F));
-}
-
-bool is_utf8(std::string_view text) {
-  int owed = 0;
-  for (const unsigned char c : text) {
-    const int ones = std::countl_one(c);
-    if ((ones == 1) != (owed > 0) || ones > 4) return false;
-    owed = ones == 1 ? owed - 1 : std::max(ones - 1, 0);
-  }
-  return owed == 0;
-}
 
 bool ends_line(char c) { return c == '\n' || c == '\r'; }
 
@@ -74,27 +56,23 @@ void LineReader::fill() {
 }
 
 void LineReader::decode() {
-  if (encoding_ == Encoding::unknown) {
+  if (!encoding_known_) {
     if (raw_.size() < (raw_.starts_with('\xEF') ? 3U : 2U) && !ended_) return;
     if (raw_.starts_with(kGzipSignature)) refuse(name_, ": this stream is gzipped. Put it through zcat first.");
     const bool little = raw_.starts_with("\xFF\xFE") || (raw_.size() > 1 && raw_[0] != 0 && raw_[1] == 0);
     const bool big = raw_.starts_with("\xFE\xFF") || (raw_.size() > 1 && raw_[0] == 0 && raw_[1] != 0);
-    encoding_ = little ? Encoding::utf16_little : big ? Encoding::utf16_big : Encoding::bytes;
-    if (raw_.starts_with("\xEF\xBB\xBF")) raw_.erase(0, 3);
+    if (little || big) utf16_.emplace(little ? "UTF-16LE" : "UTF-16BE");
+    for (const std::string_view mark : {"\xEF\xBB\xBF", "\xFF\xFE", "\xFE\xFF"}) {
+      if (raw_.starts_with(mark)) raw_.erase(0, mark.size());
+    }
+    encoding_known_ = true;
   }
-  if (encoding_ == Encoding::bytes) {
+  if (!utf16_) {
     text_ += raw_;
-    return raw_.clear();
+    raw_.clear();
+  } else if (!utf16_->move(raw_, text_)) {
+    refuse(name_, ": this is not a text file, or its UTF-16 is damaged.");
   }
-  const std::size_t high = encoding_ == Encoding::utf16_little ? 1 : 0;
-  std::size_t at = 0;
-  for (; at + 1 < raw_.size(); at += 2) {
-    const unsigned code =
-        static_cast<unsigned char>(raw_[at + high]) << 8 | static_cast<unsigned char>(raw_[at + 1 - high]);
-    const bool surrogate = code >> 11 == 0x1B;
-    if (code != 0xFEFF) append_code_point(text_, surrogate ? 0xFFFD : code);
-  }
-  raw_.erase(0, at);
 }
 
 bool LineReader::next(std::string_view& line) {
@@ -136,13 +114,6 @@ double LineReader::expected_lines() const {
   const std::string_view rest = std::string_view(text_).substr(position_);
   const auto seen = line_number_ + std::max(std::ranges::count(rest, '\n'), std::ranges::count(rest, '\r'));
   return static_cast<double>(seen) * static_cast<double>(size_) / static_cast<double>(std::max(bytes_read_, 1LL));
-}
-
-std::string as_utf8(std::string_view text) {
-  if (is_utf8(text)) return std::string(text);
-  std::string converted;
-  for (const unsigned char c : text) append_code_point(converted, c);
-  return converted;
 }
 
 }  // namespace svmc

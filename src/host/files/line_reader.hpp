@@ -3,8 +3,11 @@
 
 #include <cstddef>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
+
+#include "host/files/decoder.hpp"
 
 namespace svmc {
 
@@ -37,8 +40,6 @@ class LineReader {
   double expected_lines() const;
 
  private:
-  enum class Encoding { unknown, bytes, utf16_little, utf16_big };
-
   void fill();
   void decode();
 
@@ -48,15 +49,13 @@ class LineReader {
   long long size_ = -1;
   long long bytes_read_ = 0;
   long long line_number_ = 0;
-  Encoding encoding_ = Encoding::unknown;
+  bool encoding_known_ = false;
+  std::optional<Decoder> utf16_;
   std::string raw_;
   std::string text_;
   std::size_t position_ = 0;
   bool ended_ = false;
   bool after_return_ = false;
 };
-
-/// Text that is not valid UTF-8 is read as Latin-1.
-std::string as_utf8(std::string_view text);
 
 }  // namespace svmc

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <map>
 #include <set>
 
 #include "support/table_checks.hpp"
 #include "support/text.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc {
 namespace {
@@ -67,6 +69,20 @@ bool has_row_names(SplitLines rows) {
   const SplitLine& first = rows[0];
   return first.line->text.starts_with('"') || first.kinds[0] > SplitLine::kNumber ||
          (is_digits(first.cells[0]) && rises(column_at(rows, 0)) && (rows.size() > 2 || first.cells[0] == "1"));
+}
+
+bool numbers_repeated_names(const Names& names, const SplitLine& row) {
+  if (row.width() < names.size()) return false;
+  std::map<std::string, std::vector<double>> labels;
+  for (std::size_t c = 0; c < names.size(); ++c) {
+    if (row.kinds[c] == SplitLine::kNumber && !is_digits(row.cells[c])) return false;
+    if (!names[c].empty()) labels[names[c]].push_back(parse_number(row.cells[c]).value_or(NAN));
+  }
+  std::erase_if(labels, [](const auto& group) { return group.second.size() == 1; });
+  return !labels.empty() && std::ranges::all_of(labels, [&](const auto& group) {
+    return counts_up(group.second) ||
+           (labels.size() > 1 && group.second == labels.begin()->second && rises(group.second));
+  });
 }
 
 Verdict judge_labels(SplitLines rows, bool guess) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
-#include <set>
+#include <functional>
 
 #include "host/files/arrays.hpp"
 #include "host/files/csv_reader.hpp"
@@ -29,30 +29,44 @@ std::optional<double> read_sample_rate(const std::string& params) {
   return std::nullopt;
 }
 
-/// Phy's labels come before Kilosort's own. Nothing stands for every unit.
-std::optional<std::set<double>> chosen_clusters(const std::string& folder, const ReadOptions& options) {
-  const std::string groups = options.groups.empty() ? "good" : lower_case(options.groups);
-  if (groups == "all") return std::nullopt;
-  for (const char* name : {"cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv"}) {
-    const std::string file = first_file(folder, {name});
-    if (file.empty()) continue;
-    CsvReader labels(file, {}, {.header = 1});
-    if (labels.names().size() != 2) refuse(file, ": it should have two columns, a cluster and its group.");
-    std::set<double> chosen;
-    long long count = 0;
-    for (; labels.next(); ++count) {
-      if (concat(',', groups, ',').find(concat(',', lower_case(labels.text(1)), ',')) != std::string::npos &&
-          !std::isnan(labels.number(0)))
-        chosen.insert(labels.number(0));
-    }
-    if (count == 0) continue;
-    if (chosen.empty())
-      refuse(file, ": no unit is in the groups ", groups, ". Choose with --groups, as good,mua or all.");
-    options.note(concat(file, ": took the ", groups, " units, which are ", chosen.size(), " of its ", count, "."));
-    return chosen;
+using Labels = std::map<double, std::string>;
+
+Labels read_labels(const std::string& file) {
+  Labels labels;
+  if (file.empty()) return labels;
+  CsvReader reader(file, {}, {.header = 1});
+  if (reader.names().size() != 2) refuse(file, ": it should have two columns, a cluster and its group.");
+  while (reader.next()) {
+    if (!std::isnan(reader.number(0))) labels[reader.number(0)] = lower_case(reader.text(1));
   }
-  options.warn(folder + ": no file labels the units, so all are taken.");
-  return std::nullopt;
+  return labels;
+}
+
+/// Phy's labels come before Kilosort's own, unless all that they do is to strike out noise.
+std::function<bool(double)> choose_clusters(const std::string& folder, const ReadOptions& options) {
+  const std::string groups = options.groups.empty() ? "good" : lower_case(options.groups);
+  if (groups == "all") return [](double /*cluster*/) { return true; };
+  const auto is_wanted = [&](const Labels::value_type& label) {
+    return concat(',', groups, ',').find(concat(',', label.second, ',')) != std::string::npos;
+  };
+  std::string file = first_file(folder, {"cluster_group.tsv", "cluster_groups.csv"});
+  Labels labels = read_labels(file);
+  if (std::ranges::all_of(labels, [&](const auto& label) { return label.second == "noise" && !is_wanted(label); })) {
+    file = first_file(folder, {"cluster_KSLabel.tsv"});
+    Labels automatic = read_labels(file);
+    if (automatic.empty()) {
+      options.warn(folder + (labels.empty() ? ": no file labels the units, so all are taken."
+                                            : ": only noise is labelled, so all other units are taken."));
+      return [labels](double cluster) { return !labels.contains(cluster); };
+    }
+    labels.merge(automatic);
+  }
+  const std::size_t count = labels.size();
+  std::erase_if(labels, std::not_fn(is_wanted));
+  if (labels.empty())
+    refuse(file, ": no unit is in the groups ", groups, ". Choose with --groups, as good,mua or all.");
+  options.note(concat(file, ": took the ", groups, " units, which are ", labels.size(), " of its ", count, "."));
+  return [labels](double cluster) { return labels.contains(cluster); };
 }
 
 }  // namespace
@@ -79,12 +93,12 @@ SpikeList read_phy(const std::string& folder, const ReadOptions& options) {
   const std::vector<double> clusters = read_npy_file(labels).values;
   if (clusters.size() != times.size())
     refuse(labels, " has ", clusters.size(), " spikes, but spike_times.npy has ", times.size(), ".");
-  const std::optional<std::set<double>> chosen = chosen_clusters(folder, options);
+  const std::function<bool(double)> is_chosen = choose_clusters(folder, options);
   std::map<double, std::vector<double>> units;
   for (std::size_t i = 0; i < times.size(); ++i) {
     if (!(clusters[i] >= 0 && clusters[i] < 1e15))
       refuse(labels, ": spike ", i + 1, " has the cluster ", clusters[i], ".");
-    if (!chosen || chosen->contains(clusters[i])) units[clusters[i]].push_back(times[i]);
+    if (is_chosen(clusters[i])) units[clusters[i]].push_back(times[i]);
   }
   for (auto& [cluster, spikes] : units) list.trials[0].units[std::to_string(std::llround(cluster))] = std::move(spikes);
   return list;

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "support/text.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc {
 namespace {
@@ -116,14 +117,22 @@ void RowSource::append(Batch& batch) const {
     const double time = read_time(table_->text(*columns_.time)).value_or(NAN);
     if (!std::isfinite(time))
       refuse(table_->where(), ": ", quote(table_->text(*columns_.time)), " in ", column_name(*columns_.time),
-             " is neither a number nor a date.");
+             kNotATime);
     if (row_ == first_ && table_->text(*columns_.time).find_first_of("-:", 2) != std::string::npos &&
         !parse_number(table_->text(*columns_.time)))
-      options_.note(
-          concat(name(), ": dates are taken in seconds since 1970, and so are time.start, time.step, t and dt."));
+      options_.note(concat(name(), ": ", kDatesAreSeconds));
     batch.recording.times.push_back(time);
   }
   batch.lines.push_back(table_->line());
+}
+
+/// A label may come back for another trial, as a condition's does, but not one whose trial was a lone row.
+void RowSource::check_not_interleaved() {
+  if (std::exchange(trial_rows_, 0) == 1 && row_ > first_ + 1) lone_trials_.insert(*trial_);
+  if (lone_trials_.contains(trial_label())) {
+    refuse(table_->where(), ": the rows of trial ", quote(trial_label()),
+           " are interleaved with those of others. Sort the rows by trial.");
+  }
 }
 
 bool RowSource::read(Batch& batch, std::size_t most) {
@@ -138,9 +147,11 @@ bool RowSource::read(Batch& batch, std::size_t most) {
       if (has_trials() && trial_ != trial_label()) {
         if (trial_label().empty()) refuse(table_->where(), ": the trial column is empty.");
         if (!batch.lines.empty()) break;
+        check_not_interleaved();
         batch.starts_trial = true;
       }
       append(batch);
+      ++trial_rows_;
       if (has_trials()) trial_ = trial_label();  // only once a row of that trial has been taken
       check_steps(batch);
       row_waiting_ = false;

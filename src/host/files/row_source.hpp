@@ -3,6 +3,7 @@
 
 #include <exception>
 #include <limits>
+#include <set>
 
 #include "host/files/columns.hpp"
 #include "host/files/table.hpp"
@@ -22,6 +23,8 @@ class RowSource {
   Names channel_names() const { return names_of(columns_.observed); }
   Names input_names() const { return names_of(columns_.inputs); }
 
+  std::string time_name() const { return columns_.time ? table_->names()[*columns_.time] : ""; }
+
   bool has_trials() const { return columns_.trial || table_->has_trials(); }
   std::optional<std::string>& trial() { return trial_; }
 
@@ -36,6 +39,7 @@ class RowSource {
   void check_whole();
   void warn_of_clock(std::size_t channel, const char* how) const;
   std::string column_name(std::size_t column) const;
+  void check_not_interleaved();
   void append(Batch& batch) const;
   /// Warns of what the batch's last row shows.
   void check_steps(const Batch& batch);
@@ -51,6 +55,8 @@ class RowSource {
   long long row_ = 0;
   bool row_waiting_ = false;
   std::optional<std::string> trial_;
+  long long trial_rows_ = 0;
+  std::set<std::string> lone_trials_;  ///< the labels of those of one row
   std::exception_ptr failure_;
 };
 

@@ -7,6 +7,7 @@
 
 #include "host/files/columns.hpp"
 #include "support/table_checks.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc {
 namespace {
@@ -48,6 +49,7 @@ class SpikeReader {
       list.trials[place->second].units[label()].push_back(time);
       ++spikes_;
     } while (table_.next());
+    for (const std::string& silent : table_.empty_trials()) list.trials[0].units[silent];
     if (guessed_unit_) check_guess(list);
     if (!channels_.empty()) settle_channels(list);
     return list;

@@ -49,6 +49,7 @@ class SheetTable final : public Table {
   const Names& names() const override { return sheet_.names; }
   bool has_trials() const override { return !sheet_.trials.empty(); }
   std::string trial() const override { return std::prev(sheet_.trials.lower_bound(row_))->second; }
+  Names empty_trials() const override { return sheet_.empty_trials; }
   bool next() override { return ++row_ <= sheet_.numbers.rows; }
   long long line() const override { return static_cast<long long>(row_); }
   double progress() const override { return static_cast<double>(row_) / static_cast<double>(sheet_.numbers.rows + 1); }
@@ -72,15 +73,26 @@ class SheetTable final : public Table {
   std::size_t row_ = 0;
 };
 
+/// An index is no step. If it has words, they name the channels.
+Sheet read_transposed(Table& table) {
+  const std::size_t first = has_index(table.names()) ? 1 : 0;
+  Matrix numbers{.columns = table.names().size() - first};
+  Names names;
+  for (; table.next(); ++numbers.rows) {
+    names.push_back(first == 1 && !is_digits(table.text(0)) ? unescape(table.text(0)) : "");
+    for (std::size_t column = first; column < table.names().size(); ++column)
+      numbers.values.push_back(table.number(column));
+  }
+  if (numbers.rows > kMostColumns) refuse(table.name(), ": transposed, it has over ", kMostColumns, " columns.");
+  return {transposed(numbers), std::move(names)};
+}
+
 std::unique_ptr<Table> open_file(const std::string& path, const ReadOptions& options) {
   if (std::optional<Sheet> sheet = read_arrays(path, options))
     return std::make_unique<SheetTable>(path, std::move(*sheet));
   auto text = std::make_unique<TextTable>(path, options);
   if (!options.transpose) return text;
-  Matrix numbers = transposed(read_sheet(*text).numbers);
-  if (numbers.columns > kMostColumns) refuse(path, ": transposed, it has over ", kMostColumns, " columns.");
-  Names names(numbers.columns);
-  return std::make_unique<SheetTable>(text->name(), Sheet{std::move(numbers), std::move(names)});
+  return std::make_unique<SheetTable>(text->name(), read_transposed(*text));
 }
 
 }  // namespace
@@ -96,21 +108,13 @@ std::unique_ptr<Table> open_table(const std::string& path, const ReadOptions& op
 }
 
 void Sheet::add_trial(const Matrix& rows, std::string label) {
-  if (rows.rows == 0) return;
+  if (rows.values.empty()) return empty_trials.push_back(std::move(label));
   if (static_cast<double>(numbers.values.size() + rows.values.size()) > kMostNumbers)
     refuse("the trials would take over ", bytes_text(8 * kMostNumbers), ".");
   trials[numbers.rows] = std::move(label);
   numbers.rows += rows.rows;
   numbers.columns = rows.columns;
   numbers.values.insert(numbers.values.end(), rows.values.begin(), rows.values.end());
-}
-
-Sheet read_sheet(Table& table) {
-  Matrix numbers{.columns = table.names().size()};
-  for (; table.next(); ++numbers.rows) {
-    for (std::size_t column = 0; column < numbers.columns; ++column) numbers.values.push_back(table.number(column));
-  }
-  return {std::move(numbers), table.names()};
 }
 
 }  // namespace svmc

@@ -28,6 +28,8 @@ class Table {
   /// Whether the file itself divides its rows into trials, and the label of the current row's.
   virtual bool has_trials() const { return false; }
   virtual std::string trial() const { return ""; }
+  /// The labels of those that have no row.
+  virtual Names empty_trials() const { return {}; }
 
   /// Moves to the next row. False at the end.
   virtual bool next() = 0;
@@ -53,6 +55,7 @@ struct Sheet {
   Matrix numbers;
   Names names;
   std::map<std::size_t, std::string> trials = {};  ///< each one's label, by its first row
+  Names empty_trials = {};
 
   /// Below the rows so far.
   void add_trial(const Matrix& rows, std::string label);
@@ -60,8 +63,5 @@ struct Sheet {
 
 /// By the file's contents: text, .npy, .npz, .mat or Phy's folder. Then transposed or binned, as asked.
 std::unique_ptr<Table> open_table(const std::string& path, const ReadOptions& options);
-
-/// The rest of a table.
-Sheet read_sheet(Table& table);
 
 }  // namespace svmc

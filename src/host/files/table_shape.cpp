@@ -60,11 +60,12 @@ class ShapeFinder {
     if (rows_.empty()) return shape_;
     body_.pattern.empty() ? find_lone_names() : find_first_row();
     name_columns();
+    take_second_level();
     if (first_ < rows_.size()) shape_.first_line = rows_[first_].line->number;
     if (shape_.dialect.separator == kOneColumn && !decimal_commas_ && options_.decimal != ',')
       shape_.dialect.separator = ',';  // a stray cell
     if (options_.decimal == 0 && shape_.dialect.separator != ',') check_thousands(',');
-    if (options_.decimal == 0 && shape_.dialect.separator == ';') check_thousands('.');
+    if (options_.decimal == 0 && body_.dialect.separator != ',') check_thousands('.');
     const std::span<const SplitLine> above = std::span(rows_).first(names_.value_or(first_));
     const auto skipped = std::ranges::count_if(above, [](const SplitLine& r) { return !r.comment && r.filled() > 0; });
     if (skipped > 0) {
@@ -194,6 +195,25 @@ class ShapeFinder {
     });
   }
 
+  /// As LabVIEW's rows do.
+  bool ends_in_comments() const {
+    const SplitLine& names = rows_[*names_];
+    return width() > 1 && names.width() == width() && lower_case(names.cells.back()) == "comment" &&
+           body_.pattern.back() != SplitLine::kNumber;
+  }
+
+  /// Numbers that tell repeated names apart, as 1,2,1,2 do under a,a,b,b, are the header's second level.
+  void take_second_level() {
+    if (!names_ || options_.header || data().empty() || !numbers_repeated_names(shape_.names, data()[0])) return;
+    warn(concat("line ", data()[0].line->number, ", ", quote(data()[0].line->text),
+                ", is taken for the names' second level. If it is a row of data, give --header ",
+                rows_[*names_].line->number, "."));
+    for (std::size_t c = 0; c < shape_.names.size(); ++c) {
+      if (!shape_.names[c].empty() && is_digits(data()[0].cells[c])) shape_.names[c] += concat('_', data()[0].cells[c]);
+    }
+    ++first_;
+  }
+
   void name_columns() {
     const bool empty_end = is_empty(width() - 1);
     if (!names_) {
@@ -208,8 +228,12 @@ class ShapeFinder {
     std::ranges::transform(row.cells, std::back_inserter(shape_.names), unescape);
     if (units_) std::ranges::transform(rows_[*units_].cells, std::back_inserter(shape_.units), unescape);
     if (has_spare_name(row) || row.width() == width()) {
-      shape_.spare_text = row.width() > width() && !row.cells.back().empty();
       Names& names = shape_.names;
+      shape_.spare_text = (row.width() > width() && !row.cells.back().empty()) || ends_in_comments();
+      if (ends_in_comments()) {
+        names.pop_back();
+        ++shape_.spare_cells;
+      }
       for (; names.size() > width() || (names.size() > 1 && names.back().empty() && is_empty(names.size() - 1));
            names.pop_back())
         ++shape_.spare_cells;
@@ -247,7 +271,8 @@ class ShapeFinder {
     }
   }
 
-  /// "1,200" may be either, and so may "1.200" among semicolons. Any cell whose mark cannot group thousands settles it.
+  /// "1,200" may be either, and so may "1.200" where commas do not separate. Any cell whose mark cannot group thousands
+  /// settles it.
   void check_thousands(char mark) {
     const SplitLine* doubtful = nullptr;
     std::size_t column = 0;
@@ -262,10 +287,11 @@ class ShapeFinder {
     if (doubtful == nullptr) return;
     const std::string where = concat(file_, ":", doubtful->line->number);
     const auto is_whole = [&](const SplitLine& row) { return column < row.width() && is_digits(row.cells[column]); };
-    if (mark == ',' && std::ranges::any_of(data(), is_whole))
+    if (std::ranges::any_of(data(), is_whole))
       refuse(where, ": the mark in ", quote(doubtful->cells[column]),
              " may be a decimal one, or one that groups thousands. Name the decimal mark with --decimal.");
-    shape_.warnings.push_back(doubt_of_mark(where, doubtful->cells[column]));
+    if (mark == ',' || shape_.dialect.separator == ';')
+      shape_.warnings.push_back(doubt_of_mark(where, doubtful->cells[column]));
   }
 
   const TextOptions& options_;

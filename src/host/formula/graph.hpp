@@ -40,6 +40,10 @@ class FormulaGraph {
   /// What is left of a once the nearest multiple of b is taken away.
   int remainder(int a, int b);
 
+  void swap(FormulaGraph& other) {
+    if (&other != this) std::swap(*this, other);
+  }
+
   /// Each comes after its operands.
   const std::vector<Node>& nodes() const { return nodes_; }
 

@@ -87,8 +87,6 @@ class Parser {
   int op(Op which, int a) { return graph_.operation(which, a); }
   int number(double value) { return graph_.constant(value); }
   int negative(int a) { return op(Op::subtract, number(0), a); }
-  /// NaN if it is.
-  int not_negative(int a) { return op(Op::add, a, op(Op::multiply, number(0), op(Op::sqrt, a))); }
   int is_zero(int a) { return op(Op::equal, a, number(0)); }
   int choose(int condition, int yes, int no) {
     return op(Op::add, op(Op::keep, condition, yes), op(Op::drop, condition, no));
@@ -229,9 +227,9 @@ class Parser {
   /// normal(mean, sd), uniform(low, high), gamma(shape, scale), poisson(mean) and binomial(trials, chance).
   int draw(math::Special law, const std::vector<int>& x) {
     if (law >= math::Special::poisson) return graph_.draw(law, x[0], x.back());
-    if (law == math::Special::gamma) return op(Op::multiply, not_negative(x[1]), graph_.draw(law, x[0], x[0]));
+    if (law == math::Special::gamma) return op(Op::multiply, x[1], graph_.draw(law, x[0], x[1]));
     const int spread = law == math::Special::normal ? x[1] : op(Op::subtract, x[1], x[0]);
-    return op(Op::add, x[0], op(Op::multiply, not_negative(spread), graph_.draw(law, number(0), number(0))));
+    return op(Op::add, x[0], op(Op::multiply, spread, graph_.draw(law, number(0), spread)));
   }
 
   int compound(const std::string& name, const std::vector<int>& x) {

@@ -40,6 +40,10 @@ double Estimand::logit_of(Index i, double value) const {
   return std::log(share / (1 - share));
 }
 
+Vec Estimand::given_values() const {
+  return Vec::NullaryExpr(size(), [&](Index i) { return mechanism.parameters[varied[i]].value; });
+}
+
 Vec Estimand::given_logits() const {
   return Vec::NullaryExpr(size(), [&](Index i) { return logit_of(i, mechanism.parameters[varied[i]].value); });
 }
@@ -86,13 +90,9 @@ Mat Estimand::log_evidences(const Mat& values, Index replicates, std::int64_t pa
                              [&](Index i, Index r) { return bank.log_evidence(i * replicates + r); });
   Index best = 0;
   all.col(0).maxCoeff(&best);
-  bool invalid = false;
-  for (std::size_t t = 0; t < rows.size(); ++t) {
-    const std::span<const double> report = bank.report(t, best * replicates);
-    if (const std::string overflow = bank.overflow(report); !overflow.empty()) refuse(overflow);
-    invalid = invalid || report[math::BankLayout::kInvalid] > 0;
-  }
-  if (invalid) warnings.push_back(concat("at the estimate, ", kInvalidParticles, "."));
+  std::string blame;
+  for (std::size_t t = 0; t < rows.size() && blame.empty(); ++t) blame = bank.blame(bank.report(t, best * replicates));
+  if (!blame.empty()) warnings.push_back(concat("at the estimate, ", blame, "."));
   return all;
 }
 

@@ -16,6 +16,7 @@ struct Estimand {
 
   /// A value at an end of its range is taken from just inside.
   double logit_of(Index i, double value) const;
+  Vec given_values() const;
   Vec given_logits() const;
   Vec values_at(const Vec& logits) const;
   Model model_at(const Vec& values) const;

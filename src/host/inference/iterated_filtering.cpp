@@ -10,8 +10,17 @@ namespace svmc {
 namespace {
 
 /// In logits: the sd of a parameter's walk over one whole pass, which falls geometrically from the first to the last.
+/// The last is less where the data leave the parameter less room: this share of its sd, given the others.
 constexpr double kFirstWalk = 0.6;
 constexpr double kLastWalk = 0.03;
+constexpr double kLastShareOfWidth = 0.2;
+
+/// The search measures those sds so many times, at its best point so far.
+constexpr std::int64_t kSoundings = 8;
+
+/// In nats: a fall of the likelihood that is clear of a filter's noise, and still near enough the top to show its
+/// shape.
+constexpr double kTellingFall = 12;
 
 /// An end point's likelihood is the mean of so many filters, each with so many times the particles.
 constexpr Index kReplicates = 8;
@@ -28,11 +37,12 @@ double log_mean_exp(const Vec& logs) {
   return std::isinf(peak) ? peak : peak + std::log((logs.array() - peak).exp().mean());
 }
 
-/// By the delta method.
+/// By the jackknife. The delta method could never give more than 1, since one replicate can only take all the weight.
 double standard_error_of(const Vec& logs) {
-  const Vec ratios = (logs.array() - log_mean_exp(logs)).exp();
-  return std::isinf(logs.maxCoeff()) ? HUGE_VAL
-                                     : std::sqrt(column_variances(ratios)[0] / static_cast<double>(logs.size() - 1));
+  const Index count = logs.size();
+  const Vec without =
+      Vec::NullaryExpr(count, [&](Index i) { return log_mean_exp(stacked(logs.head(i), logs.tail(count - 1 - i))); });
+  return without.allFinite() ? std::sqrt(column_variances(without)[0] * static_cast<double>(count - 1)) : HUGE_VAL;
 }
 
 class IteratedFiltering {
@@ -45,7 +55,8 @@ class IteratedFiltering {
         bank_(estimand.make_bank(members_, estimand.mechanism.particles, true)),
         timeline_(estimand.timeline_for(bank_)),
         logits_(starting_logits()),
-        traces_(Mat::Zero(members_, options.iterations)) {
+        traces_(Mat::Zero(members_, options.iterations)),
+        last_walks_(Vec::Constant(estimand.size(), kLastWalk)) {
     for (Index m = 0; m < members_; ++m) {
       const std::uint64_t seed = member_seed(options.job.run.seed, math::Purpose::start, m);
       clouds_.push_back(bank_.fresh_cloud(seed, as_array(stacked(estimand.values_at(logits_.col(m)), logits_.col(m)))));
@@ -74,11 +85,7 @@ class IteratedFiltering {
     const Index held = std::ranges::find(names, options_.held) - names.begin();
     if (held == estimand_.size())
       refuse("no parameter with a range is named ", quote(options_.held), ". They are ", join(names, ", "), ".");
-    const auto [low, high] = *estimand_.mechanism.parameters[estimand_.varied[held]].range;
-    for (const double value : options_.at) {
-      if (!(value >= low && value <= high))
-        refuse(options_.held, " cannot be ", value, ": its range is ", low, " to ", high, ".");
-    }
+    for (const double value : options_.at) check_range(estimand_.mechanism.parameters[estimand_.varied[held]], value);
     return held;
   }
 
@@ -119,12 +126,57 @@ class IteratedFiltering {
     return initial;
   }
 
+  /// Steps each way from a point, by a ladder of distances. The shortest at which the likelihood clearly falls gives
+  /// a parameter's sd, as if the top were a parabola.
+  void sound(const Vec& logits) {
+    constexpr Index kRungs = 9;
+    const auto distance = [](Index rung) { return std::pow(4, -rung); };
+    Mat values = estimand_.values_at(logits).transpose().replicate(2 * kRungs * logits.size() + 1, 1);
+    for (Index k = 0; k + 1 < values.rows(); ++k) {
+      const double step = (k % 2 == 0 ? 1 : -1) * distance(k / 2 % kRungs);
+      values.row(k) = estimand_.values_at(logits + step * Vec::Unit(logits.size(), k / 2 / kRungs));
+    }
+    Words ignored;
+    const Vec heights =
+        estimand_.log_evidences(values, 1, estimand_.mechanism.particles, options_.job.run.seed, ignored);
+    for (Index i = 0; i < logits.size(); ++i) {
+      last_walks_[i] = kLastWalk;
+      for (Index rung = 0; rung < kRungs; ++rung) {
+        const double fall = heights[heights.size() - 1] - heights.segment(2 * (i * kRungs + rung), 2).mean();
+        if (!(fall > kTellingFall)) break;
+        if (std::isfinite(fall))
+          last_walks_[i] = std::min(kLastWalk, kLastShareOfWidth * distance(rung) / std::sqrt(2 * fall));
+      }
+    }
+  }
+
+  /// A swarm outlives a row that no particle fits, but not a mistake that spoils every particle of every swarm.
+  void check_blame() const {
+    for (std::size_t t = 0; t < timeline_.rows; ++t) {
+      Index spoilt = 0;
+      for (Index m = 0; m < members_; ++m) {
+        const std::span<const double> report = bank_.report(t, m);
+        spoilt +=
+            std::isinf(report[math::BankLayout::kEvidence]) && report[math::BankLayout::kInvalid] >= math::kFirstBlamed
+                ? 1
+                : 0;
+      }
+      if (spoilt == members_)
+        refuse_row<NoFitError>(t + 1, concat("no particle fits this row: ", bank_.blame(bank_.report(t, 0)), "."));
+    }
+  }
+
   void pass(std::int64_t iteration) {
+    if (iteration % (options_.iterations / kSoundings + 1) == 0) {
+      Index best = 0;
+      if (iteration > 0) traces_.col(iteration - 1).maxCoeff(&best);
+      sound(logits_.col(best));
+    }
     const math::BankLayout& layout = bank_.program().layout;
     const Index size = estimand_.size();
     const double along =
         static_cast<double>(iteration) / static_cast<double>(std::max<std::int64_t>(options_.iterations - 1, 1));
-    const double walk = kFirstWalk * std::pow(kLastWalk / kFirstWalk, along);
+    const Vec walks = kFirstWalk * (last_walks_ / kFirstWalk).array().pow(along);
     const auto trials = std::ranges::count(estimand_.rows, true, &RowView::restart);
     const std::vector<bool> initial = only_at_start();
     for (std::size_t t = 0; t < timeline_.rows; ++t) {
@@ -133,10 +185,11 @@ class IteratedFiltering {
                              : !initial[estimand_.varied[i]] ? 1.0 / timeline_.rows
                              : estimand_.rows[t].restart     ? 1.0 / trials
                                                              : 0;
-        timeline_.values[(t + 1) * layout.row_size - size + i] = walk * std::sqrt(share);
+        timeline_.values[(t + 1) * layout.row_size - size + i] = walks[i] * std::sqrt(share);
       }
     }
     bank_.run(timeline_);
+    check_blame();
     for (Index m = 0; m < members_; ++m) {
       traces_(m, iteration) = bank_.log_evidence(m);
       for (std::size_t t = timeline_.rows; t-- > 0;) {
@@ -152,6 +205,7 @@ class IteratedFiltering {
     for (Index m = 0; m < members_; ++m) save_cloud(bank_.engine().cloud(m), concat("swarm ", m + 1), archive);
     archive.arrays["logits"] = from_eigen(logits_).values;
     archive.arrays["traces"] = from_eigen(traces_).values;
+    archive.arrays["last walks"] = as_array(last_walks_);
   }
 
   void restore(const Archive& archive) {
@@ -159,21 +213,26 @@ class IteratedFiltering {
     for (Index m = 0; m < members_; ++m)
       saved.push_back(restore_cloud(archive, concat("swarm ", m + 1), clouds_[m], estimand_.mechanism.particles));
     bank_.engine().load(saved);
+    if (archive.format > 3) last_walks_ = as_vector(archive.array("last walks", last_walks_.size()));
     for (const auto& [name, part] : {std::pair("logits", &logits_), std::pair("traces", &traces_)})
       *part = to_eigen({std::size_t(part->rows()), std::size_t(part->cols()), archive.array(name, part->size())});
   }
 
+  /// The model's own values stand among each group's end points, with a trace that is flat.
   Maxima conclude() const {
     Maxima maxima{estimand_.names()};
-    Mat values(members_, estimand_.size());
-    for (Index m = 0; m < members_; ++m) {
-      values.row(m) = estimand_.values_at(logits_.col(m));
-      if (held_ >= 0) values(m, held_) = options_.at[m / options_.starts];
+    const Index rivals = options_.starts + 1;
+    const auto member_of = [&](Index point) { return point % rivals < options_.starts ? point - point / rivals : -1; };
+    Mat values(members_ / options_.starts * rivals, estimand_.size());
+    for (Index point = 0; point < values.rows(); ++point) {
+      values.row(point) =
+          member_of(point) >= 0 ? estimand_.values_at(logits_.col(member_of(point))) : estimand_.given_values();
+      if (held_ >= 0) values(point, held_) = options_.at[point / rivals];
     }
     const Mat evidences = estimand_.log_evidences(values, kReplicates, kJudgingFactor * estimand_.mechanism.particles,
                                                   options_.job.run.seed, maxima.warnings);
-    const auto depth = [&](Index m) { return -log_mean_exp(evidences.row(m)); };
-    std::vector<Index> order(members_);
+    const auto depth = [&](Index point) { return -log_mean_exp(evidences.row(point)); };
+    std::vector<Index> order(values.rows());
     std::iota(order.begin(), order.end(), 0);
     const Index best = std::ranges::min(order, {}, depth);
     if (std::isinf(depth(best)))
@@ -182,32 +241,35 @@ class IteratedFiltering {
     maxima.model = estimand_.model_at(values.row(best));
     maxima.values.columns = estimand_.size();
     maxima.traces.columns = options_.iterations;
-    for (auto group = order.begin(); group != order.end(); group += options_.starts) {
-      std::ranges::stable_sort(group, group + options_.starts, {}, depth);
+    for (auto group = order.begin(); group != order.end(); group += rivals) {
+      std::ranges::stable_sort(group, group + rivals, {}, depth);
       for (const Index m : std::span(group, held_ >= 0 ? 1 : options_.starts)) {
         std::ranges::copy(values.row(m), std::back_inserter(maxima.values.values));
-        std::ranges::copy(traces_.row(m), std::back_inserter(maxima.traces.values));
+        for (Index k = 0; k < options_.iterations; ++k)
+          maxima.traces.values.push_back(member_of(m) >= 0 ? traces_(member_of(m), k) : -depth(m));
         maxima.log_evidence.push_back(-depth(m));
         maxima.standard_error.push_back(standard_error_of(evidences.row(m)));
       }
     }
     maxima.values.rows = maxima.traces.rows = maxima.log_evidence.size();
-    if (held_ < 0) warn_of_search(best, maxima);
+    const double error = held_ < 0 ? maxima.standard_error[0] : std::ranges::max(maxima.standard_error);
+    if (error > kSameHeight / 2) {
+      maxima.warnings.push_back(concat(held_ < 0 ? "the best" : "a", " log evidence has a standard error of ",
+                                       std::setprecision(2), error, ". Use more particles."));
+    }
+    if (held_ < 0) warn_of_search(values.row(best), maxima);
     return maxima;
   }
 
-  void warn_of_search(Index best, Maxima& maxima) const {
+  void warn_of_search(const Vec& best, Maxima& maxima) const {
     const std::vector<double>& errors = maxima.standard_error;
     if (errors.size() > 1 &&
         maxima.log_evidence[0] - maxima.log_evidence[1] > kSameHeight + 2 * std::hypot(errors[0], errors[1]))
       maxima.warnings.emplace_back(
           "only one start came near the best, so a higher maximum may have been missed. Use more starts, iterations or "
           "particles.");
-    if (errors[0] > kSameHeight / 2)
-      maxima.warnings.push_back(concat("the best log evidence has a standard error of ", std::setprecision(2),
-                                       errors[0], ". Use more particles."));
     for (Index i = 0; i < estimand_.size(); ++i) {
-      if (std::abs(logits_(i, best)) > kAtTheEnd)
+      if (std::abs(estimand_.logit_of(i, best[i])) > kAtTheEnd)
         maxima.warnings.push_back(
             maxima.names[i] +
             " is within a hundredth of its range from an end. If that end is not a real limit, widen the range.");
@@ -222,6 +284,7 @@ class IteratedFiltering {
   Timeline timeline_;
   Mat logits_;  ///< each swarm's mean
   Mat traces_;
+  Vec last_walks_;
   std::vector<Cloud> clouds_;  ///< as they started
 };
 

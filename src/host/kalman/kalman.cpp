@@ -60,7 +60,8 @@ class GaussianFilter final : public Estimator {
   void run(std::span<const RowView> rows, Results& results) override {
     for (const RowView& row : rows) {
       Carried next = carried_;
-      if (!linear_ || options_.decode) model_.open_step(row.inputs, results.steps() + 1, row.restart);
+      if (row.restart) results.start_trial();
+      if (!linear_ || options_.decode) model_.open_step(row.inputs, results.time() + 1, row.restart);
       const Step step = linear_                       ? exact(next.state, row)
                         : spec_.method == Method::ukf ? unscented(next, row)
                                                       : extended(next, row);
@@ -75,6 +76,7 @@ class GaussianFilter final : public Estimator {
       carried_.state.describe(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
       if (options_.decode) decode_gaussian(model_, estimate);
+      if (!options_.covariance) results.drop_covariance(estimate);
     }
   }
 

@@ -2,10 +2,6 @@
 
 namespace svmc {
 
-const char* const kInvalidParticles =
-    "some particles' states or likelihoods are not numbers, so they get no weight. Look for a negative mean, rate or "
-    "variance, a chance above 1, or trials that are not whole";
-
 Timeline make_timeline(const Mechanism& mechanism, const BankProgram& program,
                        std::span<const std::vector<RowView>> data_sets, std::span<Clock> clocks) {
   Timeline timeline;
@@ -22,7 +18,8 @@ Timeline make_timeline(const Mechanism& mechanism, const BankProgram& program,
       const RowView row = idle ? RowView{} : data_sets[k][t];
       try {
         if (!idle) check_row(outlines[k], row);
-        timeline.passages.push_back(idle ? math::Passage{.idle = true} : clocks[k].pass(row.time, row.restart));
+        timeline.passages.push_back(idle ? math::Passage{.idle = true}
+                                         : clocks[k].pass(row.time, row.restart, row.observation));
       } catch (const RowError& error) {
         refuse_row<RowError>(t + 1,
                              concat(data_sets.size() > 1 ? concat("in recording ", k + 1, ", ") : "", error.what()));
@@ -44,8 +41,7 @@ std::vector<RowView> rows_of_trials(std::span<const Recording> trials) {
 
 MechanismBank::MechanismBank(const Mechanism& mechanism, const BankPurpose& purpose, const BankShape& shape,
                              const BankFactory& make)
-    : states_(mechanism.states),
-      channels_(mechanism.channels),
+    : channels_(mechanism.channels),
       shape_(shape),
       program_(compile_bank(mechanism, purpose)),
       engine_(make(program_, shape)) {}
@@ -56,19 +52,11 @@ Cloud MechanismBank::fresh_cloud(std::uint64_t seed, std::span<const double> par
   return cloud;
 }
 
-void MechanismBank::run(const Timeline& timeline) {
-  constexpr double kCoarsestTime = 0.01 * kLargestFloatCount;  // in steps: beyond it t is off by a hundredth of one
-  for (const math::Passage& passage : timeline.passages) {
-    if (program_.reads_time && passage.steps > 0 && std::abs(passage.time) > kCoarsestTime * passage.duration &&
-        engine_->backend() != Backend::reference) {
-      refuse("a formula reads t, which is ", passage.time, ", and float32 cannot tell its steps of ", passage.duration,
-             " apart. Count the times from nearer the first row, or use the reference back end.");
-    }
-  }
+void MechanismBank::run(const Timeline& timeline, std::size_t first, std::size_t rows) {
   reports_.clear();
   const std::size_t width = std::size_t{shape_.data_sets} * program_.layout.row_size;
-  for (std::size_t first = 0; first < timeline.rows; first += engine_->capacity()) {
-    const std::size_t count = std::min(engine_->capacity(), timeline.rows - first);
+  for (const std::size_t end = first + rows; first < end; first += engine_->capacity()) {
+    const std::size_t count = std::min(engine_->capacity(), end - first);
     engine_->submit(std::span(timeline.passages).subspan(first * shape_.data_sets, count * shape_.data_sets),
                     std::span(timeline.values).subspan(first * width, count * width));
     engine_->collect(reports_);
@@ -105,14 +93,18 @@ void MechanismBank::describe(std::span<const double> report, Estimate& estimate)
   }
 }
 
-std::string MechanismBank::overflow(std::span<const double> report) const {
-  for (std::size_t i = 0; program_.counts && engine_->backend() != Backend::reference && i < states_.size(); ++i) {
-    if (const double mean = report[math::BankLayout::kMean + i]; std::abs(mean) > kLargestFloatCount) {
-      return concat("the state ", states_[i], " is about ", mean,
-                    ", and float32 holds whole numbers only to 16,777,216. Use the reference back end.");
-    }
-  }
-  return "";
+std::string blame_of(const BankProgram& program, double blame) {
+  const auto draw = program.draws.find(static_cast<int>(blame) - math::kFirstBlamed);
+  if (draw == program.draws.end())
+    return "a state or a likelihood is not a number. Look for a negative mean or variance, or a drift that is unstable "
+           "or very stiff";
+  return concat(draw->second, " draws with an argument out of range. Look for a negative mean, sd or shape, a chance ",
+                "above 1, or trials that are not whole");
+}
+
+std::string MechanismBank::blame(std::span<const double> report) const {
+  const double blame = report[math::BankLayout::kInvalid];
+  return blame > 0 ? "some particles get no weight, since " + blame_of(program_, blame) : "";
 }
 
 void save_cloud(const Cloud& cloud, const std::string& name, Archive& archive) {
@@ -129,7 +121,7 @@ Cloud restore_cloud(const Archive& archive, const std::string& name, const Cloud
               archive.array(name + " log weights", particles)};
   const bool sound = std::ranges::all_of(cloud.log_weights, [&](double x) { return x <= s[1]; }) &&
                      std::ranges::count(cloud.log_weights, s[1]) > 0;
-  if (!(s[0] >= 0 && s[0] < 0x1p53 && std::abs(s[1]) < 1e38 && std::isfinite(s[2]) && sound))
+  if (!(s[0] >= 0 && s[0] < 0x1p53 && std::isfinite(s[1]) && std::isfinite(s[2]) && sound))
     refuse("its status does not match its particles.");
   cloud.status = {like.status.seed, static_cast<std::uint64_t>(s[0]), s[1], s[2], like.status.data, 0, s[3] != 0};
   return cloud;

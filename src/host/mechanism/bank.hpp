@@ -31,7 +31,9 @@ class MechanismBank {
   /// A member that has seen nothing, whose particles all have these fields after their states.
   Cloud fresh_cloud(std::uint64_t seed, std::span<const double> parameters = {}) const;
 
-  void run(const Timeline& timeline);
+  void run(const Timeline& timeline) { run(timeline, 0, timeline.rows); }
+  /// Some of its rows. Their reports are numbered from 0.
+  void run(const Timeline& timeline, std::size_t first, std::size_t rows);
 
   /// Of the last run, with the parts of math::BankLayout.
   std::span<const double> report(std::size_t row, std::size_t member) const;
@@ -40,11 +42,10 @@ class MechanismBank {
   /// Fills an estimate that has room for it, from a bank that gives covariances.
   void describe(std::span<const double> report, Estimate& estimate) const;
 
-  /// What to say if a report's counts have outgrown float32; otherwise nothing.
-  std::string overflow(std::span<const double> report) const;
+  /// What to say of particles that are not numbers; empty if the report has none.
+  std::string blame(std::span<const double> report) const;
 
  private:
-  Words states_;
   std::vector<MechanismChannel> channels_;
   BankShape shape_;
   BankProgram program_;
@@ -52,8 +53,8 @@ class MechanismBank {
   std::vector<double> reports_;
 };
 
-/// What to say of a report that counts particles whose state or likelihood is not a number.
-extern const char* const kInvalidParticles;
+/// Why a particle with this blame (math/routine.hpp) is not a number.
+std::string blame_of(const BankProgram& program, double blame);
 
 void save_cloud(const Cloud& cloud, const std::string& name, Archive& archive);
 /// `like` has the seed, and the size of one record.

@@ -25,7 +25,7 @@ class BootstrapFilter final : public MechanismFilter {
     try {
       for (timeline_.rows = 0; timeline_.rows < rows.size(); ++timeline_.rows) {
         const RowView& row = rows[timeline_.rows];
-        timeline_.passages.push_back(ahead.pass(row.time, row.restart));
+        timeline_.passages.push_back(ahead.pass(row.time, row.restart, row.observation));
         encode_row(bank_.program(), row, timeline_.values);
       }
     } catch (const RowError&) {
@@ -34,7 +34,7 @@ class BootstrapFilter final : public MechanismFilter {
     bank_.run(timeline_);
     for (std::size_t t = 0; t < timeline_.rows; ++t) {
       publish(bank_.report(t, 0), results);
-      clock_.pass(rows[t].time, rows[t].restart);
+      clock_.pass(rows[t].time, rows[t].restart, rows[t].observation);
     }
     if (refusal) std::rethrow_exception(refusal);
   }
@@ -91,14 +91,15 @@ class BootstrapFilter final : public MechanismFilter {
     return states;
   }
 
-  [[noreturn]] void refuse_unfit(bool invalid) {
+  [[noreturn]] void refuse_unfit(const std::string& blame) {
     Cloud cloud = bank_.engine().cloud(0);
     cloud.status.failed = false;
     load(cloud);
     refuse<NoFitError>(
         "no particle fits this row: ",
-        invalid ? kInvalidParticles
-                : "each one's likelihood is zero. Check the row's values and the parameters, or use more particles",
+        !blame.empty()
+            ? blame
+            : "each one's likelihood is zero. Check the row's values and the parameters, or use more particles",
         ".");
   }
 
@@ -107,12 +108,12 @@ class BootstrapFilter final : public MechanismFilter {
   }
 
   void publish(std::span<const double> report, Results& results) {
-    if (!std::isfinite(report[Part::kEvidence])) refuse_unfit(report[Part::kInvalid] > 0);
-    if (const std::string overflow = bank_.overflow(report); !overflow.empty()) refuse(overflow);
+    if (!std::isfinite(report[Part::kEvidence])) refuse_unfit(bank_.blame(report));
     Estimate& estimate =
         results.add(report[Part::kEvidence], mechanism_.dim(), options_.predictions ? mechanism_.channels.size() : 0);
     bank_.describe(report, estimate);
-    if (report[Part::kInvalid] > 0) warn_once(told_of_invalid_, estimate.step, kInvalidParticles);
+    if (!options_.covariance) results.drop_covariance(estimate);
+    if (report[Part::kInvalid] > 0) warn_once(told_of_invalid_, estimate.step, bank_.blame(report));
     if (is_collapsed(estimate.ess, particles_))
       warn_once(told_of_collapse_, estimate.step,
                 "one or two particles took all the weight, so the evidence is unsure and likely too low. Use more "

@@ -15,12 +15,14 @@ class MomentFilter final : public MechanismFilter {
   void run(std::span<const RowView> rows, Results& results) override {
     for (const RowView& row : rows) {
       Clock ahead = clock_;
-      const MechanismMoments::Step step = moments_.step(belief_, ahead.pass(row.time, row.restart), row);
+      const MechanismMoments::Step step =
+          moments_.step(belief_, ahead.pass(row.time, row.restart, row.observation), row);
       clock_ = ahead;
       belief_ = step.updated;
       Estimate& estimate =
           results.add(step.log_evidence, belief_.mean.size(), options_.predictions ? step.prediction.size() : 0);
       belief_.describe(estimate);
+      if (!options_.covariance) results.drop_covariance(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
     }
   }
@@ -66,8 +68,8 @@ std::vector<Estimate> smooth_moments(const Mechanism& mechanism, std::span<const
   std::vector<MechanismMoments::Step> steps;
   for (const RowView& row : rows) {
     try {
-      steps.push_back(
-          moments.step(steps.empty() ? Belief() : steps.back().updated, clock.pass(row.time, row.restart), row));
+      steps.push_back(moments.step(steps.empty() ? Belief() : steps.back().updated,
+                                   clock.pass(row.time, row.restart, row.observation), row));
     } catch (const RowError& error) {
       refuse_row<RowError>(steps.size() + 1, error.what());
     }

@@ -2,6 +2,7 @@
 
 #include "host/analysis/quadrature.hpp"
 #include "math/scalar_lanes.hpp"
+#include "math/stepper.hpp"
 
 namespace svmc {
 namespace {
@@ -10,7 +11,8 @@ double wrapped(double angle, double period) { return period > 0 ? std::remainder
 
 }  // namespace
 
-MechanismMoments::MechanismMoments(const Mechanism& mechanism) : mechanism_(mechanism) {
+MechanismMoments::MechanismMoments(const Mechanism& mechanism)
+    : mechanism_(mechanism), times_(Vec::Zero(StepControl::kFirstSign + mechanism.dim())) {
   for (const MechanismChannel& channel : mechanism.channels) means_.push_back(channel.mean);
   const std::vector<bool> needed = mechanism.graph.needed_for(means_);
   for (std::size_t n = 0; n < needed.size(); ++n) {
@@ -22,9 +24,9 @@ MechanismMoments::MechanismMoments(const Mechanism& mechanism) : mechanism_(mech
 }
 
 /// In forward mode, since the states are few.
-void MechanismMoments::evaluate(const Vec& state, bool slopes) {
+void MechanismMoments::evaluate(const FormulaGraph& graph, const Vec& state, bool slopes) {
   using Kind = FormulaGraph::Kind;
-  const std::vector<FormulaGraph::Node>& nodes = mechanism_.graph.nodes();
+  const std::vector<FormulaGraph::Node>& nodes = graph.nodes();
   values_.resize(std::ssize(nodes));
   slopes_.setZero(slopes ? state.size() : 0, values_.size());
   for (Index i = 0; i < values_.size(); ++i) {
@@ -62,7 +64,7 @@ MechanismMoments::Linear MechanismMoments::linearise(const Belief& belief, const
                                                      const Vec& periods) {
   const Index count = std::ssize(nodes);
   if (mechanism_.method != Method::ukf) {
-    evaluate(belief.mean, true);
+    evaluate(mechanism_.graph, belief.mean, true);
     Mat slope(count, belief.mean.size());
     for (Index i = 0; i < count; ++i) slope.row(i) = slopes_.col(nodes[i]);
     return {values_of(nodes), slope, Mat::Zero(count, count)};
@@ -70,7 +72,7 @@ MechanismMoments::Linear MechanismMoments::linearise(const Belief& belief, const
   const auto [offsets, weights] = SigmaPoints(symmetric_root(belief.covariance));
   Mat images(count, offsets.cols());
   for (Index k = 0; k < offsets.cols(); ++k) {
-    evaluate(belief.mean + offsets.col(k), false);
+    evaluate(mechanism_.graph, belief.mean + offsets.col(k), false);
     images.col(k) = values_of(nodes);
   }
   Vec centre = images * weights;
@@ -88,6 +90,42 @@ MechanismMoments::Linear MechanismMoments::linearise(const Belief& belief, const
   return {centre, slope, left * left.transpose()};
 }
 
+void MechanismMoments::drift(Step& step) {
+  const Linear moved = linearise(step.predicted, mechanism_.move.mean, Vec::Zero(mechanism_.dim()));
+  step.predicted = step.predicted.through(moved.slope, moved.value, moved.scatter);
+  step.slope = moved.slope * step.slope;
+}
+
+/// The steps are judged an sd away from the mean, since a mean that is at rest says nothing of how the covariance
+/// moves.
+void MechanismMoments::integrate(const math::Passage& passage, Step& step) {
+  const Index dim = mechanism_.dim();
+  math::Stepper<double> stepper(passage.time, passage.duration);
+  double error = 0;
+  for (math::Act act{}; (act = stepper.next(error)) != math::Act::done;) {
+    times_[0] = stepper.time;
+    times_[Mechanism::kDuration] = stepper.duration;
+    if (act == math::Act::drift) {
+      drift(step);
+    } else if (act == math::Act::shake) {
+      evaluate(mechanism_.graph, step.predicted.mean, false);
+      step.predicted.covariance += noise_of(mechanism_.move);
+    } else {
+      Vec signs(2 * dim);
+      math::draw_normals<DoubleLanes>({0, stepper.count(), math::Purpose::move}, 0, 0, signs.data(),
+                                      2 * mechanism_.dim());
+      signs = signs.cwiseSign();
+      times_.tail(dim) = signs.tail(dim);
+      const Vec displaced = step.predicted.mean + symmetric_root(step.predicted.covariance) * signs.head(dim);
+      for (const Vec& state : {displaced, step.predicted.mean}) {  // the first may be outside the formulas' domain
+        evaluate(mechanism_.control->graph, state, false);
+        if ((error = values_[mechanism_.control->error]) != StepControl::kOutOfDomain) break;
+      }
+    }
+  }
+  times_[Mechanism::kDuration] = passage.duration;
+}
+
 MechanismMoments::Step MechanismMoments::step(const Belief& last, const math::Passage& passage, const RowView& row) {
   const Index dim = mechanism_.dim();
   inputs_ = row.inputs;
@@ -95,17 +133,17 @@ MechanismMoments::Step MechanismMoments::step(const Belief& last, const math::Pa
   Step step{last, {}, Mat::Identity(dim, dim), {}};
   if (passage.restart) {
     times_[0] = passage.time_after(0);
-    evaluate(Vec::Zero(dim), false);
+    evaluate(mechanism_.graph, Vec::Zero(dim), false);
     step.predicted = {values_of(mechanism_.start.mean), noise_of(mechanism_.start)};
   } else {
-    for (const int state : mechanism_.resets) step.slope(state, state) = 0;
+    for (const int state : mechanism_.resets) step.slope(state, state) = passage.steps > 0 ? 0 : 1;
     step.predicted = last.through(step.slope, step.slope * last.mean, Mat::Zero(dim, dim));
   }
-  for (int s = 1; s <= passage.steps; ++s) {
+  if (mechanism_.control && passage.steps > 0) integrate(passage, step);
+  for (int s = 1; s <= passage.steps && !mechanism_.control; ++s) {
     times_[0] = passage.time_after(s);
-    const Linear moved = linearise(step.predicted, mechanism_.move.mean, Vec::Zero(dim));
-    step.predicted = step.predicted.through(moved.slope, moved.value, moved.scatter + noise_of(mechanism_.move));
-    step.slope = moved.slope * step.slope;
+    drift(step);
+    step.predicted.covariance += noise_of(mechanism_.move);
   }
 
   times_[0] = passage.time;

@@ -30,7 +30,9 @@ class MechanismMoments {
     Mat scatter;
   };
 
-  void evaluate(const Vec& state, bool slopes);
+  void drift(Step& step);
+  void integrate(const math::Passage& passage, Step& step);
+  void evaluate(const FormulaGraph& graph, const Vec& state, bool slopes);
   Vec values_of(const std::vector<int>& nodes) const;
   /// At the state that was last evaluated.
   Mat noise_of(const RandomState& state) const;
@@ -40,7 +42,7 @@ class MechanismMoments {
   const Mechanism& mechanism_;
   std::vector<int> means_;  ///< the channels' nodes
   std::span<const double> inputs_;
-  double times_[2] = {};  ///< t and dt
+  Vec times_;  ///< t, dt, and a StepControl's signs
   Vec values_;
   Mat slopes_;  ///< a column for each node
 };

@@ -1,6 +1,7 @@
 #include "host/mechanism/paths.hpp"
 
 #include "host/analysis/posterior.hpp"
+#include "host/mechanism/bank.hpp"
 #include "host/simd/threads.hpp"
 #include "math/bank_stages.hpp"
 #include "math/scalar_lanes.hpp"
@@ -32,13 +33,15 @@ const PathsAtStep& MechanismPaths::pass(const math::Passage& passage, std::span<
   std::vector<double> row;
   encode_row(program_, {{}, inputs}, row);
   const std::size_t count = now_.states.rows;
+  std::vector<double> blames(count);
   in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
     std::vector<double> registers(layout.registers);
     const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(), row.data(),
-                                             registers.data()};
+                                             registers.data(), layout.blame()};
     for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
       std::ranges::copy(now_.states.row(p), registers.begin());
       math::pass_row(layout, machine, passage, seed_, step_, static_cast<std::uint32_t>(p));
+      blames[p] = registers[layout.blame()];
       std::copy_n(registers.begin(), layout.states, &now_.states(p, 0));
       for (int c = 0; c < layout.expectations / 2; ++c)
         std::tie(now_.means(p, c), now_.draws(p, c)) =
@@ -47,8 +50,7 @@ const PathsAtStep& MechanismPaths::pass(const math::Passage& passage, std::span<
   });
   step_ += passage.steps + 1;
   if (!as_vector(now_.states.values).allFinite() || !as_vector(now_.draws.values).allFinite())
-    refuse("at the time ", passage.time,
-           " a path is not a number. Look for unstable dynamics, or a draw whose argument is out of range.");
+    refuse("at the time ", passage.time, ", ", blame_of(program_, std::ranges::max(blames)), ".");
   return now_;
 }
 

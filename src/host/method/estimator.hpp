@@ -49,7 +49,13 @@ class Results : public Estimates {
   std::int64_t steps() const { return steps_; }
   double log_evidence() const { return log_evidence_; }
 
-  void resume(std::int64_t steps, double log_evidence) {
+  /// The formulas' t at the last row, which counts from 1 in each trial.
+  std::int64_t time() const { return steps_ - before_trial_; }
+  /// A trial starts at the next row, or so many rows earlier.
+  void start_trial(std::int64_t rows_ago = 0) { before_trial_ = steps_ - rows_ago; }
+
+  void resume(std::int64_t steps, std::int64_t time, double log_evidence) {
+    before_trial_ = steps - time;
     steps_ = steps;
     log_evidence_ = log_evidence;
   }
@@ -68,15 +74,21 @@ class Results : public Estimates {
     log_evidence_ += estimate.log_evidence = log_evidence;
     estimate.mean.resize(dim);
     estimate.sd.resize(dim);
+    if (estimate.covariance.values.empty()) std::swap(estimate.covariance, spare_covariance_);
     estimate.covariance.rows = estimate.covariance.columns = dim;
     estimate.covariance.values.resize(dim * dim);
     estimate.prediction.resize(predictions);
     return estimate;
   }
 
+  /// Takes back the room of a covariance that nobody has asked for, which then serves the next row.
+  void drop_covariance(Estimate& estimate) { spare_covariance_ = std::exchange(estimate.covariance, {}); }
+
  private:
+  Matrix spare_covariance_;
   std::span<const double> extra_evidence_;
   std::int64_t steps_ = 0;
+  std::int64_t before_trial_ = 0;
   double log_evidence_ = 0;
 };
 
@@ -123,6 +135,9 @@ class Estimator {
   /// Unless `placing` is empty, each of a trial's first rows places a lag, if it has the channels that are not 0 there.
   virtual void impose_model(const Mat& /*gp_mean*/, const Vec& /*placing*/) {}
 
+  /// Adds to what `learned` gave the mean of the particles' GPs.
+  virtual void describe_gp_mean(Spec& /*learned*/) const {}
+
   /// Whether the next row must first wait for the model to be repaired or started again.
   virtual bool stalls() { return false; }
 
@@ -146,6 +161,7 @@ class Wrapper : public Estimator {
   Particles particles() const override { return inner_->particles(); }
   std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
   Spec learned() const override { return inner_->learned(); }
+  void describe_gp_mean(Spec& learned) const override { inner_->describe_gp_mean(learned); }
   void copy_values(std::vector<double>& values) const override { inner_->copy_values(values); }
   EmissionSpec emission_at(const std::vector<double>& values) const override { return inner_->emission_at(values); }
   Posterior posterior() const override { return inner_->posterior(); }

@@ -1,5 +1,6 @@
 #include "host/model/clock.hpp"
 
+#include <algorithm>
 #include <iomanip>
 
 #include "support/text.hpp"
@@ -12,19 +13,21 @@ constexpr double kMostStepsAGap = 1e6;
 /// In steps: how far a stamp may be from a whole number of them, as rounded stamps and months are.
 constexpr double kStampTolerance = 0.25;
 
+/// In steps: a gap that passes a whole number of time.step by less was rounded, and gets no step more.
+constexpr double kStampRounding = 0.05;
+
 /// A step that is not given follows the gaps by this share of each, so that one short month does not set it.
 constexpr double kStepGain = 0.1;
 
 }  // namespace
 
-int Clock::steps_in(double gap, double time) {
-  if (gap == 0 && !rules_.whole) return 0;
-  const double step = rules_.step > 0 ? rules_.step : gap;
-  const double rounding = 1e-15 * std::abs(time) + 1e-9 * gap;
-  const double steps = rules_.whole ? std::round(gap / step) : std::max(std::ceil((gap - rounding) / step), 1.0);
+int Clock::steps_in(double gap, bool timed) {
+  if (gap == 0 && rules_.repeats) return 0;
+  const double step = rules_.step > 0 ? rules_.step : rules_.whole && !timed ? 1 : gap;
+  const double steps = rules_.whole ? std::round(gap / step) : std::max(std::ceil(gap / step - kStampRounding), 1.0);
   if (rules_.whole && !(steps >= 1 && std::abs(gap / step - steps) <= kStampTolerance)) {
     refuse<RowError>("the row comes ", gap, " after the last, which is not a whole number of steps of ", step,
-                     ". Only formulas can take uneven times: give dynamics.drift, or next with dt. If the step is "
+                     ". Uneven times need dynamics.drift, or formulas that read dt. If the step is "
                      "shorter, give time.step.");
   }
   if (steps > kMostStepsAGap)
@@ -34,7 +37,7 @@ int Clock::steps_in(double gap, double time) {
   return static_cast<int>(steps);
 }
 
-math::Passage Clock::pass(double time, bool restart) {
+math::Passage Clock::pass(double time, bool restart, std::span<const double> observation) {
   const bool timed = !std::isnan(time);
   if (!timed) time = restart || !has_begun() ? 1 : last_ + 1;
   const bool first = restart || !has_begun();
@@ -43,8 +46,13 @@ math::Passage Clock::pass(double time, bool restart) {
     refuse<RowError>(std::setprecision(12), "the row's time, ", time, ", is before ",
                      first ? "time.start, " : "the last row's, ", from, ".");
   }
+  const auto has_value = [&](std::size_t channel) { return observation.empty() || !std::isnan(observation[channel]); };
+  if (first && !rules_.start && std::ranges::any_of(rules_.counts, has_value)) {
+    refuse<RowError>(
+        "the first row counts the events of dynamics.reset, but the model does not say since when. Give time.start.");
+  }
   const double gap = time - from;
-  const int steps = first && gap == 0 ? 0 : steps_in(gap, time);
+  const int steps = first && gap == 0 ? 0 : steps_in(gap, timed);
   last_ = time;
   if (gap > 0) gap_ = gap;
   return {time, steps > 0 ? gap / steps : 0, steps, restart};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 
 #include "host/files/archive.hpp"
 #include "math/bank.hpp"
@@ -14,12 +15,15 @@ class Clock {
     std::optional<double> start = {};  ///< of each trial; by default its first row's time
     double step = 0;                   ///< the longest; 0 for one step a gap, or if they are whole for the first gap
     bool whole = false;                ///< the dynamics know one length of step, so a gap must be some number of those
+    bool repeats = false;              ///< whether rows may share a time
+    std::vector<std::size_t> counts = {};  ///< the channels that count events since the last row
   };
 
-  explicit Clock(Rules rules) : rules_(rules), infers_step_(rules.whole && rules.step == 0) {}
+  explicit Clock(Rules rules) : rules_(std::move(rules)), infers_step_(rules_.whole && rules_.step == 0) {}
 
   /// Moves on to a row, or throws a RowError and stays. A row with no time comes one unit after the last, from 1.
-  math::Passage pass(double time, bool restart);
+  /// With no `observation`, every channel is taken to have a value.
+  math::Passage pass(double time, bool restart, std::span<const double> observation = {});
 
   /// That of a row that comes as long after the last as that did after its own.
   double next_time() const { return last_ + gap_; }
@@ -30,7 +34,7 @@ class Clock {
   void restore(const Archive& archive);
 
  private:
-  int steps_in(double gap, double time);
+  int steps_in(double gap, bool timed);
 
   Rules rules_;
   bool infers_step_;

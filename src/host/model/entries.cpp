@@ -7,6 +7,7 @@
 #include "host/files/csv_reader.hpp"
 #include "math/layout.hpp"
 #include "support/text.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc {
 namespace {
@@ -32,6 +33,7 @@ const std::map<std::string, Type>& key_types() {
     add("dynamics", Type::number, {"gain", "rate", "diffusion_every", "alpha", "trend_variance"});
     add("dynamics", Type::numbers, {"A", "B", "W", "inducing", "inducing.low", "inducing.high", "inducing.shape"});
     add("dynamics", Type::numbers, {"kernel_variance", "length_scale", "diffusion", "centres", "widths"});
+    add("dynamics", Type::numbers, {"inducing_values", "trend"});
     add("dynamics", Type::word, {"basis"});
     add("dynamics", Type::number, {"leak", "degrees"});
     add("emission", Type::word, {"family"});
@@ -85,7 +87,8 @@ Type type_of(const std::string& key, const std::string& where) {
 Numbers load_numbers(const std::string& key, const Entry& entry, const std::filesystem::path& folder) {
   const std::filesystem::path file = folder / std::get<std::string>(entry.value);
   try {
-    return {read_matrix(file == "-" ? "./-" : file.string()), 2};
+    auto [matrix, headed] = read_matrix(file == "-" ? "./-" : file.string());
+    return {std::move(matrix), 2, file, headed};
   } catch (const InputError& error) {
     refuse(entry.where, key, " wants numbers or a file of them: ", error.what(),
            key.ends_with(".noise") ? " A formula goes in a list: [\"…\"]." : "");
@@ -129,6 +132,11 @@ void put(Entries& entries, const std::string& written, Entry entry, const std::f
   const std::string key = canonical_key(written);
   const Type type = type_of(key, entry.where);
   const bool is_word = std::holds_alternative<std::string>(entry.value);
+  if (key == "time.start" && is_word) {
+    const std::optional<double> time = read_time(std::get<std::string>(entry.value));
+    if (!time) refuse(entry.where, key, ": ", quote(std::get<std::string>(entry.value)), kNotATime);
+    entry.value = scalar(*time);
+  }
   if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);
   if (const auto* numbers = std::get_if<Numbers>(&entry.value); numbers != nullptr && key == "state.start") {
     Words texts;

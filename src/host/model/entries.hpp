@@ -13,8 +13,10 @@
 namespace svmc {
 
 struct Numbers {
-  Matrix matrix;  ///< a vector is one column
-  int rank = 0;   ///< 0 for a scalar, 1 for a vector, 2 for a matrix
+  Matrix matrix;          ///< a vector is one column
+  int rank = 0;           ///< 0 for a scalar, 1 for a vector, 2 for a matrix
+  std::string file = {};  ///< from which it was read, if any
+  bool headed = false;    ///< that file's first row is 0,1,…, which may be pandas' header
 };
 
 using Words = std::vector<std::string>;
@@ -52,10 +54,14 @@ void put_toml_value(Entries& entries, const std::string& key, std::string_view t
 std::string to_toml(const Entries& entries);
 std::string to_json(const Entries& entries);
 
+/// The first line of a model file that knows its columns' names, or nothing.
+std::string columns_comment(const ColumnNames& columns);
+ColumnNames read_columns_comment(std::string_view toml);
+
 /// The library's way into a Model.
 struct ModelAccess {
   static const Entries& entries(const Model& model);
-  static Model make(Entries entries);
+  static Model make(Entries entries, ColumnNames columns = {});
 };
 
 }  // namespace svmc

@@ -82,6 +82,7 @@ class KeyReader {
       param.where = entry->where;
       param.rank = numbers->rank;
       param.value = to_eigen(numbers->matrix);
+      param.headed = numbers->headed;
     }
     return param;
   }

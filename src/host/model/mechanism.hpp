@@ -20,6 +20,17 @@ struct RandomState {
   std::vector<Term> root = {};
 };
 
+/// How math/stepper.hpp judges a step of dt that ends at t.
+struct StepControl {
+  /// Nodes of Kind::time from this number on are independent signs, ±1.
+  static constexpr int kFirstSign = 2;
+  /// The error of a trial that left the formulas' domain.
+  static constexpr double kOutOfDomain = 1e30;
+
+  FormulaGraph graph;
+  int error = 0;
+};
+
 struct MechanismChannel {
   math::Family family = math::Family::gaussian;
   int mean = 0;        ///< the node of its mean, or of a binomial's chance
@@ -36,6 +47,8 @@ struct Mechanism {
   std::vector<Parameter> parameters;
   RandomState start;
   RandomState move;
+  std::optional<StepControl> control;       ///< of a drift with no time.step
+  std::map<int, std::string> draw_sources;  ///< where the user wrote each, by its node
   std::vector<int> resets;
   std::vector<MechanismChannel> channels;
   double degrees = 4;

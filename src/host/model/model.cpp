@@ -1,5 +1,8 @@
 #include "svmc/model.hpp"
 
+#include <cstring>
+#include <set>
+
 #include "host/files/line_reader.hpp"
 #include "host/model/mechanism.hpp"
 #include "support/text.hpp"
@@ -8,6 +11,7 @@ namespace svmc {
 
 struct Model::Impl {
   Entries entries;
+  ColumnNames columns;
 };
 
 const Entries& ModelAccess::entries(const Model& model) {
@@ -15,9 +19,9 @@ const Entries& ModelAccess::entries(const Model& model) {
   return model.impl_ ? model.impl_->entries : none;
 }
 
-Model ModelAccess::make(Entries entries) {
+Model ModelAccess::make(Entries entries, ColumnNames columns) {
   Model model;
-  model.impl_ = std::make_shared<const Model::Impl>(Model::Impl{std::move(entries)});
+  model.impl_ = std::make_shared<const Model::Impl>(Model::Impl{std::move(entries), std::move(columns)});
   return model;
 }
 
@@ -28,7 +32,13 @@ template <class Edit>
 Model edited(const Model& model, Edit edit) {
   Entries entries = ModelAccess::entries(model);
   edit(entries);
-  return ModelAccess::make(std::move(entries));
+  return ModelAccess::make(std::move(entries), model.columns());
+}
+
+Model from_text(std::string_view text, const std::filesystem::path& file) {
+  Entries entries;
+  put_toml(entries, text, file);
+  return ModelAccess::make(std::move(entries), read_columns_comment(text));
 }
 
 }  // namespace
@@ -67,11 +77,61 @@ int Model::channels() const {
   }
 }
 
-Model Model::for_channels(const std::vector<std::string>& names) const {
-  return ModelAccess::make(with_named_channels(ModelAccess::entries(*this), names));
+int Model::inputs() const {
+  const Entries& entries = ModelAccess::entries(*this);
+  return is_mechanism() ? read_mechanism(entries).inputs : implied_inputs(read_spec(entries));
 }
 
-std::string Model::to_toml() const { return svmc::to_toml(ModelAccess::entries(*this)); }
+const ColumnNames& Model::columns() const {
+  static const ColumnNames none;
+  return impl_ ? impl_->columns : none;
+}
+
+Model& Model::set_columns(ColumnNames names) {
+  for (Words* part : {&names.channels, &names.inputs}) {
+    if (std::ranges::all_of(*part, &std::string::empty)) part->clear();
+  }
+  return *this = ModelAccess::make(ModelAccess::entries(*this), std::move(names));
+}
+
+std::vector<std::string> Model::files() const {
+  Words paths;
+  for (const auto& [key, entry] : ModelAccess::entries(*this)) {
+    const auto* numbers = std::get_if<Numbers>(&entry.value);
+    if (numbers != nullptr && !numbers->file.empty()) paths.push_back(numbers->file);
+  }
+  return paths;
+}
+
+void Model::check_new_parameters(const Model& before) const {
+  const auto parameters_of = [](const Model& model) {
+    std::set<std::string> names;
+    for (const auto& [key, entry] : ModelAccess::entries(model)) {
+      if (key.starts_with(kParameterTable))
+        names.insert(key.substr(0, key.rfind('.')).substr(std::strlen(kParameterTable)));
+    }
+    return names;
+  };
+  const std::set<std::string> known = parameters_of(before);
+  std::set<std::string> unread = parameters_of(*this);
+  for (const std::string& name : known) unread.erase(name);
+  for (const auto& [key, entry] : ModelAccess::entries(*this)) {
+    const auto* formulas = std::get_if<Words>(&entry.value);
+    for (const std::string& text : formulas != nullptr ? *formulas : Words()) {
+      for (const std::string& name : names_in_formula(text)) unread.erase(name);
+    }
+  }
+  if (unread.empty()) return;
+  refuse(
+      "the model has no parameter ", quote(*unread.begin()), ", and no formula reads one.",
+      known.empty() ? "" : concat(" Did you mean ", nearest(*unread.begin(), Words(known.begin(), known.end())), "?"));
+}
+
+Model Model::for_channels(const std::vector<std::string>& names) const {
+  return ModelAccess::make(with_named_channels(ModelAccess::entries(*this), names), columns());
+}
+
+std::string Model::to_toml() const { return columns_comment(columns()) + svmc::to_toml(ModelAccess::entries(*this)); }
 
 std::string Model::to_json() const { return svmc::to_json(ModelAccess::entries(*this)); }
 
@@ -79,11 +139,9 @@ Model load_model(const std::filesystem::path& path) {
   LineReader lines(path.string());
   std::string text;
   for (std::string_view line; lines.next(line);) text.append(as_utf8(line)).append("\n");
-  return edited({}, [&](Entries& entries) { put_toml(entries, text, path); });
+  return from_text(text, path);
 }
 
-Model parse_model(std::string_view toml) {
-  return edited({}, [&](Entries& entries) { put_toml(entries, toml, {}); });
-}
+Model parse_model(std::string_view toml) { return from_text(toml, {}); }
 
 }  // namespace svmc

@@ -53,6 +53,12 @@ Scope shared_scope(KeyReader& reader, int dim) {
   return scope;
 }
 
+void check_range(const Parameter& parameter, double value) {
+  const auto [low, high] = parameter.range.value_or(std::pair(-HUGE_VAL, HUGE_VAL));
+  if (!(value >= low && value <= high))
+    refuse(parameter.name, " cannot be ", value, ": its range is ", low, " to ", high, ".");
+}
+
 double read_time_step(KeyReader& reader) {
   if (!reader.has("time.step")) return 0;
   const double step = reader.numbers("time.step")[0];

@@ -22,6 +22,9 @@ Words read_state_names(KeyReader& reader, int dim);
 /// The states' names, and the parameters at their values.
 Scope shared_scope(KeyReader& reader, int dim);
 
+/// Refuses a value outside the parameter's range.
+void check_range(const Parameter& parameter, double value);
+
 /// 0 if it is not given.
 double read_time_step(KeyReader& reader);
 

@@ -1,5 +1,5 @@
 // Entries into a Mechanism.
-#include "host/model/mechanism.hpp"
+#include "host/model/drift.hpp"
 
 namespace svmc {
 namespace {
@@ -25,6 +25,7 @@ class MechanismReader {
     read_start();
     read_move();
     read_channels();
+    find_counts();
     model_.inputs = graph_.count(Kind::input);
     for (const char* table : {"proposal", "learning", "offline"}) reader_.keep(table);
     for (const std::string& key : reader_.leftovers()) refuse(reader_.name(key), " does not apply to this mechanism.");
@@ -80,13 +81,22 @@ class MechanismReader {
     return scope;
   }
 
+  int parse(const std::string& text, const Scope& scope, const std::string& context) {
+    const int first = static_cast<int>(graph_.nodes().size());
+    const int node = parse_formula(graph_, text, scope, context);
+    for (int n = first; n < std::ssize(graph_.nodes()); ++n) {
+      if (graph_.nodes()[n].is_draw()) model_.draw_sources[n] = context;
+    }
+    return node;
+  }
+
   /// So many formulas or numbers. With `spread`, one may stand for all.
   Nodes read_nodes(const std::string& key, const Scope& scope, std::size_t count, bool spread = true) {
     if (!reader_.has(key)) refuse_gap(key);
     Nodes nodes;
     if (reader_.has_words(key)) {
       for (const std::string& text : reader_.words(key))
-        nodes.push_back(parse_formula(graph_, text, scope, concat(reader_.name(key), ", formula ", nodes.size() + 1)));
+        nodes.push_back(parse(text, scope, concat(reader_.name(key), ", formula ", nodes.size() + 1)));
     } else {
       for (const double value : reader_.numbers(key)) nodes.push_back(graph_.constant(value));
     }
@@ -134,7 +144,7 @@ class MechanismReader {
     scope.dim = 0;
     for (int i = 0; i < model_.dim(); ++i) {
       const std::string context = concat(reader_.name("state.start"), ", formula ", i + 1);
-      bind_state(scope, i, model_.start.mean.emplace_back(parse_formula(graph_, texts[i], scope, context)));
+      bind_state(scope, i, model_.start.mean.emplace_back(parse(texts[i], scope, context)));
     }
   }
 
@@ -173,7 +183,7 @@ class MechanismReader {
       const std::string name(trim(std::string_view(text).substr(0, equals)));
       if (equals == std::string::npos || !is_plain_name(name))
         refuse(context, ": ", quote(text), " is not NAME = FORMULA.");
-      const int node = parse_formula(graph_, text.substr(equals + 1), scope, context);
+      const int node = parse(text.substr(equals + 1), scope, context);
       for (const std::string& read : names_in_formula(text.substr(equals + 1))) unread.erase(read);
       if (const auto known = before.names.find(name);
           known != before.names.end() && known->second.kind == Kind::state) {
@@ -193,25 +203,48 @@ class MechanismReader {
     return next;
   }
 
-  /// One step of the classical Runge–Kutta method, which ends at t.
-  Nodes read_drift(Scope scope) {
-    constexpr double kAlong[] = {0, 0.5, 0.5, 1};
-    constexpr double kShares[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
-    const auto moved = [&](int from, double share, int rate) {
-      return op(Op::add, from, op(Op::multiply, op(Op::multiply, graph_.constant(share), duration()), rate));
+  /// Its formulas may go into a graph other than the model's.
+  Drift read_drift() {
+    const auto at = [this](auto read) {
+      return [this, read](FormulaGraph& graph, const Nodes& state, int time) {
+        graph_.swap(graph);
+        Scope scope = scope_of("dynamics", false);
+        for (int i = 0; i < model_.dim(); ++i) bind_state(scope, i, state[i]);
+        scope.names["t"] = graph_.nodes()[time];
+        auto nodes = read(scope);
+        graph_.swap(graph);
+        return nodes;
+      };
     };
-    Nodes next;
-    Nodes slopes;
-    for (int i = 0; i < model_.dim(); ++i) next.push_back(graph_.variable(Kind::state, i));
-    for (int stage = 0; stage < 4; ++stage) {
-      for (int i = 0; i < model_.dim() && stage > 0; ++i)
-        bind_state(scope, i, moved(graph_.variable(Kind::state, i), kAlong[stage], slopes[i]));
-      const int time = moved(graph_.variable(Kind::time, 0), kAlong[stage] - 1, graph_.constant(1));
-      scope.names["t"] = graph_.nodes()[time];
-      slopes = read_nodes("dynamics.drift", scope, model_.dim(), false);
-      for (int i = 0; i < model_.dim(); ++i) next[i] = moved(next[i], kShares[stage], slopes[i]);
+    return {model_.dim(),
+            at([this](const Scope& scope) { return read_nodes("dynamics.drift", scope, model_.dim(), false); }),
+            at([this](const Scope& scope) { return read_root("dynamics.noise", scope, duration()); })};
+  }
+
+  bool reads(const Nodes& results, const std::function<bool(const FormulaGraph::Node&)>& sought) const {
+    const std::vector<bool> needed = graph_.needed_for(results);
+    for (std::size_t n = 0; n < needed.size(); ++n) {
+      if (needed[n] && sought(graph_.nodes()[n])) return true;
     }
-    return next;
+    return false;
+  }
+
+  bool move_reads_duration() const {
+    Nodes results = model_.move.mean;
+    for (const RandomState::Term& term : model_.move.root) results.push_back(term.node);
+    return reads(results, [](const auto& node) { return node.kind == Kind::time && node.a == Mechanism::kDuration; });
+  }
+
+  /// The channels that read a counter which starts empty.
+  void find_counts() {
+    const int zero = graph_.constant(0);
+    const auto is_counter = [&](const FormulaGraph::Node& node) {
+      return node.kind == Kind::state && std::ranges::count(model_.resets, node.a) > 0 &&
+             model_.start.mean[node.a] == zero;
+    };
+    for (std::size_t c = 0; c < model_.channels.size(); ++c) {
+      if (reads({model_.channels[c].mean, model_.channels[c].dispersion}, is_counter)) model_.time.counts.push_back(c);
+    }
   }
 
   void read_move() {
@@ -224,14 +257,16 @@ class MechanismReader {
     reader_.choice<int>("dynamics.kind", {linear ? "linear" : "formula"});
     const Scope scope = scope_of("dynamics", false);
     model_.move.mean = linear   ? read_linear("dynamics", "dynamics.A", "dynamics.B")
-                       : drifts ? read_drift(scope)
+                       : drifts ? runge_kutta_step(graph_, read_drift())
                        : gives("dynamics.update")
                            ? read_update(scope_of("dynamics", true))
                            : read_nodes("dynamics.next", scope_of("dynamics", true), model_.dim(), false);
     if (std::ssize(model_.move.mean) != model_.dim()) refuse(reader_.name("dynamics.A"), " must be square.");
     if (gives("dynamics.noise") || !(gives("dynamics.update") || model_.draws()))
       model_.move.root = read_root("dynamics.noise", scope, drifts ? duration() : graph_.constant(1));
-    model_.time.whole = linear;
+    if (drifts && model_.time.step == 0) model_.control = control_of(read_drift());
+    model_.time.repeats = true;
+    model_.time.whole = !move_reads_duration();
     for (const std::string& name : reader_.words("dynamics.reset"))
       model_.resets.push_back(reader_.index_of("dynamics.reset", name, model_.states));
   }

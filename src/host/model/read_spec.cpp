@@ -131,6 +131,17 @@ void choose_what_adapts(const KeyReader& reader, GpSpec& gp) {
   if (!gp.diffusion.given()) gp.diffusion.value = Mat::Zero(1, 1);
 }
 
+void read_gp_mean(KeyReader& reader, GpSpec& gp) {
+  if (!reader.has("dynamics.inducing_values")) return;
+  gp.mean_values = reader.learnable("dynamics.inducing_values", Form::matrix);
+  if (!gp.inducing.given() || !gp.variance.given() || !gp.length_scale.given())
+    refuse(gp.mean_values.name(), " needs the inducing points, the kernel_variance and the length_scale as well.");
+  if (gp.adapts() && !gp.mean_values.learn)
+    refuse(gp.mean_values.name(), " is fixed, so the kernel cannot be learned. Name it too in dynamics.learn.");
+  if (reader.has("dynamics.trend") && gp.trend.given() && gp.trend.value(0) > 0)
+    gp.mean_trend = reader.constant("dynamics.trend", Form::matrix);
+}
+
 GpSpec read_gp(KeyReader& reader) {
   GpSpec gp;
   gp.inducing = reader.learnable("dynamics.inducing", Form::matrix);
@@ -152,6 +163,7 @@ GpSpec read_gp(KeyReader& reader) {
   gp.diffusion = reader.learnable("dynamics.diffusion", Form::vector);
   gp.diffusion_every = reader.whole("dynamics.diffusion_every", 1, 1, 1'000'000);
   choose_what_adapts(reader, gp);
+  read_gp_mean(reader, gp);
   return gp;
 }
 
@@ -407,6 +419,7 @@ Index implied_dim(KeyReader& reader, const Spec& spec) {
     return emission.network.layers[0].weights.value.cols();
   if (reader.has("state.names")) return std::ssize(reader.words("state.names"));
   for (const Param* vector : {&spec.mean, &spec.variance, &dynamics.noise}) {
+    if (vector->rank > 0 && vector->headed && vector->value.cols() > 1) return vector->value.cols();
     if (vector->rank > 0) return std::max(vector->value.rows(), vector->value.cols());
   }
   for (const Param* centres : {&emission.rbf.centres, &dynamics.rbf.centres}) {
@@ -416,6 +429,10 @@ Index implied_dim(KeyReader& reader, const Spec& spec) {
 }
 
 void read_dim(KeyReader& reader, Spec& spec) {
+  if (spec.dynamics.network.layers.size() == 1 && spec.dynamics.kind != DynamicsKind::rbf) {
+    Param& square = spec.dynamics.network.layers[0].weights;
+    if (square.value.rows() > square.value.cols()) square.expect_rows(square.value.cols());
+  }
   const Index implied = implied_dim(reader, spec);
   spec.open = implied == 0 && !reader.has("state.dim");
   if (spec.open && spec.emission.kind == EmissionKind::formula)

@@ -17,6 +17,7 @@ struct Size {
 void fit_vector(Param& param, const Size& size) {
   if (!param.given()) return;
   Mat& value = param.value;
+  param.expect_rows(value.cols() > 1 ? 1 : size.count);
   if (value.size() == 1 && param.rank == 0) value = Mat::Constant(size.count, 1, value(0));
   if (value.rows() == 1) value.transposeInPlace();
   if (value.cols() > 1)
@@ -29,6 +30,7 @@ void fit_vector(Param& param, const Size& size) {
 void fit_matrix(Param& param, const Size& rows, const Size& columns) {
   if (!param.given()) return;
   Mat& value = param.value;
+  param.expect_rows(rows.count);
   if (param.rank == 1 && rows.count == 1) value.transposeInPlace();
   param.rank = 2;
   if (value.rows() == rows.count && value.cols() == columns.count) return;
@@ -132,6 +134,11 @@ void fit_dynamics(Spec& spec, const Size& dim) {
 
   GpSpec& gp = dynamics.gp;
   if (gp.inducing.given()) fit_matrix(gp.inducing, {gp.inducing.value.rows(), ""}, both);
+  if (gp.mean_values.given()) {
+    const Index points = gp.inducing.value.rows();
+    fit_matrix(gp.mean_values, {points, concat("there are ", count_of(points, "inducing point"))}, dim);
+  }
+  fit_matrix(gp.mean_trend, dim, {both.count + 1, both.reason + ", and the last column is the constant"});
   fit_vector(gp.variance, dim);
   const Size terms{std::ssize(gp.kernels), concat("the kernel has ", count_of(std::ssize(gp.kernels), "term"))};
   const bool by_term = terms.count > 1 && gp.length_scale.rank == 2 && gp.length_scale.value.size() != both.count;

@@ -65,8 +65,8 @@ std::vector<Param*> Spec::params() {
   for (NetworkSpec* network : {&dynamics.network, &emission.network}) {
     for (LayerSpec& layer : network->layers) all.insert(all.end(), {&layer.weights, &layer.offset});
   }
-  all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend, &dynamics.rbf.centres, &dynamics.rbf.widths,
-                         &dynamics.rbf.length_scale, &emission.rbf.centres, &emission.rbf.widths,
+  all.insert(all.end(), {&gp.weights, &gp.period, &gp.trend, &gp.mean_values, &gp.mean_trend, &dynamics.rbf.centres,
+                         &dynamics.rbf.widths, &dynamics.rbf.length_scale, &emission.rbf.centres, &emission.rbf.widths,
                          &emission.rbf.length_scale, &emission.input_weights, &emission.size, &emission.trials});
   for (FormulaSpec* formulas : {&dynamics.formulas, &emission.formulas}) {
     for (Param& parameter : formulas->parameters) all.push_back(&parameter);

@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "host/formula/graph.hpp"
@@ -37,6 +38,12 @@ struct Param {
   /// Empty while left out. After fit_to_data a vector is one column, and a variance is one column if it is diagonal.
   Mat value;
   bool learn = false;
+  bool headed = false;  ///< as Numbers::headed
+
+  /// Drops a row that may be a header, if so many rows are then left.
+  void expect_rows(Index rows) {
+    if (std::exchange(headed, false) && value.rows() == rows + 1) value = value.bottomRows(rows).eval();
+  }
 
   bool used() const { return !key.empty(); }
   bool given() const { return value.size() > 0; }
@@ -99,6 +106,10 @@ struct GpSpec {
   Param trend;  ///< the variance of its coefficients, over the kernel's
   Param diffusion;
   int diffusion_every = 1;
+  /// The function's mean, if the model gives it: its values at the inducing points, a row each, and its trend's
+  /// coefficients, a row for each output. It is a known function, unless it is learned.
+  Param mean_values;
+  Param mean_trend;
 
   /// Whether online EM tunes it as the rows come; otherwise it is the paper's.
   bool adapts() const {

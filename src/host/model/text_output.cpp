@@ -9,6 +9,8 @@
 namespace svmc {
 namespace {
 
+constexpr std::string_view kColumnsComment = "# channels and inputs: ";
+
 // A nlohmann array or object allocates as it is destroyed, which ends a program that is out of memory. So only single
 // values pass through that library.
 std::string dump(const nlohmann::json& value) {
@@ -37,7 +39,8 @@ std::string as_text(const Value& value, bool by_lines) {
     for (const std::string& word : *words) list += concat("  ", dump(word), ",\n");
     return list + ']';
   }
-  const auto& [matrix, rank] = std::get<Numbers>(value);
+  const Matrix& matrix = std::get<Numbers>(value).matrix;
+  const int rank = std::get<Numbers>(value).rank;
   const auto number = [](double x) { return as_text(x); };
   if (rank < 2) return rank == 0 ? number(matrix.values[0]) : as_list(matrix.values, number);
   Words rows;
@@ -77,6 +80,21 @@ std::string to_toml(const Entries& entries) {
     if (!body.empty()) text += concat(text.empty() ? "[" : "\n[", table, "]\n", body);
   }
   return text;
+}
+
+std::string columns_comment(const ColumnNames& columns) {
+  if (columns.channels.empty() && columns.inputs.empty()) return "";
+  return concat(kColumnsComment, '[', as_list(columns.channels, dump), ',', as_list(columns.inputs, dump), "]\n");
+}
+
+ColumnNames read_columns_comment(std::string_view toml) {
+  if (!toml.starts_with(kColumnsComment)) return {};
+  try {
+    const auto lists = nlohmann::json::parse(toml.substr(0, toml.find('\n')).substr(kColumnsComment.size()));
+    return {lists.at(0).get<Words>(), lists.at(1).get<Words>()};
+  } catch (const nlohmann::json::exception&) {
+    return {};  // it is only a comment, and may have been edited
+  }
 }
 
 std::string to_json(const Entries& entries) { return as_object(entries, ""); }

@@ -84,6 +84,8 @@ void put_node(Entries& entries, const std::string& key, const toml::node& node, 
     entry.value = scalar(static_cast<double>(integer->get()));
   } else if (const auto* real = node.as_floating_point()) {
     entry.value = scalar(real->get());
+  } else if (node.is_date() || node.is_time() || node.is_date_time()) {
+    entry.value = concat(toml::node_view(node));
   } else {
     refuse(entry.where, key, " must be a number, a string or an array.");
   }

@@ -84,6 +84,9 @@ class ParticleFilter final : public Estimator {
       }
       engine_->submit(encoded_, constants_);
       const std::size_t done = collect(results);
+      for (std::size_t r = 0; r < done; ++r) {
+        if (rows[r].restart) results.start_trial(static_cast<std::int64_t>(done - r));
+      }
       recent_.settle(done);
       if (adapts()) online_em_->follow(recent_);
       if (done < count) refuse_unfit_row();
@@ -94,6 +97,7 @@ class ParticleFilter final : public Estimator {
   bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
 
   void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
+    if (restart) results.start_trial();
     for (std::size_t first = 0; first < rows.rows; first += batch()) {
       const std::size_t count = std::min<std::size_t>(rows.rows - first, batch());
       engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
@@ -150,6 +154,7 @@ class ParticleFilter final : public Estimator {
                                 s.proposal_clock.second,
                                 s.model_clock.first,
                                 s.model_clock.second};
+    archive.arrays["trial steps"] = {static_cast<double>(s.step - s.origin)};
     each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t /*size*/) {
       archive.arrays[name] = std::move(array);
     });
@@ -172,7 +177,7 @@ class ParticleFilter final : public Estimator {
       throw InputError("its status does not match its particles.");
     const auto step = static_cast<std::uint64_t>(s[0]);
     snapshot.status = {.step = step,
-                       .origin = step - steps,
+                       .origin = step - (archive.format > 3 ? archive.count("trial steps", 0x1p53) : steps),
                        .resample = s[1] != 0,
                        .peak = s[2],
                        .log_mean = s[3],
@@ -193,15 +198,9 @@ class ParticleFilter final : public Estimator {
     diagnostics_.excuse_calibration();
     placing_ = placing;
     if (gp_mean.size() == 0) return;
-    const Index count = spec_.arguments();
-    const Affine trend = Affine{gp_mean.rightCols(count + 1).leftCols(count), gp_mean.rightCols(1)}.inside(
-        argument_frame(spec_, program_.frames), Frame::identity(spec_.dim));
-    const Mat weights =
-        side_by_side(gp_mean.leftCols(gp_mean.cols() - count - 1), side_by_side(trend.weights, trend.offset));
     const math::Rebase parts(program_.layout);
     std::vector<double> exchange(parts.record);  // nothing of the old mean is kept
-    append_rows(exchange, process_axes(spec_, program_.frames).unmixing *
-                              program_.frames.state.scale.cwiseInverse().asDiagonal() * weights);
+    append_rows(exchange, inner_gp_mean(spec_, program_.frames, gp_mean));
     exchange.resize(parts.size);  // and no doubt
     engine_->rebase(exchange);
   }
@@ -216,6 +215,15 @@ class ParticleFilter final : public Estimator {
     Spec spec = with_learned_values(spec_, program_, engine_->values());
     if (online_em_) online_em_->describe(spec);
     return spec;
+  }
+
+  void describe_gp_mean(Spec& learned) const override {
+    const math::Layout& layout = program_.layout;
+    const std::vector<double> mixture = engine_->probe(std::vector<double>(2 * static_cast<std::size_t>(layout.dim)));
+    const Mat inner = Eigen::Map<const Mat>(&mixture[layout.dim], layout.dynamics.gp.points, layout.dim).transpose();
+    const Frames& frames = program_.frames;
+    take_gp_mean(learned.dynamics.gp, frames.state.scale.asDiagonal() * process_axes(learned, frames).mixing * inner,
+                 argument_frame(spec_, frames));
   }
 
   std::span<const std::string> warnings() const override { return diagnostics_.warnings(); }
@@ -302,8 +310,7 @@ class ParticleFilter final : public Estimator {
     Estimate& estimate =
         results.add(report[math::Report::log_evidence], dim, program_.layout.predictions ? spec_.channels : 0);
     estimate.ess = report[math::Report::ess];
-    if (!options_.covariance) estimate.covariance.rows = estimate.covariance.columns = 0;
-    estimate.covariance.values.resize(options_.covariance ? dim * dim : 0);
+    if (!options_.covariance) results.drop_covariance(estimate);
     const double* covariance = report + math::Summary::second(program_.layout);
     for (int i = 0; i < dim; ++i) {
       const Vec& scale = frames.state.scale;

@@ -21,7 +21,7 @@ struct DoubleBankLanes : DoubleLanes {
   }
 };
 
-void accumulate_doubles(const math::Bank<double>& bank, std::uint32_t member) {
+void accumulate_doubles(const math::Bank& bank, std::uint32_t member) {
   std::uint64_t total = 0;
   for (std::uint32_t p = 0; p < bank.particles; ++p)
     bank.cumulative[std::size_t{member} * bank.particles + p] = total += bank.weight(member, p);
@@ -30,9 +30,9 @@ void accumulate_doubles(const math::Bank<double>& bank, std::uint32_t member) {
 }  // namespace
 
 std::unique_ptr<BankEngine> make_reference_bank(const BankProgram& program, const BankShape& shape) {
-  const math::BankKernels<double> kernels{1, DoubleBankLanes::most_tiles, math::advance_chunk<DoubleBankLanes>,
-                                          accumulate_doubles};
-  return make_host_bank(program, shape, kernels, 1, [](int tasks, const auto& body) {
+  const math::BankKernels kernels{1, DoubleBankLanes::most_tiles, math::advance_chunk<DoubleBankLanes>,
+                                  accumulate_doubles};
+  return make_host_bank(program, shape, Backend::reference, kernels, 1, [](int tasks, const auto& body) {
     for (int task = 0; task < tasks; ++task) body(0, task);
   });
 }

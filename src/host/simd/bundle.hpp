@@ -11,10 +11,12 @@ namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces): each instructio
 
 /// 32 lanes, where that is worth its time in compiling.
 constexpr int kPacks = kWidth == 8 ? 4 : 2;
+constexpr int kBundled = kPacks * kWidth;
 
 template <class P>
 struct Bundle {
-  P packs[kPacks];
+  static constexpr int count = kBundled / P::size;
+  P packs[count];
 
   Bundle() = default;
 
@@ -22,7 +24,7 @@ struct Bundle {
   SVMC_INLINE Bundle(const Bundle& other) { *this = other; }
   SVMC_INLINE Bundle& operator=(const Bundle& other) {  // NOLINT(bugprone-unhandled-self-assignment)
     SVMC_UNROLL
-    for (int i = 0; i < kPacks; ++i) packs[i].data = other.packs[i].data;
+    for (int i = 0; i < count; ++i) packs[i].data = other.packs[i].data;
     return *this;
   }
 
@@ -38,7 +40,7 @@ template <class F, class... Parts>
 SVMC_INLINE auto across(F f, const Bundle<Parts>&... bundles) {
   Bundle<decltype(f(bundles.packs[0]...))> result;
   SVMC_UNROLL
-  for (int i = 0; i < kPacks; ++i) result.packs[i] = f(bundles.packs[i]...);
+  for (int i = 0; i < result.count; ++i) result.packs[i] = f(bundles.packs[i]...);
   return result;
 }
 
@@ -65,20 +67,35 @@ SVMC_ACROSS(select, select(x...))
 #undef SVMC_ACROSS_TWO
 
                     using Packs = Bundle<Pack>;
-using Masks = Bundle<Pack::batch_bool_type>;
 using PacksBits = Bundle<PackBits>;
 
-SVMC_INLINE Packs operator-(const Packs& a) { return across(std::negate(), a); }
-SVMC_INLINE Masks operator!(const Masks& a) {
-  return across([](const auto& x) { return !x; }, a);
+template <class P>
+SVMC_INLINE Bundle<P> operator-(const Bundle<P>& a) {
+  return across(std::negate(), a);
+}
+template <class P>
+SVMC_INLINE Bundle<P> operator!(const Bundle<P>& a) {
+  return across([](const P& x) { return !x; }, a);
 }
 SVMC_INLINE PacksBits operator>>(const PacksBits& a, int shift) {
   return across([=](PackBits x) { return x >> shift; }, a);
 }
-SVMC_INLINE Packs operator*(const Packs& a, float b) { return a * Packs(b); }
-SVMC_INLINE Packs& operator+=(Packs& a, const Packs& b) { return a = a + b; }
-SVMC_INLINE Packs& operator-=(Packs& a, const Packs& b) { return a = a - b; }
-SVMC_INLINE Packs& operator*=(Packs& a, const Packs& b) { return a = a * b; }
+template <class P>
+SVMC_INLINE Bundle<P> operator*(const Bundle<P>& a, typename P::value_type b) {
+  return a * Bundle<P>(b);
+}
+template <class P>
+SVMC_INLINE Bundle<P>& operator+=(Bundle<P>& a, const Bundle<P>& b) {
+  return a = a + b;
+}
+template <class P>
+SVMC_INLINE Bundle<P>& operator-=(Bundle<P>& a, const Bundle<P>& b) {
+  return a = a - b;
+}
+template <class P>
+SVMC_INLINE Bundle<P>& operator*=(Bundle<P>& a, const Bundle<P>& b) {
+  return a = a * b;
+}
 SVMC_INLINE Packs log_of_positive(const Packs& a) {
   return across([](Pack x) { return xsimd::log_of_positive(x); }, a);
 }
@@ -88,32 +105,26 @@ template <class P, class Combine>
 SVMC_INLINE P folded(const Bundle<P>& bundle, Combine combine) {
   P result = bundle.packs[0];
   SVMC_UNROLL
-  for (int i = 1; i < kPacks; ++i) result = combine(result, bundle.packs[i]);
+  for (int i = 1; i < bundle.count; ++i) result = combine(result, bundle.packs[i]);
   return result;
 }
 
-SVMC_INLINE bool all(const Masks& masks) {
+template <class Mask>
+SVMC_INLINE bool all(const Bundle<Mask>& masks) {
   return all(folded(masks, [](const auto& a, const auto& b) { return a && b; }));
 }
 
-/// As much of a lane policy (math/portable.hpp) as a bank needs.
+/// As much of a lane policy (math/portable.hpp) as a bank's draws need.
 struct BundleLanes {
   using Scalar = float;
   using Real = Packs;
   using Bits = PacksBits;
   using Array = Packs*;
   using Single = DoubleLanes;
-  static constexpr int width = kPacks * kWidth;
 
-  SVMC_INLINE static Array array(float* tile) { return reinterpret_cast<Packs*>(tile); }
   SVMC_INLINE static Real to_real(const Bits& bits) {
     return across([](PackBits x) { return SimdLanes::to_real(x); }, bits);
   }
-  SVMC_INLINE static float total(const Real& x) { return lane_sum(folded(x, std::plus())); }
-  SVMC_INLINE static float largest(const Real& x) {
-    return lane_max(folded(x, [](Pack a, Pack b) { return max(a, b); }));
-  }
-  SVMC_INLINE static void add_sum(float& sum, const Real& value) { sum += total(value); }
 
   SVMC_INLINE static Bits indices(std::uint32_t tile) {
     Bits all;

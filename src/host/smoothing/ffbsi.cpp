@@ -52,7 +52,7 @@ void BackwardSampler::sample_trial() {
 void BackwardSampler::step_back(const Generation& later, const Particles& earlier, std::vector<std::uint32_t>& lines) {
   const auto count = static_cast<std::uint32_t>(lines.size());
   const std::int64_t step = later.estimate.step;
-  model_.open_step(rows_[step - 1].inputs, step);
+  model_.open_step(rows_[step - 1].inputs, step - trial_[0].estimate.step + 1);
   Mat means = to_eigen(earlier.states).transpose();
   for (auto mean : means.colwise()) {
     model_.aim(mean);

@@ -61,11 +61,11 @@ class SweeperIn final : public Sweeper {
                           std::span<double> gradients, const Visit& visit) override {
     std::vector<double> totals(pieces.size());
     in_parallel(static_cast<int>(sweeps_.size()), static_cast<int>(pieces.size()), [&](int thread, int p) {
-      const auto [first, length] = pieces[p];
+      const auto [first, length, time] = pieces[p];
       const Sweep<S>& sweep = sweeps_[thread];
       for (S* copy : sweep.values) std::ranges::transform(values, copy, [](double x) { return static_cast<S>(x); });
-      const Stretch<S> stretch{&rows_[first * plan_.model.row.size], &features_[first * plan_.features], length,
-                               static_cast<std::int64_t>(first), pass * constants_.size() + first};
+      const Stretch<S> stretch{&rows_[first * plan_.model.row.size], &features_[first * plan_.features], length, time,
+                               pass * constants_.size() + first};
       const double own =
           programs_.sweep(plan_, sweep, stretch, gradients.empty() ? nullptr : &gradients[p * values.size()]);
       totals[p] = std::accumulate(&constants_[first], &constants_[first] + length, own);

@@ -12,6 +12,7 @@ namespace svmc::variational {
 struct Piece {
   std::size_t first;
   int length;
+  int time = 0;  ///< the trial's rows before the first
 };
 
 /// Rows in inner units, one after another.

@@ -20,7 +20,7 @@ std::vector<Piece> hold_out(std::vector<Piece>& trials, double share) {
     const int rows = std::max(1, static_cast<int>(share * trials[0].length));
     if (rows == trials[0].length) refuse("offline.validation needs at least two rows.");
     trials[0].length -= rows;
-    return {{trials[0].first + trials[0].length, rows}};
+    return {{trials[0].first + trials[0].length, rows, trials[0].length}};
   }
   const auto count =
       std::clamp<std::size_t>(std::lround(share * static_cast<double>(trials.size())), 1, trials.size() - 1);
@@ -39,7 +39,7 @@ std::vector<Piece> cut_and_shuffle(const std::vector<Piece>& trials, int length,
   for (const Piece& trial : trials) {
     int size = length == 0 || trial.length <= length ? trial.length : 1 + below(length);
     for (int done = 0; done < trial.length; done += std::exchange(size, length))
-      pieces.push_back({trial.first + done, std::min(size, trial.length - done)});
+      pieces.push_back({trial.first + done, std::min(size, trial.length - done), trial.time + done});
   }
   for (std::size_t i = pieces.size(); i > 1; --i) std::swap(pieces[i - 1], pieces[below(i)]);
   return pieces;

@@ -67,14 +67,18 @@ class JointFilter final : public Estimator {
   void warm_up(std::span<const RowView> rows) override {
     if (!options_.learn || rows.size() < 2) return;
     for (std::size_t pass = 0; pass < kMostVjfWarmUpPasses && pass * rows.size() < kWarmUpSteps; ++pass) {
-      for (std::size_t t = 0; t < rows.size(); ++t) take(rows[t], static_cast<std::int64_t>(t));
+      for (std::int64_t time = 0; const RowView& row : rows) {
+        if (row.restart) time = 0;
+        take(row, time++);
+      }
     }
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
     const Frames& frames = step_.assembly.program.frames;
     for (const RowView& row : rows) {
-      const double bound = take(row, results.steps());
+      if (row.restart) results.start_trial();
+      const double bound = take(row, results.time());
       if (!std::isfinite(bound))
         throw NoFitError(
             "this row has no density under the model. Check its values, and that the dynamics are stable.");
@@ -90,7 +94,8 @@ class JointFilter final : public Estimator {
       }
       for (Index c = 0; c < std::ssize(predictions_); ++c)
         estimate.prediction[c] = frames.channels.user(c, predictions_[c]);
-      if (options_.decode) decode(row, estimate);
+      if (options_.decode) decode(row, results.time(), estimate);
+      if (!options_.covariance) results.drop_covariance(estimate);
     }
   }
 
@@ -144,9 +149,9 @@ class JointFilter final : public Estimator {
     return {spec, step_.assembly.program, std::move(values)};
   }
 
-  void decode(const RowView& row, Estimate& estimate) const {
+  void decode(const RowView& row, std::int64_t time, Estimate& estimate) const {
     HostModel model = host_model(spec_);
-    model.open_step(row.inputs, estimate.step);
+    model.open_step(row.inputs, time);
     decode_gaussian(model, estimate);
   }
 
@@ -208,8 +213,7 @@ class JointLearner final : public Learner {
         if (t >= pieces[p].length || !std::isfinite(bounds[p])) continue;
         const std::size_t at = pieces[p].first + t;
         const RowView row{problem_.rows[at].observation, problem_.rows[at].inputs, t == 0};
-        bounds[p] +=
-            step_.take(row, static_cast<std::int64_t>(at), pass * problem_.rows.size() + at, share, beliefs[p]);
+        bounds[p] += step_.take(row, pieces[p].time + t, pass * problem_.rows.size() + at, share, beliefs[p]);
         if (!std::isfinite(bounds[p])) step_.recogniser->forget();
       }
       if (share > 0) step_.recogniser->ascend();

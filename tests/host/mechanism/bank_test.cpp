@@ -19,7 +19,8 @@ TEST_P(EveryBackend, EachFilterOfABankHasItsOwnParametersAndData) {
 
 TEST_P(EveryBackend, AFilterIsTheSameInAnyBankAndOneThatFailsStopsNoOther) {
   SVMC_SKIP_COMPILED();
-  const Model model = with(unknown_decay(), {{"dynamics.next", "['sqrt(a) * x1 + poisson(60 * a) / 100']"}});
+  const Model model = with(unknown_decay(), {{"parameters.a.range", "[-1, 1]"},
+                                             {"dynamics.next", "['sqrt(a) * x1 + poisson(60 * a) / 100']"}});
   const Recording data = decay_rows(5, 1);
   const Options options = on_backend({.particles = GetParam() == "cuda" ? 70 : 1100, .ess_threshold = 0.9});
   Bank three(model, {{"a"}, matrix({{0.2}, {-1}, {0.9}}), {4, 5, 6}, options});

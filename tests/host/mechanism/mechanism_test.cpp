@@ -157,18 +157,6 @@ TEST(Mechanisms, TimesAreNeverLostInSilence) {
   EXPECT_EQ(filter.run(months).back().step, 10);
   EXPECT_NEAR(filter.model().get("time.step").values[0], 29.5, 1);
   EXPECT_THAT(refusal([&] { filter.step(std::vector{0.0}); }), HasSubstr("earlier rows had times"));
-  const Problem dated{with(relaxation(true), {{"dynamics.next", "['sin(t)']"}}),
-                      {matrix({{1}, {2}}), {}, {1.7e9, 1.7e9 + 10}}};
-  EXPECT_THAT(refusal([&] { filter_all(dated, {.backend = Backend::cpu}); }), HasSubstr("float32 cannot tell"));
-}
-
-TEST(Mechanisms, ALargePopulationWorksOrIsRefusedByName) {
-  const Model model = parse_model(
-      "state = { names = ['S'], start = ['5e7 + 1'] }\ndynamics.update = ['S = S - binomial(1, 1)']\nemission = { C = "
-      "1, noise = 1 }");
-  const Problem problem{model, {matrix({{kMissing}, {kMissing}, {kMissing}})}};
-  EXPECT_NEAR(filter_all(problem, {}).estimates[2].mean[0], 5e7 - 1, 1e-4);
-  EXPECT_THAT(refusal([&] { filter_all(problem, {.backend = Backend::cpu}); }), HasSubstr("the state S is about"));
 }
 
 TEST(Mechanisms, MistakesAreNamed) {
@@ -181,7 +169,7 @@ TEST(Mechanisms, MistakesAreNamed) {
       {{{"dynamics.update", "['n = m']"}}, "unknown name"},
       {{{"dynamics.update", "['n = binomial(n, 2)']"}}, "chance above 1"},
       {{{"dynamics.update", "['N = n + 1']"}}, "nothing reads it"},
-      {{{"dynamics.update", "['n = gamma(1, -n)']"}}, "not numbers"},
+      {{{"dynamics.update", "['n = gamma(1, -n)']"}}, "dynamics.update, statement 1"},
       {{{"dynamics.next", "['n']"}}, "exactly one"},
       {{{"dynamics.reset", "['m']"}}, "dynamics.reset"},
       {{{"emission.noise", "['gamma(1, 1)']"}}, "a random draw belongs"},

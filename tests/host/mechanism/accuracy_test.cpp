@@ -1,0 +1,118 @@
+// A mechanism's arithmetic against closed forms: integration, precision, and counters.
+#include <gmock/gmock.h>
+
+#include <numbers>
+
+#include "common/mechanisms.hpp"
+
+namespace svmc::test {
+namespace {
+
+Recording unseen_at(const std::vector<double>& times) {
+  return {{times.size(), 1, std::vector<double>(times.size(), kMissing)}, {}, times};
+}
+
+std::vector<Estimate> follow(const std::string& model, const Recording& rows, Options options,
+                             std::int64_t particles = 32) {
+  options.particles = particles;
+  return filter_all({parse_model(model), rows}, options).estimates;
+}
+
+TEST_P(EveryBackend, ADoseDecaysOverAnyGap) {
+  SVMC_SKIP_COMPILED();
+  const std::vector<double> hours{1, 2, 12, 24};
+  const auto got = follow(R"(time.start = 0
+                             state.start = [100]
+                             dynamics = { drift = ["-0.5 * x1"], noise = 0 }
+                             emission = { mean = ["x1"], noise = 1 })",
+                          unseen_at(hours), on_backend());
+  for (std::size_t t = 0; t < hours.size(); ++t)
+    EXPECT_NEAR(got[t].mean[0] / (100 * std::exp(-0.5 * hours[t])), 1, 1e-3);
+}
+
+TEST_P(EveryBackend, NoiseOnAVelocityReachesThePosition) {
+  SVMC_SKIP_COMPILED();
+  const std::string model = R"(time.start = 0
+                               state.start = [0, 0]
+                               dynamics = { drift = ["x2", "0"], noise = [0, 2] }
+                               emission = { mean = ["x1"], noise = 1 })";
+  const double sd = std::sqrt(2 * std::pow(3, 3) / 3);
+  EXPECT_NEAR(follow(model, unseen_at({3}), on_backend(), 1000)[0].sd[0], sd, 0.08 * sd);
+  for (const char* method : {"ekf", "ukf"})
+    EXPECT_NEAR(filter_all({parse_model(model), unseen_at({3})}, {.method = method}).estimates[0].sd[0], sd, 1e-6);
+}
+
+TEST_P(EveryBackend, SmallStepsOfLargeNumbersAreKept) {
+  SVMC_SKIP_COMPILED();
+  const auto got = follow(R"toml(state.start = [6e9, 0]
+                                 dynamics.update = ["x1 = x1 - binomial(1, 1) * dt", "x2 = sin(t)"]
+                                 emission = { mean = ["x1 + x2"], noise = 1 })toml",
+                          unseen_at({1.7e9, 1.7e9 + 1, 1.7e9 + 3}), on_backend());
+  EXPECT_NEAR(got[2].mean[0], 6e9 - 3, 1e-3);
+  EXPECT_NEAR(got[2].mean[1], std::sin(1.7e9 + 3), 1e-6);
+}
+
+TEST_P(EveryBackend, ADrawFromNobodyIsNobody) {
+  SVMC_SKIP_COMPILED();
+  const auto got = follow(R"toml(time.start = 0
+                                 state.start = [0]
+                                 dynamics.update = ["x1 = binomial(x1, x1 / x1)"]
+                                 emission = { mean = ["x1"], noise = 1 })toml",
+                          {matrix({{0}})}, on_backend());
+  EXPECT_NEAR(got[0].log_evidence, -std::log(2 * std::numbers::pi) / 2, 1e-6);
+}
+
+TEST_P(EveryBackend, ACounterLastsThroughRowsOfOneTime) {
+  SVMC_SKIP_COMPILED();
+  const std::string counter = R"(state.start = [0]
+                                 dynamics = { update = ["x1 = x1 + 3 * dt"], reset = ["x1"] }
+                                 emission = { mean = ["x1"], noise = 1 }
+                                )";
+  const Recording rows{matrix({{21}, {21}, {6}}), {}, {7, 7, 9}};
+  const auto got = follow(counter + "time.start = 0", rows, on_backend());
+  for (std::size_t t = 0; t < got.size(); ++t) EXPECT_NEAR(got[t].mean[0], rows.observations(t, 0), 1e-9);
+  EXPECT_THAT(refusal([&] { follow(counter, rows, on_backend()); }), testing::HasSubstr("time.start"));
+}
+
+TEST(Steps, RoundedStampsAddNone) {
+  const auto got = follow(R"(time = { start = 0, step = 0.3333333 }
+                             state.start = [0, 0]
+                             dynamics.update = ["x1 = x1 + 1", "x2 = x2 + dt"]
+                             emission = { mean = ["x1 + x2"], noise = 1 })",
+                          unseen_at({0.333, 0.667, 1.667}), {});
+  EXPECT_NEAR(got[2].mean[0], 5, 1e-9);
+}
+
+TEST(Steps, AMapThatReadsNoDurationTakesTheSkippedOnes) {
+  const Recording rows{matrix({{1}, {2}, {0.5}}), {}, {1, 2, 5}};
+  const double exact = scalar_evidence(rows.observations.values, 1, 1, [](std::size_t t) {
+    return t == 1 ? std::tuple(0.3, 0.0, 0.25) : std::tuple(0.027, 0.0, 0.25 * (1 + 0.09 + 0.0081));
+  });
+  Filter filter(unknown_decay(), {.method = "ekf"});
+  filter.run(rows);
+  EXPECT_NEAR(filter.summary().log_evidence, exact, 1e-6);
+}
+
+TEST(Angles, AreForecastOnTheCircle) {
+  Filter filter(parse_model(R"toml(state = { dim = 1, mean = 3.14159, variance = 0.01 }
+                                   dynamics = { next = ["x1"], noise = 0.01 }
+                                   emission = { mean = ["atan2(sin(x1), cos(x1))"], noise = 0.01, period = 6.28319 })toml"));
+  filter.step(std::vector{std::numbers::pi});
+  const Band band = filter.forecast({.steps = 1}).observations;
+  EXPECT_NEAR(std::abs(band.mean(0, 0)), std::numbers::pi, 0.03);
+  EXPECT_NEAR(band.sd(0, 0), std::sqrt(0.025), 0.02);
+}
+
+TEST(IteratedFiltering, AWideRangeDoesNotSpoilTheMaximum) {
+  const Recording data = decay_rows(40, 3);
+  Model model = unknown_decay();
+  model.set("parameters.a.range", "[-1000, 1000]").set("parameters.a", -0.9);
+  double top = -HUGE_VAL;
+  for (int i = 0; i <= 100; ++i) top = std::max(top, decay_evidence(data, i / 100.0));
+  ASSERT_LT(decay_evidence(data, -0.9), top - 1);
+  const Maxima found = maximise(model, std::span(&data, 1), {.starts = 1, .job = {.run = {.particles = 200}}});
+  EXPECT_GT(decay_evidence(data, found.values(0, 0)), top - 0.3);
+}
+
+}  // namespace
+}  // namespace svmc::test
