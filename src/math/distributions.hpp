@@ -125,8 +125,11 @@ SVMC_INLINE T invert(const Law& law, T u) {
   const T log_none = law.log_none();
   const T rise = law.rise();
   const T fall = law.fall();
-  T left = -exp_less_one(log_none) - u;
-  T chance = exp(log_none) * (T(1 - 2 * kSlack) + T(kSlack) * log_none);
+  const T some = -exp_less_one(log_none);
+  T left = some - u;
+  const auto rare = some < T(0.25F);
+  T chance =
+      (all(rare) ? T(1) - some : select(rare, T(1) - some, exp(log_none))) * (T(1 - 2 * kSlack) + T(kSlack) * log_none);
   T count(0);
   SVMC_ROLLED
   for (int k = 0; k < kMostInvertedCount && !all(left < T(0)); k += 2) {
@@ -187,12 +190,18 @@ SVMC_INLINE Real<L> draw_poisson(const Site<typename L::Narrow>& site, Real<L> m
 template <class L>
 SVMC_INLINE Real<L> draw_binomial(const Site<typename L::Narrow>& site, Real<L> trials, Real<L> chance) {
   using T = Real<L>;
-  const auto valid = trials > T(0) && trials < T(1e38) && trials == floor(trials) && chance >= T(0) && chance <= T(1);
-  const auto likely = chance > T(0.5);
-  const auto n = L::narrow(select(valid, trials, T(0)));
-  const auto p = L::narrow(select(valid, select(likely, T(1) - chance, chance), T(0)));
-  const T rare = L::widen(draw_count(site, BinomialLaw<Real<typename L::Narrow>>{n * p, n, p}));
-  return select(valid, select(likely, trials - rare, rare), select(trials == T(0), T(0), T(kNotANumber)));
+  using F = Real<typename L::Narrow>;
+  const F n = L::narrow(trials);
+  const F hit = L::narrow(chance);
+  const F miss = L::narrow(T(1) - chance);
+  const auto valid =
+      n > F(0) && L::narrow(trials - floor(trials)) == F(0) && n < F(1e38) && hit >= F(0) && miss >= F(0);
+  const auto likely = valid && hit > F(0.5F);
+  const F tried = select(valid, n, F(0));
+  const F p = select(valid, select(likely, miss, hit), F(0));
+  const F rare = draw_count(site, BinomialLaw<F>{tried * p, tried, p});
+  const T count = L::widen(select(valid || n == F(0), rare, F(kNotANumber)));
+  return all(!likely) ? count : select(L::widen(select(likely, F(1), F(0))) > T(0), trials - count, count);
 }
 
 }  // namespace svmc::math

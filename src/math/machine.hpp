@@ -23,6 +23,10 @@ struct Machine {
     SVMC_ROLLED
     for (int i = routine.begin; i < routine.end; ++i) {
       const Statement now = code[i];
+      if (now.special == Special::none && now.op <= Op::multiply) {
+        add_or_multiply(now);
+        continue;
+      }
       const T a = read(now.a);
       const T b = read(now.b);
       if (now.special < Special::normal) {
@@ -51,10 +55,31 @@ struct Machine {
   using T = Real<L>;
   using N = typename L::Narrow;
 
-  SVMC_INLINE T read(int operand) const {
-    if (operand >= 0) return registers[operand];
-    const Scalar<L>* const shared = ~operand & 1 ? row : constants;  // GCC 12's UBSan miscompiles (c ? a : b)[n >> 1]
-    return T(shared[~operand >> 1]);
+  SVMC_INLINE T shared(int operand) const {
+    const Scalar<L>* const from = ~operand & 1 ? row : constants;  // GCC 12's UBSan miscompiles (c ? a : b)[n >> 1]
+    return T(from[~operand >> 1]);
+  }
+  SVMC_INLINE T read(int operand) const { return operand >= 0 ? T(registers[operand]) : shared(operand); }
+
+  /// Most statements are these. Each kind of operand has a path of its own, on which a wide lane's values go straight
+  /// from the registers to the result.
+  SVMC_INLINE void add_or_multiply(const Statement& now) const {
+    const auto with = [&](const T& a, const T& b) {
+      if (now.op == Op::multiply)
+        registers[now.to] = a * b;
+      else if (now.op == Op::add)
+        registers[now.to] = a + b;
+      else
+        registers[now.to] = a - b;
+    };
+    if (now.a >= 0 && now.b >= 0)
+      with(registers[now.a], registers[now.b]);
+    else if (now.a >= 0)
+      with(registers[now.a], shared(now.b));
+    else if (now.b >= 0)
+      with(shared(now.a), registers[now.b]);
+    else
+      with(shared(now.a), shared(now.b));
   }
 
   SVMC_INLINE T compute(const Statement& now, T a, T b) const {

@@ -27,9 +27,11 @@ SVMC_INLINE T log_one_plus(T x) {
 
 template <class T>
 SVMC_INLINE T exp_less_one(T x) {
-  T series(1);
+  constexpr int kTerms = sizeof(ScalarOf<T>) == 4 ? 6 : 11;
+  double coefficient = kTerms == 6 ? 1.0 / 720 : 1.0 / 39916800;  // 1 / k!
+  T series = number<T>(coefficient);
   SVMC_UNROLL
-  for (int k = sizeof(ScalarOf<T>) == 4 ? 6 : 11; k > 1; --k) series = T(1) + x * number<T>(1.0 / k) * series;
+  for (int k = kTerms; k > 1; --k) series = x * series + number<T>(coefficient *= k);
   const auto near = abs(x) < number<T>(0.25);
   return all(near) ? x * series : select(near, x * series, exp(x) - T(1));
 }

@@ -24,7 +24,7 @@ def test_snippets_run(page, sh):
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "sh":
             sh("\n".join(line for line in code.splitlines() if not line.startswith(BUILDS)))
-        else:
+        elif language != "text":  # which is too long to run, or needs a GPU
             Path(FILES[language]).write_text(code)
         if language == "toml":
             assert svmc.Model.load("model.toml").to_dict()

@@ -111,7 +111,7 @@ def test_phys_folder_gives_its_good_units():
     (folder / "cluster_group.tsv").write_text("cluster_id\tgroup\n1\tnoise\n")
     assert_array_equal(svmc.read(folder, bin=0.1, groups="good,mua"), COUNTS[:, 1:])
     (folder / "cluster_KSLabel.tsv").unlink()
-    with pytest.warns(svmc.FilterWarning, match="only noise"):
+    with pytest.warns(UserWarning, match="only noise"):
         assert_array_equal(svmc.read(folder, bin=0.1), COUNTS[:, 1:])
 
 

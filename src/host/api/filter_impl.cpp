@@ -34,6 +34,8 @@ void Filter::Impl::end_call(const Stopwatch& watch) {
 }
 
 std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
+  if (!rows.empty() && !std::exchange(has_taken_rows, true) && !mechanism && spec.channels == 0)
+    choose_precision(rows[0]);
   const bool timed_rows = !rows.empty() && !std::isnan(rows[0].time);
   if (has_times && !timed_rows && !rows.empty())
     refuse("the earlier rows had times. Give these theirs too, as with --time.");

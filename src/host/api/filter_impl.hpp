@@ -27,6 +27,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::span<const Estimate> take_in_steps(std::span<RowView> rows);
   /// The first times settle how the model takes them.
   void meet_times();
+  void choose_precision(const RowView& first);
   void become_mechanism();
   std::span<RowView> rows_of(const Recording& recording);
 
@@ -112,6 +113,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   bool chose_families = false;
   std::optional<Mechanism> mechanism;         ///< if the model is one, `spec` is only its outline
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
+  bool has_taken_rows = false;
   bool has_times = false;
   std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
   std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them

@@ -12,6 +12,7 @@
 #include "host/select/plant_filter.hpp"
 #include "host/select/probation.hpp"
 #include "host/select/supervisor.hpp"
+#include "host/start/precision.hpp"
 #include "host/variational/settings.hpp"
 #include "host/variational/vjf.hpp"
 #include "support/text.hpp"
@@ -35,6 +36,20 @@ Filter::Impl::~Impl() = default;
 void Filter::Impl::become_mechanism() {
   mechanism = read_mechanism(keys);
   adopt(mechanism->outline());
+}
+
+/// A mechanism is in double on every back end. A model that cannot be one goes to the reference when it starts.
+void Filter::Impl::choose_precision(const RowView& first) {
+  const bool plain = spec.method <= Method::bootstrap && !spec.open && !spec.emission.by_name && !options.decode &&
+                     options.backend != Backend::reference && observer.expired();
+  if (!plain || std::ranges::any_of(spec.params(), &Param::learn) || !spec.left_out().empty()) return;
+  try {
+    Spec fitted = spec;
+    fit_to_data(fitted, static_cast<int>(first.observation.size()), static_cast<int>(first.inputs.size()));
+    if (formulas_need_double(fitted, as_vector(first.inputs))) become_mechanism();
+  } catch (const InputError&) {
+    // It has keys that no mechanism takes, or does not fit the row, which is said later.
+  }
 }
 
 void Filter::Impl::meet_times() {

@@ -351,9 +351,9 @@ std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& 
   Options used = options;
   if (frames.needs_double && used.backend == Backend::automatic) used.backend = Backend::reference;
   if (frames.needs_double && used.backend != Backend::reference) {
-    throw InputError(spec.mean.name() +
-                     " is over 100,000 posterior sds from the first row, which float32 cannot resolve. Move it nearer "
-                     "the data, or use the reference back end.");
+    refuse(spec.mean.name(),
+           " is over 100,000 sds from the first row, or from 0 where formulas read it, which float32 cannot resolve. "
+           "Move it nearer, or use the reference back end.");
   }
   return std::make_unique<ParticleFilter>(spec, frames, used, make_engine, true);
 }

@@ -38,8 +38,11 @@ SVMC_INLINE Bundle<To> converted(const Bundle<From>& from) {
   Bundle<To> to;
   const auto* const in = reinterpret_cast<const typename From::value_type*>(&from);
   auto* const out = reinterpret_cast<typename To::value_type*>(&to);
+  SVMC_UNROLL
+  for (int first = 0; first < kBundled; first += kWidth) {
 #pragma omp simd
-  for (int lane = 0; lane < kBundled; ++lane) out[lane] = static_cast<typename To::value_type>(in[lane]);
+    for (int lane = first; lane < first + kWidth; ++lane) out[lane] = static_cast<typename To::value_type>(in[lane]);
+  }
   return to;
 }
 

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "host/model/networks.hpp"
+#include "host/start/precision.hpp"
 
 namespace svmc {
 namespace {
@@ -84,6 +85,7 @@ void normalise_loadings(Spec& spec, Path& path, Frame& state) {
 /// The channels' frame follows from the state's.
 void finish_frames(const Spec& spec, Frames& frames) {
   frames.channels = channel_frame(spec, frames);
+  frames.needs_double = frames.needs_double || formulas_need_double(spec, frames.inputs.centre);
   const NetworkSpec& dynamics = spec.dynamics.network;
   const EmissionSpec& emission = spec.emission;
   if ((spec.dynamics.kind != DynamicsKind::rbf && pins_centre(dynamics)) ||

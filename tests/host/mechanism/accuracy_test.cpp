@@ -52,6 +52,21 @@ TEST_P(EveryBackend, SmallStepsOfLargeNumbersAreKept) {
   EXPECT_NEAR(got[2].mean[1], std::sin(1.7e9 + 3), 1e-6);
 }
 
+TEST_P(EveryBackend, FormulasFarFromZeroLoseNoEvidence) {
+  SVMC_SKIP_COMPILED();
+  constexpr double kNorthing = 54'123'456;
+  Recording data = decay_rows(12, 2);
+  const double exact = decay_evidence(data, 0.8);
+  for (double& y : data.observations.values) y += kNorthing;
+  Model model = with(unknown_decay(), {{"dynamics.next", "['54123456 + 0.8 * (x1 - 54123456)']"}});
+  Filter filter(model.set("state.mean", kNorthing), on_backend({.particles = 1000}));
+  filter.run(data);
+  EXPECT_NEAR(filter.summary().log_evidence, exact, 0.3);
+  Filter learner(model.set("dynamics.learn", "noise"), {.particles = 1000, .learn = false});
+  learner.run(data);
+  EXPECT_NEAR(learner.summary().log_evidence, exact, 0.3);
+}
+
 TEST_P(EveryBackend, ADrawFromNobodyIsNobody) {
   SVMC_SKIP_COMPILED();
   const auto got = follow(R"toml(time.start = 0

@@ -1,0 +1,12 @@
+// Whether float32 can serve a model's formulas. They see the user's units, where the rest of a model is centred.
+#pragma once
+
+#include "host/model/spec.hpp"
+
+namespace svmc {
+
+/// Whether, about the prior's mean, a state is over 100,000 times its step and its noise's sd, or a channel that many
+/// times its own noise's. Float32's rounding is then a hundredth of those. The spec has no gaps.
+bool formulas_need_double(const Spec& spec, const Vec& inputs);
+
+}  // namespace svmc
