@@ -181,6 +181,8 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
 }
 
 void bind_questions(nb::class_<SharedFilter>& type) {
+  type.def("has_times",
+           [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.has_times(); }); });
   type.def("model", [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.model(); }); })
       .def(
           "summary",

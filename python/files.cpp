@@ -70,6 +70,7 @@ void bind_files(nb::module_& module) {
       .def_rw("groups", &ReadOptions::groups);
   module.def("read", read_table);
   module.def("check_table", check_table);
+  module.def("names_a_time", names_a_time);
   module.def("read_time", read_time);
   module.attr("NOT_A_TIME") = kNotATime;
   module.attr("DATES_ARE_SECONDS") = kDatesAreSeconds;

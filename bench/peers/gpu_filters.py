@@ -39,7 +39,9 @@ class Problem:
         rows -= matrix(emission["offset"]) if "offset" in emission else 0
         curvature = loadings.T @ loadings / noise
         modes = np.linalg.solve(curvature, loadings.T @ rows.T / noise).T
-        self.constants = -(((rows - modes @ loadings.T) ** 2 / noise).sum(1) + len(loadings) * math.log(math.tau * noise)) / 2
+        self.constants = (
+            -(((rows - modes @ loadings.T) ** 2 / noise).sum(1) + len(loadings) * math.log(math.tau * noise)) / 2
+        )
         first = np.linalg.inv(curvature + np.eye(self.dim) / model["state"]["variance"])
         self.start_mean, self.start_root = array(first @ curvature @ modes[0]), array(np.linalg.cholesky(first))
         self.modes = array(modes[1:])

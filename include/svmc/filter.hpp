@@ -183,6 +183,9 @@ class SVMC_API Filter {
 
   Summary summary() const;
 
+  /// Whether its rows have times, as a mechanism's always do, so that a forecast may take some.
+  bool has_times() const;
+
   /// Sample paths from now on, each under one draw of the dynamics from its particle's posterior.
   Forecast forecast(const ForecastOptions& options) const;
 

@@ -94,6 +94,7 @@ def as_times(times: Any) -> Array:
     values = np.asarray(() if times is None else times)
     if values.dtype.kind == "M":
         _note_dates()
+        values = values.astype(np.promote_types(values.dtype, "datetime64[s]"))  # months differ in length
     elif values.dtype.kind in "OU" and values.size and isinstance(values.flat[0], date | str):
         _note_dates()
         values = np.array([_read_time(str(stamp)) for stamp in values.flat]).reshape(values.shape)

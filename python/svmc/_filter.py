@@ -14,7 +14,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array, Data, Trial, as_row, as_rows, as_times, as_trials, is_trials
 from ._core import Estimate, InputError, RowError
-from ._frames import check_order, column_names, in_order, row_index, row_names
+from ._frames import check_order, column_names, future_columns, row_index, row_names
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Score, StateSpace, Summary, gather
@@ -136,8 +136,8 @@ class Filter:
         before = self.summary()
         if before.channels == 0:
             warn_of_shape(data, trials, whole=flush)
-            if flush and sum(lengths) and self._options.get("rows") is None:
-                self._core.expect_rows(sum(lengths))
+            if flush and (total := sum(lengths)) > 0 and self._options.get("rows") is None:
+                self._core.expect_rows(total)
         parts: list[dict[str, Array]] = []
 
         def feed(call: Callable[..., None], *arguments: Array) -> None:
@@ -225,9 +225,8 @@ class Filter:
 
         A filter whose rows had times takes the steps' `times`, which by default go on by the last gap.
         """
-        names = self._names(_INPUT_NAMES)
-        inputs = in_order(inputs, names)
-        check_order(column_names(inputs), names)
+        inputs, stamps = future_columns(inputs, times, self._names(_INPUT_NAMES))
+        times = stamps if self._core.has_times() else times
         states, seen, state_paths, seen_paths, held = self._core.forecast(
             operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed, as_times(times)
         )

@@ -1,10 +1,11 @@
 """Data frames of any origin: pandas, polars, Arrow and pynapple. None of them has to be installed."""
 
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
-from ._core import InputError, moves_a_column
+from ._core import InputError, moves_a_column, names_a_time
 
 
 def _library(values: Any) -> str:
@@ -77,6 +78,18 @@ def in_order(table: Any, names: list[str]) -> Any:
     if _library(table) == "pynapple":
         return np.asarray(table.values)[:, places]
     return table.select(names)
+
+
+def future_columns(inputs: Any, times: Any, known: list[str]) -> tuple[Any, Any]:
+    """A frame's inputs by name, and its column of times unless those are given, as the command takes them."""
+    columns = column_names(inputs)
+    clock = next((name for name in columns if name not in known and names_a_time(name)), None)
+    if times is None and clock is not None:
+        times = inputs[clock]
+    numbered = list(takewhile(columns.__contains__, (f"u{i}" for i in count(1))))
+    chosen = in_order(inputs, known or numbered or [name for name in columns if name != clock])
+    check_order(column_names(chosen), known)
+    return None if columns == [clock] else chosen, times
 
 
 def check_order(names: list[str], known: list[str]) -> None:

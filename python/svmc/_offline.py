@@ -3,7 +3,7 @@
 from . import _core
 from ._arrays import Data, as_rows, as_times, as_trials
 from ._filter import Filter, core_options
-from ._frames import row_index
+from ._frames import future_columns, row_index
 from ._model import File, Model
 from ._progress import Progress, reporting
 from ._results import Result, Simulation, gather
@@ -12,6 +12,7 @@ from ._warnings import warn_of_shape
 
 def simulate(model: Model, steps: int, inputs: Data = None, *, times: Data = None, seed: int = 0) -> Simulation:
     """Draws states and observations from a model that leaves nothing out."""
+    inputs, times = future_columns(inputs, times, model._core.columns()[1])
     return Simulation(*_core.simulate(model._core, steps, seed, as_rows(inputs, "the inputs"), as_times(times)))
 
 

@@ -176,10 +176,10 @@ void note_reading(Filter& filter, const Arguments& arguments, const TableReader&
 Names noted_channel_names(Filter& filter) { return noted_names(filter, kChannelNamesNote); }
 Names noted_input_names(Filter& filter) { return noted_names(filter, kInputNamesNote); }
 
-/// A mechanism's rows have times even if no column gave them.
 Names noted_time_names(Filter& filter) {
+  if (!filter.has_times()) return {};
   Names names = noted_names(filter, kTimeNameNote);
-  if (!names.empty() || filter.model().is_mechanism()) names.emplace_back();
+  names.emplace_back();
   return names;
 }
 

@@ -30,6 +30,7 @@ struct BankLayout {
   Routine move;
   /// If it judges, the steps are math/stepper.hpp's: `move` only drifts, and the error goes where the likelihood will.
   Routine judge;
+  double longest_share = 1;  ///< of a gap, for one of those steps
   Routine shake;
   Routine weigh;
 

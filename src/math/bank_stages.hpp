@@ -18,7 +18,7 @@ SVMC_INLINE void pass_row(const BankLayout& layout, const Machine<L>& machine, c
                           std::uint64_t seed, std::uint64_t step, typename L::Bits particle) {
   using T = Real<L>;
   const bool controlled = layout.judge.end > 0;
-  Stepper<T> stepper(passage.time, passage.duration);
+  Stepper<T> stepper(passage.time, passage.duration, layout.longest_share);
   machine.registers[layout.duration()] = T(passage.duration);
   machine.registers[layout.blame()] = machine.registers[layout.log_likelihood()] = T(0);
   SVMC_ROLLED

@@ -19,8 +19,15 @@ enum class Act { judge, shake, drift, done };
 template <class T>
 class Stepper {
  public:
-  SVMC_INLINE Stepper(double end, double gap)
-      : time(0), duration(0), end_(end), shortest_(gap * kShortestShare), left_(gap), tried_(gap), taken_(0) {}
+  SVMC_INLINE Stepper(double end, double gap, double longest_share)
+      : time(0),
+        duration(0),
+        end_(end),
+        shortest_(gap * kShortestShare),
+        longest_(gap * longest_share),
+        left_(gap),
+        tried_(longest_),
+        taken_(0) {}
 
   /// After judging, `error` is the square of the step's error over its tolerance, or NaN for a state that is lost.
   /// A lane that must wait for its neighbours gets a duration of 0.
@@ -59,12 +66,13 @@ class Stepper {
     const auto lost = !(error >= T(0));
     taken_ = select(lost, left_, select(error <= T(1) || tried_ <= T(shortest_), tried_, T(0)));
     const T factor = T(0.85) / sqrt(sqrt(sqrt(select(lost, T(1), error) + T(1e-30))));
-    tried_ = max(tried_ * clamped(factor, T(0.2), T(5)), T(shortest_));
+    tried_ = clamped(tried_ * clamped(factor, T(0.2), T(5)), T(shortest_), T(longest_));
     return !all(taken_ == T(0));
   }
 
   double end_;
   double shortest_;
+  double longest_;
   T left_;
   T tried_;
   T taken_;

@@ -31,8 +31,9 @@ std::optional<double> read_day(std::string_view text) {
 
 std::optional<double> read_time_of_day(std::string_view text) {
   std::chrono::minutes offset{0};
-  const std::size_t zone = std::min(text.find_first_of("+-ZU"), text.size());
-  if (zone < text.size() && !read_whole<std::chrono::seconds>(text.substr(zone), {"%Ez", "%z", "Z", "UTC"}, &offset))
+  const std::size_t zone = std::min(text.find_first_of("+-ZUG"), text.size());
+  if (zone < text.size() &&
+      !read_whole<std::chrono::seconds>(text.substr(zone), {"%Ez", "%z", "Z", "UTC", "GMT"}, &offset))
     return std::nullopt;
   const auto parts = read_whole<std::chrono::nanoseconds>(trim(text.substr(0, zone)),
                                                           {"%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p"});

@@ -50,7 +50,9 @@ class VirtualGpu(CommandTest):
         known = subprocess.check_output(["/sbin/ldconfig", "-p"], text=True)
         if not (nvrtc := re.search(r"=> (/usr/local/\S+/libnvrtc\.so\.\d+)\n", known)):
             self.skipTest("NVRTC is not in /usr/local")
-        loader = re.search(r"^\t(/\S+/ld-linux\S+) ", subprocess.check_output(["ldd", BIN / "svmc"], text=True), re.M)[1]
+        loader = re.search(r"^\t(/\S+/ld-linux\S+) ", subprocess.check_output(["ldd", BIN / "svmc"], text=True), re.M)[
+            1
+        ]
         uncached = {"before": (loader, "--inhibit-cache"), "LD_LIBRARY_PATH": "", "CUDA_PATH": "", "CUDA_HOME": ""}
         for variable, place in ("CUDA_HOME", "lib64"), ("VIRTUAL_ENV", "lib/python3.12/site-packages/nvidia/cu13/lib"):
             options = {**uncached, variable: str(self.folder / variable)}

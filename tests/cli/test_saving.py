@@ -84,7 +84,7 @@ class Saving(CommandTest):
     def test_a_saved_differential_equation_goes_on_exactly(self):
         """Its record took one Runge-Kutta step a row. Undoing the first row of that gives the saved belief."""
         folder = ROOT / "tests/saved/format3-mechanism"
-        rows = [(float(row["u"]), float(row["a"])) for row in table((folder / "y.csv").read_text())]
+        rows = [(float(row["u"]), float(row["a"] or "nan")) for row in table((folder / "y.csv").read_text())]
         old = table((folder / "drift.csv").read_text())[0]
         (u, y), slope, gain = rows[0], 0.375, float(old["sd_1"]) ** 2
         mean = ((float(old["mean_1"]) - gain * y) / (1 - gain) - (1 - slope) * u) / slope
@@ -92,7 +92,8 @@ class Saving(CommandTest):
         got = table(self.output("filter", folder / "y.csv", "--inputs", "u", "--resume", folder / "drift.svmc"))
         for (u, y), row in zip(rows, got, strict=True):
             mean, variance = u + (mean - u) / math.e, 1 + (variance - 1) / math.e**2
-            mean, variance = mean + variance / (variance + 1) * (y - mean), variance / (variance + 1)
+            if not math.isnan(y):
+                mean, variance = mean + variance / (variance + 1) * (y - mean), variance / (variance + 1)
             self.assertAlmostEqual(float(row["mean_1"]), mean, places=3)
             self.assertAlmostEqual(float(row["sd_1"]) ** 2, variance, places=3)
 

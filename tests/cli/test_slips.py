@@ -59,7 +59,13 @@ class Losses(CommandTest):
 
     def test_a_hangup_saves(self):
         process = self.start(
-            "filter", "-", "--model", "m.toml", "--save", "s", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)
+            "filter",
+            "-",
+            "--model",
+            "m.toml",
+            "--save",
+            "s",
+            preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
         )
         process.stdin.write(DATA)
         process.stdin.flush()
@@ -83,7 +89,13 @@ class Headers(CommandTest):
 
     def test_pandas_header_is_no_row_of_a_matrix_but_a_companion_row_is(self):
         self.write("m.toml", 'state = { mean = "m.csv", variance = 1 }\n')
-        keys = ("dynamics.kind=linear", "dynamics.A=A.csv", "dynamics.noise=Q.csv", "emission.C=C.csv", "emission.noise=1")
+        keys = (
+            "dynamics.kind=linear",
+            "dynamics.A=A.csv",
+            "dynamics.noise=Q.csv",
+            "emission.C=C.csv",
+            "emission.noise=1",
+        )
         files = {"A": "0,1\n-0.5,0.9\n", "Q": "1,0.5\n0.5,1\n", "C": "1.5,0.2\n0.3,0.7\n", "m": "2\n3\n"}
         results = []
         for headed in (False, True):

@@ -99,3 +99,7 @@ class Trials(CommandTest):
         self.refused("interleaved", *job)
         self.write("y.csv", "trial,a,b\n" + "l,0,0\nl,0,0\nr,0,0\nr,0,0\n" * 2)
         self.assertEqual(len(table(self.output(*job))), 8)
+        rows = "trial,t,a,b\n" + "l,{},0,0\nl,{},0,0\nr,{},0,0\nr,{},0,0\n" * 2
+        for times, status in (((1, 2) * 4, 0), (range(8), 0), ((1, 2, 1, 2, 3, 4, 3, 4), 2)):
+            self.write("y.csv", rows.format(*times))
+            self.assertEqual(self.call(*job, "--time", "t").returncode, status)

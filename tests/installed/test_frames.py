@@ -58,6 +58,18 @@ def test_dates_of_every_kind_become_seconds():
         svmc.Filter(clock).run([[0]], times=["27-10-2024"])
 
 
+def test_future_inputs_and_times_are_taken_by_name():
+    tank = svmc.Model.parse('state.start = [0]\ndynamics.update = ["x1 = x1 + (u1 - 2 * u2) * dt"]\ntime.start = 0')
+    tank = tank.replace({"emission.C": 1, "emission.noise": 1})
+    future = {"u2": [0, 1], "t": [2, 7], "u1": [1, 3]}
+    for table in (pd.DataFrame(future), pl.DataFrame(future)):
+        assert_array_equal(svmc.simulate(tank, 2, inputs=table).states[:, 0], [2, 7])
+    running = svmc.Filter(tank)
+    running.run([[0]], pd.DataFrame({"fill": [0], "drain": [0]}), times=[0])
+    renamed = pd.DataFrame(future).rename(columns={"u1": "fill", "u2": "drain"})
+    assert_array_equal(running.forecast(2, renamed).states.mean[:, 0].round(6), [2, 7])
+
+
 def test_a_forecast_is_not_drawn_after_a_stale_result(model, rows):
     running = svmc.Filter(model)
     stale = running.run(rows[:5])

@@ -207,5 +207,5 @@ def test_bench_times_models_by_name_or_as_given(model, tmp_path):
     assert np.isnan(timings[1].bandwidth_share)
     assert "<h2>mine</h2>" in (tmp_path / "b.html").read_text()
     assert [timing[:3] for timing in svmc.bench("gp", particles=10, backend="reference")] == [("gp", "reference", 10)]
-    with pytest.raises(svmc.InputError, match="no model 'm.toml', but bootstrap"):
+    with pytest.raises(svmc.InputError, match=r"no model 'm\.toml', but bootstrap"):
         svmc.bench("m.toml")

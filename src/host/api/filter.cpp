@@ -117,6 +117,8 @@ Model Filter::model() const {
                                                               : model;
 }
 
+bool Filter::has_times() const { return impl_->has_times || impl_->mechanism; }
+
 Summary Filter::summary() const { return impl_->live ? impl_->live->summary() : impl_->summary(); }
 
 }  // namespace svmc

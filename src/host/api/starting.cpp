@@ -46,7 +46,10 @@ void Filter::Impl::choose_precision(const RowView& first) {
   try {
     Spec fitted = spec;
     fit_to_data(fitted, static_cast<int>(first.observation.size()), static_cast<int>(first.inputs.size()));
-    if (formulas_need_double(fitted, as_vector(first.inputs))) become_mechanism();
+    const Vec inputs = as_vector(first.inputs);
+    if (formulas_need_double(fitted, fitted.mean.value, inputs) &&
+        (spec.method == Method::bootstrap || suits_bootstrap(fitted, inputs)))
+      become_mechanism();
   } catch (const InputError&) {
     // It has keys that no mechanism takes, or does not fit the row, which is said later.
   }

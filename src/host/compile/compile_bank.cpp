@@ -40,6 +40,7 @@ class BankCompiler {
     layout_.move = writer.write(graph_, move);
     layout_.weigh = writer.write(graph_, weigh);
     if (control) {
+      layout_.longest_share = control->longest_share;
       layout_.judge = writer.write(graph_, {{layout_.log_likelihood(), transcribed(control->graph)[control->error]}});
       layout_.shake = writer.write(graph_, with_noise(unmoved(), mechanism_.move));
     }

@@ -126,10 +126,15 @@ void RowSource::append(Batch& batch) const {
   batch.lines.push_back(table_->line());
 }
 
-/// A label may come back for another trial, as a condition's does, but not one whose trial was a lone row.
+/// A label may come back for another trial, as a condition's does. But it goes on with the same one if that was a lone
+/// row, or if the trials' clocks overlap and its own carries on.
 void RowSource::check_not_interleaved() {
-  if (std::exchange(trial_rows_, 0) == 1 && row_ > first_ + 1) lone_trials_.insert(*trial_);
-  if (lone_trials_.contains(trial_label())) {
+  const double time = columns_.time ? read_time(table_->text(*columns_.time)).value_or(NAN) : NAN;
+  const bool lone = std::exchange(trial_rows_, 0) == 1 && row_ > first_ + 1;
+  if (trial_ && (lone || columns_.time)) ended_trials_[*trial_] = {lone, last_time_};
+  clocks_overlap_ = clocks_overlap_ || time <= last_time_;
+  const auto before = ended_trials_.find(trial_label());
+  if (before != ended_trials_.end() && (before->second.lone || (clocks_overlap_ && time > before->second.time))) {
     refuse(table_->where(), ": the rows of trial ", quote(trial_label()),
            " are interleaved with those of others. Sort the rows by trial.");
   }
@@ -152,6 +157,7 @@ bool RowSource::read(Batch& batch, std::size_t most) {
       }
       append(batch);
       ++trial_rows_;
+      if (columns_.time) last_time_ = batch.recording.times.back();
       if (has_trials()) trial_ = trial_label();  // only once a row of that trial has been taken
       check_steps(batch);
       row_waiting_ = false;

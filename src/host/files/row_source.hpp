@@ -3,7 +3,7 @@
 
 #include <exception>
 #include <limits>
-#include <set>
+#include <map>
 
 #include "host/files/columns.hpp"
 #include "host/files/table.hpp"
@@ -32,6 +32,11 @@ class RowSource {
   std::optional<std::int64_t> expected_rows() const;
 
  private:
+  struct EndedTrial {
+    bool lone;  ///< it had one row
+    double time;
+  };
+
   Names names_of(const std::vector<std::size_t>& columns) const;
   std::string trial_label() const { return columns_.trial ? table_->text(*columns_.trial) : table_->trial(); }
   bool advance();
@@ -56,7 +61,9 @@ class RowSource {
   bool row_waiting_ = false;
   std::optional<std::string> trial_;
   long long trial_rows_ = 0;
-  std::set<std::string> lone_trials_;  ///< the labels of those of one row
+  double last_time_ = NAN;
+  bool clocks_overlap_ = false;
+  std::map<std::string, EndedTrial> ended_trials_;
   std::exception_ptr failure_;
 };
 

@@ -100,7 +100,7 @@ void MechanismMoments::drift(Step& step) {
 /// moves.
 void MechanismMoments::integrate(const math::Passage& passage, Step& step) {
   const Index dim = mechanism_.dim();
-  math::Stepper<double> stepper(passage.time, passage.duration);
+  math::Stepper<double> stepper(passage.time, passage.duration, mechanism_.control->longest_share);
   double error = 0;
   for (math::Act act{}; (act = stepper.next(error)) != math::Act::done;) {
     times_[0] = stepper.time;

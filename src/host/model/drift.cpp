@@ -16,6 +16,28 @@ constexpr double kShareOfSize = 1e-14;
 /// The most that the noise's sd may change in a step, as a share of itself.
 constexpr double kMostNoiseChange = 0.1;
 
+/// The noise of a step reaches so many sds, over which the drift must be linear to within one.
+constexpr double kNoiseReach = 3;
+
+/// No error estimate sees a pulse that lies between its stages, so a drift that switches with t takes so many steps.
+constexpr double kLeastStepsOfSwitched = 256;
+
+bool switches_with_time(const Drift& drift) {
+  using Kind = FormulaGraph::Kind;
+  FormulaGraph graph;
+  Nodes state;
+  for (int i = 0; i < drift.dim; ++i) state.push_back(graph.variable(Kind::state, i));
+  const int time = graph.variable(Kind::time, 0);
+  drift.slopes(graph, state, time);
+  for (int n = 0; n < std::ssize(graph.nodes()); ++n) {
+    const FormulaGraph::Node& node = graph.nodes()[n];
+    const bool switches = node.kind == Kind::operation && (node.op == Op::less || node.op == Op::equal ||
+                                                           node.op == Op::floor || node.op == Op::maximum);
+    if (switches && graph.needed_for(std::span(&n, 1))[time]) return true;
+  }
+  return false;
+}
+
 /// An explicit Runge–Kutta method, a stage at a time.
 class RungeKutta {
  public:
@@ -23,6 +45,7 @@ class RungeKutta {
     for (int i = 0; i < drift.dim; ++i) start.push_back(graph.variable(FormulaGraph::Kind::state, i));
   }
 
+  int minus(int a, int b) { return graph_.operation(Op::subtract, a, b); }
   int plus(int a, int b) { return graph_.operation(Op::add, a, b); }
   int scaled(double factor, int a) { return graph_.operation(Op::multiply, graph_.constant(factor), a); }
   int over_step(int rate) { return graph_.operation(Op::multiply, clock(Mechanism::kDuration), rate); }
@@ -56,6 +79,19 @@ class RungeKutta {
   const Drift& drift_;
 };
 
+/// For each coordinate, dt times the gap between the drift at `reach` kicks from the state, and the line through the
+/// state and one kick, where the trial starts.
+Nodes bend_of(FormulaGraph& graph, const Drift& drift, RungeKutta& trial, const Nodes& state, double reach) {
+  const auto along = [&](int from, int to) { return trial.plus(from, trial.scaled(reach, trial.minus(to, from))); };
+  Nodes far;
+  for (int i = 0; i < drift.dim; ++i) far.push_back(along(state[i], trial.start[i]));
+  const Nodes here = drift.slopes(graph, state, trial.time(0));
+  Nodes gaps = drift.slopes(graph, far, trial.time(0));
+  for (int i = 0; i < drift.dim; ++i)
+    gaps[i] = trial.over_step(trial.minus(gaps[i], along(here[i], trial.slopes[0][i])));
+  return gaps;
+}
+
 }  // namespace
 
 Nodes runge_kutta_step(FormulaGraph& graph, const Drift& drift) {
@@ -68,7 +104,7 @@ Nodes runge_kutta_step(FormulaGraph& graph, const Drift& drift) {
 }
 
 StepControl control_of(const Drift& drift) {
-  StepControl control;
+  StepControl control{.longest_share = switches_with_time(drift) ? 1 / kLeastStepsOfSwitched : 1};
   FormulaGraph& graph = control.graph;
   RungeKutta trial(graph, drift);
   const auto size = [&](int a) { return graph.operation(Op::abs, a); };
@@ -95,6 +131,9 @@ StepControl control_of(const Drift& drift) {
   trial.stage(1, {9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656});
   trial.stage(1, fifth_order);
 
+  const Nodes bends[] = {bend_of(graph, drift, trial, state, kNoiseReach),
+                         bend_of(graph, drift, trial, state, -kNoiseReach)};
+
   int error = graph.constant(0);
   int lost = graph.constant(0);  // or NaN
   for (int i = 0; i < drift.dim; ++i) {
@@ -102,6 +141,11 @@ StepControl control_of(const Drift& drift) {
     const int tolerance = trial.plus(trial.plus(tolerances[i], trial.scaled(kShareOfChange, change)),
                                      trial.scaled(kShareOfSize, size(state[i])));
     error = trial.plus(error, square(ratio(trial.change(less_fourth, i), tolerance)));
+    for (const Nodes& bend : bends) {
+      const int excess = square(square(ratio(bend[i], trial.scaled(1 / kShareOfNoise, tolerance))));
+      const int known = graph.operation(Op::keep, graph.operation(Op::equal, excess, excess), excess);
+      error = trial.plus(error, graph.operation(Op::keep, tolerances[i], known));
+    }
     lost = trial.plus(lost, trial.scaled(0, state[i]));
   }
   const std::vector<RandomState::Term> later = drift.root(graph, trial.moved(fifth_order), trial.time(1));

@@ -21,7 +21,8 @@ struct Drift {
 Drift::Nodes runge_kutta_step(FormulaGraph& graph, const Drift& drift);
 
 /// A trial step by Dormand and Prince's (1980) pair, from the state as one step's noise might displace it. So a state
-/// at rest is judged by how its noise would move. The noise's own size must change little over the trial.
+/// at rest is judged by how its noise would move. The noise's own size must change little over the trial, and the
+/// drift must be nearly linear as far as that noise reaches.
 StepControl control_of(const Drift& drift);
 
 }  // namespace svmc

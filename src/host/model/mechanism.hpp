@@ -27,8 +27,9 @@ struct StepControl {
   /// The error of a trial that left the formulas' domain.
   static constexpr double kOutOfDomain = 1e30;
 
-  FormulaGraph graph;
+  FormulaGraph graph = {};
   int error = 0;
+  double longest_share = 1;  ///< of a gap
 };
 
 struct MechanismChannel {

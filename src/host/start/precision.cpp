@@ -1,7 +1,5 @@
 #include "host/start/precision.hpp"
 
-#include "host/start/start.hpp"
-
 namespace svmc {
 namespace {
 
@@ -10,8 +8,14 @@ constexpr double kFinestShare = 1e-5;
 /// A step under this share of its state is double's own round-off, at an equilibrium.
 constexpr double kRoundOff = 1e-14;
 
-bool dynamics_need_double(const Spec& spec, const Vec& inputs) {
-  const Vec mean = spec.mean.value;
+/// In sds.
+constexpr double kPlausible = 10;
+
+bool has_known_noise(const Spec& spec, Index channel) {
+  return !spec.emission.varying_noise && !spec.emission.is_count(channel);
+}
+
+bool dynamics_need_double(const Spec& spec, const Vec& mean, const Vec& inputs) {
   Vec steps = spec.dynamics.noise.diagonal().cwiseSqrt();
   for (const Vec& from : {mean, Vec(mean + spec.variance.diagonal().cwiseSqrt())})
     steps = steps.cwiseMax((as_vector(spec.dynamics.formulas.evaluate(from, inputs, 2)) - from).cwiseAbs());
@@ -19,23 +23,46 @@ bool dynamics_need_double(const Spec& spec, const Vec& inputs) {
   return (shares > kRoundOff && shares < kFinestShare).any();
 }
 
-bool emission_needs_double(const Spec& spec, const Vec& inputs) {
-  Mat states = spec.mean.value.transpose().replicate(spec.dim + 1, 1);
+bool emission_needs_double(const Spec& spec, const Vec& centre, const Vec& inputs) {
+  Mat states = centre.transpose().replicate(spec.dim + 1, 1);
   states.topRows(spec.dim).diagonal() *= 1 + kFinestShare;
   const Mat means = emission_means(spec, states, inputs.transpose().replicate(spec.dim + 1, 1));
-  for (Index c = 0; c < spec.channels && !spec.emission.varying_noise; ++c) {
+  for (Index c = 0; c < spec.channels; ++c) {
     const double mean = means(spec.dim, c);
     const double blur = std::max(kFinestShare * std::abs(mean), (means.col(c).array() - mean).abs().maxCoeff());
-    if (!spec.emission.is_count(c) && blur * blur > spec.emission.variance(c)) return true;
+    if (has_known_noise(spec, c) && blur * blur > spec.emission.variance(c)) return true;
   }
   return false;
 }
 
 }  // namespace
 
-bool formulas_need_double(const Spec& spec, const Vec& inputs) {
-  return (spec.dynamics.kind == DynamicsKind::formula && dynamics_need_double(spec, inputs)) ||
-         (spec.emission.kind == EmissionKind::formula && emission_needs_double(spec, inputs));
+bool formulas_need_double(const Spec& spec, const Vec& centre, const Vec& inputs) {
+  return (spec.dynamics.kind == DynamicsKind::formula && dynamics_need_double(spec, centre, inputs)) ||
+         (spec.emission.kind == EmissionKind::formula && emission_needs_double(spec, centre, inputs));
+}
+
+bool first_row_needs_double(const Spec& spec, const Frames& frames, const HeldRows& rows) {
+  if (spec.emission.kind != EmissionKind::formula || rows.observations.rows() == 0) return false;
+  for (Index c = 0; c < spec.channels; ++c) {
+    const double y = rows.observations(0, c);
+    const bool plausible = std::abs(y - frames.channels.centre[c]) < kPlausible * frames.channels.scale[c];
+    if (has_known_noise(spec, c) && plausible && std::pow(kFinestShare * y, 2) > spec.emission.variance(c)) return true;
+  }
+  return false;
+}
+
+/// Each channel leaves a share of the particles alive, which is about the ratio of its sd to their spread.
+bool suits_bootstrap(const Spec& spec, const Vec& inputs) {
+  constexpr double kLeastSurvivors = 0.005;
+  Mat states = spec.mean.value.transpose().replicate(spec.dim + 1, 1);
+  states.topRows(spec.dim).diagonal() += spec.variance.diagonal().cwiseMax(spec.dynamics.noise.diagonal()).cwiseSqrt();
+  const Mat means = emission_means(spec, states, inputs.transpose().replicate(spec.dim + 1, 1));
+  const Vec spreads = (means.rowwise() - means.row(spec.dim)).colwise().squaredNorm();
+  double survivors = 1;
+  for (Index c = 0; c < spec.channels; ++c)
+    survivors /= has_known_noise(spec, c) ? std::sqrt(1 + spreads[c] / spec.emission.variance(c)) : 1;
+  return survivors > kLeastSurvivors;
 }
 
 }  // namespace svmc

@@ -1,12 +1,18 @@
 // Whether float32 can serve a model's formulas. They see the user's units, where the rest of a model is centred.
 #pragma once
 
-#include "host/model/spec.hpp"
+#include "host/start/start.hpp"
 
 namespace svmc {
 
-/// Whether, about the prior's mean, a state is over 100,000 times its step and its noise's sd, or a channel that many
-/// times its own noise's. Float32's rounding is then a hundredth of those. The spec has no gaps.
-bool formulas_need_double(const Spec& spec, const Vec& inputs);
+/// Whether, about `centre`, a state is over 100,000 times its step and its noise's sd, or a channel that many times its
+/// own noise's. Float32's rounding is then a hundredth of those. The spec has no gaps.
+bool formulas_need_double(const Spec& spec, const Vec& centre, const Vec& inputs);
+
+/// The same for channels that a vague prior lets lie anywhere, and that the first row shows to be that large.
+bool first_row_needs_double(const Spec& spec, const Frames& frames, const HeldRows& rows);
+
+/// Whether the prior and a step's noise are narrow enough, beside the channels' noise, for the bootstrap filter.
+bool suits_bootstrap(const Spec& spec, const Vec& inputs);
 
 }  // namespace svmc

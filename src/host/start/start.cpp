@@ -85,7 +85,7 @@ void normalise_loadings(Spec& spec, Path& path, Frame& state) {
 /// The channels' frame follows from the state's.
 void finish_frames(const Spec& spec, Frames& frames) {
   frames.channels = channel_frame(spec, frames);
-  frames.needs_double = frames.needs_double || formulas_need_double(spec, frames.inputs.centre);
+  frames.needs_double = frames.needs_double || formulas_need_double(spec, frames.state.centre, frames.inputs.centre);
   const NetworkSpec& dynamics = spec.dynamics.network;
   const EmissionSpec& emission = spec.emission;
   if ((spec.dynamics.kind != DynamicsKind::rbf && pins_centre(dynamics)) ||
@@ -184,6 +184,7 @@ Frames frames_of(const Spec& spec, const HeldRows& rows) {
   Frames frames{prior_frame(spec), Frame::identity(spec.inputs), {}};
   centre_on_data(spec, rows, frames);
   finish_frames(spec, frames);
+  frames.needs_double = frames.needs_double || first_row_needs_double(spec, frames, rows);
   return frames;
 }
 

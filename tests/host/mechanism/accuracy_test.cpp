@@ -89,6 +89,44 @@ TEST_P(EveryBackend, ACounterLastsThroughRowsOfOneTime) {
   EXPECT_THAT(refusal([&] { follow(counter, rows, on_backend()); }), testing::HasSubstr("time.start"));
 }
 
+TEST(Steps, MissNoDailyDose) {
+  const auto got = follow(R"(time.start = 0
+                             state.start = [0]
+                             dynamics = { drift = ["mod(t - 8, 24) < 1 ? 100 : 0"], noise = 0 }
+                             emission = { mean = ["x1"], noise = 1 })",
+                          unseen_at({24, 168}), {});
+  EXPECT_NEAR(got[0].mean[0], 100, 0.5);
+  EXPECT_NEAR(got[1].mean[0], 700, 3);
+}
+
+TEST(Steps, KeepADoubleWellToBoltzmannsLaw) {
+  double mass = 0;
+  double second = 0;
+  for (int i = -300; i <= 300; ++i) {
+    const double x = i / 100.0;
+    mass += std::exp(2 * x * x - std::pow(x, 4));
+    second += x * x * std::exp(2 * x * x - std::pow(x, 4));
+  }
+  const auto got = follow(R"(time.start = 0
+                             state.start = [0]
+                             dynamics = { drift = ["x1 - x1^3"], noise = 0.5 }
+                             emission = { mean = ["x1"], noise = 1 })",
+                          unseen_at({8, 10, 30}), {}, 4000);
+  for (const Estimate& estimate : got) EXPECT_NEAR(estimate.sd[0], std::sqrt(second / mass), 0.025);
+}
+
+TEST(Precision, AVaguePriorFarFromZeroKeepsItsGuidedProposal) {
+  const Recording rows{matrix({{5'000'000.1}, {5'000'000.0}, {5'000'000.2}, {5'000'000.1}})};
+  for (const char* prior : {"{ mean = 5e6, variance = 1e6 }", "{ mean = 0, variance = 1e14 }"}) {
+    Model model = parse_model("dynamics = { next = ['x1'], noise = 0.01 }\nemission = { mean = ['x1'], noise = 0.01 }");
+    Filter filter(model.set("state", prior));
+    Filter exact(model, {.method = "ekf"});
+    filter.run(rows);
+    exact.run(rows);
+    EXPECT_NEAR(filter.summary().log_evidence, exact.summary().log_evidence, 0.15) << prior;
+  }
+}
+
 TEST(Steps, RoundedStampsAddNone) {
   const auto got = follow(R"(time = { start = 0, step = 0.3333333 }
                              state.start = [0, 0]
