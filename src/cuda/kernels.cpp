@@ -35,7 +35,6 @@ Kernels::Kernels(const math::Layout& model, const Plan& plan, const Binaries& co
     CUfunction function = nullptr;
     check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
     add(program, function, works_in_registers(program, model, plan), model, plan);
-    kernels_.at(program).overlaps = binary.architecture >= 90;
   }
   std::vector<Program> wanted = programs_of_a_step(model);
   if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
@@ -101,8 +100,6 @@ int Kernels::launch(Program program, const Job& job, unsigned stages) const {
   arguments.stages = stages;
   math::Layout model = job.model;
   void* parameters[] = {&arguments, &model};  // a compiled kernel takes only the first
-  CUlaunchAttribute overlap{CU_LAUNCH_ATTRIBUTE_PROGRAMMATIC_STREAM_SERIALIZATION, {}, {}};
-  overlap.value.programmaticStreamSerializationAllowed = 1;
   const CUlaunchConfig shape{static_cast<unsigned>(kernel.blocks),
                              1,
                              1,
@@ -111,8 +108,8 @@ int Kernels::launch(Program program, const Job& job, unsigned stages) const {
                              1,
                              static_cast<unsigned>(kernel.shared_bytes),
                              job.stream,
-                             &overlap,
-                             kernel.overlaps ? 1U : 0U};
+                             nullptr,
+                             0};
   check(driver().launch(&shape, kernel.function, parameters, nullptr), "launching a kernel");
   const int slices = kernel.blocks * kernel.threads / kWarp;
   if (slices == 1 || sums_of(program, model) == 0) return 1;

@@ -27,7 +27,6 @@ class Kernels {
     int blocks = 1;
     int threads = 0;
     std::size_t shared_bytes = 0;
-    bool overlaps = false;  ///< it may be launched while the last one runs: see await_last_kernel
   };
 
   using Module = std::unique_ptr<CUmod_st, decltype(Driver::unload_module)>;

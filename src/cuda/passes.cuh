@@ -81,7 +81,6 @@ __device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const 
 
 template <Program program, class L>
 __device__ __forceinline__ void run_pass(const math::Layout& model, const Arguments& given, bool shared) {
-  await_last_kernel();
   if constexpr (program == Program::advance) {
     advance_cloud<L>(model, given, shared);
   } else if constexpr (program == Program::rebase) {

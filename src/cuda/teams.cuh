@@ -24,7 +24,6 @@ template <Program program, class L>
 __device__ __forceinline__ void run_team(const math::Layout& model, const Arguments& given, int floats) {
   const math::State<float>& global = given.state;
   const BlockTeam<L> team{block_threads(program)};
-  await_last_kernel();
   if (program == Program::close_row && blockIdx.x > 0) return scan_weights(team, given);
   const Staged staged(program, model, given, shared_memory(), floats);
   const math::State<float>& state = staged.state;

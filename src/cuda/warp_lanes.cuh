@@ -18,13 +18,6 @@ __device__ __forceinline__ float* shared_memory() {
   return &memory[0].x;
 }
 
-/// Comes first in a kernel that may have been launched before the last one ended, and lets the next be so launched.
-__device__ __forceinline__ void await_last_kernel() {
-#if __CUDA_ARCH__ >= 900
-  asm volatile("griddepcontrol.wait;\ngriddepcontrol.launch_dependents;" ::: "memory");
-#endif
-}
-
 struct Plus {
   template <class T>
   __device__ __forceinline__ T operator()(T a, T b) const {
