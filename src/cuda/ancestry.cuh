@@ -22,11 +22,31 @@ class TileAncestry {
     const std::uint32_t last = __shfl_sync(kWholeWarp, bound_, 1);
     bound_ = __shfl_down_sync(kWholeWarp, bound_, 2);
     if (lane() >= kWarp - 2) bound_ = kSpent;
-    return first + math::search(state.cumulative + first, last - first + 1, math::systematic_position(state, child));
+    const std::uint64_t position = math::systematic_position(state, child);
+    if (last - first > kMostWindows * kWindow)
+      return first + math::search(state.cumulative + first, last - first + 1, position);
+    std::uint32_t parent = first;
+    SVMC_ROLLED
+    for (std::uint32_t at = first; at < last; at += kWindow)
+      parent += count_passed(state.cumulative[min(at + lane(), last)], position);
+    return min(parent, last);
   }
 
  private:
   static constexpr std::uint32_t kSpent = ~0U;
+
+  /// A short range is loaded once, a sum in each lane, and searched by shuffles.
+  static constexpr std::uint32_t kWindow = kWarp - 1;
+  static constexpr std::uint32_t kMostWindows = 3;
+
+  /// How many of the first kWindow lanes hold a sum that is at most this lane's position.
+  __device__ __forceinline__ static std::uint32_t count_passed(std::uint64_t sum, std::uint64_t position) {
+    std::uint32_t passed = 0;
+    SVMC_UNROLL
+    for (std::uint32_t half = kWarp / 2; half > 0; half /= 2)
+      passed += __shfl_sync(kWholeWarp, sum, passed + half - 1) <= position ? half : 0;
+    return passed;
+  }
 
   std::uint32_t bound_ = kSpent;  ///< the lanes are a queue, which takes one register
 };
