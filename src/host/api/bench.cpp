@@ -53,7 +53,9 @@ struct Workload {
   }
 
   /// A particle's record and weight, in the old cloud and the new. A row must read one and write the other.
-  double bytes(Backend backend) const { return 2.0 * numbers * (backend == Backend::reference ? 8 : 4); }
+  double bytes(Backend backend) const {
+    return 2.0 * numbers * (backend == Backend::reference || model.is_mechanism() ? sizeof(double) : sizeof(float));
+  }
 
   std::string name;
   Model model;
