@@ -1,17 +1,16 @@
 // The commands that read a whole file first.
-#include <chrono>
+#include <algorithm>
 
 #include "cli/arguments.hpp"
 #include "cli/console.hpp"
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "cli/whole_data.hpp"
+#include "support/stopwatch.hpp"
 #include "support/text.hpp"
 
 namespace svmc::cli {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 Filter saved_filter(const Arguments& arguments) {
   return Filter::resume(arguments.resume, {.backend = Backend::reference});
@@ -48,8 +47,6 @@ void smooth_with_lag(const Arguments& arguments, const Model& model, std::int64_
   stream_smoothed(arguments, Filter(model, options), lag);
 }
 
-double seconds_since(Clock::time_point start) { return std::chrono::duration<double>(Clock::now() - start).count(); }
-
 }  // namespace
 
 void smooth_command(const Arguments& arguments) {
@@ -63,12 +60,12 @@ void smooth_command(const Arguments& arguments) {
   if (method == "fixed-lag" && arguments.ahead == 0 && arguments.reading.time.empty())
     return smooth_with_lag(arguments, model, lag);
   const WholeData data(arguments, model);
-  const auto began = Clock::now();
+  const Stopwatch watch;
   const std::vector<Estimate> estimates = data.naming_lines([&] {
     return smooth(model.for_channels(data.source.channel_names()), data.trials,
                   {method, lag, arguments.ahead, arguments.options, warn});
   });
-  Summary summary{.steps = std::ssize(estimates), .seconds = seconds_since(began), .method = method};
+  Summary summary{.steps = std::ssize(estimates), .seconds = watch.seconds(), .method = method};
   Output out(arguments.out);
   write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
   for (const Estimate& estimate : estimates) {
@@ -90,7 +87,7 @@ void fit_command(const Arguments& arguments) {
   const Model start = given_model(arguments);
   if (!arguments.resume.empty()) check_sets_on_unfinished_fit(saved_filter(arguments).model(), arguments);
   const WholeData data(arguments, start);
-  const auto began = Clock::now();
+  const Stopwatch watch;
   const auto save = [&](Filter& filter) {
     note_reading(filter, arguments, data.source);
     if (!arguments.save.empty()) filter.save(arguments.save);
@@ -129,7 +126,7 @@ void fit_command(const Arguments& arguments) {
   save(filter);
   Summary summary = filter.summary();
   std::ranges::for_each(summary.warnings, warn);
-  summary.seconds = seconds_since(began);
+  summary.seconds = watch.seconds();
   if (!arguments.summary.empty()) write_summary(arguments.summary, summary, fitted);
 }
 

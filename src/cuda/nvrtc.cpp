@@ -128,10 +128,8 @@ Binary compile_kernels(const std::string& source, int architecture) {
   const int known = target_for(architecture);
   const bool ptx = known / 10 < architecture / 10 || environment("CUDA_FORCE_PTX_JIT") == "1";
   const std::string target = concat(ptx ? "compute_" : "sm_", known);
-  Binary binary = through_cache(concat("NVRTC ", nvrtc_version(), ", ", target, ", headers ", headers, "\n", source),
-                                [&] { return run_compiler(source, target); });
-  binary.architecture = known;
-  return binary;
+  return through_cache(concat("NVRTC ", nvrtc_version(), ", ", target, ", headers ", headers, "\n", source),
+                       [&] { return run_compiler(source, target); });
 }
 
 }  // namespace svmc::cuda

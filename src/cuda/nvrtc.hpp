@@ -14,9 +14,8 @@ int nvrtc_version();
 std::string why_no_nvrtc();
 
 struct Binary {
-  std::string bytes;     ///< a cubin, or PTX
-  std::string log;       ///< with the assembler's count of each kernel's registers and spills
-  int architecture = 0;  ///< that it was compiled for
+  std::string bytes;  ///< a cubin, or PTX
+  std::string log;    ///< with the assembler's count of each kernel's registers and spills
 };
 
 /// A cubin, unless NVRTC is older than the architecture or CUDA_FORCE_PTX_JIT asks for PTX. It needs no device, and is
