@@ -13,7 +13,8 @@ foreach(name IN LISTS svmc_header_libraries)
   target_include_directories(deps::${name} INTERFACE ${SVMC_${name}_INCLUDE_DIR})
 endforeach()
 
-# Eigen's algebra only sets models up. Its threads could change a result with their number, and its SIMD doubles the build.
+# Eigen's threads could change a result with their number. Its SIMD doubles the build, so only its products have it: see
+# src/support/products.hpp.
 target_compile_definitions(deps::eigen INTERFACE EIGEN_DONT_PARALLELIZE EIGEN_DONT_VECTORIZE)
 
 # With locales, date leaves AM and PM to libstdc++, which drops them.

@@ -4,6 +4,8 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
+
 #include "svmc/filter.hpp"
 
 namespace svmc::python {
@@ -31,15 +33,15 @@ inline Array as_array(std::vector<double> values, std::initializer_list<std::siz
 inline Array as_array(const std::vector<double>& values) { return as_array(values, {values.size()}); }
 inline Array as_array(Matrix matrix) { return as_array(std::move(matrix.values), {matrix.rows, matrix.columns}); }
 
-/// A row for each estimate, under the names of svmc.Result's fields.
+/// A row for each estimate, under the names of svmc.Result's fields. `dim` is for when there are none. A state that is
+/// smaller than the largest is filled out with NaN.
 inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim, std::size_t predictions,
                            bool covariances) {
+  if (!estimates.empty()) dim = 0;
+  for (const Estimate& estimate : estimates) dim = std::max(dim, estimate.mean.size());
   const auto stacked = [&](std::size_t width, auto part) {
-    Matrix all{estimates.size(), width};
-    for (const Estimate& estimate : estimates) {
-      const std::vector<double>& values = part(estimate);
-      all.values.insert(all.values.end(), values.begin(), values.end());
-    }
+    Matrix all{estimates.size(), width, std::vector<double>(estimates.size() * width, NAN)};
+    for (std::size_t t = 0; t < all.rows; ++t) std::ranges::copy(part(estimates[t]), all.values.data() + t * width);
     return as_array(std::move(all));
   };
   nb::dict columns;
@@ -55,7 +57,13 @@ inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim,
   }
   if (!estimates.empty() && !estimates[0].terms.empty())
     columns["terms"] = stacked(estimates[0].terms.size(), [](const Estimate& e) { return e.terms; });
-  if (covariances) columns["covariance"] = stacked(dim * dim, [](const Estimate& e) { return e.covariance.values; });
+  if (!covariances) return columns;
+  std::vector<double> squares(estimates.size() * dim * dim, NAN);
+  for (std::size_t t = 0; t < estimates.size(); ++t) {
+    for (std::size_t i = 0; i < estimates[t].covariance.rows; ++i)
+      std::ranges::copy(estimates[t].covariance.row(i), &squares[(t * dim + i) * dim]);
+  }
+  columns["covariance"] = as_array(std::move(squares), {estimates.size(), dim, dim});
   return columns;
 }
 

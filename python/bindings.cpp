@@ -307,7 +307,8 @@ nb::tuple score_saved(const Path& path, const Options& options, const Rows& rows
   });
   nb::list channels;
   for (const report::ChannelScore& one : score.channels)
-    channels.append(nb::make_tuple(one.rmse, one.fit, one.inside, one.one_step_rmse, one.chance, one.correlations));
+    channels.append(nb::make_tuple(one.rmse, one.fit, one.inside, one.one_step_rmse, one.chance, one.correlations,
+                                   one.least_squares_rmse));
   return nb::make_tuple(as_array(score.measured), as_arrays(score.simulated), channels);
 }
 

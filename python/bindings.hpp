@@ -35,7 +35,8 @@ inline std::vector<Recording> as_recordings(const Trials& trials) {
 /// In the order of svmc.Summary's fields.
 inline nb::tuple as_tuple(const Summary& s) {
   return nb::make_tuple(s.steps, s.log_evidence, s.seconds, s.method, s.backend, s.kernel_launches, s.rows_held,
-                        s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice, s.structure, s.kernel);
+                        s.warmup, s.warnings, s.dim, s.channels, s.inputs, s.choice, s.structure, s.kernel,
+                        s.provisional);
 }
 
 void bind_bench(nb::module_& module);

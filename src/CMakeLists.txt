@@ -8,7 +8,7 @@ endfunction()
 
 # What the library and the front ends share.
 svmc_sources(support support)
-list(REMOVE_ITEM support support/linalg.cpp)
+list(REMOVE_ITEM support support/linalg.cpp support/product_kernels.cpp)
 add_library(svmc_support STATIC ${support})
 target_link_libraries(svmc_support PUBLIC svmc_settings PRIVATE deps::date)
 set_target_properties(svmc_support PROPERTIES UNITY_BUILD ON)
@@ -52,9 +52,22 @@ function(svmc_simd_kernels level)
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
 endfunction()
 
+function(svmc_product_kernels level)
+  add_library(svmc_${level}_products OBJECT support/product_kernels.cpp)
+  target_link_libraries(svmc_${level}_products PRIVATE svmc_settings)
+  target_include_directories(svmc_${level}_products SYSTEM PRIVATE ${SVMC_eigen_INCLUDE_DIR})
+  target_compile_definitions(svmc_${level}_products PRIVATE EIGEN_DONT_PARALLELIZE Eigen=eigen_${level}
+    SVMC_PRODUCTS=${level}_products)
+  target_compile_options(svmc_${level}_products PRIVATE ${ARGN})
+  target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}_products>)
+endfunction()
+
 svmc_simd_kernels(baseline)
+svmc_product_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT SVMC_SANITIZE)  # one set is enough to check
   target_compile_definitions(svmc_engines PRIVATE SVMC_HAS_AVX)
+  target_compile_definitions(svmc_host PRIVATE SVMC_HAS_AVX)
+  svmc_product_kernels(avx2 -mavx2 -mfma)
   svmc_simd_kernels(avx2 -mavx2 -mfma)
   svmc_simd_kernels(avx512 -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl -mfma)
 endif()

@@ -115,6 +115,8 @@ struct Summary {
   std::string choice = {};
   std::string structure = {};
   std::string kernel = {};  ///< on a GPU: "general", or "compiled" for this model
+  /// The structure was chosen from less than a warm-up, so later rows may choose another, and change `dim`.
+  bool provisional = false;
 };
 
 /// The note that holds the channels' names, one a line. Warnings use them, and so do families by name.
@@ -200,6 +202,10 @@ class SVMC_API Filter {
 
   /// The learned mean dynamics and emission about constant inputs and a state: by default, the one that they settle at.
   StateSpace linearise(std::span<const double> inputs = {}, std::span<const double> state = {}) const;
+
+  /// A baseline for a forecast. Least squares on the model's lags, or on 4, is fitted to the rows that the filter
+  /// remembers, and simulates the recording's channels after its `first` rows. They are NaN if it remembers too few.
+  Matrix least_squares(const Recording& recording, std::int64_t first) const;
 
   /// Writes all that the filter needs, held rows included. The path holds its old contents until the new are whole.
   void save(const std::filesystem::path& path) const;

@@ -45,7 +45,7 @@ typedef struct svmc_estimate {
   int64_t step; /* from 1; 0 while rows are held to start the model from */
   double log_evidence;
   double ess;
-  size_t dim;
+  size_t dim; /* may change while a chosen structure is provisional */
   const double* mean;
   const double* sd;
   const double* covariance; /* dim by dim; null while rows are held */

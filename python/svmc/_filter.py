@@ -276,10 +276,11 @@ class Filter:
 
     def report(self, result: Result, path: File, title: str = "A run of svmc") -> None:
         """Writes the pictures of a run as one self-contained HTML page."""
-        if not len(result) == len(result.mean) == len(result.sd) or result.mean.shape[1] != self.summary().dim:
+        if not len(result) == len(result.mean) == len(result.sd) or result.mean.shape[1] < self.summary().dim:
             raise InputError("the result is not one of this filter's.")
         scalars = np.column_stack([result.step, result.log_evidence, result.ess])
-        page = self._core.report(scalars, result.mean, result.sd, title, self._names(_CHANNEL_NAMES))
+        mean, sd = (np.nan_to_num(part[:, : self.summary().dim]) for part in (result.mean, result.sd))
+        page = self._core.report(scalars, mean, sd, title, self._names(_CHANNEL_NAMES))
         Path(path).write_text(page, encoding="utf-8")
 
     def __getstate__(self) -> dict[str, Any]:

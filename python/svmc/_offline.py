@@ -103,12 +103,10 @@ def fit(
         if checkpoint is not None:
             Model._wrap(so_far, names).save(checkpoint)
 
-    earlier = len(history or [])
     with reporting(progress, epochs, "epochs") as report:
 
         def each_epoch(epoch: int, objective: float) -> None:
             if history is not None:
-                del history[earlier + epoch :]  # those of a fit that has been begun again
                 history.append(objective)
             report(epoch + 1)
 

@@ -62,16 +62,25 @@ class Result(Brief):
         return pd.DataFrame(columns, self.index)
 
 
+def _joined(arrays: Sequence[Array]) -> Array:
+    """One after another. Where a new structure has changed the state's size, the smaller are filled out with NaN."""
+    shapes = {array.shape[1:] for array in arrays}
+    if len(shapes) > 1:
+        arrays = [
+            np.pad(array, [(0, 0)] + [(0, max(shapes)[0] - size) for size in array.shape[1:]], constant_values=np.nan)
+            for array in arrays
+        ]
+    return np.concatenate(arrays)
+
+
 def gather(
     parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any = None, channels: Sequence[str] = ()
 ) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
-    columns = {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
+    columns = {name: _joined([part[name] for part in parts if name in part]) for name in names}
     step, log_evidence, ess = columns.pop("scalars").T.copy()
-    if "covariance" in columns:
-        columns["covariance"] = columns["covariance"].reshape(len(step), *2 * columns["mean"].shape[1:])
     trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
     index = None if index is None else index[: len(step)]
     return Result(
@@ -125,6 +134,8 @@ class Summary:
     """The model file that skips that search, for `Model.parse`."""
     kernel: str = ""
     """On a GPU, those of the last row: general, or compiled for this model."""
+    provisional: bool = False
+    """The structure was chosen from less than a warm-up, so later rows may choose another, and change `dim`."""
 
 
 class Particles(NamedTuple):
@@ -167,6 +178,8 @@ class Score(NamedTuple):
     """White residuals' correlations stay within this 99% of the time."""
     correlations: Array
     """Of the one-step residuals with themselves and then with each input, at lags from 0."""
+    least_squares_rmse: Array
+    """Of least squares on the rows that the filter remembers, simulated in the same way. NaN if it has too few."""
 
 
 class FixedPoint(NamedTuple):

@@ -68,7 +68,7 @@ void write_smoothed_summary(const std::string& path, const Summary& summary, std
 
 class Output;
 void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions);
-void write_smoothed(Output& out, const Estimate& estimate);
+void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim);
 
 /// Fixed-lag smoothing, as the rows arrive.
 void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag);

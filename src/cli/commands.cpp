@@ -141,9 +141,11 @@ void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions
   out.end_row();
 }
 
-void write_smoothed(Output& out, const Estimate& estimate) {
+void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim) {
   out.cell(static_cast<double>(estimate.step));
-  for (const auto* part : {&estimate.mean, &estimate.sd, &estimate.prediction}) out.cells(*part);
+  out.cells(estimate.mean, dim);
+  out.cells(estimate.sd, dim);
+  out.cells(estimate.prediction);
   out.end_row();
 }
 

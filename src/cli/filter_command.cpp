@@ -48,6 +48,7 @@ class FilterRun {
     try {
       stream();
     } catch (const InputError&) {
+      write_deferred();
       if (has_header_) save();
       if (has_header_) finish_smoothing();
       throw;
@@ -71,8 +72,9 @@ class FilterRun {
       pace(batch.lines.size());
       if (arguments_.save_every > 0 && rows_taken() % arguments_.save_every == 0) save();
     }
-    if (interrupted()) return;
+    if (interrupted()) return write_deferred();
     feed([&] { filter_.flush(); });
+    write_deferred();
     if (!has_header_) write_header(filter_.summary().dim);
     finish_smoothing();
     out_.flush();
@@ -80,7 +82,7 @@ class FilterRun {
 
   void finish_smoothing() {
     if (!smoother_) return;
-    for (const Estimate& estimate : smoother_->finish()) write_smoothed(out_, estimate);
+    for (const Estimate& estimate : smoother_->finish()) write_smoothed(out_, estimate, dim_);
     out_.flush();
   }
 
@@ -90,6 +92,7 @@ class FilterRun {
     if (arguments_.save.empty()) return;
     if (rows_taken() == 0 && std::filesystem::exists(arguments_.save))
       return warn(arguments_.save + " is left as it was, since there were no rows.");
+    write_deferred();
     if (source_.trial()) filter_.notes()["trial"] = *source_.trial();
     filter_.save(arguments_.save);
     if (arguments_.options.live) feed([&] { filter_.run({}); });  // saving has caught up
@@ -145,6 +148,7 @@ class FilterRun {
     smoother_ ? write_smoothed_header(out_, dim, 0) : write_filtered_header(dim);
     if (steps_before_ > 0) out_.go_on_after(steps_before_);
     has_header_ = true;
+    dim_ = dim;
   }
 
   void write_filtered_header(std::size_t dim) {
@@ -160,18 +164,37 @@ class FilterRun {
     out_.end_row();
   }
 
+  /// While the structure may yet change, a file's results wait, so that the header has a column for every coordinate.
   void write_estimates() {
-    for (const Estimate& estimate : filter_.estimates()) {
-      if (!has_header_) {
-        if (arguments_.options.backend == Backend::automatic)
-          note(concat("running on the ", filter_.summary().backend, " back end."));
-        write_header(estimate.mean.size());
-      }
-      lines_.pop_front();
+    constexpr std::size_t kMostDeferred = 100'000;
+    const std::span<const Estimate> estimates = filter_.estimates();
+    lines_.erase(lines_.begin(), lines_.begin() + std::ssize(estimates));
+    if (has_header_) return write(estimates);
+    deferred_.insert(deferred_.end(), estimates.begin(), estimates.end());
+    const bool waits = filter_.summary().provisional && source_.progress() >= 0 && deferred_.size() < kMostDeferred;
+    waits ? pass_on_warnings() : write_deferred();
+  }
+
+  void write_deferred() {
+    if (deferred_.empty()) return pass_on_warnings();
+    if (arguments_.options.backend == Backend::automatic)
+      note(concat("running on the ", filter_.summary().backend, " back end."));
+    const std::vector<Estimate> estimates = std::exchange(deferred_, {});
+    const auto size = [](const Estimate& estimate) { return estimate.mean.size(); };
+    write_header(size(*std::ranges::max_element(estimates, {}, size)));
+    write(estimates);
+  }
+
+  void write(std::span<const Estimate> estimates) {
+    for (const Estimate& estimate : estimates) {
+      if (estimate.mean.size() > dim_ && !std::exchange(told_of_columns_, true))
+        warn(concat("from row ", estimate.step, " the state has ", estimate.mean.size(),
+                    " coordinates, of which these results show ", dim_,
+                    ". A run that resumes the filter shows them all."));
       if (smoother_) continue;
       out_.cells(std::array{static_cast<double>(estimate.step), estimate.log_evidence, estimate.ess});
-      out_.cells(estimate.mean);
-      out_.cells(estimate.sd);
+      out_.cells(estimate.mean, dim_);
+      out_.cells(estimate.sd, dim_);
       out_.cells(estimate.prediction);
       out_.cells(estimate.decoded);
       out_.cells(estimate.decoded_sd);
@@ -181,8 +204,8 @@ class FilterRun {
         trace_.see(estimate.step, estimate.log_evidence, estimate.ess, estimate.mean, estimate.sd);
     }
     for (const Estimate& estimate : smoother_ ? smoother_->take() : std::vector<Estimate>())
-      write_smoothed(out_, estimate);
-    if (has_header_) out_.flush();
+      write_smoothed(out_, estimate, dim_);
+    out_.flush();
     pass_on_warnings();
   }
 
@@ -216,7 +239,10 @@ class FilterRun {
   NewWarnings new_warnings_;
   std::size_t batch_size_ = 1;
   double seconds_ = 0;
+  std::vector<Estimate> deferred_;  ///< until there is a header
+  std::size_t dim_ = 0;             ///< the header's
   bool has_header_ = false;
+  bool told_of_columns_ = false;
   bool told_of_wait_ = false;
 };
 

@@ -69,7 +69,7 @@ void smooth_command(const Arguments& arguments) {
   Output out(arguments.out);
   write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
   for (const Estimate& estimate : estimates) {
-    write_smoothed(out, estimate);
+    write_smoothed(out, estimate, estimates[0].mean.size());
     summary.log_evidence += estimate.log_evidence;
   }
   out.flush();

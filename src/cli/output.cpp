@@ -81,6 +81,11 @@ void Output::cells(std::span<const double> numbers) {
   for (const double number : numbers) cell(number);
 }
 
+void Output::cells(std::span<const double> numbers, std::size_t count) {
+  cells(numbers.first(std::min(count, numbers.size())));
+  for (std::size_t i = numbers.size(); i < count; ++i) is_npy_ ? cell(NAN) : cell("");
+}
+
 void Output::names(std::string_view prefix, std::size_t count) {
   for (std::size_t i = 1; i <= count; ++i) cell(concat(prefix, i));
 }

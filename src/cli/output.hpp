@@ -32,6 +32,8 @@ class Output {
   void cell(std::string_view word);
   void cell(double number);
   void cells(std::span<const double> numbers);
+  /// So many: any more are left out, and any fewer are filled out with missing values.
+  void cells(std::span<const double> numbers, std::size_t count);
   /// prefix1, prefix2, …
   void names(std::string_view prefix, std::size_t count);
   void end_row();

@@ -51,8 +51,8 @@ void score_command(const Arguments& arguments) {
 
   Names names = source.channel_names();
   Output out(arguments.out);
-  for (const char* name :
-       {"channel", "rmse", "fit", "inside", "one_step_rmse", "autocorrelation", "input_correlation", "chance"})
+  for (const char* name : {"channel", "rmse", "fit", "inside", "one_step_rmse", "autocorrelation", "input_correlation",
+                           "chance", "least_squares_rmse"})
     out.cell(name);
   out.end_row();
   for (std::size_t c = 0; c < names.size(); ++c) {
@@ -60,7 +60,7 @@ void score_command(const Arguments& arguments) {
     const report::ChannelScore& one = score.channels[c];
     out.cells(std::array{static_cast<double>(c + 1), one.rmse, one.fit, one.inside, one.one_step_rmse,
                          largest_size(std::span(one.correlations).first(1), 1),
-                         largest_size(std::span(one.correlations).subspan(1), 0), one.chance});
+                         largest_size(std::span(one.correlations).subspan(1), 0), one.chance, one.least_squares_rmse});
     out.end_row();
   }
   out.flush();

@@ -116,6 +116,7 @@ Score score(Filter& filter, const Recording& recording, std::int64_t first, std:
   const auto placing = static_cast<std::size_t>(first);
   const Recording rest = rows_between(recording, placing, all.rows);
   const std::size_t count = rest.observations.rows;
+  const Matrix baseline = filter.least_squares(recording, first);
   filter.run(rows_between(recording, 0, placing));
   filter.flush();
   Score result{placing,
@@ -134,6 +135,7 @@ Score score(Filter& filter, const Recording& recording, std::int64_t first, std:
       return std::isnan(y[t]) ? y[t] : band.low(t, c) <= y[t] && y[t] <= band.high(t, c) ? 1.0 : 0.0;
     }));
     channel.one_step_rmse = rms(residuals);
+    channel.least_squares_rmse = rms(series(count, [&](std::size_t t) { return y[t] - baseline(t, c); }));
     channel.correlations = {correlation(residuals, residuals)};
     for (std::size_t i = 0; i < rest.inputs.columns; ++i)
       channel.correlations.push_back(
@@ -151,6 +153,9 @@ std::string score_page(const Score& score, const std::string& title, const std::
     text +=
         concat("<h2>", escaped(channels[c]), ": a fit of ", std::setprecision(3), channel.fit,
                "%</h2><p>Measured in blue, and simulated from the inputs alone in orange. The RMSE is ", channel.rmse,
+               std::isnan(channel.least_squares_rmse)
+                   ? ""
+                   : concat(std::setprecision(3), " (least squares: ", channel.least_squares_rmse, ")"),
                ", and ", 100 * channel.inside, "% of the values lie in the 90% interval.</p>",
                simulation_chart(score, c, channels[c]),
                "<p>The correlations of the one-step residuals. Chance stays inside the band 99% of the time. "

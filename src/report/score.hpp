@@ -13,6 +13,7 @@ struct ChannelScore {
   double fit = 0;     ///< 100 (1 − rmse / the measured sd), as MATLAB's `compare` gives it
   double inside = 0;  ///< the share of values in the 90% interval
   double one_step_rmse = 0;
+  double least_squares_rmse = 0;  ///< of Filter::least_squares; NaN if it has none
   /// Of the one-step residuals with themselves at lags from 0, and then with each input so many rows earlier.
   std::vector<std::vector<double>> correlations;
   double chance = 0;  ///< white residuals' correlations stay within this 99% of the time

@@ -9,6 +9,16 @@ namespace svmc {
 
 using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
+const ProductKernels& product_kernels() {
+#ifdef SVMC_HAS_AVX
+  static const ProductKernels kernels =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? avx2_products() : baseline_products();
+#else
+  static const ProductKernels kernels = baseline_products();
+#endif
+  return kernels;
+}
+
 Mat to_eigen(const Matrix& matrix) {
   return Eigen::Map<const RowMajor>(matrix.values.data(), static_cast<Index>(matrix.rows),
                                     static_cast<Index>(matrix.columns));
@@ -77,7 +87,16 @@ Mat stabilised(Mat coefficients) {
 
 Mat gram_of(const Mat& columns) {
   Mat gram = Mat::Zero(columns.rows(), columns.rows());
-  if (columns.cols() > 0) gram.selfadjointView<Eigen::Lower>().rankUpdate(columns);  // Eigen divides by that count
+  const Index size = columns.rows();
+  if (columns.size() > 0)  // Eigen divides by its sides
+    product_kernels().lower_triangle({size,
+                                      size,
+                                      columns.cols(),
+                                      {columns.data(), size, false},
+                                      {columns.data(), size, true},
+                                      gram.data(),
+                                      size,
+                                      1});
   return gram.selfadjointView<Eigen::Lower>();
 }
 

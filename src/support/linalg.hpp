@@ -1,8 +1,7 @@
 // The host's dense algebra. Eigen's decompositions are slow to compile, so they are instantiated once, behind these.
 #pragma once
 
-#include <Eigen/Core>
-
+#include "support/products.hpp"
 #include "svmc/base.hpp"
 
 namespace svmc {

@@ -42,16 +42,16 @@ class Plants(CommandTest):
         self.output("filter", "y.csv", "--model", "m.toml", *sets, *columns, "--save", "timed")
         self.assertEqual(self.output("score", "timed", "y.csv"), self.output("score", "s", "y.csv"))
 
-    def test_a_method_that_learns_nothing_is_not_blamed_for_a_model_that_was_identified(self):
+    def test_a_score_has_least_squares_beside_a_model_that_suits_badly(self):
         random, x, v, rows = Random(1), 0.0, 0.0, "out,push\n"
         for push in [level for _ in range(50) for level in [random.gauss(0, 1)] * 6]:
             x, v = 0.98 * x + 0.05 * v, 0.8 * v + 0.2 * push
-            rows += f"{random.gauss(x, 0.003)},{push}\n"
+            rows += f"{x},{push}\n"
         self.write("slow.csv", rows)
-        keys = ("--set", "state.dim=2", "--set", "filter.warmup=280")
-        said = self.call("filter", "slow.csv", "--inputs", "push", "--method", "kalman", *keys).stderr
-        self.assertIn("chose a linear model", said)
-        self.assertNotIn("learns nothing", said)
+        self.output("filter", "slow.csv", "--inputs", "push", "--set", "state.dim=1", "--particles", 50, "--save", "s")
+        (row,) = table(self.output("score", "s", "slow.csv", "--paths", 50))
+        self.assertLess(float(row["least_squares_rmse"]), 1e-4)
+        self.assertGreater(float(row["rmse"]), 1e-2)
 
     def test_a_linearisation_is_json(self):
         system = json.loads(self.output("linearise", "s", "--input", 3))

@@ -6,6 +6,7 @@ import shutil
 import signal
 import time
 from pathlib import Path
+from random import Random
 
 from harness import DATA, ROOT, CommandTest, table
 
@@ -20,6 +21,20 @@ class Saving(CommandTest):
         self.assertEqual(
             table(self.output("filter", "y.csv", "--trial", "run", "--rows", "3:", "--resume", "s")), whole[2:]
         )
+
+    def test_results_have_a_column_for_each_coordinate_when_a_later_choice_adds_one(self):
+        random, a, b, rows = Random(1), 0.0, 0.0, "p,q,r,s,t\n"
+        for _ in range(400):
+            a, b = 0.9 * a - 0.3 * b + random.gauss(0, 0.3), 0.3 * a + 0.9 * b + random.gauss(0, 0.3)
+            rows += ",".join(str(random.gauss(y, 0.3)) for y in (a, b, a + b, a - b, 2 * b)) + "\n"
+        self.write("turn.csv", rows)
+        self.output("filter", "turn.csv", "--rows", "1:20", "--particles", 50, "--save", "s")
+        got = table(self.output("filter", "turn.csv", "--rows", "21:", "--resume", "s"))
+        self.assertEqual((len(got), got[0]["mean_2"]), (380, ""))
+        self.assertGreater(float(got[-1]["sd_2"]), 0)
+        piped = self.call("filter", "-", "--resume", "s", input=rows)
+        self.assertEqual({len(line.split(",")) for line in piped.stdout.splitlines()}, {5})
+        self.assertIn("2 coordinates", piped.stderr)
 
     def test_a_signal_saves_and_so_does_every_nth_row(self):
         for stop, words, steps in (
@@ -103,6 +118,8 @@ class Saving(CommandTest):
         pairs = list(zip(got, table(self.read(recorded)), strict=True))
         if str(name) in ("old/format3/chosen", "old/format3/mixed"):  # recorded with online EM's update at once
             pairs = [pair for pair in pairs if int(pair[0]["step"]) <= 128]
+        if name.parent.name == "format3-lags":  # recorded with an outlier's density centred on the last value
+            del pairs[5][1]["log_evidence"]
         for row, old in pairs:
             for column, value in old.items():
                 self.assertAlmostEqual(float(row[column]), float(value), places=6)

@@ -43,16 +43,6 @@ def test_vjf_reports_its_terms():
     np.testing.assert_allclose(result.terms[:, :3].sum(axis=1), result.log_evidence)
 
 
-def test_a_fit_that_is_begun_again_has_one_history():
-    inputs = np.random.default_rng(0).normal(size=(60, 1)).repeat(10, axis=0)
-    slow = svmc.Linear(A=[[0.99]], B=[[0.1]], noise=1e-8)
-    plant = svmc.Model(1, mean=0, variance=1, dynamics=slow, emission=svmc.Gaussian(C=[[1]], noise=1e-5))
-    rows, history = svmc.simulate(plant, 600, inputs=inputs).observations, []
-    with pytest.warns(svmc.FilterWarning, match="identified by simulation"):
-        svmc.fit(svmc.Model(2), rows, inputs, method="vsmc", epochs=3, history=history)
-    assert len(history) == 3
-
-
 @pytest.mark.parametrize("seed", [0, 5, 6])
 def test_em_outlives_a_spare_mode_that_explodes_unseen(seed):
     random = np.random.default_rng(seed)

@@ -3,6 +3,7 @@
 
 #include <Eigen/LU>
 
+#include "support/linalg.hpp"
 #include "workbench.hpp"
 
 namespace svmc::test {

@@ -78,8 +78,7 @@ void Adapter::save(Archive& archive) const {
 }
 
 void Adapter::restore(const Archive& archive) {
-  informations_.assign(current_->restore(archive), 1);
-  if (archive.format > 2) informations_ = archive.array("review information", informations_.size());
+  informations_ = archive.array("review information", current_->restore(archive));
   current_->values().apply_to(engine_);
   if (!archive.arrays.contains("review block records")) return;
   if (informations_.size() >= kHandOverRows) refuse("the part \"review\" is out of range.");

@@ -1,4 +1,5 @@
 // The public Filter.
+#include "host/analysis/least_squares.hpp"
 #include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/live.hpp"
@@ -13,6 +14,7 @@ void FilterAccess::observe(Filter& filter, const std::shared_ptr<GenealogyObserv
     refuse("the ", method_name(impl.spec), " method has no particles to smooth. Filter with svmc, or smooth with rts.");
   if (!impl.observer.expired()) refuse("the filter already has a smoother.");
   impl.observer = observer;
+  impl.options.particles = impl.spec.particles;  // which a plant's model would not have unasked
 }
 
 Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->caught_up().posterior(); }
@@ -105,6 +107,20 @@ std::vector<FixedPoint> Filter::fixed_points(std::span<const double> inputs) con
 
 StateSpace Filter::linearise(std::span<const double> inputs, std::span<const double> state) const {
   return svmc::linearise(impl_->caught_up().posterior(), inputs, state);
+}
+
+Matrix Filter::least_squares(const Recording& recording, std::int64_t first) const {
+  constexpr int kUsualLags = 4;
+  const Impl& impl = impl_->caught_up();
+  check_recording(recording);
+  std::vector<RowView> rows;
+  for (std::size_t t = 0; t < recording.observations.rows; ++t)
+    check_row(impl.spec, rows.emplace_back(row_at(recording, t)), true);
+  if (first < 1 || first > std::ssize(rows))
+    refuse("of ", count_of(std::ssize(rows), "row"), ", ", first, " cannot be the first.");
+  const LoggedRows logged = impl.supervisor() != nullptr ? impl.supervisor()->logged_rows() : LoggedRows();
+  return from_eigen(simulate_by_least_squares(logged.views(logged.shown),
+                                              impl.spec.lags > 1 ? impl.spec.lags : kUsualLags, rows, first));
 }
 
 std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }

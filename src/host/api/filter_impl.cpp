@@ -6,7 +6,6 @@
 #include "cuda/cuda_engine.hpp"
 #include "host/api/live.hpp"
 #include "host/api/preparation.hpp"
-#include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -25,10 +24,15 @@ void Filter::Impl::filter(Run run) {
 
 void Filter::Impl::end_call(const Stopwatch& watch) {
   for (const Estimate& estimate : results.view()) {
-    for (int i = 0; i < spec.dim; ++i) {
+    if (estimate.mean.size() != low.size()) size_state(estimate.mean.size());
+    for (std::size_t i = 0; i < low.size(); ++i) {
       low[i] = std::min(low[i], estimate.mean[i] - estimate.sd[i]);
       high[i] = std::max(high[i], estimate.mean[i] + estimate.sd[i]);
     }
+  }
+  if (estimator && std::ssize(low) != spec.dim) {  // no row has had a result since the structure changed
+    size_state(spec.dim);
+    low = high = as_array(spec.mean.value);
   }
   seconds += watch.seconds();
 }
@@ -69,25 +73,17 @@ Filter::Impl& Filter::Impl::caught_up() {
 void Filter::Impl::feed(std::span<RowView> rows) {
   if (rows.empty()) return;
   meet(rows[0]);
-  const auto to_hold = [&] { return static_cast<std::size_t>(std::max<std::int64_t>(warmup - queue.size(), 1)); };
-  while (spec.open && rows.size() > to_hold()) {  // the later rows are checked by the families that these choose
-    const std::size_t count = to_hold();
-    feed(rows.first(count));
-    rows = rows.subspan(count);
-  }
   std::exception_ptr refusal;
   std::size_t good = 0;
   try {
-    amended.clear();
-    for (; good < rows.size(); ++good)
-      check(rows[good], results.steps() + queue.size() + static_cast<std::int64_t>(good) + 1);
+    for (; good < rows.size(); ++good) check_row(spec, rows[good], model.chose_families);
   } catch (const RowError&) {
     refusal = std::current_exception();
   }
   rows = rows.first(good);
   for (; !estimator && !rows.empty(); rows = rows.subspan(1)) {
     rows[0].restart = std::exchange(restart, false);
-    hold(rows[0]);
+    queue.push(rows[0]);
     start_if_due();
   }
   if (estimator) drain();
@@ -130,36 +126,9 @@ void Filter::Impl::feed(DeviceRecording rows) {
 }
 
 void Filter::Impl::admit(RowView row) {
-  amended.clear();
-  check(row, results.steps() + queue.size() + 1);
+  check_row(spec, row, model.chose_families);
   row.restart = std::exchange(restart, false) || row.restart;
-  hold(row);
-}
-
-/// A structure is chosen only once, so a stream that idles through half of its warm-up has it counted from its waking.
-void Filter::Impl::hold(const RowView& row) {
-  constexpr std::int64_t kMostIdleRows = 1'000'000;
-  const bool idles = spec.open && idle_rows == queue.size() && idle_rows < kMostIdleRows &&
-                     std::ranges::none_of(row.observation, [](double y) { return std::abs(y) > 0; });
   queue.push(row);
-  if (idles && 2 * ++idle_rows >= spec.rows_to_hold()) warmup = idle_rows + spec.rows_to_hold();
-}
-
-/// A family that the search chose was a guess from the first rows, and is no reason to stop a stream.
-void Filter::Impl::check(RowView& row, std::int64_t step) {
-  for (Index c = 0; chose_families && std::ssize(row.observation) == spec.channels && c < spec.channels; ++c) {
-    const double y = row.observation[c];
-    const math::Family family = spec.emission.families[c];
-    if (std::isinf(y) || math::is_possible(family, 1, y)) continue;
-    const std::string opening = channel_name(c) + " was taken for ";
-    if (std::ranges::none_of(warnings, [&](const std::string& said) { return said.starts_with(opening); })) {
-      warnings.push_back(concat(opening, family_names()[static_cast<int>(family)], " counts, but is ", y, " at row ",
-                                step, ". Such values count as missing. Give its emission.family to use them."));
-    }
-    amended.emplace_back(row.observation.begin(), row.observation.end())[c] = NAN;
-    row.observation = amended.back();
-  }
-  check_row(spec, row);
 }
 
 Words Filter::Impl::noted_names(const char* which) const {
@@ -268,9 +237,10 @@ Summary Filter::Impl::summary() const {
           .dim = spec.open ? 0 : spec.dim,
           .channels = spec.channels,
           .inputs = spec.inputs,
-          .choice = choice,
-          .structure = structure,
-          .kernel = kernels.kind};
+          .choice = model.account,
+          .structure = model.structure,
+          .kernel = kernels.kind,
+          .provisional = supervisor() != nullptr && supervisor()->is_provisional()};
 }
 
 }  // namespace svmc

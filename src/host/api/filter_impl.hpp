@@ -1,18 +1,14 @@
 // What a Filter holds. starting.cpp settles its model, filter_impl.cpp feeds it rows, and saving.cpp saves it.
 #pragma once
 
-#include <deque>
-
 #include "host/api/row_queue.hpp"
 #include "host/api/skipped_steps.hpp"
 #include "host/mechanism/filter.hpp"
 #include "host/method/genealogy.hpp"
-#include "host/select/structure.hpp"
+#include "host/select/supervisor.hpp"
 #include "support/stopwatch.hpp"
 
 namespace svmc {
-
-struct Identification;
 
 struct __attribute__((visibility("hidden"))) Filter::Impl {
   class Live;
@@ -44,25 +40,18 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void meet(const RowView& row);
   /// Checks a row, and holds it.
   void admit(RowView row);
-  void hold(const RowView& row);
-  /// The held rows, from where the stream woke if it began by idling.
-  std::vector<RowView> rows_to_start_from() const;
-  void settle(Structure chosen);
-  /// `why` begins the account of that choice.
-  void start_identified(std::span<const RowView> rows, const Identification& first, const std::string& why = "");
-  void start_learning(std::span<const RowView> rows);
-  void check(RowView& row, std::int64_t step);
+  void size_state(std::size_t dim);
   void start();
+  void start_from_rows(std::span<const RowView> rows);
   void start_if_due();
   void flush();
   /// Whether the next row would wait for more than its own step.
   bool stalls() const;
-  std::unique_ptr<Estimator> make_estimator(const Start& from) const;
-  EstimatorFactory estimator_factory() const;
-  /// `given` is the model before its start. If it has gaps, the estimator is supervised.
-  std::unique_ptr<Estimator> make_supervised(const Spec& given);
-  /// On probation.
-  std::unique_ptr<Estimator> watched(std::unique_ptr<Estimator> inner, const Spec& given);
+  /// The estimator of a model that left nothing out.
+  void make_whole();
+  std::unique_ptr<Supervisor> make_supervisor(std::optional<Entries> open_keys);
+  /// Null unless the model was started from rows.
+  const Supervisor* supervisor() const;
   Words noted_names(const char* which) const;
   Words channel_names() const { return noted_names(kChannelNamesNote); }
   std::string channel_name(Index channel) const;
@@ -107,17 +96,12 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void restore(const Archive& archive, bool new_recording);
 
   Options options;
-  Entries keys;  ///< as they were given
-  std::string choice;
-  std::string structure;
-  bool chose_families = false;
+  Entries keys;                               ///< as they were given
   std::optional<Mechanism> mechanism;         ///< if the model is one, `spec` is only its outline
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
   bool has_taken_rows = false;
   bool has_times = false;
-  std::int64_t idle_rows = 0;               ///< the first held rows of an open model that had only zeros and gaps
-  std::deque<std::vector<double>> amended;  ///< copies of this call's rows, where `check` has changed them
-  Start model;  ///< complete once the estimator has started, and then changed only by a Wrapper
+  Selection model;  ///< complete once the estimator has started, and then changed only by its supervisor
   Spec& spec = model.spec;
   Frames& frames = model.frames;
   Words warnings;

@@ -1,6 +1,5 @@
 // fit: which method fits a model, and what is done before and after it.
 #include "host/analysis/stability.hpp"
-#include "host/api/fit_audit.hpp"
 #include "host/api/preparation.hpp"
 #include "host/api/problem.hpp"
 #include "host/kalman/smoother.hpp"
@@ -67,16 +66,10 @@ Model fit(const Model& model, std::span<const Recording> trials, const FitOption
   variational::check_unfinished_fit(problem.spec, method);
   Words warnings;
   const offline::Screening screening(problem, warnings);
-  const auto fit_by = [&](const std::string& way, Problem& one) {
-    offline::start(one, way, options.run);
-    one.spec = way == "em" ? fit_by_em(one.spec, one.rows, options) : variational::train(one, options);
-    if (way != "em") fit_prior(one, trials, options.run);
-    describe_copies(screening.copies, one.spec);
-  };
-  offline::Refit refit{problem.spec, screening.copies};
-  if (options.epochs > 0) refit.fitter = [&](Problem& one) { fit_by(method == "vjf" ? "vsmc" : method, one); };
-  fit_by(method, problem);
-  if (auto warning = offline::hold_to_least_squares(problem, refit, options.run)) warnings.push_back(*warning);
+  offline::start(problem, method, options.run);
+  problem.spec = method == "em" ? fit_by_em(problem.spec, problem.rows, options) : variational::train(problem, options);
+  if (method != "em") fit_prior(problem, trials, options.run);
+  describe_copies(screening.copies, problem.spec);
   if (auto warning = warn_of_instability(problem.spec, offline::posterior_of(problem.spec, problem.frames).model))
     warnings.push_back(*warning);
   if (options.warn) std::ranges::for_each(warnings, options.warn);

@@ -54,14 +54,14 @@ void Filter::Impl::Live::take(RowView& row) {
 /// A bad row is refused now, while the caller knows which it is.
 void Filter::Impl::Live::hold(RowView row) {
   if (!away_ && held_.size() == 0) look_at_filter();
-  check_row(checked_, row);
+  check_row(checked_, row, any_family_);
   row.restart = std::exchange(restart_, false);
   held_.push(row);
 }
 
 void Filter::Impl::Live::look_at_filter() {
   checked_ = filter_.spec;
-  if (filter_.chose_families) std::ranges::fill(checked_.emission.families, math::Family::gaussian);  // see Impl::check
+  any_family_ = filter_.model.chose_families;
   waiting_ = filter_.waiting;
   summary_ = filter_.summary();
   notes_ = filter_.notes;

@@ -55,6 +55,7 @@ class Filter::Impl::Live {
 
   // As they were when the filter left.
   Spec checked_;
+  bool any_family_ = false;
   Estimate waiting_;
   Summary summary_;
   std::map<std::string, std::string> notes_;

@@ -1,6 +1,7 @@
 #include "host/api/preparation.hpp"
 
 #include "host/api/backends.hpp"
+#include "host/simd/threads.hpp"
 #include "host/variational/settings.hpp"
 #include "support/text.hpp"
 
@@ -17,6 +18,10 @@ Entries keys_with_options(const Model& model, const Options& options) {
   return entries;
 }
 
+Judge judge_of(const Options& options) {
+  return {make_engine, options.threads > 0 ? options.threads : available_threads(), options.note};
+}
+
 void check_numbered_row(const Spec& spec, const RowView& row, std::size_t number) {
   try {
     check_row(spec, row);
@@ -29,9 +34,7 @@ Start complete(const Spec& spec, std::span<const RowView> rows, const std::strin
   const bool whole = spec.left_out().empty();
   if (const auto networks = variational::carried_networks(spec, method); networks && whole)
     return {spec, networks->frames};
-  Spec fresh = spec;
-  if (!whole) fresh.settings.erase("offline.networks");  // they belong to another frame
-  Start chosen = choose_start(fresh, rows, options, make_engine);
+  Start chosen = choose_start(spec, rows, judge_of(options), options.seed);
   if (whole && (method == "vsmc" || method == "svo" || method == "vjf"))
     narrow_to_data(spec, hold_rows(spec, rows), chosen.frames);
   return chosen;

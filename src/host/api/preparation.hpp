@@ -8,6 +8,9 @@ namespace svmc {
 /// The options take the place of the keys of the same names.
 Entries keys_with_options(const Model& model, const Options& options);
 
+/// With every thread that the options allow.
+Judge judge_of(const Options& options);
+
 /// check_row, with a refusal that gives the row's number.
 void check_numbered_row(const Spec& spec, const RowView& row, std::size_t number);
 

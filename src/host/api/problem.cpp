@@ -1,6 +1,5 @@
 #include "host/api/problem.hpp"
 
-#include "host/api/backends.hpp"
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
 #include "host/select/structure.hpp"
@@ -85,19 +84,19 @@ Model structured(const Model& given, std::span<const Recording> trials, const st
   Entries keys = ModelAccess::entries(model);
   keys.try_emplace("emission.kind", Entry{"linear", ""});
   keys.try_emplace("state.lags", Entry{scalar(1), ""});  // which no method for whole recordings serves
-  return model_for(ModelAccess::make(choose_structure(keys, open.spec, open.rows, options, make_engine).keys), method);
+  const Structure chosen = choose_structure(keys, open.spec, open.rows, judge_of(options));
+  if (options.note) options.note(chosen.account);
+  return model_for(ModelAccess::make(chosen.keys), method);
 }
 
 Screening::Screening(Problem& problem, Words& warnings) {
   if (!surveys_channels(problem.spec)) return;
-  const HeldRows held = hold_rows(problem.spec, problem.rows);
-  Screen screen(problem.spec);
-  screen.reset(held.found, held.observations, held.inputs);
+  const Screen screen(problem.spec, problem.rows);
   problem.rows = rows_.emplace(screen, problem.rows).views;
-  copies = held.found.copies;
+  copies = screen.copies();
   for (const Copy& copy : copies) warnings.push_back(copy_warning(copy, numbered_channel));
   for (Index c = 0; c < problem.spec.channels; ++c) {
-    if (held.found.unknown[c]) warnings.push_back(numbered_channel(c) + " hardly varies, so nothing is learned of it.");
+    if (screen.is_unknown(c)) warnings.push_back(numbered_channel(c) + " hardly varies, so nothing is learned of it.");
   }
 }
 

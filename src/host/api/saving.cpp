@@ -2,9 +2,7 @@
 #include <cmath>
 
 #include "host/api/filter_impl.hpp"
-#include "host/select/audition.hpp"
-#include "host/select/plant_filter.hpp"
-#include "host/select/probation.hpp"
+#include "host/api/migration.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -20,6 +18,42 @@ void each_frame(Frames& frames, const Spec& spec, Visit visit) {
   visit("state", frames.state, spec.dim);
   visit("input", frames.inputs, spec.inputs);
   visit("channel", frames.channels, spec.channels);
+}
+
+/// What it takes to start the model again.
+void save_selection(const Selection& model, Archive& archive) {
+  if (!model.account.empty()) archive.texts.insert({{"choice", model.account}, {"structure", model.structure}});
+  if (!model.given.open) archive.texts["given model"] = to_toml(write_spec(model.given));
+  if (model.chose_families) archive.arrays["chose families"] = {1};
+  if (model.identifiable) archive.arrays["identifiable"] = {1};
+  for (const plant::Orders orders : model.orders) {
+    archive.arrays["plant lags"].push_back(orders.lags);
+    archive.arrays["plant delay"].push_back(orders.delay);
+  }
+}
+
+Entries keys_in(const Archive& archive, const std::string& name) {
+  return ModelAccess::entries(parse_model(archive.text(name)));
+}
+
+void restore_selection(const Archive& archive, Selection& model) {
+  const Spec& spec = model.spec;
+  if (archive.texts.contains("choice"))
+    std::tie(model.account, model.structure) = std::pair(archive.text("choice"), archive.text("structure"));
+  model.given =
+      read_spec_like(keys_in(archive, archive.texts.contains("given model") ? "given model" : "open model"), spec);
+  model.chose_families = archive.arrays.contains("chose families");
+  model.identifiable = archive.arrays.contains("identifiable");
+  const std::size_t count = archive.arrays.contains("plant lags") ? archive.array("plant lags").size() : 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    const auto [lags, delay] = std::pair(archive.array("plant lags")[i], archive.array("plant delay", count)[i]);
+    if (!(lags >= 1 && delay >= 0 && lags + delay <= kMaxDim)) refuse("its plant's orders are out of range.");
+    model.orders.push_back({static_cast<int>(lags), static_cast<int>(delay)});
+  }
+  const bool matches = model.given.open ? model.is_plant() && may_hold_plant(spec) && model.orders[0].lags > 1 &&
+                                              (count == 1 || std::cmp_equal(count, spec.channels))
+                                        : model.given.dim == spec.dim && model.given.method == spec.method;
+  if (!matches) refuse("its given model does not match its model.");
 }
 
 Options options_for(const Archive& archive, Options options) {
@@ -41,7 +75,7 @@ Archive Filter::Impl::archive() const {
     refuse("a row was refused, and later ones are still held. Flush the filter, and then save it.");
   Archive archive;
   archive.texts = {{"model", to_toml(current_keys())}, {"seed", std::to_string(options.seed)}};
-  if (!choice.empty()) archive.texts.insert({{"choice", choice}, {"structure", structure}});
+  if (supervisor() != nullptr) save_selection(model, archive);
   for (const auto& [name, text] : notes) archive.texts[concat(kNote, name)] = text;
   const auto count = [&](const char* name, auto value) { archive.arrays[name] = {static_cast<double>(value)}; };
   count("channels", spec.channels);
@@ -50,7 +84,6 @@ Archive Filter::Impl::archive() const {
   count("time", results.time());
   count("log evidence", results.log_evidence());
   count("restart", restart);
-  if (chose_families) count("chose families", 1);
   if (mechanism) count("mechanism", 1);
   if (has_times) count("has times", 1);
   if (skipped_steps) skipped_steps->save(archive);
@@ -79,9 +112,6 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   for (const auto& [name, text] : archive.texts) {
     if (name.starts_with(kNote)) notes[name.substr(kNote.size())] = text;
   }
-  if (archive.texts.contains("choice"))
-    std::tie(choice, structure) = std::pair(archive.text("choice"), archive.text("structure"));
-  chose_families = archive.arrays.contains("chose families");
   if (archive.arrays.contains("mechanism") && !mechanism) become_mechanism();
   has_times = archive.arrays.contains("has times") && (mechanism || !new_recording);  // new rows may be a step apart
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
@@ -89,14 +119,13 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   restart = archive.count("restart", 1) == 1 || new_recording;
   if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(spec.time_step).restore(archive, restart);
   if (!new_recording) {
-    results.resume(archive.count("steps", 0x1p53), archive.count(archive.format > 3 ? "time" : "steps", 0x1p53),
-                   archive.array("log evidence", 1)[0]);
+    results.resume(archive.count("steps", 0x1p53), archive.count("time", 0x1p53), archive.array("log evidence", 1)[0]);
   }
 
   const std::size_t width = 1 + spec.channels + spec.inputs;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
-    hold({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] > 0, NAN,
-          held[0] == kSkippedRow});
+    queue.push({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] > 0, NAN,
+                held[0] == kSkippedRow});
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");
@@ -110,26 +139,22 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
       refuse("its ", name, " units are out of range.");
   });
   frames.needs_double = archive.count("needs double", 1) == 1;
-  Spec given = spec;
-  if (archive.texts.contains("given model")) {
-    given = read_spec_like(ModelAccess::entries(parse_model(archive.text("given model"))), spec);
-    if (given.dim != spec.dim || given.method != spec.method) refuse("its given model does not match its model.");
+  const bool open = archive.texts.contains("open model");
+  if (!mechanism && (open || archive.texts.contains("given model"))) {
+    restore_selection(archive, model);
+    estimator = make_supervisor(open ? std::optional(keys_in(archive, "open model")) : std::nullopt);
+  } else {
+    make_whole();
   }
-  estimator = has_plant_filter(archive) ? make_plant_filter(given, model, estimator_factory(), options)
-                                        : make_supervised(given);
-  if (has_probation(archive) && needs_probation(given)) estimator = watched(std::move(estimator), given);
-  estimator->restore(archive, results.steps());
+  estimator->restore(archive);
 }
 
 void Filter::save(const std::filesystem::path& path) const { write_archive(impl_->caught_up().archive(), path); }
 
 Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
   try {
-    const Archive archive = read_archive(path);
-    Model model = parse_model(archive.text("model"));
-    if (archive.format < 3 && !model.has("learning.frame")) model.set("learning.frame", "free");  // as format 1 had it
-    if (archive.format < 3 && model.has("learning.noise_penalty")) model.set("learning.objective", "factorised");
-    Filter filter(model, options_for(archive, options));
+    const Archive archive = migrated(read_archive(path));
+    Filter filter(parse_model(archive.text("model")), options_for(archive, options));
     filter.impl_->restore(archive, new_recording);
     return filter;
   } catch (const InputError& error) {

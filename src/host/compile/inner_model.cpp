@@ -60,19 +60,16 @@ Axes process_axes(const Spec& spec, const Frames& frames) {
                     gp ? Vec(spec.dynamics.gp.variance.value.cwiseSqrt()) : frames.state.scale, frames.state);
 }
 
-Mat inner_gp_mean(const Spec& spec, const Frames& frames, Mat weights) {
+Mat given_gp_mean(const Spec& spec, const Frames& frames) {
+  const GpSpec& gp = spec.dynamics.gp;
+  Mat weights = side_by_side((kernel_whitening(gp) * gp.mean_values.value).transpose(),
+                             gp.mean_trend.given() ? gp.mean_trend.value : Mat::Zero(spec.dim, trend_size(gp)));
   if (const Index count = spec.arguments(); trend_size(spec.dynamics.gp) > 0) {
     const Affine trend = Affine{weights.rightCols(count + 1).leftCols(count), weights.rightCols(1)}.inside(
         argument_frame(spec, frames), Frame::identity(spec.dim));
     weights.rightCols(count + 1) = side_by_side(trend.weights, trend.offset);
   }
   return process_axes(spec, frames).unmixing * frames.state.scale.cwiseInverse().asDiagonal() * weights;
-}
-
-Mat given_gp_mean(const Spec& spec, const Frames& frames) {
-  const GpSpec& gp = spec.dynamics.gp;
-  const Mat trend = gp.mean_trend.given() ? gp.mean_trend.value : Mat::Zero(spec.dim, trend_size(gp));
-  return inner_gp_mean(spec, frames, side_by_side((kernel_whitening(gp) * gp.mean_values.value).transpose(), trend));
 }
 
 void take_gp_mean(GpSpec& gp, const Mat& weights, const Frame& arguments) {

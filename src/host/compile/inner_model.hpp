@@ -25,12 +25,10 @@ Axes inner_axes(const Mat& covariance, const Vec& unit, const Frame& frame);
 /// A GP's axes are measured in its kernel's sd, which leaves a kernel of unit variance on each.
 Axes process_axes(const Spec& spec, const Frames& frames);
 
-/// A GP's mean as a record holds it, from a row of weights in the user's units for each output: those of the whitened
-/// kernel features, and then the trend's, with its constant last.
-Mat inner_gp_mean(const Spec& spec, const Frames& frames, Mat weights);
-/// The same, from GpSpec::mean_values and mean_trend.
+/// A GP's mean as a record holds it, from GpSpec::mean_values and mean_trend.
 Mat given_gp_mean(const Spec& spec, const Frames& frames);
-/// Sets those two, from weights whose outputs are in the user's units, and whose trend reads inner arguments.
+/// Sets those two, from a row of weights in the user's units for each output: those of the whitened kernel features,
+/// and then the trend's, which reads inner arguments and has its constant last.
 void take_gp_mean(GpSpec& gp, const Mat& weights, const Frame& arguments);
 
 Layers inner_dynamics(const Spec& spec, const Frames& frames);

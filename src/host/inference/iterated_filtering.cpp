@@ -213,7 +213,7 @@ class IteratedFiltering {
     for (Index m = 0; m < members_; ++m)
       saved.push_back(restore_cloud(archive, concat("swarm ", m + 1), clouds_[m], estimand_.mechanism.particles));
     bank_.engine().load(saved);
-    if (archive.format > 3) last_walks_ = as_vector(archive.array("last walks", last_walks_.size()));
+    if (archive.arrays.contains("last walks")) last_walks_ = as_vector(archive.array("last walks", last_walks_.size()));
     for (const auto& [name, part] : {std::pair("logits", &logits_), std::pair("traces", &traces_)})
       *part = to_eigen({std::size_t(part->rows()), std::size_t(part->cols()), archive.array(name, part->size())});
   }

@@ -103,7 +103,7 @@ class GaussianFilter final : public Estimator {
     });
   }
 
-  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+  void restore(const Archive& archive) override {
     Carried next = carried_;
     each_part(next,
               [&](const char* name, auto& part) { std::ranges::copy(archive.array(name, part.size()), part.data()); });

@@ -60,7 +60,7 @@ class BootstrapFilter final : public MechanismFilter {
     clock_.save(archive);
   }
 
-  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+  void restore(const Archive& archive) override {
     load(restore_cloud(archive, "cloud", bank_.fresh_cloud(options_.seed), particles_));
     clock_.restore(archive);
   }

@@ -38,7 +38,7 @@ class MomentFilter final : public MechanismFilter {
     clock_.save(archive);
   }
 
-  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+  void restore(const Archive& archive) override {
     const std::size_t dim = mechanism_.states.size();
     belief_ = {as_vector(archive.array("mean", dim)), to_eigen({dim, dim, archive.array("covariance", dim * dim)})};
     clock_.restore(archive);

@@ -124,25 +124,19 @@ class Estimator {
   virtual Posterior posterior() const = 0;
 
   virtual void save(Archive& archive) const = 0;
-  /// `steps` of the current recording have been filtered.
-  virtual void restore(const Archive& archive, std::int64_t steps) = 0;
+  virtual void restore(const Archive& archive) = 0;
 
   /// After `restore`: the emission goes back to the values that this estimator was made with.
   virtual void reset_emission() = 0;
 
-  /// The whole model goes back to those values. A GP becomes one known function in every particle: `gp_mean` has a row
-  /// for each coordinate's change, in the user's units, with a weight on each whitened feature, each argument and 1.
-  /// Unless `placing` is empty, each of a trial's first rows places a lag, if it has the channels that are not 0 there.
-  virtual void impose_model(const Mat& /*gp_mean*/, const Vec& /*placing*/) {}
+  /// The model's noise is wider than one step's errors on purpose, so that is no cause for a warning.
+  virtual void expect_wide_noise() {}
 
   /// Adds to what `learned` gave the mean of the particles' GPs.
   virtual void describe_gp_mean(Spec& /*learned*/) const {}
 
   /// Whether the next row must first wait for the model to be repaired or started again.
   virtual bool stalls() { return false; }
-
-  /// Returns once no other thread is reading the Start that it was made with.
-  virtual void rest() {}
 
   /// How often the cloud has been replaced by one that does not descend from it.
   virtual std::int64_t replacements() const { return 0; }
@@ -151,8 +145,6 @@ class Estimator {
   virtual std::string backend() const = 0;
   virtual KernelUse kernels() const { return {}; }
 };
-
-using EstimatorFactory = std::function<std::unique_ptr<Estimator>(const Start& start)>;
 
 /// One that stands in front of another, and passes the questions on to it.
 class Wrapper : public Estimator {
@@ -173,15 +165,11 @@ class Wrapper : public Estimator {
 
  protected:
   /// The source's cloud and all that it has learned go on in `next`, which takes the inner estimator's place.
-  void succeed(const Estimator& source, std::unique_ptr<Estimator> next, std::int64_t steps) {
+  void succeed(const Estimator& source, std::unique_ptr<Estimator> next) {
     Archive archive;
     source.save(archive);
-    next->restore(archive, steps);
-    give_way_to(std::move(next));
-  }
-
-  void give_way_to(std::unique_ptr<Estimator> next) {
-    if (inner_) earlier_launches_ += inner_->kernels().launches;
+    next->restore(archive);
+    earlier_launches_ += inner_->kernels().launches;
     inner_ = std::move(next);
   }
 

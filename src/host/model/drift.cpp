@@ -79,8 +79,8 @@ class RungeKutta {
   const Drift& drift_;
 };
 
-/// For each coordinate, dt times the gap between the drift at `reach` kicks from the state, and the line through the
-/// state and one kick, where the trial starts.
+/// For each coordinate, dt times the gap between the drift at `reach` noise increments from the state, and the line
+/// through the state and one increment, where the trial starts.
 Nodes bend_of(FormulaGraph& graph, const Drift& drift, RungeKutta& trial, const Nodes& state, double reach) {
   const auto along = [&](int from, int to) { return trial.plus(from, trial.scaled(reach, trial.minus(to, from))); };
   Nodes far;

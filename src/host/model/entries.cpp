@@ -49,7 +49,7 @@ const std::map<std::string, Type>& key_types() {
       for (int layer = 1; layer <= math::kMaxLayers; ++layer)
         add(table, Type::numbers, {concat("weights_", layer), concat("offset_", layer)});
     }
-    add("filter", Type::word, {"method", "resampling"});
+    add("filter", Type::word, {"method", "resampling", "initial_lags"});
     add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
     add("learning", Type::word, {"model_gradient", "frame", "dynamics", "objective"});
     add("learning", Type::number,

@@ -190,7 +190,7 @@ RbfSpec read_rbf(KeyReader& reader, const std::string& table, const Param& weigh
 }
 
 /// Tuning curves have about eight centres along each axis, until that is too dear. Normalised dynamics share them, and
-/// others have enough to be linear, unless a value has been given for the usual number.
+/// others have a pair along each axis and one more, unless a value has been given for the usual number.
 void read_basis_sizes(Spec& spec) {
   constexpr int kTuningCentres[] = {24, 72, 120};
   constexpr int kDynamicsCentres = 20;
@@ -202,7 +202,7 @@ void read_basis_sizes(Spec& spec) {
   const DynamicsSpec& dynamics = spec.dynamics;
   if (!moves.normalised && moves.widths.value.size() < 2 && dynamics.input_weights.value.size() < 2 &&
       dynamics.network.layers[0].weights.value.size() < 2)
-    moves.count = std::max(moves.count, bases_for_linear(spec.dim));
+    moves.count = std::max(moves.count, 2 * spec.dim + 1);
 }
 
 /// Beyond their centres tuning curves are flat, and would let the state wander off, so their dynamics leak.
@@ -344,6 +344,8 @@ void read_frame(KeyReader& reader, Spec& spec) {
 void read_lags(KeyReader& reader, Spec& spec) {
   spec.lags = reader.whole("state.lags", 1, 1, kMaxLags);
   if (spec.lags == 1) return;
+  if (reader.has("filter.initial_lags"))
+    spec.observes_lags = reader.choice<int>("filter.initial_lags", {"rest", "observed"}) == 1;
   const DynamicsKind kind = spec.dynamics.kind;
   if (spec.method >= Method::kalman)
     refuse(reader.name("state.lags"), " needs a particle filter. Use the svmc method.");

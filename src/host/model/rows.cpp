@@ -24,7 +24,7 @@ void check_recording(const Recording& recording) {
   }
 }
 
-void check_row(const Spec& spec, const RowView& row) {
+void check_row(const Spec& spec, const RowView& row, bool any_family) {
   if (std::ssize(row.observation) != spec.channels || std::ssize(row.inputs) != spec.inputs) {
     refuse<RowError>("the row has ", count_of(std::ssize(row.observation), "channel"), " and ",
                      count_of(std::ssize(row.inputs), "input"), ", but the filter takes ", spec.channels, " and ",
@@ -33,7 +33,7 @@ void check_row(const Spec& spec, const RowView& row) {
   const EmissionSpec& emission = spec.emission;
   for (Index c = 0; c < spec.channels; ++c) {
     const double y = row.observation[c];
-    const math::Family family = emission.families[c];
+    const math::Family family = any_family ? math::Family::gaussian : emission.families[c];
     const double trials = family == math::Family::binomial ? emission.trials.value(c) : 1;
     if (math::is_possible(family, trials, y)) continue;
     if (std::isinf(y)) refuse<RowError>("channel ", c + 1, " is ", y, ". A missing value is NaN.");

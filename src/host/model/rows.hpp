@@ -32,7 +32,7 @@ inline RowView row_at(const Recording& recording, std::size_t t) {
 /// Refuses matrices whose sizes disagree.
 void check_recording(const Recording& recording);
 
-/// Refuses a value that the model could not have produced.
-void check_row(const Spec& spec, const RowView& row);
+/// Refuses a value that the model could not have produced: or with `any_family`, that no family could.
+void check_row(const Spec& spec, const RowView& row, bool any_family = false);
 
 }  // namespace svmc

@@ -91,9 +91,6 @@ struct RbfSpec {
   bool normalised = false;
 };
 
-/// A pair of Gaussians for each coordinate, and a flat one, can give any linear dynamics.
-constexpr int bases_for_linear(int dim) { return 2 * dim + 1; }
-
 struct GpSpec {
   int count = 0;  ///< of inducing points to place; 0 for the default
   Param inducing;
@@ -189,6 +186,7 @@ struct Spec {
   int dim = 0;
   bool open = false;  ///< nothing tells the dimension, so this spec only stands in until the structure is chosen
   int lags = 1;
+  bool observes_lags = false;  ///< each of a trial's first rows places a lag; otherwise the trial begins at rest
   int inputs = 0;
   int channels = 0;
   Param mean;

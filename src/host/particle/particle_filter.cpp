@@ -7,7 +7,6 @@
 #include "host/adapt/adapter.hpp"
 #include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
-#include "math/rebase.hpp"
 #include "math/region.hpp"
 #include "support/backend_names.hpp"
 
@@ -54,8 +53,10 @@ class ParticleFilter final : public Estimator {
     if (!adapts() || rows.size() < kEmBlock) return;
     const auto pilot = small(spec_, program_.frames, options_, make_engine_, kWarmUpParticles);
     const bool fitted = spec_.dynamics.least_squares && spec_.lags == 1;  // by exact EM, which more passes only blur
+    const std::size_t passes =
+        std::clamp<std::size_t>((kWarmUpRows + rows.size() / 2) / rows.size(), 1, fitted ? 1 : kMostWarmUpPasses);
     try {
-      for (std::size_t pass = 0; pass < (fitted ? 1 : kMostWarmUpPasses) && pass * rows.size() < kWarmUpRows; ++pass) {
+      for (std::size_t pass = 0; pass < passes; ++pass) {
         Results ignored;
         pilot->run(rows, ignored);
         pilot->online_em_->end_warm_up_pass();
@@ -163,11 +164,10 @@ class ParticleFilter final : public Estimator {
       const std::vector<double> values = engine_->values();
       archive.arrays["visited"].assign(&values[region.visited], &values[region.visited + 2 * spec_.dim]);
     }
-    if (placing_.size() > 0) archive.arrays["placing channels"] = as_array(placing_);
     if (online_em_) online_em_->save(archive);
   }
 
-  void restore(const Archive& archive, std::int64_t steps) override {
+  void restore(const Archive& archive) override {
     const std::vector<double>& s = archive.array("status", 8);
     Snapshot snapshot;
     each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t size) {
@@ -177,7 +177,7 @@ class ParticleFilter final : public Estimator {
       throw InputError("its status does not match its particles.");
     const auto step = static_cast<std::uint64_t>(s[0]);
     snapshot.status = {.step = step,
-                       .origin = step - (archive.format > 3 ? archive.count("trial steps", 0x1p53) : steps),
+                       .origin = step - archive.count("trial steps", 0x1p53),
                        .resample = s[1] != 0,
                        .peak = s[2],
                        .log_mean = s[3],
@@ -186,24 +186,15 @@ class ParticleFilter final : public Estimator {
     engine_->restore(snapshot);
     if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
-    if (archive.arrays.contains("placing channels"))
-      placing_ = as_vector(archive.array("placing channels", spec_.channels));
     if (online_em_) online_em_->restore(archive);
   }
 
-  void reset_emission() override { reset(program_.layout.emission.parameters); }
-
-  void impose_model(const Mat& gp_mean, const Vec& placing) override {
-    reset(program_.layout.learning.model);
-    diagnostics_.excuse_calibration();
-    placing_ = placing;
-    if (gp_mean.size() == 0) return;
-    const math::Rebase parts(program_.layout);
-    std::vector<double> exchange(parts.record);  // nothing of the old mean is kept
-    append_rows(exchange, inner_gp_mean(spec_, program_.frames, gp_mean));
-    exchange.resize(parts.size);  // and no doubt
-    engine_->rebase(exchange);
+  void reset_emission() override {
+    const math::Range part = program_.layout.emission.parameters;
+    engine_->set_values(part.begin, std::span(program_.values).subspan(part.begin, part.end - part.begin));
   }
+
+  void expect_wide_noise() override { diagnostics_.excuse_calibration(); }
 
   void copy_values(std::vector<double>& values) const override { engine_->copy_values(values); }
 
@@ -231,10 +222,6 @@ class ParticleFilter final : public Estimator {
   KernelUse kernels() const override { return engine_->kernels(); }
 
  private:
-  void reset(math::Range part) {
-    engine_->set_values(part.begin, std::span(program_.values).subspan(part.begin, part.end - part.begin));
-  }
-
   template <class Visit>
   void each_array(Snapshot& snapshot, Visit visit) const {
     const math::Layout& layout = program_.layout;
@@ -245,18 +232,12 @@ class ParticleFilter final : public Estimator {
     visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * layout.record.size);
   }
 
-  /// Before format 3 there was only the box that the estimates had visited, which is as good a start.
+  /// The visited box is never smaller than it started.
   void restore_region(const Archive& archive) {
-    const auto part = [&](const char* name, int size) { return as_vector(archive.array(name, size)); };
     std::vector<double> values = engine_->values();
     Eigen::Map<Mat> box(&values[program_.layout.dynamics.region.visited], spec_.dim, 2);
-    if (archive.format > 2) {
-      box = part("visited", 2 * spec_.dim).reshaped(spec_.dim, 2);
-    } else {
-      const Mat edges = side_by_side(part("region low", spec_.dim), part("region high", spec_.dim));
-      const Mat inner = program_.frames.state.inner_rows(edges.transpose()).transpose();
-      box = side_by_side(box.col(0).cwiseMin(inner.col(0)), box.col(1).cwiseMax(inner.col(1)));
-    }
+    const Mat saved = as_vector(archive.array("visited", 2 * box.rows())).reshaped(spec_.dim, 2);
+    box = side_by_side(box.col(0).cwiseMin(saved.col(0)), box.col(1).cwiseMax(saved.col(1)));
     for (int axis = 0; axis < spec_.dim; ++axis) math::refresh_region(program_.layout, values.data(), axis);
     engine_->set_values(0, values);
   }
@@ -271,11 +252,11 @@ class ParticleFilter final : public Estimator {
   }
 
   /// A trial may begin in mid-motion, and a cloud with little noise that began at rest would take long to catch up. So
-  /// under an imposed model each of a trial's first rows places a lag of its own.
+  /// each of its first rows may place a lag of its own.
   bool is_placing(const RowView& row) const {
-    if (placing_.size() == 0 || row.restart) return false;
+    if (!spec_.observes_lags || row.restart) return false;
     for (int back = 1; back < spec_.lags; ++back) {
-      if (recent_.restarts(back)) return !(placing_.array() != 0 && as_vector(row.observation).array().isNaN()).any();
+      if (recent_.restarts(back)) return std::ranges::none_of(row.observation, [](double y) { return std::isnan(y); });
     }
     return false;
   }
@@ -331,7 +312,6 @@ class ParticleFilter final : public Estimator {
   std::unique_ptr<Engine> engine_;
   Options options_;
   RecentRows recent_;
-  Vec placing_;
   std::optional<adapt::Adapter> online_em_;
   Diagnostics diagnostics_;
   std::vector<double> lagged_;

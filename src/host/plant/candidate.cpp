@@ -17,11 +17,9 @@ constexpr Index kLeastPolishedRows = 1500;
 
 constexpr double kTimeConstants = 4;
 
-/// In RMSE. The errors of an integrator's one unbroken simulation vary by less than this by chance.
-constexpr double kSpoiled = 1.5;
-
 Stretch fold_of(const Record& record, Index fold) {
-  return {record.size() * fold / kFolds, record.size() * (fold + 1) / kFolds};
+  const auto [begin, end] = record.measured();
+  return {begin + (end - begin) * fold / kFolds, begin + (end - begin) * (fold + 1) / kFolds};
 }
 
 /// All but one fold, which is none if it is kFolds.
@@ -34,21 +32,32 @@ Stretches training_stretches(const Record& record, const Terms& terms, Index hor
   return all;
 }
 
-/// Over several outputs, and over the two horizons of a record that is not driven, it is the geometric mean.
-double judged_mean_square(const Candidate& candidate, const Vec& weights, Index first) {
+/// Of the folds from the `first` on, in the user's units. It has a column for each row of the record, which is NaN if
+/// no stretch predicts that row.
+Mat held_out_errors(const Candidate& candidate, Index length, Index first = 0) {
   const Record& record = *candidate.record;
-  const auto over = [&](Index length) {
-    const Stretches once = stretches_of(record, candidate.terms, {first, record.size()}, length, length);
-    const Mat errors = simulate_stretches(record, candidate.terms, weights, once).errors;
-    return geometric_mean(errors.cwiseAbs2().rowwise().mean().array() + kStillVariance);
-  };
-  return record.driven ? over(record.size()) : std::sqrt(over(1) * over(kShortHorizon));
+  Mat all = Mat::Constant(record.width(), record.size(), NAN);
+  for (Index fold = first; fold < kFolds; ++fold) {
+    const Stretches once = stretches_of(record, candidate.terms, fold_of(record, fold), length, length);
+    const Mat errors = simulate_stretches(record, candidate.terms, candidate.weights[fold], once).errors;
+    for (Index column = 0; const auto [begin, end] : once) {
+      for (Index t = begin; t < end; ++t) {
+        if (!record.is_missing(t)) all.col(t) = errors.col(column++).cwiseProduct(record.output_frame.scale);
+      }
+    }
+  }
+  return all;
 }
 
-double error_of(const Candidate& candidate) {
-  double sum = 0;
-  for (const Vec& weights : candidate.weights) sum += judged_mean_square(candidate, weights, 0);
-  return std::fmin(std::sqrt(sum / (kFolds + 1)), HUGE_VAL);
+Score held_out_score(const Candidate& candidate, std::initializer_list<Index> horizons, Index first_fold = 0) {
+  if (!std::ranges::all_of(candidate.weights, [](const Vec& fit) { return fit.allFinite(); })) return {};
+  std::vector<Score> each;
+  for (const Index rows : horizons) each.push_back(Score::of_errors(held_out_errors(candidate, rows, first_fold)));
+  return Score::mean_of(each);
+}
+
+Score held_out_score(const Candidate& candidate) {
+  return held_out_score(candidate, {1, kShortHorizon, candidate.record->size()});
 }
 
 }  // namespace
@@ -70,7 +79,7 @@ Candidate::Candidate(std::shared_ptr<const Record> rows, Terms tried, const Step
     weights.push_back(least_squares(rest, terms, prior));
   }
   weights.push_back(least_squares(whole, terms, prior));
-  error = error_of(*this);
+  score = held_out_score(*this);
 }
 
 Candidate Candidate::refined(Index rows, int threads) const {
@@ -80,24 +89,40 @@ Candidate Candidate::refined(Index rows, int threads) const {
     next.weights[fold] =
         refine_by_simulation(*record, terms, prior, weights[fold], training_stretches(*record, terms, rows, fold));
   });
-  next.error = error_of(next);
+  next.score = held_out_score(next);
   return next;
 }
 
 void Candidate::polish(int threads) {
-  if (record->size() < kLeastPolishedRows || record->width() > 1 || !record->driven) return;
+  if (record->size() < kLeastPolishedRows || record->width() > 1) return;
+  constexpr Index kLast = kFolds - 1;
+  const auto last_score = [&](const Candidate& one) {
+    return held_out_score(one, {kShortHorizon, record->size()}, kLast);
+  };
+  const auto fit = [&](Candidate& one, Index fold, Index rows) {
+    const Stretch seen{0, fold == kLast ? fold_of(*record, kLast).begin : record->size()};
+    const Stretches all = stretches_of(*record, terms, seen, rows, rows / kPolishOverlap);
+    one.weights[fold] = refine_by_simulation(*record, terms, prior, one.weights[fold], all, threads);
+  };
   const bool integrates = may_integrate();
-  double bar = error_from(0) * (integrates ? kSpoiled : 1);
+  Candidate polished = *this;
+  Score highest;
+  Index best = 0;
   for (const Index rows : kPolishHorizons) {
-    const Stretches all = stretches_of(*record, terms, {0, record->size()}, rows, rows / kPolishOverlap);
-    Candidate polished = *this;
-    polished.horizon = rows;
-    polished.weights.back() = refine_by_simulation(*record, terms, prior, weights.back(), all, threads);
-    const double now = polished.error_from(0);
-    if (!(now < bar) || (!integrates && polished.may_integrate())) continue;
-    *this = std::move(polished);
-    if (!integrates) bar = now;
+    fit(polished, kLast, rows);
+    if (const Score now = last_score(polished); now.mean() > highest.mean())
+      std::tie(highest, best) = std::pair(now, rows);
   }
+  if (!highest.beats(last_score(*this))) return;
+  polished = *this;
+  for (const Index rows : kPolishHorizons) {
+    if (rows <= best) fit(polished, kFolds, polished.horizon = rows);
+  }
+  if (polished.weights.back().allFinite() && (integrates || !polished.may_integrate())) *this = std::move(polished);
+}
+
+double Candidate::rmse() const {
+  return std::sqrt(mean_square(without_missing(held_out_errors(*this, record->size()).reshaped())));
 }
 
 bool Candidate::may_integrate() const {
@@ -117,8 +142,16 @@ Mat Candidate::errors(Index length, bool held_out, const Disturbance& disturbanc
   return all;
 }
 
-double Candidate::error_from(Index first) const {
-  return std::sqrt(judged_mean_square(*this, weights.back(), first)) * record->unit();
+Affine Candidate::linear_change() const {
+  const Mat rows = terms.by_output(weights.back()).transpose();
+  const Index count = terms.regressors();
+  return Affine{rows.leftCols(count), rows.col(count)}.inside(terms.frame(*record).inverse(),
+                                                              record->output_frame.uncentred().inverse());
+}
+
+Mat Candidate::nonlinear_change() const {
+  return record->output_frame.scale.asDiagonal() *
+         terms.by_output(weights.back()).bottomRows(terms.size() - terms.linear()).transpose();
 }
 
 }  // namespace svmc::plant

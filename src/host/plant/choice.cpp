@@ -1,8 +1,8 @@
 #include "host/plant/choice.hpp"
 
 #include "host/model/spec.hpp"
-#include "host/plant/hinges.hpp"
 #include "host/plant/prefilter.hpp"
+#include "host/plant/rectifier.hpp"
 #include "host/plant/shapes.hpp"
 #include "host/simd/threads.hpp"
 
@@ -16,8 +16,11 @@ constexpr int kLongestDelay = 47;
 /// For a structure with many lightly damped modes. They get linear terms alone, since others would cost too much.
 constexpr int kManyLagsTried[] = {16, 32};
 
-/// In RMSE. Their state is dear to filter, and takes as many rows to place.
-constexpr double kManyLagsGain = 1.5;
+/// Of all the outputs together. A fit's cost grows with the square of their number.
+constexpr Index kMostWeights = 400;
+
+/// The search for a GP's length scales tries each regressor in turn.
+constexpr Index kMostKernelRegressors = 48;
 
 /// In nats a row, of the one-step likelihood: what a delay must gain to be tried.
 constexpr double kDelayGain = 0.01;
@@ -30,8 +33,10 @@ constexpr double kStretch = 3;
 /// So many of the best nonlinear candidates go on from the short horizon to the long one.
 constexpr std::size_t kFinalists = 5;
 
-/// The factor in RMSE by which a candidate must beat one of a simpler family.
-constexpr double kFamilyHandicap = 1.1;
+/// In nats a value, which is a fifth of the RMSE: the penalty on nonlinear terms, on a sensor that loses signs, and on
+/// many lags. The first two can go far wrong where the record never went, which none of its rows can show. Many lags
+/// are dear to filter, and take as many rows to place.
+constexpr double kPenalty = 0.2;
 
 using Candidates = std::vector<Candidate>;
 
@@ -42,8 +47,15 @@ Candidates gathered(int threads, std::size_t count, Make make) {
   in_parallel(threads, static_cast<int>(count), [&](int /*thread*/, int i) { made[i] = make(i); });
   Candidates all;
   for (Candidates& some : made) std::ranges::move(some, std::back_inserter(all));
-  std::erase_if(all, [](const Candidate& one) { return std::isinf(one.error); });
+  std::erase_if(all, [](const Candidate& one) { return one.score.failed(); });
   return all;
+}
+
+double loss(const Candidate& candidate) { return -candidate.score.mean(); }
+
+/// Adds their least squares, unless they are too many.
+void propose(Candidates& all, const std::shared_ptr<const Record>& record, const Terms& terms) {
+  if (record->width() * terms.size() <= kMostWeights) all.emplace_back(record, terms);
 }
 
 Candidates refined(const Candidates& starts, Index horizon, int threads) {
@@ -55,7 +67,7 @@ Candidates refined(const Candidates& starts, Index horizon, int threads) {
 Candidates at_each_horizon(Candidates all, std::size_t finalists, int threads) {
   Candidates next = refined(all, kShortHorizon, threads);
   all.insert(all.end(), next.begin(), next.end());
-  std::ranges::stable_sort(next, {}, &Candidate::error);
+  std::ranges::stable_sort(next, {}, loss);
   next.erase(next.begin() + static_cast<std::ptrdiff_t>(std::min(finalists, next.size())), next.end());
   std::ranges::move(refined(next, kLongHorizon, threads), std::back_inserter(all));
   return all;
@@ -66,7 +78,7 @@ int likeliest_delay(const Record& record, Orders most) {
   const Index longest = std::min<Index>(most.delay, record.size() / 20);
   const auto log_noise = [&](int delay) {
     const Terms terms(record, {2, delay});
-    return std::log(relevances(step_equations(record, terms, {longest + 2, record.size()}), terms).noises[0]);
+    return relevances(step_equations(record, terms, {longest + 2, record.size()}), terms).noises.array().log().mean();
   };
   int best = 0;
   double least = log_noise(0) - 2 * kDelayGain;
@@ -76,9 +88,9 @@ int likeliest_delay(const Record& record, Orders most) {
   return best;
 }
 
-std::vector<Orders> orders_to_try(const Record& record, Form form, Orders most) {
+std::vector<Orders> orders_to_try(const Record& record, Orders longest) {
   std::vector<Orders> all;
-  const int delay = form == Form::formulas ? likeliest_delay(record, most) : 0;
+  const int delay = likeliest_delay(record, longest);
   for (const int lags : kLagsTried) {
     all.push_back({lags, 0});
     if (delay > 0) all.push_back({lags, delay});
@@ -87,66 +99,64 @@ std::vector<Orders> orders_to_try(const Record& record, Form form, Orders most) 
 }
 
 Candidates linear_candidates(const Record& record, const std::vector<Orders>& orders, Form form, int threads) {
-  std::vector parts{form == Form::formulas ? record.clipped : Clipped::nothing};
+  std::vector parts{form.kind == Form::Kind::formulas ? record.clipped : Clipped::nothing};
   if (parts[0] == Clipped::state) parts.push_back(Clipped::sensor);
   Candidates starts = gathered(threads, parts.size(), [&](int i) {
     const auto clipped = std::make_shared<const Record>(record.clipping(parts[i]));
     Candidates some;
-    for (const Orders one : orders) some.emplace_back(clipped, Terms(record, one));
+    for (const Orders one : orders) propose(some, clipped, Terms(record, one));
     return some;
   });
   return at_each_horizon(std::move(starts), SIZE_MAX, threads);
 }
 
-/// Least squares on many lags is hardly biased, so they are fitted no further unless it is far ahead of all of `few`.
-Candidates many_lag_candidates(const Candidates& few, Orders most, int threads) {
-  const Candidate& best = *std::ranges::min_element(few, {}, &Candidate::error);
+/// Least squares on many lags is hardly biased, so they are fitted no further unless it beats the `best` of few.
+Candidates many_lag_candidates(const Candidate& best, Orders longest, int threads) {
   Candidates starts = gathered(threads, std::size(kManyLagsTried), [&](int i) {
-    const int lags = kManyLagsTried[i];
-    return lags <= most.lags ? Candidates{{best.record, Terms(*best.record, {lags, 0})}} : Candidates{};
+    Candidates some;
+    if (kManyLagsTried[i] <= longest.lags) propose(some, best.record, Terms(*best.record, {kManyLagsTried[i], 0}));
+    return some;
   });
-  const auto gains = [&](const Candidate& one) { return kManyLagsGain * one.error < best.error; };
-  return std::ranges::any_of(starts, gains) ? at_each_horizon(std::move(starts), SIZE_MAX, threads) : Candidates{};
+  std::erase_if(starts, [&](const Candidate& one) { return !one.score.less(kPenalty).beats(best.score); });
+  return at_each_horizon(std::move(starts), SIZE_MAX, threads);
 }
 
 bool has_gp(const Candidate& model) { return dynamic_cast<const KernelTerms*>(model.terms.nonlinearity()) != nullptr; }
 
-enum class Kind { many_points, shapes, few_points };
-constexpr int kKinds = 3;
+enum class Basis { many_points, shapes, few_points };
+constexpr int kBases = 3;
 
 /// An integrator gets no GP, which would learn by heart where the record happened to go.
-std::vector<Terms> nonlinear_terms(const Candidate& base, Freedom freedom, Kind kind) {
+std::vector<Terms> nonlinear_terms(const Candidate& base, Form form, Basis basis) {
   const Record& record = *base.record;
-  if (kind == Kind::shapes) {
-    if (freedom.form == Form::network)
-      return {base.terms.with(std::make_shared<Hinges>(record, base.terms, freedom.units, freedom.activation))};
-    return freedom.form == Form::formulas ? std::vector{with_shapes(record, base.terms)} : std::vector<Terms>{};
-  }
-  if (freedom.form == Form::network || base.may_integrate() ||
-      (kind == Kind::few_points && freedom.units <= kFewPoints))
-    return {};
-  const std::optional<Terms> kernel =
-      with_kernel(record, base.terms, freedom.kernel, kind == Kind::few_points ? kFewPoints : freedom.units);
+  if (basis == Basis::shapes)
+    return form.kind == Form::Kind::formulas ? std::vector{with_shapes(record, base.terms)} : std::vector<Terms>{};
+  const bool few = basis == Basis::few_points;
+  const Index points = few ? kFewPoints : form.points > 0 ? form.points : kInducingPoints;
+  const bool affordable =
+      base.terms.regressors() <= kMostKernelRegressors && record.width() * (base.terms.size() + points) <= kMostWeights;
+  if (base.may_integrate() || !affordable || (few && form.points > 0)) return {};
+  const std::optional<Terms> kernel = with_kernel(record, base.terms, form.kernel, points);
   if (!kernel) return {};
-  return kind == Kind::few_points ? std::vector{*kernel} : std::vector{*kernel, stretched(*kernel, kStretch)};
+  return few ? std::vector{*kernel} : std::vector{*kernel, stretched(*kernel, kStretch)};
 }
 
 /// Each number of lags takes the delay and the clipping of its best linear candidate.
-Candidates nonlinear_candidates(Candidates linear, Freedom freedom, int threads) {
+Candidates nonlinear_candidates(Candidates linear, Form form, int threads) {
   const auto lags = [](const Candidate& one) { return one.terms.orders().lags; };
-  std::ranges::stable_sort(linear, {}, [&](const Candidate& one) { return std::pair(-lags(one), one.error); });
+  std::ranges::stable_sort(linear, {}, [&](const Candidate& one) { return std::pair(-lags(one), loss(one)); });
   const auto alike = [&](const Candidate& one, const Candidate& next) { return lags(one) == lags(next); };
   linear.erase(std::unique(linear.begin(), linear.end(), alike), linear.end());
-  Candidates starts = gathered(threads, linear.size() * kKinds, [&](int i) {
-    const Candidate& base = linear[i / kKinds];
+  Candidates starts = gathered(threads, linear.size() * kBases, [&](int i) {
+    const Candidate& base = linear[i / kBases];
     Candidates some;
-    for (const Terms& terms : nonlinear_terms(base, freedom, static_cast<Kind>(i % kKinds)))
-      some.emplace_back(base.record, terms);
+    for (const Terms& terms : nonlinear_terms(base, form, static_cast<Basis>(i % kBases)))
+      propose(some, base.record, terms);
     return some;
   });
   Candidates all = at_each_horizon(std::move(starts), kFinalists, threads);
   // Nothing would bring back a path that noise had taken beyond the GP's reach.
-  std::erase_if(all, [](const Candidate& one) { return one.record->driven && has_gp(one) && one.may_integrate(); });
+  std::erase_if(all, [](const Candidate& one) { return has_gp(one) && one.may_integrate(); });
   return all;
 }
 
@@ -156,12 +166,30 @@ Candidates prefiltered_candidates(Candidates linear, int threads) {
   return gathered(threads, linear.size(), [&](int i) { return Candidates{prefiltered(linear[i])}; });
 }
 
-/// Each family of terms must beat the simpler ones clearly. A GP is the dearest to run, and the least sure elsewhere.
-/// So must a prefiltered candidate, since the others are judged from noisier starts.
-double handicapped_error(const Candidate& candidate) {
+void append(Candidates& all, Candidates more, double penalty = 0) {
+  for (Candidate& one : more) one.score = one.score.less(penalty);
+  std::ranges::move(more, std::back_inserter(all));
+}
+
+Candidates candidates_of(const Record& record, std::optional<Orders> orders, Orders longest, Form form, int threads) {
+  const Candidates linear =
+      linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record, longest), form, threads);
+  if (linear.empty()) return {};
+  const bool formulas = form.kind == Form::Kind::formulas;
+  const bool few_lags = !orders || orders->lags <= kFewLags;
+  Candidates all = linear;
+  if (formulas && few_lags) append(all, nonlinear_candidates(linear, form, threads), kPenalty);
+  if (form.kind == Form::Kind::gp) append(all, nonlinear_candidates(linear, form, threads));  // which was asked for
+  if (formulas && few_lags && record.width() == 1) append(all, prefiltered_candidates(linear, threads));
+  if (!orders) append(all, many_lag_candidates(*std::ranges::min_element(all, {}, loss), longest, threads), kPenalty);
+  return all;
+}
+
+/// Of the families of terms, a GP is the dearest to run.
+auto complexity(const Candidate& candidate) {
   const Terms& terms = candidate.terms;
-  const int family = has_gp(candidate) ? 2 : terms.nonlinearity() != nullptr || terms.noise_ratio() ? 1 : 0;
-  return candidate.error * std::pow(kFamilyHandicap, family);
+  return std::tuple(candidate.record->rectified, has_gp(candidate), terms.nonlinearity() != nullptr,
+                    terms.noise_ratio().has_value(), terms.size());
 }
 
 }  // namespace
@@ -173,44 +201,16 @@ Orders longest_orders(Index outputs, Index inputs) {
   return {lags, static_cast<int>(std::min<Index>(kLongestDelay, reach_beside(lags) - kFewLags))};
 }
 
-std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Freedom freedom, int threads) {
-  const Orders most = longest_orders(freedom.outputs, record.inputs.rows());
-  Candidates all = linear_candidates(record, orders ? std::vector{*orders} : orders_to_try(record, freedom.form, most),
-                                     freedom.form, threads);
+std::optional<Candidate> choose(const Record& record, std::optional<Orders> orders, Orders longest, Form form,
+                                int threads) {
+  Candidates all = candidates_of(record, orders, longest, form, threads);
   if (all.empty()) return std::nullopt;
-  const bool formulas = freedom.form == Form::formulas;
-  const bool stays_linear = freedom.form == Form::linear || (formulas && orders && orders->lags > kFewLags);
-  // Only a Kalman filter finds the state as well as a prefiltered candidate's simulations take for granted.
-  Candidates filtered = formulas && !stays_linear ? prefiltered_candidates(all, threads) : Candidates{};
-  if (!stays_linear) std::ranges::move(nonlinear_candidates(all, freedom, threads), std::back_inserter(all));
-  std::ranges::move(filtered, std::back_inserter(all));
-  if (formulas && !orders) std::ranges::move(many_lag_candidates(all, most, threads), std::back_inserter(all));
-  const double bar = kClearlyBetter * handicapped_error(*std::ranges::min_element(all, {}, handicapped_error));
-  Candidate winner = *std::ranges::min_element(all, {}, [&](const Candidate& one) {
-    return std::tuple(handicapped_error(one) > bar, one.terms.orders().lags, one.terms.size(), one.error);
-  });
+  const bool may_rectify = form.kind == Form::Kind::formulas && record.width() == 1;
+  if (const std::optional<Record> with_signs = may_rectify ? with_lost_signs(record) : std::nullopt)
+    append(all, candidates_of(*with_signs, orders, longest, form, threads), kPenalty);
+  Candidate winner = simplest_unbeaten(all, complexity);
   winner.polish(threads);
   return winner;
-}
-
-/// The past leaves the error of a linear model with no inputs. A model may beat that for other reasons, so its inputs
-/// are credited with no more than the difference that they make to it.
-double unexplained_share(const Candidate& candidate) {
-  Record alone = *candidate.record;
-  alone.inputs.setZero();
-  Candidate held = candidate;
-  held.record = std::make_shared<const Record>(alone);
-  alone.inputs.resize(0, alone.size());
-  alone.known = {};
-  const Candidate unforced(std::make_shared<const Record>(alone), Terms(alone, candidate.terms.orders()));
-  double share = HUGE_VAL;
-  for (const Index horizon : {kShortHorizon / 4, kShortHorizon, kLongHorizon, alone.size()}) {
-    const Mat errors = candidate.errors(horizon, true);
-    const double left = std::isinf(unforced.error) ? 1 : std::fmin(1, mean_square(unforced.errors(horizon, true)));
-    const double difference = mean_square(held.errors(horizon, true) - errors);
-    share = std::fmin(share, mean_square(errors) / std::min(left, mean_square(errors) + difference));
-  }
-  return share;
 }
 
 }  // namespace svmc::plant

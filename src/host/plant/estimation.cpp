@@ -1,6 +1,5 @@
 #include "host/plant/estimation.hpp"
 
-#include <numeric>
 #include <utility>
 
 #include "host/simd/threads.hpp"
@@ -83,30 +82,17 @@ Mat precision_of(const StepEquations& equations, const Prior& prior, Index outpu
   return equations.gram / prior.noises[output] + Mat(prior.variances.col(output).cwiseInverse().asDiagonal());
 }
 
-/// Moves the `free` weights until the known changes hold, at the least quadratic cost with this Hessian.
-void constrain(Vec& weights, const Terms& terms, const Mat& hessian, const std::vector<Index>& free) {
-  const Affine gaps = terms.constraints();
-  if (gaps.offset.size() == 0) return;
-  const Mat slopes = gaps.weights(Eigen::all, free);
-  const Mat moves = solve_symmetric(hessian(free, free), slopes.transpose());
-  weights(free) -= moves * solve_symmetric(slopes * moves, gaps.weights * weights + gaps.offset);
-}
-
-/// With the known changes, and a stable linear part. The other weights make up for that as far as they can.
-Vec made_admissible(Vec weights, const Terms& terms, const Mat& hessian) {
-  std::vector<Index> all(weights.size());
-  std::iota(all.begin(), all.end(), 0);
-  constrain(weights, terms, hessian, all);
+/// With a stable linear part. The other weights make up for that as far as they can.
+Vec made_stable(Vec weights, const Terms& terms, const Mat& hessian) {
   if (!weights.allFinite()) return weights;
   const Mat slopes = terms.linear_slopes(weights);
   const Vec change = (stabilised(slopes) - slopes).transpose().reshaped();
   if (change.isZero(0)) return weights;
   std::vector<Index> changed;
   std::vector<Index> rest;
-  for (const Index i : all) (i % terms.size() < terms.states() ? changed : rest).push_back(i);
+  for (Index i = 0; i < weights.size(); ++i) (i % terms.size() < terms.states() ? changed : rest).push_back(i);
   weights(changed) += change;
   weights(rest) -= solve_symmetric(hessian(rest, rest), Mat(hessian(rest, changed)) * change);
-  constrain(weights, terms, hessian, rest);
   return weights;
 }
 
@@ -208,7 +194,7 @@ Vec least_squares(const StepEquations& equations, const Terms& terms, const Prio
   for (Index output = 0; output < prior.noises.size(); ++output)
     precision.block(output * size, output * size, size, size) = precision_of(equations, prior, output);
   const Mat pulls = equations.cross * prior.noises.cwiseInverse().asDiagonal();
-  return made_admissible(solve_symmetric(precision, pulls.reshaped()), terms, precision);
+  return made_stable(solve_symmetric(precision, pulls.reshaped()), terms, precision);
 }
 
 Vec refine_by_simulation(const Record& record, const Terms& terms, const Prior& prior, Vec weights,
@@ -238,7 +224,7 @@ Vec refine_by_simulation(const Record& record, const Terms& terms, const Prior& 
     const Vec step = solve_symmetric(hessian, here.cross / variance - precisions.cwiseProduct(weights));
     double gain = 0;
     for (const double share : {1.0, 0.3, 0.1, 0.03}) {
-      const Vec tried = made_admissible(weights + share * step, terms, hessian);
+      const Vec tried = made_stable(weights + share * step, terms, hessian);
       gain = cost(weights, here.squares) - cost(tried, simulate(tried, false).squares);
       if (!(gain > 0)) continue;
       weights = tried;

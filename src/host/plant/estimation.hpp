@@ -3,8 +3,7 @@
 // Least squares is biased by noise on the output, and on an oversampled record it spends the weights on the fastest
 // frequencies. The output-error criterion has neither fault, but is not convex, so it starts from least squares.
 //
-// Both keep to the known changes, and keep the linear part stable. The other terms are bounded, so no simulation grows
-// exponentially.
+// Both keep the linear part stable. The other terms are bounded, so no simulation grows exponentially.
 #pragma once
 
 #include "host/plant/simulation.hpp"

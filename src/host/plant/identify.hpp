@@ -1,31 +1,18 @@
-// Identifies a plant: as formulas, each output gets a NARX model of its own; in any other form, one model has them all.
+// Identifies a plant: as one NARX model in which the outputs predict one another, or as a model of each by itself.
 #pragma once
 
 #include "host/plant/choice.hpp"
-#include "host/plant/readout.hpp"
 
 namespace svmc::plant {
 
-struct Request {
-  std::vector<Orders> orders;  ///< for each model; none, to have them chosen
-  Freedom freedom;
-  Readout readout = {};  ///< for any form but formulas, which describe the channels themselves
-  KnownChanges known = {};
-};
+/// One model of all the outputs, or one for each.
+using Models = std::vector<Candidate>;
 
-struct Identified {
-  std::vector<Candidate> models;
-  std::string account;
-  std::vector<Index> forgotten;  ///< for each output, the first rows that were left out, since it changed after them
-};
+/// `orders` has one for each model, or none to have those chosen too. It gives nothing if the rows are too few, or if
+/// the inputs explain too little of them.
+Models identify(std::span<const RowView> rows, std::span<const Orders> orders, Form form, int threads);
 
-/// It gives nothing if the rows are too few, or if inputs that are to drive the outputs explain too little of them,
-/// both in all the rows and in their last third.
-std::optional<Identified> identify(std::span<const RowView> rows, const Request& request, int threads);
-
-/// The plant may have changed `suspect` rows before the end. An output forgets the earlier rows if the later ones alone
-/// give a model that simulates them far better than the model of all the rows does.
-std::optional<Identified> identify_again(std::span<const RowView> rows, const Request& request, Index suspect,
-                                         int threads);
+/// As in "chose a linear model of the plant with 2 lags".
+std::string describe(const Models& models);
 
 }  // namespace svmc::plant

@@ -87,14 +87,14 @@ std::string KernelTerms::formula(const Vec& weights, const Words& regressors) co
 
 std::string KernelTerms::name() const { return concat("a GP on ", count_of(size(), "inducing point")); }
 
-Mat spread_points(const Mat& regressors, const Vec& lengths, Index count, const Mat& taken) {
-  const Mat rows = stacked(taken, regressors.transpose());
-  return rows(farthest_points(rows * lengths.cwiseInverse().asDiagonal(), count, taken.rows()), Eigen::all);
+Mat spread_points(const Mat& regressors, const Vec& lengths, Index count) {
+  const Mat rows = regressors.transpose();
+  return rows(farthest_points(rows * lengths.cwiseInverse().asDiagonal(), count), Eigen::all);
 }
 
 std::optional<Terms> with_kernel(const Record& record, const Terms& linear, RadialKernel kernel, Index points) {
   const Mat rows = linear.read_all(record);
-  const auto placed = [&](const Vec& lengths) { return spread_points(rows, lengths, points, Mat(0, rows.rows())); };
+  const auto placed = [&](const Vec& lengths) { return spread_points(rows, lengths, points); };
   Vec best;
   double most = -HUGE_VAL;
   const Mat inducing = placed(Vec::Ones(linear.regressors()));

@@ -48,8 +48,8 @@ class KernelTerms final : public Nonlinearity {
   Mat whitening_;  ///< L⁻¹
 };
 
-/// The points `taken`, and then regressors that lie far from them and from each other, until there are `count`.
-Mat spread_points(const Mat& regressors, const Vec& lengths, Index count, const Mat& taken);
+/// So many of the regressors, which lie far from each other.
+Mat spread_points(const Mat& regressors, const Vec& lengths, Index count);
 
 /// With the length scales, one for each regressor, of largest marginal likelihood. It gives nothing if the linear
 /// terms alone are as likely.

@@ -1,13 +1,10 @@
 #include "host/plant/lag_form.hpp"
 
-#include <limits>
+#include <numeric>
 
-#include "host/plant/embedding.hpp"
-#include "host/plant/hinges.hpp"
-#include "host/plant/linear_maps.hpp"
+#include "host/compile/inner_model.hpp"
+#include "host/model/networks.hpp"
 #include "host/plant/noises.hpp"
-#include "host/plant/observer_form.hpp"
-#include "host/plant/room.hpp"
 #include "host/start/guiding.hpp"
 #include "host/start/start.hpp"
 
@@ -24,64 +21,47 @@ constexpr double kLeastUnguidedSensor = 0.1;
 /// share of the process noise.
 constexpr double kUnexplainedShare = 0.1;
 
-/// Of a simulation's RMSE: what float32's rounding may add.
-constexpr double kRoundingShare = 0.2;
+/// Loadings that are left out make the state the channels themselves.
+Affine loadings_of(const Spec& spec) {
+  const LayerSpec& layer = spec.emission.network.layers[0];
+  return {layer.weights.given() ? layer.weights.value : Mat::Identity(spec.dim, spec.dim),
+          layer.offset.given() ? Vec(layer.offset.value) : Vec::Zero(spec.dim)};
+}
 
-/// A length scale over which a coordinate of sd 1 does not matter.
-constexpr double kIdleLength = 1e4;
-
-/// A NARX model, as its spec's state sees it.
-struct Embedded {
-  Embedded(const Spec& spec, const Candidate& narx, const Readout& readout)
-      : model(narx),
-        embedding(readout, narx.terms.orders().lags),
-        state(embedding.state(narx.record->output_frame)),
-        linear(embedding.change(linear_change(narx))),
-        nonlinear(embedding.inverse() * nonlinear_change(narx)),
-        entry(embedding.inverse()),
-        kicks(Vec::Zero(spec.dim)) {
-    if (spec.lags > 1) return;
-    const Mat rows = model.terms.read_all(*model.record);
-    const ObserverForm form(linear, embedding, readout.emission.weights, arguments(rows));
-    std::tie(folding, linear, entry, kicks) = std::tie(form.arguments, form.change, form.entry, form.kicks);
-    state = Frame::of(arguments(rows).leftCols(spec.dim));
+/// The regressor that each of the dynamics' arguments is: those have their inputs row by row.
+std::vector<Index> arguments_of(const Spec& spec) {
+  const Index states = Index{spec.dim} * spec.lags;
+  std::vector<Index> order(states);
+  std::iota(order.begin(), order.end(), 0);
+  for (Index lag = 0; lag <= spec.lags; ++lag) {
+    for (Index i = 0; i < spec.inputs; ++i) order.push_back(states + i * (spec.lags + 1) + lag);
   }
+  return order;
+}
 
-  /// A row for each column of regressors in the record's units.
-  Mat arguments(const Mat& regressors) const {
-    const Mat lagged = embedding.arguments(model.terms.frame(*model.record).user_rows(regressors.transpose()));
-    return folding.size() > 0 ? lagged * folding.transpose() : lagged;
+/// The outputs' slopes at the earlier outputs, on average over the record, with a row for each output.
+Mat mean_slopes(const Candidate& model) {
+  const Terms& terms = model.terms;
+  const Frame& outputs = model.record->output_frame;
+  const Mat rows = terms.read_all(*model.record);
+  Mat mean = Mat::Identity(model.record->width(), terms.states());
+  const Mat weights = terms.on_basis(model.weights.back());
+  Vec values(terms.size());
+  Vec slopes;
+  for (Index o = 0; o < mean.rows(); ++o) {
+    for (const auto regressors : rows.colwise()) {
+      terms.evaluate(regressors, weights.col(o), values, &slopes);
+      mean.row(o) += slopes.transpose() / rows.cols();
+    }
   }
+  return outputs.scale.asDiagonal() * mean * outputs.repeated(terms.orders().lags).scale.cwiseInverse().asDiagonal();
+}
 
-  /// The next state's slopes at the earlier ones, on average over the record.
-  Mat mean_transition() const {
-    const Index dim = entry.rows();
-    if (folding.size() > 0) return linear.weights.leftCols(dim) + Mat::Identity(dim, dim);
-    const Mat outputs = mean_slopes(model);
-    Mat slopes(dim, dim * embedding.lags());
-    for (Index lag = 0, width = outputs.rows(); lag < embedding.lags(); ++lag)
-      slopes.middleCols(lag * dim, dim) = entry * outputs.middleCols(lag * width, width) * embedding.loadings();
-    return slopes;
-  }
-
-  Vec at_least_rounding(const Vec& noise) const { return noise.cwiseMax(kLeastSingleNoise * state.scale.cwiseAbs2()); }
-
-  const Candidate& model;
-  Embedding embedding;
-  Frame state;
-  Affine linear;  ///< the state's change, from the arguments
-  Mat nonlinear;  ///< and from the other terms
-  Mat entry;      ///< and from the outputs' noise
-  Vec kicks;      ///< what a function must allow for beyond the record's own changes: see ObserverForm
-  Mat folding;    ///< for a spec with no lags: from the arguments that it would have with them
-};
-
-/// The nearest multiple of the channels' noise under which the particles follow the state.
-Vec noise_that_guides(const Spec& spec, const Embedded& plant, const Readout& readout, const Vec& noise) {
+/// The nearest multiple of the channels' noise under which guided particles follow the state.
+Vec noise_that_guides(const Spec& spec, const Candidate& model, const Vec& noise) {
   constexpr int kMostDoublings = 30;
-  if (spec.proposal != ProposalKind::guided || is_gaussian(spec.method)) return noise;
-  const Mat dynamics = plant.mean_transition();
-  const Mat loadings = readout.heard.asDiagonal() * readout.emission.weights;
+  const Mat dynamics = mean_slopes(model);
+  const Mat loadings = loadings_of(spec).weights;
   for (int doublings = 0; doublings < kMostDoublings; ++doublings) {
     for (const double factor : {std::exp2(-doublings), std::exp2(doublings)}) {
       if (!guide_runs_away(dynamics, spec.dynamics.noise.square(), loadings, factor * noise)) return factor * noise;
@@ -90,103 +70,107 @@ Vec noise_that_guides(const Spec& spec, const Embedded& plant, const Readout& re
   return noise;
 }
 
-void offer_noises(Spec& spec, const Embedded& plant, const Readout& readout) {
-  const Vec units = plant.model.record->output_frame.scale.cwiseAbs2();
-  Vec process(units.size());
-  Vec sensor(units.size());
-  for (Index o = 0; o < units.size(); ++o) {
-    const Noises noises = noises_of(plant.model, o, false);
-    const double least = spec.proposal == ProposalKind::guided ? 0 : kLeastUnguidedSensor * noises.process;
-    process[o] = units[o] * noises.process;
-    sensor[o] = units[o] * std::max({noises.sensor, least, kLeastSingleNoise});
+void fill_noises(Spec& spec, const Candidate& model) {
+  const Vec units = model.record->output_frame.scale.cwiseAbs2();
+  const bool guided = spec.proposal == ProposalKind::guided;
+  Vec process(spec.dim);
+  Vec sensor(spec.dim);
+  for (Index o = 0; o < spec.dim; ++o) {
+    const Noises noises = noises_of(model, o, false);
+    process[o] = units[o] * std::max(noises.process, kLeastSingleNoise);
+    sensor[o] =
+        units[o] * std::max({noises.sensor, guided ? 0 : kLeastUnguidedSensor * noises.process, kLeastSingleNoise});
   }
-  const Mat& inverse = plant.embedding.inverse();
-  Mat covariance = gram_of(plant.entry * process.cwiseSqrt().asDiagonal());
-  const Vec variances = plant.at_least_rounding(covariance.diagonal());
-  covariance.diagonal() += plant.at_least_rounding(Vec::Zero(spec.dim));
-  offer(spec.dynamics.noise, plant.embedding.lags() > spec.lags ? covariance : Mat(variances));
-  const Vec found = (readout.emission.weights * inverse).cwiseAbs2() * sensor + readout.unexplained;
-  const Vec channels =
-      noise_that_guides(spec, plant, readout, found).cwiseMax(kLeastSingleNoise * readout.channels.scale.cwiseAbs2());
-  offer(spec.emission.noise, channels);
-  offer(spec.emission.scale, Vec(Vec::NullaryExpr(spec.channels, [&](Index c) {
-          return std::sqrt(channels[c] / spread_over_variance(spec.emission, c));
-        })));
+  fill(spec.dynamics.noise, process);
+  const Mat shares = loadings_of(spec).weights.cwiseAbs2();
+  Vec channels = shares * sensor;
+  if (guided) channels = noise_that_guides(spec, model, channels).cwiseMax(kLeastSingleNoise * shares * units);
+  fill(spec.emission.noise, channels);
+  fill(spec.emission.scale, Vec::NullaryExpr(spec.channels, [&](Index c) {
+         return std::sqrt(channels[c] / spread_over_variance(spec.emission, c));
+       }));
 }
 
-/// A particle's record has room for a set number of inducing points. The terms may use only the first few, or none.
-/// The kernel's variance is in proportion to the noise, so that one covariance serves all the coordinates.
-Mat offer_gp(Spec& spec, const Embedded& plant) {
+/// Its mean is the NARX model: the linear terms are its trend. Its variance is in proportion to the noise, so that one
+/// covariance serves all the coordinates.
+void fill_gp(Spec& spec, const Candidate& model, const Affine& linear) {
   GpSpec& gp = spec.dynamics.gp;
-  const Candidate& model = plant.model;
-  const Index points = points_of(gp);
-  const auto* const kernel = dynamic_cast<const KernelTerms*>(model.terms.nonlinearity());
   const Mat rows = model.terms.read_all(*model.record);
-  const Vec noise = plant.at_least_rounding(spec.dynamics.noise.diagonal());
-  const Vec shares = noise.cwiseQuotient(plant.state.scale.cwiseAbs2());
+  const Frame frame = model.terms.frame(*model.record);
+  const auto* const kernel = dynamic_cast<const KernelTerms*>(model.terms.nonlinearity());
   const Vec lengths = kernel != nullptr ? kernel->lengths() : Vec::Constant(rows.rows(), std::sqrt(rows.rows()));
-  const Mat inducing = spread_points(rows, lengths, points, kernel != nullptr ? kernel->points() : Mat(0, rows.rows()));
+  const Mat points =
+      kernel != nullptr ? kernel->points() : spread_points(rows, lengths, gp.count > 0 ? gp.count : kInducingPoints);
+  const Vec units = model.record->output_frame.scale.cwiseAbs2();
+  const Vec shares = spec.dynamics.noise.diagonal().cwiseQuotient(units).cwiseMax(kLeastSingleNoise);
   double signal = kUnexplainedShare;
   if (kernel != nullptr) {
-    const Vec variances = model.prior.variances.bottomRows(1).transpose();
-    signal = std::min(variances.cwiseQuotient(shares.head(variances.size())).maxCoeff(),
-                      kUnexplainedShare / KernelTerms(kernel->kernel(), inducing, lengths).mean_unexplained(rows));
-    const Mat ends = plant.arguments(side_by_side(0 * lengths, lengths));
-    const Vec spans = (ends.row(1) - ends.row(0)).cwiseAbs();
-    offer(gp.length_scale, Vec((spans.array() > 0).select(spans, kIdleLength)));
-  } else {
-    offer(gp.length_scale, lengths[0] * Frame::of(plant.arguments(rows)).scale);
+    signal = std::min(model.prior.variances.bottomRows(1).transpose().cwiseQuotient(shares).maxCoeff(),
+                      kUnexplainedShare / kernel->mean_unexplained(rows));
   }
-  offer(gp.inducing, plant.arguments(inducing.transpose()));
-  offer(gp.variance, signal * noise);
-  offer(gp.trend, Mat::Constant(1, 1, shares.cwiseInverse().mean() / signal));
-  const Mat unused = Mat::Zero(spec.dim, points - plant.nonlinear.cols());
-  return side_by_side(side_by_side(plant.nonlinear, unused), side_by_side(plant.linear.weights, plant.linear.offset));
-}
-
-void offer_network(NetworkSpec& network, const Embedded& plant) {
-  const Candidate& model = plant.model;
-  Frame range = Frame::of(plant.linear.apply_to_rows(plant.arguments(model.terms.read_all(*model.record))));
-  range.scale += plant.kicks;
-  const auto* const hinges = dynamic_cast<const Hinges*>(model.terms.nonlinearity());
-  if (hinges == nullptr) return offer(network, network_of(network, plant.linear, range));
-  const Affine layer = hinges->layer().inside(model.terms.frame(*model.record).inverse(),
-                                              Frame::identity(hinges->layer().offset.size()));
-  offer(network, network_of(network, plant.linear, range, plant.embedding.of_arguments(layer),
-                            hinges->unit_weights(plant.nonlinear)));
-}
-
-/// Rounded weights are a lasting bias of each step, which an oversampled plant multiplies by its gain at rest.
-bool is_beyond_float32(const Candidate& model) {
-  if (!model.record->driven) return false;
-  const Index rows = model.record->size();
-  const Disturbance rounding{Vec::Constant(model.record->width(), std::numeric_limits<float>::epsilon()), 1};
-  const Mat errors = model.errors(rows, false);
-  return (model.errors(rows, false, rounding) - errors).norm() > kRoundingShare * errors.norm();
+  const std::vector<Index> order = arguments_of(spec);
+  fill(gp.inducing, frame.user_rows(points)(Eigen::all, order));
+  fill(gp.length_scale, Vec(lengths.cwiseProduct(frame.scale))(order));
+  fill(gp.variance, signal * shares.cwiseProduct(units));
+  fill(gp.trend, Mat::Constant(1, 1, shares.cwiseInverse().mean() / signal));
+  const Mat bends = kernel != nullptr ? model.nonlinear_change() : Mat::Zero(spec.dim, points.rows());
+  take_gp_mean(gp, side_by_side(bends, side_by_side(linear.weights, linear.offset)), Frame::identity(spec.arguments()));
 }
 
 }  // namespace
 
-Realisation realise_within(Spec spec, const Candidate& model, const Readout& readout) {
-  const Embedded plant(spec, model, readout);
-  // A prior that the user gives is that of a trial's first row alone.
-  const bool places =
-      spec.lags > 1 && spec.proposal == ProposalKind::guided && !spec.mean.given() && !spec.variance.given();
-  fill(spec.mean, plant.state.centre);
-  fill(spec.variance, plant.state.scale.cwiseAbs2());
-  offer(spec.emission.network, network_of(spec.emission.network, readout.emission, readout.channels));
-  fill(spec.emission.input_weights, readout.direct);
-  offer_noises(spec, plant, readout);
-  Mat gp_mean;
-  if (spec.dynamics.kind == DynamicsKind::gp) gp_mean = offer_gp(spec, plant);
-  if (spec.dynamics.kind == DynamicsKind::mlp) offer_network(spec.dynamics.network, plant);
-  if (spec.dynamics.kind == DynamicsKind::linear) offer_linear(spec, plant.linear);
-  if (spec.dynamics.kind == DynamicsKind::rnn) offer_rnn(spec.dynamics, plant.linear);
-  if (spec.dynamics.kind == DynamicsKind::rbf)
-    offer_basis(spec.dynamics, plant.linear, {plant.state.centre, plant.state.scale + plant.kicks});
-  for (Param* param : spec.params()) param->learn = param->learn && param->key.starts_with("state.");
+std::optional<Form> form_of_lags(const Spec& spec) {
+  constexpr double kLeastEigenvalue = 1e-6;  // of the loadings' correlations
+  const EmissionSpec& emission = spec.emission;
+  const DynamicsSpec& dynamics = spec.dynamics;
+  const GpSpec& gp = dynamics.gp;
+  if (spec.lags == 1 || spec.dim != spec.channels || emission.has_counts() || emission.kind != EmissionKind::linear)
+    return std::nullopt;
+  // Values that are given in the state's units mean nothing until the loadings are.
+  const bool in_units = spec.mean.given() || spec.variance.given() || dynamics.noise.given();
+  if (in_units && emission.network.layers[0].weights.left_out()) return std::nullopt;
+  if (!(spectrum(gram_of(loadings_of(spec).weights.rowwise().normalized())).values.minCoeff() > kLeastEigenvalue))
+    return std::nullopt;
+  if (dynamics.kind == DynamicsKind::linear) {
+    const LayerSpec& layer = dynamics.network.layers[0];
+    const bool free = layer.weights.left_out() && layer.offset.left_out() && dynamics.input_weights.left_out();
+    return free ? std::optional(Form{Form::Kind::linear}) : std::nullopt;
+  }
+  const bool free = dynamics.kind == DynamicsKind::gp && gp.inducing.left_out() && gp.variance.left_out() &&
+                    gp.length_scale.left_out() && gp.trend.left_out();
+  if (!free || gp.kernels.size() > 1 || gp.kernels[0] >= math::KernelKind::periodic) return std::nullopt;
+  return Form{Form::Kind::gp, gp.count, {gp.kernels[0], gp.alpha}};
+}
+
+Affine state_of_row(const Spec& spec) {
+  const auto [loadings, offset] = loadings_of(spec);
+  const Vec units = loadings.rowwise().norm().cwiseInverse();
+  const Mat even = units.asDiagonal() * loadings;
+  const Mat inverse = solve_symmetric(gram_of(even), even).transpose() * units.asDiagonal();
+  const Param& direct = spec.emission.input_weights;
+  return {side_by_side(inverse, direct.given() ? Mat(-inverse * direct.value) : Mat::Zero(spec.dim, spec.inputs)),
+          -inverse * offset};
+}
+
+Spec with_narx_values(Spec spec, const Candidate& model) {
+  if (spec.mean.left_out() && spec.variance.left_out())
+    spec.settings.try_emplace("filter.initial_lags", Entry{"observed", ""});
+  fill(spec.mean, model.record->output_frame.centre);
+  fill(spec.variance, model.record->output_frame.scale.cwiseAbs2());
+  fill(spec.emission.network, {loadings_of(spec)});
+  fill_noises(spec, model);
+  Affine linear = model.linear_change();
+  linear.weights = linear.weights(Eigen::all, arguments_of(spec)).eval();
+  if (spec.dynamics.kind == DynamicsKind::gp) {
+    fill_gp(spec, model, linear);
+  } else {
+    const Index states = model.terms.states();
+    fill(spec.dynamics.network, {{linear.weights.leftCols(states) + Mat::Identity(spec.dim, states), linear.offset}});
+    fill(spec.dynamics.input_weights, linear.weights.rightCols(linear.weights.cols() - states));
+  }
+  for (Param* param : spec.params()) param->learn = false;
   for (const char* key : {"learning.dynamics", "learning.frame"}) spec.settings.erase(key);
-  return {write_spec(spec), gp_mean, places ? readout.heard : Vec(), is_beyond_float32(model)};
+  return as_saved(spec);
 }
 
 }  // namespace svmc::plant

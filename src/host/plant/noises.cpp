@@ -1,5 +1,7 @@
 #include "host/plant/noises.hpp"
 
+#include <limits>
+
 namespace svmc::plant {
 namespace {
 
@@ -69,7 +71,6 @@ Noises noises_of(const Candidate& candidate, Index output, bool with_bias) {
   const Index rows = candidate.record->size();
   const double step = step_error(candidate, output);
   const double least = kLeastNoiseOfStep * step;
-  if (!candidate.record->driven) return {step, least};
   const Drift brief(candidate, output, with_bias ? kLongHorizon : rows, true, step);
   const double passed = 1 + candidate.terms.linear_slopes(candidate.weights.back())
                                 .row(output)
@@ -99,6 +100,14 @@ Noises noises_of(const Candidate& candidate, Index output, bool with_bias) {
   // The errors of its short simulations are mostly those of their starts, which a long one forgets.
   if (candidate.terms.noise_ratio() && most > 0) noises.process = std::min(noises.process, most);
   return noises;
+}
+
+bool is_beyond_float32(const Candidate& model) {
+  constexpr double kRoundingShare = 0.2;  // of a simulation's RMSE
+  const Index rows = model.record->size();
+  const Disturbance rounding{Vec::Constant(model.record->width(), std::numeric_limits<float>::epsilon()), 1};
+  const Mat errors = model.errors(rows, false);
+  return (model.errors(rows, false, rounding) - errors).norm() > kRoundingShare * errors.norm();
 }
 
 }  // namespace svmc::plant

@@ -7,9 +7,6 @@
 // To the record's error comes the doubt about the weights, as the jackknife's variance of a simulation: the folds'
 // spread times their number less one. The last fit must also cover its own error, since polishing can make it carry a
 // noise far less than the folds' fits do.
-//
-// A record that is not driven has only process noise. Nothing would bring its particles back once they had strayed, so
-// they keep to the rows, from which the model was judged.
 #pragma once
 
 #include "host/plant/candidate.hpp"
@@ -24,8 +21,12 @@ struct Noises {
   double bias_memory = 0;
 };
 
-/// For a state with no room for a bias, the process noise covers it. That errs on the wide side for short horizons.
+/// For a state with no bias, the process noise covers it. That errs on the wide side for short horizons.
 /// While one output's noise is sought, the others' are taken to be in the proportions of their steps' residuals.
 Noises noises_of(const Candidate& candidate, Index output, bool with_bias);
+
+/// Whether float32's rounding of the weights would spoil a simulation. It is a lasting bias of each step, which an
+/// oversampled plant multiplies by its gain at rest.
+bool is_beyond_float32(const Candidate& model);
 
 }  // namespace svmc::plant

@@ -53,8 +53,8 @@ Candidate prefiltered(const Candidate& linear) {
     Steps white = steps;
     whiten(white, last.terms.linear_slopes(last.weights.back()).transpose(), ratio);
     last = Candidate(linear.record, linear.terms.filtering(ratio), white);
-    if (!best || last.error < best->error) best = last;
-    if (last.weights.empty() || !last.weights.back().allFinite()) break;
+    if (!best || last.score.mean() > best->score.mean()) best = last;
+    if (last.score.failed()) break;
   }
   return *best;
 }

@@ -17,7 +17,7 @@ namespace svmc::plant {
 /// hide a poor fit, as they would in step tests.
 bool can_be_prefiltered(const Candidate& linear);
 
-/// The pass that simulates the record best, from a linear candidate's least squares.
+/// The pass of the highest score, from a linear candidate's least squares.
 Candidate prefiltered(const Candidate& linear);
 
 }  // namespace svmc::plant

@@ -1,7 +1,5 @@
 #include "host/plant/record.hpp"
 
-#include "host/plant/spike_gate.hpp"
-
 namespace svmc::plant {
 namespace {
 
@@ -29,11 +27,7 @@ Record::Record(std::span<const RowView> rows, Index first, Index count)
     inputs.col(t) = as_vector(rows[t].inputs);
     age.push_back(t == 0 || rows[t].restart ? 0 : age.back() + 1);
   }
-  for (auto output : outputs.rowwise()) {
-    output = without_wild(output);
-    SpikeGate gate = SpikeGate::like(output);
-    for (Index t = 0; t < size(); ++t) output[t] = gate.stops(output[t], age[t] == 0) ? NAN : output[t];
-  }
+  for (auto output : outputs.rowwise()) output = without_wild(output);
   outputs = outputs.array().isNaN().colwise().any().replicate(count, 1).select(NAN, outputs).eval();
   input_frame = Frame::of(inputs.transpose());
   inputs = input_frame.inner_rows(inputs.transpose()).transpose();
@@ -72,6 +66,13 @@ Record Record::with_signs(const Vec& signs) const {
   other.rectified = true;
   other.standardise_outputs();
   return other;
+}
+
+Stretch Record::measured() const {
+  Stretch rows{0, size()};
+  while (rows.begin < rows.end && is_missing(rows.begin)) ++rows.begin;
+  while (rows.begin < rows.end && is_missing(rows.end - 1)) --rows.end;
+  return rows;
 }
 
 bool Record::can_start(Index t, Index lags, Index rows) const {

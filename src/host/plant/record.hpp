@@ -14,11 +14,10 @@ constexpr double kStillVariance = 1e-30;
 
 inline double geometric_mean(const Vec& values) { return std::exp(values.array().log().mean()); }
 
-/// What is known of the weights beforehand, in the user's units: the outputs' change by the linear terms alone, `at`
-/// some values of the regressors and the constant. Each has a column for each such fact.
-struct KnownChanges {
-  Mat at;
-  Mat changes;
+/// A half-open run of rows.
+struct Stretch {
+  Index begin;
+  Index end;
 };
 
 struct Record {
@@ -36,6 +35,9 @@ struct Record {
   bool is_missing(Index t) const { return std::isnan(outputs(0, t)); }
   bool is_saturated(Index t) const { return outputs(0, t) <= floor || outputs(0, t) >= ceiling; }
 
+  /// From the first row with values to the last.
+  Stretch measured() const;
+
   /// The geometric mean of the outputs' sds.
   double unit() const { return geometric_mean(output_frame.scale); }
 
@@ -47,14 +49,12 @@ struct Record {
 
   Frame output_frame;
   Frame input_frame;
-  Mat outputs;  ///< a column for each row, all NaN if any is missing or a wild spike
+  Mat outputs;  ///< a column for each row, all NaN if any is missing or wild
   Mat inputs;
   std::vector<Index> age;    ///< the rows since each one's trial began
   double floor = -HUGE_VAL;  ///< where the output saturates, if it does
   double ceiling = HUGE_VAL;
   Clipped clipped = Clipped::nothing;
-  KnownChanges known;
-  bool driven = true;  ///< the inputs decide the outputs, so that all of it can be simulated; else only a few rows can
   bool rectified = false;  ///< the outputs have signs that the sensor does not read
 
  private:

@@ -14,6 +14,9 @@ constexpr Index kRowsAFunction = 5;
 /// In rows, of the Laguerre filters. A plant need only be within a few times of one.
 constexpr double kLaguerreTimes[] = {1, 2, 5, 12, 30, 100};
 
+/// The factor by which signs must cut the error of a regression on the inputs, to be worth a model.
+constexpr double kRectifierGain = 1.25;
+
 constexpr Index kSpectralStarts = 2;
 constexpr int kMostTurns = 50;
 

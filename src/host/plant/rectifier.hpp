@@ -11,9 +11,6 @@
 
 namespace svmc::plant {
 
-/// The factor in RMSE by which a model with signs must beat one without.
-constexpr double kRectifierGain = 1.25;
-
 /// A lone output's record with those signs, unless it stays clear of zero, goes well below it, or gains too little.
 std::optional<Record> with_lost_signs(const Record& record);
 

@@ -7,14 +7,17 @@
 namespace svmc::plant {
 namespace {
 
+constexpr int kKnots = 5;
+constexpr double kSignalBound = 1.5;
 constexpr double kStepSharpness = 40;
 
-enum Signal : int { kLatest, kPrevious, kDifference, kFirstInput };
-constexpr int kMostSignals = kFirstInput + 2 * kMostInputs;
+/// Those of one output. The inputs' signals follow all the outputs'.
+enum Signal : int { kLatest, kPrevious, kDifference, kSignalsAnOutput };
+constexpr int kMostSignals = kSignalsAnOutput * kMostOutputs + 2 * kMostInputs;
 
 class Shapes final : public Nonlinearity {
  public:
-  explicit Shapes(Affine signals) : signals_(std::move(signals)) { list_terms(); }
+  Shapes(Affine signals, int outputs) : signals_(std::move(signals)), outputs_(outputs) { list_terms(); }
 
   Index size() const override { return std::ssize(terms_); }
   int group(Index term) const override { return terms_[term].group; }
@@ -46,8 +49,9 @@ class Shapes final : public Nonlinearity {
         if (term.signals.size() > 2) by_z[term.signals[2]] += weight * z[first] * z[second];
       }
     }
-    for (Index s = 0; slopes != nullptr && s < kFirstInput; ++s) {
-      if (std::abs(z[s]) < kSignalBound) slopes->head(2) += by_z[s] * signals_.weights.row(s).head(2).transpose();
+    for (Index s = 0; slopes != nullptr && s < Index{kSignalsAnOutput} * outputs_; ++s) {
+      if (std::abs(z[s]) < kSignalBound)
+        slopes->head(2 * outputs_) += by_z[s] * signals_.weights.row(s).head(2 * outputs_).transpose();
     }
   }
 
@@ -88,30 +92,34 @@ class Shapes final : public Nonlinearity {
     };
     for (int z = 0; z < signals_.weights.rows(); ++z) {
       ++group;
-      for (int k = 0; k < kKnots; ++k) terms_.push_back({Kind::hinge, {z}, knot(k, kKnots), group});
+      for (int k = 0; k < kKnots; ++k) terms_.push_back({Kind::hinge, {z}, 2.0 * (k + 1) / (kKnots + 1) - 1, group});
       add_monomial({z, z});
       add_monomial({z, z, z});
     }
-    terms_.push_back({Kind::step, {kDifference}, signals_.offset[kDifference], ++group});
-    add_monomial({kLatest, kDifference});
-    add_monomial({kLatest, kLatest, kPrevious});
-    add_monomial({kLatest, kPrevious, kPrevious});
-    for (int input = kFirstInput; input < signals_.weights.rows(); input += 2) {
-      add_monomial({kLatest, input});
-      add_monomial({kDifference, input});
+    const int first_input = kSignalsAnOutput * outputs_;
+    for (int own = 0; own < first_input; own += kSignalsAnOutput) {
+      const auto [latest, previous, difference] = std::array{own + kLatest, own + kPrevious, own + kDifference};
+      terms_.push_back({Kind::step, {difference}, signals_.offset[difference], ++group});
+      add_monomial({latest, difference});
+      add_monomial({latest, latest, previous});
+      add_monomial({latest, previous, previous});
+      for (int input = first_input; input < signals_.weights.rows(); input += 2) {
+        add_monomial({latest, input});
+        add_monomial({difference, input});
+      }
     }
   }
 
   Affine signals_;
+  int outputs_;
   std::vector<Term> terms_;
 };
 
-}  // namespace
-
-Affine signals_of(const Record& record, const Terms& linear, bool previous) {
+/// From the regressors to the signals.
+Affine signals_of(const Record& record, const Terms& linear) {
   const int lags = linear.orders().lags;
   const Index width = record.width();
-  const Mat own = previous ? Mat{{1, 0}, {0, 1}, {1, -1}} : Mat{{1, 0}, {1, -1}};
+  const Mat own{{1, 0}, {0, 1}, {1, -1}};
   Mat mixing = Mat::Zero(own.rows() * width + 2 * record.inputs.rows(), linear.regressors());
   for (Index o = 0; o < width; ++o) mixing(Eigen::seqN(own.rows() * o, own.rows()), Eigen::seqN(o, 2, width)) = own;
   for (Index i = 0; i < record.inputs.rows(); ++i)
@@ -123,8 +131,10 @@ Affine signals_of(const Record& record, const Terms& linear, bool previous) {
   return {units.asDiagonal() * mixing, -units.cwiseProduct(high + low) / 2};
 }
 
+}  // namespace
+
 Terms with_shapes(const Record& record, const Terms& linear) {
-  return linear.with(std::make_shared<Shapes>(signals_of(record, linear, true)));
+  return linear.with(std::make_shared<Shapes>(signals_of(record, linear), static_cast<int>(record.width())));
 }
 
 }  // namespace svmc::plant

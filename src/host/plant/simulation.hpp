@@ -5,11 +5,7 @@
 
 namespace svmc::plant {
 
-/// A half-open run of rows within one trial.
-struct Stretch {
-  Index begin;
-  Index end;
-};
+/// Each lies within one trial.
 using Stretches = std::vector<Stretch>;
 
 /// Stretches of up to `length` rows that begin about every `stride`, and read nothing from before their trial.

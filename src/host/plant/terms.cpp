@@ -19,27 +19,12 @@ std::string affine_formula(const Affine& map, Index row, const Words& arguments)
 }
 
 Terms::Terms(const Record& record, Orders orders)
-    : orders_(orders), width_(record.width()), regressors_(states() + record.inputs.rows() * (orders.lags + 1)) {
-  if (record.known.at.size() == 0) return;
-  const auto [centre, scale] = frame(record);
-  const Mat constants = record.known.at.bottomRows(1);
-  known_ = {stacked(scale.cwiseInverse().asDiagonal() * (record.known.at.topRows(regressors_) - centre * constants),
-                    constants),
-            record.output_frame.scale.cwiseInverse().asDiagonal() * record.known.changes};
-}
+    : orders_(orders), width_(record.width()), regressors_(states() + record.inputs.rows() * (orders.lags + 1)) {}
 
 Frame Terms::frame(const Record& record) const {
   const auto spread = [&](const Vec& each) { return Vec(each.transpose().replicate(orders_.lags + 1, 1).reshaped()); };
   const Frame& inputs = record.input_frame;
   return record.output_frame.repeated(orders_.lags).followed_by({spread(inputs.centre), spread(inputs.scale)});
-}
-
-Affine Terms::constraints() const {
-  const Index count = known_.at.cols();
-  Affine map{Mat::Zero(width_ * count, width_ * size()), -known_.changes.transpose().reshaped()};
-  for (Index o = 0; o < width_ && count > 0; ++o)
-    map.weights.block(o * count, o * size(), count, linear()) = known_.at.transpose();
-  return map;
 }
 
 Terms Terms::with(std::shared_ptr<const Nonlinearity> nonlinearity) const {

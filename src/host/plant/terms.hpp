@@ -70,9 +70,6 @@ class Terms {
   /// From the regressors in the record's units to those in the user's.
   Frame frame(const Record& record) const;
 
-  /// A map of the weights that the record's known changes hold at zero.
-  Affine constraints() const;
-
   /// Fills the regressors of row t: with the record's inputs, or with its outputs too.
   void read_inputs(const Record& record, Index t, Vec& regressors) const;
   void read(const Record& record, Index t, Vec& regressors) const;
@@ -104,7 +101,6 @@ class Terms {
   Orders orders_;
   Index width_;
   Index regressors_;
-  KnownChanges known_;  ///< in the record's units
   std::shared_ptr<const Nonlinearity> nonlinearity_;
   std::optional<double> noise_ratio_;
 };

@@ -25,7 +25,7 @@ Chart choose_chart(const Spec& spec, const MarkovRows& rows, int threads) {
   const MarkovRows held_out = rows.only(places[1]);
   std::vector<Chart> charts(kCharts);
   Vec evidence(kCharts);
-  in_parallel(threads > 0 ? threads : available_threads(), kCharts, [&](int /*thread*/, int k) {
+  in_parallel(threads, kCharts, [&](int /*thread*/, int k) {
     charts[k] = draw_chart(spec, training, k);
     evidence[k] = forward_backward(charts[k].model, held_out).log_evidence;
   });

@@ -6,7 +6,7 @@
 #include "host/select/baseline.hpp"
 #include "host/select/choose_chart.hpp"
 #include "host/select/linear_start.hpp"
-#include "host/select/pilots.hpp"
+#include "host/simd/threads.hpp"
 
 namespace svmc {
 namespace {
@@ -21,6 +21,9 @@ constexpr double kClearGain = 2;
 
 /// Fewer rows than a block cannot show that there is nothing to find.
 constexpr Index kRowsToJudge = kEmBlock;
+
+/// Starts are ranked on the latest so many rows.
+constexpr std::size_t kRankingRows = 600;
 
 /// A chart costs as much as filtering its rows many times, and more than so many add little to it.
 constexpr std::size_t kMostChartRows = 10'000;
@@ -41,24 +44,28 @@ Start start_along(const Spec& spec, const HeldRows& held, std::uint64_t seed, Di
 
 /// Counts that are smoothed over their own row always seem to have some structure, which then predicts bursts that
 /// never come. So constant rates are a candidate too.
-Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const HeldRows& held, const Options& options,
-                        EngineFactory make_engine) {
-  Start best = start_along(spec, held, options.seed, Directions::largest);
-  double most = pilot_evidence(best, options, make_engine, rows);
-  const auto consider = [&](Start other) {
-    const double evidence = pilot_evidence(other, options, make_engine, rows);
-    if (evidence > most) std::tie(best, most) = std::pair(std::move(other), evidence);
-  };
-  if (has_slow_directions(spec, held)) consider(start_along(spec, held, options.seed, Directions::slowest));
-  if (spec.method <= Method::bootstrap) {
-    if (std::optional<Start> fitted = start_by_em(spec, best, held, options.seed)) consider(std::move(*fitted));
+Start choose_for_counts(const Spec& spec, std::span<const RowView> rows, const HeldRows& held, const Judge& judge,
+                        std::uint64_t seed) {
+  const auto share = static_cast<double>(std::min(rows.size(), kRankingRows)) / static_cast<double>(rows.size());
+  rows = rows.last(std::min(rows.size(), kRankingRows));
+  std::optional<Start> starts[2];
+  double evidence[] = {-HUGE_VAL, -HUGE_VAL};
+  in_parallel(judge.threads, has_slow_directions(spec, held) ? 2 : 1, [&](int /*thread*/, int k) {
+    starts[k] = start_along(spec, held, seed, k == 0 ? Directions::largest : Directions::slowest);
+    evidence[k] = pilot_evidence(*starts[k], rows, judge);
+  });
+  Start best = *starts[evidence[1] > evidence[0] ? 1 : 0];
+  double most = std::ranges::max(evidence);
+  if (auto fitted = spec.method <= Method::bootstrap ? start_by_em(spec, best, held, seed) : std::nullopt) {
+    if (const double its = pilot_evidence(*fitted, rows, judge); its > most)
+      std::tie(best, most) = std::pair(*fitted, its);
   }
   LayerSpec& layer = best.spec.emission.network.layers[0];
   const Vec etas = regress_channels(best.spec, Mat::Zero(held.observations.rows(), 1), held).offset;
   Mat observations(spec.channels, rows.size());
   for (Index t = 0; t < observations.cols(); ++t) observations.col(t) = as_vector(rows[t].observation);
   // The loadings and offsets were fitted to these same rows, which Akaike's criterion prices at a nat each.
-  const auto price = static_cast<double>(layer.weights.value.size() + spec.channels);
+  const double price = share * static_cast<double>(layer.weights.value.size() + spec.channels);
   if (!layer.offset.learn || most - price > baseline_evidence(spec.emission, observations)) return best;
   // The loadings do not learn: with no rows to hold it the state wanders far, where their least step would be wild.
   layer.weights.value.setZero();
@@ -90,23 +97,24 @@ Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) 
 
 }  // namespace
 
-Start choose_start(const Spec& spec, std::span<const RowView> rows, const Options& options, EngineFactory make_engine) {
+Start choose_start(Spec spec, std::span<const RowView> rows, const Judge& judge, std::uint64_t seed) {
   const EmissionSpec& emission = spec.emission;
   if (emission.kind == EmissionKind::rbf) rows = rows.last(std::min(rows.size(), kMostChartRows));
   const HeldRows held = hold_rows(spec, rows);
   if (spec.left_out().empty()) return {spec, frames_of(spec, held)};
+  spec.settings.erase("offline.networks");  // they belong to another frame
   if (emission.kind == EmissionKind::rbf)
-    return start_with(spec, held, options.seed,
-                      [&](Spec& so_far) { return choose_tuning_curves(so_far, held, options.threads); });
+    return start_with(spec, held, seed,
+                      [&](Spec& so_far) { return choose_tuning_curves(so_far, held, judge.threads); });
   const bool linear = emission.kind == EmissionKind::linear;
   const bool loadings_left_out = linear && emission.network.layers[0].weights.left_out();
   if (loadings_left_out && is_linear(spec.method) && held.observations.rows() > 10 * spec.dim)
-    return choose_for_em(spec, held, options.seed);
+    return choose_for_em(spec, held, seed);
   if (loadings_left_out && emission.counts() && held.observations.rows() >= kRowsToJudge)
-    return choose_for_counts(spec, rows, held, options, make_engine);
-  const Start rough = start_along(spec, held, options.seed, Directions::largest);
+    return choose_for_counts(spec, rows, held, judge, seed);
+  const Start rough = start_along(spec, held, seed, Directions::largest);
   const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
-  return by_em ? start_by_em(spec, rough, held, options.seed).value_or(rough) : rough;
+  return by_em ? start_by_em(spec, rough, held, seed).value_or(rough) : rough;
 }
 
 bool is_featureless(const Start& start) {

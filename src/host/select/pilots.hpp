@@ -1,53 +1,44 @@
-// Filters of few particles, run only to judge between starts or models.
+// Filters of few particles, which put a start to the test on rows that it was not fitted to.
 #pragma once
 
 #include "host/method/estimator.hpp"
-#include "host/start/start.hpp"
+#include "host/start/score.hpp"
 
 namespace svmc {
 
 /// Enough to judge between models.
-constexpr std::int64_t kJudgingParticles = 200;
+constexpr std::int64_t kPilotParticles = 200;
 
-/// The mean of so many paths is known to an eighth of their sd.
-constexpr std::int64_t kJudgedPaths = 64;
+/// All that a choice knows of how the filter is run. It has no back end, particles or seed, so those have no say.
+struct Judge {
+  EngineFactory make_engine;
+  int threads;
+  std::function<void(const std::string&)> note = {};
 
-/// On one thread of the host, and with no seed, so that neither changes a judgement.
-inline Options pilot_options(const Options& options) {
-  return {.backend = options.backend == Backend::reference ? Backend::reference : Backend::cpu, .threads = 1};
-}
+  Judge alone() const { return {make_engine, 1}; }
+};
 
-/// A filter of the start's own method, which is not vjf.
-std::unique_ptr<Estimator> make_judged_filter(const Start& start, const Options& options, EngineFactory make_engine);
+/// The filter of the start's own method.
+std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options, EngineFactory make_engine);
 
-/// The log evidence of some rows, for choosing between starts.
-double pilot_evidence(const Start& start, const Options& options, EngineFactory make_engine,
-                      std::span<const RowView> rows);
+/// The log evidence of some rows under a particle filter, for ranking the starts of one model.
+double pilot_evidence(const Start& start, std::span<const RowView> rows, const Judge& judge);
 
-/// How a pilot did on some rows, in a column for each.
-struct Rehearsal {
+/// The last quarter of any rows is held out.
+inline Index training_rows(Index rows) { return rows - rows / 4; }
+
+/// How a pilot did on the held-out rows, in a column for each. It is empty if the pilot failed.
+struct Predictions {
   Vec evidence;
   Mat errors;  ///< of the forecasts; NaN where a value is missing, or nothing was forecast
   Mat sds;     ///< that the forecasts gave themselves
+
+  /// The log density one row ahead, and its mean with that of the forecasts if there were any.
+  Score score() const;
 };
 
-struct Forecasting {
-  Index horizon = 0;  ///< each run of so many rows is forecast before it is filtered; with 0, none is
-  EngineFactory make_engine = nullptr;
-  Index placing = 1;  ///< a trial's first rows, which only place the state
-};
-
-/// It judges the rows after the first `training`, which are all that the start may have seen.
-Rehearsal rehearse(Estimator& pilot, std::span<const RowView> rows, Index training, Forecasting forecasting = {});
-
-/// That of a forecast of the rows from their inputs. It has no evidence.
-Rehearsal judged_forecast(std::span<const RowView> rows, const std::function<Band(const Matrix& inputs)>& forecaster);
-Rehearsal judged_forecast(Posterior posterior, std::span<const RowView> rows, EngineFactory make_engine);
-
-/// The largest ratio of a channel's RMSEs, over the values that both have. It is 0 if there are none.
-double error_ratio(const Mat& errors, const Mat& rivals);
-
-/// As in "with 2.5 times the errors of".
-std::string times_the_errors(double ratio);
+/// The start may have seen only the training rows. Each run of `horizon` held-out rows is forecast before it is
+/// filtered; with 0, none is.
+Predictions predict_held_out(const Start& start, std::span<const RowView> rows, Index horizon, const Judge& judge);
 
 }  // namespace svmc

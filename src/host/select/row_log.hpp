@@ -1,50 +1,72 @@
-// Copies of a stream's latest rows, in the one array that a saved filter has for them.
+// The latest rows of a stream, with what the screen and the filter made of them.
 #pragma once
 
-#include "host/model/rows.hpp"
-#include "support/text.hpp"
+#include "host/select/screen.hpp"
 
 namespace svmc {
 
+/// It is looked back on once in so many rows, so a change is dated only to within them.
+constexpr Index kBlockRows = 32;
+
+/// The log keeps the state's estimates for so many rows, from which a channel may be fitted anew.
+constexpr Index kLoggedStates = 256;
+
+/// Some rows, oldest first, with a column for each.
+struct LoggedRows {
+  Mat raw;           ///< as they came
+  Mat observations;  ///< but NaN where a value was faulty
+  Mat shown;         ///< as the filter saw them
+  Mat inputs;
+  Vec restarts;
+  Vec log_evidence;  ///< of what was shown
+
+  Index size() const { return restarts.size(); }
+
+  /// Of one of the first three. The first row starts a trial.
+  std::vector<RowView> views(const Mat& values) const;
+};
+
+struct LoggedStates {
+  Mat means;
+  Mat draws;  ///< one from each posterior, taken as Gaussian
+};
+
 class RowLog {
  public:
-  /// Up to `room` rows are pushed with no allocation.
-  RowLog(const Spec& spec, Index room) : channels_(spec.channels), width_(1 + spec.channels + spec.inputs) {
-    values_.reserve(room * width_);
-  }
+  RowLog(const Spec& spec, Index capacity, std::uint64_t seed);
 
-  std::int64_t size() const { return std::ssize(values_) / width_; }
+  /// From now on the estimates have so many coordinates. With 0 they are not kept.
+  void keep_states(Index dim);
 
-  void push(const RowView& row) {
-    values_.push_back(row.restart ? 1 : 0);
-    for (const auto part : {row.observation, row.inputs}) values_.insert(values_.end(), part.begin(), part.end());
-  }
+  /// Allocates nothing.
+  void push(const RowView& row, std::span<const Mark> marks, const Estimate& estimate, double log_evidence);
 
-  void keep_latest(std::int64_t rows) {
-    values_.erase(values_.begin(), values_.end() - std::min(size(), rows) * width_);
-  }
-  void make_missing(Index row, Index channel) { values_[row * width_ + 1 + channel] = NAN; }
+  /// The rows that were ever pushed.
+  std::int64_t count() const { return count_; }
+  Index capacity() const { return restarts_.size(); }
 
-  /// Valid until the log changes.
-  std::vector<RowView> views() const {
-    std::vector<RowView> rows;
-    for (std::span<const double> rest = values_; !rest.empty(); rest = rest.subspan(width_))
-      rows.push_back({rest.subspan(1, channels_), rest.first(width_).subspan(1 + channels_), rest[0] != 0});
-    return rows;
-  }
+  /// At most so many of the rows up to that count. Others may be pushed meanwhile, if there is room for both.
+  LoggedRows rows(std::int64_t count, Index most) const;
+  LoggedStates states(std::int64_t count, Index most) const;
 
-  /// For each row: whether it starts a trial, its channels, and its inputs.
-  const std::vector<double>& array() const { return values_; }
-
-  void restore(const std::vector<double>& array) {
-    if (std::ssize(array) % width_ != 0) refuse("its remembered rows do not match its model.");
-    values_ = array;
-  }
+  void save(Archive& archive) const;
+  void restore(const Archive& archive);
 
  private:
-  Index channels_;
-  Index width_;
-  std::vector<double> values_;
+  /// Where those rows lie in a ring of this size.
+  std::vector<Index> places(std::int64_t count, Index most, Index size) const;
+
+  Mat observations_;
+  std::vector<Mark> marks_;
+  Mat inputs_;
+  Vec restarts_;
+  Vec log_evidence_;
+  LoggedStates states_;
+  std::int64_t count_ = 0;
+  std::int64_t oldest_ = 0;  ///< the count before the first row that it was given or restored with
+  std::uint64_t seed_;
+  std::vector<double> factor_;
+  Vec normal_;
 };
 
 }  // namespace svmc

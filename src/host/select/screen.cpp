@@ -3,54 +3,69 @@
 #include <numbers>
 #include <utility>
 
-#include "host/model/frame.hpp"
+#include "host/start/start.hpp"
+#include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
 /// In the channel's own sds. By Chebyshev's inequality no distribution has 1% of its values beyond it.
-constexpr double kJump = 12;
+constexpr double kFarSds = 12;
 
-/// The rows over which a channel's mean and variance are averaged, so that its range follows a drift.
+/// In the largest of the channel's recent steps.
+constexpr double kSuddenSteps = 4;
+
+/// Another channel bears out an outlier if it has gone this share of the way to being one itself, and the outlier has
+/// not gone over so many times as far.
+constexpr double kLeastWitness = 0.5;
+constexpr double kMostOverWitness = 12;
+
+/// The rows over which a channel's mean, variance and largest step are remembered, so that they follow a drift.
 constexpr double kRangeMemory = 1000;
 
-}  // namespace
-
-double log_density_of_jump(double distance, double sd) {
+double cauchy_log_density(double distance, double sd) {
   return -(std::log(std::numbers::pi * sd) + 2 * std::log(std::hypot(1, distance)));
 }
 
-Screen::Screen(const Spec& given)
-    : screens_(surveys_channels(given)),
-      gates_jumps_(screens_ && finds_loadings(given)),
-      channels_(Mat::Zero(kFields, given.channels)),
-      held_inputs_(given.inputs),
-      verdicts_(given.channels),
-      distances_(given.channels) {
-  for (Index c = 0; c < given.channels; ++c) counts_.push_back(given.emission.is_count(c));
-}
+}  // namespace
 
-void Screen::reset(const Survey& found, const Mat& observations, const Mat& inputs) {
-  channels_.row(kLast).setConstant(NAN);
-  channels_.row(kRepeats).setZero();
-  channels_.row(kStuckRun) = found.stuck_runs;
-  for (Index c = 0; c < channels_.cols(); ++c) {
-    admit(c, observations.col(c));
-    channels_(kUnknown, c) = found.unknown[c] ? 1 : 0;
-  }
+Screen::Screen(const Spec& given, std::span<const RowView> rows, Scope scope)
+    : measures_(scope == Scope::steps || surveys_channels(given)),
+      tests_ranges_(scope == Scope::all && finds_loadings(given)),
+      families_(given.emission.families),
+      channels_(Mat::Zero(kFields, given.channels)),
+      steps_(Mat::Zero(kStepFields, given.channels)),
+      held_inputs_(Vec::Constant(given.inputs, NAN)),
+      verdicts_(given.channels),
+      surprises_(given.channels) {
+  if (rows.empty()) return;
   channels_.row(kSource).setConstant(-1);
-  for (const Copy& copy : found.copies) channels_(kSource, copy.channel) = static_cast<double>(copy.sources[0]);
-  for (Index i = 0; i < held_inputs_.size(); ++i) held_inputs_[i] = found.unknown_inputs[i] ? inputs(0, i) : NAN;
+  channels_.row(kLast).setConstant(NAN);
+  channels_.row(kStuckRun).setConstant(HUGE_VAL);
+  const HeldRows held = scope == Scope::all ? hold_rows(given, rows) : copy_rows(given, rows);
+  for (Index c = 0; c < given.channels; ++c) admit(c, held.observations.col(c));
+  if (scope == Scope::steps) return;
+  const Survey& found = held.found;
+  blank_ = found.blank;
+  copies_ = found.copies;
+  channels_.row(kStuckRun) = found.stuck_runs;
+  for (Index c = 0; c < given.channels; ++c) channels_(kUnknown, c) = found.unknown[c] ? 1 : 0;
+  for (const Copy& copy : copies_) channels_(kSource, copy.channel) = static_cast<double>(copy.sources[0]);
+  for (Index i = 0; i < given.inputs; ++i) held_inputs_[i] = found.unknown_inputs[i] ? held.inputs(0, i) : NAN;
 }
 
 void Screen::admit(Index channel, const Vec& values) {
   const Vec seen = without_missing(values);
-  const bool varies = !counts_[channel] && seen.size() > 2 && seen.minCoeff() < seen.maxCoeff();
-  if (is_unknown(channel) && !counts_[channel]) channels_(kStuckRun, channel) = stuck_run(values);
+  const bool measured = measures_ && math::has_noise(families_[channel]);
+  const bool varies = measured && seen.size() > 2 && seen.minCoeff() < seen.maxCoeff();
+  if (is_unknown(channel) && measured) channels_(kStuckRun, channel) = stuck_run(values);
   channels_(kUnknown, channel) = 0;
   channels_(kMean, channel) = varies ? seen.mean() : 0;
   channels_(kVariance, channel) = varies ? column_variances(seen)[0] : HUGE_VAL;
+  const Index count = seen.size() - 1;
+  const double large = varies ? central_range((seen.tail(count) - seen.head(count)).cwiseAbs()).second : 0;
+  steps_.col(channel) << Vec::Constant(2, large > 0 ? large : HUGE_VAL), NAN, 0;
 }
 
 void Screen::keep_copies(std::span<const Copy> copies) {
@@ -63,73 +78,100 @@ Screen::Verdict Screen::judge(const RowView& row, Index channel) {
   auto own = channels_.col(channel);
   const double y = row.observation[channel];
   if (std::isnan(y)) return Verdict::missing;
-  own[kRepeats] = y == std::exchange(own[kLast], y) ? own[kRepeats] + 1 : 1;
+  const double last = std::exchange(own[kLast], y);
+  own[kRepeats] = y == last ? own[kRepeats] + 1 : 1;
+  woken_ = woken_ || (blank_ && std::abs(y - last) > 0);
   if (is_unknown(channel)) return Verdict::unknown;
+  if (families_[channel] != math::Family::binomial && !math::is_possible(families_[channel], 1, y))
+    return Verdict::impossible;
   if (is_copy(channel) && verdicts_[static_cast<Index>(own[kSource])] == Verdict::shown) return Verdict::copy;
-  if (own[kRepeats] > own[kStuckRun]) return Verdict::stuck;
-  return gates_jumps_ && distance(row, channel) > kJump ? Verdict::jumped : Verdict::shown;
+  return own[kRepeats] > own[kStuckRun] ? Verdict::stuck : Verdict::shown;
 }
 
 double Screen::distance(const RowView& row, Index channel) const {
   return std::abs(row.observation[channel] - channels_(kMean, channel)) / std::sqrt(channels_(kVariance, channel));
 }
 
-/// When most channels jump it is the state that did, and the yardstick is how far most of them went.
-void Screen::show_common_jump(const RowView& row) {
-  Index count = 0;
-  for (Index c = 0; c < channels_.cols(); ++c) {
-    if (verdicts_[c] == Verdict::shown || verdicts_[c] == Verdict::jumped) distances_[count++] = distance(row, c);
+/// Over 1 for a step that is sudden. The row after one that was doubted is believed.
+double Screen::suddenness(const RowView& row, Index channel) const {
+  const auto own = steps_.col(channel);
+  if (row.restart || own[kDoubted] != 0) return 0;
+  return std::fmax(std::abs(row.observation[channel] - own[kFrom]) / (kSuddenSteps * own[kLargest]), 0);
+}
+
+void Screen::find_outliers(const RowView& row) {
+  const bool has_others = std::ranges::count(verdicts_, Verdict::shown) > 1;
+  double first = 0;
+  double second = 0;
+  for (Index c = 0; c < surprises_.size(); ++c) {
+    const double far = tests_ranges_ && has_others ? distance(row, c) / kFarSds : 0;
+    surprises_[c] = verdicts_[c] == Verdict::shown ? std::max(suddenness(row, c), far) : 0;
+    second = std::max(second, std::min(first, surprises_[c]));
+    first = std::max(first, surprises_[c]);
   }
-  const auto median = distances_.begin() + (count - 1) / 2;
-  std::nth_element(distances_.begin(), median, distances_.begin() + count);
-  for (Index c = 0; c < channels_.cols(); ++c) {
-    if (verdicts_[c] == Verdict::jumped && !(distance(row, c) > kJump * *median)) verdicts_[c] = Verdict::shown;
+  for (Index c = 0; c < surprises_.size() && first > 1; ++c) {
+    const double witness = surprises_[c] == first ? second : first;
+    const bool borne_out = witness > kLeastWitness && surprises_[c] < kMostOverWitness * witness;
+    if (surprises_[c] > 1 && !borne_out) verdicts_[c] = Verdict::outlier;
   }
 }
 
+/// Brings the channel's range and steps up to date.
+void Screen::follow(const RowView& row, Index channel) {
+  auto own = channels_.col(channel);
+  auto steps = steps_.col(channel);
+  if (!std::isfinite(own[kVariance])) return;
+  const double y = row.observation[channel];
+  const bool doubted = verdicts_[channel] == Verdict::outlier && suddenness(row, channel) > 1;
+  steps[kDoubted] = doubted ? 1 : 0;
+  if (doubted) return;
+  const double step = std::abs(y - std::exchange(steps[kFrom], y));
+  if (verdicts_[channel] != Verdict::shown) return;
+  steps[kLargest] =
+      std::fmax(std::max(steps[kUsual], (1 - 1 / kRangeMemory) * steps[kLargest]), row.restart ? 0 : step);
+  const double gap = y - own[kMean];
+  own[kMean] += gap / kRangeMemory;
+  own[kVariance] += (gap * gap - own[kVariance]) / kRangeMemory;
+}
+
 double Screen::pass(const RowView& row, std::span<double> shown, std::span<double> shown_inputs,
-                    std::span<double> kept) {
+                    std::span<Mark> marks) {
   for (Index i = 0; i < held_inputs_.size(); ++i)
     shown_inputs[i] = is_unknown_input(i) ? held_inputs_[i] : row.inputs[i];
-  std::ranges::copy(row.observation, shown.begin());
-  std::ranges::copy(row.observation, kept.begin());
-  if (!screens_) {
-    if (has_unknowns()) std::ranges::fill(shown, NAN);  // counts are unknown only all together
-    return 0;
-  }
+  woken_ = false;
   for (Index c = 0; c < channels_.cols(); ++c) verdicts_[c] = judge(row, c);
-
-  const auto count = [&](Verdict verdict) { return std::ranges::count(verdicts_, verdict); };
-  if (count(Verdict::jumped) > count(Verdict::shown)) show_common_jump(row);
-  const bool at_rest = count(Verdict::shown) == 0;  // if every channel is stuck, it is the state that is
-
+  if (measures_) find_outliers(row);
+  // If every channel is stuck, it is the state that is.
+  const bool at_rest = std::ranges::count(verdicts_, Verdict::shown) == 0;
   double log_density = 0;
   for (Index c = 0; c < channels_.cols(); ++c) {
-    auto own = channels_.col(c);
-    Verdict& verdict = verdicts_[c];
-    const double gap = row.observation[c] - own[kMean];
-    if (verdict == Verdict::stuck || (verdict == Verdict::unknown && own[kRepeats] > 1)) kept[c] = NAN;
-    if (verdict == Verdict::jumped) log_density += log_density_of_jump(distance(row, c), std::sqrt(own[kVariance]));
-    if (verdict == Verdict::shown && std::isfinite(own[kVariance])) {
-      own[kMean] += gap / kRangeMemory;
-      own[kVariance] += (gap * gap - own[kVariance]) / kRangeMemory;
-    }
-    if (verdict == Verdict::stuck && at_rest) verdict = Verdict::shown;
-    if (verdict != Verdict::shown) shown[c] = NAN;
+    const Verdict verdict = verdicts_[c];
+    if (verdict == Verdict::outlier)
+      log_density += cauchy_log_density(distance(row, c), std::sqrt(channels_(kVariance, c)));
+    follow(row, c);
+    const bool flat = verdict == Verdict::unknown && repeats(c) > 1 && math::has_noise(families_[c]);
+    marks[c] = {.withheld = verdict > Verdict::missing && !(verdict == Verdict::stuck && at_rest),
+                .faulty = flat || verdict == Verdict::stuck || verdict == Verdict::impossible};
+    shown[c] = marks[c].withheld ? NAN : row.observation[c];
   }
   return log_density;
 }
 
 void Screen::save(Archive& archive) const {
   archive.arrays["screen channels"] = as_array(channels_.reshaped());
+  archive.arrays["screen steps"] = as_array(steps_.reshaped());
   archive.arrays["screen inputs"] = as_array(held_inputs_);
+  archive.arrays["screen blank"] = {blank_ ? 1.0 : 0.0};
 }
 
 void Screen::restore(const Archive& archive) {
   channels_.reshaped() = as_vector(archive.array("screen channels", channels_.size()));
+  steps_.reshaped() = as_vector(archive.array("screen steps", steps_.size()));
   held_inputs_ = as_vector(archive.array("screen inputs", held_inputs_.size()));
-  if (!(channels_.row(kSource).array() < static_cast<double>(channels_.cols())).all())
-    refuse("the part \"screen channels\" is out of range.");
+  blank_ = archive.count("screen blank", 1) == 1;
+  if (!(channels_.row(kSource).array() < static_cast<double>(channels_.cols())).all() ||
+      !(steps_.row(kLargest).array() > 0).all())
+    refuse("its screen is out of range.");
 }
 
 ScreenedRows::ScreenedRows(Screen screen, std::span<const RowView> rows) {
@@ -137,7 +179,7 @@ ScreenedRows::ScreenedRows(Screen screen, std::span<const RowView> rows) {
   const std::size_t channels = rows[0].observation.size();
   const std::size_t width = channels + rows[0].inputs.size();
   values.resize(rows.size() * width);
-  std::vector<double> ignored(channels);
+  std::vector<Mark> ignored(channels);
   for (const RowView& row : rows) {
     const std::span<double> own = std::span(values).subspan(views.size() * width, width);
     screen.pass(row, own.first(channels), own.subspan(channels), ignored);

@@ -1,14 +1,16 @@
 // Decides, from the data alone, which of a row's values the filter is shown.
 //
 // One channel that is wrong by orders of magnitude would drag the state with it, and then every other channel would
-// look wrong too. So it has to be stopped before the filter sees it. A value is withheld if its channel
+// look wrong too. So it has to be stopped before the filter sees it. A value is withheld if
 //
-//   is unknown   it has shown nothing yet, and waits for the supervisor to start it;
-//   is a copy    of channels that have values in this row;
-//   is stuck     on one value for far longer than its habit, as a dead or saturated sensor is, while others move;
-//   has jumped   far outside its own range, and far further than most. Only learned loadings allow that inference.
+//   its channel is unknown   it has shown nothing yet, and waits to be fitted;
+//   its channel is a copy    of channels that have values in this row;
+//   its channel is stuck     on one value for far longer than its habit, as a dead sensor is, while others move;
+//   it is impossible         under a family that was chosen from the first rows;
+//   it is an outlier         that no other channel bears out: a step far larger than any of late, until the next row
+//                            stays there; or a value far outside its range, while other channels tell the state.
 //
-// An input that has shown nothing is held where it was, until the supervisor starts it.
+// An input that has shown nothing is held where it was, until the model is started again.
 #pragma once
 
 #include "host/files/archive.hpp"
@@ -16,32 +18,44 @@
 
 namespace svmc {
 
-/// That of a value so many sds from where it was expected, under a Cauchy distribution.
-double log_density_of_jump(double distance, double sd);
+/// What the screen made of a value. A faulty one is no measurement, and is not to be learned from later.
+struct Mark {
+  bool withheld = false;
+  bool faulty = false;
+};
 
 class Screen {
  public:
-  /// `given` is the model with its gaps.
-  explicit Screen(const Spec& given);
+  enum class Verdict { shown, missing, unknown, copy, stuck, impossible, outlier };
 
-  /// Begins anew from the rows of a start, which have a row for each step.
-  void reset(const Survey& found, const Mat& observations, const Mat& inputs);
+  /// A plant's outputs may rest at a limit, or leave their range for good, so only their steps are screened.
+  enum class Scope { all, steps };
 
-  /// Fills `shown` and `shown_inputs`, and `kept` with the values that are worth learning from later. Returns the log
-  /// density of those that jumped, under a Cauchy distribution over their range: they are no less a failed prediction
-  /// for being withheld. It allocates nothing.
-  double pass(const RowView& row, std::span<double> shown, std::span<double> shown_inputs, std::span<double> kept);
+  /// `given` is the model with its gaps, and the rows are those of its start: none, for one that is to be restored.
+  Screen(const Spec& given, std::span<const RowView> rows, Scope scope = Scope::all);
 
+  /// Fills the three spans. Returns the log density of the outliers, under a Cauchy distribution over their channels'
+  /// ranges: they are no less a failed prediction for being withheld. It allocates nothing.
+  double pass(const RowView& row, std::span<double> shown, std::span<double> shown_inputs, std::span<Mark> marks);
+
+  // Of the last row.
+  Verdict verdict(Index channel) const { return verdicts_[channel]; }
+  double repeats(Index channel) const { return channels_(kRepeats, channel); }
   bool has_just_stuck(Index channel) const {
-    return verdicts_[channel] == Verdict::stuck && repeats(channel) <= channels_(kStuckRun, channel) + 1;
+    return verdict(channel) == Verdict::stuck && repeats(channel) <= channels_(kStuckRun, channel) + 1;
   }
+  bool has_woken() const { return woken_; }  ///< a channel changed, though none had at the start
+
+  bool is_blank() const { return blank_; }  ///< no channel showed anything at the start
   bool has_unknowns() const { return !channels_.row(kUnknown).isZero(0); }
   bool has_copies() const { return channels_.row(kSource).maxCoeff() >= 0; }
   bool is_unknown(Index channel) const { return channels_(kUnknown, channel) != 0; }
   bool is_copy(Index channel) const { return channels_(kSource, channel) >= 0; }
   bool is_unknown_input(Index input) const { return !std::isnan(held_inputs_[input]); }
   bool holds_input(Index input, double value) const { return is_unknown_input(input) && value != held_inputs_[input]; }
-  double repeats(Index channel) const { return channels_(kRepeats, channel); }
+
+  /// Those that the start found.
+  const std::vector<Copy>& copies() const { return copies_; }
 
   /// The channel is known from now on, and these are its usual values.
   void admit(Index channel, const Vec& values);
@@ -53,20 +67,29 @@ class Screen {
   void restore(const Archive& archive);
 
  private:
-  enum class Verdict { shown, missing, unknown, copy, stuck, jumped };
   enum Field : Index { kUnknown, kSource, kLast, kRepeats, kStuckRun, kMean, kVariance, kFields };
+
+  /// The size of a large step at the start; the largest of late, and at least that; the value that the next step is
+  /// measured from; and 1 if the last row's step was not believed.
+  enum StepField : Index { kUsual, kLargest, kFrom, kDoubted, kStepFields };
 
   Verdict judge(const RowView& row, Index channel);
   double distance(const RowView& row, Index channel) const;  ///< from its mean, in its sds
-  void show_common_jump(const RowView& row);
+  double suddenness(const RowView& row, Index channel) const;
+  void find_outliers(const RowView& row);
+  void follow(const RowView& row, Index channel);
 
-  bool screens_;
-  bool gates_jumps_;
+  bool measures_;  ///< whether the continuous channels' habits are for the data to tell
+  bool tests_ranges_;
+  bool blank_ = false;
+  bool woken_ = false;
+  std::vector<math::Family> families_;
   Mat channels_;     ///< a row for each Field
+  Mat steps_;        ///< a row for each StepField
   Vec held_inputs_;  ///< NaN for one that is known
+  std::vector<Copy> copies_;
   std::vector<Verdict> verdicts_;
-  std::vector<double> distances_;
-  std::vector<bool> counts_;  ///< which never stick or jump
+  Vec surprises_;
 };
 
 /// Whole recordings, as a copy of a screen shows them.

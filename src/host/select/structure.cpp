@@ -6,8 +6,7 @@
 #include "host/compile/inner_model.hpp"
 #include "host/plant/candidate.hpp"
 #include "host/select/choose_start.hpp"
-#include "host/select/score.hpp"
-#include "host/select/try_out.hpp"
+#include "host/select/screen.hpp"
 #include "host/simd/threads.hpp"
 #include "support/text.hpp"
 
@@ -58,8 +57,6 @@ struct Candidate {
   Spec spec;  ///< as the particle filter that judges it reads them
   Score score = {};
 
-  double evidence() const { return score.total(); }
-
   auto complexity() const {
     const bool gp = spec.dynamics.kind == DynamicsKind::gp;
     return std::tuple(spec.emission.kind == EmissionKind::rbf, gp && spec.lags > 1, spec.dim * spec.lags, gp,
@@ -85,9 +82,8 @@ std::string describe(const Spec& spec) {
 
 class Search {
  public:
-  Search(const Entries& given, const Spec& open, std::span<const RowView> rows, const Options& options,
-         EngineFactory make_engine)
-      : given_(given), open_(open), rows_(rows), options_(options), make_engine_(make_engine) {}
+  Search(const Entries& given, const Spec& open, std::span<const RowView> rows, const Judge& judge)
+      : given_(given), open_(open), rows_(rows), judge_(judge) {}
 
   Structure run() {
     settle_base();
@@ -118,17 +114,17 @@ class Search {
     return open_.channels <= kMostSeriesChannels && has_particles() && !open_.emission.has_counts() &&
            std::ranges::count(families_, Family::gaussian) == std::ssize(families_);
   }
-  std::size_t held_out() const { return rows_.size() / 4; }
   bool has_particles() const { return open_.method <= Method::bootstrap; }
   bool gives(const std::string& key) const {
     const auto at = given_.lower_bound(key);
     return at != given_.end() && at->first.starts_with(key);
   }
   void say(const std::string& text) const {
-    if (options_.note) options_.note(text);
+    if (judge_.note) judge_.note(text);
   }
 
   Spec judged_spec(Entries keys) const {
+    for (const char* key : {"filter.particles", "filter.resampling", "filter.ess_threshold"}) keys.erase(key);
     if (!has_particles())
       std::erase_if(keys, [](const auto& entry) {
         return entry.first == "filter.method" || entry.first.starts_with("proposal.");
@@ -152,7 +148,7 @@ class Search {
   void propose_kinds(int dim) {
     propose(dim, "linear", "linear");
     if (dim > kMostNonlinearDim) return;
-    propose(dim, "linear", "gp");
+    if (is_series()) propose(dim, "linear", "gp");
     if (rows_.size() >= kRowsForTuning && open_.channels >= kChannelsForTuning) propose(dim, "rbf", "rbf");
   }
 
@@ -189,7 +185,7 @@ class Search {
   void search_gp_settings() {
     const Candidate first = leader();
     if (!first.spec.dynamics.gp.adapts()) return;
-    const Start start = choose_start(first.spec, rows_, pilot_options(options_), make_engine_);
+    const Start start = choose_start(first.spec, rows_, judge_);
     const auto change = [&](const char* key, Value value) {
       Entries keys = first.keys;
       if (!gives(key) && keys.try_emplace(key, Entry{std::move(value), ""}).second) add(keys);
@@ -237,83 +233,73 @@ class Search {
     }
   }
 
-  Score score(const Spec& spec) const {
-    const auto training = static_cast<Index>(rows_.size() - held_out());
-    const Index horizon = is_series() ? plant::kShortHorizon : 0;
-    return {try_out(spec, rows_, training, {horizon, make_engine_}, options_), horizon};
+  /// The rows are screened as a running filter's would be.
+  Score score(const Spec& spec, const Judge& judge) const {
+    const auto training = rows_.first(training_rows(std::ssize(rows_)));
+    try {
+      const Start start = choose_start(spec, training, judge);
+      const Index horizon = is_series() ? plant::kShortHorizon : 0;
+      return predict_held_out(start, ScreenedRows(Screen(spec, training), rows_).views, horizon, judge).score();
+    } catch (const InputError&) {
+      return {};
+    }
   }
 
-  /// A thread each, a few at a time, so that the caller's own thread can say how far it has come.
+  /// A thread each, unless one is alone. The later ones are the larger, so they go first.
   void judge() {
     if (candidates_.empty()) std::rethrow_exception(refusal_);
-    const int threads = options_.threads > 0 ? options_.threads : available_threads();
-    while (judged_ < candidates_.size()) {
-      const std::span<Candidate> next = std::span(candidates_)
-                                            .subspan(judged_)
-                                            .first(std::min<std::size_t>(candidates_.size() - judged_, 2 * threads));
-      say(concat("choosing the model: trying candidates ", judged_ + 1, " to ", judged_ + next.size(), ", on ",
-                 count_of(std::ssize(rows_), "row"), "."));
-      in_parallel(threads, static_cast<int>(next.size()),
-                  [&](int /*thread*/, int k) { next[k].score = score(next[k].spec); });
-      judged_ += next.size();
-    }
-  }
-
-  /// The highest score among those that qualify, or else the first candidate.
-  template <class Qualifies>
-  const Candidate& top(Qualifies qualifies) const {
-    return *std::ranges::max_element(candidates_, {}, [&](const Candidate& candidate) {
-      return qualifies(candidate.spec) ? candidate.evidence() : -HUGE_VAL;
+    const std::span<Candidate> next = std::span(candidates_).subspan(judged_);
+    if (next.empty()) return;
+    say(concat("choosing the model: trying candidates ", judged_ + 1, " to ", candidates_.size(), ", on ",
+               count_of(std::ssize(rows_), "row"), "."));
+    in_parallel(judge_.threads, static_cast<int>(next.size()), [&](int /*thread*/, int k) {
+      Candidate& one = next.rbegin()[k];
+      one.score = score(one.spec, next.size() == 1 ? judge_ : judge_.alone());
     });
+    judged_ = candidates_.size();
   }
 
-  /// The simplest that the top one does not beat.
+  /// The winner among those that qualify, or among all if none does.
   template <class Qualifies>
-  const Candidate& best(Qualifies qualifies) const {
-    const Candidate& highest = top(qualifies);
-    const Candidate* found = &highest;
-    for (const Candidate& candidate : candidates_) {
-      if (qualifies(candidate.spec) && !highest.score.beats(candidate.score) &&
-          candidate.complexity() < found->complexity())
-        found = &candidate;
-    }
-    return *found;
+  Candidate best(Qualifies qualifies) const {
+    std::vector<Candidate> some;
+    std::ranges::copy_if(candidates_, std::back_inserter(some), qualifies, &Candidate::spec);
+    return simplest_unbeaten(some.empty() ? candidates_ : some, &Candidate::complexity);
   }
 
-  const Candidate& leader() const {
-    return best([](const Spec&) { return true; });
-  }
+  const Candidate& leader() const { return simplest_unbeaten(candidates_, &Candidate::complexity); }
 
   /// Whether the largest plain candidate is the best of them, and would lead if it gained twice as much again.
   bool may_gain_from_more(int largest) const {
-    const Candidate& plain = best(is_plain);
-    const Candidate& smaller = best([&](const Spec& spec) { return is_plain(spec) && spec.dim < largest; });
+    const Candidate plain = best(is_plain);
+    const Candidate smaller = best([&](const Spec& spec) { return is_plain(spec) && spec.dim < largest; });
     return plain.spec.dim == largest &&
-           2 * (plain.evidence() - smaller.evidence()) > leader().evidence() - plain.evidence();
+           2 * (plain.score.mean() - smaller.score.mean()) > leader().score.mean() - plain.score.mean();
   }
 
   Structure conclude() const {
     const Candidate& winner = leader();
-    const Candidate& second = *std::ranges::max_element(candidates_, {}, [&](const Candidate& other) {
-      return other.evidence() != winner.evidence() ? other.evidence() : -HUGE_VAL;  // or it is the winner in effect
-    });
+    const auto rank = [&](const Candidate& other) {
+      return other.score.mean() != winner.score.mean() ? other.score.mean()
+                                                       : -HUGE_VAL;  // or it is the winner in effect
+    };
+    const Candidate& second = *std::ranges::max_element(candidates_, {}, rank);
     Structure structure{winner.keys, concat("chose ", describe(winner.spec), ".")};
     if (!has_particles() && !gives("dynamics.kind")) structure.keys.erase("dynamics.kind");
-    if (second.evidence() != winner.evidence() && std::isfinite(second.evidence())) {
-      const double lead = winner.evidence() - second.evidence();
+    if (std::isfinite(rank(second))) {
+      const double lead = winner.score.lead_over(second.score);
       structure.account += concat(" Second, ", std::fixed, std::setprecision(1), std::abs(lead),
-                                  lead < 0 ? " nats ahead, which may be chance," : " nats behind", " on ", held_out(),
-                                  " held-out rows, came ", describe(second.spec), ".");
+                                  lead < 0 ? " nats ahead, which is within the margin," : " nats behind", " on ",
+                                  std::ssize(rows_) - training_rows(std::ssize(rows_)), " held-out rows, came ",
+                                  describe(second.spec), ".");
     }
-    say(structure.account);
     return structure;
   }
 
   const Entries& given_;
   const Spec& open_;
   std::span<const RowView> rows_;
-  const Options& options_;
-  EngineFactory make_engine_;
+  const Judge& judge_;
   Entries base_;
   std::vector<Family> families_;  ///< empty unless they are the search's to choose
   std::set<std::string> tried_;
@@ -344,9 +330,8 @@ std::vector<Family> settle_families(const Spec& spec, std::span<const RowView> r
   return families;
 }
 
-Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows,
-                           const Options& options, EngineFactory make_engine) {
-  return Search(given, open, rows, options, make_engine).run();
+Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows, const Judge& judge) {
+  return Search(given, open, rows, judge).run();
 }
 
 }  // namespace svmc

@@ -2,14 +2,12 @@
 // of dynamics. Keys that are given stay as they are.
 //
 // A density cannot be compared with a probability, so the data alone first settle which channels are counts. Each
-// candidate is then started from the first three quarters of the rows, and filters all of them; it is scored on the
-// last quarter, and the simplest wins that chance could have put behind the best. The search is greedy: small states of
-// each kind, the leader with heavier tails, and then larger states while they gain. A few continuous channels are also
-// tried with lags, and their GP with other settings.
+// candidate is then started from the first three quarters of the rows, and scored on the last. The search is greedy:
+// small states of each kind, the leader with heavier tails, and then larger states while they gain. A few continuous
+// channels are also tried with lags, and their GP with other settings.
 #pragma once
 
-#include "host/engine/engine.hpp"
-#include "host/model/rows.hpp"
+#include "host/select/pilots.hpp"
 
 namespace svmc {
 
@@ -22,7 +20,6 @@ struct Structure {
 std::vector<math::Family> settle_families(const Spec& spec, std::span<const RowView> rows);
 
 /// `open` is the spec of those keys, fitted to the rows.
-Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows,
-                           const Options& options, EngineFactory make_engine);
+Structure choose_structure(const Entries& given, const Spec& open, std::span<const RowView> rows, const Judge& judge);
 
 }  // namespace svmc

@@ -2,81 +2,122 @@
 
 #include <array>
 #include <bit>
-#include <cmath>
 #include <utility>
 
 #include "host/select/choose_start.hpp"
-#include "host/select/pilots.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
-/// In nats, on the held-out rows: what a new start must gain to be worth all that the old has learned. One that also
-/// changes the state's meaning must gain that much again.
-constexpr double kWorthAStart = 20;
+/// The channels are refitted once in so many rows, to those rows; and to all the logged states, when those are all new.
+constexpr Index kRepairRows = 2 * kBlockRows;
 
-/// A model that has found nothing looks again at doubling intervals, up to so many rows.
-constexpr double kLongestRetry = 16 * kWindow;
+/// A challenge waits for so many rows, so that a quarter of them can tell a better model from chance.
+constexpr Index kRowsToChallenge = 6 * kBlockRows;
+
+/// The log holds a warm-up, within these. A plant is fitted to as many rows as it can be.
+constexpr Index kShortestLog = 512;
+constexpr Index kLongestLog = 32'768;
 
 constexpr std::size_t kMostWarnings = 20;
 
+Index log_capacity(const Selection& model, bool open) {
+  const bool may_be_plant = model.is_plant() || model.identifiable || (open && may_hold_plant(model.spec));
+  return may_be_plant ? kLongestLog : std::clamp<Index>(model.given.rows_to_hold(), kShortestLog, kLongestLog);
+}
+
+/// Formulas are in the user's units and may count the rows, so a model that gives them is never started again.
+bool gives_formulas(const Spec& given) {
+  return given.dynamics.kind == DynamicsKind::formula || given.emission.kind == EmissionKind::formula;
+}
+
 }  // namespace
 
-Supervisor::Supervisor(Spec given, Start& start, Workshop workshop, const Options& options)
-    : given_(std::move(given)),
-      start_(start),
-      workshop_(std::move(workshop)),
-      learns_(options.learn),
-      screen_(given_),
-      window_(given_, kWindow, options.seed),
-      ahead_(given_),
-      shown_(given_.channels, kAuditBlock),
-      shown_inputs_(given_.inputs, kAuditBlock),
-      kept_(given_.channels),
-      withheld_evidence_(kAuditBlock),
-      views_(kAuditBlock),
-      auditor_(
-          [this] {
-            const Index fresh = audited_at_ - static_cast<Index>(ledger_.repaired_at);
-            findings_ = StreamAudit{given_, start_, screen_, window_, audited_at_, fresh, ledger_.blank != 0}.run(
-                *inner_, audited_values_);
-          },
-          learns_) {
-  inner_ = workshop_.make(start);
-  inner_->copy_values(audited_values_);
+std::vector<RowView> since_waking(std::span<const RowView> rows) {
+  const auto waking = std::ranges::find_if(rows, [](const RowView& row) {
+    return std::ranges::any_of(row.observation, [](double y) { return std::abs(y) > 0; });
+  });
+  const bool idled = waking != rows.end() && 2 * (waking - rows.begin()) >= std::ssize(rows);
+  std::vector<RowView> awake(idled ? waking : rows.begin(), rows.end());
+  awake[0].restart = true;
+  return awake;
+}
+
+Supervisor::Supervisor(std::optional<Entries> keys, Selection& model, const Options& options, Judge judge,
+                       ChannelNamer name)
+    : keys_(std::move(keys)),
+      model_(model),
+      options_(options),
+      judge_(std::move(judge)),
+      name_(std::move(name)),
+      challenges_(options.learn && !gives_formulas(model.given)),
+      screen_(model.screen({})),
+      log_(model.spec, log_capacity(model, keys_.has_value()), options.seed),
+      ahead_(screen_),
+      shown_(model.spec.channels, kBlockRows),
+      shown_inputs_(model.spec.inputs, kBlockRows),
+      marks_(model.spec.channels),
+      withheld_evidence_(kBlockRows),
+      views_(kBlockRows),
+      helper_([this] { findings_ = look_back(); }, options.learn) {
+  inner_ = make(model);
+  inner_->copy_values(values_then_);
+  log_.keep_states(model.is_plant() ? 0 : model.spec.dim);
+}
+
+std::unique_ptr<Estimator> Supervisor::make(const Selection& model) {
+  Options options = options_;
+  options.covariance = options.covariance || !model.is_plant();  // the log draws from it
+  if (!model.is_plant()) return make_estimator(model, options, judge_.make_engine);
+  Start start = model;
+  const bool single = options.backend == Backend::cpu || options.backend == Backend::cuda;
+  if (single && std::exchange(start.frames.needs_double, false))
+    warn_once("float32", "this plant is too slow for float32, so its forecasts may drift. Use the reference back end.");
+  std::unique_ptr<Estimator> made = make_estimator(start, options, judge_.make_engine);
+  made->expect_wide_noise();
+  return made;
+}
+
+/// A plant's EKF was not the caller's choice, who may expect particles of any filter.
+Particles Supervisor::particles() const {
+  if (!model_.given.open || !is_gaussian(model_.spec.method)) return inner_->particles();
+  const Index count = model_.spec.particles;
+  const Mat records = as_vector(posterior().sample(count, 0)).reshaped(Eigen::AutoSize, count);
+  return {from_eigen(model_.frames.state.user_rows(records.topRows(model_.spec.dim).transpose())),
+          std::vector(count, 1 / static_cast<double>(count))};
 }
 
 void Supervisor::warn_once(const std::string& topic, const std::string& text) {
   if (warnings_.size() < kMostWarnings && topics_.insert(topic).second) warnings_.push_back(text);
 }
 
-void Supervisor::warm_up(std::span<const RowView> rows) {
-  begin(given_, rows, *inner_);
-  if (is_featureless(start_)) ledger_.retry_at = static_cast<double>(rows.size() + kWindow);
+void Supervisor::use_screen(Screen screen) {
+  for (const Copy& copy : screen.copies()) warn_once(concat("copy ", copy.channel), copy_warning(copy, name_));
+  ahead_ = screen_ = std::move(screen);
 }
 
-void Supervisor::begin(const Spec& given, std::span<const RowView> rows, Estimator& estimator) {
-  const HeldRows held = hold_rows(given, rows);
-  screen_.reset(held.found, held.observations, held.inputs);
-  ledger_ = {.blank = held.found.blank ? 1.0 : 0.0};
-  for (const Copy& copy : held.found.copies)
-    warn_once(concat("copy ", copy.channel), copy_warning(copy, workshop_.name));
-  estimator.warm_up(ScreenedRows(screen_, rows).views);
+void Supervisor::warm_up(std::span<const RowView> rows) {
+  const std::vector<RowView> awake = since_waking(rows);
+  use_screen(model_.screen(awake));
+  inner_->warm_up(ScreenedRows(screen_, awake).views);
+  schedule_.warmed = std::ssize(rows);
+  schedule_.first = std::ssize(rows) - std::ssize(awake);
+  plan_growth(schedule_.warmed, std::ssize(awake));
 }
 
 void Supervisor::run(std::span<const RowView> rows, Results& results) {
   while (!rows.empty()) {
     if (findings_are_due()) act(results.steps());
-    const Index due = audited_at_ >= 0 ? kHandOverRows : kAuditBlock;
-    const std::size_t count = std::min<std::size_t>(rows.size(), due - window_.count() % kAuditBlock);
+    const Index due = looked_at_ >= 0 ? kHandOverRows : kBlockRows;
+    const std::size_t count = std::min<std::size_t>(rows.size(), due - log_.count() % kBlockRows);
     run_block(rows.first(count), results);
     const std::span<const std::string> inner = inner_->warnings();
     warnings_.insert(warnings_.end(), inner.begin() + std::exchange(inner_warnings_, std::ssize(inner)), inner.end());
-    if (learns_ && window_.count() % kAuditBlock == 0) {
-      inner_->copy_values(audited_values_);
-      audited_at_ = window_.count();
-      auditor_.start();
+    if (options_.learn && log_.count() % kBlockRows == 0) {
+      inner_->copy_values(values_then_);
+      looked_at_ = log_.count();
+      helper_.start();
     }
     rows = rows.subspan(count);
   }
@@ -85,9 +126,9 @@ void Supervisor::run(std::span<const RowView> rows, Results& results) {
 /// A copy of the screen runs ahead, so that a row that is refused leaves no trace in it.
 void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
   const auto pass = [&](Screen& screen, Index r) {
-    const std::span<double> shown(shown_.col(r).data(), given_.channels);
-    const std::span<double> inputs(shown_inputs_.col(r).data(), given_.inputs);
-    withheld_evidence_[r] = screen.pass(rows[r], shown, inputs, {kept_.data(), shown.size()});
+    const std::span<double> shown(shown_.col(r).data(), shown_.rows());
+    const std::span<double> inputs(shown_inputs_.col(r).data(), shown_inputs_.rows());
+    withheld_evidence_[r] = screen.pass(rows[r], shown, inputs, marks_);
     views_[r] = {shown, inputs, rows[r].restart};
   };
   ahead_ = screen_;
@@ -98,105 +139,166 @@ void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
     for (Index r = 0; r < std::ssize(done); ++r) {
       pass(screen_, r);
       note_screening(rows[r], done[r].step);
-      window_.push({kept_.data(), rows[r].observation.size()}, views_[r], rows[r].inputs, done[r],
-                   done[r].log_evidence - withheld_evidence_[r]);
+      log_.push(rows[r], marks_, done[r], done[r].log_evidence - withheld_evidence_[r]);
     }
   });
 }
 
 void Supervisor::note_screening(const RowView& row, std::int64_t step) {
-  for (Index i = 0; i < given_.inputs && ledger_.moved_at < 0; ++i) {
+  if (screen_.has_woken()) raise_alarm(log_.count(), true);
+  for (Index i = 0; i < std::ssize(row.inputs); ++i) {
     if (!screen_.holds_input(i, row.inputs[i])) continue;
-    ledger_.moved_at = static_cast<double>(window_.count());
-    if (learns_) continue;
+    raise_alarm(log_.count(), true);
+    if (challenges_ || topics_.contains("input")) continue;
     warn_once("input", concat("input ", i + 1, " first moves at row ", step,
                               ". It was constant while the model learned, so it is ignored."));
   }
-  for (Index c = 0; c < given_.channels; ++c) {
-    if (!screen_.has_just_stuck(c)) continue;
-    warn_once(concat("stuck ", c),
-              concat(workshop_.name(c), " is stuck at ", row.observation[c], " from row ",
-                     step + 1 - static_cast<std::int64_t>(screen_.repeats(c)), ". It counts as missing while it is."));
+  for (Index c = 0; c < std::ssize(row.observation); ++c) {
+    const Screen::Verdict verdict = screen_.verdict(c);
+    const double y = row.observation[c];
+    if (screen_.has_just_stuck(c))
+      warn_once(concat("stuck ", c), concat(name_(c), " is stuck at ", y, " from row ",
+                                            step + 1 - static_cast<std::int64_t>(screen_.repeats(c)),
+                                            ". It counts as missing while it is."));
+    if (verdict == Screen::Verdict::impossible)
+      warn_once(concat("impossible ", c),
+                concat(name_(c), " was taken for ", family_names()[static_cast<int>(model_.spec.emission.families[c])],
+                       " counts, but is ", y, " at row ", step,
+                       ". Such values count as missing. Give its emission.family to use them."));
+    if (verdict == Screen::Verdict::outlier && !topics_.contains("outlier"))
+      warn_once("outlier", concat(name_(c), " jumps to ", y, " at row ", step,
+                                  ", and no other channel bears that out. Each such outlier counts as missing."));
   }
 }
 
-void Supervisor::note_trouble() {
-  if (ledger_.upset_at < 0) ledger_.upset_at = static_cast<double>(window_.count());
+Supervisor::Findings Supervisor::look_back() const {
+  Findings found;
+  const Index fresh = looked_at_ - schedule_.renewed;
+  if (screen_.is_blank() || fresh < kBlockRows) return found;
+  found.evidence = {model_.spec.emission, model_.frames.channels, log_.rows(looked_at_, kBlockRows)};
+  if (model_.is_plant() || looked_at_ <= schedule_.warmed) return found;
+  if (looked_at_ % kRepairRows != 0 || fresh < kRepairRows - kHandOverRows) return found;
+  const auto refit = [&](Index most) {
+    const LoggedRows rows = log_.rows(looked_at_, std::min(fresh, most));
+    found.repaired = model_;
+    found.repaired.spec.emission = inner_->emission_at(values_then_);
+    found.repairs = repair_channels(rows, log_.states(looked_at_, rows.size()), screen_, found.repaired);
+    found.lost = is_most_channels(found.repairs, rows) && !is_featureless(model_);
+    if (found.lost) found.repairs.clear();
+    if (screen_.has_copies()) found.copies = find_copies(model_.given.emission, rows.observations.transpose());
+  };
+  refit(kRepairRows);
+  if (found.repairs.empty() && !found.lost && fresh > kRepairRows && looked_at_ % kLoggedStates == 0)
+    refit(kLoggedStates - kHandOverRows);  // the oldest are being written over
+  return found;
 }
 
-Supervisor::Reason Supervisor::reason_to_start() const {
-  const auto now = static_cast<double>(window_.count());
-  const auto has_passed = [&](double since, double rows) { return since >= 0 && now - since >= rows; };
-  if (ledger_.blank != 0) return findings_.has_woken ? Reason::woken : Reason::none;
-  if (has_passed(ledger_.moved_at, kChannelAuditRows)) return Reason::input;
-  if (findings_.shortfall > 0 && has_passed(ledger_.fell_at, kRowsToStartAgain + kAuditBlock + ledger_.wait))
-    return Reason::lost;
-  if (has_passed(ledger_.retry_at, 0)) return Reason::retry;
-  return has_passed(ledger_.upset_at, kWindow + ledger_.wait) ? Reason::upset : Reason::none;
+/// An alarm puts off a challenge on growth, whose rows would be from both sides of the change.
+bool Supervisor::challenge_is_due() const {
+  const std::int64_t due = schedule_.alarm_due > 0 ? schedule_.alarm_due : schedule_.growth_due;
+  return challenges_ && due > 0 && log_.count() >= due;
 }
 
 bool Supervisor::stalls() {
   if (!findings_are_due()) return false;
-  auditor_.wait();
-  return reason_to_start() != Reason::none || !findings_.repairs.empty();
+  helper_.wait();
+  return challenge_is_due() || !findings_.repairs.empty();
 }
 
 void Supervisor::act(std::int64_t steps) {
-  auditor_.wait();
-  const Reason reason = reason_to_start();
-  const auto block_began = static_cast<double>(std::exchange(audited_at_, -1) - kAuditBlock);
-  ledger_.fell_at = findings_.shortfall == 0 ? -1 : ledger_.fell_at < 0 ? block_began : ledger_.fell_at;
-  if (findings_.shortfall > kWorthAStart) note_trouble();
-  if (reason != Reason::none && follow(reason, steps)) return;
+  helper_.wait();
+  if (detector_.see(findings_.evidence, std::exchange(looked_at_, -1), !model_.is_plant()))
+    raise_alarm(detector_.onset(), false);
+  // A model may have learned from a channel that was wrong, or have been started without one that was silent.
+  if ((findings_.lost || !findings_.repairs.empty()) && schedule_.alarm_due == 0) raise_alarm(log_.count(), false);
+  if (challenge_is_due() && challenge(steps)) return;
   if (findings_.copies) screen_.keep_copies(*findings_.copies);
   if (!findings_.repairs.empty()) repair(steps);
 }
 
-/// Returns whether the model was started again.
-bool Supervisor::follow(Reason reason, std::int64_t steps) {
-  const auto now = static_cast<double>(window_.count());
-  const auto row_at = [&](double count) {
-    return std::max<std::int64_t>(steps + 1 - static_cast<std::int64_t>(now - count), 1);
-  };
-  const auto say = [&](const auto&... why) {
-    const std::string again = concat(". The model was started again at row ", steps, ".");
-    warn_once(again, concat(why..., again));
-  };
-  const Ledger was = ledger_;
-  bool started = false;
-  if (reason == Reason::woken) {
-    constexpr Index awake = kRowsToStartAgain + kHandOverRows;
-    started = start_again(awake, true, steps);
-    if (started) say("the channels showed nothing until about row ", row_at(now - awake));
-  } else if (reason == Reason::input) {
-    Index input = 0;
-    for (const Rows rows = window_.latest(kWindow); input + 1 < given_.inputs; ++input) {
-      if (screen_.is_unknown_input(input) && column_variances(rows.inputs.row(input).transpose())[0] > 0) break;
+void Supervisor::raise_alarm(std::int64_t from, bool news) {
+  if (schedule_.news != 0) return;
+  schedule_.alarm_from = from;
+  schedule_.alarm_due = std::max({from + kRowsToChallenge, log_.count() + kBlockRows, schedule_.warmed});
+  schedule_.news = news ? 1 : 0;
+}
+
+/// The model has been started from, or has withstood a start from, so many rows up to that count.
+void Supervisor::plan_growth(std::int64_t count, Index rows) {
+  const bool whole = !screen_.is_blank() && rows >= std::min(model_.given.rows_to_hold(), log_.capacity());
+  const bool grows = !screen_.is_blank() && (!whole || model_.is_plant() || is_featureless(model_));
+  schedule_.growth_due = grows ? count + std::max(rows / 2, kRowsToChallenge - rows) : 0;
+  if (whole) schedule_.settled = 1;
+}
+
+/// Returns whether the model was started again. The rows before an input first moved are as good as those after.
+bool Supervisor::challenge(std::int64_t steps) {
+  using enum Challenge::Cause;
+  const Challenge::Cause cause = schedule_.alarm_due == 0 ? growth : schedule_.news != 0 ? news : change;
+  const std::int64_t count = log_.count();
+  const LoggedRows earlier = log_.rows(count, count - schedule_.first);
+  const LoggedRows rows = cause == change || screen_.is_blank()
+                              ? log_.rows(count, count - std::max(schedule_.alarm_from, schedule_.first))
+                              : earlier;
+  const std::string reason = reason_for(cause, rows.size(), steps);
+  const Entries* const open_keys = is_provisional() ? &*keys_ : nullptr;
+  auto [next, forgets] = Challenge{model_, *inner_, screen_, options_, judge_, open_keys}.run(rows, earlier, cause);
+  const bool refits = next && model_.is_plant() && next->spec.dim == model_.spec.dim && (cause == growth || !forgets);
+  const bool rechosen = next && open_keys != nullptr && next->account != model_.account;
+  const LoggedRows& used = forgets ? rows : earlier;
+  const bool promoted = next && promote(std::move(*next), used);
+  if (promoted && !refits)
+    warn_once(concat("start ", count), concat(reason, ". The model was started again at row ", steps, ".",
+                                              rechosen ? " svmc " + model_.account : ""));
+  if (promoted) schedule_.first = count - used.size();
+  if (promoted || cause == growth) plan_growth(count, used.size());
+  schedule_.alarm_due = cause == change && detector_.is_alarmed() ? count + rows.size() / 2 : 0;
+  schedule_.news = 0;
+  return promoted;
+}
+
+std::string Supervisor::reason_for(Challenge::Cause cause, Index rows, std::int64_t steps) const {
+  const std::int64_t row = std::max<std::int64_t>(steps + 1 - (log_.count() - schedule_.alarm_from), 1);
+  if (cause == Challenge::Cause::growth) return concat("a start from ", rows, " rows beat the one from fewer");
+  if (cause == Challenge::Cause::change) return concat("the stream changed shortly before row ", row, "");
+  if (screen_.is_blank()) return concat("the channels showed nothing until row ", row);
+  const LoggedRows since = log_.rows(log_.count(), log_.count() - schedule_.alarm_from);
+  Index input = 0;
+  while (input + 1 < since.inputs.rows() && !screen_.holds_input(input, since.inputs(input, 0))) ++input;
+  return concat("input ", input + 1, " was constant until row ", row);
+}
+
+/// The new model catches up on the rows: on all of them if it learns. Returns whether it could.
+bool Supervisor::promote(Selection next, const LoggedRows& rows) {
+  const std::vector<RowView> views = rows.views(next.chose_families && is_provisional() ? rows.raw : rows.observations);
+  try {
+    Screen screen = next.screen(views);
+    ScreenedRows screened(screen, views);
+    const auto latest =
+        std::span(screened.views).last(next.is_plant() ? std::min(rows.size(), kLoggedStates) : rows.size());
+    latest[0].restart = true;
+    const std::unique_ptr<Estimator> caught_up = make(next);
+    caught_up->warm_up(latest);
+    Results ignored;
+    for (const RowView& row : latest) {
+      ignored.clear();
+      caught_up->run({&row, 1}, ignored);
     }
-    started = start_again(kWindow, true, steps);
-    if (started) say("input ", input + 1, " was constant until row ", row_at(was.moved_at));
-    ledger_.moved_at = -1;
-  } else if (reason == Reason::lost) {
-    started = start_again(static_cast<Index>(now - was.fell_at) - kAuditBlock, false, steps);
-    if (started)
-      say("the filter lost the state from about row ", row_at(was.fell_at),
-          ": it predicted worse than each channel's own past");
-    if (!started) ledger_.wait = 2 * was.wait + kWindow;
-  } else if (reason == Reason::retry) {
-    const bool featureless = is_featureless(start_);
-    // After a start from few rows, the window holds all that the model has seen, and more.
-    started = start_again(kWindow, !featureless, steps);
-    if (started && featureless && !is_featureless(start_))
-      say("the first rows showed no structure, but later ones did");
-    ledger_.retry_at = is_featureless(start_) ? now + std::min(now, kLongestRetry) : -1;
-  } else {
-    ledger_.upset_at = -1;
-    started = start_again(kWindow, false, steps);
-    if (started)
-      say("the model had not recovered from trouble at about row ", row_at(was.upset_at - kAuditBlock - kHandOverRows));
-    if (!started) ledger_.wait = 2 * was.wait + kAuditBlock;
+    for (const auto prior : {&Spec::mean, &Spec::variance}) {
+      if (!(next.given.*prior).given()) continue;
+      next.spec.*prior = next.given.*prior;
+      next.spec.settings.erase("filter.initial_lags");
+    }
+    next.spec = as_saved(next.spec);
+    replace(*caught_up, std::move(next));
+    use_screen(std::move(screen));
+  } catch (const InputError&) {
+    return false;
   }
-  return started;
+  log_.keep_states(model_.is_plant() ? 0 : model_.spec.dim);
+  detector_ = {};
+  ++replacements_;
+  return true;
 }
 
 void Supervisor::repair(std::int64_t steps) {
@@ -204,121 +306,58 @@ void Supervisor::repair(std::int64_t steps) {
     const std::int64_t since = steps + 1 - kHandOverRows - one.rows_ago;
     if (!screen_.is_copy(one.channel))
       warn_once(concat("repair ", one.channel),
-                concat(workshop_.name(one.channel),
+                concat(name_(one.channel),
                        screen_.is_unknown(one.channel) ? " showed nothing until row "
                                                        : " no longer fitted its model from about row ",
                        since, ". It was fitted anew at row ", steps, "."));
     screen_.admit(one.channel, one.values);
   }
-  findings_.repaired.spec = as_saved(findings_.repaired.spec);
-  replace(*inner_, std::move(findings_.repaired), steps);
+  Selection next = model_;
+  next.spec = as_saved(findings_.repaired.spec);
+  next.frames = findings_.repaired.frames;
+  replace(*inner_, std::move(next));
   inner_->reset_emission();
-  note_trouble();
-  ledger_.repaired_at = static_cast<double>(window_.count());
 }
 
-/// First, if they can be inverted, with the loadings that have been learned, so that the state keeps its meaning. The
-/// prior is left out for now: the rows do not begin a trial.
-std::vector<Spec> Supervisor::candidates() const {
-  Spec fresh = given_;
-  fresh.mean.value = fresh.variance.value = Mat();
-  fresh.known_input_sds = Vec::NullaryExpr(
-      given_.inputs, [&](Index i) { return screen_.is_unknown_input(i) ? 0 : start_.frames.inputs.scale[i]; });
-  const EmissionSpec& emission = given_.emission;
-  if (emission.kind != EmissionKind::linear || emission.network.layers[0].weights.given() ||
-      given_.channels < given_.dim || ledger_.blank != 0 || is_featureless(start_) || screen_.has_unknowns())
-    return {fresh};
-  Spec pinned = fresh;
-  pinned.emission.network = inner_->learned().emission.network;
-  return {pinned, fresh};
-}
-
-double Supervisor::held_out_gain(const Spec& candidate, const Rows& rows) const {
-  const std::vector<RowView> all = rows.views(rows.shown);
-  const Index held_out = rows.size() / 3;
-  const std::span<const RowView> training = std::span(all).first(all.size() - held_out);
-  Start start = workshop_.start(candidate, training);
-  start.spec.particles = std::min(start.spec.particles, kJudgingParticles);
-  return rehearse(*workshop_.make(start), all, std::ssize(training)).evidence.sum() -
-         rows.log_evidence.rightCols(held_out).sum();
-}
-
-/// Formulas are in the user's units and may count the rows, so a model that has them is never started again.
-bool Supervisor::start_again(Index most_rows, bool surely, std::int64_t steps) {
-  if (given_.dynamics.kind == DynamicsKind::formula || given_.emission.kind == EmissionKind::formula) return false;
-  const Rows rows = window_.latest(most_rows);
-  if (survey(given_, rows.observations.transpose(), rows.inputs.transpose()).blank) return false;
-  const std::vector<Spec> tried = candidates();
-  const Screen screen = screen_;
-  const Ledger ledger = ledger_;
-  try {
-    const Spec* chosen = surely ? tried.data() : nullptr;
-    double most = 0;
-    for (const Spec& candidate : std::span(tried).first(surely ? 0 : tried.size())) {
-      const double gain = held_out_gain(candidate, rows);
-      if (!(gain > most + kWorthAStart)) continue;
-      chosen = &candidate;
-      most = gain;
-    }
-    if (chosen == nullptr) return false;
-    const std::vector<RowView> views = rows.views(rows.observations);
-    Start start = workshop_.start(*chosen, views);
-    const std::unique_ptr<Estimator> caught_up = workshop_.make(start);
-    Spec surveyed = given_;
-    surveyed.known_input_sds = chosen->known_input_sds;
-    begin(surveyed, views, *caught_up);
-    Results ignored;
-    caught_up->run(ScreenedRows(screen_, views).views, ignored);
-    for (const auto prior : {&Spec::mean, &Spec::variance}) {
-      if ((given_.*prior).given()) start.spec.*prior = given_.*prior;
-    }
-    replace(*caught_up, std::move(start), steps);
-  } catch (const InputError&) {  // these rows give no start that works
-    screen_ = screen;
-    ledger_ = ledger;
-    return false;
-  }
-  ++replacements_;
-  ledger_.repaired_at = static_cast<double>(window_.count());
-  if (rows.size() < kWindow || is_featureless(start_))
-    ledger_.retry_at = ledger_.repaired_at + static_cast<double>(kWindow - rows.size());
-  return true;
-}
-
-void Supervisor::replace(const Estimator& source, Start start, std::int64_t steps) {
-  succeed(source, workshop_.make(start), steps);
+void Supervisor::replace(const Estimator& source, Selection next) {
+  succeed(source, make(next));
   inner_warnings_ = std::ssize(inner_->warnings());
-  inner_->copy_values(audited_values_);  // to size it
-  start_ = std::move(start);
+  inner_->copy_values(values_then_);  // to size it
+  model_ = std::move(next);
+  schedule_.renewed = log_.count();
 }
 
 void Supervisor::save(Archive& archive) const {
   inner_->save(archive);
   screen_.save(archive);
-  window_.save(archive);
-  const auto ledger = std::bit_cast<std::array<double, sizeof(Ledger) / sizeof(double)>>(ledger_);
-  archive.arrays["supervisor"].assign(ledger.begin(), ledger.end());
-  if (audited_at_ >= 0) archive.arrays["audited parameters"] = audited_values_;
-  archive.texts["given model"] = to_toml(write_spec(given_));
+  log_.save(archive);
+  detector_.save(archive);
+  const auto counts = std::bit_cast<std::array<std::int64_t, sizeof(Schedule) / sizeof(std::int64_t)>>(schedule_);
+  archive.arrays["schedule"].assign(counts.begin(), counts.end());
+  if (looked_at_ >= 0) archive.arrays["audited parameters"] = values_then_;
+  if (keys_) archive.texts["open model"] = to_toml(*keys_);
 }
 
-void Supervisor::restore(const Archive& archive, std::int64_t steps) {
-  inner_->restore(archive, steps);
+void Supervisor::restore(const Archive& archive) {
+  inner_->restore(archive);
   screen_.restore(archive);
-  window_.restore(archive);
-  auto ledger = std::bit_cast<std::array<double, sizeof(Ledger) / sizeof(double)>>(Ledger{});
-  const std::vector<double>& saved = archive.array("supervisor");  // an older file has fewer members
-  if (saved.size() > ledger.size() || as_vector(saved).hasNaN()) refuse("the part \"supervisor\" is out of range.");
-  std::ranges::copy(saved, ledger.begin());
-  ledger_ = std::bit_cast<Ledger>(ledger);
-  ledger_.repaired_at = std::clamp(ledger_.repaired_at, 0.0, static_cast<double>(window_.count()));
-  if (!learns_ || !archive.arrays.contains("audited parameters")) return;
-  if (window_.count() < kAuditBlock || window_.count() % kAuditBlock > kHandOverRows)
-    refuse("the part \"window count\" is out of range.");
-  audited_values_ = archive.array("audited parameters", audited_values_.size());
-  audited_at_ = window_.count() / kAuditBlock * kAuditBlock;
-  auditor_.start();
-  auditor_.wait();  // or one of the first rows would
+  log_.restore(archive);
+  detector_.restore(archive);
+  std::array<std::int64_t, sizeof(Schedule) / sizeof(std::int64_t)> counts{};
+  const std::vector<double>& saved = archive.array("schedule", counts.size());
+  const auto refuse_schedule = [] { refuse("the part \"schedule\" is out of range."); };
+  if (!std::ranges::all_of(saved, [](double count) { return count >= 0 && count < 0x1p53; })) refuse_schedule();
+  std::ranges::transform(saved, counts.begin(), [](double count) { return static_cast<std::int64_t>(count); });
+  schedule_ = std::bit_cast<Schedule>(counts);
+  if (std::max(schedule_.first, schedule_.alarm_from) > std::max(log_.count(), schedule_.warmed) ||
+      std::max(schedule_.renewed, detector_.onset()) > log_.count())
+    refuse_schedule();
+  if (!options_.learn || !archive.arrays.contains("audited parameters")) return;
+  if (log_.count() < kBlockRows || log_.count() % kBlockRows > kHandOverRows) refuse_schedule();
+  values_then_ = archive.array("audited parameters", values_then_.size());
+  looked_at_ = log_.count() / kBlockRows * kBlockRows;
+  helper_.start();
+  helper_.wait();  // or one of the first rows would
 }
 
 }  // namespace svmc

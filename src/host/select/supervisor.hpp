@@ -1,84 +1,97 @@
 // Keeps a model that was started from data from being trapped by those first rows. It stands between the Filter and
 // any method, on any engine.
 //
-// Each row passes a Screen. Once in a block of rows the supervisor then looks back over a window of them, and
+//   row ─▶ screen ─▶ estimator ─▶ estimate
+//            └────── row log ───────┴─▶ once a block: the change detector, and the repair of single channels
 //
-//   repairs channels   that have begun to speak, or whose emission is far off (channel_audit.hpp);
-//   starts again       from the window, if the evidence stays under a baseline's, if an input has begun to move,
-//                      if the start had nothing to go on, or a window after some trouble that it may have learned
-//                      from. The new start must predict rows that it was not fitted
-//                      to better than the running model did, unless that model was never informed.
+// The model is challenged (challenge.hpp) after an alarm, after news that it cannot use, and each time that its rows
+// have grown by half, while it rests on less than a warm-up or learns nothing row by row.
 //
-// It looks back on a helper thread (stream_audit.hpp), and acts kHandOverRows later. All this is counted in rows, so no
-// result depends on how the rows arrive.
+// A helper thread looks back over each block, and the supervisor acts kHandOverRows later. All this is counted in rows,
+// so no result depends on how the rows arrive.
 #pragma once
 
-#include <functional>
 #include <set>
 
-#include "host/method/estimator.hpp"
-#include "host/select/stream_audit.hpp"
+#include "host/select/challenge.hpp"
+#include "host/select/change_detector.hpp"
+#include "host/select/channel_repair.hpp"
+#include "host/simd/helper.hpp"
 
 namespace svmc {
 
-/// What a supervisor needs of the code that knows the methods.
-struct Workshop {
-  std::function<Start(const Spec& given, std::span<const RowView> rows)> start;
-  EstimatorFactory make;
-  ChannelNamer name;
-};
+/// The rows of a warm-up from the first that has a value other than zero, if those before it are half of them.
+std::vector<RowView> since_waking(std::span<const RowView> rows);
 
 class Supervisor final : public Wrapper {
  public:
-  /// `given` has the gaps that `start` fills. `start` is kept up to date, and must outlive this.
-  Supervisor(Spec given, Start& start, Workshop workshop, const Options& options);
+  /// `keys` are the user's, if they leave the structure open. `model` is kept up to date. It and the options must
+  /// outlive this.
+  Supervisor(std::optional<Entries> keys, Selection& model, const Options& options, Judge judge, ChannelNamer name);
 
   void warm_up(std::span<const RowView> rows) override;
   void run(std::span<const RowView> rows, Results& results) override;
   void save(Archive& archive) const override;
-  void restore(const Archive& archive, std::int64_t steps) override;
+  void restore(const Archive& archive) override;
   std::int64_t replacements() const override { return replacements_; }
   bool stalls() override;
-  void rest() override { auditor_.wait(); }
+  Particles particles() const override;
   std::span<const std::string> warnings() const override { return warnings_; }
 
+  /// Whether the structure may yet be chosen anew.
+  bool is_provisional() const { return keys_ && challenges_ && schedule_.settled == 0; }
+
+  LoggedRows logged_rows() const { return log_.rows(log_.count(), log_.capacity()); }
+
  private:
-  /// In rows of the window's count; −1 for none. It is saved as one array, so new members go last.
-  struct Ledger {
-    double fell_at = -1;     ///< where the evidence fell under the baseline's, if it is still there
-    double wait = 0;         ///< how much longer than usual it must stay there, after new starts that were no better
-    double moved_at = -1;    ///< where an unknown input first moved
-    double retry_at = -1;    ///< when a start that had little to go on is due to be made again
-    double repaired_at = 0;  ///< no row before it is audited again
-    double blank = 0;        ///< 1 if the start saw nothing at all
-    double upset_at = -1;    ///< trouble not yet followed up: a block far under the baseline, or a repair
+  /// In the log's count of rows. A challenge that is due at 0 is none.
+  struct Schedule {
+    std::int64_t first = 0;  ///< of the rows that the model rests on
+    std::int64_t growth_due = 0;
+    std::int64_t alarm_from = 0;  ///< where the rows changed, or the news came
+    std::int64_t alarm_due = 0;
+    std::int64_t news = 0;     ///< 1 if that alarm is news
+    std::int64_t warmed = 0;   ///< the end of the warm-up, before which no repair or challenge is made
+    std::int64_t renewed = 0;  ///< the last repair or new start. No row before it is looked back on
+    std::int64_t settled = 0;  ///< 1 once the structure has been chosen from a whole warm-up
   };
 
-  /// For starting again.
-  enum class Reason { none, woken, input, lost, retry, upset };
+  /// What the helper finds.
+  struct Findings {
+    BlockEvidence evidence;
+    bool lost = false;                        ///< most channels were wrong at once
+    std::optional<std::vector<Copy>> copies;  ///< those that still hold, if they were checked
+    std::vector<Repair> repairs;
+    Start repaired;
+  };
 
+  std::unique_ptr<Estimator> make(const Selection& model);
   void run_block(std::span<const RowView> rows, Results& results);
   void note_screening(const RowView& row, std::int64_t step);
-  void begin(const Spec& given, std::span<const RowView> rows, Estimator& estimator);
-  bool findings_are_due() const { return audited_at_ >= 0 && window_.count() == audited_at_ + kHandOverRows; }
-  Reason reason_to_start() const;
+  Findings look_back() const;
+  bool findings_are_due() const { return looked_at_ >= 0 && log_.count() == looked_at_ + kHandOverRows; }
+  bool challenge_is_due() const;
   void act(std::int64_t steps);
-  bool follow(Reason reason, std::int64_t steps);
-  void note_trouble();
+  void raise_alarm(std::int64_t from, bool news);
+  void plan_growth(std::int64_t count, Index rows);
+  bool challenge(std::int64_t steps);
+  std::string reason_for(Challenge::Cause cause, Index rows, std::int64_t steps) const;
+  bool promote(Selection next, const LoggedRows& rows);
   void repair(std::int64_t steps);
-  bool start_again(Index most_rows, bool surely, std::int64_t steps);
-  std::vector<Spec> candidates() const;
-  double held_out_gain(const Spec& candidate, const Rows& rows) const;
-  void replace(const Estimator& source, Start start, std::int64_t steps);
+  void replace(const Estimator& source, Selection next);
+  void use_screen(Screen screen);
   void warn_once(const std::string& topic, const std::string& text);
 
-  Spec given_;
-  Start& start_;
-  Workshop workshop_;
-  bool learns_;
+  std::optional<Entries> keys_;
+  Selection& model_;
+  const Options& options_;
+  Judge judge_;
+  ChannelNamer name_;
+  bool challenges_;
   Screen screen_;
-  RowWindow window_;
-  Ledger ledger_;
+  RowLog log_;
+  ChangeDetector detector_;
+  Schedule schedule_;
   std::int64_t replacements_ = 0;
   Words warnings_;
   std::ptrdiff_t inner_warnings_ = 0;
@@ -88,14 +101,14 @@ class Supervisor final : public Wrapper {
   Screen ahead_;
   Mat shown_;
   Mat shown_inputs_;
-  Vec kept_;
+  std::vector<Mark> marks_;
   Vec withheld_evidence_;
   std::vector<RowView> views_;
 
-  std::int64_t audited_at_ = -1;  ///< the window's count when the audit that is under way began
-  std::vector<double> audited_values_;
+  std::int64_t looked_at_ = -1;  ///< the log's count when the look back that is under way began
+  std::vector<double> values_then_;
   Findings findings_;
-  Helper auditor_;
+  Helper helper_;
 };
 
 }  // namespace svmc

@@ -1,7 +1,6 @@
 // The dynamics, as a regression of each step of the rough path on where it began.
 #include <cmath>
 #include <limits>
-#include <numeric>
 
 #include "host/compile/inner_model.hpp"
 #include "host/compile/kernel.hpp"
@@ -230,12 +229,11 @@ void start_gp(DynamicsSpec& dynamics, const Transitions& moves) {
 
 }  // namespace
 
-std::vector<Index> farthest_points(const Mat& rows, Index count, Index taken) {
+std::vector<Index> farthest_points(const Mat& rows, Index count) {
   std::vector<Index> chosen(count);
-  std::iota(chosen.begin(), chosen.end(), 0);
   Vec distance = Vec::Constant(rows.rows(), HUGE_VAL);
   for (Index m = 0; m < count; ++m) {
-    if (m >= taken) m == 0 ? rows.rowwise().squaredNorm().minCoeff(chosen.data()) : distance.maxCoeff(&chosen[m]);
+    m == 0 ? rows.rowwise().squaredNorm().minCoeff(chosen.data()) : distance.maxCoeff(&chosen[m]);
     for (Index r = 0; r < rows.rows(); ++r)
       distance[r] = std::min(distance[r], (rows.row(r) - rows.row(chosen[m])).squaredNorm());
   }

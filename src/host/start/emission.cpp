@@ -12,6 +12,7 @@ namespace {
 /// Iteratively reweighted least squares converges in a few sweeps, if no η may change by more than kLongestEtaStep.
 constexpr int kIrlsSweeps = 12;
 constexpr double kLongestEtaStep = 3;
+constexpr double kSettledEtaStep = 0.01;  ///< the next would be about its square
 
 /// Ridges on standardised features. A unit Gaussian prior suits counts and a network's many collinear features.
 constexpr double kUnitRidge = 1;
@@ -29,22 +30,28 @@ Affine regress_counts(const math::Channel<double>& channel, const Mat& features,
                       const Vec& known) {
   const double total = y.dot(seen);
   const double level = channel.link((total + channel.trials / 2) / (seen.sum() + 1));
-  Affine fit{Mat::Zero(1, features.cols()), Vec::Constant(1, level - known.mean())};
   const bool full = math::is_among(channel.family, math::kBounded) && total >= channel.trials * seen.sum();
+  const Index size = features.cols();
+  const Frame frame = Frame::of(features);
+  const Mat design = side_by_side(frame.inner_rows(features), Vec::Ones(y.size()));
+  const Vec ridge = stacked(Vec::Constant(size, kUnitRidge), Vec::Zero(1));
+  Vec weights = (level - known.mean()) * Vec::Unit(size + 1, size);
+  Vec gradients(y.size());
+  Vec curvatures(y.size());
   for (int sweep = 0; sweep < kIrlsSweeps && total > 0 && !full; ++sweep) {
-    Vec target = fit.apply_to_rows(features);
-    Vec weights = seen;
+    const Vec eta = design * weights + known;
     for (Index t = 0; t < y.size(); ++t) {
-      const auto [gradient, curvature] = channel.quadratic(y[t], target[t] + known[t]);
-      weights[t] *= curvature + 1e-9;
-      target[t] += gradient / (curvature + 1e-9);
+      const auto [gradient, curvature] = channel.quadratic(y[t], eta[t]);
+      std::tie(gradients[t], curvatures[t]) = std::pair(seen[t] * gradient, seen[t] * (curvature + 1e-9));
     }
-    const Affine next = regress(features, target, weights, kUnitRidge);
-    const double furthest = (next.apply_to_rows(features) - fit.apply_to_rows(features)).cwiseAbs().maxCoeff();
-    const double share = kLongestEtaStep / std::max(furthest, kLongestEtaStep);
-    fit = {fit.weights + share * (next.weights - fit.weights), fit.offset + share * (next.offset - fit.offset)};
+    const Vec step =
+        solve_symmetric(design.transpose() * Mat(curvatures.asDiagonal() * design) + Mat(ridge.asDiagonal()),
+                        design.transpose() * gradients - ridge.cwiseProduct(weights));
+    const double furthest = (design * step).cwiseAbs().maxCoeff();
+    weights += step * kLongestEtaStep / std::max(furthest, kLongestEtaStep);
+    if (furthest < kSettledEtaStep) break;
   }
-  return fit;
+  return Affine{weights.head(size).transpose(), weights.tail(1)}.inside(frame.inverse(), Frame::identity(1));
 }
 
 Vec least_noises(const Mat& observations) {

@@ -57,16 +57,20 @@ RowsOf::RowsOf(const HeldRows& held) : observations(held.observations.transpose(
     views.push_back({column_of(observations, t), column_of(inputs, t), t == 0 || held.restarts[t]});
 }
 
-HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
+HeldRows copy_rows(const Spec& spec, std::span<const RowView> rows) {
   HeldRows held{Mat(rows.size(), spec.channels), Mat(rows.size(), spec.inputs), {}};
   for (Index t = 0; t < std::ssize(rows); ++t) {
     held.observations.row(t) = as_vector(rows[t].observation);
     held.inputs.row(t) = as_vector(rows[t].inputs);
     held.restarts.push_back(rows[t].restart);
   }
-  if (rows.empty()) return held;
-  held.input_frame = Frame::of(held.inputs);
-  if (spec.left_out().empty()) return held;
+  if (!rows.empty()) held.input_frame = Frame::of(held.inputs);
+  return held;
+}
+
+HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
+  HeldRows held = copy_rows(spec, rows);
+  if (rows.empty() || spec.left_out().empty()) return held;
   held.found = survey(spec, held.observations, held.inputs);
   hide_surveyed(held.found, held.observations);
   drop_outliers(held.observations, spec.emission);

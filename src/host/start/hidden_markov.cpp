@@ -37,7 +37,8 @@ Mat log_likelihoods(const HiddenMarkov& model, const MarkovRows& rows) {
   Mat sum = natural * rows.values;
   sum += cumulant * rows.missing;
   sum.colwise() -= Vec(cumulant.rowwise().sum());
-  return sum.rowwise() - Eigen::RowVectorXd(precision.transpose() / 2 * rows.values.cwiseAbs2());
+  if (!rows.counts.all()) sum.rowwise() -= Eigen::RowVectorXd(precision.transpose() / 2 * rows.values.cwiseAbs2());
+  return sum;
 }
 
 /// Lloyd's algorithm from k-means++ seeds (Arthur and Vassilvitskii 2007). Each column of the result marks a cluster.
@@ -61,8 +62,7 @@ Mat cluster(const Mat& points, Index clusters, int stream) {
       closeness.col(t).maxCoeff(&best);
       members(best, t) = 1;
     }
-    centres = Mat(points * Eigen::SparseMatrix<double>(members.sparseView()).transpose()) *
-              Vec(members.rowwise().sum()).cwiseMax(1).cwiseInverse().asDiagonal();
+    centres = Mat(points * members.transpose()) * Vec(members.rowwise().sum()).cwiseMax(1).cwiseInverse().asDiagonal();
   }
   return members;
 }
@@ -77,14 +77,14 @@ MarkovRows::MarkovRows(const Spec& spec, const HeldRows& rows) : restarts(rows.r
     if (counts[c]) std::tie(frame.centre[c], frame.scale[c]) = std::pair(0, 1);
   }
   const Mat inner = frame.inner_rows(observations).transpose();
-  values = Mat(inner.array().isNaN().select(0, inner)).sparseView();
+  values = inner.array().isNaN().select(0, inner);
   missing = Mat(inner.array().isNaN().cast<double>()).sparseView();
   restarts[0] = true;
 }
 
 MarkovRows MarkovRows::only(const std::vector<Index>& places) const {
   MarkovRows part = *this;
-  part.values = Mat(Mat(values)(Eigen::all, places)).sparseView();
+  part.values = values(Eigen::all, places);
   part.missing = Mat(Mat(missing)(Eigen::all, places)).sparseView();
   part.restarts.clear();
   for (std::size_t k = 0; k < places.size(); ++k)
@@ -131,14 +131,13 @@ void refit_states(HiddenMarkov& model, const MarkovRows& rows, const Mat& states
   model.means = ((sharing * sums).rowwise() + prior_rows * overall.transpose()).array() /
                 ((sharing * visits).array() + prior_rows);
   const Vec explained = model.means.cwiseProduct(2 * sums - model.means.cwiseProduct(visits)).colwise().sum();
-  model.variances = (((Vec(rows.values.cwiseAbs2() * Vec::Ones(rows.size())) - explained).array() + 1) / seen)
-                        .max(kLeastMarkovVariance);
+  model.variances = (((rows.values.rowwise().squaredNorm() - explained).array() + 1) / seen).max(kLeastMarkovVariance);
   model.first = (states.rowwise().sum().array() + kPriorMoves).matrix();
   model.first /= model.first.sum();
 }
 
 MarkovPosterior fit_hidden_markov(const MarkovRows& rows, Index states, int stream) {
-  const Mat values = rows.values;
+  const Mat& values = rows.values;
   const Mat evened =
       rows.counts.replicate(1, rows.size()).select(values.cwiseMax(0).cwiseSqrt(), values / 2);  // sds of ½
   const Mat members = cluster(smooth_in_time(evened.transpose(), kClusteringWindow).transpose(), states, stream);

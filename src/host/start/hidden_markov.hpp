@@ -19,8 +19,7 @@ struct MarkovRows {
   MarkovRows only(const std::vector<Index>& places) const;
   Index size() const { return values.cols(); }
 
-  // Both are mostly zeros when the channels are spikes, and the products with them are most of the work.
-  Eigen::SparseMatrix<double> values;  ///< counts as they are, and the rest standardised; 0 where missing
+  Mat values;  ///< counts as they are, and the rest standardised; 0 where missing
   Eigen::SparseMatrix<double> missing;
   std::vector<bool> restarts;
   Eigen::Array<bool, Eigen::Dynamic, 1> counts;

@@ -36,6 +36,9 @@ struct RowsOf {
   std::vector<RowView> views;
 };
 
+/// The rows as they are.
+HeldRows copy_rows(const Spec& spec, std::span<const RowView> rows);
+
 /// For a spec with gaps, what would mislead a start is made missing, and long stretches with no value are left out.
 HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows);
 
@@ -117,9 +120,8 @@ double overdispersion(const Vec& counts, const Vec& means);
 /// The mean square of a continuous channel's usual errors, over its EmissionSpec::variance.
 double spread_over_variance(const EmissionSpec& emission, Index channel);
 
-/// The first `taken` rows, or else the one nearest the origin; and then each time the row furthest from those before
-/// it.
-std::vector<Index> farthest_points(const Mat& rows, Index count, Index taken = 0);
+/// The row nearest the origin, and then each time the row furthest from those before it.
+std::vector<Index> farthest_points(const Mat& rows, Index count);
 
 /// The mean distance from each point to its nearest neighbour.
 double mean_spacing(const Mat& points);

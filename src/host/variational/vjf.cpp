@@ -130,7 +130,7 @@ class JointFilter final : public Estimator {
     archive.arrays["draws"] = {static_cast<double>(drawn_)};
   }
 
-  void restore(const Archive& archive, std::int64_t /*steps*/) override {
+  void restore(const Archive& archive) override {
     belief_ = archive.array("belief", belief_.size());
     step_.recogniser->restore(archive.array("learning", step_.recogniser->snapshot().size()));
     drawn_ = static_cast<std::uint64_t>(archive.count("draws", 0x1p53));

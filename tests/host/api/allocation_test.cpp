@@ -69,7 +69,7 @@ TEST(Cpu, NorDoesARowOfAModelThatAdaptsAndIsSupervised) {
   }
 }
 
-TEST(Cpu, NorDoesARowOfAModelWhoseInputsAreStillOrThatHasNoRoomForAnIdentifiedOne) {
+TEST(Cpu, NorDoesARowOfAModelWhoseInputsAreStillOrThatHasThePapersGp) {
   const Recording moving = simulated(assemble(every_dynamics()[0].second, every_emission()[0].second), 1200, 1).data;
   Recording still = moving;
   std::ranges::fill(still.inputs.values, 0);

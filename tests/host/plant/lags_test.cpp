@@ -8,38 +8,50 @@ namespace {
 
 using testing::HasSubstr;
 
-TEST(GivenLags, OfCoupledOutputsAreNoWorseThanLeastSquaresWhateverTheKeys) {
+TEST(GivenLags, OfCoupledOutputsSimulateAsWellAsLeastSquares) {
   const Series series = masses(0);
   for (const char* keys : {
            "dynamics.kind = 'linear'",
-           "dynamics.inducing = 8",
            "dynamics = {kernel = 'matern32', inducing = 8}",
-           "dynamics = {kind = 'mlp', activation = 'tanh', hidden = [6, 5]}\nlearning.rate = 0.1",
-           "dynamics.kind = 'linear'\nlearning.dynamics = 'gradient'",
            "dynamics.kind = 'linear'\nemission.family = 'student_t'",
-           "dynamics.kind = 'linear'\nemission.kind = 'mlp'",
-           "dynamics.kind = 'mlp'\nemission = {C = [[1, 0.5, 0], [-300, 900, 200]], offset = [5, 0]}",
-           "dynamics = {kind = 'mlp', hidden = [2], learn = ['noise']}\nemission.D = [[0.5], [-200]]",
-           "dynamics.kind = 'linear'\nstate.mean = 0\nstate.variance = 1\nfilter.method = 'bootstrap'",
-           "dynamics.kind = 'linear'\nproposal.kind = 'mlp'",
-           "dynamics = {kind = 'linear', offset = [0, 3]}",
+           "dynamics.kind = 'linear'\nemission = {C = [[1, 0.5], [-300, 900]], offset = [5, 0], D = [[0.5], [-200]]}",
+           "dynamics.kind = 'linear'\nfilter.method = 'bootstrap'",
        }) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
     EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 1.1) << keys;
   }
 }
 
-TEST(GivenLags, OfCoupledOutputsLearnAStiffSpringInEveryKindOfDynamics) {
+TEST(GivenLags, OfCoupledOutputsLearnAStiffSpringWithAGp) {
   const Series series = masses(0.3);
-  for (const char* keys :
-       {"state.dim = 3\ndynamics.inducing = 24", "dynamics = {kind = 'mlp', hidden = [48, 4]}",
-        "dynamics = {kind = 'mlp', activation = 'tanh'}", "dynamics = {kernel = 'matern52', inducing = 24}"}) {
+  for (const char* keys : {"dynamics.inducing = 24", "dynamics = {kernel = 'matern52', inducing = 24}"}) {
     Filter filter = trained(std::string(kTwoLags) + keys, series, 400);
+    EXPECT_EQ(filter.model().get("dynamics.inducing").rows, 24);
     EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 0.5) << keys;
   }
 }
 
-TEST(GivenLags, SurviveSpikesAndAConstantChannel) {
+TEST(GivenLags, RunTheProposalAndTheLearningThatAreNamed) {
+  const Series series = masses(0);
+  const std::string linear = std::string(kTwoLags) + "dynamics.kind = 'linear'\n";
+  EXPECT_EQ(read_spec(ModelAccess::entries(trained(linear + "proposal.kind = 'mlp'", series, 400).model())).proposal,
+            ProposalKind::mlp);
+  for (const auto& [keys, learns] : {std::pair("", false), {"learning.dynamics = 'em'", true}}) {
+    Filter filter = trained(linear + keys, series, 400);
+    const Matrix before = filter.model().get("dynamics.A");
+    filter.run(series.rows(400, 150));
+    EXPECT_EQ(filter.model().get("dynamics.A").values != before.values, learns);
+  }
+}
+
+TEST(ChosenPlants, LetCoupledOutputsPredictOneAnother) {
+  const Series series = masses(0.3);
+  Filter filter = trained("filter.warmup = 400", series, 400);
+  EXPECT_THAT(filter.summary().choice, HasSubstr("predict one another"));
+  EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 0.2);
+}
+
+TEST(GivenLags, SurviveOutliersAndAConstantChannel) {
   Series series = masses(0);
   series.outputs = side_by_side(series.outputs, Vec::Constant(700, 3.5));
   const Series clean = series;
@@ -49,7 +61,7 @@ TEST(GivenLags, SurviveSpikesAndAConstantChannel) {
   const std::span<const Estimate> later = filter.run(series.rows(460, 240));
   for (Index t = 0; t < 240; ++t) ASSERT_NEAR(later[t].mean[1], clean.outputs(460 + t, 1), 60) << t;  // six sds
   EXPECT_LT(later[0].log_evidence, later[1].log_evidence - 15);  // it is still a failed prediction
-  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("spike")));
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("outlier")));
   const Vec rest = as_vector(filter.linearise(std::vector{1.0}).outputs);
   EXPECT_NEAR(rest[0], 5.75, 0.02);
   EXPECT_NEAR(rest[1], 500, 20);
@@ -63,52 +75,6 @@ TEST(GivenLags, KeepTheValuesThatTheModelFixesThroughANewIdentification) {
   const Spec learned = read_spec(ModelAccess::entries(filter.model()));
   EXPECT_EQ(learned.emission.network.layers[0].weights.value, (Mat{{2, 0}, {0, 4}}));
   EXPECT_EQ(Vec(learned.emission.noise.value.reshaped()), (Vec{{0.000125, 125}}));
-}
-
-TEST(GivenLags, AreIdentifiedAroundAFixedOffsetOrGain) {
-  const Series series = series_of(700, 1, Vec{{0.01}}, [x = Vec{{0, 0}}](const Vec& u, auto&) mutable {
-    x = Vec{{1.7 * x[0] - 0.72 * x[1] + 0.05 * u[0] + 0.1, x[0]}};
-    return x.head(1);
-  });
-  const std::string keys = "dynamics = {kind = 'linear', offset = 0.1, B = [[0.05, 0, 0]]}\nemission.C = 1";
-  const Filter filter = trained(kTwoLags + keys, series, 700);
-  ASSERT_THAT(filter.summary().choice, HasSubstr("a linear model of the plant"));
-  const LayerSpec learned = read_spec(ModelAccess::entries(filter.model())).dynamics.network.layers[0];
-  EXPECT_EQ(learned.offset.value(0), 0.1);
-  EXPECT_LT((learned.weights.value - Mat{{1.7, -0.72}}).norm(), 0.005);  // least squares is off by 0.1
-}
-
-TEST(GivenLags, ReadThreeSensorsThroughTwoCoordinates) {
-  Series series = masses(0);
-  const Series third = series_of(700, 0, Vec{{0.05}}, [](const Vec&, auto&) { return Vec{{-7}}; });
-  series.outputs = side_by_side(series.outputs, series.outputs * Vec{{-2, 0.003}} + third.outputs.reverse());
-  Filter filter = trained(std::string(kTwoLags) + "state.dim = 2\ndynamics.kind = 'linear'", series, 400);
-  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the plant"));
-  EXPECT_LT(over_least_squares(filter, series, 2, 400, 300), 1.1);
-}
-
-TEST(GivenLags, LeaveOutASilentChannelUntilItWakes) {
-  const Series whole = masses(0, 1000);
-  Series series = whole;
-  series.outputs.col(1).head(450).setConstant(NAN);
-  Filter filter = trained(std::string(kTwoLags) + "dynamics.kind = 'linear'", series, 500);
-  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("channel 2 has no values")));
-  filter = resumed_copy(filter);
-  filter.run(series.rows(500, 250));
-  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("identified anew at row 600")));
-  EXPECT_LT(over_least_squares(filter, whole, 2, 750, 250), 1.1);
-}
-
-TEST(GivenLags, FollowAChangeThoughASilentChannelOnceHadAValue) {
-  Series series = series_of(1300, 1, Vec{{0.01, 0}}, [x = 0.0](const Vec& u, auto&) mutable {
-    return Vec{{x = 0.5 * x + u[0], 0}};
-  });
-  series.outputs.col(1).setConstant(NAN);
-  series.outputs(450, 1) = 3;
-  series.inputs.bottomRows(600) *= -1;
-  Filter filter = trained(std::string(kTwoLags) + "dynamics.kind = 'linear'", series, 1300);
-  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("the plant changed")));
-  EXPECT_NEAR(filter.linearise(std::vector{1.0}).outputs[0], -2, 0.01);  // ten standard errors
 }
 
 TEST(GivenLags, TakeAGivenPriorToBeThatOfTheFirstRowAlone) {
@@ -147,51 +113,26 @@ TEST(GivenLags, PlaceATrialThatBeginsInMidMotion) {
   EXPECT_LT(errors.cwiseAbs().maxCoeff(), 0.06);  // four sds of a velocity from two rows, carried for a radian
 }
 
-TEST(GivenLags, WithNoInputsLearnOnlineUnlessThatForecastsMuchWorse) {
-  const Series series = van_der_pol(800);
-  const std::string model = "state = {dim = 1, lags = 4}\nfilter.particles = 100\n";
-  Filter network = trained(model + "dynamics.kind = 'mlp'", series, 500);
-  EXPECT_THAT(network.summary().choice, HasSubstr("model of the series"));
-  EXPECT_LT(over_least_squares(network, series, 4, 500, 16), 0.5);
-  network.start_trial();
-  const std::span<const Estimate> anew = network.run(series.rows(0, 30));
-  for (Index t = 0; t < 30; ++t) EXPECT_NEAR(anew[t].mean[0], series.outputs(t, 0), 0.1) << t;
-  Filter gp = trained(model + "dynamics.inducing = 20", series, 500);
-  EXPECT_EQ(gp.summary().choice, "");
-  EXPECT_LT(over_least_squares(gp, series, 4, 500, 16), 0.5);
-}
-
-TEST(GivenLags, AreAuditionedOnShortTrialsToo) {
-  const Series series = van_der_pol(600);
-  Filter filter(parse_model("state = {dim = 1, lags = 4}\nfilter.particles = 50\ndynamics.kind = 'mlp'"));
-  for (Index first = 0; first < 600; first += 100) {
-    filter.start_trial();
-    filter.run(series.rows(first, 100));
+TEST(GivenLags, LearnOnlineWithNoInputsOrAnUnrelatedOne) {
+  Series series = van_der_pol(700);
+  for (const Mat& inputs : {Mat(), masses(0).inputs}) {
+    series.inputs = inputs.size() > 0 ? inputs : Mat(700, 0);
+    Filter gp = trained("state = {dim = 1, lags = 4}\nfilter.particles = 100\ndynamics.inducing = 20", series, 500);
+    EXPECT_EQ(gp.summary().choice, "");
+    EXPECT_LT(over_least_squares(gp, series, 4, 500, 16), inputs.size() > 0 ? 1 : 0.5);
   }
-  filter.flush();
-  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the series"));
-}
-
-TEST(GivenLags, DoNotTakeAnOscillatorToBeDrivenByAnUnrelatedInput) {
-  Series series = van_der_pol(400);
-  series.inputs = masses(0).inputs.topRows(400);
-  const Filter filter =
-      trained("state = {dim = 1, lags = 4}\nfilter.particles = 50\ndynamics.kind = 'mlp'", series, 400);
-  EXPECT_THAT(filter.summary().choice, HasSubstr("model of the series"));
 }
 
 TEST(GivenLags, ResumeExactlyAcrossANewIdentification) {
-  for (const auto& [keys, series] : {std::pair("dynamics.inducing = 8\nstate.variance = 2", masses(0.3)),
-                                     std::pair("dynamics.kind = 'mlp'\nstate.dim = 1", van_der_pol(700))}) {
-    Filter whole = trained(std::string(kTwoLags) + keys, series, 500, {.threads = 2});
-    ASSERT_THAT(whole.summary().choice, HasSubstr("with 2 lags")) << keys;
-    const std::string early = whole.model().to_toml();
-    Filter resumed = resumed_copy(whole, {.threads = 1});
-    for (Filter* filter : {&whole, &resumed}) filter->run(series.rows(500, 200));
-    EXPECT_NE(whole.model().to_toml(), early);
-    EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());
-    EXPECT_EQ(resumed.summary().log_evidence, whole.summary().log_evidence);
-  }
+  const Series series = masses(0.3);
+  Filter whole = trained(std::string(kTwoLags) + "dynamics.inducing = 8", series, 500, {.threads = 2});
+  ASSERT_THAT(whole.summary().choice, HasSubstr("with 2 lags"));
+  const std::string early = whole.model().to_toml();
+  Filter resumed = resumed_copy(whole, {.threads = 1});
+  for (Filter* filter : {&whole, &resumed}) filter->run(series.rows(500, 200));
+  EXPECT_NE(whole.model().to_toml(), early);
+  EXPECT_EQ(resumed.model().to_toml(), whole.model().to_toml());
+  EXPECT_EQ(resumed.summary().log_evidence, whole.summary().log_evidence);
 }
 
 TEST(ChosenLags, LetOneChannelOfAChaoticMapBePredicted) {

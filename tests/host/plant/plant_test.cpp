@@ -7,7 +7,6 @@
 #include "common/problems.hpp"
 #include "host/model/spec.hpp"
 #include "host/plant/choice.hpp"
-#include "host/plant/hinges.hpp"
 #include "host/plant/kernel_terms.hpp"
 #include "host/plant/noises.hpp"
 #include "host/plant/shapes.hpp"
@@ -102,7 +101,7 @@ TEST(Plants, ALinearOneWithANoisySensorAndADelayIsLinearUnbiasedAndCalibrated) {
   EXPECT_NEAR(free.inside, 0.9, 0.07);
 }
 
-TEST(Plants, AStiffeningSpringIsLearnedThroughGapsAndASpike) {
+TEST(Plants, AStiffeningSpringIsLearnedThroughGapsAndAnOutlier) {
   PlantRun run = drive(1200, 5, 0.01, 1, spring(0.02));
   std::fill_n(&run.data.observations(300, 0), 30, kMissing);
   run.data.observations(600, 0) = 1e3;
@@ -191,12 +190,8 @@ TEST(Plants, AGpOverTooFewLagsStillSimulatesSlowTanks) {
     };
   };
   const PlantRun test = drive(600, 20, 0.003, 2, tanks());
-  for (const bool online : {false, true}) {
-    Filter filter =
-        identified(drive(600, 20, 0.003, 1, tanks()), with_lags(2, online ? "learning.dynamics = 'em'" : ""));
-    EXPECT_EQ(filter.summary().choice.starts_with("dynamics that learn online"), online);
-    EXPECT_LT(simulate_freely(filter, test).rmse, 0.2 * sd_of(test)) << online;  // so they explain 96% of the variance
-  }
+  Filter filter = identified(drive(600, 20, 0.003, 1, tanks()), with_lags(2));
+  EXPECT_LT(simulate_freely(filter, test).rmse, 0.2 * sd_of(test));  // so they explain 96% of the variance
 }
 
 TEST(Plants, AGpWithGivenLagsLearnsARectifierFromTwoInputsInAnyUnits) {
@@ -235,7 +230,7 @@ TEST(Plants, GivenLagsAreNeverMuchWorseThanLeastSquaresOnADoubleIntegratorUnderC
   Vec simulated = y;
   for (Index t = kHalf; t < y.size(); ++t) simulated[t] = weights.dot(regressors(simulated, t));
 
-  for (const char* kind : {"dynamics.kind = 'linear'", "dynamics.kind = 'gp'", "dynamics.kind = 'mlp'"}) {
+  for (const char* kind : {"dynamics.kind = 'linear'", "dynamics.kind = 'gp'"}) {
     Filter filter = identified({{from_eigen(y.head(kHalf)), from_eigen(u.head(kHalf))}, {}}, with_lags(4, kind));
     const Mat mean = to_eigen(filter.forecast({kHalf, 400, from_eigen(u.tail(kHalf))}).observations.mean);
     EXPECT_LT((mean - y.tail(kHalf)).norm(), 1.5 * (simulated - y).norm()) << kind;
@@ -297,27 +292,22 @@ TEST(Plants, AChangeIsForgottenButABurstOfNoiseIsNot) {
   PlantRun changed =
       drive(1400, 5, 0.01, 1, [inner = spring(0), t = 0](double u) mutable { return inner(t++ < 1100 ? u : 3 * u); });
   Filter filter = identified(changed, model);
-  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("the plant changed at about row 110")));
+  EXPECT_THAT(filter.summary().warnings, testing::Contains(HasSubstr("started again")));
   EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 6, 0.05);
 
   PlantRun noisy = drive(1400, 5, 0.01, 1, spring(0));
   for (std::size_t t = 1100; t < 1160; ++t) noisy.data.observations(t, 0) += t % 2 == 0 ? 0.5 : -0.5;
   filter = identified(noisy, model);
-  EXPECT_THAT(filter.summary().warnings, testing::Each(testing::Not(HasSubstr("changed"))));
+  EXPECT_THAT(filter.summary().warnings, testing::Each(testing::Not(HasSubstr("started again"))));
   EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 2, 0.05);
 }
 
-TEST(Plants, AChangeIsFollowedInTheWarmUpAndBesideAnIdleInputAndADeadSensor) {
+TEST(Plants, AChangeIsFollowedInOneOutputBesideAnIdleInput) {
   const auto flipped = [](int at) {
     return [=, inner = spring(0), t = 0](double u) mutable { return inner(t++ < at ? u : -u); };
   };
-  Filter early = identified(drive(600, 5, 0.01, 1, flipped(300)), with_lags(2, "dynamics.kind = 'linear'"));
-  EXPECT_THAT(early.summary().warnings, testing::Contains(HasSubstr("changed during the warm-up")));
-  EXPECT_NEAR(static_gain(early.linearise(std::vector{0.0})), -2, 0.05);
-
   PlantRun run = drive(800, 5, 0.01, 1, flipped(450));
-  Mat other = to_eigen(drive(800, 5, 0.01, 1, spring(0)).data.observations);
-  other.bottomRows(400).setConstant(kMissing);
+  const Mat other = to_eigen(drive(800, 5, 0.01, 1, spring(0)).data.observations);
   run.data = {from_eigen(side_by_side(to_eigen(run.data.observations), other)),
               from_eigen(side_by_side(to_eigen(run.data.inputs), Vec::Ones(800)))};
   const StateSpace system = identified(run, "filter.warmup = 400").linearise(std::vector{1.0, 1.0});
@@ -352,13 +342,67 @@ TEST(Plants, ASaturatingOutputIsNeverExceeded) {
   EXPECT_LT(simulate_freely(filter, drive(600, 3, 0, 2, tank())).rmse, 1e-3);
 }
 
-TEST(Plants, ACallForParticlesIsHonouredAndInputsThatExplainLittleLeaveTheUsualSearch) {
+TEST(Plants, OneModelRunsUnderEveryMethod) {
+  const PlantRun run = drive(500, 5, 0.02, 1, spring(0.02));
+  const Filter usual = identified(run);
+  EXPECT_EQ(usual.summary().method, "ekf");
+  for (const auto& [keys, method] : {std::pair("filter.particles = 300", "svmc"), {"filter.method = 'ukf'", "ukf"}}) {
+    Filter other = identified(run, keys);
+    EXPECT_EQ(other.summary().method, method);
+    EXPECT_EQ(other.summary().choice, usual.summary().choice);
+    EXPECT_EQ(other.model().get("dynamics.noise").values, usual.model().get("dynamics.noise").values);
+    EXPECT_LT(simulate_freely(other, drive(400, 5, 0.02, 2, spring(0.02))).rmse, 0.04) << keys;  // two sensor sds
+  }
+  const Summary exact = identified(run, "filter.method = 'kalman'").summary();
+  EXPECT_EQ(exact.method, "kalman");
+  EXPECT_THAT(exact.choice, HasSubstr("a linear model of the plant"));
+}
+
+TEST(Plants, InputsThatExplainLittleLeaveTheUsualSearch) {
   PlantRun run = drive(300, 5, 0.1, 1, spring(0));
-  const Summary asked = identified(run, "filter.particles = 50").summary();
-  EXPECT_EQ(asked.method, "svmc");
-  EXPECT_THAT(asked.choice, HasSubstr("a linear model of the plant"));
   run.data.inputs = drive(300, 5, 0.1, 2, spring(0)).data.inputs;
   EXPECT_EQ(identified(run).summary().method, "svmc");
+}
+
+TEST(Plants, AFirstFileTooShortToShowOneIsMadeUpFor) {
+  const PlantRun run = drive(400, 5, 0.02, 1, spring(0));
+  Filter filter(parse_model("filter.warmup = 300"));
+  for (std::size_t t = 0; t < 400; ++t) {
+    filter.step(run.data.observations.row(t), run.data.inputs.row(t));
+    if (t == 11) filter.flush();
+  }
+  EXPECT_EQ(filter.summary().method, "ekf");
+  EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.5})), 2, 0.02);
+}
+
+/// Under feedback the input tells of the load, which a nonlinear model could exploit, and fail without.
+TEST(Plants, ADriftingLoadUnderControlDoesNotBendALinearOne) {
+  for (const unsigned seed : {1U, 2U, 3U}) {
+    std::mt19937 random(seed);
+    std::normal_distribution normal;
+    PlantRun run{{{1500, 1}, {1500, 1}}, {}};
+    std::array<double, 5> loop{};
+    for (auto& [x, load, sum, u, wish] = loop; run.data.inputs.values.size() < 1500;) {
+      if (run.data.inputs.values.size() % 50 == 0) wish = 0.6 * normal(random);
+      load = 0.98 * load + 0.02 * normal(random);
+      x = 0.95 * x + 0.1 * (u + load);
+      const double y = run.data.observations.values.emplace_back(x + 0.02 * normal(random));
+      sum += 0.1 * (wish - y);
+      u = run.data.inputs.values.emplace_back(2 * (wish - y) + sum);
+    }
+    const Filter filter = identified(run, "");
+    EXPECT_THAT(filter.summary().choice, HasSubstr("a linear model")) << seed;
+    EXPECT_NEAR(static_gain(filter.linearise(std::vector{0.0})), 2, 0.5) << seed;  // feedback biases any direct fit
+  }
+}
+
+TEST(Plants, LeastSquaresSimulatesANoiselessOneExactly) {
+  const Filter filter = identified(drive(300, 3, 0, 1, spring(0)), with_lags(2, "dynamics.kind = 'linear'"));
+  const PlantRun test = drive(100, 3, 0, 2, spring(0));
+  const Matrix simulated = filter.least_squares(test.data, 10);
+  ASSERT_EQ(simulated.rows, 90);
+  for (std::size_t t = 0; t < 90; ++t) EXPECT_NEAR(simulated(t, 0), test.truth[10 + t], 1e-6);
+  EXPECT_TRUE(std::isnan(identified(drive(5, 3, 0, 1, spring(0))).least_squares(test.data, 10)(0, 0)));
 }
 
 TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
@@ -367,7 +411,7 @@ TEST(Plants, ResumingAndThreadsChangeNothingAcrossANewIdentification) {
   const auto feed = [&](Filter& filter, std::size_t first, std::size_t end) {
     for (std::size_t t = first; t < end; ++t) filter.step(run.data.observations.row(t), run.data.inputs.row(t));
   };
-  for (const std::string& given : {std::string(), with_lags(2), with_lags(2, "dynamics.kind = 'mlp'\n")}) {
+  for (const std::string& given : {std::string(), with_lags(2)}) {
     Filter whole(parse_model(given + "filter.warmup = 400"), {.threads = 2});
     feed(whole, 0, 500);
     whole.save(path);
@@ -409,9 +453,7 @@ TEST(Plants, TheSimulationsJacobianIsItsFiniteDifference) {
       all.push_back(linear.with(std::make_shared<plant::KernelTerms>(plant::RadialKernel{kind, 0.7}, points,
                                                                      Vec::LinSpaced(points.cols(), 1, 3))));
     }
-    for (const auto activation : {math::Activation::relu, math::Activation::tanh})
-      all.push_back(linear.with(std::make_shared<plant::Hinges>(record, linear, 18, activation)));
-    if (width == 1) all.push_back(plant::with_shapes(record, linear));
+    all.push_back(plant::with_shapes(record, linear));
     for (const plant::Terms& terms : all) {
       const Index count = width * terms.size();
       const Vec weights = 0.02 * Vec::LinSpaced(count, 1, static_cast<double>(count)).array().sin();

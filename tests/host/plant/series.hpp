@@ -48,15 +48,6 @@ inline Series masses(double cubic, Index rows = 700) {
   });
 }
 
-/// A lag of 100 rows behind one of 3. Its input has no effect, and reads 0, for the first `idle` rows.
-inline Series slow_plant(Index rows, Index idle = 0) {
-  Series series = series_of(rows, 1, Vec{{0.002}}, [=, t = 0, x = 0.0, v = 0.0](const Vec& u, auto&) mutable {
-    return Vec{{x += 0.01 * (10 * (v += 0.3 * ((t++ < idle ? 0 : u[0]) - v)) - x)}};
-  });
-  series.inputs.topRows(idle).setZero();
-  return series;
-}
-
 inline Series van_der_pol(Index rows) {
   return series_of(rows, 0, Vec{{0.02}}, [x = 2.0, v = 0.0](const Vec&, auto&) mutable {
     for (int i = 0; i < 20; ++i) x += 0.01 * (v += 0.01 * (2 * (1 - x * x) * v - x));

@@ -8,7 +8,7 @@
 #include <random>
 
 #include "common/problems.hpp"
-#include "host/select/score.hpp"
+#include "host/start/score.hpp"
 
 namespace svmc::test {
 namespace {
@@ -225,14 +225,47 @@ TEST(Structure, AValueThatTheChosenFamilyCannotTakeIsMissingAndNamed) {
   EXPECT_EQ(odd.log_evidence, search(data, "filter.warmup = 100").log_evidence);
 }
 
-TEST(Structure, WaitsForAnIdleStreamToWake) {
-  Recording data = rotation(500, "family = 'poisson'");
+TEST(Structure, IsChosenAnewWhenAnIdleStreamWakes) {
+  Recording data = rotation(700, "family = 'poisson'");
   std::fill_n(data.observations.values.begin(), 220 * 5, 0);
   const Summary woken = search(data, "filter.warmup = 200");
-  EXPECT_EQ(woken.steps, 500);
+  EXPECT_EQ(woken.steps, 700);
   EXPECT_THAT(woken.structure, AllOf(HasSubstr("dim = 2"), Not(HasSubstr("gaussian"))));
+  EXPECT_FALSE(woken.provisional);
   std::ranges::fill(data.observations.values, kMissing);
-  EXPECT_THAT(search(data).warnings, testing::Contains(HasSubstr("is a guess")));
+  EXPECT_TRUE(search(data).provisional);
+}
+
+TEST(Structure, FromAFewRowsGivesWayToOneFromMoreHoweverTheyArrive) {
+  const Recording data = rotation(800);
+  const std::filesystem::path path = std::filesystem::path(testing::TempDir()) / "provisional.svmc";
+  const auto run = [&](bool stops) {
+    Filter filter(parse_model("filter = { warmup = 400, particles = 100 }"));
+    for (std::size_t t = 0; t < 800; ++t) {
+      filter.step(data.observations.row(t));
+      if (t == 19) {
+        EXPECT_EQ(filter.flush().back().mean.size(), 1);
+        EXPECT_TRUE(filter.summary().provisional);
+      }
+      if (!stops || t % 53 != 0) continue;
+      filter.save(path);
+      filter = Filter::resume(path);
+    }
+    EXPECT_EQ(filter.forecast({.steps = 2}).states.mean.columns, 2);
+    return filter.summary();
+  };
+  const Summary whole = run(false);
+  EXPECT_THAT(whole.choice, HasSubstr("chose 2 dimensions"));
+  EXPECT_FALSE(whole.provisional);
+  EXPECT_EQ(run(true).log_evidence, whole.log_evidence);
+  std::filesystem::remove(path);
+}
+
+TEST(Structure, DoesNotDependOnHowTheFilterRuns) {
+  const Recording data = rotation(200, "family = 'poisson'");
+  const std::string choice = search(data).choice;
+  EXPECT_EQ(search(data, "", {.backend = Backend::reference, .particles = 7}).choice, choice);
+  EXPECT_EQ(search(data, "filter.resampling = 'multinomial'", {.seed = 5, .threads = 1}).choice, choice);
 }
 
 TEST(Structure, OverdispersionIsNotTakenForMoreDimensions) {
@@ -249,15 +282,20 @@ TEST(Structure, CountsUnderTheDefaultFamilyGetAWarning) {
 }
 
 TEST(Scores, ExcuseAGapThatChanceCouldExplainButNotADisaster) {
-  const auto score = [](const Vec& evidence) {
-    const Mat none = Mat::Constant(1, evidence.size(), NAN);
-    return Score({evidence, none, none}, 0);
-  };
+  const auto score = [](const Vec& evidence) { return Score(evidence, 1); };
   const Score steady = score(Vec::Zero(400));
-  EXPECT_FALSE(steady.beats(score(-20 * Vec::Unit(400, 7))));   // one standard error
-  EXPECT_TRUE(steady.beats(score(-9000 * Vec::Unit(400, 7))));  // and so is this
-  EXPECT_TRUE(steady.beats(score(Vec::Constant(400, -0.01))));
+  EXPECT_FALSE(steady.beats(score(-20 * Vec::Unit(400, 7))));    // one standard error
+  EXPECT_TRUE(steady.beats(score(-9000 * Vec::Unit(400, 7))));   // and so is this
+  EXPECT_FALSE(steady.beats(score(Vec::Constant(400, -0.02))));  // sure, but only 8 nats
+  EXPECT_TRUE(steady.beats(score(Vec::Constant(400, -0.03))));
   EXPECT_TRUE(steady.beats(Score()));
+
+  struct Model {
+    int size;
+    Score score;
+  };
+  const std::vector<Model> all{{3, steady}, {2, steady.less(0.02)}, {1, steady.less(0.03)}, {0, Score()}};
+  EXPECT_EQ(simplest_unbeaten(all, &Model::size).size, 2);
 }
 
 }  // namespace

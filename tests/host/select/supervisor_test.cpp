@@ -92,7 +92,7 @@ TEST(Streams, ALostStateIsFoundAgainAndThatIsSaid) {
   for (std::size_t t = 600; t < 1200; ++t) data.observations(t, 0) += 500;
   Filter filter(untold({{"emission.C", "1"}, {"emission.family", "student_t"}}));
   EXPECT_NEAR(filter.run(data).back().mean[0], data.observations(1199, 0), 1);
-  EXPECT_THAT(filter.summary().warnings, Contains(HasSubstr("lost the state from about row 577")));
+  EXPECT_THAT(filter.summary().warnings, Contains(HasSubstr("started again")));
 }
 
 TEST(Streams, ALateChannelJoinsInUnderEveryMethod) {
@@ -180,6 +180,25 @@ TEST(Streams, ResumingAcrossRepairsAndNewStartsChangesNothing) {
   std::filesystem::remove(path);
   EXPECT_EQ(pieces.estimates().back().mean, last.mean);
   EXPECT_EQ(pieces.summary().log_evidence, whole.summary().log_evidence);
+}
+
+TEST(Streams, AJumpIsBelievedIfAnotherChannelBearsItOut) {
+  for (const std::size_t witnesses : {1, 2}) {
+    Recording data = autoregression(4, 500).data;
+    for (std::size_t c = 0; c < witnesses; ++c) data.observations(499, c) += 40;
+    Filter filter(untold({{"dynamics.kind", "linear"}}), {.decode = true});
+    const double decoded = filter.run(data).back().decoded[0];
+    EXPECT_EQ(decoded > 6, witnesses == 2) << decoded;  // the state's sd is 1
+  }
+}
+
+TEST(Streams, AChannelThatItsOwnPastPredictsBestIsNoCauseToStartAgain) {
+  Recording data = autoregression(4, 3000).data;
+  for (std::size_t t = 0; t < 3000; ++t)
+    data.observations(t, 3) = 0.04 * data.observations(t, 3) + std::sin(0.01 * static_cast<double>(t));
+  Filter filter(untold({{"dynamics.kind", "linear"}, {"filter.warmup", "1000"}, {"state.dim", "2"}}));
+  filter.run(data);
+  EXPECT_THAT(filter.summary().warnings, testing::Each(testing::Not(HasSubstr("started again"))));
 }
 
 TEST(Streams, ACalmStreamIsLeftAlone) {
