@@ -52,16 +52,17 @@ def score(y: Array, u: Array, keys: Keys) -> tuple[float, float]:
 
 
 def main() -> None:
-    systems: list[tuple[str, Callable[[Array, float], Array], int, int]] = [
-        ("driven pendulum, only its angle observed", pendulum, 2, 1),
-        ("Van der Pol", van_der_pol, 2, 2),
-        ("driven double well", double_well, 1, 1),
-        ("a linear plant, only its output observed", leaky_chain, 2, 1),
+    systems: list[tuple[str, Callable[[Array, float], Array], int, int, Keys]] = [
+        ("driven pendulum, only its angle observed", pendulum, 2, 1, {}),
+        ("the same, with a `learning` key", pendulum, 2, 1, {"learning.rate": 0.003}),
+        ("Van der Pol", van_der_pol, 2, 2, {}),
+        ("driven double well", double_well, 1, 1, {}),
+        ("a linear plant, only its output observed", leaky_chain, 2, 1, {}),
     ]
     rows = []
-    for name, move, dim, seen in systems:
+    for name, move, dim, seen, more in systems:
         y, u = simulate(move, dim, seen)
-        keys: Keys = {"state.dim": seen, "state.lags": 1 if seen == dim else 4}
+        keys: Keys = {"state.dim": seen, "state.lags": 1 if seen == dim else 4} | more
         (error, covered), (linear, _) = score(y, u, keys), score(y, u, keys | {"dynamics.kind": "linear"})
         rows.append((name, f"{error:.3f}", f"{linear:.3f}", f"{covered:.0%}"))
     publish("untuned", ("system", f"RMSE at {AHEAD} steps", "with linear dynamics", "inside the 90% interval"), *rows)
