@@ -11,7 +11,7 @@ namespace svmc {
 namespace {
 
 /// In the channel's own sds. By Chebyshev's inequality no distribution has 1% of its values beyond it.
-constexpr double kFarSds = 12;
+constexpr double kOutlierSds = 12;
 
 /// In the largest of the channel's recent steps.
 constexpr double kSuddenSteps = 4;
@@ -104,7 +104,7 @@ void Screen::find_outliers(const RowView& row) {
   double first = 0;
   double second = 0;
   for (Index c = 0; c < surprises_.size(); ++c) {
-    const double far = tests_ranges_ && has_others ? distance(row, c) / kFarSds : 0;
+    const double far = tests_ranges_ && has_others ? distance(row, c) / kOutlierSds : 0;
     surprises_[c] = verdicts_[c] == Verdict::shown ? std::max(suddenness(row, c), far) : 0;
     second = std::max(second, std::min(first, surprises_[c]));
     first = std::max(first, surprises_[c]);
