@@ -128,6 +128,9 @@ Challenge::Winner Challenge::run(const LoggedRows& rows, const LoggedRows& earli
     const Predictions done = start ? predict_held_out(*start, shown, horizon, judge) : Predictions();
     one.score = plant ? score_of_forgetting(done.errors, usual) : done.score();
   }
+  // A refit to both sides of a change would end the alarm, so there is no verdict until the rows since suffice for a
+  // fit.
+  if (plant && all.back().score.failed()) return {};
   const Contender& winner = simplest_unbeaten(all, &Contender::rank);
   return winner.like != nullptr ? finished(winner) : Winner{defender, false};
 }

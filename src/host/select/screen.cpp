@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "host/start/start.hpp"
-#include "math/encoding.hpp"
+#include "math/families.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -45,6 +45,8 @@ Screen::Screen(const Spec& given, std::span<const RowView> rows, Scope scope)
   channels_.row(kStuckRun).setConstant(HUGE_VAL);
   const HeldRows held = scope == Scope::all ? hold_rows(given, rows) : copy_rows(given, rows);
   for (Index c = 0; c < given.channels; ++c) admit(c, held.observations.col(c));
+  for (Index c = 0; c < given.channels && given.channels > 1 && scope == Scope::steps; ++c)
+    channels_(kStuckRun, c) = stuck_run(held.observations.col(c));
   if (scope == Scope::steps) return;
   const Survey& found = held.found;
   blank_ = found.blank;

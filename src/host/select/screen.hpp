@@ -28,7 +28,8 @@ class Screen {
  public:
   enum class Verdict { shown, missing, unknown, copy, stuck, impossible, outlier };
 
-  /// A plant's outputs may rest at a limit, or leave their range for good, so only their steps are screened.
+  /// A plant's outputs may rest at a limit, or leave their range for good, so only their steps are screened, and one
+  /// that sticks while others move.
   enum class Scope { all, steps };
 
   /// `given` is the model with its gaps, and the rows are those of its start: none, for one that is to be restored.

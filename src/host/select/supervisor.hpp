@@ -41,7 +41,9 @@ class Supervisor final : public Wrapper {
   /// Whether the structure may yet be chosen anew.
   bool is_provisional() const { return keys_ && challenges_ && schedule_.settled == 0; }
 
-  LoggedRows logged_rows() const { return log_.rows(log_.count(), log_.capacity()); }
+  LoggedRows logged_rows() const {
+    return log_.rows(log_.count(), log_.count() - std::min(schedule_.first, log_.count()));
+  }
 
  private:
   /// In the log's count of rows. A challenge that is due at 0 is none.

@@ -315,6 +315,38 @@ TEST(Plants, AChangeIsFollowedInOneOutputBesideAnIdleInput) {
   EXPECT_NEAR(system.outputs[1], 2, 0.05);
 }
 
+/// Three lags, each driven by its own input and by the next lag. The gains change sign at a row.
+Recording three_loops(Index rows, Index flipped_from) {
+  std::mt19937_64 random(1);
+  std::normal_distribution<double> normal;
+  const auto draw = [&] { return Vec(Vec::NullaryExpr(3, [&] { return normal(random); })); };
+  const Mat moves{{0.8, 0.15, 0}, {-0.15, 0.8, 0.1}, {0, 0.1, 0.7}};
+  Mat outputs(rows, 3);
+  Mat inputs(rows, 3);
+  Vec state = Vec::Zero(3);
+  for (Index t = 0; t < rows; ++t) {
+    inputs.row(t) = t % 5 == 0 ? draw() : Vec(inputs.row(t - 1));
+    state = moves * state + (t < flipped_from ? 0.5 : -0.5) * inputs.row(t).transpose();
+    outputs.row(t) = state + 0.1 * draw();
+  }
+  return {from_eigen(outputs), from_eigen(inputs)};
+}
+
+double last_evidence(const Recording& data) {
+  Filter filter(parse_model("filter.warmup = 600"));
+  double sum = 0;
+  for (const Estimate& estimate : filter.run(data).last(200)) sum += estimate.log_evidence;
+  return sum / 200;
+}
+
+TEST(Plants, ALargeOneRecoversFromAChangeAndFromAStuckOutput) {
+  constexpr double kBest = 2.65;  // three sensors with an sd of 0.1
+  EXPECT_GT(last_evidence(three_loops(1400, 650)), kBest - 0.7);
+  Recording stuck = three_loops(1150, 1150);
+  for (std::size_t t = 650; t < 850; ++t) stuck.observations(t, 1) = stuck.observations(649, 1);
+  EXPECT_GT(last_evidence(stuck), kBest - 0.4);
+}
+
 TEST(Plants, AStateThatIsLargerThanItsOneChannelDoesNotRunAwayUnderAGuidedProposal) {
   const auto actuated = [] {
     return [y = 0.0, before = 0.0, push = 0.0](double u) mutable {
