@@ -85,6 +85,13 @@ void bind_parameters(nb::module_& module) {
              });
              return as_columns(all, dim, all.empty() ? 0 : all[0].prediction.size(), false);
            })
+      .def("flush", [](SharedBank& self) { self.with([](Bank& bank) { bank.flush(); }); })
+      .def("model", [](SharedBank& self,
+                       std::size_t filter) { return self.with([&](Bank& bank) { return bank.model(filter); }); })
+      .def("summary_of",
+           [](SharedBank& self, std::size_t filter) {
+             return as_tuple(self.with([&](Bank& bank) { return bank.summary(filter); }));
+           })
       .def("start_trial", [](SharedBank& self) { self.with([](Bank& bank) { bank.start_trial(); }); })
       .def("log_evidence",
            [](SharedBank& self) { return as_array(self.with([](Bank& bank) { return bank.log_evidence(); })); })

@@ -34,10 +34,10 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
     return (done.stdout or done.stderr) if done.returncode else ""
 
 
-def is_program(name: str) -> bool:
-    """Two of these cannot share a unit."""
+def stands_alone(name: str) -> bool:
+    """Two programs cannot share a unit, nor two sets of kernels for different lanes."""
     folder = Path(name).parent.name
-    return folder == "fuzz" or (folder == "bench" and bool(re.search(r"^int main", Path(name).read_text(), re.M)))
+    return folder in ("fuzz", "cpu") or (folder == "bench" and bool(re.search(r"^int main", Path(name).read_text(), re.M)))
 
 
 def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]], list[str]]:
@@ -51,7 +51,7 @@ def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]
             joined = [str(source)] if source.suffix == ".cpp" else []
         for name in joined:
             if not Path(name).is_relative_to(ROOT / "build"):
-                units[source if is_program(name) else source.parent, flags].append(name)
+                units[source if stands_alone(name) else source.parent, flags].append(name)
     return units
 
 

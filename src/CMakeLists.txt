@@ -22,7 +22,7 @@ set_target_properties(svmc_readers PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_S
 # What runs once a particle, and its scheduling.
 svmc_sources(engines c host/engine host/reference host/simd)
 set(sweeps host/variational/recogniser.cpp host/variational/reference_programs.cpp host/variational/sweeper.cpp)
-add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_bank.cpp host/cpu/cpu_engine.cpp)
+add_library(svmc_engines OBJECT ${engines} ${sweeps} host/api/backends.cpp host/cpu/cpu_engine.cpp)
 target_link_libraries(svmc_engines PUBLIC svmc_support Threads::Threads PRIVATE deps::eigen)
 target_compile_definitions(svmc_engines PRIVATE SVMC_VERSION="${PROJECT_VERSION}")
 
@@ -43,7 +43,7 @@ target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_engines> $<TARGET_OB
 
 # One source, once for each instruction set. Several must be optimised in any build type: see kernels.cpp.
 function(svmc_simd_kernels level)
-  add_library(svmc_${level} OBJECT host/cpu/bank_kernels.cpp host/cpu/kernels.cpp host/cpu/sized_kernels.cpp
+  add_library(svmc_${level} OBJECT host/cpu/kernels.cpp host/cpu/mechanism_kernels.cpp host/cpu/sized_kernels.cpp
     host/variational/simd_programs.cpp)
   target_link_libraries(svmc_${level} PRIVATE svmc_settings deps::xsimd)
   target_compile_definitions(svmc_${level} PRIVATE SVMC_SET=${level})
@@ -51,6 +51,10 @@ function(svmc_simd_kernels level)
     $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)  # GCC 12 warns inside its own intrinsics
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
 endfunction()
+
+# GCC would turn the copy of a few packs into a string instruction, which is slow to start.
+set_source_files_properties(host/cpu/sized_kernels.cpp PROPERTIES
+  COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
 
 function(svmc_product_kernels level)
   add_library(svmc_${level}_products OBJECT support/product_kernels.cpp)
@@ -74,6 +78,7 @@ endif()
 
 if(SVMC_CUDA)
   file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} math/*.hpp cuda/*.cuh cuda/arguments.hpp)
+  list(REMOVE_ITEM embedded cuda/general_kernels.cuh)
   list(JOIN embedded , listed)
   add_custom_command(OUTPUT embedded_headers.cpp DEPENDS ${embedded} ${PROJECT_SOURCE_DIR}/cmake/EmbedHeaders.cmake
     COMMAND ${CMAKE_COMMAND} -DROOT=${CMAKE_CURRENT_SOURCE_DIR} -DHEADERS=${listed} -DOUTPUT=embedded_headers.cpp

@@ -52,5 +52,5 @@ endif()
 # scripts/fuzz links these. Compiling them here keeps them in step with the parsers, and under the linters.
 file(GLOB fuzz_targets CONFIGURE_DEPENDS fuzz/*.cpp)
 add_library(svmc_fuzz_targets OBJECT ${fuzz_targets})
-target_link_libraries(svmc_fuzz_targets PRIVATE svmc_settings)
+target_link_libraries(svmc_fuzz_targets PRIVATE svmc_settings deps::eigen)
 target_compile_options(svmc_fuzz_targets PRIVATE -O0)

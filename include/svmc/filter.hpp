@@ -90,6 +90,9 @@ struct DeviceParticles {
   std::size_t tile_stride = 0;
   std::vector<double> centre = {};
   std::vector<double> scale = {};
+  /// A mechanism's particles are in double precision. It has these, and null in place of the first two.
+  const double* double_states = nullptr;
+  const double* double_log_weights = nullptr;
 };
 
 struct Particles {

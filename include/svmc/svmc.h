@@ -82,6 +82,9 @@ void svmc_filter_free(svmc_filter* filter);
 /* Filters one row, in which NaN is a missing value. `estimate` may be null. */
 svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,
                              size_t input_count, svmc_estimate* estimate);
+/* The same for rows that are not one step apart. */
+svmc_status svmc_filter_step_at(svmc_filter* filter, double time, const double* observation, size_t channels,
+                                const double* inputs, size_t input_count, svmc_estimate* estimate);
 /* Ends the warm-up early. */
 svmc_status svmc_filter_flush(svmc_filter* filter);
 /* The results of the last step or flush: one as a rule, and one for each held row when the warm-up ends. */
@@ -95,6 +98,12 @@ svmc_status svmc_filter_start_trial(svmc_filter* filter);
  * if the model takes none. */
 svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t paths, const double* inputs,
                                  uint64_t seed, double* mean, double* sd);
+/* The same at `steps` given times. */
+svmc_status svmc_filter_forecast_at(const svmc_filter* filter, const double* times, size_t steps, size_t paths,
+                                    const double* inputs, uint64_t seed, double* mean, double* sd);
+/* Sets `*count` to the number of particles. Unless both are null, it also fills `states`, that many by dim, and
+ * `weights`, which sum to 1; `*count` then comes in as the particles that they have space for. */
+svmc_status svmc_filter_particles(const svmc_filter* filter, size_t* count, double* states, double* weights);
 /* Fills `means`, `count` by channels, with each channel's mean at each of the `points`, which are `count` by dim.
  * `inputs` is one row, or null if the model takes none. */
 svmc_status svmc_filter_tuning_curves(const svmc_filter* filter, const double* points, size_t count,

@@ -29,13 +29,14 @@ def _table(parameters: Any) -> tuple[list[str], Array]:
 
 
 class Bank:
-    """Bootstrap filters of a model that is given whole, each with its own parameters, seed or data.
+    """Filters of one model, each with its own values, seed or data. They may learn.
 
     >>> bank = Bank(model, {"beta": np.linspace(1, 5, 100)}, particles=2000)
     >>> bank.run(counts, times=days).sum(axis=1)
 
-    `parameters` is a dict or a data frame, with a value for each filter. The seeds are by default `seed`, and one more
-    for each later filter. `devices` are GPUs to divide the filters among. The other keywords are those of `Options`.
+    `parameters` is a dict or a data frame, with a value for each filter. Its names are the model's parameters, or
+    numeric keys such as "learning.rate". The seeds are by default `seed`, and one more for each later filter.
+    `devices` are GPUs to divide the filters among. The other keywords are those of `Options`.
     """
 
     def __init__(
@@ -86,9 +87,13 @@ class Bank:
         """The mean of each filter's state after its last row."""
         return self._core.means()
 
-    def summary(self) -> Summary:
-        """Its `log_evidence` is the largest of the totals."""
-        return Summary(*self._core.summary())
+    def summary(self, filter: int | None = None) -> Summary:
+        """One filter's, or else the bank's, whose `log_evidence` is the largest of the totals."""
+        return Summary(*(self._core.summary() if filter is None else self._core.summary_of(filter)))
+
+    def model(self, filter: int) -> Model:
+        """One filter's, with its own values and all that it has learned."""
+        return Model._wrap(self._core.model(filter))
 
 
 def _scan_share(model: Model, trials: Any, parameters: Any, seeds: range, devices: Any, options: Options) -> Array:
@@ -96,6 +101,7 @@ def _scan_share(model: Model, trials: Any, parameters: Any, seeds: range, device
     for trial in trials:
         bank.start_trial()
         bank._core.feed([trial])
+    bank._core.flush()
     bank._pass_on_warnings()
     return bank.log_evidence()
 

@@ -4,25 +4,28 @@ import fcntl
 import itertools
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack, cast
 
 import numpy as np
 
 from . import _core
-from ._arrays import Data, as_trials, is_trials
+from ._arrays import Array, Data, as_trials, is_trials
 from ._bank import Bank
 from ._filter import Filter, Options, core_options
 from ._frames import is_frame
 from ._model import Keys, Model
 from ._progress import Progress, reporting
-from ._results import Result, Summary
+from ._results import Result, Summary, gather
+from ._warnings import FilterWarning, warn_of_shape
 
 _COLLAPSED_ESS = 3  # above any that a filter warns of
+_ROWS_AT_ONCE = 512  # between which Python sees Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ def run_many(
 
     `executor` is a concurrent.futures executor or a Dask client. Each run then takes one thread, and the GPU that
     is least busy. The results are those of serial runs, bit for bit. A failed run does not stop the rest: at the end
-    a RunManyError holds them all. With no executor, a mechanism's runs on arrays under one setting share a `Bank`.
+    a RunManyError holds them all. With no executor, runs on arrays under one setting share a `Bank`.
     """
     core_options(options)
     if not isinstance(recordings, list | tuple) and not is_trials(recordings):
@@ -116,39 +119,57 @@ def run_many(
     return cast(list[Run], runs)
 
 
-def _suits_bank(model: Model, data: Data, inputs: Data, options: Options) -> bool:
+def _suits_bank(data: Data, inputs: Data, options: Options) -> bool:
     """A bank has no names to check, and no trials of its own."""
     plain = type(data) is np.ndarray and not is_trials(data) and not is_frame(inputs)
-    return plain and model._core.is_mechanism() and not options.get("decode") and not options.get("live")
+    return plain and not options.get("decode") and not options.get("live")
 
 
 def _can_share_bank(job: Any, other: Any) -> bool:
-    return job[0] is other[0] and _suits_bank(*other)
+    return job[0] is other[0] and _suits_bank(*other[1:])
 
 
 def _in_one_bank(jobs: Sequence[Any]) -> list[tuple[Result, Summary, Model] | None]:
-    """None for a run that has anything to be said of it, which it will say when it is run alone."""
+    """None for a run that fails or must choose its structure, and for a mechanism's that may have a warning."""
     if len(jobs) < 2:
         return [None] * len(jobs)
     models, tables, inputs, options = zip(*jobs, strict=True)
+    parts: list[list[dict[str, Array]]] = [[] for _ in jobs]
     try:
-        bank = Bank(models[0], seeds=[own["seed"] for own in options], estimates=True, **options[0])
-        bank._core.run([as_trials(*pair)[0] for pair in zip(tables, inputs, strict=True)])
+        trials = [as_trials(*pair)[0] for pair in zip(tables, inputs, strict=True)]
+        longest = max(len(table) for table in tables)
+        seeds = [own["seed"] for own in options]
+        bank = Bank(models[0], seeds=seeds, estimates=True, **({"rows": longest} | options[0]))
+        for first in [*range(0, longest, _ROWS_AT_ONCE), None]:
+            if first is None:
+                bank._core.flush()
+            else:
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                bank._core.feed([(y[rows], u[rows], times[rows]) for y, u, times in trials])
+            for k, own in enumerate(parts):
+                own.append(bank._core.estimates(k))
     except _core.InputError:
         return [None] * len(jobs)
-    shared, totals = bank.summary(), bank.log_evidence()
-    runs = [
-        (bank.result(k), replace(shared, steps=len(tables[k]), log_evidence=totals[k]), models[0])
-        for k in range(len(jobs))
-    ]
-    return [None if shared.warnings or (run[0].ess < _COLLAPSED_ESS).any() else run for run in runs]
+
+    def run(k: int) -> tuple[Result, Summary, Model] | None:
+        result, summary = gather(parts[k], [len(tables[k])]), bank.summary(k)
+        doubtful = models[0]._core.is_mechanism() and (summary.warnings or (result.ess < _COLLAPSED_ESS).any())
+        if doubtful or np.isinf(bank.log_evidence()[k]):
+            return None
+        warn_of_shape(tables[k], [trials[k]], whole=True)
+        for text in summary.warnings:
+            warnings.warn(text, FilterWarning, stacklevel=2)
+        return result, summary, bank.model(k)
+
+    return [run(k) for k in range(len(jobs))]
 
 
 def _serially(jobs: Sequence[Any]) -> Iterator[tuple[int, Any]]:
     done: dict[int, Any] = {}
     for index, job in enumerate(jobs):
         if index not in done:
-            alike = [i for i in range(index, len(jobs)) if _can_share_bank(job, jobs[i])] if _suits_bank(*job) else []
+            later = range(index, len(jobs) if _suits_bank(*job[1:]) else index)
+            alike = [i for i in later if _can_share_bank(job, jobs[i])]
             done |= zip(alike, _in_one_bank([jobs[i] for i in alike]), strict=True)
         try:
             yield index, done.get(index) or _run_one(*job)

@@ -1,7 +1,9 @@
 // svmc.h, over the C++ API.
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdio>
+#include <utility>
 
 #include "support/backend_names.hpp"
 #include "svmc/svmc.h"
@@ -157,10 +159,15 @@ void svmc_filter_free(svmc_filter* filter) { delete filter; }
 
 svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,
                              size_t input_count, svmc_estimate* estimate) {
+  return svmc_filter_step_at(filter, NAN, observation, channels, inputs, input_count, estimate);
+}
+
+svmc_status svmc_filter_step_at(svmc_filter* filter, double time, const double* observation, size_t channels,
+                                const double* inputs, size_t input_count, svmc_estimate* estimate) {
   return guarded([&] {
-    const svmc::Estimate& now =
-        given(filter, "filter")
-            ->filter.step(numbers(observation, channels, "observation"), numbers(inputs, input_count, "inputs"));
+    const svmc::Estimate& now = given(filter, "filter")
+                                    ->filter.step_at(time, numbers(observation, channels, "observation"),
+                                                     numbers(inputs, input_count, "inputs"));
     if (estimate != nullptr) *estimate = convert(now);
   });
 }
@@ -194,6 +201,22 @@ svmc_status svmc_filter_start_trial(svmc_filter* filter) {
 
 svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t paths, const double* inputs,
                                  uint64_t seed, double* mean, double* sd) {
+  return svmc_filter_forecast_at(filter, nullptr, steps, paths, inputs, seed, mean, sd);
+}
+
+svmc_status svmc_filter_particles(const svmc_filter* filter, size_t* count, double* states, double* weights) {
+  return guarded([&] {
+    const svmc::Particles cloud = given(filter, "filter")->filter.particles();
+    const std::size_t capacity = std::exchange(*given(count, "count"), cloud.weights.size());
+    if (states == nullptr && weights == nullptr) return;
+    if (capacity < *count) svmc::refuse("there are ", *count, " particles, but space for ", capacity, ".");
+    std::ranges::copy(cloud.states.values, given(states, "states"));
+    std::ranges::copy(cloud.weights, given(weights, "weights"));
+  });
+}
+
+svmc_status svmc_filter_forecast_at(const svmc_filter* filter, const double* times, size_t steps, size_t paths,
+                                    const double* inputs, uint64_t seed, double* mean, double* sd) {
   return guarded([&] {
     const Filter& source = given(filter, "filter")->filter;
     given(mean, "mean");
@@ -202,7 +225,8 @@ svmc_status svmc_filter_forecast(const svmc_filter* filter, size_t steps, size_t
                                  .forecast({.steps = static_cast<std::int64_t>(steps),
                                             .paths = static_cast<std::int64_t>(paths),
                                             .inputs = matrix(inputs, steps, source.summary().inputs, "inputs"),
-                                            .seed = seed})
+                                            .seed = seed,
+                                            .times = matrix(times, times != nullptr ? steps : 0, 1, "times").values})
                                  .states;
     std::ranges::copy(ahead.mean.values, mean);
     std::ranges::copy(ahead.sd.values, sd);

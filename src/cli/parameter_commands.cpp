@@ -92,13 +92,14 @@ void scan_command(const Arguments& arguments) {
   if (data.trials.empty()) refuse("there are no rows.");
   Options options = arguments.options;
   options.rows = std::ssize(data.lines);
-  Bank bank(model, {names, values, {}, options, arguments.devices});
+  Bank bank(data.naming_columns(model), {names, values, {}, options, arguments.devices});
   std::size_t before = 0;
   for (const Recording& trial : data.trials) {
     bank.start_trial();
     data.naming_lines([&] { bank.feed(std::span(&trial, 1)); }, before);
     before += trial.observations.rows;
   }
+  bank.flush();
   const std::vector<double> evidences = bank.log_evidence();
   Output out(arguments.out);
   write_names(out, names);

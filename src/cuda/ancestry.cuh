@@ -12,7 +12,8 @@ namespace svmc::cuda {
 class TileAncestry {
  public:
   /// `child` is this lane's in the next tile, and the warp's tiles are `stride` tiles apart.
-  __device__ __forceinline__ std::uint32_t parent_of(const math::State<float>& state, std::uint32_t child,
+  template <class S>
+  __device__ __forceinline__ std::uint32_t parent_of(const math::State<S>& state, std::uint32_t child,
                                                      std::uint32_t stride) {
     if (__all_sync(kWholeWarp, bound_ == kSpent)) {
       const std::uint32_t edge = (child / kWarp + lane() / 2 * stride) * kWarp + lane() % 2 * (kWarp - 1);

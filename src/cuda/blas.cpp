@@ -44,18 +44,21 @@ Blas::Blas(void* workspace)
   handle_.reset(handle);
 }
 
-void Blas::multiply_tiles(const Job& job, const Pass& pass, const math::Layer& layer, int output) const {
+void Blas::multiply_tiles(const Job& job, const Pass<void>& pass, const math::Layer& layer, int output) const {
   check_blas(calls().set_stream(handle_.get(), job.stream),
              "taking its stream");  // first, since it resets the workspace
   check_blas(calls().set_workspace(handle_.get(), workspace_, kWorkspaceBytes), "taking its workspace");
   const float one = 1;
   const float zero = 0;
   const auto tiles = warps_for(job.model.particles);
-  const auto in_tile = [&](int offset) { return pass.global_work + static_cast<std::size_t>(offset) * kWarp; };
-  check_blas(calls().multiply(handle_.get(), CUBLAS_OP_N, CUBLAS_OP_N, kWarp, layer.rows, layer.columns, &one,
-                              in_tile(layer.input), kWarp, pass.work, job.state.values + layer.weights, layer.columns,
-                              0, &zero, in_tile(output), kWarp, pass.work, tiles),
-             "multiplying");
+  const auto in_tile = [&](int offset) {
+    return static_cast<float*>(pass.global_work) + static_cast<std::size_t>(offset) * kWarp;
+  };
+  check_blas(
+      calls().multiply(handle_.get(), CUBLAS_OP_N, CUBLAS_OP_N, kWarp, layer.rows, layer.columns, &one,
+                       in_tile(layer.input), kWarp, pass.work, static_cast<float*>(job.state.values) + layer.weights,
+                       layer.columns, 0, &zero, in_tile(output), kWarp, pass.work, tiles),
+      "multiplying");
 }
 
 }  // namespace svmc::cuda

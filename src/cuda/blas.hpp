@@ -22,7 +22,7 @@ class Blas {
 
   /// For each tile, work[output…] ← weights · work[input…]. A tile is a matrix with a row for each lane, stored by
   /// columns, so the whole cloud is one strided batch.
-  void multiply_tiles(const Job& job, const Pass& pass, const math::Layer& layer, int output) const;
+  void multiply_tiles(const Job& job, const Pass<void>& pass, const math::Layer& layer, int output) const;
 
  private:
   std::unique_ptr<cublasContext, void (*)(cublasContext*)> handle_;

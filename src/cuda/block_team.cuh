@@ -8,6 +8,7 @@ namespace svmc::cuda {
 template <class L>
 struct BlockTeam {
   using Lanes = L;
+  using S = typename L::Scalar;
   int threads;
 
   __device__ __forceinline__ void barrier() const { __syncthreads(); }
@@ -53,9 +54,9 @@ struct BlockTeam {
     return terms > 0 ? warp_sum(fold(lane(), kWarp, terms, term, decltype(term(0))(0), Plus{})) : 0;
   }
   template <class Term>
-  __device__ __forceinline__ float largest(int terms, Term term) const {
-    return terms > 0 ? across_lanes(fold(lane(), kWarp, terms, term, -math::kInfinity, Larger{}), kWarp, Larger{})
-                     : -math::kInfinity;
+  __device__ __forceinline__ S largest(int terms, Term term) const {
+    const S none = -math::kInfinity;
+    return terms > 0 ? across_lanes(fold(lane(), kWarp, terms, term, none, Larger{}), kWarp, Larger{}) : none;
   }
 
   /// Each sum gets as many neighbouring lanes as the block can spare.
@@ -69,8 +70,8 @@ struct BlockTeam {
     SVMC_ROLLED
     for (int first = 0; first + (warp() * kWarp >> doublings) < count; first += threads >> doublings) {
       const int i = first + (member() >> doublings);
-      const float part = i < count ? fold(place, lanes, terms, terms_of(i), 0.F, Plus{}) : 0;
-      const float whole = across_lanes(part, lanes, Plus{});
+      const S part = i < count ? fold(place, lanes, terms, terms_of(i), S(0), Plus{}) : 0;
+      const S whole = across_lanes(part, lanes, Plus{});
       if (i < count && place == 0) emit(i, static_cast<T>(whole));
     }
     barrier();
@@ -88,11 +89,11 @@ struct BlockTeam {
     for (int tile = 0; warp() == 0 && tile * kWarp < samples; ++tile) f(tile);
     barrier();
   }
-  __device__ __forceinline__ Column fetch(float* records, int size, int /*fields*/, const std::uint32_t* picks) const {
+  __device__ __forceinline__ ColumnOf<S> fetch(S* records, int size, int /*fields*/, const std::uint32_t* picks) const {
     return record_of(records, size, picks[lane()]);
   }
 
- protected:
+ private:
   __device__ __forceinline__ static int member() { return static_cast<int>(threadIdx.x); }
 
   template <class Term, class T, class Combine>

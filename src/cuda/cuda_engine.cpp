@@ -1,136 +1,102 @@
-// A step is captured once, as a graph, and replayed for every row. The host waits only in `collect`.
+// A member of a bank on a device. A step is captured once, as a graph, and replayed for every row. The host waits only
+// in `collect`.
 #include "cuda/cuda_engine.hpp"
 
-#include <optional>
-#include <utility>
-
-#include "cuda/kernel_choice.hpp"
-#include "cuda/queue.hpp"
-#include "cuda/step.hpp"
+#include "cuda/bank.hpp"
 #include "host/engine/arena_engine.hpp"
-#include "support/text.hpp"
 
 namespace svmc {
 namespace cuda {
 namespace {
 
-class CudaEngine final : public ArenaEngine<float> {
+template <class S>
+class CudaEngine final : public ArenaEngine<S> {
+  using ArenaEngine<S>::model_;
+  using ArenaEngine<S>::state_;
+
  public:
   /// The device must be current.
-  CudaEngine(const Image& image, int device, cudaStream_t stream)
-      : ArenaEngine(image.layout, {.width = kWarp}),
-        queue_(device, stream),
-        plan_(allocate()),
-        outbox_(pin(capacity() * (sizeof(double) + sizeof(float) * model_.row.size))),
-        inbox_(pin(sizeof(math::Status) + sizeof(double) * capacity() * math::Report::size(model_))) {
-    state_ = plan_.state;
+  CudaEngine(const Member& member, std::shared_ptr<Bank> bank, unsigned number, Rendezvous rendezvous)
+      : ArenaEngine<S>(member.layout(bank->model().members), {.width = kWarp}),
+        bank_(std::move(bank)),
+        number_(number),
+        rendezvous_(std::move(rendezvous)),
+        use_(bank_->use) {
+    const std::size_t offset = job().members.offset(0);
+    state_ = std::bit_cast<math::State<S>>(bank_->plan.state.shifted(offset));
     const std::size_t particles = round_up(model_.particles, kWarp);
     clear(state_.records[0], particles * model_.record.size);
     clear(state_.log_weights[0], particles);
-    for (float* moments : {state_.first_moments, state_.second_moments}) clear(moments, model_.learning.model.end);
-    if (plan_.blas_stages != 0) {
-      blas_.emplace(plan_.blas_workspace);
-      clear(plan_.move.global_work, particles * model_.work.moving);  // it multiplies on a trial's first row too
-    }
-    if (!image.encoding.empty()) upload(plan_.encoding, image.encoding.data(), image.encoding.size() * sizeof(double));
-    load(image);
-    KernelChoice choice(image, plan_);
-    if (!choice.warning.empty()) warn(choice.warning);
-    use_ = choice.use;
-    step_.emplace(model_, plan_, blas_ ? &*blas_ : nullptr, std::move(*choice.kernels), queue_.own_stream());
+    for (S* moments : {state_.first_moments, state_.second_moments}) clear(moments, model_.learning.model.end);
+    const std::vector<double>& encoding = member.image->encoding;
+    if (takes_device_rows() && !encoding.empty())
+      upload(bank_->plan.encoding, encoding.data(), encoding.size() * sizeof(double));
+    this->load(*member.image);
+    if (number == 0 && !bank_->warning.empty()) this->warn(bank_->warning);
   }
-
-  ~CudaEngine() override { queue_.close(); }
 
   Backend backend() const override { return Backend::cuda; }
   KernelUse kernels() const override { return use_; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
-    const OnDevice on_device(queue_.device());
-    auto* const staged_constants = static_cast<double*>(outbox_.get());
-    auto* const staged_rows = reinterpret_cast<float*>(staged_constants + constants.size());
-    std::ranges::copy(constants, staged_constants);
-    std::ranges::transform(rows, staged_rows, [](double x) { return static_cast<float>(x); });
-    take_rows(job(), staged_constants, staged_rows, static_cast<int>(constants.size()));
-    replay(static_cast<int>(constants.size()));
+    const OnDevice on_device(bank_->queue.device());
+    std::ranges::copy(constants, mail<double>(bank_->mailbox.constants));
+    if (post(rows)) use_.launches += bank_->launch(number_);
   }
 
   void restore(const Snapshot& snapshot) override {
-    const OnDevice on_device(queue_.device());
-    ArenaEngine::restore(snapshot);
+    const OnDevice on_device(bank_->queue.device());
+    ArenaEngine<S>::restore(snapshot);
   }
 
-  bool takes_device_rows() const override { return !model_.emission.correlated; }
+  bool takes_device_rows() const override { return !model_.emission.correlated && !bank_->model().banked; }
 
-  void submit_device_rows(const float* observations, const float* inputs, int rows, bool restart) override {
-    const OnDevice on_device(queue_.device());
-    encode_rows(job(), math::Encoding::of(model_, plan_.encoding), observations, inputs, rows, restart);
-    replay(rows);
+  void submit_device_rows(const float* observations, const float* inputs, std::span<const double> rows) override {
+    const OnDevice on_device(bank_->queue.device());
+    post(rows);
+    std::fill_n(mail<double>(bank_->mailbox.constants), submitted_, 0);
+    use_.launches += bank_->launch(number_, [&] {
+      encode_rows(job(), math::Encoding::of(model_, bank_->plan.encoding), observations, inputs, submitted_);
+      return 1;
+    });
   }
 
   std::span<const double> collect() override {
-    const OnDevice on_device(queue_.device());
+    if (rendezvous_) rendezvous_();
+    const OnDevice on_device(bank_->queue.device());
+    use_.launches += bank_->launch(number_);
     wait();
-    const auto& status = *static_cast<const math::Status*>(inbox_.get());
-    if (status.halted) accumulate_weights();  // they are those of the cloud that did not fit
-    return {reports(), static_cast<std::size_t>(status.cursor) * math::Report::size(model_)};
+    const int done = mail<math::Status>(0)->cursor;
+    if (done < submitted_) accumulate_weights();  // they are those of the cloud that did not fit
+    return {mail<double>(bank_->mailbox.reports), static_cast<std::size_t>(done) * math::Report::size(model_)};
   }
 
   std::optional<DeviceCloud> device_cloud() const override {
-    const int current = status().current;
+    const int current = this->status().current;
     return DeviceCloud{state_.records[current], state_.log_weights[current], kWarp};
   }
 
  private:
-  /// Each array is an allocation of its own, and none is cleared without need, so that a checker of memory can see an
-  /// overrun or an unwritten read.
-  Plan allocate() {
-    const Device device(queue_.device());
-    Carver carver([&](std::size_t bytes) {
-      void* array = nullptr;
-      const cudaError_t result = cudaMalloc(&array, bytes);
-      if (result == cudaErrorMemoryAllocation) refuse_shortage(device);
-      check(result, "allocating");
-      return arrays_.emplace_back(array).get();
-    });
-    return {model_, device, carver};
-  }
-
-  [[noreturn]] void refuse_shortage(const Device& device) {
-    constexpr std::size_t reserve = std::size_t{64} << 20;  // for the graph, and the allocator's rounding
-    cudaGetLastError();
-    arrays_.clear();
-    const std::size_t free = free_device_memory(device.number);
-    const auto bytes = [&](const math::Layout& model) {
-      Carver carver;
-      Plan(model, device, carver);
-      return carver.used();
-    };
-    throw DeviceError(shortage_message(model_, bytes, free - std::min(free, reserve), "the GPU's free memory"));
-  }
-
   template <class T>
-  void clear(T* array, std::size_t count) {
-    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), queue_.stream()), "clearing memory");
+  T* mail(std::size_t at) const {
+    return bank_->mailbox.part<T>(number_, at);
   }
 
-  static PinnedMemory pin(std::size_t bytes) {
-    return make<PinnedMemory>("pinning host memory", [&](void** memory) { return cudaMallocHost(memory, bytes); });
+  bool post(std::span<const double> rows) {
+    std::ranges::transform(rows, mail<S>(bank_->mailbox.rows), [](double x) { return static_cast<S>(x); });
+    return bank_->post(number_, submitted_ = static_cast<int>(rows.size()) / model_.row.size);
   }
 
-  /// It follows the launch that brought the rows.
-  void replay(int rows) {
-    use_.launches += 2 + step_->run(rows, queue_.stream());
-    give_reports(job(), static_cast<math::Status*>(inbox_.get()), reports(), rows);
+  void clear(S* array, std::size_t count) {
+    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(S), bank_->queue.stream()), "clearing memory");
   }
 
-  double* reports() const { return reinterpret_cast<double*>(static_cast<math::Status*>(inbox_.get()) + 1); }
-
-  void wait() const { check(cudaStreamSynchronize(queue_.stream()), "filtering"); }
+  void wait() const { check(cudaStreamSynchronize(bank_->queue.stream()), "filtering"); }
 
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
-    const OnDevice on_device(queue_.device());
-    check(cudaMemcpyAsync(to, from, bytes, kind, queue_.stream()), "copying");
+    if (bytes == 0) return;
+    const OnDevice on_device(bank_->queue.device());
+    check(cudaMemcpyAsync(to, from, bytes, kind, bank_->queue.stream()), "copying");
     wait();
   }
 
@@ -142,34 +108,48 @@ class CudaEngine final : public ArenaEngine<float> {
     copy(to, from, bytes, cudaMemcpyDeviceToHost);
   }
 
-  Job job() const { return {model_, state_, queue_.stream()}; }
+  Job job() const { return bank_->job_of(number_); }
 
-  void accumulate_weights() override { cuda::accumulate_weights(job(), plan_.scan_scratch, plan_.scan_bytes); }
+  void accumulate_weights() override {
+    cuda::accumulate_weights(job(), bank_->plan.scan_scratch, bank_->plan.scan_bytes);
+  }
   void probe_cloud() override { run_between_steps(Program::probe); }
   void decode_cloud() override { run_between_steps(Program::decoding); }
   void rebase_cloud() override { run_between_steps(Program::rebase); }
 
   void run_between_steps(Program program) {
-    const OnDevice on_device(queue_.device());
-    use_.launches += step_->kernels().launch(program, job());
+    const OnDevice on_device(bank_->queue.device());
+    use_.launches += bank_->kernels().launch(program, job());
   }
 
-  Queue queue_;
-  std::vector<DeviceMemory> arrays_;
-  Plan plan_;
-  PinnedMemory outbox_;
-  PinnedMemory inbox_;
-  std::optional<Blas> blas_;
-  std::optional<Step> step_;
+  std::shared_ptr<Bank> bank_;
+  unsigned number_;
+  Rendezvous rendezvous_;
   KernelUse use_;
+  int submitted_ = 0;
 };
 
 }  // namespace
 }  // namespace cuda
 
-std::unique_ptr<Engine> make_cuda_engine(const Image& image, int device, void* stream) {
+Engines make_cuda_engines(std::span<const Member> members, int device, void* stream, const Rendezvous& rendezvous) {
   const cuda::OnDevice on_device(device);
-  return std::make_unique<cuda::CudaEngine>(image, device, static_cast<cudaStream_t>(stream));
+  Engines engines;
+  std::shared_ptr<cuda::Bank> bank;
+  for (std::size_t m = 0; m < members.size(); ++m) {
+    const auto number = static_cast<unsigned>(m % cuda::Bank::kMostMembers);
+    if (number == 0) {
+      Image image = *members[m].image;
+      image.layout = members[m].layout(std::min(members.size() - m, cuda::Bank::kMostMembers));
+      image.layout.banked = image.layout.members > 1;
+      bank = std::make_shared<cuda::Bank>(std::move(image), device, static_cast<cudaStream_t>(stream));
+    }
+    if (bank->model().mechanism.used)
+      engines.all.push_back(std::make_unique<cuda::CudaEngine<double>>(members[m], bank, number, rendezvous));
+    else
+      engines.all.push_back(std::make_unique<cuda::CudaEngine<float>>(members[m], bank, number, rendezvous));
+  }
+  return engines;
 }
 
 }  // namespace svmc

@@ -1,7 +1,6 @@
 // The CUDA engine as the rest of the library sees it, with no CUDA type in sight.
 #pragma once
 
-#include "host/engine/bank_engine.hpp"
 #include "host/engine/engine.hpp"
 #include "svmc/svmc.hpp"
 
@@ -18,10 +17,11 @@ bool expects_cuda();
 /// Which kernels a usable device can run. It opens NVRTC.
 std::string describe_cuda_kernels();
 
-/// `stream` is a cudaStream_t, or null for one of the engine's own.
-std::unique_ptr<Engine> make_cuda_engine(const Image& image, int device, void* stream);
-std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& program, const BankShape& shape, int device,
-                                           void* stream);
+/// What a member calls before it collects, if the others run on threads of their own and may yet submit rows.
+using Rendezvous = std::function<void()>;
+
+/// The members have one shape. `stream` is a cudaStream_t, or null for one of their own.
+Engines make_cuda_engines(std::span<const Member> members, int device, void* stream, const Rendezvous& rendezvous = {});
 
 /// In bytes. It starts the device.
 std::size_t free_device_memory(int device);

@@ -30,14 +30,14 @@ KernelChoice::KernelChoice(const Image& image, const Plan& plan) {
   const Stopwatch watch;
   if (asked == "compiled" || (asked.empty() && nvrtc_version() > 0)) {
     try {
-      kernels.emplace(image.layout, plan, compile_together(image, plan));
+      kernels.emplace(image, plan, compile_together(image, plan));
       use = {.kind = "compiled", .compile_seconds = watch.seconds()};
     } catch (const DeviceError& error) {
       if (!asked.empty()) throw;
       warning = concat("the slower, general kernels run, since ", error.what());
     }
   }
-  if (!kernels) kernels.emplace(image.layout, plan);
+  if (!kernels) kernels.emplace(image, plan);
 }
 
 }  // namespace svmc::cuda

@@ -3,6 +3,7 @@
 #include <array>
 #include <bit>
 
+#include "math/routine.hpp"
 #include "support/text.hpp"
 
 namespace svmc::cuda {
@@ -16,23 +17,40 @@ constexpr int kMostLiveScratch = 200;
 /// Of particle_cost. Unrolled, a pass then has some 20,000 instructions, and takes several seconds to compile.
 constexpr double kMostUnrolled = 8000;
 
-/// Less the layers that are streamed (math/map.hpp), and formulas' results, which are short-lived.
+/// Longer routines are interpreted. A draw other than a normal one counts for so many statements.
+constexpr int kMostStraightStatements = 4000;
+constexpr int kStatementsADraw = 100;
+
+/// In floats. Less the layers that are streamed (math/map.hpp), and formulas' results, which are short-lived.
 int live_scratch(const math::Layout& model) {
+  if (model.mechanism.used) return floats_a_number(model) * model.work.moving;
   int size = model.work.size;
   for (const math::Map* map : {&model.dynamics.map, &model.proposal.map, &model.emission.map})
     size -= (map->depth > 1 ? map->layers[map->depth - 1].columns : 0) + map->formulas.length - map->formulas.outputs;
   return size;
 }
 
-bool is_small(math::Layout model) {
+bool has_straight_code(const Image& image) {
+  int length = 0;
+  for (const auto& [routine, backwards] : routines_of(image.layout)) {
+    for (int at = routine.begin; at < routine.end; at += math::Statement::kSize)
+      length += math::Statement::at(&image.values[at]).special() > math::Special::uniform ? kStatementsADraw : 1;
+  }
+  return length <= kMostStraightStatements;
+}
+
+bool is_small(const Image& image) {
+  math::Layout model = image.layout;
   model.dynamics.gp.diffusion_every = 0;  // which stays rolled
-  return live_scratch(model) <= kMostLiveScratch && particle_cost(model) <= kMostUnrolled;
+  return live_scratch(model) <= kMostLiveScratch && has_straight_code(image) &&
+         (model.mechanism.used || particle_cost(model) <= kMostUnrolled);
 }
 
 /// Hidden layers that are not streamed are slow to compile when unrolled, and gain little.
-bool is_unrolled(Program program, const math::Layout& model, const Plan& plan) {
+bool is_unrolled(Program program, const Image& image, const Plan& plan) {
+  const math::Layout& model = image.layout;
   const int depth = std::max({model.dynamics.map.depth, model.proposal.map.depth, model.emission.map.depth});
-  return works_in_registers(program, model, plan) || (is_small(model) && depth <= 1);
+  return works_in_registers(program, image, plan) || (is_small(image) && depth <= 1);
 }
 
 template <class Numbers>
@@ -50,34 +68,51 @@ std::string layout_constant(math::Layout model) {
                 "}});\n");
 }
 
-/// The formulas' code lies among the values, and keeps its places.
-std::string lane_policies(const Image& image) {
-  const math::Layout& model = image.layout;
-  const math::Formulas& dynamics = model.dynamics.map.formulas;
-  const math::Formulas& emission = model.emission.map.formulas;
-  const int first = dynamics.length > 0 ? dynamics.code : emission.code;
-  std::vector<int> code{0};
-  for (const math::Formulas* formulas : {&dynamics, &emission}) {
-    if (formulas->length == 0) continue;
-    code.resize(formulas->code - first);
-    for (int i = 0; i < 3 * formulas->length; ++i) code.push_back(static_cast<int>(image.values[formulas->code + i]));
+std::string call_of(const math::Statement& now, int at) {
+  const std::string operands = concat("), ", now.to, ", ", now.a, ", ", now.b);
+  if (now.code >= 0) return concat("operate(svmc::math::Op(", now.code, operands, ')');
+  const std::string special = concat("(svmc::math::Special(", -now.code, operands, ", ", now.c);
+  return now.special() < math::Special::normal ? concat("evaluate", special, ')')
+                                               : concat("draw", special, ", ", at, ')');
+}
+
+/// A function that gives a machine each statement of the routine that begins at a place, as constants.
+std::string straight_code(const Image& image, bool backward) {
+  std::string text = concat("  template <class M> SVMC_INLINE static void ", backward ? "backward" : "forward",
+                            "(M& m, int begin) {\n");
+  for (const auto& [routine, backwards] : routines_of(image.layout)) {
+    if (backward && !backwards) continue;
+    text += concat("    if (begin == ", routine.begin, ") {\n");
+    for (int i = 0, count = math::statements_in(routine); i < count; ++i) {
+      const int at = routine.begin + (backward ? count - 1 - i : i) * math::Statement::kSize;
+      text += concat("      m.", call_of(math::Statement::at(&image.values[at]), at), ";\n");
+    }
+    text += "    }\n";
   }
-  return concat("__device__ constexpr int kCode[] = {", listed(code), "};\n",
-                "struct Lanes : WarpLanes { SVMC_INLINE static int code(int at) { return kCode[at - ", first,
-                "]; } };\n", "struct RegisterLanes : Lanes { static constexpr int in_registers = ", model.work.size,
+  return text + "  }\n";
+}
+
+std::string lane_policies(const Image& image) {
+  const std::string code = has_straight_code(image) ? "  static constexpr bool in_straight_code = true;\n" +
+                                                          straight_code(image, false) + straight_code(image, true)
+                                                    : "";
+  return concat("struct Lanes : ", image.layout.mechanism.used ? "WideWarpLanes" : "WarpLanes", " {\n", code, "};\n",
+                "struct RegisterLanes : Lanes { static constexpr int in_registers = ", image.layout.work.size,
                 "; };\n");
 }
 
-std::string kernel(Program program, const math::Layout& model, const Plan& plan) {
-  const bool registers = works_in_registers(program, model, plan);
+std::string kernel(Program program, const Image& image, const Plan& plan) {
+  const math::Layout& model = image.layout;
+  const bool registers = works_in_registers(program, image, plan);
   const int blocks = is_pass(program) && (!registers || live_scratch(model) <= kLeanScratch) ? 2 : 1;
   const std::string room = !is_pass(program)                              ? concat(plan.device.shared_floats)
                            : plan.pass_of(program).global_work == nullptr ? "true"
                                                                           : "false";
   return concat("extern \"C\" __global__ void __launch_bounds__(", block_threads(program), ", ", blocks, ") ",
-                name_of(program), "(const __grid_constant__ Arguments given) {\n  ",
+                name_of(program), "(const __grid_constant__ Arguments<Lanes::Scalar> given) {\n  ",
                 is_pass(program) ? "run_pass" : "run_team", "<Program::", name_of(program), ", ",
-                registers ? "RegisterLanes" : "Lanes", ">(kLayout, given, ", room, ");\n}\n");
+                registers ? "RegisterLanes" : "Lanes", ">(kLayout, given",
+                model.banked ? ".of_member(kLayout, blockIdx.y), " : ", ", room, ");\n}\n");
 }
 
 }  // namespace
@@ -88,16 +123,16 @@ const char* name_of(Program program) {
   return names[static_cast<int>(program)];
 }
 
-bool works_in_registers(Program program, const math::Layout& model, const Plan& plan) {
-  return (program == Program::advance || program == Program::predictions) && is_small(model) &&
+bool works_in_registers(Program program, const Image& image, const Plan& plan) {
+  return (program == Program::advance || program == Program::predictions) && is_small(image) &&
          plan.pass_of(program).global_work == nullptr;
 }
 
 std::string kernel_source(Program program, const Image& image, const Plan& plan) {
   const math::Layout& model = image.layout;
-  return concat("#define SVMC_SIZED ", is_unrolled(program, model, plan) ? "SVMC_UNROLL" : "", "\n#include \"cuda/",
+  return concat("#define SVMC_SIZED ", is_unrolled(program, image, plan) ? "SVMC_UNROLL" : "", "\n#include \"cuda/",
                 is_pass(program) ? "passes" : "teams", ".cuh\"\nusing namespace svmc::cuda;\n", layout_constant(model),
-                lane_policies(image), kernel(program, model, plan));
+                lane_policies(image), kernel(program, image, plan));
 }
 
 }  // namespace svmc::cuda

@@ -9,7 +9,7 @@
 namespace svmc::cuda {
 
 /// Whether a compiled kernel keeps this program's scratch in registers.
-bool works_in_registers(Program program, const math::Layout& model, const Plan& plan);
+bool works_in_registers(Program program, const Image& image, const Plan& plan);
 
 /// The kernel has its program's name, and takes Arguments.
 std::string kernel_source(Program program, const Image& image, const Plan& plan);

@@ -5,10 +5,11 @@
 namespace svmc::cuda {
 namespace {
 
-CUfunction general_function(Program program, const Plan& plan) {
-  const void* const kernel = program == Program::advance ? advance_kernel(plan.move.global_work == nullptr)
-                             : is_pass(program)          ? cloud_kernel(program)
-                                                         : team_kernel(program);
+CUfunction general_function(Program program, const math::Layout& model, const Plan& plan) {
+  const void* const kernel = model.mechanism.used          ? mechanism_kernel(program)
+                             : program == Program::advance ? advance_kernel(plan.move.global_work == nullptr)
+                             : is_pass(program)            ? cloud_kernel(program)
+                                                           : team_kernel(program);
   cudaFunction_t function = nullptr;
   check(cudaGetFuncBySymbol(&function, kernel), "loading a kernel");
   return function;
@@ -16,37 +17,44 @@ CUfunction general_function(Program program, const Plan& plan) {
 
 /// How many sums a pass leaves.
 int sums_of(Program program, const math::Layout& model) {
-  return program == Program::predictions ? model.channels
+  return program == Program::predictions ? math::Report::predictions(model)
          : program == Program::gradient  ? model.learning.model.end
          : program == Program::probe     ? math::Probe::answer_size(model)
          : program == Program::decoding  ? math::decoding_size(model)
                                          : 0;
 }
 
+template <class S>
+int staged_floats(Program program, const math::Layout& model, const Arguments<void>& given) {
+  return Staged<S>(program, model, std::bit_cast<Arguments<S>>(given), nullptr, given.shared_floats).used;
+}
+
 int divide_up(int count, int parts) { return (count + parts - 1) / parts; }
 
 }  // namespace
 
-Kernels::Kernels(const math::Layout& model, const Plan& plan, const Binaries& compiled) {
+Kernels::Kernels(const Image& image, const Plan& plan, const Binaries& compiled) {
+  const math::Layout& model = image.layout;
   for (const auto& [program, binary] : compiled) {
     CUmodule module = nullptr;
     check(driver().load_module(&module, binary.bytes.c_str()), "loading compiled kernels");
     modules_.emplace_back(module, driver().unload_module);
     CUfunction function = nullptr;
     check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
-    add(program, function, works_in_registers(program, model, plan), model, plan);
+    add(program, function, works_in_registers(program, image, plan), model, plan);
   }
   std::vector<Program> wanted = programs_of_a_step(model);
   if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
   if (model.decoding) wanted.push_back(Program::decoding);
   for (const Program program : wanted) {
-    if (!kernels_.contains(program)) add(program, general_function(program, plan), false, model, plan);
+    if (!kernels_.contains(program)) add(program, general_function(program, model, plan), false, model, plan);
   }
   for (auto& [program, kernel] : kernels_) {
     kernel.arguments.summaries = kernels_.at(Program::advance).blocks;
     if (is_pass(program)) continue;
-    const Staged staged(program, model, kernel.arguments, nullptr, plan.device.shared_floats);
-    kernel.shared_bytes = sizeof(float) * std::max(staged.used, Scan::kSharedFloats);
+    const int staged = model.mechanism.used ? staged_floats<double>(program, model, kernel.arguments)
+                                            : staged_floats<float>(program, model, kernel.arguments);
+    kernel.shared_bytes = sizeof(float) * std::max(staged, Scan::kSharedFloats);
   }
 }
 
@@ -76,7 +84,7 @@ void Kernels::add(Program program, CUfunction function, bool in_registers, const
 /// Takes the block that keeps the most warps resident, and as few warps as finish in the same number of rounds. No
 /// block then waits for a place, and nearly all have the same work.
 void Kernels::spread(Kernel& kernel, const math::Layout& model, const Device& device, int most_warps) {
-  const Pass& pass = kernel.arguments.pass;
+  const Pass<void>& pass = kernel.arguments.pass;
   const int tiles = warps_for(model.particles);
   int resident = 0;
   for (int warps = std::min(kMostWarps, divide_up(most_warps, device.multiprocessors)); warps > 0; --warps) {
@@ -96,12 +104,13 @@ void Kernels::spread(Kernel& kernel, const math::Layout& model, const Device& de
 
 int Kernels::launch(Program program, const Job& job, unsigned stages) const {
   const Kernel& kernel = kernels_.at(program);
-  Arguments arguments = kernel.arguments;
+  Arguments<void> arguments = kernel.arguments;
+  arguments.members = job.members;
   arguments.stages = stages;
   math::Layout model = job.model;
   void* parameters[] = {&arguments, &model};  // a compiled kernel takes only the first
   const CUlaunchConfig shape{static_cast<unsigned>(kernel.blocks),
-                             1,
+                             job.members.count,
                              1,
                              static_cast<unsigned>(kernel.threads),
                              1,

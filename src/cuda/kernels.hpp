@@ -14,7 +14,7 @@ using Binaries = std::map<Program, Binary>;
 class Kernels {
  public:
   /// The general kernels, but for the programs that were compiled. The device must be current.
-  Kernels(const math::Layout& model, const Plan& plan, const Binaries& compiled = {});
+  Kernels(const Image& image, const Plan& plan, const Binaries& compiled = {});
 
   /// Enqueues a program. A pass that sums over the cloud leaves its totals in the first slice.
   /// Returns the number of launches.
@@ -23,7 +23,7 @@ class Kernels {
  private:
   struct Kernel {
     CUfunction function;
-    Arguments arguments;
+    Arguments<void> arguments;
     int blocks = 1;
     int threads = 0;
     std::size_t shared_bytes = 0;

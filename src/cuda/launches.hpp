@@ -3,6 +3,8 @@
 
 #include <cuda_runtime_api.h>
 
+#include <bit>
+
 #include "cuda/arguments.hpp"
 #include "math/encoding.hpp"
 
@@ -10,14 +12,44 @@ namespace svmc::cuda {
 
 struct Job {
   const math::Layout& model;
-  const math::State<float>& state;
+  const math::State<void>& state;  ///< of the bank's first member
   cudaStream_t stream;
+  Members members;
+
+  /// Returns f(that state), with the model's own type of number.
+  template <class F>
+  auto typed(F f) const {
+    return model.mechanism.used ? f(std::bit_cast<math::State<double>>(state))
+                                : f(std::bit_cast<math::State<float>>(state));
+  }
+};
+
+/// Pinned memory through which rows come and reports go. It has a part for each member.
+struct Mailbox {
+  // A part starts with the Status that was last given, whose `rows` the host sets before each batch.
+  std::size_t reports;
+  std::size_t constants;
+  std::size_t rows;
+  std::size_t stride;
+  char* memory = nullptr;
+
+  Mailbox(const math::Layout& model, std::size_t capacity)
+      : reports(sizeof(math::Status)),
+        constants(reports + sizeof(double) * capacity * math::Report::size(model)),
+        rows(constants + sizeof(double) * capacity),
+        stride(rows + sizeof(double) * capacity * model.row.size) {}
+
+  template <class T>
+  SVMC_INLINE T* part(unsigned member, std::size_t at = 0) const {
+    return reinterpret_cast<T*>(memory + member * stride + at);
+  }
 };
 
 // The general kernels, which serve any model. Each takes Arguments and then a Layout.
 const void* team_kernel(Program program);
 const void* advance_kernel(bool shared);
 const void* cloud_kernel(Program program);
+const void* mechanism_kernel(Program program);
 
 // small_kernels.cu
 
@@ -25,26 +57,27 @@ const void* cloud_kernel(Program program);
 void merge_slices(const Job& job, int slices, int count);
 
 /// Adds the bias to a hidden layer's product, which cuBLAS has left in each tile's scratch, and activates it.
-void activate_layer(const Job& job, const Pass& pass, const math::Map& map, int layer);
+void activate_layer(const Job& job, const Pass<void>& pass, const math::Map& map, int layer);
 
 // These two read and write the host's pinned memory, which for a few rows is sooner done than a copy is begun.
 
-/// Starts a batch of encoded rows.
-void take_rows(const Job& job, const double* constants, const float* values, int rows);
+/// Starts a batch of encoded rows. No member has more than `rows`.
+void take_rows(const Job& job, const Mailbox& mailbox, int rows);
 
-/// Ends one, with the Status's cursor and halt, and the reports of the rows that fitted.
-void give_reports(const Job& job, math::Status* status, double* reports, int rows);
+/// Ends one, with each Status's cursor, and the reports of the rows that fitted.
+void give_reports(const Job& job, const Mailbox& mailbox, int rows);
 
-/// Starts a batch of rows that are already on the device. It encodes them as the host's RowEncoder would.
+/// Gives a lone filter's batch the channels and inputs that are already on the device, as the host's RowEncoder would.
 void encode_rows(const Job& job, const math::Encoding& encoding, const float* observations, const float* inputs,
-                 int rows, bool restart);
+                 int rows);
 
-// scan_kernels.cu: all that needs CUB or Thrust.
+// scan_kernels.cu: all that needs CUB or Thrust. They serve the members one after another.
 std::size_t scan_bytes(std::uint32_t particles);
 /// Between steps. Within one, close_row does it.
 void accumulate_weights(const Job& job, void* scratch, std::size_t bytes);
 /// What residual resampling needs besides. Returns its launches.
 int accumulate_entitlements(const Job& job, void* scratch, std::size_t bytes);
-void find_ancestors(const Job& job, std::uint32_t* ancestors);
+/// Returns its launches.
+int find_ancestors(const Job& job, std::uint32_t* ancestors);
 
 }  // namespace svmc::cuda

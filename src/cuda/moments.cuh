@@ -11,25 +11,26 @@
 
 namespace svmc::cuda {
 
+template <class S>
 class RunningMoments {
   using Summary = math::Summary;
 
  public:
-  /// `memory` has tally_size floats: the table, the sums in a Summary's order, their centre, and its last move.
-  __device__ __forceinline__ RunningMoments(const math::Layout& model, float* memory)
+  /// `memory` has tally_size numbers: the table, the sums in a Summary's order, their centre, and its last move.
+  __device__ __forceinline__ RunningMoments(const math::Layout& model, S* memory)
       : model_(model), table_(memory), sums_(summary_in(model, memory)) {
     each_entry(Summary::size(model) + model.dim, [&](int i) { sums_[i] = i == Summary::peak ? -math::kInfinity : 0; });
   }
 
-  __device__ __forceinline__ static float* summary_in(const math::Layout& model, float* memory) {
+  __device__ __forceinline__ static S* summary_in(const math::Layout& model, S* memory) {
     return memory + (model.dim + 2) * kTableRow;
   }
 
-  __device__ __forceinline__ void add(Column state, float log_weight) const {
+  __device__ __forceinline__ void add(ColumnOf<S> state, S log_weight) const {
     if (__any_sync(kWholeWarp, log_weight > sums_[Summary::peak])) recentre(state, log_weight);
-    const float below_peak = log_weight - sums_[Summary::peak];
+    const S below_peak = log_weight - sums_[Summary::peak];
     if (!__any_sync(kWholeWarp, below_peak > math::kNegligibleLogWeight)) return;
-    const float root = expf(below_peak / 2);
+    const S root = weight_of(below_peak / 2);
     SVMC_SIZED
     for (int i = 0; i < model_.dim; ++i) row(i)[lane()] = root * (state[i] - centre()[i]);
     row(model_.dim)[lane()] = root;
@@ -44,8 +45,8 @@ class RunningMoments {
   /// Turns the sums into a Summary.
   __device__ __forceinline__ void finish() const {
     if (sums_[Summary::sum] == 0) return;
-    const float share = 1 / sums_[Summary::sum];
-    each_second([&](float& second, int i, int j) {
+    const S share = 1 / sums_[Summary::sum];
+    each_second([&](S& second, int i, int j) {
       second = share * second - (share * firsts()[i]) * (share * firsts()[j]);
       if (i == j && second < 0) second = 0;
     });
@@ -53,10 +54,10 @@ class RunningMoments {
   }
 
  private:
-  __device__ __forceinline__ float* row(int index) const { return table_ + index * kTableRow; }
-  __device__ __forceinline__ float* firsts() const { return sums_ + Summary::mean; }
-  __device__ __forceinline__ float* centre() const { return sums_ + Summary::size(model_); }
-  __device__ __forceinline__ float* shift() const { return centre() + model_.dim; }
+  __device__ __forceinline__ S* row(int index) const { return table_ + index * kTableRow; }
+  __device__ __forceinline__ S* firsts() const { return sums_ + Summary::mean; }
+  __device__ __forceinline__ S* centre() const { return sums_ + Summary::size(model_); }
+  __device__ __forceinline__ S* shift() const { return centre() + model_.dim; }
 
   /// The rows whose product a sum is.
   __device__ __forceinline__ math::Cell factors_of(int entry) const {
@@ -66,10 +67,10 @@ class RunningMoments {
                                              : Summary::coordinates(model_, entry - Summary::second(model_));
   }
 
-  __device__ __forceinline__ void recentre(Column state, float log_weight) const {
-    const float peak = across_lanes(log_weight, kWarp, Larger{});
-    const float rescale = expf(sums_[Summary::peak] - peak);
-    const float sum = rescale * sums_[Summary::sum];
+  __device__ __forceinline__ void recentre(ColumnOf<S> state, S log_weight) const {
+    const S peak = across_lanes(log_weight, kWarp, Larger{});
+    const S rescale = weight_of(sums_[Summary::peak] - peak);
+    const S sum = rescale * sums_[Summary::sum];
     const bool leads = __ballot_sync(kWholeWarp, log_weight == peak) >> lane() == 1;
     __syncwarp();
     if (leads) {
@@ -83,7 +84,7 @@ class RunningMoments {
       }
     }
     __syncwarp();
-    each_second([&](float& second, int i, int j) {
+    each_second([&](S& second, int i, int j) {
       second = rescale * (second + shift()[i] * firsts()[j] + shift()[j] * firsts()[i]) + sum * shift()[i] * shift()[j];
     });
     each_entry(model_.dim, [&](int i) { firsts()[i] = rescale * firsts()[i] + sum * shift()[i]; });
@@ -107,8 +108,8 @@ class RunningMoments {
   }
 
   const math::Layout& model_;
-  float* table_;
-  float* sums_;
+  S* table_;
+  S* sums_;
 };
 
 }  // namespace svmc::cuda

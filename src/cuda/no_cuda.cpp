@@ -13,12 +13,8 @@ BackendInfo describe_cuda(int /*device*/) {
       "this build has no CUDA support. It needs the CUDA toolkit when it is built, and an NVIDIA driver when it runs"};
 }
 
-std::unique_ptr<Engine> make_cuda_engine(const Image& /*image*/, int device, void* /*stream*/) {
-  throw DeviceError(describe_cuda(device).detail);
-}
-
-std::unique_ptr<BankEngine> make_cuda_bank(const BankProgram& /*program*/, const BankShape& /*shape*/, int device,
-                                           void* /*stream*/) {
+Engines make_cuda_engines(std::span<const Member> /*members*/, int device, void* /*stream*/,
+                          const Rendezvous& /*rendezvous*/) {
   throw DeviceError(describe_cuda(device).detail);
 }
 

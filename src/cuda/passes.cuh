@@ -12,9 +12,9 @@ namespace svmc::cuda {
 
 /// The fused pass: finds the ancestor, predicts, proposes, reweighs, updates the GP and starts the reductions.
 /// A particle's record is read once and written once.
-template <class L>
-__device__ __forceinline__ void advance_cloud(const math::Layout& model, const Arguments& given, bool shared) {
-  const math::State<float>& state = given.state;
+template <class L, class S>
+__device__ __forceinline__ void advance_cloud(const math::Layout& model, const Arguments<S>& given, bool shared) {
+  const math::State<S>& state = given.state;
   const math::Status& status = *state.status;
   const bool halted = status.halted;
   const Workspace<L> workspace(model, given, shared);
@@ -25,8 +25,9 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
   if (halted) return;
   const unsigned stages = shared ? math::kAllStages : given.stages;
   TileAncestry ancestry;
+  [[maybe_unused]] int blame = 0;
   const int tally = tally_size(model);
-  const RunningMoments moments(model, workspace.tallies() + warp() * tally);
+  const RunningMoments<S> moments(model, workspace.tallies() + warp() * tally);
 
   // Each tile reads the Status afresh: kept from tile to tile, it would spill the GP's registers.
   workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t real) SVMC_LARGE {
@@ -34,39 +35,52 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
                                    : model.resampling == math::Resampling::systematic
                                        ? ancestry.parent_of(state, real, workspace.grid_warps())
                                        : given.ancestors[real];
-    const Column parent = record_of(state.posterior(), model.record.size, ancestor);
-    const Column child = record_of(state.offspring(), model.record.size, particle);
-    float log_weight = math::advance(tile, state.tick(), particle, parent, child, stages);
+    const ColumnOf<S> parent = record_of(state.posterior(), model.record.size, ancestor);
+    const ColumnOf<S> child = record_of(state.offspring(), model.record.size, particle);
+    S log_weight = math::advance(tile, state.tick(), particle, parent, child, stages);
     if (!(stages & math::kWeigh)) return;
     math::reload_values();
     if (!math::resamples(model, state))
-      log_weight += state.posterior_log_weights()[real] - static_cast<float>(status.log_mean);
+      log_weight += state.posterior_log_weights()[real] - static_cast<S>(status.log_mean);
     if (particle != real) log_weight = -math::kInfinity;
     state.offspring_log_weights()[particle] = log_weight;
     moments.add(tile.at(model.work.state), log_weight);
-    if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
+    if constexpr (math::kRunsMaps<L>) {
+      if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
+    } else {
+      blame = particle == real ? max(blame, static_cast<int>(tile.work[model.mechanism.blame])) : blame;
+    }
   });
   moments.finish();
+  if constexpr (!math::kRunsMaps<L>) {
+    const S of_warp = across_lanes(static_cast<S>(blame), kWarp, Larger{});
+    __syncwarp();
+    if (lane() == 0) workspace.tallies()[warp() * tally] = of_warp;  // where the table of moments was
+    workspace.team().barrier();
+    const S of_block =
+        workspace.team().largest(workspace.warps(), [&](int w) { return workspace.tallies()[w * tally]; });
+    if (threadIdx.x == 0) state.blames[blockIdx.x] = of_block;
+  }
 
   // Each entry's values for all blocks lie side by side, as the lanes that merge them will read them.
   workspace.team().barrier();
-  const math::Summaries<float> own{RunningMoments::summary_in(model, workspace.tallies()), workspace.warps(), tally, 1};
-  math::merge_summaries<float>(workspace.team(), model, own,
-                               Column{state.summaries + blockIdx.x, static_cast<int>(gridDim.x)});
+  const math::Summaries<S> own{RunningMoments<S>::summary_in(model, workspace.tallies()), workspace.warps(), tally, 1};
+  math::merge_summaries<S>(workspace.team(), model, own,
+                           ColumnOf<S>{state.summaries + blockIdx.x, static_cast<int>(gridDim.x)});
 }
 
 /// Each warp keeps its own slice of the sums, so no addition is atomic and every run gives the same bits.
-template <Program program, class L>
-__device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const Arguments& given, bool shared) {
-  const math::State<float>& state = given.state;
+template <Program program, class L, class S>
+__device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const Arguments<S>& given, bool shared) {
+  const math::State<S>& state = given.state;
   if (program != Program::probe && state.status->halted) return;
   const Workspace<L> workspace(model, given, shared);
   const math::Gradient<L> sink{state.sums + static_cast<std::size_t>(workspace.grid_warp()) * state.sums_size, kWarp};
   for (int i = lane(); i < state.sums_size; i += kWarp) sink.sums[i] = 0;
   __syncwarp();
   workspace.each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t real) SVMC_LARGE {
-    const float weight = particle == real ? math::normalised_weight<L>(state, state.posterior_log_weights()[real]) : 0;
-    const Column record = record_of(state.posterior(), model.record.size, real);
+    const S weight = particle == real ? math::normalised_weight<L>(state, state.posterior_log_weights()[real]) : 0;
+    const ColumnOf<S> record = record_of(state.posterior(), model.record.size, real);
     if constexpr (program == Program::gradient) {
       math::score_model(tile, record, weight, sink);
     } else if constexpr (program == Program::probe) {
@@ -80,7 +94,8 @@ __device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const 
 }
 
 template <Program program, class L>
-__device__ __forceinline__ void run_pass(const math::Layout& model, const Arguments& given, bool shared) {
+__device__ __forceinline__ void run_pass(const math::Layout& model, const Arguments<typename L::Scalar>& given,
+                                         bool shared) {
   if constexpr (program == Program::advance) {
     advance_cloud<L>(model, given, shared);
   } else if constexpr (program == Program::rebase) {

@@ -11,17 +11,17 @@ namespace svmc::cuda {
 struct Plan {
   Plan(const math::Layout& model, const Device& device, Carver& carver);
 
-  const Pass& pass_of(Program program) const { return moves(program) ? move : sums; }
+  const Pass<void>& pass_of(Program program) const { return moves(program) ? move : sums; }
   int most_warps(Program program) const { return moves(program) ? tiling.summaries : tiling.sum_slices; }
   static bool moves(Program program) { return program == Program::advance || program == Program::rebase; }
 
   Device device;
   unsigned blas_stages = 0;  ///< the math::Stages whose products are large enough for cuBLAS
-  Pass move;                 ///< the fused pass's
-  Pass sums;                 ///< that of the passes that sum over the cloud
+  Pass<void> move;           ///< the fused pass's
+  Pass<void> sums;           ///< that of the passes that sum over the cloud
   Tiling tiling;             ///< the most warps that each of those may have
 
-  math::State<float> state{};
+  math::State<void> state{};
   std::uint32_t* ancestors = nullptr;
   Scan* scan = nullptr;
   double* encoding = nullptr;
@@ -31,7 +31,7 @@ struct Plan {
 };
 
 /// The shared memory of a block of so many warps, if the pass lies there.
-std::size_t shared_floats(const math::Layout& model, const Pass& pass, int warps);
+std::size_t shared_floats(const math::Layout& model, const Pass<void>& pass, int warps);
 
 /// Those that run_step calls for.
 std::vector<Program> programs_of_a_step(const math::Layout& model);

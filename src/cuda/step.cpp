@@ -2,9 +2,11 @@
 
 namespace svmc::cuda {
 
-Step::Step(const math::Layout& model, const Plan& plan, const Blas* blas, Kernels kernels, cudaStream_t own_stream)
+Step::Step(const math::Layout& model, const Plan& plan, Members members, const Blas* blas, Kernels kernels,
+           cudaStream_t own_stream)
     : model_(model),
       plan_(plan),
+      members_(members),
       blas_(blas),
       kernels_(std::move(kernels)),
       one_(own_stream, [this](cudaStream_t stream) { enqueue(1, stream); }),
@@ -28,10 +30,7 @@ void Step::accumulate_weights() { launches_ += accumulate_entitlements(job(), pl
 
 /// One launch, unless it has to pause for cuBLAS.
 void Step::advance() {
-  if (plan_.ancestors != nullptr) {
-    find_ancestors(job(), plan_.ancestors);
-    ++launches_;
-  }
+  if (plan_.ancestors != nullptr) launches_ += find_ancestors(job(), plan_.ancestors);
   unsigned left = math::kAllStages;
   for (const auto& [stage, map] :
        {std::pair(math::kDynamicsLayers, &model_.dynamics.map), std::pair(math::kProposalLayers, &model_.proposal.map),

@@ -11,7 +11,8 @@ namespace svmc::cuda {
 class Step final : private Stages {
  public:
   /// All that is referred to must outlive this. `blas` may be null if the plan gives it nothing.
-  Step(const math::Layout& model, const Plan& plan, const Blas* blas, Kernels kernels, cudaStream_t own_stream);
+  Step(const math::Layout& model, const Plan& plan, Members members, const Blas* blas, Kernels kernels,
+       cudaStream_t own_stream);
   Step(const Step&) = delete;
   Step& operator=(const Step&) = delete;
 
@@ -35,7 +36,7 @@ class Step final : private Stages {
   void score_model() override { launch(Program::gradient); }
   void learn_model() override { launch(Program::learn_model); }
 
-  Job job() const { return {model_, plan_.state, stream_}; }
+  Job job() const { return {model_, plan_.state, stream_, members_}; }
   void launch(Program program, unsigned stages = math::kAllStages) {
     launches_ += kernels_.launch(program, job(), stages);
   }
@@ -43,6 +44,7 @@ class Step final : private Stages {
 
   const math::Layout& model_;
   const Plan& plan_;
+  Members members_;
   const Blas* blas_;
   Kernels kernels_;
   cudaStream_t stream_ = nullptr;

@@ -1,23 +1,11 @@
-// The general forms of the teams' programs.
-#include "cuda/launches.hpp"
-#include "cuda/teams.cuh"
+// The general forms of the teams' programs, for maps.
+#include "cuda/general_kernels.cuh"
 
 namespace svmc::cuda {
-namespace {
-
-template <Program program>
-__global__ void __launch_bounds__(block_threads(program), 1)
-    team(const __grid_constant__ Arguments given, const __grid_constant__ math::Layout model) {
-  run_team<program, WarpLanes>(model, given, given.shared_floats);
-}
-
-}  // namespace
 
 const void* team_kernel(Program program) {
-  return reinterpret_cast<const void*>(program == Program::open_row         ? team<Program::open_row>
-                                       : program == Program::learn_proposal ? team<Program::learn_proposal>
-                                       : program == Program::close_row      ? team<Program::close_row>
-                                                                            : team<Program::learn_model>);
+  using enum Program;
+  return kernel_among<WarpLanes, open_row, learn_proposal, close_row, learn_model>(program);
 }
 
 }  // namespace svmc::cuda

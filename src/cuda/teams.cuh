@@ -9,10 +9,10 @@
 
 namespace svmc::cuda {
 
-template <class Team>
-__device__ __forceinline__ void close_staged_row(const Team& team, const math::Layout& model, const Arguments& given,
-                                                 const Staged& staged) {
-  const math::State<float>& state = staged.state;
+template <class Team, class S>
+__device__ __forceinline__ void close_staged_row(const Team& team, const math::Layout& model, const Arguments<S>& given,
+                                                 const Staged<S>& staged) {
+  const math::State<S>& state = staged.state;
   double* const kept = given.state.reports + static_cast<std::size_t>(state.status->cursor) * math::Report::size(model);
   math::close_row(team, model, state, {state.summaries, given.summaries, 1, given.summaries}, 1,
                   staged.has_report ? state.reports : kept);
@@ -21,12 +21,14 @@ __device__ __forceinline__ void close_staged_row(const Team& team, const math::L
 
 /// It may use so many `floats` of shared memory.
 template <Program program, class L>
-__device__ __forceinline__ void run_team(const math::Layout& model, const Arguments& given, int floats) {
-  const math::State<float>& global = given.state;
+__device__ __forceinline__ void run_team(const math::Layout& model, const Arguments<typename L::Scalar>& given,
+                                         int floats) {
+  using S = typename L::Scalar;
+  const math::State<S>& global = given.state;
   const BlockTeam<L> team{block_threads(program)};
   if (program == Program::close_row && blockIdx.x > 0) return scan_weights(team, given);
-  const Staged staged(program, model, given, shared_memory(), floats);
-  const math::State<float>& state = staged.state;
+  const Staged<S> staged(program, model, given, shared_memory(), floats);
+  const math::State<S>& state = staged.state;
   const bool has_gradient =
       program == Program::learn_model && model.learning.model_gradient == math::ModelGradient::cloud;
   const bool halted = global.status->halted;
@@ -37,6 +39,8 @@ __device__ __forceinline__ void run_team(const math::Layout& model, const Argume
   if (staged.has_sums && has_gradient) team.copy(state.sums, global.sums, model.learning.model.end);
   team.barrier();
   if constexpr (program == Program::open_row) {
+    if (model.banked && state.status->cursor == state.status->rows)  // it waits for members that have more rows
+      return team.once([&] { global.status->halted = true; });
     math::open_row(team, model, state);
   } else if constexpr (program == Program::learn_proposal) {
     math::learn_proposal(team, model, state);

@@ -1,4 +1,4 @@
-// The lane policy of one particle in each thread of a warp.
+// The lane policies of one particle in each thread of a warp.
 #pragma once
 
 #include "cuda/arguments.hpp"
@@ -69,6 +69,24 @@ __device__ __forceinline__ float product(const float* left, const float* right, 
   return sum;
 }
 
+template <int count>
+__device__ __forceinline__ double product(const double* left, const double* right) {
+  double sum = 0;
+  SVMC_UNROLL
+  for (unsigned k = 0; k < count / 2; ++k) {
+    const double2 a = reinterpret_cast<const double2*>(left)[k];
+    const double2 b = reinterpret_cast<const double2*>(right)[k];
+    sum = fma(a.x, b.x, fma(a.y, b.y, sum));
+  }
+  return sum;
+}
+
+/// exp, to the seven digits that a weight needs.
+template <class S>
+SVMC_INLINE float weight_of(S log_weight) {
+  return expf(static_cast<float>(log_weight));
+}
+
 struct WarpLanes {
   using Scalar = float;
   using Real = float;
@@ -114,6 +132,28 @@ struct WarpLanes {
       sums[entry] += sum;
     }
     __syncwarp();
+  }
+};
+
+/// That of mechanisms.
+struct WideWarpLanes {
+  using Scalar = double;
+  using Real = double;
+  using Bits = std::uint32_t;
+  using Array = ColumnOf<double>;
+  using Single = WarpLanes;
+  using Narrow = WarpLanes;
+  static constexpr int width = kWarp;
+  static constexpr bool mechanisms_only = true;
+
+  __device__ __forceinline__ static Array array(double* tile) { return {tile + lane()}; }
+  __device__ __forceinline__ static Bits indices(std::uint32_t tile) { return Narrow::indices(tile); }
+  __device__ __forceinline__ static double to_real(Bits bits) { return bits; }
+  __device__ __forceinline__ static float narrow(double x) { return static_cast<float>(x); }
+  __device__ __forceinline__ static double widen(float x) { return x; }
+  __device__ __forceinline__ static void add_sum(double& sum, double value) { Narrow::add_sum(sum, value); }
+  __device__ __forceinline__ static void sincos_turns(double turns, double& sine, double& cosine) {
+    math::precise_sincos_turns(turns, sine, cosine);
   }
 };
 

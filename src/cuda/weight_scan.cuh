@@ -23,12 +23,25 @@ __device__ __forceinline__ std::uint64_t sum_through_lane(std::uint64_t value) {
   return value;
 }
 
-template <class Team>
-__device__ __forceinline__ void scan_weights(const Team& team, const Arguments& given) {
+/// The four log weights from 4 × `at` on, less the peak.
+__device__ __forceinline__ float4 four_below(const float* log_weights, std::uint32_t at, float peak) {
+  const float4 four = __ldg(reinterpret_cast<const float4*>(log_weights) + at);
+  return {four.x - peak, four.y - peak, four.z - peak, four.w - peak};
+}
+
+__device__ __forceinline__ float4 four_below(const double* log_weights, std::uint32_t at, double peak) {
+  const double2* const two = reinterpret_cast<const double2*>(log_weights) + 2 * std::size_t{at};
+  const double2 a = __ldg(two);
+  const double2 b = __ldg(two + 1);
+  return {float(a.x - peak), float(a.y - peak), float(b.x - peak), float(b.y - peak)};
+}
+
+template <class Team, class S>
+__device__ __forceinline__ void scan_weights(const Team& team, const Arguments<S>& given) {
   static_assert(block_threads(Program::close_row) == kWarp * kWarp);
-  const float* const log_weights = given.scan->log_weights;
+  const S* const log_weights = static_cast<const S*>(given.scan->log_weights);
   if (log_weights == nullptr) return;
-  const float peak = team.largest(given.summaries, [&](int slice) { return given.state.summaries[slice]; });
+  const S peak = team.largest(given.summaries, [&](int slice) { return given.state.summaries[slice]; });
   const float unit = math::weight_unit(given.state.run.particles);
 
   // A lane takes four particles at a time, and a warp a run of them. The last tile's spare lanes have no weight.
@@ -39,7 +52,7 @@ __device__ __forceinline__ void scan_weights(const Team& team, const Arguments& 
   const std::uint32_t end = min(first + run, fours);
   const auto load = [&](std::uint32_t at) {
     constexpr float none = -math::kInfinity;
-    return at < end ? __ldg(reinterpret_cast<const float4*>(log_weights) + at) : float4{none, none, none, none};
+    return at < end ? four_below(log_weights, at, peak) : float4{none, none, none, none};
   };
   const auto each_four = [&](auto visit) SVMC_LARGE {
     SVMC_ROLLED
@@ -50,7 +63,7 @@ __device__ __forceinline__ void scan_weights(const Team& team, const Arguments& 
       SVMC_UNROLL
       for (int k = 0; k < kInFlight; ++k) {
         if (at + k * kWarp >= end) break;
-        const auto weight = [&](float log_weight) { return math::integer_weight(expf(log_weight - peak), unit); };
+        const auto weight = [&](float log_weight) { return math::integer_weight(weight_of(log_weight), unit); };
         visit(at + k * kWarp + lane(), weight(loaded[k].x), weight(loaded[k].y), weight(loaded[k].z),
               weight(loaded[k].w));
       }

@@ -11,13 +11,15 @@ namespace svmc::cuda {
 
 template <class L>
 class Workspace {
+  using S = typename L::Scalar;
+
  public:
   /// With `shared`, the block first copies the values in, so that reading them costs no global traffic.
-  __device__ __forceinline__ Workspace(const math::Layout& model, const Arguments& given, bool shared)
+  __device__ __forceinline__ Workspace(const math::Layout& model, const Arguments<S>& given, bool shared)
       : model_(model), given_(given), by_tile_(!shared && given.pass.work_by_tile) {
-    const Pass& pass = given.pass;
+    const Pass<S>& pass = given.pass;
     if (shared) {
-      float* const memory = shared_memory();
+      S* const memory = reinterpret_cast<S*>(shared_memory());
       team().copy(memory, given.state.values, model.values);
       team().barrier();
       values_ = memory;
@@ -36,7 +38,7 @@ class Workspace {
   __device__ __forceinline__ static std::uint32_t grid_warps() { return gridDim.x * warps(); }
 
   /// The block's tallies, one warp's after another's.
-  __device__ __forceinline__ float* tallies() const { return tallies_; }
+  __device__ __forceinline__ S* tallies() const { return tallies_; }
 
   /// Calls visit(tile, particle, real) for each of this warp's tiles. The last one's spare lanes repeat the last
   /// particle, which is their `real`.
@@ -47,10 +49,10 @@ class Workspace {
     for (std::uint32_t t = grid_warp(); t * kWarp < particles; t += grid_warps()) {
       const std::uint32_t particle = L::indices(t);
       if constexpr (requires { L::in_registers; }) {
-        float work[L::in_registers];
+        S work[L::in_registers];
         visit(math::Tile<L>{model_, values_, {work, 1}}, particle, min(particle, particles - 1));
       } else {
-        float* const work = work_ + (by_tile_ ? static_cast<std::size_t>(t) * given_.pass.work : 0);
+        S* const work = work_ + (by_tile_ ? static_cast<std::size_t>(t) * given_.pass.work : 0);
         visit(math::Tile<L>{model_, values_, L::array(work)}, particle, min(particle, particles - 1));
       }
     }
@@ -58,11 +60,11 @@ class Workspace {
 
  private:
   const math::Layout& model_;
-  const Arguments& given_;
+  const Arguments<S>& given_;
   bool by_tile_;
-  const float* values_;
-  float* tallies_;
-  float* work_;
+  const S* values_;
+  S* tallies_;
+  S* work_;
 };
 
 }  // namespace svmc::cuda

@@ -20,6 +20,8 @@
 
 namespace svmc::math {
 
+enum class Family { gaussian, student_t, poisson, bernoulli, binomial, negative_binomial };
+
 template <class S>
 struct Quadratic {
   S gradient;
@@ -212,6 +214,32 @@ SVMC_INLINE T noise_gradient(T gradient, T residual) {
 template <class T>
 SVMC_INLINE auto is_missing(T y) {
   return !(y == y);  // NOLINT(misc-redundant-expression): true of NaN alone; a pack's != is not
+}
+
+/// Whether a family could have produced y. A missing value is always possible.
+SVMC_INLINE bool is_possible(Family family, double trials, double y) {
+  if (!is_finite(y)) return is_missing(y);
+  return has_noise(family) || (y >= 0 && y == std::floor(y) && (!is_among(family, kBounded) || y <= trials));
+}
+
+/// The part of a count's log likelihood that is neither `log_density` nor Channel::log_normaliser.
+SVMC_INLINE double log_count_constant(Family family, double trials, double y) {
+  if (family == Family::poisson) return log_poisson_peak(y);
+  if (family == Family::negative_binomial) return y > 1 ? -log_gamma(y + 1) : 0;
+  return y > 0 && y < trials ? log_gamma(trials + 1) - log_gamma(y + 1) - log_gamma(trials - y + 1) : 0;
+}
+
+/// The same for a continuous channel.
+SVMC_INLINE double log_noise_constant(Family family, double degrees) {
+  if (family == Family::gaussian) return -log(kTwoPi) / 2;
+  return log_gamma((degrees + 1) / 2) - log_gamma(degrees / 2) - log(degrees * kTwoPi / 2) / 2;
+}
+
+/// The whole of it, in double precision.
+SVMC_INLINE double log_likelihood(const Channel<double>& channel, double y, double eta) {
+  return channel.with(y, [=](auto likelihood) { return likelihood.log_density(eta); }) + channel.log_normaliser(y) +
+         (has_noise(channel.family) ? log_noise_constant(channel.family, channel.degrees)
+                                    : log_count_constant(channel.family, channel.trials, y));
 }
 
 /// Calls visit(set, make) for each kind of likelihood in use, where make(y, constant, log_variance) gives that of a

@@ -1,10 +1,7 @@
-// A user's formulas, as a short program that every lane runs in step, and differentiates in reverse.
-//
-// The program lies in the values, three numbers an instruction: the operation and two operands. Instruction i writes
-// work[Program::results + i]. An operand n ≥ 0 is work[n]; a negative one is the shared values[~n].
+// The operations of formulas, and their derivatives.
 #pragma once
 
-#include "math/tile.hpp"
+#include "math/portable.hpp"
 
 namespace svmc::math {
 
@@ -90,69 +87,6 @@ SVMC_INLINE Partials<Real<L>> partials(Op op, Real<L> a, Real<L> b, Real<L> resu
   if (op == Op::abs) return {select(a < zero, -one, one), zero};
   if (op == Op::atan2) return {b / (a * a + b * b), -a / (a * a + b * b)};
   return {op == Op::logistic ? result * (one - result) : logistic(a), zero};
-}
-
-template <class L>
-SVMC_INLINE Real<L> read_operand(const Tile<L>& tile, int operand) {
-  return operand >= 0 ? tile.work[operand] : Real<L>(tile.values[~operand]);
-}
-
-struct Instruction {
-  Op op;
-  int a;
-  int b;
-};
-
-template <class L>
-SVMC_INLINE Instruction instruction(const Tile<L>& tile, const Formulas& program, int index) {
-  const auto word = [&](int which) {
-    const int at = program.code + 3 * index + which;
-    if constexpr (requires { L::code(at); }) {
-      return L::code(at);
-    } else {
-      return static_cast<int>(tile.values[at]);
-    }
-  };
-  return {static_cast<Op>(word(0)), word(1), word(2)};
-}
-
-template <class L>
-SVMC_INLINE void run_formulas(const Tile<L>& tile, const Formulas& program) {
-  const Array<L> results = tile.at(program.results);
-  SVMC_SIZED
-  for (int i = 0, length = program.length; i < length; ++i) {
-    const auto [op, a, b] = instruction(tile, program, i);
-    results[i] = apply<L>(op, read_operand(tile, a), read_operand(tile, b));
-  }
-}
-
-/// From the adjoints of the results, back to those of the input and to the parameters' gradient.
-template <class L, class Sink>
-SVMC_INLINE void pull_formulas(const Tile<L>& tile, const Formulas& program, const Sink& sink) {
-  SVMC_SIZED
-  for (int i = program.length - 1; i >= 0; --i) {
-    const Real<L> delta = tile.adjoint(program.results)[i];
-    if constexpr (sizeof(Scalar<L>) == sizeof(double)) {  // a lone lane may skip what one output of many does not read
-      if (delta == 0) continue;
-    }
-    const auto [op, a, b] = instruction(tile, program, i);
-    const auto pass_on = [&](int operand, Real<L> partial) {
-      const Real<L> share = select(delta == Real<L>(0), delta, delta * partial);  // a branch not taken may be NaN
-      if (operand >= 0) {
-        tile.adjoint(operand)[0] += share;
-      } else if (~operand >= program.parameters.begin && ~operand < program.parameters.end) {
-        sink.add(~operand, share);
-      }
-    };
-    const auto slopes = partials<L>(op, read_operand(tile, a), read_operand(tile, b), tile.at(program.results)[i]);
-    pass_on(a, slopes.a);
-    pass_on(b, slopes.b);
-  }
-}
-
-/// Where an output lies in the work array: the outputs are the last results.
-SVMC_INLINE int formula_output(const Formulas& program, int index) {
-  return program.results + program.length - program.outputs + index;
 }
 
 }  // namespace svmc::math

@@ -40,6 +40,15 @@ SVMC_INLINE double log_gamma(double x) {
   return (x - 0.5) * log(x) - x + log(kTwoPi) / 2 + stirling_remainder(x) - log(product);
 }
 
+/// ψ(x), to within 1e-5.
+template <class T>
+SVMC_INLINE T digamma(T x) {
+  T sum(0);
+  SVMC_ROLLED
+  for (int k = 0; k < 6; ++k, x += T(1)) sum += T(1) / x;
+  return log(x) - (T(0.5F) + T(1) / (T(12) * x)) / x - sum;
+}
+
 /// ψ(x + n) − ψ(x), for a whole n, with none of the cancellation that a large x would bring.
 template <class S>
 SVMC_INLINE S digamma_rise(S x, S n) {

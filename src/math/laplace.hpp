@@ -11,6 +11,7 @@
 
 #include "math/emission.hpp"
 #include "math/guided.hpp"
+#include "math/mechanism.hpp"
 #include "math/resample.hpp"
 #include "math/team.hpp"
 
@@ -43,7 +44,8 @@ class LaplaceFit {
     summarise_prediction();
     if (needs_prior_factor()) factor_precision(false);
     const S before = log_precision();
-    const int sweeps = exact ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
+    const bool affine = exact || (is_mechanism<L>(model_) && model_.proposal.defensive_weight == 0);
+    const int sweeps = affine ? 1 : team_tile<L>(model_, state_, 0).restarts() ? 30 : 4;
     SVMC_ROLLED
     for (int sweep = 0;; ++sweep) {
       linearise(sweep == 0);
@@ -79,6 +81,14 @@ class LaplaceFit {
   SVMC_INLINE S& work(int sample, int offset) const { return sample_work<L>(state_, sample, offset); }
   SVMC_INLINE const Noise& noise() const { return noise_of(team_tile<L>(model_, state_, 0)); }
 
+  SVMC_INLINE void predict_probes(OfMaps /*kind*/, int t, Array<L> parent, bool with_spread) const {
+    predict(team_tile<L>(model_, state_, t), parent, with_spread);
+  }
+  SVMC_INLINE void predict_probes(OfMechanism /*kind*/, int t, Array<L> parent, bool /*with_spread*/) const {
+    cross_gap(team_tile<L>(model_, state_, t), parent, state_.tick().draws(Purpose::training_move), L::indices(t),
+              true);
+  }
+
   SVMC_INLINE void summarise_prediction() const {
     const int probes = static_cast<int>(smaller(state_.run.particles, static_cast<std::uint32_t>(probe_count(model_))));
     const int predicted = model_.work.predicted;
@@ -86,7 +96,8 @@ class LaplaceFit {
     team_.each_tile(probes, [&](int t) SVMC_LARGE {
       const bool with_spread = t * L::width < kSpreadProbes;
       const int fields = with_spread ? model_.record.size : model_.record.gp_factor;
-      predict(team_tile<L>(model_, state_, t), picked_tile(team_, model_, state_, t, fields), with_spread);
+      const Array<L> parent = picked_tile(team_, model_, state_, t, fields);
+      by_kind<L>(model_, [&](auto kind) SVMC_THIN { predict_probes(kind, t, parent, with_spread); });
     });
     const S share = S(1) / probes;
     team_.template sums<S>(
@@ -174,7 +185,9 @@ class LaplaceFit {
   SVMC_INLINE void difference() const {
     const int samples = 2 * dim_ + 1;
     const int lanes = (samples + L::width - 1) / L::width * L::width;
-    team_.each(dim_, [&](int i) { step()[i] = larger(factor()[triangle(i) + i], S(1e-3)); });
+    team_.each(dim_, [&](int i) {  // at least what the precision and the units resolve
+      step()[i] = larger(factor()[triangle(i) + i], is_mechanism<L>(model_) ? S(1e-12) * abs(point()[i]) : S(1e-3));
+    });
     team_.each(lanes, [&](int k) {
       for (int i = 0; i < dim_; ++i) {
         work(k, model_.work.state + i) = point()[i] + (k / 2 != i ? 0 : k % 2 == 0 ? step()[i] : -step()[i]);

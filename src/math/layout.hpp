@@ -29,11 +29,12 @@ constexpr int kMaxKernelTerms = 4;
 /// ones stay as its lags.
 constexpr int kPlacingRow = 2;
 constexpr int kMostScored = 3;
+constexpr int kTabledSteps = 128;
 
 enum class MapKind { dense, residual, rnn, formula };
 enum class KernelKind { squared_exponential, matern32, matern52, rational_quadratic, periodic, linear };
 enum class Activation { relu, tanh };
-enum class Family { gaussian, student_t, poisson, bernoulli, binomial, negative_binomial };
+enum class Family;  ///< see families.hpp
 enum class ProposalKind { guided, network, scaled, bootstrap };
 /// The particles that the model's gradient is taken from: all, L drawn afresh for each step, or a few evenly spaced.
 enum class ModelGradient { cloud, samples, stratified };
@@ -69,11 +70,14 @@ struct Layer {
   int drive = 0;      ///< values: their weights, rows × driven
 };
 
-/// See formula.hpp.
+/// A run of values that holds statements: see routine.hpp.
+using Routine = Range;
+
+/// A routine that can be run backwards, since each of its statements has a result of its own. See pullback.hpp.
 struct Formulas {
-  int code = 0;  ///< values
-  int length = 0;
-  int results = 0;  ///< work
+  Routine code;
+  int results = 0;  ///< work: the outputs, and then the rest
+  int length = 0;   ///< of all those
   int outputs = 0;
   Range parameters;
 };
@@ -170,11 +174,11 @@ struct Anchor {
 
 struct Emission {
   Map map;
-  Family family = Family::gaussian;  ///< the first channel's
-  unsigned families = 0;             ///< a bit for each that any channel has
-  int family_of = 0;                 ///< values: each channel's, if they differ; else 0
-  int block = 0;                     ///< the channels evaluated at a time
-  int degrees = 0;                   ///< values
+  Family family = {};     ///< the first channel's
+  unsigned families = 0;  ///< a bit for each that any channel has
+  int family_of = 0;      ///< values: each channel's, if they differ; else 0
+  int block = 0;          ///< the channels evaluated at a time
+  int degrees = 0;        ///< values
   // A value for each channel. See families.hpp.
   int log_variance = 0;
   int trials = 0;
@@ -220,7 +224,42 @@ struct Row {
   int observation = 0;
   int inputs = 0;
   int whitening = 0;
+  // A mechanism's way to the row: so many steps of one duration, which end at its time.
+  int time = 0;
+  int duration = 0;
+  int steps = 0;
+  int walks = 0;  ///< for iterated filtering, the sd of each parameter's step
   int size = 0;
+};
+
+/// See mechanism.hpp. A particle's record is the first of its work array.
+struct Mechanism {
+  double longest_share = 1;  ///< of a gap, for a step that is judged
+  Flag used = false;
+  int time = 0;      ///< work
+  int duration = 0;  ///< work
+  int blame = 0;     ///< work: see routine.hpp
+  int choice = 0;    ///< work: the uniform number that chooses between the guided proposal and the transition
+
+  Routine share;  ///< once a row: what all its particles and steps have in common
+  Range shared;   ///< values, to which its results are copied from work.output
+  Routine timed;  ///< once a step: what its particles have in common
+  Range of_step;  ///< work: its results
+  int table = 0;  ///< values: those of each of the first kTabledSteps
+
+  Routine open;  ///< before each row
+  Routine start;
+  Routine prepare;  ///< what a particle's steps have in common
+  Routine move;
+  /// If it judges, the steps are stepper.hpp's: `move` only drifts, and the error goes to work.log_weight.
+  Routine judge;
+  Routine shake;
+  /// For the guided proposal, these fill work.predicted, spread and normal in place of starting and moving.
+  Routine aim_start;
+  Routine aim_move;
+  Routine weigh;
+  Routine expect;  ///< fills work.output with the terms of decoding_size
+  Formulas score;  ///< log p(x_t, y_t | the state before the last step)
 };
 
 /// A particle's record. The state comes first, and then the states before it, latest first.
@@ -278,6 +317,7 @@ struct Run {
   std::uint64_t seed = 0;
   double ess_threshold = 0;
   std::uint32_t particles = 0;
+  std::uint32_t members = 1;  ///< of the bank that this filter is in
 };
 
 struct Layout : Run {
@@ -290,6 +330,7 @@ struct Layout : Run {
   Flag covariance = true;  ///< whether the state's moments have more than its variances
   Flag predictions = false;
   Flag decoding = false;
+  Flag banked = false;  ///< other filters share its launches
 
   int time = 0;    ///< values: the formulas' t
   int bounds = 0;  ///< values: if not 0, the least and then the greatest states of a forecast's paths
@@ -297,6 +338,7 @@ struct Layout : Run {
   Noise prior;
   Dynamics dynamics;
   Emission emission;
+  Mechanism mechanism;
   Proposal proposal;
   Laplace laplace;
   Learning learning;

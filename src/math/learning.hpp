@@ -37,7 +37,7 @@ template <class Team>
 SVMC_INLINE void refresh_proposal(const Team& team, const Layout& model, const TeamState<Team>& state) {
   const Proposal& proposal = model.proposal;
   auto* const values = state.values;
-  if (proposal.kind == ProposalKind::bootstrap) return;
+  if (proposal.kind == ProposalKind::bootstrap || is_mechanism<typename Team::Lanes>(model)) return;
   if (proposal.kind != ProposalKind::network) {
     return team.each_in_lanes(
         model.dim, [&](auto at) { at.store(values + proposal.scale, exp(at.load(values + proposal.log_scale))); });
@@ -127,7 +127,7 @@ SVMC_INLINE void learn_proposal(const Team& team, const Layout& model, const Tea
 
 /// Derives what all particles share from the model's parameters and the observation.
 template <class Team>
-SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const TeamState<Team>& state) {
+SVMC_INLINE void refresh_model(OfMaps /*kind*/, const Team& team, const Layout& model, const TeamState<Team>& state) {
   using S = Scalar<typename Team::Lanes>;
   const Dynamics& dynamics = model.dynamics;
   const Emission& emission = model.emission;
@@ -155,6 +155,11 @@ SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const Team
     values[layer.used_bias + c] = values[layer.bias + c] + dot<S>(values + layer.drive + c * layer.driven,
                                                                   values + model.row.inputs, layer.driven);
   });
+}
+
+template <class Team>
+SVMC_INLINE void refresh_model(const Team& team, const Layout& model, const TeamState<Team>& state) {
+  by_kind<typename Team::Lanes>(model, [&](auto kind) SVMC_THIN { refresh_model(kind, team, model, state); });
 }
 
 /// The sum of the row's Channel::log_normaliser.
@@ -189,6 +194,26 @@ SVMC_INLINE void step_model(const Team& team, const Learning& learning, const Te
   }
 }
 
+/// Adds the model's gradient on a few particles to the sums. A mechanism's is always on the whole cloud.
+template <class Team>
+SVMC_INLINE void score_model_samples(const Team& team, const Layout& model, const TeamState<Team>& state,
+                                     int iteration) {
+  using L = typename Team::Lanes;
+  const int samples = model.learning.model_samples;
+  if (model.learning.model_gradient == ModelGradient::samples) {
+    refresh_model(OfMaps{}, team, model, state);
+    pick_training_samples(team, model, state, Purpose::model_sample, iteration);
+  } else {
+    pick_evenly(team, state, samples);
+  }
+  team.each_tile_in_turn(samples, [&](int t) SVMC_LARGE {
+    const Array<L> moved = picked_tile(team, model, state, t, model.record.gp_mean);
+    score_samples<L>(state, samples, t, Real<L>(Scalar<L>(1) / samples),
+                     [&](Real<L> weight, const Gradient<L>& sink)
+                         SVMC_LARGE { score_model(OfMaps{}, team_tile<L>(model, state, t), moved, weight, sink); });
+  });
+}
+
 /// Steps the dynamics and the emission: once, along the gradient that `slices` slices of the cloud left in the sums,
 /// or on a few particles at a time.
 template <class Team>
@@ -200,7 +225,6 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
   if (state.status->halted || state.values[model.row.seen] == 0) return;
   AdamClock clock = state.status->model_clock;
   const bool whole_cloud = learning.model_gradient == ModelGradient::cloud;
-  const int samples = learning.model_samples;
   if (!whole_cloud) {
     clear_sums(team, state, learning.model);
   } else if (slices > 1) {
@@ -210,18 +234,9 @@ SVMC_INLINE void learn_model(const Team& team, const Layout& model, const TeamSt
   }
   SVMC_ROLLED
   for (int iteration = 0; iteration < learning.model_steps; ++iteration) {
-    if (learning.model_gradient == ModelGradient::samples) {
-      refresh_model(team, model, state);
-      pick_training_samples(team, model, state, Purpose::model_sample, iteration);
-    } else if (!whole_cloud) {
-      pick_evenly(team, state, samples);
+    if constexpr (kRunsMaps<L>) {
+      if (!whole_cloud) score_model_samples(team, model, state, iteration);
     }
-    team.each_tile_in_turn(samples, [&](int t) SVMC_LARGE {
-      const Array<L> moved = picked_tile(team, model, state, t, model.record.gp_mean);
-      score_samples<L>(state, samples, t, Real<L>(S(1) / samples),
-                       [&](Real<L> weight, const Gradient<L>& sink)
-                           SVMC_LARGE { score_model(team_tile<L>(model, state, t), moved, weight, sink); });
-    });
     step_model(team, learning, state, clock = ticked(clock));
   }
   if (model.emission.anchor.used) hold_frame(team, model, state);

@@ -1,95 +1,155 @@
-// The interpreter of math/routine.hpp.
-//
-// Its registers are doubles, since a mechanism stays in its user's units, where a step may be a billionth of a state.
-// The lane policy adds `Narrow`, a policy for what needs only seven digits of itself, and `narrow` and `widen`.
+// Runs a routine on a tile: by interpreting it, or as the straight code that a kernel was compiled with.
 #pragma once
 
 #include "math/distributions.hpp"
 #include "math/routine.hpp"
+#include "math/tile.hpp"
 
 namespace svmc::math {
 
 template <class L>
-struct Machine {
-  const Statement* code;
-  const Scalar<L>* constants;
-  const Scalar<L>* row;
-  Array<L> registers;
-  int blame;  ///< the register that names the first draw to go wrong: 0, or kFirstBlamed and its statement
+SVMC_INLINE Real<L> read_operand(const Scalar<L>* values, Array<L> work, int operand) {
+  return operand >= 0 ? Real<L>(work[operand]) : Real<L>(values[~operand]);
+}
 
-  SVMC_INLINE void run(Routine routine, const Draws& draws, typename L::Bits particle) const {
-    Block<typename L::Bits> bits{particle, particle, particle, particle};  // until the first draw
-    int held = -1;
-    SVMC_ROLLED
-    for (int i = routine.begin; i < routine.end; ++i) {
-      const Statement now = code[i];
-      if (now.special == Special::none && now.op <= Op::multiply) {
-        add_or_multiply(now);
-        continue;
-      }
-      const T a = read(now.a);
-      const T b = read(now.b);
-      if (now.special < Special::normal) {
-        registers[now.to] = compute(now, a, b);
-        continue;
-      }
-      if (now.c / 4 != held) bits = draws.bits<N>(particle, now.c / 4);
-      held = now.c / 4;
-      const auto even = now.c & 2 ? bits.c : bits.a;
-      const auto odd = now.c & 2 ? bits.d : bits.b;
-      const Site<N> site{draws, particle, static_cast<std::uint32_t>(now.c), uniform<N>(now.c & 1 ? odd : even)};
-      T drawn = now.special == Special::binomial  ? draw_binomial<L>(site, a, b)
-                : now.special == Special::poisson ? draw_poisson<L>(site, a)
-                : now.special == Special::gamma   ? L::widen(draw_gamma(site, L::narrow(a)))
-                : now.special == Special::normal  ? L::widen(normal_of<N>(site.first, uniform<N>(odd)))
-                                                  : L::widen(site.first);
-      if (now.special < Special::poisson) drawn = select(b >= T(0), drawn, T(kNotANumber));
-      registers[now.to] = drawn;
-      if (all(drawn == drawn)) continue;  // NOLINT(misc-redundant-expression): NaN is not
-      const T blamed = registers[blame];
-      registers[blame] = select(blamed == T(0) && !is_finite(drawn), T(kFirstBlamed + i), blamed);
+template <class L, Repertoire known>
+class Machine {
+  using T = Real<L>;
+  using Bits = typename L::Bits;
+
+ public:
+  SVMC_INLINE Machine(const Scalar<L>* values, Array<L> work, int blame, const Draws& draws, const Bits& particle)
+      : values_(values),
+        work_(work),
+        blame_(blame),
+        draws_(draws),
+        particle_(particle),
+        bits_{particle, particle, particle, particle} {}
+
+  // Straight code calls these with constants. They branch on their arguments themselves, and not on a struct or a
+  // lambda's captures, so that a compiler drops the other branches as it inlines: that compiles twenty times as fast.
+
+  SVMC_INLINE void operate(Op op, int to, int a, int b) const { work_[to] = apply<L>(op, read(a), read(b)); }
+
+  SVMC_INLINE void evaluate(Special which, int to, int a, int b, int c) const {
+    if (which == Special::copy) work_[to] = read(a);
+    if (which == Special::exp_less_one) work_[to] = exp_less_one(read(a));
+    if constexpr ((known & kDensities) != 0) {
+      if (which == Special::log_poisson) work_[to] = log_poisson(read(a), read(b));
+      if (which == Special::log_binomial) work_[to] = log_binomial(read(a), read(b) - read(a), read(c), T(1) - read(c));
+      if (which == Special::log_negative_binomial) work_[to] = log_negative_binomial(read(a), read(b), read(c));
     }
   }
 
- private:
-  using T = Real<L>;
-  using N = typename L::Narrow;
-
-  SVMC_INLINE T shared(int operand) const {
-    const Scalar<L>* const from = ~operand & 1 ? row : constants;  // GCC 12's UBSan miscompiles (c ? a : b)[n >> 1]
-    return T(from[~operand >> 1]);
+  /// Its statement lies at values[at].
+  SVMC_INLINE void draw(Special law, int to, int a, int b, int word, int at) {
+    if constexpr ((known & kNormals) != 0) {
+      const T drawn = sample(law, read(a), read(b), word);
+      work_[to] = drawn;
+      if (all(drawn == drawn)) return;  // NOLINT(misc-redundant-expression): NaN is not
+      const T blamed = work_[blame_];
+      work_[blame_] = select(blamed == T(0) && !is_finite(drawn), T(kFirstBlamed + at), blamed);
+    }
   }
-  SVMC_INLINE T read(int operand) const { return operand >= 0 ? T(registers[operand]) : shared(operand); }
+
+  SVMC_INLINE void interpret(const Statement& now, int at) {
+    if (now.code >= 0) return now.op() <= Op::multiply ? add_or_multiply(now) : operate(now.op(), now.to, now.a, now.b);
+    if (now.special() < Special::normal) return evaluate(now.special(), now.to, now.a, now.b, now.c);
+    draw(now.special(), now.to, now.a, now.b, now.c, at);
+  }
+
+ private:
+  SVMC_INLINE T shared(int operand) const { return T(values_[~operand]); }
+  SVMC_INLINE T read(int operand) const { return read_operand<L>(values_, work_, operand); }
 
   /// Most statements are these. Each kind of operand has a path of its own, on which a wide lane's values go straight
-  /// from the registers to the result.
+  /// from the work array to the result.
   SVMC_INLINE void add_or_multiply(const Statement& now) const {
-    const auto with = [&](const T& a, const T& b) {
-      if (now.op == Op::multiply)
-        registers[now.to] = a * b;
-      else if (now.op == Op::add)
-        registers[now.to] = a + b;
+    const auto with = [&](const T& a, const T& b) SVMC_THIN {
+      if (now.op() == Op::multiply)
+        work_[now.to] = a * b;
+      else if (now.op() == Op::add)
+        work_[now.to] = a + b;
       else
-        registers[now.to] = a - b;
+        work_[now.to] = a - b;
     };
     if (now.a >= 0 && now.b >= 0)
-      with(registers[now.a], registers[now.b]);
+      with(work_[now.a], work_[now.b]);
     else if (now.a >= 0)
-      with(registers[now.a], shared(now.b));
+      with(work_[now.a], shared(now.b));
     else if (now.b >= 0)
-      with(shared(now.a), registers[now.b]);
+      with(shared(now.a), work_[now.b]);
     else
       with(shared(now.a), shared(now.b));
   }
 
-  SVMC_INLINE T compute(const Statement& now, T a, T b) const {
-    if (now.special == Special::none) return apply<L>(now.op, a, b);
-    if (now.special == Special::copy) return a;
-    if (now.special == Special::exp_less_one) return exp_less_one(a);
-    if (now.special == Special::log_poisson) return log_poisson(a, b);
-    const T c = read(now.c);
-    return now.special == Special::log_binomial ? log_binomial(a, b - a, c, T(1) - c) : log_negative_binomial(a, b, c);
+  SVMC_INLINE T sample(Special law, const T& a, const T& b, int word) {
+    using N = typename L::Narrow;
+    if (word / 4 != held_) bits_ = draws_.bits<N>(particle_, word / 4);
+    held_ = word / 4;
+    const auto even = word & 2 ? bits_.c : bits_.a;
+    const auto odd = word & 2 ? bits_.d : bits_.b;
+    const Site<N> site{draws_, particle_, static_cast<std::uint32_t>(word), uniform<N>(word & 1 ? odd : even)};
+    Real<N> standard = site.first;
+    if (law == Special::normal) standard = normal_of<N>(site.first, uniform<N>(odd));
+    if constexpr ((known & kDraws) == kDraws) {
+      if (law == Special::binomial) return draw_binomial<L>(site, a, b);
+      if (law == Special::poisson) return draw_poisson<L>(site, a);
+      if (law == Special::gamma) standard = draw_gamma(site, L::narrow(a));
+    }
+    return select(b >= T(0), L::widen(standard), T(kNotANumber));
   }
+
+  const Scalar<L>* values_;
+  Array<L> work_;
+  int blame_;
+  Draws draws_;
+  Bits particle_;
+  Block<Bits> bits_;  ///< the block `held_` of the step's random bits
+  int held_ = -1;
 };
+
+/// It takes no Tile, whose Layout a caller could then no longer treat as a constant.
+template <Repertoire known, class L>
+SVMC_CALLED void run_statements(const Scalar<L>* values, Array<L> work, int blame, Routine routine, const Draws& draws,
+                                const typename L::Bits& particle) {
+  Machine<L, known> machine(values, work, blame, draws, particle);
+  if constexpr (requires { L::forward(machine, 0); }) {
+    L::forward(machine, routine.begin);
+  } else {
+    SVMC_ROLLED
+    for (int at = routine.begin; at < routine.end; at += Statement::kSize)
+      machine.interpret(Statement::at(values + at), at);
+  }
+}
+
+/// A CPU has one machine for all routines.
+template <Repertoire needed, class L>
+SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, const Draws& draws = {},
+                             const typename L::Bits& particle = typename L::Bits(0)) {
+#ifdef __CUDACC__
+  constexpr Repertoire known = needed;
+#else
+  constexpr Repertoire known = kEverything;
+#endif
+  if (routine.end > routine.begin)
+    run_statements<kRunsMechanisms<L> ? known : kElementary, L>(tile.values, tile.work, tile.model.mechanism.blame,
+                                                                routine, draws, particle);
+}
+
+/// One after another. A GPU inlines its interpreter, so there they share one copy.
+template <Repertoire needed, class L>
+SVMC_INLINE void run_routines(const Tile<L>& tile, Routine first, Routine second, Routine third, const Draws& draws,
+                              const typename L::Bits& particle) {
+  const auto run = [&](int i) SVMC_LARGE {
+    run_routine<needed>(tile, i == 0 ? first : i == 1 ? second : third, draws, particle);
+  };
+  if constexpr (requires { L::in_straight_code; }) {
+    run(0), run(1), run(2);
+  } else {
+    SVMC_ROLLED
+    for (int i = 0; i < 3; ++i) run(i);
+  }
+}
 
 }  // namespace svmc::math

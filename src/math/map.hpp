@@ -3,14 +3,14 @@
 //   dense      out = W·h + b, where h is the input, the last hidden layer, or the features of radial.hpp
 //   residual   out = (1 − leak)·x + W·h + b
 //   rnn        out = x + rate·(−x + W·[gain·tanh x, u] + b)
-//   formula    see formula.hpp
+//   formula    see routine.hpp
 //
 // `run_` is the forward pass, and `pull_` the pullback of reverse-mode differentiation.
 // Outputs come a block of rows at a time, so that an emission with many channels needs little scratch.
 #pragma once
 
 #include "math/dense.hpp"
-#include "math/formula.hpp"
+#include "math/pullback.hpp"
 #include "math/radial.hpp"
 
 namespace svmc::math {
@@ -105,6 +105,17 @@ SVMC_INLINE void run_outputs(const Tile<L>& tile, const Map& map, int first, int
     out[i] = x[i] +
              (map.kind == MapKind::rnn ? tile.values[map.rate] * (out[i] - x[i]) : out[i] - x[i] * Scalar<L>(map.leak));
   }
+}
+
+// A mechanism's only map is of formulas.
+template <class L>
+requires(!kRunsMaps<L>) SVMC_INLINE void run_hidden(const Tile<L>& tile, const Map& map) {
+  run_formulas(tile, map.formulas);
+}
+template <class L>
+requires(!kRunsMaps<L>) SVMC_INLINE
+    void run_outputs(const Tile<L>& tile, const Map& map, int first, int count, Array<L> out) {
+  copy(out, tile.at(formula_output(map.formulas, first)), count);
 }
 
 /// Starts a backward pass.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "math/emission.hpp"
+#include "math/mechanism.hpp"
 #include "math/proposal.hpp"
 #include "math/random.hpp"
 
@@ -10,8 +11,8 @@ namespace svmc::math {
 /// Moves from `parent` to `child`, and returns the log of p(x_t | x_{t−1}) p(y_t | x_t) / r(x_t | x_{t−1}, y_t).
 /// A particle that overflowed gets no weight and a harmless state, so it cannot spoil a sum.
 template <class L>
-SVMC_INLINE Real<L> advance(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent, Array<L> child,
-                            unsigned stages = kAllStages) {
+SVMC_INLINE Real<L> advance(OfMaps /*kind*/, const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent,
+                            Array<L> child, unsigned stages) {
   const Layout& model = tile.model;
   const Array<L> log_weight = tile.at(model.work.log_weight);
   if (stages & kLoad) load_previous(tile, parent);
@@ -69,7 +70,7 @@ SVMC_INLINE void score_proposal(const Tile<L>& tile, Real<L> weight, const Gradi
 /// Adds weight × the gradient of log p(x_t, y_t | x_{t−1}) at the model's parameters, for a particle that has moved.
 /// Over the weighted cloud this is the gradient of the step's log evidence (Fisher's identity).
 template <class L, class Sink>
-SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weight, const Sink& sink) {
+SVMC_INLINE void score_model(OfMaps /*kind*/, const Tile<L>& tile, Array<L> record, Real<L> weight, const Sink& sink) {
   const Layout& model = tile.model;
   copy(tile.at(model.work.state), record, model.dim);
   if ((model.dynamics.learn_map || model.dynamics.learn_noise) && !tile.restarts()) {
@@ -82,8 +83,8 @@ SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weigh
 
 /// Adds weight × the mean of y_t, given a particle that has not yet moved, to the first `channels` sums.
 template <class L>
-SVMC_INLINE void expect_observation(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent,
-                                    Real<L> weight, const Gradient<L>& sink) {
+SVMC_INLINE void expect_observation(OfMaps /*kind*/, const Tile<L>& tile, Tick tick, typename L::Bits particle,
+                                    Array<L> parent, Real<L> weight, const Gradient<L>& sink) {
   const Layout& model = tile.model;
   predict(tile, parent);
   if (!uses(model.emission, ~kContinuous) && is_linear(model.emission.map)) {
@@ -98,9 +99,36 @@ SVMC_INLINE void expect_observation(const Tile<L>& tile, Tick tick, typename L::
 
 /// Adds weight × the moments of y_t, given a particle that has moved, to the first decoding_size sums.
 template <class L>
-SVMC_INLINE void decode(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+SVMC_INLINE void decode(OfMaps /*kind*/, const Tile<L>& tile, Array<L> record, Real<L> weight,
+                        const Gradient<L>& sink) {
   copy(tile.at(tile.model.work.state), record, tile.model.dim);
   add_channel_moments<true>(tile, weight, sink);
+}
+
+// What an engine calls, for a model of either kind.
+
+template <class L>
+SVMC_INLINE Real<L> advance(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent, Array<L> child,
+                            unsigned stages = kAllStages) {
+  return by_kind<L>(tile.model,
+                    [&](auto kind) SVMC_THIN { return advance(kind, tile, tick, particle, parent, child, stages); });
+}
+
+template <class L, class Sink>
+SVMC_INLINE void score_model(const Tile<L>& tile, Array<L> record, Real<L> weight, const Sink& sink) {
+  by_kind<L>(tile.model, [&](auto kind) SVMC_THIN { score_model(kind, tile, record, weight, sink); });
+}
+
+template <class L>
+SVMC_INLINE void expect_observation(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> parent,
+                                    Real<L> weight, const Gradient<L>& sink) {
+  by_kind<L>(tile.model,
+             [&](auto kind) SVMC_THIN { expect_observation(kind, tile, tick, particle, parent, weight, sink); });
+}
+
+template <class L>
+SVMC_INLINE void decode(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
+  by_kind<L>(tile.model, [&](auto kind) SVMC_THIN { decode(kind, tile, record, weight, sink); });
 }
 
 }  // namespace svmc::math

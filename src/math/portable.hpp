@@ -11,7 +11,9 @@
 //   L::philox(...), L::to_real(...), L::sincos_turns(...), L::add_sum(...), L::add_outer(...),
 //   L::prefetch_beyond(...)
 //   L::inherited(array)  optional: the first entry of a parent's record, which is known not to be the child's
-//   L::code(index)       optional: the formulas' code, if it is known when compiling
+//   L::forward, backward optional: the routines as straight code, if they are known when compiling
+//   L::Narrow            if it runs mechanisms: a policy for what needs only seven digits, with `narrow` and `widen`
+//   L::mechanisms_only   optional: it runs nothing else
 //   L::in_registers      optional: the scratch lies in registers, so it should be short-lived
 //
 // Every function is forced inline. A shared out-of-line copy would let the linker hand AVX-512 code to the baseline.
@@ -29,11 +31,26 @@
 #define SVMC_INLINE inline
 #endif
 
-// Follows the parameters of a large lambda, which NVRTC would otherwise call, and so lose sight of its constants.
-#ifdef __CUDACC_RTC__
+// A long function that a CPU calls. Only a lane policy that is local to its instruction set may be given to it.
+#ifdef __CUDACC__
+#define SVMC_CALLED SVMC_INLINE
+#else
+#define SVMC_CALLED [[gnu::noinline, gnu::flatten]]
+#endif
+
+// Follows the parameters of a large lambda, which a device's compiler would otherwise call, and so lose sight of its
+// constants.
+#ifdef __CUDA_ARCH__
 #define SVMC_LARGE __attribute__((always_inline))
 #else
 #define SVMC_LARGE
+#endif
+
+// Follows those of a lambda that only passes a call on. GCC would call it, even from a function that is flattened.
+#if defined(__CUDA_ARCH__) || (defined(__OPTIMIZE__) && !defined(__CUDACC__))
+#define SVMC_THIN __attribute__((always_inline))
+#else
+#define SVMC_THIN
 #endif
 
 // SVMC_SIZED marks a loop over one of the model's sizes. The general kernels keep it rolled, to stay within their

@@ -99,15 +99,15 @@ SVMC_INLINE std::uint32_t systematic_ancestor(const State<S>& state, std::uint32
 }
 
 /// The ancestor of a child under any scheme.
-template <class L>
-SVMC_INLINE std::uint32_t find_ancestor(const Layout& model, const State<Scalar<L>>& state, std::uint32_t child) {
-  if (model.resampling == Resampling::systematic) return systematic_ancestor(state, child);
+template <class L, class S>
+SVMC_INLINE std::uint32_t find_ancestor(Resampling scheme, const State<S>& state, std::uint32_t child) {
+  if (scheme == Resampling::systematic) return systematic_ancestor(state, child);
   const std::uint32_t count = state.run.particles;
   const double fraction = state.tick().draws(Purpose::resample).template fraction<L>(child, 0);
-  if (model.resampling == Resampling::stratified) {
+  if (scheme == Resampling::stratified) {
     return search(state.cumulative, count, stratum_position(child, fraction, count, state.cumulative[count - 1]));
   }
-  if (model.resampling == Resampling::multinomial) return pick(state.cumulative, count, fraction);
+  if (scheme == Resampling::multinomial) return pick(state.cumulative, count, fraction);
   if (child < state.copies[count - 1]) return search(state.copies, count, child);
   return pick(state.remainders, count, fraction);
 }

@@ -1,9 +1,9 @@
-// A mechanism's formulas as straight-line routines over each particle's registers.
-//
-// They have the operations of math/formula.hpp, and also draws and log probabilities. Nothing here is differentiated.
+// Every formula of every model is compiled to these statements. They have the operations of formula.hpp, and also log
+// probabilities and draws. They lie among the values, so an engine needs nothing more to hold them.
 #pragma once
 
 #include "math/formula.hpp"
+#include "math/layout.hpp"
 
 namespace svmc::math {
 
@@ -21,23 +21,32 @@ enum class Special {
   binomial,
 };
 
-/// An operand n ≥ 0 is a register. A negative one is shared: of ~n, an even one is a constant and an odd one a value of
-/// the row, at half that.
+/// What a routine may hold besides the operations, `copy` and `exp_less_one`. A machine that knows less is less code.
+enum Repertoire : unsigned { kElementary = 0, kDensities = 1, kNormals = 2, kDraws = 6, kEverything = 7 };
+
+/// It writes work[to]. An operand n ≥ 0 is work[n], and a negative one is the shared values[~n].
 struct Statement {
-  Special special;
-  Op op;
+  static constexpr int kSize = 5;
+
+  int code;  ///< an Op, or the negative of a Special
   int to;
   int a;
   int b;
   int c;
+
+  SVMC_INLINE Special special() const { return static_cast<Special>(larger(-code, 0)); }
+  SVMC_INLINE Op op() const { return static_cast<Op>(code); }
+
+  template <class S>
+  SVMC_INLINE static Statement at(const S* values) {
+    const auto word = [=](int i) { return static_cast<int>(values[i]); };
+    return {word(0), word(1), word(2), word(3), word(4)};
+  }
 };
 
-/// A particle that is not a number has 1 as its blame, or this more than the statement of the draw that made it so.
+SVMC_INLINE int statements_in(Routine routine) { return (routine.end - routine.begin) / Statement::kSize; }
+
+/// A particle that is not a number has 1 as its blame, or this more than the place of the draw that made it so.
 constexpr int kFirstBlamed = 2;
-
-struct Routine {
-  int begin = 0;
-  int end = 0;
-};
 
 }  // namespace svmc::math

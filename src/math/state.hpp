@@ -16,9 +16,12 @@ struct AdamClock {
 };
 
 struct Status {
-  std::uint64_t step = 0;    ///< rows filtered so far
+  std::uint64_t seed = 0;    ///< in a bank, whose members' launches have one Run
+  std::uint64_t step = 0;    ///< the address of the next draws: the rows so far, and a mechanism's steps between them
   std::uint64_t origin = 0;  ///< the step at which this trial began
-  int cursor = 0;            ///< the next of the submitted rows
+  int rows = 0;              ///< those submitted
+  int cursor = 0;            ///< the next of them
+  int blame = 0;             ///< see Report; of the last row, even if no particle fitted it
   int current = 0;           ///< which of the two clouds is the posterior
   bool resample = false;     ///< whether the next move starts by resampling
   bool halted = false;       ///< no particle fitted the row at the cursor; nothing runs until the host has seen that
@@ -30,8 +33,8 @@ struct Status {
   double offset = 0;         ///< systematic resampling's uniform number
   double nis = 0;            ///< see Report
   double information = 0;    ///< see Report
-  AdamClock proposal_clock;
-  AdamClock model_clock;
+  AdamClock proposal_clock = {};
+  AdamClock model_clock = {};
 };
 
 /// The weighted moments of a slice of the cloud, with weights relative to the slice's own peak. The second moments are
@@ -73,12 +76,16 @@ struct Report {
   /// The normalised innovation squared, a channel, by the Laplace approximation: 1 on average when the
   /// predictions are calibrated, and negative if it was not measured.
   static constexpr int nis = 2;
-  /// The last entry is the share of the predicted state's variance that the row removed, by the same approximation
-  /// and as a ratio of determinants. Where that is not measured, it is 1 for a row with any value.
-  SVMC_INLINE static int information(const Layout& model) {
-    return Summary::size(model) + (model.predictions ? model.channels : 0);
+  /// A mechanism has two for each channel, so that an angle has its cosine and its sine.
+  SVMC_INLINE static int predictions(const Layout& model) {
+    return model.predictions ? model.channels * (model.mechanism.used ? 2 : 1) : 0;
   }
-  SVMC_INLINE static int size(const Layout& model) { return information(model) + 1; }
+  /// The share of the predicted state's variance that the row removed, by the same approximation and as a ratio of
+  /// determinants. Where that is not measured, it is 1 for a row with any value.
+  SVMC_INLINE static int information(const Layout& model) { return Summary::size(model) + predictions(model); }
+  /// The greatest blame (routine.hpp) of a mechanism's particles.
+  SVMC_INLINE static int blame(const Layout& model) { return information(model) + 1; }
+  SVMC_INLINE static int size(const Layout& model) { return blame(model) + 1; }
 };
 
 /// A row that removes this share of the state's variance has a say in where the state is; see Report::information.
@@ -90,6 +97,11 @@ constexpr float kNegligibleLogWeight = -25;
 /// The particles that the Laplace approximation's moments are taken from. They only steer a proposal, so a few for each
 /// dimension do.
 SVMC_INLINE int probe_count(const Layout& model) { return smaller(larger(12 * model.dim, 32), 256); }
+
+template <class... T>
+SVMC_INLINE void shift(std::size_t bytes, T*&... arrays) {
+  ((arrays = reinterpret_cast<T*>(reinterpret_cast<char*>(arrays) + bytes)), ...);
+}
 
 template <class S>
 struct State {
@@ -112,6 +124,7 @@ struct State {
   double* reports;
 
   S* summaries;  ///< one for each slice
+  S* blames;     ///< likewise, for a mechanism
   S* sums;       ///< gradients or predictions, `sums_size` for each slice
   int sums_size;
   S* exchange;  ///< what the host asks of the cloud between steps
@@ -121,6 +134,16 @@ struct State {
   S* team_work;
   int team_fields;  ///< its numbers for each sample
   S* fit;
+
+  /// That of the member of a bank whose arrays lie so much further on.
+  SVMC_INLINE State shifted(std::size_t bytes) const {
+    State other = *this;
+    shift(bytes, other.status, other.values, other.rates, other.floors, other.first_moments, other.second_moments,
+          other.records[0], other.records[1], other.log_weights[0], other.log_weights[1], other.cumulative,
+          other.copies, other.remainders, other.rows, other.row_constants, other.reports, other.summaries, other.blames,
+          other.sums, other.exchange, other.picks, other.team_work, other.fit);
+    return other;
+  }
 
   SVMC_INLINE Tick tick() const { return {run.seed, status->step}; }
   SVMC_INLINE S* posterior() const { return status->current ? records[1] : records[0]; }
@@ -141,7 +164,8 @@ SVMC_INLINE std::size_t lane_offset(std::size_t particle, int fields, int width)
 template <class L>
 SVMC_INLINE Real<L> normalised_weight(const State<Scalar<L>>& state, Real<L> log_weight) {
   using S = Scalar<L>;
-  return exp(log_weight - static_cast<S>(state.status->log_mean)) * (S(1) / static_cast<S>(state.run.particles));
+  return exp(log_weight - Real<L>(static_cast<S>(state.status->log_mean))) *
+         (S(1) / static_cast<S>(state.run.particles));
 }
 
 }  // namespace svmc::math

@@ -83,10 +83,13 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
   merge_summaries<double>(team, model, summaries, report);
   const double sum = report[Summary::sum];
   const double peak = report[Summary::peak];
-  const auto moments = team.template sum<double>(size, [=](int i) { return report[i] * report[i]; });
+  const auto moments = team.template sum<double>(size, [=](int i) { return 0 * report[i]; });
   const bool fits = sum > 0 && is_finite(status.log_offset + moments);
+  const bool mechanism = is_mechanism<typename Team::Lanes>(model);
+  const int blame =
+      mechanism ? static_cast<int>(team.largest(summaries.count, [&](int s) { return state.blames[s]; })) : 0;
   if (model.predictions) {
-    team.each(model.channels, [&](int c) { report[size + c] = sum_slices(state, sum_slice_count, c); });
+    team.each(Report::predictions(model), [&](int c) { report[size + c] = sum_slices(state, sum_slice_count, c); });
   }
   team.each(model.dynamics.region.used && fits && status.information >= kFullInformation ? model.dim : 0, [&](int i) {
     if (!row_reads(model, state.values, i)) return;
@@ -96,6 +99,7 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
   team.once([&] {
     if (model.dynamics.region.used) state.values[model.dynamics.region.blind] = 0;
     status.halted = !fits;
+    status.blame = blame;
     if (!fits) return;
     const double log_mean = peak + log(sum / particles);
     const double ess = smaller(sum * sum / report[Summary::sum_of_squares], particles);
@@ -103,11 +107,12 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     report[Report::ess] = ess;
     report[Report::nis] = status.nis;
     report[Report::information(model)] = status.information;
+    report[Report::blame(model)] = blame;
     status.peak = peak;
     status.log_mean = log_mean;
     status.resample = state.run.ess_threshold >= 1 || ess < state.run.ess_threshold * particles;
     status.current ^= 1;
-    ++status.step;
+    status.step += 1 + (mechanism ? steps_to_row(model, state.values) : 0);
     ++status.cursor;
   });
 }

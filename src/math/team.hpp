@@ -43,8 +43,17 @@ using TeamState = State<Scalar<typename Team::Lanes>>;
 /// The most samples that the Laplace approximation works on at once.
 SVMC_INLINE int fit_samples(const Layout& model) { return larger(probe_count(model), 2 * model.dim + 1); }
 
+/// Those of opening a row.
+SVMC_INLINE int opening_samples(const Layout& model) {
+  const Mechanism& mechanism = model.mechanism;
+  return larger(model.laplace.used ? fit_samples(model) : 0, mechanism.of_step.end > mechanism.of_step.begin
+                                                                 ? kTabledSteps
+                                                             : mechanism.used ? 1
+                                                                              : 0);
+}
+
 SVMC_INLINE int team_samples(const Layout& model) {
-  return larger(larger(model.learning.samples, model.learning.model_samples), fit_samples(model));
+  return larger(larger(model.learning.samples, model.learning.model_samples), larger(opening_samples(model), 1));
 }
 
 template <class L>

@@ -6,6 +6,38 @@
 
 namespace svmc::math {
 
+// A particle moves in one of two ways: through maps, in centred units (particle.hpp), or through a mechanism's
+// routines, in the user's units and so in double (mechanism.hpp). All else is shared. A lane policy is compiled only
+// for the ways that its precision serves.
+struct OfMaps {};
+struct OfMechanism {};
+
+template <class L>
+constexpr bool kRunsMechanisms = requires {
+  typename L::Narrow;
+};
+template <class L>
+constexpr bool kRunsMaps = !requires {
+  L::mechanisms_only;
+};
+
+template <class L>
+SVMC_INLINE bool is_mechanism(const Layout& model) {
+  return kRunsMechanisms<L> && (!kRunsMaps<L> || model.mechanism.used);
+}
+
+/// Returns f(OfMaps) or f(OfMechanism).
+template <class L, class F>
+SVMC_INLINE auto by_kind(const Layout& model, F f) {
+  if constexpr (!kRunsMaps<L>) {
+    return f(OfMechanism{});
+  } else if constexpr (!kRunsMechanisms<L>) {
+    return f(OfMaps{});
+  } else {
+    return model.mechanism.used ? f(OfMechanism{}) : f(OfMaps{});
+  }
+}
+
 /// One tile of particles at one step.
 template <class L>
 struct Tile {

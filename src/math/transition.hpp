@@ -17,7 +17,8 @@ namespace svmc::math {
 
 template <class L>
 SVMC_INLINE const Noise& noise_of(const Tile<L>& tile) {
-  return tile.restarts() ? tile.model.prior : tile.model.dynamics.noise;
+  const bool moves = !tile.restarts() || (is_mechanism<L>(tile.model) && tile.values[tile.model.row.steps] > 0);
+  return moves ? tile.model.dynamics.noise : tile.model.prior;
 }
 
 template <class L>
@@ -33,7 +34,7 @@ SVMC_INLINE bool has_heavy_tails(const Tile<L>& tile) {
 /// Whether work.spread differs from particle to particle.
 template <class L>
 SVMC_INLINE bool has_own_spread(const Tile<L>& tile) {
-  return uses_gp(tile) || has_heavy_tails(tile);
+  return is_mechanism<L>(tile.model) || uses_gp(tile) || has_heavy_tails(tile);
 }
 
 /// Whether a particle's GP conditions on its own transition. Where no data weigh that, it would feed on itself; the

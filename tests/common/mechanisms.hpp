@@ -9,9 +9,9 @@
 
 namespace svmc::test {
 
-/// A mechanism has one kind of kernel, so its tests would only repeat themselves on the compiled ones.
+/// Each model takes seconds to compile, so a few tests serve the compiled kernels.
 #define SVMC_SKIP_COMPILED() \
-  if (compiles()) GTEST_SKIP() << "a bank has only the general kernels"
+  if (compiles()) GTEST_SKIP() << "the general kernels run the same statements"
 
 /// x' = a·x + N(0, 0.25), y = x + N(0, 1), with a to be estimated.
 inline Model unknown_decay() {

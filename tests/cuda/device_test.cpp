@@ -30,8 +30,9 @@ class OnCuda : public testing::Test {
     return static_cast<const float*>(copy);
   }
 
-  float download(const float* place) const {
-    float value = 0;
+  template <class T>
+  T download(const T* place) const {
+    T value = 0;
     cudaMemcpyAsync(&value, place, sizeof value, cudaMemcpyDeviceToHost, stream_.get());
     cudaStreamSynchronize(stream_.get());
     return value;
@@ -76,6 +77,20 @@ TEST_F(OnCuda, ParticlesCanBeViewedWhereTheyLie) {
                    copy.states(p, 1));
   EXPECT_NEAR(download(view.log_weights + p) - download(view.log_weights), std::log(copy.weights[p] / copy.weights[0]),
               1e-5);
+}
+
+TEST_F(OnCuda, AMechanismTakesItsRowsAndShowsItsParticlesThere) {
+  const Model model = parse_model(R"toml(state.start = [1e9]
+                                         dynamics.update = ["x1 = x1 + poisson(u1 * t)"]
+                                         emission = { mean = ["x1 - 999999999"], family = "poisson", link = "identity" })toml");
+  const Recording data{matrix({{1}, {kMissing}, {9}}), matrix({{1}, {2}, {1}})};
+  Filter filter(model, options());
+  const auto got = filter.run_on_device({upload(data.observations), 3, 1, upload(data.inputs), 1});
+  EXPECT_EQ(got[2].mean, filter_all({model, data}, options()).estimates[2].mean);
+  const DeviceParticles view = filter.device_particles();
+  const std::size_t p = 69;
+  EXPECT_EQ(download(view.double_states + p / view.lanes * view.tile_stride + p % view.lanes),
+            filter.particles().states(p, 0));
 }
 
 TEST_F(OnCuda, ADeviceThatIsNotThereIsNamed) {

@@ -18,6 +18,9 @@ int main(void) {
   const char* text = NULL;
   const double *decoded = NULL, *decoded_sd = NULL;
   double mean[2], sd[2];
+  const double later = 12;
+  static double states[20000], weights[20000];
+  size_t count = 0;
 
   CHECK(strlen(svmc_version()) > 0);
   CHECK(svmc_model_load("absent.toml", &model) == SVMC_INPUT_ERROR && model == NULL);
@@ -54,6 +57,20 @@ int main(void) {
   CHECK(svmc_filter_warning(filter, 0, &text) == SVMC_OK && text == NULL);
   CHECK(svmc_filter_model(filter, &learned) == SVMC_OK);
   CHECK(svmc_model_to_toml(learned, &text) == SVMC_OK && strstr(text, "particles = 20000"));
+
+  /* A random walk in continuous time: its variance grows by 1 in each unit. */
+  svmc_filter_free(fresh);
+  svmc_model_free(learned);
+  CHECK(svmc_model_parse("state.start = [0]\ndynamics = {drift = ['0'], noise = 1}\nemission = {C = 1, noise = 4}",
+                         &learned) == SVMC_OK);
+  CHECK(svmc_filter_create(learned, &options, &fresh) == SVMC_OK);
+  CHECK(svmc_filter_step_at(fresh, 1, &one, 1, NULL, 0, &now) == SVMC_OK);
+  CHECK(svmc_filter_step_at(fresh, 5, &one, 1, NULL, 0, &now) == SVMC_OK && fabs(now.sd[0] - sqrt(2)) < 0.04);
+  CHECK(svmc_filter_forecast_at(fresh, &later, 1, 20000, NULL, 0, mean, sd) == SVMC_OK && fabs(sd[0] - 3) < 0.1);
+  CHECK(svmc_filter_particles(fresh, &count, states, weights) == SVMC_INPUT_ERROR && count == 20000);
+  CHECK(svmc_filter_particles(fresh, &count, states, weights) == SVMC_OK);
+  for (mean[0] = 0; count > 0; --count) mean[0] += states[count - 1] * weights[count - 1];
+  CHECK(fabs(mean[0] - now.mean[0]) < 1e-6);
 
   svmc_filter_free(filter);
   svmc_filter_free(resumed);

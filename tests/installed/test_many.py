@@ -32,6 +32,18 @@ def test_executors_give_the_serial_results(model, rows, pool):
         assert_same(svmc.run_many(model, [rows, rows[:20]], executor=executor, **GRID), serial)
 
 
+def test_learners_in_one_bank_give_what_they_give_alone(rows):
+    model = svmc.Model(1, dynamics=svmc.Linear(), filter={"warmup": 25})
+    long = np.tile(rows, (600 // len(rows) + 1, 1))
+    runs = svmc.run_many(model, [long, rows[:20]], seeds=[3, 4], particles=50)
+    for run in runs:
+        alone = svmc.Filter(model, seed=run.seed, particles=50)
+        assert_array_equal(run.result.mean, alone.run([long, rows[:20]][run.recording]).mean)
+        assert run.model == alone.model()
+    evidences = svmc.scan(model, long, {"filter.ess_threshold": [0.5, 0.9]}, seed=3, particles=50)
+    assert evidences[0] == runs[0].summary.log_evidence != evidences[1]
+
+
 def test_a_dask_cluster_outlives_a_worker(model, rows, tmp_path):
     class Fatal:
         """Kills the first worker that reads it."""

@@ -1,8 +1,9 @@
 #include "host/analysis/host_model.hpp"
 
 #include <limits>
-#include <random>
 
+#include "host/analysis/belief.hpp"
+#include "host/model/families.hpp"
 #include "math/learning.hpp"
 #include "support/text.hpp"
 
@@ -10,36 +11,6 @@ namespace svmc {
 namespace {
 
 using L = DoubleLanes;
-
-/// The bits of one path and step, for the standard library's distributions.
-class PhiloxBits {
- public:
-  using result_type = std::uint64_t;
-  PhiloxBits(const math::Draws& draws, std::uint32_t path) : draws_(draws), path_(path) {}
-  static constexpr result_type min() { return 0; }
-  static constexpr result_type max() { return std::numeric_limits<result_type>::max(); }
-
-  result_type operator()() {
-    const auto block = draws_.bits<L>(path_, drawn_++);
-    return result_type{block.a} << 32 | block.b;
-  }
-
- private:
-  math::Draws draws_;
-  std::uint32_t path_;
-  std::uint32_t drawn_ = 0;
-};
-
-/// A negative binomial count is a Poisson count at a gamma-distributed rate.
-double draw_count(const math::Channel<double>& channel, double mean, PhiloxBits& bits) {
-  if (channel.family == math::Family::bernoulli) return std::bernoulli_distribution(mean)(bits) ? 1 : 0;
-  if (channel.family == math::Family::binomial)
-    return std::binomial_distribution(static_cast<int>(channel.trials), mean / channel.trials)(bits);
-  if (channel.family == math::Family::negative_binomial)
-    mean *= std::gamma_distribution(channel.constant(0), 1 / channel.constant(0))(bits);
-  if (mean > 1e15) return std::round(mean);
-  return mean > 0 ? static_cast<double>(std::poisson_distribution<std::int64_t>(mean)(bits)) : 0;
-}
 
 }  // namespace
 
@@ -56,10 +27,18 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
       encoder_(spec, program),
       recent_(spec),
       trend_(spec.dynamics.gp.trend.value.sum()),
+      mechanism_(spec.mechanism),
+      periods_(program.periods),
       values_(std::move(values)),
       work_(2 * static_cast<std::size_t>(model_.work.size)) {
   model_.learning.frozen = model_.learning.by_em = false;
-  if (model_.emission.correlated) channel_root_ = cholesky_factor(spec.emission.noise.value);
+  if (model_.emission.correlated) channel_root_ = cholesky_factor(channel_noise_ = spec.emission.noise.value);
+  if (mechanism_) {
+    clock.emplace(mechanism_->time);
+  } else {
+    prior_ = {spec.mean.value, spec.variance.square()};
+    noise_ = spec.dynamics.noise.square();
+  }
 }
 
 void HostModel::open_step(std::span<const double> inputs, std::int64_t time, bool restart) {
@@ -68,16 +47,24 @@ void HostModel::open_step(std::span<const double> inputs, std::int64_t time, boo
   recent_.push(inputs, restart);
   recent_.settle(1);
   recent_.inputs(0, lagged);
-  encoder_.encode({unseen, lagged, restart}, std::span(values_).subspan(model_.row.restart, model_.row.size));
+  // A mechanism may take steps after its start, so there `prior` gives that.
+  encoder_.encode({unseen, lagged, restart && !mechanism_},
+                  std::span(values_).subspan(model_.row.restart, model_.row.size));
   values_[model_.time] = static_cast<double>(time);
   math::State<double> state{};
   state.values = values_.data();
-  math::refresh_model(DoubleTeam{}, model_, state);
+  math::refresh_model(math::OfMaps{}, DoubleTeam{}, model_, state);
 }
 
 void HostModel::open_steady_step(std::span<const double> inputs, std::int64_t time) {
   open_step(inputs, time, true);
   open_step(inputs, time);
+  if (mechanism_) set_time(clock->next_time(), Clock(*clock).pass(clock->next_time(), false).duration);
+}
+
+void HostModel::set_time(double time, double duration) {
+  values_[model_.time] = time;
+  if (mechanism_) values_[model_.row.duration] = duration;
 }
 
 void HostModel::place(const Vec& states, int offset) {
@@ -97,6 +84,44 @@ void HostModel::load_aim() {
 }
 
 Vec HostModel::next(std::span<const double> record) {
+  if (!mechanism_) return predict(record);
+  if (!mechanism_->is_gaussian_step())
+    refuse("the dynamics make random draws of their own, so they are no function of the state. Use forecast.");
+  const Passage passage = gap ? *gap : Clock(*clock).pass(clock->next_time(), false);
+  const Vec from = aim_;
+  Belief crossed = cross_gap(*this, {from, Mat::Zero(model_.dim, model_.dim)}, passage, Linearising::tangent).belief;
+  aim_ = from;
+  noise_ = std::move(crossed.covariance);
+  return crossed.mean;
+}
+
+Vec HostModel::step_from(const Vec& state) {
+  aim(state);
+  return predict({});
+}
+
+Mat HostModel::step_noise() const {
+  if (!mechanism_) return noise_;
+  const Mat root = root_of(model_.dynamics.noise, math::formula_output(model_.dynamics.map.formulas, model_.dim));
+  return root * root.transpose();
+}
+
+double HostModel::step_error(const Vec& state, const Vec& signs) {
+  place(state, model_.work.previous);
+  std::ranges::copy(signs, &values_[model_.row.walks]);
+  math::run_routine<math::kDensities>(tile(), model_.mechanism.judge);
+  return work_[model_.work.log_weight];
+}
+
+std::pair<Vec, Mat> HostModel::prior() {
+  if (!mechanism_) return prior_;
+  place(Vec::Zero(model_.dim), model_.work.previous);
+  math::run_routine<math::kDensities>(tile(), model_.mechanism.start);
+  const Mat root = root_of(model_.prior, model_.work.spread);
+  return {as_vector(std::span(work_).subspan(model_.work.predicted, model_.dim)), root * root.transpose()};
+}
+
+Vec HostModel::predict(std::span<const double> record) {
   if (model_.dynamics.gp.points == 0) load_aim();  // a map's prediction may overwrite its input
   auto* const unchanged = const_cast<double*>(record.data());
   math::finish_prediction<false>(tile(), unchanged, unchanged);
@@ -104,10 +129,14 @@ Vec HostModel::next(std::span<const double> record) {
          frames_.state.scale.cwiseProduct(Eigen::Map<const Vec>(&work_[model_.work.predicted], model_.dim));
 }
 
-Mat HostModel::noise_root() const {
-  const Eigen::Map<const Mat> transposed_mixing(&values_[math::noise_of(tile()).mixing], model_.dim, model_.dim);
+Mat HostModel::root_of(const math::Noise& noise, int spread) const {
+  const Eigen::Map<const Mat> transposed_mixing(&values_[noise.mixing], model_.dim, model_.dim);
   return frames_.state.scale.asDiagonal() * transposed_mixing.transpose() *
-         Eigen::Map<const Vec>(&work_[model_.work.spread], model_.dim).asDiagonal();
+         Eigen::Map<const Vec>(&work_[spread], model_.dim).asDiagonal();
+}
+
+Mat HostModel::noise_root() const {
+  return mechanism_ ? symmetric_root(noise_) : root_of(math::noise_of(tile()), model_.work.spread);
 }
 
 double HostModel::ignorance() const {
@@ -149,7 +178,8 @@ double HostModel::emission_variance(int channel) const {
   return inner * std::pow(frames_.channels.scale[channel], 2);
 }
 
-Vec HostModel::emission_variances() const {
+Mat HostModel::emission_noise() const {
+  if (model_.emission.correlated) return channel_noise_;
   return Vec::NullaryExpr(model_.channels, [&](Index c) { return emission_variance(static_cast<int>(c)); });
 }
 
@@ -173,8 +203,7 @@ void HostModel::differentiate(const math::Map& map, const Frame& outputs, bool p
 }
 
 Linearisation HostModel::linearise_dynamics(const Vec& state, bool parameters) {
-  aim(state);
-  Linearisation result{next(), {}, {}};
+  Linearisation result{step_from(state), {}, {}};
   differentiate(model_.dynamics.map, frames_.state, parameters, result);
   return result;
 }
@@ -205,20 +234,16 @@ void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<
                         std::span<double> draw) {
   for (int i = 0; i < model_.dim; ++i) state[i] = frames_.state.user(i, work_[model_.work.state + i] = state[i]);
   const math::Emission& emission = model_.emission;
-  PhiloxBits bits({draws.seed, draws.step, math::Purpose::observation}, path);
-  std::normal_distribution<double> normal;
-  std::student_t_distribution<double> student(values_[emission.degrees]);
+  ChannelDraws random({draws.seed, draws.step, math::Purpose::observation}, path, values_[emission.degrees]);
   run_emission(mean);
   for (int c = 0; c < model_.channels; ++c) {
     const math::Channel<double> own = channel(c);
     mean[c] = own.mean(mean[c]);
     if (!math::has_noise(own.family)) {
-      draw[c] = std::isfinite(mean[c]) ? draw_count(own, mean[c], bits) : mean[c];
-    } else if (emission.correlated) {
-      draw[c] = normal(bits);
+      draw[c] = std::isfinite(mean[c]) ? random.count(own, mean[c]) : mean[c];
     } else {
-      draw[c] = mean[c] +
-                std::sqrt(emission_variance(c)) * (own.family == math::Family::gaussian ? normal(bits) : student(bits));
+      const double error = random.standard_error(own.family);
+      draw[c] = emission.correlated ? error : mean[c] + std::sqrt(emission_variance(c)) * error;
     }
     if (!std::isfinite(draw[c] + mean[c])) refuse("channel ", c + 1, " is not finite at step ", draws.step + 1, ".");
   }

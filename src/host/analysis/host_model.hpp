@@ -6,6 +6,7 @@
 
 #include "host/compile/recent_rows.hpp"
 #include "host/compile/row_encoder.hpp"
+#include "host/model/mechanism.hpp"
 #include "math/scalar_lanes.hpp"
 #include "math/tile.hpp"
 
@@ -23,13 +24,18 @@ struct Linearisation {
 
 class HostModel {
  public:
-  /// `values` are an engine's, or the program's own.
+  /// The program is compile_for_host's. `values` are an engine's, or the program's own.
   HostModel(const Spec& spec, const Program& program, std::vector<double> values);
 
   /// Sets the inputs and the formulas' t for the calls that follow.
   void open_step(std::span<const double> inputs, std::int64_t time, bool restart = false);
   /// The same for inputs that have always been so.
   void open_steady_step(std::span<const double> inputs, std::int64_t time);
+  /// Of one of a mechanism's steps.
+  void set_time(double time, double duration);
+  /// A mechanism's rows so far. Its `next` crosses a gap like the last, or else `gap`.
+  std::optional<Clock> clock;
+  std::optional<Passage> gap;
   /// The rows before the next step.
   RecentRows& recent() { return recent_; }
   int inputs() const { return static_cast<int>(frames_.inputs.scale.size()); }
@@ -43,9 +49,17 @@ class HostModel {
   /// The share of the GP's prior variance at the aim that the last record has left unexplained.
   double ignorance() const;
 
-  /// η at a state, and the noise's variance there, one for each channel.
+  /// The mean and covariance of a trial's first state.
+  std::pair<Vec, Mat> prior();
+  /// One step, of which a mechanism's gap may have many, and the covariance about the last one taken or linearised.
+  Vec step_from(const Vec& state);
+  Mat step_noise() const;
+  /// See StepControl.
+  double step_error(const Vec& state, const Vec& signs);
+
+  /// η at a state, and the noise there: a column of variances, or a matrix if the channels are correlated.
   Vec emit(const Vec& state);
-  Vec emission_variances() const;
+  Mat emission_noise() const;
   /// The mean of each channel at a state.
   Vec expect(const Vec& state);
   /// Adds weight × a state's terms to the sums of math::decode.
@@ -67,6 +81,8 @@ class HostModel {
 
   /// Whether the dynamics have a trend or a network that was learned where the data were, and may be unstable beyond.
   bool extrapolates() const { return extrapolates_; }
+  const Mechanism* mechanism() const { return mechanism_.get(); }
+  std::span<const double> periods() const { return periods_; }
   const math::Layout& layout() const { return model_; }
   const Frame& frame() const { return frames_.state; }
   const Frame& input_frame() const { return frames_.inputs; }
@@ -78,6 +94,8 @@ class HostModel {
   math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data()}; }
   void place(const Vec& states, int offset);
   void load_aim();
+  Vec predict(std::span<const double> record);
+  Mat root_of(const math::Noise& noise, int spread) const;
   void run_emission(std::span<double> eta);
   double emission_variance(int channel) const;
   void differentiate(const math::Map& map, const Frame& outputs, bool parameters, Linearisation& result);
@@ -88,7 +106,11 @@ class HostModel {
   RowEncoder encoder_;
   RecentRows recent_;
   double trend_;
-  Mat channel_root_;  ///< for correlated channels
+  std::shared_ptr<const Mechanism> mechanism_;
+  std::vector<double> periods_;
+  std::pair<Vec, Mat> prior_;
+  Mat noise_;                         ///< of the dynamics; for a mechanism, that of the last gap
+  Mat channel_noise_, channel_root_;  ///< for correlated channels
   Vec aim_;
   std::vector<double> values_;
   mutable std::vector<double> work_;

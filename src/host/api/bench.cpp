@@ -32,8 +32,8 @@ constexpr std::size_t kSimulatedRows = 2 + (kBatches + 2) * kMostBatchRows;
 struct Workload {
   Workload(const NamedModel& named, const Options& options) : name(named.name), model(named.model) {
     const Entries keys = keys_with_options(model, options);
-    const std::optional<Mechanism> mechanism = is_mechanism(keys) ? std::optional(read_mechanism(keys)) : std::nullopt;
-    Spec spec = mechanism ? mechanism->outline() : read_spec(keys);
+    const auto mechanism = is_mechanism(keys) ? std::make_shared<Mechanism>(read_mechanism(keys)) : nullptr;
+    Spec spec = mechanism ? spec_of(mechanism) : read_spec(keys);
     if (spec.method > Method::bootstrap) refuse("the ", method_name(spec), " method has no particles to time.");
     const auto inputs = static_cast<std::size_t>(mechanism ? mechanism->inputs : implied_inputs(spec));
     data.inputs = {kSimulatedRows, inputs, std::vector<double>(kSimulatedRows * inputs)};

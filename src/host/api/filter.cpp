@@ -3,6 +3,7 @@
 #include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/live.hpp"
+#include "host/mechanism/paths.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -15,6 +16,21 @@ void FilterAccess::observe(Filter& filter, const std::shared_ptr<GenealogyObserv
   if (!impl.observer.expired()) refuse("the filter already has a smoother.");
   impl.observer = observer;
   impl.options.particles = impl.spec.particles;  // which a plant's model would not have unasked
+}
+
+void FilterAccess::use_engines(Filter& filter, EngineFactory engines) { filter.impl_->engines = std::move(engines); }
+
+void FilterAccess::check_rows(Filter filter, const Recording& recording, const std::string& context) {
+  Filter::Impl& impl = *filter.impl_;
+  for (std::size_t number = 1; const RowView& row : impl.rows_of(recording)) {
+    impl.meet(row);
+    try {
+      check_row(impl.spec, row);
+    } catch (const RowError& error) {
+      refuse_row<RowError>(number, context + error.what());
+    }
+    ++number;
+  }
 }
 
 Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->caught_up().posterior(); }
@@ -77,7 +93,7 @@ DeviceParticles Filter::device_particles() const {
 }
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
-  if (impl_->mechanism) return static_cast<const MechanismFilter&>(impl_->caught_up().started()).forecast(options);
+  if (impl_->mechanism) return forecast_mechanism(impl_->caught_up().posterior(), options);
   if (options.times.empty() || !impl_->skipped_steps)
     return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
   const WholeSteps steps(*impl_->skipped_steps, options.steps, options.times, options.inputs);
@@ -127,7 +143,7 @@ std::map<std::string, std::string>& Filter::notes() { return impl_->notes; }
 
 Model Filter::model() const {
   const Impl& impl = impl_->caught_up();
-  Model model = ModelAccess::make(impl.estimator && !impl.mechanism ? impl.learned_keys() : impl.current_keys());
+  Model model = ModelAccess::make(impl.estimator ? impl.learned_keys() : impl.current_keys());
   model.set_columns({impl.channel_names(), impl.noted_names(kInputNamesNote)});
   return impl.skipped_steps && impl.skipped_steps->step() > 0 ? model.set("time.step", impl.skipped_steps->step())
                                                               : model;

@@ -3,7 +3,6 @@
 
 #include "host/api/row_queue.hpp"
 #include "host/api/skipped_steps.hpp"
-#include "host/mechanism/filter.hpp"
 #include "host/method/genealogy.hpp"
 #include "host/select/supervisor.hpp"
 #include "support/stopwatch.hpp"
@@ -96,8 +95,9 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void restore(const Archive& archive, bool new_recording);
 
   Options options;
-  Entries keys;                               ///< as they were given
-  std::optional<Mechanism> mechanism;         ///< if the model is one, `spec` is only its outline
+  Entries keys;                                ///< as they were given
+  std::shared_ptr<const Mechanism> mechanism;  ///< if the model is one
+  EngineFactory engines;
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
   bool has_taken_rows = false;
   bool has_times = false;

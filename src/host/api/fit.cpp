@@ -3,7 +3,6 @@
 #include "host/api/preparation.hpp"
 #include "host/api/problem.hpp"
 #include "host/kalman/smoother.hpp"
-#include "host/mechanism/filter.hpp"
 #include "svmc/offline.hpp"
 #include "svmc/parameters.hpp"
 

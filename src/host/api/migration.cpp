@@ -142,9 +142,25 @@ void selection_from_plant(Archive& archive) {
   archive.texts[spec.lags > 1 ? "given model" : "open model"] = spec.lags > 1 ? to_toml(given) : "";
 }
 
+/// A mechanism had parts of its own for its particles.
+void from_cloud(Archive& archive) {
+  auto& arrays = archive.arrays;
+  arrays["trial steps"] = archive.array("steps");
+  const std::vector<double>& s = archive.array("cloud status", 4);
+  arrays["status"] = {s[0], s[3], s[1], s[2], 1, 1, 1, 1};
+  arrays["records"] = archive.array("cloud records");
+  arrays["log weights"] = archive.array("cloud log weights");
+  for (const char* name : {"parameters", "first moments", "second moments"}) arrays[name].clear();
+}
+
 /// Its t ran on from trial to trial. A model that was on probation goes on as any that learns.
 void from_format_3(Archive& archive) {
   archive.arrays["time"] = archive.arrays["trial steps"] = archive.array("steps");
+  if (archive.arrays.contains("mechanism")) {  // which passed over the keys of a proposal
+    Entries keys = ModelAccess::entries(parse_model(archive.text("model")));
+    forget_proposal(keys);
+    archive.texts["model"] = to_toml(keys);
+  }
   if (archive.arrays.contains("supervisor")) log_from_window(archive);
   if (!archive.arrays.contains("plant rows")) return;
   log_from_plant_rows(archive);
@@ -157,6 +173,7 @@ void from_format_3(Archive& archive) {
 Archive migrated(Archive archive) {
   if (archive.format <= 2) from_format_2(archive);
   if (archive.format <= 3) from_format_3(archive);
+  if (archive.arrays.contains("cloud status")) from_cloud(archive);
   archive.format = Archive::kFormat;
   return archive;
 }

@@ -112,7 +112,7 @@ void start(Problem& problem, const std::string& method, const Options& options) 
 }
 
 Posterior posterior_of(const Spec& spec, const Frames& frames) {
-  const Program program = compile(spec, frames, {});
+  const Program program = compile_for_host(spec, frames);
   return {{spec, program, program.values}, {}, {}};
 }
 

@@ -56,11 +56,8 @@ Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
 }  // namespace
 
 Simulation simulate(const Model& model, const SimulationOptions& options) {
-  Entries keys = ModelAccess::entries(model);
-  if (is_mechanism(keys, !options.times.empty())) {
-    keys.erase("filter.method");
-    return simulate_mechanism(read_mechanism(keys), options);
-  }
+  const Entries& keys = ModelAccess::entries(model);
+  if (is_mechanism(keys, !options.times.empty())) return simulate_mechanism(read_mechanism_alone(keys), options);
   const Spec spec = read_spec(keys);
   if (options.times.empty() || options.steps < 0) return simulate_steps(spec, options);
   const WholeSteps steps(SkippedSteps(spec.time_step), options.steps, options.times, options.inputs);

@@ -12,7 +12,7 @@ std::span<RowView> SkippedSteps::fill(std::span<const RowView> rows, std::except
   Clock ahead = clock_;
   try {
     for (const RowView& row : rows) {
-      const math::Passage passage = ahead.pass(row.time, restart_ && filled_.empty());
+      const Passage passage = ahead.pass(row.time, restart_ && filled_.empty());
       for (int step = 1; step < passage.steps; ++step)
         filled_.push_back({missing_, row.inputs, false, passage.time_after(step), true});
       filled_.push_back(row);

@@ -1,4 +1,6 @@
 // smooth: which smoother serves a model, and what each needs done first.
+#include <ranges>
+
 #include "host/analysis/ahead.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/preparation.hpp"
@@ -6,7 +8,6 @@
 #include "host/kalman/kalman.hpp"
 #include "host/kalman/smoother.hpp"
 #include "host/mechanism/bank.hpp"
-#include "host/mechanism/filter.hpp"
 #include "host/smoothing/ffbsi.hpp"
 #include "support/text.hpp"
 #include "svmc/offline.hpp"
@@ -75,27 +76,49 @@ std::vector<Estimate> smooth_variationally(Problem& problem, const std::string& 
   return variational::smooth(problem, options, warnings);
 }
 
-std::vector<Estimate> smooth_mechanism(const Model& model, std::span<const Recording> trials, const std::string& method,
+std::vector<Estimate> smooth_mechanism(Model model, std::span<const Recording> trials, const std::string& method,
                                        const SmoothOptions& options, Options run) {
-  if (options.ahead > 0 || (method != "rts" && method != "fixed-lag"))
-    refuse("a mechanism is smoothed by rts or fixed-lag, and with nothing ahead.");
+  if (options.ahead > 0 || method == "svo" || method == "vsmc")
+    refuse("a mechanism is smoothed by rts, ffbsi or fixed-lag, and with nothing ahead.");
   const std::vector<RowView> rows = rows_of_trials(trials);
   if (rows.empty()) refuse("there are no rows.");
-  if (method == "fixed-lag") {
-    run.method = "bootstrap";
-    Filter filter(model, run);
-    FixedLagSmoother smoother(filter, options.lag);
+  const auto spec_for_rows = [&] {
+    return spec_of(std::make_shared<Mechanism>(read_mechanism(keys_with_options(model, run))),
+                   static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+  };
+  Spec spec = spec_for_rows();
+  if (method == "rts") {
+    if (spec.mechanism->draws() || spec.emission.has_counts())
+      refuse("rts cannot serve counts or random draws. Use fixed-lag for this model.");
+    for (std::size_t t = 0; t < rows.size(); ++t) check_numbered_row(spec, rows[t], t + 1);
+    return smooth_mechanism_moments(spec, rows);
+  }
+  if (is_gaussian(spec.method)) run.method = "svmc";
+  const auto finish = [&](Filter& filter, auto& smoother) {
     filter_all(filter, trials);
     if (options.warn) std::ranges::for_each(filter.summary().warnings, options.warn);
     return smoother.finish();
+  };
+  if (method == "fixed-lag") {
+    Filter filter(model, run);
+    FixedLagSmoother smoother(filter, options.lag);
+    return finish(filter, smoother);
   }
-  const Mechanism mechanism = read_mechanism(ModelAccess::entries(model));
-  const Spec outline =
-      mechanism.outline(static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
-  if (mechanism.draws() || outline.emission.has_counts())
-    refuse("rts cannot serve counts or random draws. Use fixed-lag for this model.");
-  for (std::size_t t = 0; t < rows.size(); ++t) check_numbered_row(outline, rows[t], t + 1);
-  return smooth_moments(mechanism, rows);
+  check_backward_sampling(
+      spec,
+      std::ranges::max(trials | std::views::transform([](const Recording& trial) { return trial.observations.rows; })));
+  if (spec.mechanism->learns() && std::exchange(run.learn, false)) {
+    Options learning = run;
+    learning.learn = true;
+    Filter learner(model, learning);
+    filter_all(learner, trials);
+    model = learner.model();
+    spec = spec_for_rows();
+  }
+  Filter filter(model, run);
+  const auto sampler = std::make_shared<BackwardSampler>(offline::posterior_of(spec, {}).model, rows, run.seed);
+  FilterAccess::observe(filter, sampler);
+  return finish(filter, *sampler);
 }
 
 std::vector<Estimate> smooth_filled(const Model& model, const FilledTrials& filled, const SmoothOptions& options) {

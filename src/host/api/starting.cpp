@@ -12,7 +12,8 @@
 
 namespace svmc {
 
-Filter::Impl::Impl(const Model& from, const Options& given) : options(given), keys(keys_with_options(from, given)) {
+Filter::Impl::Impl(const Model& from, const Options& given)
+    : options(given), keys(keys_with_options(from, given)), engines(make_engine) {
   is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys));
   require_backend(options);
   if (!from.columns().channels.empty()) notes[kChannelNamesNote] = join(from.columns().channels, "\n") + '\n';
@@ -22,29 +23,27 @@ Filter::Impl::Impl(const Model& from, const Options& given) : options(given), ke
 Filter::Impl::~Impl() = default;
 
 void Filter::Impl::become_mechanism() {
-  mechanism = read_mechanism(keys);
-  adopt(mechanism->outline());
+  mechanism = std::make_shared<Mechanism>(read_mechanism(keys));
+  adopt(spec_of(mechanism));
 }
 
 /// A mechanism is in double on every back end. A model that cannot be one goes to the reference when it starts.
 void Filter::Impl::choose_precision(const RowView& first) {
-  const bool plain = spec.method <= Method::bootstrap && !spec.open && !spec.emission.by_name && !options.decode &&
-                     options.backend != Backend::reference && observer.expired();
-  if (!plain || std::ranges::any_of(spec.params(), &Param::learn) || !spec.left_out().empty()) return;
+  if (spec.method > Method::bootstrap || spec.open || spec.emission.by_name || options.backend == Backend::reference ||
+      !spec.left_out().empty())
+    return;
   try {
     Spec fitted = spec;
     fit_to_data(fitted, static_cast<int>(first.observation.size()), static_cast<int>(first.inputs.size()));
     const Vec inputs = as_vector(first.inputs);
-    if (formulas_need_double(fitted, fitted.mean.value, inputs) &&
-        (spec.method == Method::bootstrap || suits_bootstrap(fitted, inputs)))
-      become_mechanism();
+    if (formulas_need_double(fitted, fitted.mean.value, inputs)) become_mechanism();
   } catch (const InputError&) {
     // It has keys that no mechanism takes, or does not fit the row, which is said later.
   }
 }
 
 void Filter::Impl::meet_times() {
-  has_times = has_times || mechanism.has_value();
+  has_times = has_times || mechanism != nullptr;
   if (has_times) return;
   if (caught_up().spec.channels > 0 && (!restart || is_mechanism(keys, true)))
     refuse("the earlier rows had no times. Give every row one, or none.");
@@ -71,7 +70,7 @@ void Filter::Impl::size_state(std::size_t dim) {
 }
 
 void Filter::Impl::meet_data(int channels, int inputs) {
-  if (mechanism) return adopt(mechanism->outline(channels, inputs));
+  if (mechanism) return adopt(spec_of(mechanism, channels, inputs));
   Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
   Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
   fit_to_data(fitted, channels, inputs);
@@ -87,19 +86,21 @@ Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? key
 
 Entries Filter::Impl::learned_keys() const {
   Spec learned = estimator->learned();
+  if (mechanism) {
+    Entries all = keys;
+    for (const Parameter& parameter : learned.mechanism->parameters) {
+      if (parameter.learn) put(all, parameter.key, {scalar(parameter.value), ""});
+    }
+    return all;
+  }
   if (learned.dynamics.kind == DynamicsKind::gp && !broken && low[0] <= high[0]) estimator->describe_gp_mean(learned);
   return write_spec(learned);
 }
 
-void Filter::Impl::make_whole() {
-  estimator = !mechanism                 ? make_estimator(model, options, make_engine)
-              : is_gaussian(spec.method) ? make_moment_filter(*mechanism, options)
-                                         : make_bootstrap_filter(*mechanism, options, bank_factory(options));
-}
+void Filter::Impl::make_whole() { estimator = make_estimator(model, options, engines); }
 
 std::unique_ptr<Supervisor> Filter::Impl::make_supervisor(std::optional<Entries> open_keys) {
-  return std::make_unique<Supervisor>(std::move(open_keys), model, options,
-                                      Judge{make_engine, judge_of(options).threads},
+  return std::make_unique<Supervisor>(std::move(open_keys), model, options, Judge{engines, judge_of(options).threads},
                                       [this](Index c) { return channel_name(c); });
 }
 

@@ -3,6 +3,7 @@
 #include <limits>
 #include <utility>
 
+#include "host/compile/compile_mechanism.hpp"
 #include "host/compile/formula_code.hpp"
 #include "host/compile/inner_model.hpp"
 #include "host/compile/kernel.hpp"
@@ -16,11 +17,8 @@ namespace {
 
 constexpr int kChannelBlock = 16;
 constexpr int kStratifiedSamples = 48;
-constexpr double kLargestArray = 5e8;      // offsets are ints
-constexpr double kLogVarianceRoom = 18;    // how far below its start a learned log variance may fall
-constexpr float kDefensiveWeight = 0.05F;  // costs nothing, and bounds the weights
-constexpr float kNonlinearDefensiveWeight =
-    0.25F;  // a nonlinear mean may have modes that the Laplace approximation misses
+constexpr double kLargestArray = 5e8;    // offsets are ints
+constexpr double kLogVarianceRoom = 18;  // how far below its start a learned log variance may fall
 
 // The visited box starts so many sds about the state's centre. No box is trusted until an engine opens a row.
 constexpr double kVisitedSds = 3;
@@ -82,7 +80,7 @@ class Compiler {
     if (spec_.dynamics.learned_from_data() && spec_.method <= Method::bootstrap) add_region();
     if (spec_.anchored && model_.emission.learn) add_anchor();
     add_channel_constants();
-    add_step_values();
+    add_step_values(model_, program_.values);
     add_formula_code();
     model_.work.output = work(model_.emission.block);
     model_.work.moving = model_.emission.quadratic ? model_.work.output : model_.work.size;
@@ -422,35 +420,6 @@ class Compiler {
     if (given.input_weights.used()) emission.map.layers[emission.map.depth - 1].used_bias = derived(spec_.channels);
   }
 
-  void add_step_values() {
-    math::Proposal& proposal = model_.proposal;
-    math::Laplace& laplace = model_.laplace;
-    math::Row& row = model_.row;
-    proposal.scale = derived(dim_);
-    if (proposal.kind == math::ProposalKind::network)
-      proposal.map.layers[0].used_bias = derived(proposal.map.layers[0].rows);
-    laplace.used = proposal.kind == math::ProposalKind::guided || model_.emission.quadratic;
-    if (laplace.used) {
-      laplace.point = derived(dim_);
-      laplace.gradient = derived(dim_);
-      laplace.hessian = derived(dim_ * dim_);
-      laplace.curvature = derived(dim_ * dim_);
-    }
-    if (proposal.kind == math::ProposalKind::guided) {
-      laplace.axis_gradient = derived(dim_);
-      laplace.axis_hessian = derived(dim_ * dim_);
-      laplace.axis_curvature = derived(math::triangle(dim_));
-      laplace.factor = derived(math::triangle(dim_) + 1);
-    }
-    model_.time = derived(1);
-    row.restart = derived(1);
-    row.seen = derived(1);
-    row.inputs = derived(model_.inputs);
-    row.observation = derived(spec_.channels);
-    row.whitening = derived(model_.emission.correlated ? spec_.channels * spec_.channels : 0);
-    row.size = model_.values - row.restart;
-  }
-
   void plan_learning() {
     math::Learning& learning = model_.learning;
     learning.samples = spec_.samples;
@@ -495,8 +464,50 @@ class Compiler {
 
 }  // namespace
 
+void add_step_values(math::Layout& model, std::vector<double>& values, std::optional<int> walks) {
+  const int dim = model.dim;
+  const auto derived = [&](int count) {
+    values.resize(values.size() + count);
+    return grow(model.values, count, "its values");
+  };
+  math::Proposal& proposal = model.proposal;
+  math::Laplace& laplace = model.laplace;
+  math::Row& row = model.row;
+  proposal.scale = derived(dim);
+  if (proposal.kind == math::ProposalKind::network)
+    proposal.map.layers[0].used_bias = derived(proposal.map.layers[0].rows);
+  laplace.used = proposal.kind == math::ProposalKind::guided || model.emission.quadratic;
+  if (laplace.used) {
+    laplace.point = derived(dim);
+    laplace.gradient = derived(dim);
+    laplace.hessian = derived(dim * dim);
+    laplace.curvature = derived(dim * dim);
+  }
+  if (proposal.kind == math::ProposalKind::guided) {
+    laplace.axis_gradient = derived(dim);
+    laplace.axis_hessian = derived(dim * dim);
+    laplace.axis_curvature = derived(math::triangle(dim));
+    laplace.factor = derived(math::triangle(dim) + 1);
+  }
+  model.time = derived(1);
+  row.restart = derived(1);
+  row.seen = derived(1);
+  row.inputs = derived(model.inputs);
+  row.observation = derived(model.channels);
+  row.whitening = derived(model.emission.correlated ? model.channels * model.channels : 0);
+  if (walks) {
+    for (int* part : {&row.time, &row.duration, &row.steps}) *part = derived(1);
+    row.walks = derived(*walks);
+  }
+  row.size = model.values - row.restart;
+}
+
 Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings) {
-  return Compiler(spec, frames, settings).run();
+  return spec.mechanism ? compile_mechanism(spec, settings) : Compiler(spec, frames, settings).run();
+}
+
+Program compile_for_host(const Spec& spec, const Frames& frames, const RunSettings& settings) {
+  return spec.mechanism ? compile_mechanism_step(spec, settings) : compile(spec, frames, settings);
 }
 
 }  // namespace svmc

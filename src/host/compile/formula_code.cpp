@@ -1,5 +1,8 @@
 #include "host/compile/formula_code.hpp"
 
+#include "host/compile/routines.hpp"
+#include "math/pullback.hpp"
+#include "math/scalar_lanes.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -8,44 +11,55 @@ void emit_formulas(const FormulaGraph& graph, const Frames& frames, const Frame&
                    math::Map& map, std::vector<double>& values) {
   using Kind = FormulaGraph::Kind;
   using math::Op;
-  math::Formulas& program = map.formulas;
-  program.results = model.work.size;
-  std::vector<double> code;
-  const auto constant = [&](double value) {
-    values.push_back(value);
-    return ~static_cast<int>(values.size() - 1);
+  const math::Range parameters = map.formulas.parameters;
+  FormulaGraph placed;
+  const auto with = [&](int node, Op op, double number, double neutral) {
+    return number == neutral ? node : placed.operation(op, node, placed.constant(number));
   };
-  const auto emit = [&](Op op, int a, int b) {
-    code.insert(code.end(), {static_cast<double>(op), static_cast<double>(a), static_cast<double>(b)});
-    return program.results + program.length++;
+  const auto in_user_units = [&](int node, const Frame& frame, int i) {
+    return with(with(node, Op::multiply, frame.scale[i], 1), Op::add, frame.centre[i], 0);
   };
-  const auto in_user_units = [&](int operand, const Frame& frame, int i) {
-    if (frame.scale[i] != 1) operand = emit(Op::multiply, operand, constant(frame.scale[i]));
-    return frame.centre[i] != 0 ? emit(Op::add, operand, constant(frame.centre[i])) : operand;
-  };
-
-  std::vector<int> operands;
-  for (const FormulaGraph::Node& node : graph.nodes()) {
-    operands.push_back(node.kind == Kind::operation ? emit(node.op, operands[node.a], operands[node.b])
-                       : node.kind == Kind::state   ? in_user_units(map.input + node.a, frames.state, node.a)
-                       : node.kind == Kind::input   ? in_user_units(~(model.row.inputs + node.a), frames.inputs, node.a)
-                       : node.kind == Kind::time    ? ~model.time
-                       : node.kind == Kind::parameter ? ~(program.parameters.begin + node.a)
-                                                      : constant(node.value));
-  }
-  std::vector<int> centred;
+  const auto value = [&](int offset) { return placed.variable(Kind::input, offset); };
+  const std::vector<int> nodes = transcribe(graph, placed, [&](const FormulaGraph::Node& node) {
+    return node.kind == Kind::state
+               ? in_user_units(placed.variable(Kind::state, map.input + node.a), frames.state, node.a)
+           : node.kind == Kind::input ? in_user_units(value(model.row.inputs + node.a), frames.inputs, node.a)
+                                      : value(node.kind == Kind::time ? model.time : parameters.begin + node.a);
+  });
+  std::vector<int> results;
   for (Index i = 0; i < outputs.centre.size(); ++i) {
-    const int output = operands[graph.outputs[i]];
-    centred.push_back(outputs.centre[i] != 0 ? emit(Op::subtract, output, constant(outputs.centre[i])) : output);
+    const int centred = with(nodes[graph.outputs[i]], Op::subtract, outputs.centre[i], 0);
+    results.push_back(with(centred, Op::multiply, 1 / outputs.scale[i], 1));
   }
-  for (Index i = 0; i < outputs.scale.size(); ++i) emit(Op::multiply, centred[i], constant(1 / outputs.scale[i]));
-  program.outputs = static_cast<int>(centred.size());
-  program.code = static_cast<int>(values.size());
-  values.insert(values.end(), code.begin(), code.end());
+  map.formulas = RoutineWriter(placed, values).write_formulas(results, model.work.size);
+  map.formulas.parameters = parameters;
   model.values = static_cast<int>(values.size());
-  model.work.size += program.length;
+  model.work.size += map.formulas.length;
   if (std::max(model.values, model.work.size) >= 1 << 24)
     refuse("the model is too large for formulas, whose operands are float32 numbers.");
+}
+
+Mat evaluate(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, const Vec& times) {
+  std::vector<double> values;
+  for (const Param& parameter : formulas.parameters) values.push_back(parameter.value(0));
+  math::Layout model;
+  math::Map map;
+  model.time = static_cast<int>(values.size());
+  model.row.inputs = model.time + 1;
+  model.work.size = static_cast<int>(states.cols());
+  values.resize(model.row.inputs + inputs.cols());
+  Mat outputs(states.rows(), formulas.graph.outputs.size());
+  emit_formulas(formulas.graph, {Frame::identity(states.cols()), Frame::identity(inputs.cols()), {}},
+                Frame::identity(outputs.cols()), model, map, values);
+  Vec work(model.work.size);
+  for (Index t = 0; t < states.rows(); ++t) {
+    work.head(states.cols()) = states.row(t);
+    values[model.time] = times[t];
+    std::ranges::copy(inputs.row(t), values.begin() + model.row.inputs);
+    math::run_formulas(math::Tile<DoubleLanes>{model, values.data(), work.data()}, map.formulas);
+    outputs.row(t) = work.segment(map.formulas.results, outputs.cols());
+  }
+  return outputs;
 }
 
 }  // namespace svmc

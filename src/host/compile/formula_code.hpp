@@ -1,10 +1,8 @@
-// A graph of formulas as the instructions of math/formula.hpp.
+// The formulas of a model's dynamics or emission, as a map (math/map.hpp).
 #pragma once
 
-#include <vector>
-
-#include "host/formula/graph.hpp"
 #include "host/model/frame.hpp"
+#include "host/model/spec.hpp"
 
 namespace svmc {
 
@@ -12,5 +10,8 @@ namespace svmc {
 /// The formulas act in the user's units: the code begins by leaving the inner ones, and ends in those of `outputs`.
 void emit_formulas(const FormulaGraph& graph, const Frames& frames, const Frame& outputs, math::Layout& model,
                    math::Map& map, std::vector<double>& values);
+
+/// Their outputs at each row of states, inputs and times, for a model that is not yet complete.
+Mat evaluate(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, const Vec& times);
 
 }  // namespace svmc

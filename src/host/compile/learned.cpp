@@ -1,4 +1,5 @@
 // An engine's parameters, back in the user's units.
+#include "host/compile/compile_mechanism.hpp"
 #include "host/compile/inner_model.hpp"
 #include "host/compile/program.hpp"
 
@@ -36,6 +37,7 @@ void take_parameters(FormulaSpec& formulas, std::span<const double> values, cons
 }  // namespace
 
 Spec with_learned_values(Spec spec, const Program& program, std::span<const double> values) {
+  if (spec.mechanism) return with_learned_parameters(std::move(spec), program, values);
   const math::Layout& model = program.layout;
   const math::Dynamics& dynamics = model.dynamics;
   const Frames& frames = program.frames;

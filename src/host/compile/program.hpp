@@ -1,6 +1,7 @@
 // A model compiled for the engines: a layout, and the starting contents of its arrays, in inner units.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -10,8 +11,17 @@
 
 namespace svmc {
 
+/// The share of guided particles that are drawn from the transition. The first costs nothing, and bounds the weights.
+/// A nonlinear mean may have modes that the Laplace approximation misses.
+constexpr float kDefensiveWeight = 0.05F;
+constexpr float kNonlinearDefensiveWeight = 0.25F;
+
 struct Program : Image {
   Frames frames;
+  // A mechanism's.
+  std::vector<int> parameters;       ///< the place of each among the values
+  std::vector<double> periods;       ///< of each channel that is an angle, or 0
+  std::map<int, std::string> draws;  ///< where the user wrote each, by the place of its statement
 };
 
 struct RunSettings {
@@ -24,6 +34,12 @@ struct RunSettings {
 
 /// The spec must leave nothing out.
 Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings);
+
+/// The same, as a HostModel takes it. A mechanism's dynamics are then a map of one step.
+Program compile_for_host(const Spec& spec, const Frames& frames, const RunSettings& settings = {});
+
+/// Appends what is derived for each row, and then the row, to the values. `walks` is a mechanism's number of those.
+void add_step_values(math::Layout& model, std::vector<double>& values, std::optional<int> walks = {});
 
 /// The spec with what it learns replaced by the parameters in an engine's values.
 Spec with_learned_values(Spec spec, const Program& program, std::span<const double> values);

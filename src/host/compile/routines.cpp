@@ -1,12 +1,17 @@
 #include "host/compile/routines.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace svmc {
 
-int RoutineWriter::constant_operand(double value) {
-  constants.push_back(value);
-  return ~(2 * static_cast<int>(constants.size() - 1));
+int RoutineWriter::operand_of_leaf(int node) {
+  using Kind = FormulaGraph::Kind;
+  const FormulaGraph::Node& leaf = graph_.nodes()[node];
+  if (leaf.kind != Kind::constant) return leaf.kind == Kind::state ? leaf.a : ~leaf.a;
+  const auto [place, added] = constants_.emplace(node, ~static_cast<int>(values_.size()));
+  if (added) values_.push_back(leaf.value);
+  return place->second;
 }
 
 int RoutineWriter::take_words(math::Special law) {
@@ -15,64 +20,80 @@ int RoutineWriter::take_words(math::Special law) {
   return words_ - 2;
 }
 
-math::Routine RoutineWriter::write(const FormulaGraph& graph, const std::vector<Assignment>& assignments) {
-  using Kind = FormulaGraph::Kind;
-  const std::vector<FormulaGraph::Node>& nodes = graph.nodes();
+RoutineWriter::Assignments RoutineWriter::in_turn(std::span<const int> nodes, int first) {
+  Assignments all;
+  for (const int node : nodes) all.push_back({first++, node});
+  return all;
+}
+
+math::Formulas RoutineWriter::write_formulas(std::span<const int> outputs, int first) {
+  const int count = static_cast<int>(outputs.size());
+  const math::Routine code = write(in_turn(outputs, first), first + count, false);
+  return {code, first, end_ - first, count, {}};
+}
+
+math::Routine RoutineWriter::write(const Assignments& assignments, int first_free, bool reuses) {
+  const std::vector<FormulaGraph::Node>& nodes = graph_.nodes();
+  const int count = static_cast<int>(nodes.size());
   std::vector<int> results(assignments.size());
   std::ranges::transform(assignments, results.begin(), &Assignment::node);
-  const std::vector<bool> needed = graph.needed_for(results);
-  const auto operands_of = [](const FormulaGraph::Node& node) {
-    return node.kind == Kind::special && !node.is_draw() ? std::vector{node.a, node.b, node.c}
-                                                         : std::vector{node.a, node.b};
-  };
-  std::vector<std::size_t> last_use(nodes.size());
-  for (std::size_t i = 0; i < nodes.size(); ++i) {
-    for (const int operand : needed[i] && nodes[i].kind >= Kind::operation ? operands_of(nodes[i]) : std::vector<int>())
-      last_use[operand] = i;
+  const std::vector<bool> needed = graph_.needed_for(results, known);
+  const auto is_computed = [&](int n) { return needed[n] && !nodes[n].is_leaf() && !known.contains(n); };
+  std::vector<int> last_use(count);
+  for (int n = 0; n < count; ++n) {
+    if (is_computed(n)) std::ranges::for_each(nodes[n].operands(), [&](int operand) { last_use[operand] = n; });
   }
-  for (const int result : results) last_use[result] = nodes.size();
+  std::map<int, int> target_of;
+  for (const auto [target, node] : assignments) std::tie(last_use[node], target_of[node]) = std::pair(count, target);
+  std::vector<int> places(count);
+  std::map<int, int> last_read;  // of each entry's old value
+  for (int n = 0; n < count; ++n) {
+    if (!needed[n] || is_computed(n)) continue;
+    places[n] = known.contains(n) ? known.at(n) : operand_of_leaf(n);
+    last_read[places[n]] = last_use[n];
+  }
 
-  const int begin = static_cast<int>(code.size());
+  const int begin = static_cast<int>(values_.size());
+  const auto emit = [&](int code, int to, int a, int b, int c) {
+    for (const int word : {code, to, a, b, c}) values_.push_back(word);
+  };
   std::vector<int> free;
-  int fresh = first_temporary_;
-  const auto take_register = [&] {
-    if (free.empty()) free.push_back(fresh++);
+  end_ = first_free;
+  const auto take_entry = [&] {
+    if (free.empty()) return end_++;
     const int taken = free.back();
     free.pop_back();
     return taken;
   };
-  std::vector<int> places(nodes.size());
-  for (std::size_t i = 0; i < nodes.size(); ++i) {
-    const FormulaGraph::Node& node = nodes[i];
-    if (!needed[i]) continue;
-    if (node.kind < Kind::operation) {
-      places[i] = node.kind == Kind::constant ? constant_operand(node.value) : operand_of_(node);
-      continue;
-    }
-    const std::vector<int> operands = operands_of(node);
-    const int third = node.is_draw() ? take_words(node.special) : places[operands.back()];
-    for (const int operand : operands) {
-      if (places[operand] >= first_temporary_ && last_use[operand] == i &&
+  for (int n = 0; n < count; ++n) {
+    if (!is_computed(n)) continue;
+    const FormulaGraph::Node& node = nodes[n];
+    for (const int operand : node.operands()) {
+      if (reuses && places[operand] >= first_free && last_use[operand] == n &&
           std::ranges::count(free, places[operand]) == 0)
         free.push_back(places[operand]);
     }
-    if (node.is_draw()) draws[node.c] = static_cast<int>(code.size());
-    code.push_back({node.special, node.op, places[i] = take_register(), places[node.a], places[node.b], third});
+    places[n] = target_of.contains(n) && last_read[target_of[n]] <= n ? target_of[n] : take_entry();
+    if (node.is_draw()) draws[n] = static_cast<int>(values_.size());
+    emit(node.special == math::Special::none ? static_cast<int>(node.op) : -static_cast<int>(node.special), places[n],
+         places[node.a], places[node.b], node.is_draw() ? take_words(node.special) : places[node.operands()[2]]);
   }
 
-  // A register that is itself assigned to is first put aside, as when two states swap.
-  const auto copy = [&](int to, int from) { code.push_back({math::Special::copy, {}, to, from, from, from}); };
-  std::vector<int> sources;
+  // An old value that is itself assigned to is first put aside, as when two states swap.
+  const auto copy = [&](int to, int from) { emit(-static_cast<int>(math::Special::copy), to, from, from, from); };
+  std::set<int> overwritten;
   for (const auto [target, node] : assignments) {
-    int& source = sources.emplace_back(places[node]);
-    if (source != target && std::ranges::count(assignments, source, &Assignment::target) > 0)
-      copy(source = take_register(), places[node]);
+    if (places[node] != target) overwritten.insert(target);
   }
-  for (std::size_t i = 0; i < assignments.size(); ++i) {
-    if (sources[i] != assignments[i].target) copy(assignments[i].target, sources[i]);
+  for (const int node : results) {
+    if (const int old = places[node]; overwritten.contains(old)) copy(places[node] = take_entry(), old);
   }
-  registers = std::max(registers, fresh);
-  return {begin, static_cast<int>(code.size())};
+  for (const auto [target, node] : assignments) {
+    if (places[node] != target) copy(target, places[node]);
+  }
+  work_size = std::max(work_size, end_);
+  const int end = static_cast<int>(values_.size());
+  return end > begin ? math::Routine{begin, end} : math::Routine{};
 }
 
 std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,

@@ -1,41 +1,46 @@
 // A graph of formulas as the statements of math/routine.hpp.
 #pragma once
 
-#include <functional>
-
 #include "host/formula/graph.hpp"
 
 namespace svmc {
 
+/// In its graph, a node of Kind::state is an entry of the work array, and one of Kind::input an entry of the values.
 class RoutineWriter {
  public:
   struct Assignment {
-    int target;  ///< a register
+    int target;  ///< in the work array
     int node;
   };
+  using Assignments = std::vector<Assignment>;
 
-  /// `operand_of` places each state, parameter, input and time. The registers from `first_temporary` on are free.
-  RoutineWriter(std::function<int(const FormulaGraph::Node&)> operand_of, int first_temporary)
-      : registers(first_temporary), operand_of_(std::move(operand_of)), first_temporary_(first_temporary) {}
+  /// It appends constants and statements to `values`.
+  RoutineWriter(const FormulaGraph& graph, std::vector<double>& values) : graph_(graph), values_(values) {}
 
-  /// The assignments take effect together, at the end.
-  math::Routine write(const FormulaGraph& graph, const std::vector<Assignment>& assignments);
+  /// The assignments take effect together. The work array is free from `first_free` on, which is beyond their targets.
+  math::Routine write(const Assignments& assignments, int first_free) { return write(assignments, first_free, true); }
 
-  static int row_operand(int index) { return ~(2 * index + 1); }
+  /// The results lie from `first` on.
+  math::Formulas write_formulas(std::span<const int> outputs, int first);
 
-  std::vector<math::Statement> code;
-  std::vector<double> constants;
-  std::map<int, int> draws;  ///< the statement of each, by its number in the graph
-  int registers;
+  /// The assignments of some nodes to the entries from `first` on.
+  static Assignments in_turn(std::span<const int> nodes, int first);
+
+  std::map<int, int> known;  ///< the operands of nodes that later routines are to find computed
+  std::map<int, int> draws;  ///< the place of each statement that draws, by its node
+  int work_size = 0;         ///< the most that any routine has needed
 
  private:
-  int constant_operand(double value);
+  math::Routine write(const Assignments& assignments, int first_free, bool reuses);
+  int operand_of_leaf(int node);
   /// A normal takes two, side by side.
   int take_words(math::Special law);
 
-  std::function<int(const FormulaGraph::Node&)> operand_of_;
-  int first_temporary_;
+  const FormulaGraph& graph_;
+  std::vector<double>& values_;
+  std::map<int, int> constants_;
   int words_ = 0;
+  int end_ = 0;  ///< of the last routine's work
 };
 
 /// Copies one graph into another, and returns the new nodes. `leaf` gives that of each state, parameter, input and

@@ -8,21 +8,18 @@
 namespace svmc {
 
 std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
-  const double degrees = spec.emission.degrees;
-  const double student =
-      math::log_gamma((degrees + 1) / 2) - math::log_gamma(degrees / 2) - std::log(degrees * math::kTwoPi / 2) / 2;
   const Frame both = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows()));
   std::vector<double> array(both.centre.begin(), both.centre.end());
   array.insert(array.end(), both.scale.begin(), both.scale.end());
-  for (Index c = 0; c < spec.channels; ++c) {
-    const bool gaussian = spec.emission.families[c] == math::Family::gaussian;
-    array.push_back((gaussian ? -std::log(math::kTwoPi) / 2 : student) - std::log(frames.channels.scale[c]));
-  }
+  for (Index c = 0; c < spec.channels; ++c)
+    array.push_back(math::log_noise_constant(spec.emission.families[c], spec.emission.degrees) -
+                    std::log(frames.channels.scale[c]));
+  for (const math::Family family : spec.emission.families) array.push_back(static_cast<double>(family));
+  for (Index c = 0; c < spec.channels; ++c) array.push_back(spec.emission.channel(c).trials);
   return array;
 }
 
 RowEncoder::RowEncoder(const Spec& spec, const Program& program) : model_(program.layout), encoding_(program.encoding) {
-  for (Index c = 0; c < spec.channels; ++c) channels_.push_back(spec.emission.channel(c));
   if (!model_.emission.correlated) return;
   const Vec unit = program.frames.channels.scale.cwiseInverse();
   noise_ = unit.asDiagonal() * spec.emission.noise.value * unit.asDiagonal();
@@ -40,9 +37,16 @@ double RowEncoder::encode(const RowView& row, std::span<double> out) {
   double constant = 0;
   for (int c = 0; c < model_.channels; ++c) {
     observation[c] = encoding.inner(c, row.observation[c]);
-    constant += encoding.constant(channels_[c].family, channels_[c].trials, c, row.observation[c]);
+    constant += encoding.constant(model_, c, row.observation[c]);
   }
   return model_.emission.correlated ? constant + whiten(observation, part(model_.row.whitening)) : constant;
+}
+
+void RowEncoder::encode(const Passage& passage, std::span<double> out) const {
+  const math::Row& row = model_.row;
+  out[row.time - row.restart] = passage.time;
+  out[row.duration - row.restart] = passage.duration;
+  out[row.steps - row.restart] = passage.steps;
 }
 
 double RowEncoder::whiten(std::span<double> observation, std::span<double> matrix) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/compile/program.hpp"
+#include "host/model/clock.hpp"
 #include "host/model/rows.hpp"
 
 namespace svmc {
@@ -19,13 +20,14 @@ class RowEncoder {
   /// Fills `out`, of Layout::row.size numbers, from a row whose inputs are followed by any lagged ones.
   /// Returns the part of the log likelihood that no parameter changes.
   double encode(const RowView& row, std::span<double> out);
+  /// What a mechanism's row has besides.
+  void encode(const Passage& passage, std::span<double> out) const;
 
  private:
   double whiten(std::span<double> observation, std::span<double> matrix);
 
   math::Layout model_;
   std::vector<double> encoding_;
-  std::vector<math::Channel<double>> channels_;
 
   // Correlated noise is factored again only when the set of missing channels changes.
   Mat noise_;

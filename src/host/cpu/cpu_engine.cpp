@@ -14,13 +14,12 @@ namespace svmc {
 namespace {
 
 using cpu::Chunk;
-using cpu::Job;
-using cpu::Kernels;
 
 constexpr double kChunkCost = 1e6;     // some tens of microseconds
 constexpr double kThreadedCost = 3e6;  // below this, waking threads costs more than they save
 constexpr int kMostSumSlices = 256;
 
+template <class S>
 struct Plan {
   std::uint32_t chunk;
   int threads;
@@ -32,53 +31,61 @@ struct Plan {
     const bool small = cost * model.particles < kThreadedCost;
     const double wanted = small ? cpu::kLargestChunk : kChunkCost / cost;
     chunk =
-        std::bit_floor(static_cast<std::uint32_t>(std::clamp<double>(wanted, cpu::kWidestTile, cpu::kLargestChunk)));
+        std::bit_floor(static_cast<std::uint32_t>(std::clamp<double>(wanted, cpu::kWidestTile<S>, cpu::kLargestChunk)));
     const auto chunks = static_cast<int>(round_up(model.particles, chunk) / chunk);
     threads = small ? 1 : std::min(most_threads, chunks);
     tiling = {width, chunks, small ? 1 : affordable_sum_slices(model, std::min(chunks, kMostSumSlices))};
-    scratch = round_up(cpu::Scratch::size(model), 1024);
+    scratch = round_up(cpu::Scratch<S>::size(model), 1024);
   }
 };
 
+template <class S>
 struct Memory {
-  math::State<float> state;
-  float* scratch;
+  math::State<S> state;
+  S* scratch;
   std::uint64_t* totals;  ///< of the weights in each thread's share
 
-  Memory(Carver& carver, const math::Layout& model, const Plan& plan)
-      : state(carve_state<float>(carver, model, plan.tiling)),
-        scratch(carver.take<float>(plan.scratch * plan.threads)),
+  Memory(Carver& carver, const math::Layout& model, const Plan<S>& plan)
+      : state(carve_state<S>(carver, model, plan.tiling)),
+        scratch(carver.take<S>(plan.scratch * plan.threads)),
         totals(carver.take<std::uint64_t>(plan.threads)) {}
 };
 
-class CpuEngine final : public HostEngine<float> {
+template <class S>
+class CpuEngine final : public HostEngine<S> {
+  using Job = cpu::Job<S>;
+  using HostEngine<S>::model_;
+  using HostEngine<S>::state_;
+  using HostEngine<S>::tiling_;
+
  public:
-  CpuEngine(const Image& image, const Kernels& kernels, const Plan& plan)
-      : HostEngine(image.layout, plan.tiling),
-        kernels_(kernels),
-        sized_advance_(simd::chosen_table<cpu::SizedKernels>().advance_for(model_)),
-        plan_(plan),
-        block_(model_, [&](const math::Layout& model) {
-          Carver carver;
-          Memory(carver, model, Plan(model, kernels.width, plan.threads));
-          return carver.used();
-        }) {
+  CpuEngine(const Image& image, const math::Layout& layout, int threads)
+      : CpuEngine(layout, Plan<S>(layout, simd::chosen_table<cpu::Kernels<S>>().width, threads)) {
     Carver carver(block_.data());
-    const Memory memory(carver, model_, plan_);
+    const Memory<S> memory(carver, model_, plan_);
     state_ = memory.state;
     scratch_ = memory.scratch;
     totals_ = memory.totals;
-    load(image);
+    if constexpr (std::is_same_v<S, float>)
+      sized_advance_ = simd::chosen_table<cpu::SizedKernels>().advance_for(model_);
+    this->load(image);
   }
 
   Backend backend() const override { return Backend::cpu; }
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     [[maybe_unused]] const FlushDenormals flush;
-    HostEngine::submit(rows, constants);
+    HostEngine<S>::submit(rows, constants);
   }
 
  private:
+  CpuEngine(const math::Layout& layout, const Plan<S>& plan)
+      : HostEngine<S>(layout, plan.tiling), plan_(plan), block_(model_, [&](const math::Layout& model) {
+          Carver carver;
+          Memory<S>(carver, model, Plan<S>(model, plan.tiling.width, plan.threads));
+          return carver.used();
+        }) {}
+
   Job job(int thread = 0) const { return {model_, state_, scratch_ + plan_.scratch * thread}; }
 
   Chunk chunk(std::int64_t index) const {
@@ -97,10 +104,10 @@ class CpuEngine final : public HostEngine<float> {
     svmc::in_parallel(plan_.threads, tasks, [&](int thread, int i) { task(job(thread), i); });
   }
 
-  void sum_over_cloud(void (*kernel)(const Job&, Chunk, float*)) const {
+  void sum_over_cloud(void (*kernel)(const Job&, Chunk, S*)) const {
     in_parallel(tiling_.sum_slices, [&](const Job& mine, int slice) {
-      float* const sums = state_.sums + static_cast<std::size_t>(slice) * state_.sums_size;
-      std::fill_n(sums, state_.sums_size, 0.F);
+      S* const sums = state_.sums + static_cast<std::size_t>(slice) * state_.sums_size;
+      std::fill_n(sums, state_.sums_size, S(0));
       each_chunk_of(slice, tiling_.sum_slices, [&](std::int64_t c) { kernel(mine, chunk(c), sums); });
     });
   }
@@ -120,11 +127,9 @@ class CpuEngine final : public HostEngine<float> {
   }
 
   void advance() override {
-    const std::size_t size = math::Summary::size(model_);
     const bool sized = sized_advance_ != nullptr && state_.values[model_.row.restart] == 0;
-    const cpu::Advance kernel = sized ? sized_advance_ : kernels_.advance;
-    in_parallel(tiling_.summaries,
-                [&](const Job& mine, int c) { kernel(mine, chunk(c), state_.summaries + c * size); });
+    const cpu::Advance<S> kernel = sized ? sized_advance_ : kernels_.advance;
+    in_parallel(tiling_.summaries, [&](const Job& mine, int c) { kernel(mine, chunk(c), c); });
   }
 
   /// Integer sums are exact, so here the division may follow the threads.
@@ -145,23 +150,34 @@ class CpuEngine final : public HostEngine<float> {
         });
       });
     }
-    accumulate_entitlements();
+    this->accumulate_entitlements();
   }
 
-  const Kernels& kernels_;
-  cpu::Advance sized_advance_;
-  Plan plan_;
+  const cpu::Kernels<S>& kernels_ = simd::chosen_table<cpu::Kernels<S>>();
+  cpu::Advance<S> sized_advance_ = nullptr;
+  Plan<S> plan_;
   HostBlock block_;
-  float* scratch_ = nullptr;
+  S* scratch_ = nullptr;
   std::uint64_t* totals_ = nullptr;
 };
 
 }  // namespace
 
-std::unique_ptr<Engine> make_cpu_engine(const Image& image, int threads) {
-  const auto& kernels = simd::chosen_table<Kernels>();
-  return std::make_unique<CpuEngine>(image, kernels,
-                                     Plan(image.layout, kernels.width, threads > 0 ? threads : available_threads()));
+/// Threads take whole filters, unless there are too few of those and each is large.
+Engines make_cpu_engines(std::span<const Member> members, int threads) {
+  if (threads == 0) threads = available_threads();
+  const math::Layout& first = members[0].image->layout;
+  const bool whole = std::cmp_greater_equal(members.size(), Plan<float>(first, 1, threads).threads);
+  Engines engines{.threads = whole ? threads : 1};
+  for (const Member& member : members) {
+    const math::Layout layout = member.layout(members.size());
+    const int own = whole ? 1 : threads;
+    if (layout.mechanism.used)
+      engines.all.push_back(std::make_unique<CpuEngine<double>>(*member.image, layout, own));
+    else
+      engines.all.push_back(std::make_unique<CpuEngine<float>>(*member.image, layout, own));
+  }
+  return engines;
 }
 
 }  // namespace svmc

@@ -5,11 +5,12 @@
 
 namespace svmc::cpu {
 
-/// What every kernel is given.
+/// What every kernel is given. S is float for maps, and double for a mechanism.
+template <class S>
 struct Job {
   const math::Layout& model;
-  const math::State<float>& state;
-  float* scratch;  ///< this thread's: scratch_size floats
+  const math::State<S>& state;
+  S* scratch;  ///< this thread's
 };
 
 /// A run of particles that starts a tile.
@@ -19,44 +20,55 @@ struct Chunk {
 };
 
 constexpr std::uint32_t kLargestChunk = 1024;
-constexpr int kWidestTile = 16;
-constexpr int kMostLaneSums = 2048;  ///< the parameters whose gradient may be kept lane by lane
+template <class S>
+constexpr int kWidestTile = sizeof(S) == sizeof(float) ? 16 : 32;
+template <class S>
+constexpr int kMostLaneSums = sizeof(S) == sizeof(float) ? 2048
+                                                         : 0;  ///< parameters whose gradient may be kept by lanes
 
-/// The parts of a thread's scratch, in floats.
+/// The parts of a thread's scratch.
+template <class S>
 struct Scratch {
   SVMC_INLINE static std::size_t weights() { return 0; }
   SVMC_INLINE static std::size_t ancestors() { return kLargestChunk; }
-  SVMC_INLINE static std::size_t work() { return ancestors() + kLargestChunk + kWidestTile; }
+  SVMC_INLINE static std::size_t work() { return ancestors() + kLargestChunk + kWidestTile<S>; }
   /// Room for a record, a chunk's moments or its gradient.
   SVMC_INLINE static std::size_t spare(const math::Layout& model) {
-    return work() + std::size_t{2} * kWidestTile * model.work.size;
+    return work() + std::size_t{2} * kWidestTile<S> * model.work.size;
   }
   SVMC_INLINE static std::size_t size(const math::Layout& model) {
-    return spare(model) + std::size_t{kWidestTile} * (model.record.size + math::Summary::size(model) + kMostLaneSums);
+    return spare(model) +
+           std::size_t{kWidestTile<S>} * (model.record.size + math::Summary::size(model) + kMostLaneSums<S>);
   }
 };
 
-using Advance = void (*)(const Job&, Chunk, float* summary);
+/// The chunk's number is that of its summary.
+template <class S>
+using Advance = void (*)(const Job<S>&, Chunk, int number);
 
+/// Those that only maps need are null for a mechanism.
+template <class S>
 struct Kernels {
+  using Sum = void (*)(const Job<S>&, Chunk, S* sums);
+
   int width;
-  void (*open_row)(const Job&);
-  void (*learn_proposal)(const Job&);
-  void (*expect_observation)(const Job&, Chunk, float* sums);
-  Advance advance;
-  void (*close_row)(const Job&, int summaries, int sum_slices);
+  void (*open_row)(const Job<S>&);
+  Sum expect_observation;
+  Advance<S> advance;
+  void (*close_row)(const Job<S>&, int summaries, int sum_slices);
   /// Continues the running sum of the weights from `before`, and returns its end.
-  std::uint64_t (*accumulate_weights)(const Job&, Chunk, std::uint64_t before);
-  void (*score_model)(const Job&, Chunk, float* sums);
-  void (*learn_model)(const Job&, int sum_slices);
-  void (*probe)(const Job&, Chunk, float* sums);
-  void (*decode)(const Job&, Chunk, float* sums);
-  void (*rebase)(const Job&, Chunk);
+  std::uint64_t (*accumulate_weights)(const Job<S>&, Chunk, std::uint64_t before);
+  Sum score_model;
+  void (*learn_model)(const Job<S>&, int sum_slices);
+  Sum decode;
+  void (*learn_proposal)(const Job<S>&) = nullptr;
+  Sum probe = nullptr;
+  void (*rebase)(const Job<S>&, Chunk) = nullptr;
 };
 
 struct SizedKernels {
   /// One that was compiled for this model's sizes, or null. It cannot take a trial's first row.
-  Advance (*advance_for)(const math::Layout& model);
+  Advance<float> (*advance_for)(const math::Layout& model);
 };
 
 }  // namespace svmc::cpu

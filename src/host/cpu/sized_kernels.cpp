@@ -6,6 +6,8 @@
 #define SVMC_SIZED _Pragma("GCC unroll 16")
 #endif
 
+#define SVMC_LANES SimdLanes
+
 #include <algorithm>
 #include <utility>
 
@@ -48,7 +50,7 @@ template <int dim, bool covariance>
 constexpr math::Layout kModel = sized_model(dim, covariance);
 
 template <int dim>
-SVMC_KERNEL void advance(const Job& given, Chunk chunk, float* summary) {
+SVMC_KERNEL void advance(const Job<float>& given, Chunk chunk, int number) {
   constexpr const math::Layout& model = kModel<dim, false>;
   const math::Layout& own = given.model;
   float values[model.values];
@@ -65,19 +67,19 @@ SVMC_KERNEL void advance(const Job& given, Chunk chunk, float* summary) {
   math::State<float> state = given.state;
   state.values = values;
   Pack work[model.work.size];
-  const float peak = move_chunk({model, state, given.scratch}, chunk, {model, values, work});
+  const float peak = move_chunk({model, state, given.scratch}, chunk, math::Tile<L>{model, values, work}, number);
   Pack sums[Summary::mean + dim + math::triangle(dim)];
-  own.covariance ? summarise({kModel<dim, true>, state, given.scratch}, chunk, peak, sums, summary)
-                 : summarise({model, state, given.scratch}, chunk, peak, sums, summary);
+  own.covariance ? summarise({kModel<dim, true>, state, given.scratch}, chunk, peak, sums, number)
+                 : summarise({model, state, given.scratch}, chunk, peak, sums, number);
 }
 
 template <int... less_one>
-Advance advance_of(int dim, std::integer_sequence<int, less_one...> /*all*/) {
-  static constexpr Advance all[] = {advance<less_one + 1>...};
+Advance<float> advance_of(int dim, std::integer_sequence<int, less_one...> /*all*/) {
+  static constexpr Advance<float> all[] = {advance<less_one + 1>...};
   return all[dim - 1];
 }
 
-Advance advance_for(const math::Layout& model) {
+Advance<float> advance_for(const math::Layout& model) {
   return is_served(model) ? advance_of(model.dim, std::make_integer_sequence<int, kLargestDim>()) : nullptr;
 }
 

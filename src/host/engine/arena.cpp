@@ -16,9 +16,11 @@ std::size_t usable_memory() {
   return std::ifstream("/sys/fs/cgroup/memory.max") >> limit ? std::min(limit, physical) : physical;
 }
 
-std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes,
+std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes_of_one,
                              std::size_t available, const std::string& memory) {
-  const std::string need = concat("filter.particles = ", model.particles, " needs ", bytes(model), " bytes (",
+  const auto bytes = [&](const math::Layout& tried) { return bytes_of_one(tried) * model.members; };
+  const std::string need = concat(model.members > 1 ? concat("in ", model.members, " filters, ") : "",
+                                  "filter.particles = ", model.particles, " needs ", bytes(model), " bytes (",
                                   bytes_text(static_cast<double>(bytes(model))), "), but ", memory, " has ",
                                   bytes_text(static_cast<double>(available)), ". ");
   std::uint32_t fits = 0;
@@ -32,7 +34,9 @@ std::string shortage_message(math::Layout model, const std::function<std::size_t
 HostBlock::HostBlock(const math::Layout& model, const std::function<std::size_t(const math::Layout&)>& bytes)
     : size_(bytes(model)) {
   constexpr std::size_t large = std::size_t{4} << 20;
-  if (size_ > large && size_ > usable_memory()) refuse(shortage_message(model, bytes, usable_memory(), "this machine"));
+  constexpr std::size_t surely_free = std::size_t{256} << 20;
+  if (const std::size_t all = size_ * model.members; all > surely_free && all > usable_memory())
+    refuse(shortage_message(model, bytes, usable_memory(), "this machine"));
   data_ = ::mmap(nullptr, size_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (data_ == MAP_FAILED) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE

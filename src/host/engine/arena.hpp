@@ -31,6 +31,7 @@ inline std::size_t round_up(std::size_t count, std::size_t multiple) {
 /// Hands out aligned pieces of a block, or pieces that are each allocated. With neither it only measures.
 class Carver {
  public:
+  static constexpr std::size_t kAlignment = 256;
   using Allocate = std::function<void*(std::size_t bytes)>;
 
   explicit Carver(std::byte* block = nullptr) : block_(block) {}
@@ -38,11 +39,10 @@ class Carver {
 
   template <class T>
   T* take(std::size_t count) {
-    constexpr std::size_t alignment = 256;
     T* const piece = block_ == nullptr ? nullptr : reinterpret_cast<T*>(block_ + used_);
-    used_ += round_up(count * sizeof(T), alignment);
+    used_ += round_up(count * sizeof(T), kAlignment);
 #ifdef __SANITIZE_ADDRESS__  // so that an overrun of one piece is seen
-    used_ += alignment;
+    used_ += kAlignment;
     if (piece != nullptr)
       ASAN_POISON_MEMORY_REGION(piece + count, block_ + used_ - reinterpret_cast<std::byte*>(piece + count));
 #endif
@@ -59,7 +59,8 @@ class Carver {
 
 /// The rows in one submit: enough to hide a device's latency, within a few megabytes.
 inline int row_capacity(const math::Layout& model) {
-  return std::clamp((1 << 19) / (model.row.size + math::Report::size(model)), 1, 1024);
+  const int numbers = std::min(1 << 19, static_cast<int>((1U << 23) / model.members));
+  return std::clamp(numbers / (model.row.size + math::Report::size(model)), 1, 1024);
 }
 
 inline bool sums_over_cloud(const math::Layout& model) {
@@ -69,7 +70,8 @@ inline bool sums_over_cloud(const math::Layout& model) {
 
 inline int sums_size(const math::Layout& model) {
   return static_cast<int>(
-      round_up(std::max({model.learning.model.end, model.decoding ? math::decoding_size(model) : model.channels,
+      round_up(std::max({model.learning.model.end,
+                         model.decoding ? math::decoding_size(model) : math::Report::predictions(model),
                          math::Probe::answer_size(model)}),
                32));
 }
@@ -101,12 +103,12 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.row_constants = carver.take<double>(rows);
   state.reports = carver.take<double>(rows * math::Report::size(model));
   state.summaries = carver.take<S>(static_cast<std::size_t>(tiling.summaries) * math::Summary::size(model));
-
+  state.blames = carver.take<S>(tiling.summaries);
   state.sums_size = sums_size(model);
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
   state.exchange = carver.take<S>(std::max(math::Probe::question_size(model), math::Rebase(model).size));
   state.picks = carver.take<std::uint32_t>(samples);
-  state.team_fields = 2 * model.work.size;
+  state.team_fields = (model.mechanism.used && tiling.width > 1 ? 1 : 2) * model.work.size;  // with any adjoints
   state.team_work = carver.take<S>(samples * state.team_fields);
   state.fit = carver.take<S>(model.laplace.used ? math::fit_size(model) : 0);
   return state;
@@ -116,7 +118,7 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
 std::size_t usable_memory();
 
 /// Says how much a layout needs, and how many particles would fit instead.
-std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes,
+std::string shortage_message(math::Layout model, const std::function<std::size_t(const math::Layout&)>& bytes_of_one,
                              std::size_t available, const std::string& memory);
 
 /// Zeroed host memory, in huge pages where the system offers them.

@@ -17,6 +17,16 @@ class ArenaEngine : public Engine {
  public:
   int capacity() const override { return row_capacity(model_); }
 
+  math::Status status() const override {
+    math::Status copy;
+    download(&copy, state_.status, sizeof copy);
+    return copy;
+  }
+
+  void set_step(std::uint64_t step) override {
+    upload(reinterpret_cast<std::byte*>(state_.status) + offsetof(math::Status, step), &step, sizeof step);
+  }
+
   Snapshot snapshot() const override {
     const int count = model_.learning.model.end;
     return {status(),
@@ -28,7 +38,9 @@ class ArenaEngine : public Engine {
   }
 
   void restore(const Snapshot& snapshot) override {
-    upload(state_.status, &snapshot.status, sizeof snapshot.status);
+    math::Status own = snapshot.status;
+    own.seed = model_.seed;
+    upload(state_.status, &own, sizeof own);
     store(state_.values, snapshot.parameters);
     store(state_.first_moments, snapshot.first_moments);
     store(state_.second_moments, snapshot.second_moments);
@@ -98,7 +110,7 @@ class ArenaEngine : public Engine {
     copy.cumulative = sums[0].data();
     copy.copies = sums[1].data();
     copy.remainders = sums[2].data();
-    for (std::uint32_t& child : chosen) child = math::find_ancestor<DoubleLanes>(model_, copy, child);
+    for (std::uint32_t& child : chosen) child = math::find_ancestor<DoubleLanes>(model_.resampling, copy, child);
     return chosen;
   }
 
@@ -140,19 +152,13 @@ class ArenaEngine : public Engine {
 
   /// Fills the memory that `state_` describes. The first cloud and Adam's moments must be zero.
   void load(const Image& image) {
-    const math::Status start;
+    const math::Status start{.seed = model_.seed};
     upload(state_.status, &start, sizeof start);
     store(state_.values, image.values);
     store(state_.rates, image.rates);
     store(state_.floors, image.floors);
     if (std::ranges::any_of(image.record, [](double x) { return x != 0; })) fill_records(image.record);
     accumulate_weights();
-  }
-
-  math::Status status() const {
-    math::Status copy;
-    download(&copy, state_.status, sizeof copy);
-    return copy;
   }
 
   math::Layout model_;

@@ -1,8 +1,12 @@
 // What the driver asks of a back end. An engine owns the particles, the parameters and Adam's moments, and the host
 // waits for it only in the calls that say so.
+//
+// Engines are made as the members of a bank, and a lone filter is a bank of one. On a GPU the members share their
+// launches, which begin when all have submitted rows, or else when one collects.
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -18,18 +22,21 @@ namespace svmc {
 
 /// All that an engine has changed since it started, with the records particle after particle.
 struct Snapshot {
-  math::Status status;
-  std::vector<double> parameters;
-  std::vector<double> first_moments;
-  std::vector<double> second_moments;
-  std::vector<double> log_weights;
-  std::vector<double> records;
+  math::Status status = {};
+  std::vector<double> parameters = {};
+  std::vector<double> first_moments = {};
+  std::vector<double> second_moments = {};
+  std::vector<double> log_weights = {};
+  std::vector<double> records = {};
+
+  /// From a file. It refuses numbers that do not match the weights.
+  void set_status(double step, double peak, double log_mean, bool resample);
 };
 
 /// The posterior where it lies, in a device's memory.
 struct DeviceCloud {
-  const float* records;
-  const float* log_weights;
+  const void* records;  ///< floats, or a mechanism's doubles
+  const void* log_weights;
   int width;
 };
 
@@ -60,15 +67,18 @@ class Engine {
   /// Starts filtering encoded rows, and need not wait.
   virtual void submit(std::span<const double> rows, std::span<const double> constants) = 0;
 
-  /// The same for rows that lie on the engine's device, in the user's units.
+  /// The same for rows whose channels and inputs lie on the engine's device, in the user's units. `rows` has the rest.
   virtual bool takes_device_rows() const { return false; }
-  virtual void submit_device_rows(const float* /*observations*/, const float* /*inputs*/, int /*rows*/,
-                                  bool /*restart*/) {}
+  virtual void submit_device_rows(const float* /*observations*/, const float* /*inputs*/,
+                                  std::span<const double> /*rows*/) {}
 
   /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
   virtual std::span<const double> collect() = 0;
 
   // These wait too. Those that online EM and decoding call allocate only the first time.
+  virtual math::Status status() const = 0;
+  /// The address of the next draws.
+  virtual void set_step(std::uint64_t step) = 0;
   virtual Snapshot snapshot() const = 0;
   virtual void restore(const Snapshot& snapshot) = 0;
   virtual void copy_values(std::vector<double>& values) const = 0;
@@ -104,8 +114,34 @@ class Engine {
   std::vector<std::string> warnings_;
 };
 
+/// The members of a bank differ only in their seeds and their values.
+struct Member {
+  const Image* image;
+  std::uint64_t seed;
+
+  math::Layout layout(std::size_t members) const {
+    math::Layout own = image->layout;
+    own.seed = seed;
+    own.members = static_cast<std::uint32_t>(members);
+    return own;
+  }
+};
+
+/// Whether two filters may be members of one bank.
+bool have_one_shape(const Image& a, const Image& b);
+
+/// Every routine of a model, and whether it is also run backwards.
+std::vector<std::pair<math::Routine, bool>> routines_of(const math::Layout& model);
+
+struct Engines {
+  std::vector<std::unique_ptr<Engine>> all = {};
+  int threads = 1;  ///< among which their `submit` calls are to be shared
+};
+
+using BankFactory = std::function<Engines(std::span<const Member> members)>;
+
 /// How a method gets an engine without knowing which there are.
-using EngineFactory = std::unique_ptr<Engine> (*)(const Image& image, const Options& options);
+using EngineFactory = std::function<std::unique_ptr<Engine>(const Image& image, const Options& options)>;
 
 /// A rough count of the arithmetic in moving one particle, for deciding what is worth a thread or a device.
 double particle_cost(const math::Layout& model);

@@ -29,16 +29,8 @@ bool repays(double cost, double serial_cost, double start, std::optional<std::in
 bool repays_a_gpu(const math::Layout& model, std::optional<std::int64_t> rows) {
   const int sweeps = !model.laplace.used ? 0 : model.emission.quadratic ? 1 : 4;
   const double in_series = 1 + sweeps + 3.0 * (model.learning.proposal_steps + model.learning.model_steps);
-  return repays(particle_cost(model) * model.particles, particle_cost(model) * in_series, kStart + kCompile, rows);
-}
-
-/// A bank is interpreted, so it compiles nothing, and a lone warp is slow at it. The gaps are not yet known, so a
-/// statement's cost is that of the few steps that a row usually has.
-bool repays_a_gpu(const BankProgram& program, const BankShape& shape, std::optional<std::int64_t> rows) {
-  constexpr double kStatementCost = 40;
-  constexpr double kInterpreting = 15;
-  const double cost = kStatementCost * static_cast<double>(program.code.size());
-  return repays(cost * shape.members * shape.particles, cost * kInterpreting, kStart, rows);
+  return repays(particle_cost(model) * model.particles * model.members, particle_cost(model) * in_series,
+                kStart + kCompile, rows);
 }
 
 }  // namespace svmc

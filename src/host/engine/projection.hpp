@@ -4,13 +4,13 @@
 // contest is between eight CPU cores and a modest GPU.
 #pragma once
 
-#include "host/engine/bank_engine.hpp"
+#include <optional>
+
 #include "math/layout.hpp"
 
 namespace svmc {
 
 /// With no count of `rows`, they are an endless stream.
 bool repays_a_gpu(const math::Layout& model, std::optional<std::int64_t> rows);
-bool repays_a_gpu(const BankProgram& program, const BankShape& shape, std::optional<std::int64_t> rows);
 
 }  // namespace svmc

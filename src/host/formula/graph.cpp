@@ -27,39 +27,28 @@ int FormulaGraph::remainder(int a, int b) {
   return operation(Op::subtract, a, operation(Op::multiply, b, nearest));
 }
 
-std::vector<bool> FormulaGraph::needed_for(std::span<const int> results) const {
+std::vector<bool> FormulaGraph::needed_for(std::span<const int> results, const std::map<int, int>& known) const {
   std::vector<bool> needed(nodes_.size());
   for (const int node : results) needed[node] = true;
-  for (std::size_t i = nodes_.size(); i-- > 0;) {
-    const Node& node = nodes_[i];
-    if (!needed[i] || node.kind < Kind::operation) continue;
-    needed[node.a] = needed[node.b] = true;
-    if (node.kind == Kind::special && !node.is_draw()) needed[node.c] = true;
+  for (int n = static_cast<int>(nodes_.size()); n-- > 0;) {
+    if (!needed[n] || nodes_[n].is_leaf() || known.contains(n)) continue;
+    for (const int operand : nodes_[n].operands()) needed[operand] = true;
   }
   return needed;
+}
+
+bool FormulaGraph::reads(std::span<const int> results, const std::function<bool(const Node&)>& sought) const {
+  const std::vector<bool> needed = needed_for(results);
+  for (std::size_t n = 0; n < needed.size(); ++n) {
+    if (needed[n] && sought(nodes_[n])) return true;
+  }
+  return false;
 }
 
 int FormulaGraph::count(Kind kind) const {
   int needed = 0;
   for (const Node& node : nodes_) needed = node.kind == kind ? std::max(needed, node.a + 1) : needed;
   return needed;
-}
-
-std::vector<double> FormulaGraph::evaluate(std::span<const double> state, std::span<const double> inputs, double time,
-                                           std::span<const double> parameters) const {
-  std::vector<double> values;
-  for (const Node& node : nodes_) {
-    const std::span<const double> named = node.kind == Kind::state   ? state
-                                          : node.kind == Kind::input ? inputs
-                                                                     : parameters;
-    values.push_back(node.kind == Kind::operation  ? math::apply<DoubleLanes>(node.op, values[node.a], values[node.b])
-                     : node.kind == Kind::constant ? node.value
-                     : node.kind == Kind::time     ? time
-                                                   : named[node.a]);
-  }
-  std::vector<double> results(outputs.size());
-  std::ranges::transform(outputs, results.begin(), [&](int node) { return values[node]; });
-  return results;
 }
 
 }  // namespace svmc

@@ -1,6 +1,8 @@
 // Formulas as a graph of operations, in which a repeated part is one node and a constant part is its value.
 #pragma once
 
+#include <array>
+#include <functional>
 #include <map>
 #include <span>
 #include <string>
@@ -26,6 +28,9 @@ class FormulaGraph {
 
     auto key() const { return std::tuple(kind, op, a, b, value, special, c); }
     bool is_draw() const { return special >= math::Special::normal; }
+    bool is_leaf() const { return kind < Kind::operation; }
+    /// Of a node that is no leaf.
+    std::array<int, 3> operands() const { return {a, b, kind == Kind::special && !is_draw() ? c : b}; }
   };
 
   int add(const Node& node);
@@ -50,12 +55,11 @@ class FormulaGraph {
   /// How many states or inputs the formulas need.
   int count(Kind kind) const;
 
-  /// Whether each node is one of these, or leads to one.
-  std::vector<bool> needed_for(std::span<const int> results) const;
+  /// Whether each node is one of these, or leads to one by a way that passes through none that is `known`.
+  std::vector<bool> needed_for(std::span<const int> results, const std::map<int, int>& known = {}) const;
 
-  /// The value of each output, if none is special.
-  std::vector<double> evaluate(std::span<const double> state, std::span<const double> inputs, double time,
-                               std::span<const double> parameters) const;
+  /// Whether these need a node that is `sought`.
+  bool reads(std::span<const int> results, const std::function<bool(const Node&)>& sought) const;
 
   std::vector<int> outputs;
 

@@ -1,5 +1,6 @@
 #include "host/inference/estimand.hpp"
 
+#include "host/particle/reports.hpp"
 #include "math/scalar_lanes.hpp"
 
 namespace svmc {
@@ -7,16 +8,17 @@ namespace {
 
 constexpr double kMostMembers = 1e6;
 
-/// As a share of the range.
-constexpr double kLeastInside = 1e-6;
+/// Jobs of neighbouring seeds share no filter's.
+std::uint64_t member_seed(std::uint64_t seed, math::Purpose purpose, std::size_t member) {
+  const auto bits = math::Draws{seed, 0, purpose}.bits<DoubleLanes>(static_cast<std::uint32_t>(member), 0);
+  return std::uint64_t{bits.a} << 32 | bits.b;
+}
 
 }  // namespace
 
 Estimand::Estimand(Entries given, std::span<const Recording> trials, BankFactory factory)
     : keys(std::move(given)), rows(rows_of_trials(trials)), make(std::move(factory)) {
-  Entries filtered = keys;
-  filtered.erase("filter.method");
-  mechanism = read_mechanism(filtered);
+  mechanism = read_mechanism_alone(keys);
   for (int i = 0; i < std::ssize(mechanism.parameters); ++i) {
     if (!mechanism.parameters[i].range) continue;
     if (!mechanism.reads(FormulaGraph::Kind::parameter, i))
@@ -35,9 +37,7 @@ Words Estimand::names() const {
 }
 
 double Estimand::logit_of(Index i, double value) const {
-  const auto [low, high] = *mechanism.parameters[varied[i]].range;
-  const double share = std::clamp((value - low) / (high - low), kLeastInside, 1 - kLeastInside);
-  return std::log(share / (1 - share));
+  return svmc::logit_of(mechanism.parameters[varied[i]], value);
 }
 
 Vec Estimand::given_values() const {
@@ -49,10 +49,7 @@ Vec Estimand::given_logits() const {
 }
 
 Vec Estimand::values_at(const Vec& logits) const {
-  return Vec::NullaryExpr(size(), [&](Index i) {
-    const auto [low, high] = *mechanism.parameters[varied[i]].range;
-    return std::lerp(low, high, math::logistic(logits[i]));
-  });
+  return Vec::NullaryExpr(size(), [&](Index i) { return value_at(mechanism.parameters[varied[i]], logits[i]); });
 }
 
 Model Estimand::model_at(const Vec& values) const {
@@ -62,43 +59,36 @@ Model Estimand::model_at(const Vec& values) const {
   return ModelAccess::make(std::move(entries));
 }
 
-/// A perturbed filter resamples at every row, and outlives one that no particle fits, since a later pass may fit it.
-MechanismBank Estimand::make_bank(std::int64_t members, std::int64_t particles, bool perturbed) const {
+MechanismBank Estimand::make_bank(std::int64_t members, std::int64_t particles, std::uint64_t seed,
+                                  math::Purpose purpose, bool perturbed) const {
   if (static_cast<double>(members) > kMostMembers)
     refuse("that would be ", members, " filters; the limit is ", kMostMembers, ".");
-  const BankShape shape{static_cast<std::uint32_t>(members),
-                        static_cast<std::uint32_t>(std::min(particles, kMaxParticles)), 1,
-                        perturbed ? 1 : mechanism.ess_threshold, perturbed};
-  return {mechanism, {varied, perturbed}, shape, make};
+  Mechanism sized = mechanism;
+  sized.particles = std::min(particles, kMaxParticles);
+  std::vector<std::uint64_t> seeds(members);
+  for (std::size_t m = 0; m < seeds.size(); ++m) seeds[m] = member_seed(seed, purpose, m);
+  return {sized, {.covariance = false}, {perturbed ? varied : std::vector<int>()}, seeds, make};
 }
 
 Timeline Estimand::timeline_for(const MechanismBank& bank) const {
   Clock clock(mechanism.time);
-  return make_timeline(mechanism, bank.program(), std::span(&rows, 1), std::span(&clock, 1));
+  return bank.timeline_of(rows, clock);
 }
 
 Mat Estimand::log_evidences(const Mat& values, Index replicates, std::int64_t particles, std::uint64_t seed,
                             Words& warnings) const {
-  MechanismBank bank = make_bank(values.rows() * replicates, particles, false);
-  std::vector<Cloud> clouds;
+  MechanismBank bank = make_bank(values.rows() * replicates, particles, seed, math::Purpose::audit);
   for (Index m = 0; m < values.rows() * replicates; ++m)
-    clouds.push_back(
-        bank.fresh_cloud(member_seed(seed, math::Purpose::audit, m), as_array(values.row(m / replicates))));
-  bank.engine().load(clouds);
-  bank.run(timeline_for(bank));
+    bank.set_parameters(m, varied, as_array(values.row(m / replicates)));
+  const std::vector<MechanismBank::Outcome> outcomes = bank.run(std::array{timeline_for(bank)});
   Mat all = Mat::NullaryExpr(values.rows(), replicates,
-                             [&](Index i, Index r) { return bank.log_evidence(i * replicates + r); });
+                             [&](Index i, Index r) { return outcomes[i * replicates + r].log_evidence; });
   Index best = 0;
   all.col(0).maxCoeff(&best);
-  std::string blame;
-  for (std::size_t t = 0; t < rows.size() && blame.empty(); ++t) blame = bank.blame(bank.report(t, best * replicates));
-  if (!blame.empty()) warnings.push_back(concat("at the estimate, ", blame, "."));
+  if (const int blame = outcomes[best * replicates].blame; blame > 0)
+    warnings.push_back(
+        concat("at the estimate, some particles get no weight, since ", blame_of(bank.program(), blame), "."));
   return all;
-}
-
-std::uint64_t member_seed(std::uint64_t seed, math::Purpose purpose, std::size_t member) {
-  const auto bits = math::Draws{seed, 0, purpose}.bits<DoubleLanes>(static_cast<std::uint32_t>(member), 0);
-  return std::uint64_t{bits.a} << 32 | bits.b;
 }
 
 }  // namespace svmc

@@ -14,14 +14,15 @@ struct Estimand {
   Index size() const { return std::ssize(varied); }
   Words names() const;
 
-  /// A value at an end of its range is taken from just inside.
   double logit_of(Index i, double value) const;
   Vec given_values() const;
   Vec given_logits() const;
   Vec values_at(const Vec& logits) const;
   Model model_at(const Vec& values) const;
 
-  MechanismBank make_bank(std::int64_t members, std::int64_t particles, bool perturbed) const;
+  /// Of bootstrap filters, whose seeds follow from the seed and the purpose.
+  MechanismBank make_bank(std::int64_t members, std::int64_t particles, std::uint64_t seed, math::Purpose purpose,
+                          bool perturbed = false) const;
   Timeline timeline_for(const MechanismBank& bank) const;
 
   /// A row of so many independent log evidences for each row of values.
@@ -34,8 +35,5 @@ struct Estimand {
   std::vector<RowView> rows;
   BankFactory make;
 };
-
-/// Jobs of neighbouring seeds share no filter's.
-std::uint64_t member_seed(std::uint64_t seed, math::Purpose purpose, std::size_t member);
 
 }  // namespace svmc

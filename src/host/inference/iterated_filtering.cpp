@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "host/inference/job.hpp"
+#include "host/particle/reports.hpp"
 #include "math/scalar_lanes.hpp"
 
 namespace svmc {
@@ -52,16 +53,18 @@ class IteratedFiltering {
         options_(options),
         held_(find_held()),
         members_(options.starts * std::max<Index>(std::ssize(options.at), 1)),
-        bank_(estimand.make_bank(members_, estimand.mechanism.particles, true)),
+        bank_(estimand.make_bank(members_, estimand.mechanism.particles, options.job.run.seed, math::Purpose::start,
+                                 true)),
         timeline_(estimand.timeline_for(bank_)),
         logits_(starting_logits()),
         traces_(Mat::Zero(members_, options.iterations)),
         last_walks_(Vec::Constant(estimand.size(), kLastWalk)) {
     for (Index m = 0; m < members_; ++m) {
-      const std::uint64_t seed = member_seed(options.job.run.seed, math::Purpose::start, m);
-      clouds_.push_back(bank_.fresh_cloud(seed, as_array(stacked(estimand.values_at(logits_.col(m)), logits_.col(m)))));
+      const Vec record =
+          stacked(Vec::Zero(estimand.mechanism.dim()), stacked(estimand.values_at(logits_.col(m)), logits_.col(m)));
+      bank_.engine(m).restore({.log_weights = std::vector<double>(estimand.mechanism.particles),
+                               .records = as_array(record.replicate(estimand.mechanism.particles, 1))});
     }
-    bank_.engine().load(clouds_);
   }
 
   Maxima run() {
@@ -113,10 +116,8 @@ class IteratedFiltering {
   /// A parameter of the starting state alone is felt only there, so it takes its whole walk as a trial starts.
   std::vector<bool> only_at_start() const {
     const Mechanism& mechanism = estimand_.mechanism;
-    std::vector<int> later = mechanism.move.mean;
-    for (const RandomState::Term& term : mechanism.move.root) later.push_back(term.node);
-    for (const MechanismChannel& channel : mechanism.channels)
-      later.insert(later.end(), {channel.mean, channel.dispersion});
+    std::vector<int> later = mechanism.move.nodes();
+    std::ranges::copy(mechanism.emission(), std::back_inserter(later));
     const std::vector<bool> needed = mechanism.graph.needed_for(later);
     std::vector<bool> initial(mechanism.parameters.size(), true);
     for (std::size_t n = 0; n < needed.size(); ++n) {
@@ -151,19 +152,10 @@ class IteratedFiltering {
   }
 
   /// A swarm outlives a row that no particle fits, but not a mistake that spoils every particle of every swarm.
-  void check_blame() const {
-    for (std::size_t t = 0; t < timeline_.rows; ++t) {
-      Index spoilt = 0;
-      for (Index m = 0; m < members_; ++m) {
-        const std::span<const double> report = bank_.report(t, m);
-        spoilt +=
-            std::isinf(report[math::BankLayout::kEvidence]) && report[math::BankLayout::kInvalid] >= math::kFirstBlamed
-                ? 1
-                : 0;
-      }
-      if (spoilt == members_)
-        refuse_row<NoFitError>(t + 1, concat("no particle fits this row: ", bank_.blame(bank_.report(t, 0)), "."));
-    }
+  void check_blame(std::span<const MechanismBank::Outcome> outcomes) const {
+    const auto is_spoilt = [](const auto& outcome) { return outcome.unfit && outcome.blame >= math::kFirstBlamed; };
+    if (std::ranges::all_of(outcomes, is_spoilt))
+      refuse_row<NoFitError>(outcomes[0].rows + 1, why_unfit(bank_.program(), outcomes[0].blame));
   }
 
   void pass(std::int64_t iteration) {
@@ -172,7 +164,7 @@ class IteratedFiltering {
       if (iteration > 0) traces_.col(iteration - 1).maxCoeff(&best);
       sound(logits_.col(best));
     }
-    const math::BankLayout& layout = bank_.program().layout;
+    const math::Layout& layout = bank_.program().layout;
     const Index size = estimand_.size();
     const double along =
         static_cast<double>(iteration) / static_cast<double>(std::max<std::int64_t>(options_.iterations - 1, 1));
@@ -185,34 +177,44 @@ class IteratedFiltering {
                              : !initial[estimand_.varied[i]] ? 1.0 / timeline_.rows
                              : estimand_.rows[t].restart     ? 1.0 / trials
                                                              : 0;
-        timeline_.values[(t + 1) * layout.row_size - size + i] = walks[i] * std::sqrt(share);
+        timeline_.values[t * layout.row.size + layout.row.walks - layout.row.restart + i] = walks[i] * std::sqrt(share);
       }
     }
-    bank_.run(timeline_);
-    check_blame();
+    const std::vector<MechanismBank::Outcome> outcomes = bank_.run({&timeline_, 1});
+    check_blame(outcomes);
     for (Index m = 0; m < members_; ++m) {
-      traces_(m, iteration) = bank_.log_evidence(m);
-      for (std::size_t t = timeline_.rows; t-- > 0;) {
-        const Vec means = as_vector(bank_.report(t, m).subspan(math::BankLayout::kMean + layout.fields - size, size));
-        if (!means.allFinite()) continue;
-        logits_.col(m) = means;
-        break;
-      }
+      traces_(m, iteration) = outcomes[m].log_evidence;
+      const Snapshot swarm = bank_.engine(m).snapshot();
+      const Vec weights = (as_vector(swarm.log_weights).array() - swarm.status.peak).exp();
+      const Mat records = as_vector(swarm.records).reshaped(layout.record.size, weights.size());
+      logits_.col(m) = records.bottomRows(size) * weights / weights.sum();
     }
   }
 
   void save(Archive& archive) const {
-    for (Index m = 0; m < members_; ++m) save_cloud(bank_.engine().cloud(m), concat("swarm ", m + 1), archive);
+    for (Index m = 0; m < members_; ++m) {
+      Snapshot swarm = bank_.engine(m).snapshot();
+      const math::Status& s = swarm.status;
+      const std::string name = concat("swarm ", m + 1);
+      archive.arrays[name + " status"] = {static_cast<double>(s.step), s.peak, s.log_mean, s.resample ? 1.0 : 0.0};
+      archive.arrays[name + " records"] = std::move(swarm.records);
+      archive.arrays[name + " log weights"] = std::move(swarm.log_weights);
+    }
     archive.arrays["logits"] = from_eigen(logits_).values;
     archive.arrays["traces"] = from_eigen(traces_).values;
     archive.arrays["last walks"] = as_array(last_walks_);
   }
 
   void restore(const Archive& archive) {
-    std::vector<Cloud> saved;
-    for (Index m = 0; m < members_; ++m)
-      saved.push_back(restore_cloud(archive, concat("swarm ", m + 1), clouds_[m], estimand_.mechanism.particles));
-    bank_.engine().load(saved);
+    const math::Layout& layout = bank_.program().layout;
+    for (Index m = 0; m < members_; ++m) {
+      const std::string name = concat("swarm ", m + 1);
+      const std::vector<double>& s = archive.array(name + " status", 4);
+      Snapshot swarm{.log_weights = archive.array(name + " log weights", layout.particles),
+                     .records = archive.array(name + " records", std::size_t{layout.particles} * layout.record.size)};
+      swarm.set_status(s[0], s[1], s[2], s[3] != 0);
+      bank_.engine(m).restore(swarm);
+    }
     if (archive.arrays.contains("last walks")) last_walks_ = as_vector(archive.array("last walks", last_walks_.size()));
     for (const auto& [name, part] : {std::pair("logits", &logits_), std::pair("traces", &traces_)})
       *part = to_eigen({std::size_t(part->rows()), std::size_t(part->cols()), archive.array(name, part->size())});
@@ -285,7 +287,6 @@ class IteratedFiltering {
   Mat logits_;  ///< each swarm's mean
   Mat traces_;
   Vec last_walks_;
-  std::vector<Cloud> clouds_;  ///< as they started
 };
 
 }  // namespace

@@ -64,7 +64,8 @@ class ParticleMcmc {
         options_(options),
         each_(draws_a_chain()),
         warmup_(options.warmup.value_or(std::max(each_ / 2, kLeastWarmUp))),
-        bank_(estimand.make_bank(options.chains, estimand.mechanism.particles, false)),
+        bank_(estimand.make_bank(options.chains, estimand.mechanism.particles, options.job.run.seed,
+                                 math::Purpose::move)),
         timeline_(estimand.timeline_for(bank_)) {
     const Index size = estimand.size();
     for (std::uint32_t c = 0; c < options.chains; ++c) {
@@ -134,18 +135,16 @@ class ParticleMcmc {
     const std::uint64_t seed = options_.job.run.seed;
     const math::Draws draws{seed, static_cast<std::uint64_t>(iteration), math::Purpose::model_sample};
     std::vector<Proposal> proposals;
-    std::vector<Cloud> clouds;
     for (std::uint32_t c = 0; c < chains_.size(); ++c) {
       const Vec values = estimand_.values_at(proposals.emplace_back(propose(c, iteration, draws)).logits);
-      clouds.emplace_back(bank_.fresh_cloud(member_seed(seed, math::Purpose::move, c), as_array(values))).status.step =
-          draws.step << 32;
+      bank_.set_parameters(c, estimand_.varied, as_array(values));
+      bank_.engine(c).set_step(draws.step << 32);
     }
-    bank_.engine().load(clouds);
-    bank_.run(timeline_);
+    const std::vector<MechanismBank::Outcome> outcomes = bank_.run({&timeline_, 1});
     for (std::uint32_t c = 0; c < chains_.size(); ++c) {
       Chain& chain = chains_[c];
       const auto& [logits, log_ratio] = proposals[c];
-      const double evidence = bank_.log_evidence(c);
+      const double evidence = outcomes[c].log_evidence;
       const bool lost = std::isinf(chain.log_evidence);
       const double chance = std::isinf(evidence)
                                 ? 0

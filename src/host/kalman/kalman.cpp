@@ -4,8 +4,7 @@
 
 #include "host/analysis/decoding.hpp"
 #include "host/analysis/moments.hpp"
-#include "host/analysis/quadrature.hpp"
-#include "host/kalman/belief.hpp"
+#include "host/kalman/update.hpp"
 #include "math/anchor.hpp"
 #include "math/region.hpp"
 #include "support/text.hpp"
@@ -23,7 +22,6 @@ constexpr double kTrustedSds = 9;  // where a particle filter's trusted region s
 /// All that a Gaussian filter carries from row to row.
 struct Carried {
   Belief state;
-  Mat root;           ///< of the state's covariance; the UKF's own
   Belief parameters;  ///< the dual EKF's, in inner units
 };
 
@@ -32,14 +30,34 @@ struct Step {
   Vec prediction;
 };
 
+Linearising linearising_of(const Spec& spec) {
+  return spec.method == Method::ukf ? Linearising::sigma_points : Linearising::tangent;
+}
+
+void check_state_is_seen(const Spec& spec) {
+  if (!spec.mechanism) return;
+  std::vector<int> means;
+  for (const MechanismChannel& channel : spec.mechanism->channels) means.push_back(channel.mean);
+  if (!spec.mechanism->graph.reads(means, [](const auto& node) { return node.kind == FormulaGraph::Kind::state; }))
+    refuse(
+        "no channel's mean depends on the state, so a Gaussian method would ignore the data. Filter with svmc, and "
+        "smooth with fixed-lag.");
+}
+
+void check_density(double results, const Belief& belief) {
+  if (!std::isfinite(results + belief.mean.sum() + belief.covariance.sum()))
+    throw NoFitError(
+        "this row has no density under the model: a variance is zero or negative, or the state has overflowed.");
+}
+
 class GaussianFilter final : public Estimator {
  public:
   GaussianFilter(const Spec& spec, const Frames& frames, const Options& options)
       : spec_(spec),
-        program_(compile(spec, frames, {options.seed, false, options.learn})),
+        program_(compile_for_host(spec, frames, {options.seed, false, options.learn})),
         model_(spec, program_, program_.values),
-        options_(options),
-        noise_root_(symmetric_root(spec.dynamics.noise.square())) {
+        options_(options) {
+    check_state_is_seen(spec);
     if (is_linear(spec.method)) linear_.emplace(spec);
     const math::Layout& layout = program_.layout;
     for (int i = layout.learning.model.begin; spec.method == Method::dual_ekf && i < layout.learning.model.end; ++i) {
@@ -52,24 +70,22 @@ class GaussianFilter final : public Estimator {
     const Vec units = as_vector(program_.rates)(learned_) / spec.rate;
     drift_ = spec.parameter_drift * units.cwiseAbs2();
     const Mat none = Mat::Zero(spec.dim, spec.dim);
-    carried_ = {{spec.mean.value, none},
-                none,
+    carried_ = {{spec.mechanism ? Vec::Zero(spec.dim) : Vec(spec.mean.value), none},
                 {as_vector(program_.values)(learned_), (spec.parameter_variance * units.cwiseAbs2()).asDiagonal()}};
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
     for (const RowView& row : rows) {
       Carried next = carried_;
+      std::optional<Clock> clock = model_.clock;
+      const std::int64_t time = row.restart ? 1 : results.time() + 1;
+      const Passage passage = clock ? clock->pass(row.time, row.restart, row.observation)
+                                    : Passage{static_cast<double>(time), 1, row.restart ? 0 : 1, row.restart};
+      if (!linear_ || options_.decode) model_.open_step(row.inputs, time, row.restart);
+      const Step step = linear_ ? exact(next.state, row) : approximate(next, row, passage);
+      check_density(step.log_evidence + step.prediction.sum() + next.parameters.mean.sum(), next.state);
       if (row.restart) results.start_trial();
-      if (!linear_ || options_.decode) model_.open_step(row.inputs, results.time() + 1, row.restart);
-      const Step step = linear_                       ? exact(next.state, row)
-                        : spec_.method == Method::ukf ? unscented(next, row)
-                                                      : extended(next, row);
-      if (!std::isfinite(step.log_evidence + step.prediction.sum() + next.state.mean.sum() +
-                         next.state.covariance.sum() + next.parameters.mean.sum())) {
-        throw NoFitError(
-            "this row has no density under the model: its predicted variance is zero, or the state has overflowed.");
-      }
+      model_.clock = clock;
       carry(std::move(next));
       if (!learned_.empty() && options_.learn && program_.layout.emission.anchor.used) hold_frame();
       Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
@@ -101,12 +117,14 @@ class GaussianFilter final : public Estimator {
     each_part(copy, [&](const char* name, auto& part) {
       archive.arrays[name].assign(part.data(), part.data() + part.size());
     });
+    if (model_.clock) model_.clock->save(archive);
   }
 
   void restore(const Archive& archive) override {
     Carried next = carried_;
     each_part(next,
               [&](const char* name, auto& part) { std::ranges::copy(archive.array(name, part.size()), part.data()); });
+    if (model_.clock) model_.clock->restore(archive);
     carry(std::move(next));
   }
 
@@ -156,7 +174,7 @@ class GaussianFilter final : public Estimator {
   static void each_part(Carried& carried, Visit visit) {
     visit("mean", carried.state.mean);
     visit("covariance", carried.state.covariance);
-    visit("covariance root", carried.root);
+    if (carried.parameters.mean.size() == 0) return;
     visit("parameter mean", carried.parameters.mean);
     visit("parameter covariance", carried.parameters.covariance);
   }
@@ -173,89 +191,34 @@ class GaussianFilter final : public Estimator {
     return {linear_->update(belief, row), prediction};
   }
 
-  /// After the model has emitted at the predicted mean.
-  Mat emission_noise() const {
-    return program_.layout.emission.correlated ? spec_.emission.noise.value : Mat(model_.emission_variances());
-  }
-
   /// The dual EKF runs a second filter beside the first, whose state is the parameters and whose noise is all of the
   /// first one's uncertainty about the row.
-  Step extended(Carried& next, const RowView& row) {
+  Step approximate(Carried& next, const RowView& row, const Passage& passage) {
     const bool dual = !learned_.empty() && options_.learn;
-    const Linearisation moved =
-        row.restart
-            ? Linearisation{spec_.mean.value, {}, Mat::Zero(spec_.dim, dual ? program_.layout.learning.model.end : 0)}
-            : model_.linearise_dynamics(next.state.mean, dual);
-    next.state = row.restart ? Belief{moved.value, spec_.variance.square()}
-                             : next.state.through(moved.by_state, moved.value, spec_.dynamics.noise.square());
+    const Linearising how = dual ? Linearising::with_parameters : linearising_of(spec_);
+    Crossing moved = cross_gap(model_, next.state, passage, how);
+    next.state = std::move(moved.belief);
     if (!learned_.empty() && spec_.dynamics.learned_from_data() && !row.restart) confine(next.state, row.has_value());
-    const Linearisation seen = model_.linearise_emission(next.state.mean, dual);
-    const Vec errors = as_vector(row.observation) - seen.value;
-    const Mat noise = emission_noise();
+    const Innovation seen = innovation_of(model_, next.state, row.observation, how);
     if (dual) {
-      const Mat slopes = seen.by_state * moved.by_parameters + seen.by_parameters;
-      Mat innovation_covariance =
-          next.state.through(seen.by_state, {}, noise.cols() > 1 ? noise : Mat(noise.col(0).asDiagonal())).covariance;
-      const Vec standard = errors.cwiseAbs2().cwiseQuotient(innovation_covariance.diagonal());
+      const Mat slopes =
+          row.restart ? seen.by_parameters : Mat(seen.by_state * moved.by_parameters + seen.by_parameters);
+      const Mat noise = seen.noise.cols() > 1 ? seen.noise : Mat(seen.noise.col(0).asDiagonal());
+      Mat innovation_covariance = next.state.through(seen.by_state, {}, noise).covariance;
+      const Vec standard = seen.errors.cwiseAbs2().cwiseQuotient(innovation_covariance.diagonal());
       innovation_covariance *=
           std::max(1.0, Vec(standard.array().isNaN().select(0, standard)).maxCoeff() / (kGateSds * kGateSds));
       next.parameters.covariance.diagonal() += drift_;
-      condition(next.parameters, slopes(Eigen::all, learned_), errors, innovation_covariance);
+      condition(next.parameters, slopes(Eigen::all, learned_), seen.errors, innovation_covariance);
     }
     if (!seen.value.allFinite()) return {NAN, seen.value};
-    return {condition(next.state, seen.by_state, errors, noise), seen.value};
-  }
-
-  /// A function's mean over the sigma points, and its weighted deviations: a root of its covariance.
-  template <class Function>
-  static std::pair<Vec, Mat> transform(const Vec& mean, const Mat& root, Function function) {
-    const auto [offsets, weights] = SigmaPoints(root);
-    Mat images;
-    for (Index i = 0; i < offsets.cols(); ++i)
-      images = i == 0 ? Mat(function(mean + offsets.col(i))) : side_by_side(images, function(mean + offsets.col(i)));
-    const Vec centre = images * weights;
-    return {centre, (images.colwise() - centre) * weights.cwiseSqrt().asDiagonal()};
-  }
-
-  /// The square-root form: one triangular root of the joint covariance of the state and the row holds the gain, the
-  /// row's covariance and the posterior's.
-  Step unscented(Carried& next, const RowView& row) {
-    Vec mean = spec_.mean.value;
-    Mat root = row.restart ? symmetric_root(spec_.variance.square()) : noise_root_;
-    if (!row.restart) {
-      const auto [centre, deviations] = transform(next.state.mean, next.root, [&](const Vec& x) {
-        model_.aim(x);
-        return model_.next();
-      });
-      mean = centre;
-      root = upper_root(side_by_side(deviations, root));
-    }
-    const auto [prediction, deviations] =
-        transform(mean, root, [&](const Vec& x) { return model_.emit(x); });  // the mean comes last
-    const Vec y = as_vector(row.observation);
-    const std::vector<Index> seen = seen_channels(y);
-    const auto count = std::ssize(seen);
-    const Mat noise = emission_noise();
-    Mat joint = Mat::Zero(spec_.dim + count, deviations.cols() + count);
-    joint.topLeftCorner(spec_.dim, deviations.cols()) = transform(mean, root, [](const Vec& x) { return x; }).second;
-    joint.bottomLeftCorner(count, deviations.cols()) = deviations(seen, Eigen::all);
-    joint.bottomRightCorner(count, count) =
-        noise.cols() > 1 ? cholesky_factor(noise(seen, seen)) : Mat(Vec(noise.col(0)(seen)).cwiseSqrt().asDiagonal());
-    const Mat upper = upper_root(joint);
-    const Mat row_root = upper.bottomRightCorner(count, count);
-    const Vec standard = inverse_lower(row_root.transpose()).transpose() * Vec((y - prediction)(seen));
-    next.root = upper.topLeftCorner(spec_.dim, spec_.dim);
-    next.state = {mean + upper.topRightCorner(spec_.dim, count) * standard, next.root * next.root.transpose()};
-    return {-(standard.squaredNorm() + static_cast<double>(count) * std::log(math::kTwoPi)) / 2 -
-                row_root.diagonal().array().abs().log().sum(),
-            prediction};
+    return {condition(next.state, seen.by_state, seen.errors, seen.noise), seen.value};
   }
 
   Spec spec_;
   Program program_;
   HostModel model_;
   Options options_;
-  Mat noise_root_;
   std::optional<LinearModel> linear_;
   std::vector<Index> learned_;
   Vec drift_;
@@ -263,6 +226,40 @@ class GaussianFilter final : public Estimator {
 };
 
 }  // namespace
+
+std::vector<Estimate> smooth_mechanism_moments(const Spec& spec, std::span<const RowView> rows) {
+  check_state_is_seen(spec);
+  const Program program = compile_for_host(spec, {});
+  HostModel model(spec, program, program.values);
+  std::vector<Crossing> predicted;
+  std::vector<Belief> beliefs;
+  std::vector<double> evidences;
+  for (const RowView& row : rows) {
+    try {
+      const Passage passage = model.clock->pass(row.time, row.restart, row.observation);
+      model.open_step(row.inputs, 0, row.restart);
+      const Belief last = beliefs.empty() ? Belief{Vec::Zero(spec.dim), {}} : beliefs.back();
+      Belief belief = predicted.emplace_back(cross_gap(model, last, passage, linearising_of(spec))).belief;
+      const Innovation seen = innovation_of(model, belief, row.observation, linearising_of(spec));
+      evidences.push_back(condition(belief, seen.by_state, seen.errors, seen.noise));
+      check_density(evidences.back() + seen.value.sum(), belief);
+      beliefs.push_back(std::move(belief));
+    } catch (const RowError& error) {
+      refuse_row<RowError>(beliefs.size() + 1, error.what());
+    }
+  }
+  for (std::size_t t = beliefs.size(); t-- > 1;) {
+    if (rows[t].restart) continue;
+    const Belief& expected = predicted[t].belief;
+    Belief& belief = beliefs[t - 1];
+    const Mat gain = solve_symmetric(expected.covariance, predicted[t].slope * belief.covariance).transpose();
+    const Belief change{beliefs[t].mean - expected.mean, beliefs[t].covariance - expected.covariance};
+    belief = change.through(gain, belief.mean + gain * change.mean, belief.covariance);
+  }
+  Results results;
+  for (std::size_t t = 0; t < beliefs.size(); ++t) beliefs[t].describe(results.add(evidences[t], spec.dim, 0));
+  return {results.view().begin(), results.view().end()};
+}
 
 Words warn_of_rough_start(const Spec& spec) {
   if (spec.method == Method::dual_ekf || spec.left_out().empty()) return {};

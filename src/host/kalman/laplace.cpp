@@ -1,7 +1,7 @@
 #include "host/kalman/laplace.hpp"
 
 #include "host/analysis/quadrature.hpp"
-#include "math/encoding.hpp"
+#include "math/families.hpp"
 
 namespace svmc {
 namespace {

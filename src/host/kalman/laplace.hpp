@@ -8,7 +8,7 @@
 // method on the log likelihood, averaged over each state's Gaussian.
 #pragma once
 
-#include "host/kalman/belief.hpp"
+#include "host/kalman/update.hpp"
 
 namespace svmc {
 

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "host/kalman/belief.hpp"
 #include "host/kalman/laplace.hpp"
+#include "host/kalman/update.hpp"
 #include "host/method/checkpoints.hpp"
 #include "host/model/networks.hpp"
 #include "support/text.hpp"

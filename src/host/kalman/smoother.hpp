@@ -6,7 +6,7 @@
 // Counts take the filter and the emission's M step of laplace.hpp.
 #pragma once
 
-#include "host/kalman/belief.hpp"
+#include "host/kalman/update.hpp"
 #include "svmc/offline.hpp"
 
 namespace svmc {

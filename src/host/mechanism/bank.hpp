@@ -1,63 +1,55 @@
-// A bank of one mechanism's filters, as the methods use it: rows in, and reports out.
+// Filters of one mechanism that differ in their parameters, seeds or data: rows in, and evidences out. Its rows are
+// encoded once for all, and a member costs the host nothing but its engine.
 #pragma once
 
-#include "host/compile/compile_bank.hpp"
-#include "host/engine/bank_engine.hpp"
+#include "host/compile/compile_mechanism.hpp"
+#include "host/engine/engine.hpp"
+#include "host/model/rows.hpp"
 
 namespace svmc {
 
-/// Rows as an engine takes them: [row][data set]. A shorter set is padded with idle rows.
+/// Rows as an engine takes them.
 struct Timeline {
   std::size_t rows = 0;
-  std::vector<math::Passage> passages = {};
   std::vector<double> values = {};
 };
-
-/// Each data set moves its own clock on. A row is checked first, and a RowError gives its number.
-Timeline make_timeline(const Mechanism& mechanism, const BankProgram& program,
-                       std::span<const std::vector<RowView>> data_sets, std::span<Clock> clocks);
 
 /// One trial after another, from the start of time.
 std::vector<RowView> rows_of_trials(std::span<const Recording> trials);
 
 class MechanismBank {
  public:
-  MechanismBank(const Mechanism& mechanism, const BankPurpose& purpose, const BankShape& shape,
-                const BankFactory& make);
+  /// Of one member, in one run.
+  struct Outcome {
+    double log_evidence = 0;
+    std::size_t rows = 0;  ///< that it filtered
+    bool unfit = false;    ///< no particle fitted the next row, so it stopped there
+    int blame = 0;         ///< the first that any of its particles had (math/routine.hpp); or else that of that row
+    std::size_t blamed_row = 0;
+  };
+  using Listener = std::function<void(std::size_t member, std::size_t row, const double* report)>;
 
-  const BankProgram& program() const { return program_; }
-  BankEngine& engine() const { return *engine_; }
+  /// The mechanism learns nothing. There is a member for each seed.
+  MechanismBank(const Mechanism& mechanism, const RunSettings& settings, const MechanismPurpose& purpose,
+                std::span<const std::uint64_t> seeds, const BankFactory& make);
 
-  /// A member that has seen nothing, whose particles all have these fields after their states.
-  Cloud fresh_cloud(std::uint64_t seed, std::span<const double> parameters = {}) const;
+  const Program& program() const { return program_; }
+  Engine& engine(std::size_t member) const { return *engines_.all[member]; }
+  KernelUse kernels() const;
 
-  void run(const Timeline& timeline) { run(timeline, 0, timeline.rows); }
-  /// Some of its rows. Their reports are numbered from 0.
-  void run(const Timeline& timeline, std::size_t first, std::size_t rows);
+  /// Checks the rows, and moves the clock on. A RowError gives the row's number, and then `context`.
+  Timeline timeline_of(std::span<const RowView> rows, Clock& clock, const std::string& context = "") const;
 
-  /// Of the last run, with the parts of math::BankLayout.
-  std::span<const double> report(std::size_t row, std::size_t member) const;
-  double log_evidence(std::size_t member) const;
+  void set_parameters(std::size_t member, std::span<const int> which, std::span<const double> values);
 
-  /// Fills an estimate that has room for it, from a bank that gives covariances.
-  void describe(std::span<const double> report, Estimate& estimate) const;
-
-  /// What to say of particles that are not numbers; empty if the report has none.
-  std::string blame(std::span<const double> report) const;
+  /// There is one timeline for all the members, or one for each. Any that are `stopped` sit out.
+  std::vector<Outcome> run(std::span<const Timeline> timelines, const Listener& listener = {},
+                           const std::vector<bool>& stopped = {});
 
  private:
-  std::vector<MechanismChannel> channels_;
-  BankShape shape_;
-  BankProgram program_;
-  std::unique_ptr<BankEngine> engine_;
-  std::vector<double> reports_;
+  Spec spec_;
+  Program program_;
+  Engines engines_;
 };
-
-/// Why a particle with this blame (math/routine.hpp) is not a number.
-std::string blame_of(const BankProgram& program, double blame);
-
-void save_cloud(const Cloud& cloud, const std::string& name, Archive& archive);
-/// `like` has the seed, and the size of one record.
-Cloud restore_cloud(const Archive& archive, const std::string& name, const Cloud& like, std::size_t particles);
 
 }  // namespace svmc

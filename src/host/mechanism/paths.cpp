@@ -1,57 +1,131 @@
 #include "host/mechanism/paths.hpp"
 
-#include "host/analysis/posterior.hpp"
-#include "host/mechanism/bank.hpp"
+#include <complex>
+
+#include "host/analysis/bands.hpp"
+#include "host/compile/compile_mechanism.hpp"
+#include "host/particle/reports.hpp"
 #include "host/simd/threads.hpp"
-#include "math/bank_stages.hpp"
-#include "math/scalar_lanes.hpp"
+#include "math/mechanism.hpp"
 
 namespace svmc {
+namespace {
 
-MechanismPaths::MechanismPaths(const Mechanism& mechanism, std::size_t count, std::uint64_t seed, int threads)
-    : program_(compile_bank(mechanism, {.simulation = true})),
-      seed_(seed),
-      threads_(threads > 0 ? threads : available_threads()),
-      now_(count, mechanism.dim(), mechanism.channels.size()) {}
+class MechanismPaths {
+ public:
+  MechanismPaths(const Mechanism& mechanism, std::size_t count, std::uint64_t seed, int threads)
+      : now(count, mechanism.dim(), mechanism.channels.size()),
+        spec_(drawn_from_model(mechanism)),
+        program_(compile_mechanism(spec_, {}, {.simulation = true})),
+        encoder_(spec_, program_),
+        seed_(seed),
+        threads_(threads > 0 ? threads : available_threads()) {}
 
-void MechanismPaths::check(std::int64_t steps, const Matrix& inputs, std::span<const double> times) const {
-  if (std::cmp_less(inputs.columns, program_.inputs))
-    refuse("the model reads ", count_of(program_.inputs, "input"), ", but was given ", inputs.columns,
-           ". Give their values, as with --inputs-from.");
-  if (inputs.values.size() < steps * inputs.columns)
-    refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
-  check_inputs(inputs.values, static_cast<int>(inputs.values.size()));
-  if (!times.empty() && std::ssize(times) < steps)
-    refuse("there are times for ", times.size(), " of the ", steps, " steps.");
-  if (!std::ranges::all_of(times, [](double time) { return std::isfinite(time); }))
-    refuse("a time cannot be missing or infinite.");
+  /// Refuses inputs and times that would not last so many steps.
+  void check(std::int64_t steps, const Matrix& inputs, std::span<const double> times) const {
+    if (std::cmp_less(inputs.columns, spec_.inputs))
+      refuse("the model reads ", count_of(spec_.inputs, "input"), ", but was given ", inputs.columns,
+             ". Give their values, as with --inputs-from.");
+    if (inputs.values.size() < steps * inputs.columns)
+      refuse("there are inputs for ", inputs.rows, " of the ", steps, " steps.");
+    check_inputs(inputs.values, static_cast<int>(inputs.values.size()));
+    if (!times.empty() && std::ssize(times) < steps)
+      refuse("there are times for ", times.size(), " of the ", steps, " steps.");
+    if (!std::ranges::all_of(times, [](double time) { return std::isfinite(time); }))
+      refuse("a time cannot be missing or infinite.");
+  }
+
+  /// Moves every path on to the next row.
+  void pass(const Passage& passage, std::span<const double> inputs) {
+    constexpr std::size_t kPathsATask = 64;
+    const math::Layout& model = program_.layout;
+    open_row(passage, inputs);
+    const std::size_t count = now.states.rows;
+    std::vector<double> blames(count);
+    in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
+      std::vector<double> work(model.work.size);
+      const math::Tile<DoubleLanes> tile{model, program_.values.data(), work.data()};
+      for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
+        const auto path = static_cast<std::uint32_t>(p);
+        math::cross_gap(tile, &now.states(p, 0), {seed_, step_, math::Purpose::move}, path, false);
+        math::run_routine<math::kEverything>(tile, model.mechanism.expect,
+                                             {seed_, step_ + passage.steps, math::Purpose::move}, path);
+        blames[p] = work[model.mechanism.blame];
+        std::copy_n(work.begin(), model.dim, &now.states(p, 0));
+        std::copy_n(tile.at(model.work.output), model.channels, &now.means(p, 0));
+        std::copy_n(tile.at(model.work.output + model.channels), model.channels, &now.draws(p, 0));
+      }
+    });
+    step_ += passage.steps + 1;
+    if (!as_vector(now.states.values).allFinite() || !as_vector(now.draws.values).allFinite())
+      refuse("at the time ", passage.time, ", ", blame_of(program_, std::ranges::max(blames)), ".");
+  }
+
+  PathsAtStep now;
+
+ private:
+  static Spec drawn_from_model(const Mechanism& mechanism) {
+    const auto plain = std::make_shared<Mechanism>(mechanism);
+    plain->method = Method::bootstrap;
+    for (Parameter& parameter : plain->parameters) parameter.learn = false;
+    return spec_of(plain, static_cast<int>(mechanism.channels.size()), mechanism.inputs);
+  }
+
+  void open_row(const Passage& passage, std::span<const double> inputs) {
+    const math::Layout& model = program_.layout;
+    const std::span<double> row = std::span(program_.values).subspan(model.row.restart, model.row.size);
+    encoder_.encode({std::vector<double>(model.channels, NAN), inputs, passage.restart}, row);
+    encoder_.encode(passage, row);
+    work_.resize(static_cast<std::size_t>(math::opening_samples(model)) * model.work.size);
+    math::State<double> state{};
+    state.values = program_.values.data();
+    state.team_work = work_.data();
+    state.team_fields = model.work.size;
+    math::refresh_model(math::OfMechanism{}, DoubleTeam{}, model, state);
+  }
+
+  Spec spec_;
+  Program program_;
+  RowEncoder encoder_;
+  std::uint64_t seed_;
+  std::uint64_t step_ = 0;
+  int threads_;
+  std::vector<double> work_;
+};
+
+/// Gives a channel its mean on the circle, and moves its draws by whole turns to within half a turn of that.
+void gather_angles(PathsAtStep& paths, std::size_t channel, double period) {
+  std::complex<double> sum;
+  for (std::size_t p = 0; p < paths.means.rows; ++p)
+    sum += std::polar(1.0, paths.means(p, channel) * math::kTwoPi / period);
+  const double centre = std::arg(sum) * period / math::kTwoPi;
+  for (std::size_t p = 0; p < paths.means.rows; ++p) {
+    paths.means(p, channel) = centre;
+    paths.draws(p, channel) = centre + std::remainder(paths.draws(p, channel) - centre, period);
+  }
 }
 
-const PathsAtStep& MechanismPaths::pass(const math::Passage& passage, std::span<const double> inputs) {
-  constexpr std::size_t kPathsATask = 64;
-  const math::BankLayout& layout = program_.layout;
-  std::vector<double> row;
-  encode_row(program_, {{}, inputs}, row);
-  const std::size_t count = now_.states.rows;
-  std::vector<double> blames(count);
-  in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
-    std::vector<double> registers(layout.registers);
-    const math::Machine<DoubleLanes> machine{program_.code.data(), program_.constants.data(), row.data(),
-                                             registers.data(), layout.blame()};
-    for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
-      std::ranges::copy(now_.states.row(p), registers.begin());
-      math::pass_row(layout, machine, passage, seed_, step_, static_cast<std::uint32_t>(p));
-      blames[p] = registers[layout.blame()];
-      std::copy_n(registers.begin(), layout.states, &now_.states(p, 0));
-      for (int c = 0; c < layout.expectations / 2; ++c)
-        std::tie(now_.means(p, c), now_.draws(p, c)) =
-            std::tie(registers[layout.expectation(2 * c)], registers[layout.expectation(2 * c + 1)]);
+}  // namespace
+
+Forecast forecast_mechanism(const Posterior& posterior, const ForecastOptions& options) {
+  const Mechanism& mechanism = *posterior.model.mechanism();
+  Forecast result = empty_forecast(options, mechanism.dim(), mechanism.channels.size(), 0);
+  MechanismPaths paths(mechanism, options.paths, ~options.seed, posterior.options.threads);
+  paths.check(options.steps, options.inputs, options.times);
+  const std::vector<double> records =
+      posterior.sample(options.paths, math::systematic_offset<DoubleLanes>({~options.seed, 0}));
+  paths.now.states =
+      from_eigen(as_vector(records).reshaped(Eigen::AutoSize, options.paths).topRows(mechanism.dim()).transpose());
+  Clock clock = *posterior.model.clock;
+  for (std::size_t t = 0; t < result.states.mean.rows; ++t) {
+    paths.pass(clock.pass(options.times.empty() ? clock.next_time() : options.times[t], false), options.inputs.row(t));
+    for (std::size_t c = 0; c < mechanism.channels.size(); ++c) {
+      if (mechanism.channels[c].period > 0) gather_angles(paths.now, c, mechanism.channels[c].period);
     }
-  });
-  step_ += passage.steps + 1;
-  if (!as_vector(now_.states.values).allFinite() || !as_vector(now_.draws.values).allFinite())
-    refuse("at the time ", passage.time, ", ", blame_of(program_, std::ranges::max(blames)), ".");
-  return now_;
+    PathsAtStep shown = paths.now;
+    describe_step(shown, t, result);
+  }
+  return result;
 }
 
 Simulation simulate_mechanism(const Mechanism& mechanism, const SimulationOptions& options) {
@@ -67,10 +141,9 @@ Simulation simulate_mechanism(const Mechanism& mechanism, const SimulationOption
   Simulation result{{steps, mechanism.states.size()}, {steps, mechanism.channels.size()}};
   Clock clock(mechanism.time);
   for (std::size_t t = 0; t < steps; ++t) {
-    const PathsAtStep& now =
-        path.pass(clock.pass(options.times.empty() ? NAN : options.times[t], t == 0), options.inputs.row(t));
-    std::ranges::copy(now.states.values, std::back_inserter(result.states.values));
-    std::ranges::copy(now.draws.values, std::back_inserter(result.observations.values));
+    path.pass(clock.pass(options.times.empty() ? NAN : options.times[t], t == 0), options.inputs.row(t));
+    std::ranges::copy(path.now.states.values, std::back_inserter(result.states.values));
+    std::ranges::copy(path.now.draws.values, std::back_inserter(result.observations.values));
   }
   return result;
 }

@@ -17,8 +17,19 @@ constexpr double kFarFromZero = 100;  // sds: one of Adam's steps then moves a p
 
 bool is_collapsed(double ess, double particles) { return particles >= 10 && ess < std::min(3.0, 1 + particles / 20); }
 
+void Diagnostics::blame(std::int64_t step, const std::string& cause) {
+  told_of_blame_ = true;
+  warnings_.push_back(concat("at row ", step, ", some particles get no weight, since ", cause, "."));
+}
+
 void Diagnostics::see(std::int64_t step, double ess, double nis) {
   collapsed_ += is_collapsed(ess, particles_) ? 1 : 0;
+  if (mechanism_ && collapsed_ > 0 && !std::exchange(told_of_collapse_, true)) {
+    warnings_.push_back(concat("at row ", step,
+                               ", one or two particles took all the weight, so the evidence is unsure and "
+                               "likely too low. Use more particles, or check the model."));
+  }
+  if (mechanism_) return;  // whose noise may be wrong on purpose, as at the far values of a scan
   measured_ += nis >= 0 ? 1 : 0;
   nis_sum_ += nis >= 0 ? std::min(nis, kMostNis) : 0;
   if (++rows_ < kJudgedRows) return;

@@ -15,10 +15,15 @@ class Diagnostics {
   explicit Diagnostics(const Spec& spec)
       : particles_(static_cast<double>(spec.particles)),
         guided_(spec.proposal == ProposalKind::guided),
-        counts_(spec.emission.has_counts()) {}
+        counts_(spec.emission.has_counts()),
+        mechanism_(spec.mechanism != nullptr) {}
 
   /// See math::Report::nis.
   void see(std::int64_t step, double ess, double nis);
+
+  /// Some of a mechanism's particles were not numbers.
+  void blame(std::int64_t step, const std::string& cause);
+  bool has_told_of_blame() const { return told_of_blame_; }
 
   /// A matrix that learns beside a fixed offset turns about the origin, which is unsafe far from it.
   void see_start(const Spec& spec, const Frame& state);
@@ -37,10 +42,12 @@ class Diagnostics {
   double particles_;
   bool guided_;
   bool counts_;
+  bool mechanism_;  ///< whose evidence is often the result, and whose records are short: so one row's collapse counts
   int rows_ = 0;
   int collapsed_ = 0;
   int measured_ = 0;
   double nis_sum_ = 0;
+  bool told_of_blame_ = false;
   bool told_of_collapse_ = false;
   bool told_of_calibration_ = false;
   Words warnings_;

@@ -37,7 +37,7 @@ int Clock::steps_in(double gap, bool timed) {
   return static_cast<int>(steps);
 }
 
-math::Passage Clock::pass(double time, bool restart, std::span<const double> observation) {
+Passage Clock::pass(double time, bool restart, std::span<const double> observation) {
   const bool timed = !std::isnan(time);
   if (!timed) time = restart || !has_begun() ? 1 : last_ + 1;
   const bool first = restart || !has_begun();

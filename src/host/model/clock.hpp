@@ -1,13 +1,23 @@
 // From the rows' times to the steps between them.
 #pragma once
 
+#include <cmath>
 #include <optional>
 #include <span>
 
 #include "host/files/archive.hpp"
-#include "math/bank.hpp"
 
 namespace svmc {
+
+/// The way to a row: so many steps of one length, which end at its time.
+struct Passage {
+  double time = 0;
+  double duration = 0;
+  int steps = 0;
+  bool restart = false;
+
+  double time_after(int step) const { return time - (steps - step) * duration; }
+};
 
 class Clock {
  public:
@@ -23,7 +33,7 @@ class Clock {
 
   /// Moves on to a row, or throws a RowError and stays. A row with no time comes one unit after the last, from 1.
   /// With no `observation`, every channel is taken to have a value.
-  math::Passage pass(double time, bool restart, std::span<const double> observation = {});
+  Passage pass(double time, bool restart, std::span<const double> observation = {});
 
   /// That of a row that comes as long after the last as that did after its own.
   double next_time() const { return last_ + gap_; }

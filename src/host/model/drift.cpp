@@ -116,7 +116,7 @@ StepControl control_of(const Drift& drift) {
   const Nodes state = trial.start;
   const std::vector<RandomState::Term> root = drift.root(graph, state, trial.time(0));
   Nodes tolerances(drift.dim, graph.constant(0));
-  for (const auto [row, column, node] : root) {
+  for (const auto [row, column, node, weight, spread] : root) {
     const int sign = graph.variable(FormulaGraph::Kind::time, StepControl::kFirstSign + column);
     trial.start[row] = trial.plus(trial.start[row], graph.operation(Op::multiply, node, sign));
     tolerances[row] = trial.plus(tolerances[row], trial.scaled(kShareOfNoise, size(node)));

@@ -1,5 +1,7 @@
 #include "host/model/mechanism.hpp"
 
+#include <cstring>
+
 namespace svmc {
 
 bool Mechanism::draws(math::Special from) const {
@@ -11,7 +13,37 @@ bool Mechanism::reads(FormulaGraph::Kind kind, int index) const {
                              [=](const FormulaGraph::Node& node) { return node.kind == kind && node.a == index; });
 }
 
-Spec Mechanism::outline(int data_channels, int data_inputs) const {
+std::vector<int> RandomState::nodes() const {
+  std::vector<int> all = mean;
+  for (const Term& term : root) all.push_back(term.node);
+  return all;
+}
+
+Mat RandomState::mixing() const {
+  Mat weights = Mat::Identity(std::ssize(mean), std::ssize(mean));
+  for (const Term& term : root) weights(term.column, term.column) = 0;
+  for (const Term& term : root) weights(term.row, term.column) = term.weight;
+  return weights;
+}
+
+std::vector<int> Mechanism::emission() const {
+  std::vector<int> all;
+  for (const MechanismChannel& channel : channels) all.insert(all.end(), {channel.mean, channel.dispersion});
+  return all;
+}
+
+bool Mechanism::is_gaussian_step() const { return !graph.reads(move.nodes(), &FormulaGraph::Node::is_draw); }
+
+std::string Mechanism::why_no_density() const {
+  return !is_gaussian_step() ? "the dynamics make random draws of their own"
+         : move.root.empty() ? "the dynamics have no noise"
+         : control           ? "dynamics.drift chooses its own steps unless time.step is given"
+                             : "";
+}
+
+Spec spec_of(std::shared_ptr<const Mechanism> mechanism, int data_channels, int data_inputs) {
+  const std::vector<MechanismChannel>& channels = mechanism->channels;
+  const int inputs = mechanism->inputs;
   if (data_channels > 0 && data_channels != std::ssize(channels)) {
     refuse("the emission has ", count_of(std::ssize(channels), "channel"), ", but the data have ", data_channels,
            ". Choose with --observe, and name a column of times with --time.");
@@ -20,26 +52,24 @@ Spec Mechanism::outline(int data_channels, int data_inputs) const {
     refuse("the model reads ", count_of(inputs, "input"), ", but the data have ", data_inputs,
            ". Choose with --inputs.");
   Spec spec;
-  spec.dim = dim();
+  spec.dim = mechanism->dim();
   spec.channels = data_channels;
   spec.inputs = data_inputs;
-  spec.method = method;
-  spec.particles = particles;
-  spec.proposal = ProposalKind::bootstrap;
+  spec.method = mechanism->method;
+  spec.particles = mechanism->particles;
+  spec.proposal = spec.method == Method::svmc ? ProposalKind::guided : ProposalKind::bootstrap;
   spec.dynamics.kind = DynamicsKind::formula;
   spec.emission.kind = EmissionKind::formula;
   spec.emission.trials.value = Vec::Constant(std::ssize(channels), HUGE_VAL);
   for (const MechanismChannel& channel : channels) {
-    const FormulaGraph::Node& trials = graph.nodes()[channel.dispersion];
+    const FormulaGraph::Node& trials = mechanism->graph.nodes()[channel.dispersion];
     if (trials.kind == FormulaGraph::Kind::constant)
       spec.emission.trials.value(std::ssize(spec.emission.families)) = trials.value;
     spec.emission.families.push_back(channel.family);
   }
-  put(spec.settings, "filter.method",
-      {method == Method::ekf   ? "ekf"
-       : method == Method::ukf ? "ukf"
-                               : "bootstrap",
-       ""});
+  const char* const names[] = {"svmc", "bootstrap", "", "ekf", "ukf"};
+  put(spec.settings, "filter.method", {names[static_cast<int>(spec.method)], ""});
+  spec.mechanism = std::move(mechanism);
   return spec;
 }
 
@@ -62,6 +92,14 @@ bool is_mechanism(const Entries& entries, bool timed) {
       for (const std::string& name : names_in_formula(text)) {
         if (is_draw_name(name) || (name == "dt" && !shadowed) || (name == "t" && timed)) return true;
       }
+    }
+  }
+  for (const char* key : {"dynamics.learn", "emission.learn"}) {
+    for (const std::string& name : formulas(key) != nullptr ? *formulas(key) : Words()) {
+      const std::string shared = kParameterTable + name;
+      const std::string own = concat(std::string_view(key).substr(0, std::strlen("dynamics.")), "parameters.", name);
+      if (!entries.contains(own) && (entries.contains(shared + ".value") || entries.contains(shared + ".range")))
+        return true;
     }
   }
   return entries.contains("time.step") && entries.contains("dynamics.next");

@@ -1,7 +1,7 @@
 // A mechanism: a model that is given whole, and whose every part is a formula. See docs/mechanisms.md.
 //
-// It stays in the user's units, and nothing in it is learned from a stream. So it needs no start from data, and may
-// have what learning cannot differentiate: random draws, and steps of any length.
+// It stays in the user's units, so it needs no start from data, and it may have random draws and steps of any length.
+// What it can do follows from what it is: see `is_gaussian_step`.
 #pragma once
 
 #include "host/model/clock.hpp"
@@ -15,9 +15,15 @@ struct RandomState {
     int row;
     int column;
     int node;
+    double weight;  ///< the node is this times `spread`, which is the same down a column
+    int spread;
   };
   std::vector<int> mean;
   std::vector<Term> root = {};
+
+  std::vector<int> nodes() const;
+  /// The terms' weights, with 1 on the diagonal of a column that has none.
+  Mat mixing() const;
 };
 
 /// How math/stepper.hpp judges a step of dt that ends at t.
@@ -55,22 +61,36 @@ struct Mechanism {
   double degrees = 4;
   int inputs = 0;  ///< those that it reads
   Clock::Rules time;
-  Method method = Method::bootstrap;
+  Method method = Method::bootstrap;  ///< svmc if it has the guided proposal
+  math::Resampling resampling = math::Resampling::systematic;
+  double rate = 0.003;
   std::int64_t particles = 1000;
   double ess_threshold = 0.5;
 
   int dim() const { return static_cast<int>(states.size()); }
   bool reads(FormulaGraph::Kind kind, int index) const;
   bool draws(math::Special from = math::Special::normal) const;
+  bool learns() const { return std::ranges::any_of(parameters, &Parameter::learn); }
+  /// The nodes of the channels' means and dispersions.
+  std::vector<int> emission() const;
 
-  /// As much of a Spec as checks rows and names the method. It refuses data of another width.
-  Spec outline(int data_channels = 0, int data_inputs = 0) const;
+  /// Whether a step is a formula plus Gaussian noise, which may be none. It then has a mean and a covariance.
+  bool is_gaussian_step() const;
+
+  /// Why a step has no density, by which to guide, score or smooth it; empty if it has one.
+  std::string why_no_density() const;
 };
+
+/// With as much of the rest as checks rows and names the method. It refuses data of another width.
+Spec spec_of(std::shared_ptr<const Mechanism> mechanism, int data_channels = 0, int data_inputs = 0);
 
 /// Whether only a mechanism can state the model. With `timed` rows, so can any formula that reads t.
 bool is_mechanism(const Entries& entries, bool timed = false);
 
 /// It takes any model of formulas or linear maps that leaves nothing out.
 Mechanism read_mechanism(const Entries& entries);
+
+/// The same, for a use that has its own way to run, and learns nothing.
+Mechanism read_mechanism_alone(Entries entries);
 
 }  // namespace svmc

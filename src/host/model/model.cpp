@@ -70,7 +70,7 @@ bool Model::is_mechanism() const { return svmc::is_mechanism(ModelAccess::entrie
 
 int Model::channels() const {
   try {
-    if (is_mechanism()) return static_cast<int>(read_mechanism(ModelAccess::entries(*this)).channels.size());
+    if (is_mechanism()) return static_cast<int>(read_mechanism_alone(ModelAccess::entries(*this)).channels.size());
     return implied_channels(read_spec(ModelAccess::entries(*this)));
   } catch (const InputError&) {
     return 0;  // whatever takes the model will say what is wrong with it
@@ -79,7 +79,7 @@ int Model::channels() const {
 
 int Model::inputs() const {
   const Entries& entries = ModelAccess::entries(*this);
-  return is_mechanism() ? read_mechanism(entries).inputs : implied_inputs(read_spec(entries));
+  return is_mechanism() ? read_mechanism_alone(entries).inputs : implied_inputs(read_spec(entries));
 }
 
 const ColumnNames& Model::columns() const {

@@ -11,7 +11,7 @@ std::vector<Parameter> read_parameters(KeyReader& reader) {
     const std::string range = concat(kParameterTable, name, ".range");
     if (!is_plain_name(name) || is_reserved_name(name))
       refuse(reader.name(reader.has(value) ? value : range), ": ", quote(name), " cannot be a parameter's name.");
-    Parameter& parameter = all.emplace_back(Parameter{name});
+    Parameter& parameter = all.emplace_back(Parameter{.name = name, .key = value});
     if (reader.has(range)) {
       const std::vector<double> ends = reader.numbers(range);
       if (ends.size() != 2 || ends[0] >= ends[1])
@@ -57,6 +57,17 @@ void check_range(const Parameter& parameter, double value) {
   const auto [low, high] = parameter.range.value_or(std::pair(-HUGE_VAL, HUGE_VAL));
   if (!(value >= low && value <= high))
     refuse(parameter.name, " cannot be ", value, ": its range is ", low, " to ", high, ".");
+}
+
+double logit_of(const Parameter& parameter, double value) {
+  constexpr double kLeastInside = 1e-6;
+  const auto [low, high] = *parameter.range;
+  const double share = std::clamp((value - low) / (high - low), kLeastInside, 1 - kLeastInside);
+  return std::log(share / (1 - share));
+}
+
+double value_at(const Parameter& parameter, double logit) {
+  return std::lerp(parameter.range->first, parameter.range->second, math::logistic(logit));
 }
 
 double read_time_step(KeyReader& reader) {

@@ -11,15 +11,10 @@ class MechanismReader {
   explicit MechanismReader(const Entries& entries) : reader_(entries, ignored_) {}
 
   Mechanism run() {
-    for (const char* key : {"state.learn", "dynamics.learn", "emission.learn"}) {
-      if (reader_.has(key) && !reader_.words(key).empty())
-        refuse(
-            reader_.name(key),
-            ": a mechanism learns nothing from a stream. Give [parameters] a range, and use fit with if2, or sample.");
-    }
     read_running();
     model_.states = read_state_names(reader_, read_dimension());
     model_.parameters = read_parameters(reader_);
+    for (const char* table : {"dynamics", "emission"}) read_learned(table);
     model_.time = {reader_.has("time.start") ? std::optional(reader_.numbers("time.start")[0]) : std::nullopt,
                    read_time_step(reader_)};
     read_start();
@@ -27,7 +22,9 @@ class MechanismReader {
     read_channels();
     find_counts();
     model_.inputs = graph_.count(Kind::input);
-    for (const char* table : {"proposal", "learning", "offline"}) reader_.keep(table);
+    choose_proposal();
+    check_learning();
+    for (const char* table : {"learning", "offline"}) reader_.keep(table);
     for (const std::string& key : reader_.leftovers()) refuse(reader_.name(key), " does not apply to this mechanism.");
     if (is_gaussian(model_.method) && model_.draws())
       refuse(reader_.name("filter.method"), " cannot serve formulas that make random draws. Use a particle filter.");
@@ -48,13 +45,67 @@ class MechanismReader {
   }
 
   void read_running() {
-    const Method methods[] = {Method::bootstrap, Method::bootstrap, Method::ekf, Method::ukf};
+    const Method methods[] = {Method::svmc, Method::bootstrap, Method::ekf, Method::ukf};
     model_.method = methods[reader_.choice<int>("filter.method", {"svmc", "bootstrap", "ekf", "ukf"})];
     model_.particles = reader_.whole<std::int64_t>("filter.particles", model_.particles, 1, kMaxParticles);
     model_.ess_threshold = reader_.number("filter.ess_threshold", model_.ess_threshold, 0, 1);
-    reader_.choice<int>("filter.resampling", {"systematic"});
+    model_.resampling =
+        reader_.choice<math::Resampling>("filter.resampling", {"systematic", "stratified", "multinomial", "residual"});
+    model_.rate = reader_.number("learning.rate", model_.rate, 0, 10);
+    if (reader_.whole("learning.steps", 1, 0, 1'000'000) == 0) model_.rate = 0;
     reader_.whole<std::int64_t>("filter.warmup", 1, 1, 10'000'000);
     reader_.whole("state.lags", 1, 1, 1);
+  }
+
+  /// A table's own parameter is a constant, unless it is learned.
+  void read_learned(const std::string& table) {
+    const std::string key = table + ".learn";
+    const Words own = reader_.names_in(table + ".parameters");
+    Words shared;
+    for (const Parameter& parameter : model_.parameters) {
+      if (parameter.key.starts_with(kParameterTable)) shared.push_back(parameter.name);
+    }
+    for (const std::string& word : reader_.words(key)) {
+      for (const std::string& name : word != "parameters" ? Words{word} : own.empty() ? shared : own) {
+        const bool is_own = std::ranges::count(own, name) > 0;
+        const std::string value =
+            is_own ? concat(table, ".parameters.", name) : concat(kParameterTable, name, ".value");
+        auto found = std::ranges::find(model_.parameters, value, &Parameter::key);
+        if (found == model_.parameters.end() && !is_own)
+          refuse(reader_.name(key), " names ", quote(name),
+                 ", but a mechanism learns only its parameters. Write that value as a formula of one.");
+        if (found == model_.parameters.end())
+          found = model_.parameters.insert(found, {.name = name, .value = reader_.numbers(value)[0], .key = value});
+        found->learn = true;
+      }
+    }
+  }
+
+  void choose_proposal() {
+    const std::string why_not = model_.why_no_density();
+    const bool guided = reader_.choice<int>("proposal.kind", {"guided", "bootstrap"}, why_not.empty() ? 0 : 1) == 0;
+    if (model_.method != Method::svmc) return;
+    if (guided && !why_not.empty())
+      refuse(reader_.name("proposal.kind"), " cannot be guided, since ", why_not, ". Leave it out.");
+    if (!guided) model_.method = Method::bootstrap;
+  }
+
+  /// Learning scores the last step and the channels. So it sees a parameter through those alone.
+  void check_learning() const {
+    Nodes scored = model_.emission();
+    for (const RandomState::Term& term : model_.move.root)
+      scored.insert(scored.end(), {term.node, model_.move.mean[term.row]});
+    for (int i = 0; i < std::ssize(model_.parameters); ++i) {
+      if (!model_.parameters[i].learn) continue;
+      const auto is_it = [=](const FormulaGraph::Node& node) { return node.kind == Kind::parameter && node.a == i; };
+      const std::string why_not = is_gaussian(model_.method)                 ? "a Gaussian filter learns nothing"
+                                  : graph_.reads(model_.move.nodes(), is_it) ? model_.why_no_density()
+                                                                             : "";
+      if (why_not.empty() && graph_.reads(scored, is_it)) continue;
+      refuse("the parameter ", model_.parameters[i].name, " cannot be learned from a stream, since ",
+             why_not.empty() ? "no channel reads it, nor any state that has noise" : why_not,
+             ". Give it a range, and use fit with if2, or sample.");
+    }
   }
 
   int read_dimension() {
@@ -74,10 +125,16 @@ class MechanismReader {
   Scope scope_of(const std::string& table, bool draws) {
     Scope scope{model_.dim(), {{"dt", {.kind = Kind::time, .a = Mechanism::kDuration}}}, draws};
     for (int i = 0; i < model_.dim(); ++i) bind_state(scope, i, graph_.variable(Kind::state, i));
-    for (int i = 0; i < std::ssize(model_.parameters); ++i)
-      scope.names[model_.parameters[i].name] = {.kind = Kind::parameter, .a = i};
+    const auto bind_parameters = [&](std::string_view prefix) {
+      for (int i = 0; i < std::ssize(model_.parameters); ++i) {
+        if (model_.parameters[i].key.starts_with(prefix))
+          scope.names[model_.parameters[i].name] = {.kind = Kind::parameter, .a = i};
+      }
+    };
+    bind_parameters(kParameterTable);
     for (const std::string& name : reader_.names_in(table + ".parameters"))
       scope.names[name] = {.kind = Kind::constant, .value = reader_.numbers(concat(table, ".parameters.", name))[0]};
+    bind_parameters(table + ".parameters.");
     return scope;
   }
 
@@ -119,8 +176,10 @@ class MechanismReader {
     for (int i = 0; i < model_.dim(); ++i) {
       for (int j = full ? 0 : i; j < (full ? model_.dim() : i + 1); ++j) {
         const int entry = full ? graph_.constant(factors(i, j)) : graph_.operation(Op::sqrt, variances[i]);
-        if (entry != graph_.constant(0))
-          root.push_back({i, j, op(Op::multiply, entry, graph_.operation(Op::sqrt, factor))});
+        if (entry == graph_.constant(0)) continue;
+        const int common = graph_.operation(Op::sqrt, factor);
+        const int node = op(Op::multiply, entry, common);
+        root.push_back({i, j, node, full ? factors(i, j) : 1, full ? common : node});
       }
     }
     return root;
@@ -221,18 +280,9 @@ class MechanismReader {
             at([this](const Scope& scope) { return read_root("dynamics.noise", scope, duration()); })};
   }
 
-  bool reads(const Nodes& results, const std::function<bool(const FormulaGraph::Node&)>& sought) const {
-    const std::vector<bool> needed = graph_.needed_for(results);
-    for (std::size_t n = 0; n < needed.size(); ++n) {
-      if (needed[n] && sought(graph_.nodes()[n])) return true;
-    }
-    return false;
-  }
-
   bool move_reads_duration() const {
-    Nodes results = model_.move.mean;
-    for (const RandomState::Term& term : model_.move.root) results.push_back(term.node);
-    return reads(results, [](const auto& node) { return node.kind == Kind::time && node.a == Mechanism::kDuration; });
+    return graph_.reads(model_.move.nodes(),
+                        [](const auto& node) { return node.kind == Kind::time && node.a == Mechanism::kDuration; });
   }
 
   /// The channels that read a counter which starts empty.
@@ -243,7 +293,8 @@ class MechanismReader {
              model_.start.mean[node.a] == zero;
     };
     for (std::size_t c = 0; c < model_.channels.size(); ++c) {
-      if (reads({model_.channels[c].mean, model_.channels[c].dispersion}, is_counter)) model_.time.counts.push_back(c);
+      if (graph_.reads(std::array{model_.channels[c].mean, model_.channels[c].dispersion}, is_counter))
+        model_.time.counts.push_back(c);
     }
   }
 
@@ -283,9 +334,8 @@ class MechanismReader {
   }
 
   int read_dispersion(math::Family family, const Scope& scope, std::size_t channel, std::size_t count) {
-    const char* const keys[] = {"emission.noise", "emission.scale",  nullptr,
-                                nullptr,          "emission.trials", "emission.size"};
-    const char* const key = keys[static_cast<int>(family)];
+    const char* const keys[] = {nullptr, "emission.noise", "emission.scale", "emission.size", "emission.trials"};
+    const char* const key = keys[static_cast<int>(words_of(family).dispersion)];
     if (key == nullptr) return graph_.constant(1);
     if (!dispersions_.contains(key)) dispersions_[key] = read_nodes(key, scope, count);
     const FormulaGraph::Node& node = graph_.nodes()[dispersions_[key][channel]];
@@ -330,5 +380,12 @@ class MechanismReader {
 }  // namespace
 
 Mechanism read_mechanism(const Entries& entries) { return MechanismReader(entries).run(); }
+
+Mechanism read_mechanism_alone(Entries entries) {
+  forget_proposal(entries);
+  std::erase_if(entries, [](const auto& entry) { return entry.first.ends_with(".learn"); });
+  put(entries, "filter.method", {"bootstrap", ""});
+  return read_mechanism(entries);
+}
 
 }  // namespace svmc

@@ -272,15 +272,17 @@ void read_families(KeyReader& reader, EmissionSpec& emission) {
 }
 
 void read_dispersions(KeyReader& reader, EmissionSpec& emission) {
-  using enum math::Family;
-  const auto has = [&](math::Family family) { return emission.has(math::bit(family)); };
-  if (has(gaussian) && !emission.varying_noise) emission.noise = reader.learnable("emission.noise", Form::variance);
-  if (has(student_t)) {
-    emission.scale = reader.learnable("emission.scale", Form::vector);
+  using enum Dispersion;
+  const auto has = [&](Dispersion key) {
+    return std::ranges::any_of(emission.families,
+                               [=](math::Family family) { return words_of(family).dispersion == key; });
+  };
+  if (has(noise) && !emission.varying_noise) emission.noise = reader.learnable("emission.noise", Form::variance);
+  if (has(scale)) emission.scale = reader.learnable("emission.scale", Form::vector);
+  if (emission.has(math::bit(math::Family::student_t)))
     emission.degrees = reader.number("emission.degrees", emission.degrees, 0.01, 1000);
-  }
-  if (has(negative_binomial)) emission.size = reader.learnable("emission.size", Form::vector);
-  if (has(binomial)) emission.trials = reader.constant("emission.trials", Form::vector);
+  if (has(size)) emission.size = reader.learnable("emission.size", Form::vector);
+  if (has(trials)) emission.trials = reader.constant("emission.trials", Form::vector);
   if (emission.trials.left_out())
     refuse(reader.name("emission.family"), " is binomial, so it needs emission.trials: the most that a count can be.");
 }
@@ -443,11 +445,6 @@ void read_dim(KeyReader& reader, Spec& spec) {
 }
 
 }  // namespace
-
-const Words& family_names() {
-  static const Words names{"gaussian", "student_t", "poisson", "bernoulli", "binomial", "negative_binomial"};
-  return names;
-}
 
 Spec read_spec(const Entries& entries) {
   Spec spec;

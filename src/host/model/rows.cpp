@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -34,14 +33,12 @@ void check_row(const Spec& spec, const RowView& row, bool any_family) {
   for (Index c = 0; c < spec.channels; ++c) {
     const double y = row.observation[c];
     const math::Family family = any_family ? math::Family::gaussian : emission.families[c];
-    const double trials = family == math::Family::binomial ? emission.trials.value(c) : 1;
+    const bool has_trials = words_of(family).dispersion == Dispersion::trials;
+    const double trials = has_trials ? emission.trials.value(c) : 1;
     if (math::is_possible(family, trials, y)) continue;
     if (std::isinf(y)) refuse<RowError>("channel ", c + 1, " is ", y, ". A missing value is NaN.");
-    refuse<RowError>("channel ", c + 1, " is ", y, ", but a ", family_names()[static_cast<int>(family)],
-                     " emission takes ",
-                     family == math::Family::bernoulli  ? "0 or 1."
-                     : family == math::Family::binomial ? concat("whole numbers from 0 to its trials, ", trials, ".")
-                                                        : "counts: whole numbers from 0.");
+    refuse<RowError>("channel ", c + 1, " is ", y, ", but a ", words_of(family).name, " emission takes ",
+                     words_of(family).values, has_trials ? concat(", ", trials, ".") : ".");
   }
   for (std::size_t i = 0; i < row.inputs.size(); ++i) {
     if (!std::isfinite(row.inputs[i]))

@@ -17,9 +17,8 @@ unsigned EmissionSpec::family_set() const {
 }
 
 Param* EmissionSpec::dispersion(Index channel) {
-  using enum math::Family;
-  const math::Family family = families[channel];
-  return family == gaussian ? &noise : family == student_t ? &scale : family == negative_binomial ? &size : nullptr;
+  Param* const keys[] = {nullptr, &noise, &scale, &size, nullptr};  // the trials are no variance
+  return keys[static_cast<int>(words_of(families[channel]).dispersion)];
 }
 
 const Param* EmissionSpec::dispersion(Index channel) const {
@@ -46,15 +45,8 @@ void EmissionSpec::learn_variance(Index channel, double variance) {
 }
 
 math::Channel<double> EmissionSpec::channel(Index channel) const {
-  const bool bounded = families[channel] == math::Family::binomial;
+  const bool bounded = words_of(families[channel]).dispersion == Dispersion::trials;
   return {families[channel], std::log(variance(channel)), bounded ? trials.value(channel) : 1, degrees};
-}
-
-std::vector<double> FormulaSpec::evaluate(const Vec& state, const Vec& inputs, double time) const {
-  std::vector<double> values;
-  for (const Param& parameter : parameters) values.push_back(parameter.value(0));
-  return graph.evaluate({state.data(), state.data() + state.size()}, {inputs.data(), inputs.data() + inputs.size()},
-                        time, values);
 }
 
 std::vector<Param*> Spec::params() {

@@ -4,13 +4,13 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "host/formula/graph.hpp"
-#include "host/model/entries.hpp"
-#include "math/families.hpp"
+#include "host/model/families.hpp"
 #include "support/linalg.hpp"
 
 namespace svmc {
@@ -71,8 +71,6 @@ struct FormulaSpec {
   std::string name;  ///< of the key, with its place
   FormulaGraph graph;
   std::vector<Param> parameters;
-
-  std::vector<double> evaluate(const Vec& state, const Vec& inputs, double time) const;
 };
 
 enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, laplace, vjf };
@@ -182,7 +180,10 @@ struct EmissionSpec {
   math::Channel<double> channel(Index channel) const;
 };
 
+struct Mechanism;
+
 struct Spec {
+  std::shared_ptr<const Mechanism> mechanism;  ///< if there is one, the rest is only its outline
   int dim = 0;
   bool open = false;  ///< nothing tells the dimension, so this spec only stands in until the structure is chosen
   int lags = 1;
@@ -238,8 +239,6 @@ Spec read_spec(const Entries& entries);
 
 /// The keys with a table of families by column name turned into a list, one for each of these channels.
 Entries with_named_channels(Entries entries, const Words& names);
-
-const Words& family_names();
 
 /// Checks every shape, and spreads scalars into vectors.
 void fit_to_data(Spec& spec, int channels, int inputs);

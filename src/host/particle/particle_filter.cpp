@@ -7,6 +7,7 @@
 #include "host/adapt/adapter.hpp"
 #include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
+#include "host/particle/reports.hpp"
 #include "math/region.hpp"
 #include "support/backend_names.hpp"
 
@@ -33,7 +34,8 @@ class ParticleFilter final : public Estimator {
         diagnostics_(spec),
         lagged_(program_.layout.inputs) {
     options_.backend = engine_->backend();
-    if (program_.layout.learning.model_steps > 0) diagnostics_.see_start(spec, frames.state);
+    if (spec.mechanism) clock_.emplace(spec.mechanism->time);
+    if (program_.layout.learning.model_steps > 0 && !spec.mechanism) diagnostics_.see_start(spec, frames.state);
     if (spec.dynamics.by_em()) online_em_.emplace(spec, program_, streams && options.learn, *engine_);
   }
 
@@ -70,40 +72,28 @@ class ParticleFilter final : public Estimator {
   }
 
   void run(std::span<const RowView> rows, Results& results) override {
-    const std::size_t row_size = program_.layout.row.size;
     while (!rows.empty()) {
       const auto most = std::min<std::int64_t>(batch(), adapts() ? online_em_->rows_until_due() : batch());
-      const std::size_t count = std::min<std::size_t>(rows.size(), most);
-      encoded_.resize(count * row_size);
-      constants_.resize(count);
-      for (std::size_t r = 0; r < count; ++r) {
-        recent_.push(rows[r].inputs, rows[r].restart);
-        recent_.inputs(0, lagged_);
-        constants_[r] = encoder_.encode({rows[r].observation, lagged_, rows[r].restart},
-                                        std::span(encoded_).subspan(r * row_size, row_size));
-        if (is_placing(rows[r])) encoded_[r * row_size] = math::kPlacingRow;
-      }
+      const std::size_t count = encode(rows.first(std::min<std::size_t>(rows.size(), most)));
       engine_->submit(encoded_, constants_);
-      const std::size_t done = collect(results);
-      for (std::size_t r = 0; r < done; ++r) {
-        if (rows[r].restart) results.start_trial(static_cast<std::int64_t>(done - r));
-      }
-      recent_.settle(done);
-      if (adapts()) online_em_->follow(recent_);
-      if (done < count) refuse_unfit_row();
+      settle(rows.first(count), results);
       rows = rows.subspan(count);
     }
   }
 
   bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
 
+  /// The host encodes all but the rows' values.
   void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
-    if (restart) results.start_trial();
-    for (std::size_t first = 0; first < rows.rows; first += batch()) {
-      const std::size_t count = std::min<std::size_t>(rows.rows - first, batch());
+    const std::vector<double> zeros(std::max(rows.channels, rows.input_count));
+    std::vector blanks(std::min<std::size_t>(rows.rows, batch()),
+                       RowView{std::span(zeros).first(rows.channels), std::span(zeros).first(rows.input_count)});
+    for (std::size_t first = 0; first < rows.rows; first += constants_.size()) {
+      blanks[0].restart = restart && first == 0;
+      const std::size_t count = encode(std::span(blanks).first(std::min(blanks.size(), rows.rows - first)));
       engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
-                                  static_cast<int>(count), restart && first == 0);
-      if (collect(results) < count) refuse_unfit_row();
+                                  encoded_);
+      settle(std::span(blanks).first(count), results);
     }
   }
 
@@ -112,13 +102,19 @@ class ParticleFilter final : public Estimator {
     if (!cloud) return std::nullopt;
     const Frame& frame = program_.frames.state;
     const auto lanes = static_cast<std::size_t>(cloud->width);
-    return DeviceParticles{cloud->records,
-                           cloud->log_weights,
-                           program_.layout.particles,
-                           lanes,
-                           lanes * program_.layout.record.size,
-                           {frame.centre.begin(), frame.centre.end()},
-                           {frame.scale.begin(), frame.scale.end()}};
+    DeviceParticles view{.count = program_.layout.particles,
+                         .lanes = lanes,
+                         .tile_stride = lanes * program_.layout.record.size,
+                         .centre = as_array(frame.centre),
+                         .scale = as_array(frame.scale)};
+    if (spec_.mechanism) {
+      view.double_states = static_cast<const double*>(cloud->records);
+      view.double_log_weights = static_cast<const double*>(cloud->log_weights);
+    } else {
+      view.states = static_cast<const float*>(cloud->records);
+      view.log_weights = static_cast<const float*>(cloud->log_weights);
+    }
+    return view;
   }
 
   Particles particles() const override {
@@ -139,7 +135,11 @@ class ParticleFilter final : public Estimator {
       engine_->sample(count, offset, records);
       return records;
     };
-    Posterior result{{learned(), program_, engine_->values()}, options_, sample, engine_.get()};
+    const Spec now = learned();
+    const Program program = spec_.mechanism ? compile_for_host(now, program_.frames) : program_;
+    Posterior result{
+        {now, program, spec_.mechanism ? program.values : engine_->values()}, options_, sample, engine_.get()};
+    result.model.clock = clock_;
     result.model.recent() = recent_;
     return result;
   }
@@ -165,6 +165,7 @@ class ParticleFilter final : public Estimator {
       archive.arrays["visited"].assign(&values[region.visited], &values[region.visited + 2 * spec_.dim]);
     }
     if (online_em_) online_em_->save(archive);
+    if (clock_) clock_->save(archive);
   }
 
   void restore(const Archive& archive) override {
@@ -173,20 +174,15 @@ class ParticleFilter final : public Estimator {
     each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t size) {
       array = archive.array(name, size);
     });
-    if (!(s[0] >= 0 && s[0] < 0x1p53) || std::ranges::max(snapshot.log_weights) != s[2] || !std::isfinite(s[2]))
-      throw InputError("its status does not match its particles.");
-    const auto step = static_cast<std::uint64_t>(s[0]);
-    snapshot.status = {.step = step,
-                       .origin = step - archive.count("trial steps", 0x1p53),
-                       .resample = s[1] != 0,
-                       .peak = s[2],
-                       .log_mean = s[3],
-                       .proposal_clock = {s[4], s[5]},
-                       .model_clock = {s[6], s[7]}};
+    snapshot.set_status(s[0], s[2], s[3], s[1] != 0);
+    snapshot.status.origin = snapshot.status.step - archive.count("trial steps", 0x1p53);
+    snapshot.status.proposal_clock = {s[4], s[5]};
+    snapshot.status.model_clock = {s[6], s[7]};
     engine_->restore(snapshot);
     if (program_.layout.dynamics.region.used) restore_region(archive);
     if (remembers_rows()) recent_.array() = archive.array("recent rows", recent_.array().size());
     if (online_em_) online_em_->restore(archive);
+    if (clock_) clock_->restore(archive);
   }
 
   void reset_emission() override {
@@ -266,43 +262,49 @@ class ParticleFilter final : public Estimator {
   bool adapts() const { return online_em_ && options_.learn; }
   bool remembers_rows() const { return online_em_ || spec_.lags > 1; }
 
-  /// Returns the number of rows that were filtered.
-  std::size_t collect(Results& results) {
-    const std::size_t size = math::Report::size(program_.layout);
+  /// Returns how many rows it took. One whose time is refused waits until it is the first.
+  std::size_t encode(std::span<const RowView> rows) {
+    const std::size_t row_size = program_.layout.row.size;
+    encoded_.resize(rows.size() * row_size);
+    constants_.clear();
+    ahead_ = clock_;
+    for (const RowView& row : rows) {
+      const std::span<double> out = std::span(encoded_).subspan(constants_.size() * row_size, row_size);
+      try {
+        if (ahead_) encoder_.encode(ahead_->pass(row.time, row.restart, row.observation), out);
+      } catch (const RowError&) {
+        if (constants_.empty()) throw;
+        break;
+      }
+      recent_.push(row.inputs, row.restart);
+      recent_.inputs(0, lagged_);
+      constants_.push_back(encoder_.encode({row.observation, lagged_, row.restart}, out));
+      if (is_placing(row)) out[0] = math::kPlacingRow;
+    }
+    encoded_.resize(constants_.size() * row_size);
+    return constants_.size();
+  }
+
+  /// Waits for the rows that were submitted, and publishes those that were filtered.
+  void settle(std::span<const RowView> rows, Results& results) {
+    const math::Layout& layout = program_.layout;
     const std::span<const double> reports = engine_->collect();
-    for (std::size_t at = 0; at < reports.size(); at += size) {
-      publish(&reports[at], results);
-      if (adapts()) online_em_->see(reports[at + math::Report::information(program_.layout)]);
-      diagnostics_.see(results.steps(), reports[at + math::Report::ess], reports[at + math::Report::nis]);
+    const std::size_t done = reports.size() / math::Report::size(layout);
+    for (std::size_t r = 0; r < done; ++r) {
+      const double* const report = &reports[r * math::Report::size(layout)];
+      if (rows[r].restart) results.start_trial();
+      if (clock_) clock_->pass(rows[r].time, rows[r].restart, rows[r].observation);
+      Estimate& estimate = publish(program_, report, results);
+      if (options_.decode) describe_channels(engine_->decode(), program_.frames.channels, estimate, program_.periods);
+      if (adapts()) online_em_->see(report[math::Report::information(layout)]);
+      if (const double blame = report[math::Report::blame(layout)]; blame > 0 && !diagnostics_.has_told_of_blame())
+        diagnostics_.blame(results.steps(), blame_of(program_, blame));
+      diagnostics_.see(results.steps(), report[math::Report::ess], report[math::Report::nis]);
     }
     diagnostics_.add(engine_->take_warnings());
-    return reports.size() / size;
-  }
-
-  [[noreturn]] static void refuse_unfit_row() {
-    throw NoFitError(
-        "no particle fits this row: each one's likelihood is zero, or its state has overflowed. Check the row's "
-        "values, and that the dynamics are stable.");
-  }
-
-  void publish(const double* report, Results& results) const {
-    const Frames& frames = program_.frames;
-    const int dim = spec_.dim;
-    Estimate& estimate =
-        results.add(report[math::Report::log_evidence], dim, program_.layout.predictions ? spec_.channels : 0);
-    estimate.ess = report[math::Report::ess];
-    if (!options_.covariance) results.drop_covariance(estimate);
-    const double* covariance = report + math::Summary::second(program_.layout);
-    for (int i = 0; i < dim; ++i) {
-      const Vec& scale = frames.state.scale;
-      estimate.mean[i] = frames.state.user(i, report[math::Summary::mean + i]);
-      estimate.sd[i] = std::sqrt(report[math::Summary::variance(program_.layout, i)] * scale[i] * scale[i]);
-      for (int j = 0; j <= i && options_.covariance; ++j)
-        estimate.covariance(i, j) = estimate.covariance(j, i) = *covariance++ * scale[i] * scale[j];
-    }
-    for (Index c = 0; c < std::ssize(estimate.prediction); ++c)
-      estimate.prediction[c] = frames.channels.user(c, report[math::Summary::size(program_.layout) + c]);
-    if (options_.decode) describe_channels(engine_->decode(), frames.channels, estimate);
+    recent_.settle(done);
+    if (adapts()) online_em_->follow(recent_);
+    if (done < rows.size()) throw NoFitError(why_unfit(program_, engine_->status().blame));
   }
 
   Spec spec_;
@@ -312,6 +314,8 @@ class ParticleFilter final : public Estimator {
   std::unique_ptr<Engine> engine_;
   Options options_;
   RecentRows recent_;
+  std::optional<Clock> clock_;  ///< a mechanism's
+  std::optional<Clock> ahead_;
   std::optional<adapt::Adapter> online_em_;
   Diagnostics diagnostics_;
   std::vector<double> lagged_;

@@ -17,7 +17,8 @@ std::size_t bytes_needed(const math::Layout& model) {
 
 class ReferenceEngine final : public HostEngine<double> {
  public:
-  explicit ReferenceEngine(const Image& image) : HostEngine(image.layout, {}), block_(model_, bytes_needed) {
+  ReferenceEngine(const Image& image, const math::Layout& layout)
+      : HostEngine(layout, {}), block_(model_, bytes_needed) {
     Carver carver(block_.data());
     state_ = carve_state<double>(carver, model_, tiling_);
     load(image);
@@ -79,12 +80,14 @@ class ReferenceEngine final : public HostEngine<double> {
   void advance() override {
     const math::Status& status = *state_.status;
     const bool resample = math::resamples(model_, state_);
+    double& blame = state_.blames[0] = 0;
     for (std::uint32_t i = 0; i < model_.particles; ++i) {
-      const std::uint32_t ancestor = resample ? math::find_ancestor<L>(model_, state_, i) : i;
+      const std::uint32_t ancestor = resample ? math::find_ancestor<L>(model_.resampling, state_, i) : i;
       const double carried = resample ? 0 : state_.posterior_log_weights()[i] - status.log_mean;
       double* const child = record(state_.offspring(), i);
       state_.offspring_log_weights()[i] =
           carried + math::advance(tile(), state_.tick(), i, record(state_.posterior(), ancestor), child);
+      if (model_.mechanism.used) blame = std::max(blame, tile().work[model_.mechanism.blame]);
       if (math::diffuses_at(model_, status.step)) math::diffuse(tile(), child);
     }
     summarise();
@@ -132,6 +135,11 @@ class ReferenceEngine final : public HostEngine<double> {
 
 }  // namespace
 
-std::unique_ptr<Engine> make_reference_engine(const Image& image) { return std::make_unique<ReferenceEngine>(image); }
+Engines make_reference_engines(std::span<const Member> members) {
+  Engines engines;
+  for (const Member& member : members)
+    engines.all.push_back(std::make_unique<ReferenceEngine>(*member.image, member.layout(members.size())));
+  return engines;
+}
 
 }  // namespace svmc

@@ -1,7 +1,7 @@
 #include "host/select/baseline.hpp"
 
 #include "host/start/start.hpp"
-#include "math/encoding.hpp"
+#include "math/families.hpp"
 
 namespace svmc {
 namespace {

@@ -354,7 +354,9 @@ void Supervisor::restore(const Archive& archive) {
     refuse_schedule();
   if (!options_.learn || !archive.arrays.contains("audited parameters")) return;
   if (log_.count() < kBlockRows || log_.count() % kBlockRows > kHandOverRows) refuse_schedule();
-  values_then_ = archive.array("audited parameters", values_then_.size());
+  // The parameters come first. What follows them may lie otherwise in another release, and is not read.
+  const std::vector<double>& then = archive.array("audited parameters");
+  std::copy_n(then.begin(), std::min(then.size(), values_then_.size()), values_then_.begin());
   looked_at_ = log_.count() / kBlockRows * kBlockRows;
   helper_.start();
   helper_.wait();  // or one of the first rows would

@@ -29,7 +29,8 @@ struct Bundle {
   }
 
   template <class Scalar>
-  requires std::is_arithmetic_v<Scalar> SVMC_INLINE explicit Bundle(Scalar value) {
+  requires std::is_arithmetic_v<Scalar> SVMC_INLINE
+  Bundle(Scalar value) {  // NOLINT(google-explicit-constructor): as a pack
     SVMC_UNROLL
     for (P& pack : packs) pack = P(static_cast<typename P::value_type>(value));
   }
@@ -85,6 +86,22 @@ SVMC_INLINE Bundle<P> operator*(const Bundle<P>& a, typename P::value_type b) {
   return a * Bundle<P>(b);
 }
 template <class P>
+SVMC_INLINE Bundle<P> operator*(typename P::value_type a, const Bundle<P>& b) {
+  return Bundle<P>(a) * b;
+}
+template <class P>
+SVMC_INLINE Bundle<P> operator/(const Bundle<P>& a, typename P::value_type b) {
+  return a / Bundle<P>(b);
+}
+template <class P>
+SVMC_INLINE Bundle<P> operator+(const Bundle<P>& a, typename P::value_type b) {
+  return a + Bundle<P>(b);
+}
+template <class P>
+SVMC_INLINE Bundle<P> operator-(const Bundle<P>& a, typename P::value_type b) {
+  return a - Bundle<P>(b);
+}
+template <class P>
 SVMC_INLINE Bundle<P>& operator+=(Bundle<P>& a, const Bundle<P>& b) {
   return a = a + b;
 }
@@ -114,7 +131,12 @@ SVMC_INLINE bool all(const Bundle<Mask>& masks) {
   return all(folded(masks, [](const auto& a, const auto& b) { return a && b; }));
 }
 
-/// As much of a lane policy (math/portable.hpp) as a bank's draws need.
+template <class Mask>
+SVMC_INLINE bool any(const Bundle<Mask>& masks) {
+  return !all(!masks);
+}
+
+/// As much of a lane policy (math/portable.hpp) as a mechanism's draws need.
 struct BundleLanes {
   using Scalar = float;
   using Real = Packs;

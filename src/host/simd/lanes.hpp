@@ -58,6 +58,9 @@ struct SimdLanes {
     simd::sincos_turns(turns, sine, cosine);
   }
 
+  SVMC_INLINE static Real weight_of(Real log_weight) { return exp(log_weight); }
+  SVMC_INLINE static float total(Real value) { return lane_sum(value); }
+  SVMC_INLINE static float largest(Real value) { return lane_max(value); }
   SVMC_INLINE static void add_sum(float& sum, Real value) { sum += lane_sum(value); }
 
   /// With many columns it is quicker to lay those across the lanes, and loop over the particles in use.

@@ -25,6 +25,7 @@ class BackwardSampler final : public GenealogyObserver {
   HostModel model_;
   std::span<const RowView> rows_;
   std::uint64_t seed_;
+  std::vector<Passage> passages_;  ///< a mechanism's, to each row
   std::vector<Generation> trial_;
   std::vector<Estimate> smoothed_;
 };

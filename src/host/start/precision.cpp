@@ -1,5 +1,7 @@
 #include "host/start/precision.hpp"
 
+#include "host/compile/formula_code.hpp"
+
 namespace svmc {
 namespace {
 
@@ -18,7 +20,9 @@ bool has_known_noise(const Spec& spec, Index channel) {
 bool dynamics_need_double(const Spec& spec, const Vec& mean, const Vec& inputs) {
   Vec steps = spec.dynamics.noise.diagonal().cwiseSqrt();
   for (const Vec& from : {mean, Vec(mean + spec.variance.diagonal().cwiseSqrt())})
-    steps = steps.cwiseMax((as_vector(spec.dynamics.formulas.evaluate(from, inputs, 2)) - from).cwiseAbs());
+    steps = steps.cwiseMax(
+        (Vec(evaluate(spec.dynamics.formulas, from.transpose(), inputs.transpose(), Vec::Constant(1, 2)).row(0)) - from)
+            .cwiseAbs());
   const auto shares = steps.array() / mean.array().abs();
   return (shares > kRoundOff && shares < kFinestShare).any();
 }
@@ -50,19 +54,6 @@ bool first_row_needs_double(const Spec& spec, const Frames& frames, const HeldRo
     if (has_known_noise(spec, c) && plausible && std::pow(kFinestShare * y, 2) > spec.emission.variance(c)) return true;
   }
   return false;
-}
-
-/// Each channel leaves a share of the particles alive, which is about the ratio of its sd to their spread.
-bool suits_bootstrap(const Spec& spec, const Vec& inputs) {
-  constexpr double kLeastSurvivors = 0.005;
-  Mat states = spec.mean.value.transpose().replicate(spec.dim + 1, 1);
-  states.topRows(spec.dim).diagonal() += spec.variance.diagonal().cwiseMax(spec.dynamics.noise.diagonal()).cwiseSqrt();
-  const Mat means = emission_means(spec, states, inputs.transpose().replicate(spec.dim + 1, 1));
-  const Vec spreads = (means.rowwise() - means.row(spec.dim)).colwise().squaredNorm();
-  double survivors = 1;
-  for (Index c = 0; c < spec.channels; ++c)
-    survivors /= has_known_noise(spec, c) ? std::sqrt(1 + spreads[c] / spec.emission.variance(c)) : 1;
-  return survivors > kLeastSurvivors;
 }
 
 }  // namespace svmc

@@ -12,7 +12,4 @@ bool formulas_need_double(const Spec& spec, const Vec& centre, const Vec& inputs
 /// The same for channels that a vague prior lets lie anywhere, and that the first row shows to be that large.
 bool first_row_needs_double(const Spec& spec, const Frames& frames, const HeldRows& rows);
 
-/// Whether the prior and a step's noise are narrow enough, beside the channels' noise, for the bootstrap filter.
-bool suits_bootstrap(const Spec& spec, const Vec& inputs);
-
 }  // namespace svmc

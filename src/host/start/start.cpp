@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "host/compile/formula_code.hpp"
 #include "host/model/networks.hpp"
 #include "host/start/precision.hpp"
 
@@ -106,12 +107,8 @@ Frame input_frame_for(const Spec& spec, const Frame& inputs) {
 }
 
 Mat formula_rows(const FormulaSpec& formulas, const Mat& states, const Mat& inputs, Index outputs, const Vec& times) {
-  Mat results(states.rows(), outputs);
-  for (Index t = 0; t < states.rows(); ++t) {
-    const std::vector<double> values = formulas.evaluate(states.row(t), inputs.row(t), times[t]);
-    for (Index i = 0; i < outputs; ++i) results(t, i) = std::isfinite(values[i]) ? values[i] : 0;
-  }
-  return results;
+  const Mat results = evaluate(formulas, states, inputs, times).leftCols(outputs);
+  return results.array().isFinite().select(results, 0);
 }
 
 Mat emission_means(const Spec& spec, const Mat& states, const Mat& inputs) {

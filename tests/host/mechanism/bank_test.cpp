@@ -41,6 +41,36 @@ TEST_P(EveryBackend, ABankDividesAmongGpusWithTheSameResults) {
   EXPECT_EQ(Bank(unknown_decay(), options).run(decay_rows(5, 1)).values, whole.values);
 }
 
+/// They start from their own rows, learn by online EM, and end at different rows.
+TEST_P(EveryBackend, FiltersThatLearnGiveInABankWhatTheyGiveAlone) {
+  const Model model =
+      parse_model("state.dim = 1\ndynamics = { kind = 'gp', inducing = 4 }\nemission.C = 1\nfilter.warmup = 40");
+  const std::vector<Recording> data{decay_rows(70, 1), decay_rows(45, 2), decay_rows(70, 3)};
+  const Matrix rates = matrix({{0.001}, {0.01}, {0.1}});
+  Bank bank(model, {{"learning.rate"}, rates, {}, on_backend({.particles = 40, .seed = 7})});
+  const Matrix together = bank.run(data);
+  std::int64_t launches = 0;
+  for (std::size_t m = 0; m < data.size(); ++m) {
+    Filter alone(Model(model).set("learning.rate", rates(m, 0)), on_backend({.particles = 40, .seed = 7 + m}));
+    const std::span<const Estimate> wanted = alone.run(data[m]);
+    for (std::size_t t = 0; t < wanted.size(); ++t) EXPECT_EQ(together(m, t), wanted[t].log_evidence) << m << ' ' << t;
+    EXPECT_EQ(bank.model(m).to_toml(), alone.model().to_toml());
+    launches = std::max(launches, alone.summary().kernel_launches);
+  }
+  EXPECT_LE(bank.summary().kernel_launches, launches * 11 / 10);
+}
+
+TEST_P(EveryBackend, EveryResamplingSchemeServesABank) {
+  SVMC_SKIP_COMPILED();
+  for (const char* scheme : {"stratified", "residual"}) {
+    const Model model = with(unknown_decay(), {{"filter.resampling", scheme}, {"filter.ess_threshold", "1"}});
+    const Options options = on_backend({.particles = 50});
+    const Matrix together = Bank(model, {{"a"}, matrix({{0.2}, {0.9}}), {1, 2}, options}).run(decay_rows(4, 1));
+    const Matrix alone = Bank(model, {{"a"}, matrix({{0.9}}), {2}, options}).run(decay_rows(4, 1));
+    EXPECT_THAT(together.row(1), testing::ElementsAreArray(alone.values)) << scheme;
+  }
+}
+
 TEST(Banks, MistakesAreNamedAndChangeNothing) {
   using testing::HasSubstr;
   EXPECT_THAT(refusal([] {
@@ -51,7 +81,7 @@ TEST(Banks, MistakesAreNamedAndChangeNothing) {
                 Bank(unknown_decay(), {{"a"}, matrix({{1}}), {1, 2}}).run(decay_rows(2, 1));
               }),
               HasSubstr("as many"));
-  EXPECT_THAT(refusal([] { Bank(parse_model("state.dim = 1")).run(decay_rows(2, 1)); }), HasSubstr("every value"));
+  EXPECT_THAT(refusal([] { Bank(Model()).run(decay_rows(2, 1)); }), HasSubstr("state.dim"));
   Bank bank(unknown_decay());
   EXPECT_THAT(refusal([&] { bank.run({matrix({{1}, {HUGE_VAL}})}); }), HasSubstr("row 2"));
   EXPECT_EQ(bank.run(decay_rows(3, 1)).values, Bank(unknown_decay()).run(decay_rows(3, 1)).values);

@@ -4,20 +4,11 @@
 //   update    K = PCᵀ(CPCᵀ + R)⁻¹,   m ← m + K(y − Cm − d),   P ← (I − KC)P(I − KC)ᵀ + KRKᵀ
 #pragma once
 
+#include "host/analysis/belief.hpp"
 #include "host/method/estimator.hpp"
 #include "host/model/frame.hpp"
 
 namespace svmc {
-
-struct Belief {
-  Vec mean;
-  Mat covariance;
-
-  Belief through(const Mat& slope, const Vec& new_mean, const Mat& noise) const;
-
-  /// Fills an estimate that has room for it.
-  void describe(Estimate& estimate) const;
-};
 
 /// The channels of a row that have a value.
 std::vector<Index> seen_channels(const Vec& y);

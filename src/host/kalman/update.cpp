@@ -1,6 +1,5 @@
-#include "host/kalman/belief.hpp"
+#include "host/kalman/update.hpp"
 
-#include <Eigen/SparseCore>
 #include <cmath>
 
 #include "host/analysis/quadrature.hpp"
@@ -8,27 +7,6 @@
 #include "host/model/networks.hpp"
 
 namespace svmc {
-namespace {
-
-/// A long delay line's slope is mostly zeros. An entry of a sparse product costs about so many of a dense one.
-constexpr Index kSparseCost = 4;
-constexpr Index kLeastSparseSize = 400;
-
-}  // namespace
-
-Belief Belief::through(const Mat& slope, const Vec& new_mean, const Mat& noise) const {
-  if (slope.size() < kLeastSparseSize || kSparseCost * (slope.array() != 0).count() > slope.size())
-    return {new_mean, slope * covariance * slope.transpose() + noise};
-  const Eigen::SparseMatrix<double> turned = slope.transpose().sparseView();
-  return {new_mean, Mat((covariance * turned).transpose()) * turned + noise};
-}
-
-void Belief::describe(Estimate& estimate) const {
-  estimate.ess = 1;
-  Eigen::Map<Vec>(estimate.mean.data(), mean.size()) = mean;
-  Eigen::Map<Vec>(estimate.sd.data(), mean.size()) = covariance.diagonal().cwiseMax(0).cwiseSqrt();
-  Eigen::Map<Mat>(estimate.covariance.values.data(), mean.size(), mean.size()) = covariance;
-}
 
 std::vector<Index> seen_channels(const Vec& y) {
   std::vector<Index> seen;

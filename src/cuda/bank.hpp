@@ -1,0 +1,59 @@
+// What the members of a bank share on a device: the memory, the stream and the captured step.
+#pragma once
+
+#include <mutex>
+#include <optional>
+
+#include "cuda/queue.hpp"
+#include "cuda/step.hpp"
+
+namespace svmc::cuda {
+
+class Bank {
+ public:
+  /// The most that a grid has rows for.
+  static constexpr std::size_t kMostMembers = 65'535;
+
+  /// The device must be current. `image` is any member's, with the bank's own layout.
+  Bank(Image image, int device, cudaStream_t stream);
+  Bank(const Bank&) = delete;
+  Bank& operator=(const Bank&) = delete;
+  ~Bank() { queue.close(); }
+
+  const math::Layout& model() const { return image_.layout; }
+  const Kernels& kernels() const { return step_->kernels(); }
+  Job job_of(unsigned member) const { return {model(), plan.state, queue.stream(), {stride_, member, 1}}; }
+
+  /// A member's rows are in the mailbox. Returns whether all the others' are too.
+  bool post(unsigned member, int rows);
+
+  /// Filters all the rows that were posted, if this member's are still among them, and returns the launches. `encode`
+  /// may complete them on the device.
+  int launch(unsigned member, const std::function<int()>& encode = {});
+
+  Queue queue;
+
+ private:
+  Plan allocate();
+  [[noreturn]] void refuse_shortage(const Device& device);
+
+  Image image_;
+  std::vector<DeviceMemory> arrays_;
+  std::size_t stride_ = 0;
+
+ public:
+  Plan plan;
+  Mailbox mailbox;
+  KernelUse use;
+  std::string warning;
+
+ private:
+  PinnedMemory pinned_;
+  std::optional<Blas> blas_;
+  std::optional<Step> step_;
+  std::mutex posting_;       ///< members may have threads of their own
+  std::vector<int> posted_;  ///< each member's rows
+  std::size_t waiting_ = 0;  ///< members that have any
+};
+
+}  // namespace svmc::cuda

@@ -1,0 +1,160 @@
+// A mechanism's particle: it crosses the gap before a row in steps, and is weighed, all by the model's own routines.
+//
+// If a step is Gaussian about a formula, the guided proposal can draw the last one, and learning can score it. The
+// steps before that are drawn from the model, so they add nothing to the weight.
+#pragma once
+
+#include "math/emission.hpp"
+#include "math/guided.hpp"
+#include "math/stepper.hpp"
+#include "math/team.hpp"
+
+namespace svmc::math {
+
+template <class S>
+SVMC_INLINE int steps_to_row(const Layout& model, const S* values) {
+  return static_cast<int>(values[model.row.steps]);
+}
+
+/// When a step ends. They are counted from 1.
+template <class T, class S>
+SVMC_INLINE T time_after(const Layout& model, const S* values, const T& step) {
+  return T(values[model.row.time]) - (T(values[model.row.steps]) - step) * T(values[model.row.duration]);
+}
+
+/// Derives what all particles share from the parameters and the row. The steps lie across the lanes.
+template <class Team>
+SVMC_INLINE void refresh_model(OfMechanism /*kind*/, const Team& team, const Layout& model,
+                               const TeamState<Team>& state) {
+  using L = typename Team::Lanes;
+  const Mechanism& mechanism = model.mechanism;
+  auto* const values = state.values;
+  team.each_tile(1, [&](int t) SVMC_LARGE { run_routine<kDensities>(team_tile<L>(model, state, t), mechanism.share); });
+  team.each(mechanism.shared.end - mechanism.shared.begin,
+            [&](int i) { values[mechanism.shared.begin + i] = sample_work<L>(state, 0, model.work.output + i); });
+  const int count = mechanism.of_step.end - mechanism.of_step.begin;
+  if (count == 0) return;
+  const int steps = smaller(steps_to_row(model, values), int{kTabledSteps});
+  team.each_tile(steps, [&](int t) SVMC_LARGE {
+    const Tile<L> tile = team_tile<L>(model, state, t);
+    tile.work[mechanism.time] = time_after(model, values, L::to_real(L::indices(t)) + Real<L>(1));
+    run_routine<kElementary>(tile, mechanism.timed);
+  });
+  team.each(steps * count, [&](int i) {
+    values[mechanism.table + i] = sample_work<L>(state, i / count, mechanism.of_step.begin + i % count);
+  });
+}
+
+/// The gap is one step, which is cut as it goes.
+template <class L>
+SVMC_INLINE void integrate_gap(const Tile<L>& tile, const Draws& draws, const typename L::Bits& particle) {
+  const Layout& model = tile.model;
+  const Mechanism& mechanism = model.mechanism;
+  Stepper<Real<L>> stepper(tile.values[model.row.time], tile.values[model.row.duration], mechanism.longest_share);
+  tile.work[model.work.log_weight] = Real<L>(0);
+  SVMC_ROLLED
+  for (Act act{}; (act = stepper.next(tile.work[model.work.log_weight])) != Act::done;) {
+    tile.work[mechanism.time] = stepper.time;
+    tile.work[mechanism.duration] = stepper.duration;
+    const Draws own{draws.seed, draws.step + 1 + (std::uint64_t{stepper.count()} << 32), draws.purpose};
+    const Routine routine = act == Act::drift ? mechanism.move : act == Act::judge ? mechanism.judge : mechanism.shake;
+    run_routine<kNormals>(tile, routine, own, particle);
+  }
+}
+
+/// Takes a record to the row; or with `aims`, up to the last Gaussian draw, of which it leaves the mean and the spread.
+template <class L>
+SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& draws, const typename L::Bits& particle,
+                           bool aims) {
+  using T = Real<L>;
+  const Layout& model = tile.model;
+  const Mechanism& mechanism = model.mechanism;
+  const int steps = steps_to_row(model, tile.values);
+  copy(tile.work, record, model.record.size);
+  tile.work[mechanism.blame] = T(0);
+  if (aims) {  // a row may share the last one's time
+    copy(tile.at(model.work.predicted), tile.work, model.dim);
+    clear<L>(tile.at(model.work.spread), model.dim);
+    clear<L>(tile.at(model.work.normal), model.dim);
+    tile.work[mechanism.choice] = T(1);
+  }
+  const Routine start = !tile.restarts() ? Routine{} : aims && steps == 0 ? mechanism.aim_start : mechanism.start;
+  run_routines<kDraws>(tile, mechanism.open, start, mechanism.prepare, draws, particle);
+  if (mechanism.judge.end > 0) return steps > 0 ? integrate_gap(tile, draws, particle) : void();
+  const int shared = mechanism.of_step.end - mechanism.of_step.begin;
+  SVMC_ROLLED
+  for (int step = 1; step <= steps; ++step) {
+    tile.work[mechanism.time] = T(time_after(model, tile.values, static_cast<Scalar<L>>(step)));
+    const bool tabled = step <= kTabledSteps;
+    if (tabled) copy(tile.at(mechanism.of_step.begin), tile.values + mechanism.table + (step - 1) * shared, shared);
+    run_routines<kDraws>(tile, tabled ? Routine{} : mechanism.timed,
+                         aims && step == steps ? mechanism.aim_move : mechanism.move, {},
+                         {draws.seed, draws.step + step, draws.purpose}, particle);
+  }
+}
+
+/// A particle whose state or likelihood is not a number gets no weight and a harmless state, and is blamed.
+template <class L>
+SVMC_INLINE Real<L> advance(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick, const typename L::Bits& particle,
+                            Array<L> parent, Array<L> child, unsigned /*stages*/) {
+  using T = Real<L>;
+  const Layout& model = tile.model;
+  const bool guided = model.proposal.kind == ProposalKind::guided;
+  cross_gap(tile, parent, tick.draws(Purpose::move), particle, guided);
+  T result(0);
+  if (guided) {
+    result = draw_guided(tile, tile.work[model.mechanism.choice], model.proposal.defensive_weight);
+    state_from_error(tile);
+  }
+  run_routine<kDensities>(tile, model.mechanism.weigh);
+  result += tile.work[model.work.log_weight];
+  T probe = max(result, T(0));
+  SVMC_SIZED
+  for (int i = 0; i < model.dim; ++i) probe += T(0) * tile.work[i];
+  const auto sound = is_finite(probe) && !is_missing(result);
+  SVMC_SIZED
+  for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
+    tile.work[i] = select(sound, tile.work[i], T(0));
+  copy(child, tile.work, model.record.size);
+  tile.work[model.mechanism.blame] = select(sound, T(0), max(tile.work[model.mechanism.blame], T(1)));
+  return select(sound, result, T(-kInfinity));
+}
+
+template <class L, class Sink>
+SVMC_INLINE void score_model(OfMechanism /*kind*/, const Tile<L>& tile, Array<L> record, const Real<L>& weight,
+                             const Sink& sink) {
+  const Formulas& score = tile.model.mechanism.score;
+  copy(tile.work, record, tile.model.record.size);
+  run_formulas(tile, score);
+  clear<L>(tile.adjoint(0), tile.model.record.size);
+  clear<L>(tile.adjoint(score.results), score.length);
+  tile.adjoint(formula_output(score, 0))[0] = weight;
+  pull_formulas(tile, score, sink);
+}
+
+template <class L>
+SVMC_INLINE void add_expectations(const Tile<L>& tile, int count, const Real<L>& weight, const Gradient<L>& sink) {
+  run_routine<kDensities>(tile, tile.model.mechanism.expect);
+  SVMC_SIZED
+  for (int i = 0; i < count; ++i) {
+    const Real<L> term = weight * tile.at(tile.model.work.output)[i];
+    sink.add(i, select(is_finite(term), term, Real<L>(0)));
+  }
+}
+
+template <class L>
+SVMC_INLINE void expect_observation(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick,
+                                    const typename L::Bits& particle, Array<L> parent, const Real<L>& weight,
+                                    const Gradient<L>& sink) {
+  cross_gap(tile, parent, tick.draws(Purpose::prediction), particle, false);
+  add_expectations(tile, Report::predictions(tile.model), weight, sink);
+}
+
+template <class L>
+SVMC_INLINE void decode(OfMechanism /*kind*/, const Tile<L>& tile, Array<L> record, const Real<L>& weight,
+                        const Gradient<L>& sink) {
+  copy(tile.work, record, tile.model.record.size);
+  add_expectations(tile, decoding_size(tile.model), weight, sink);
+}
+
+}  // namespace svmc::math
