@@ -37,7 +37,9 @@ def check(number: int, flags: tuple[str, ...], sources: list[str]) -> str:
 def stands_alone(name: str) -> bool:
     """Two programs cannot share a unit, nor two sets of kernels for different lanes."""
     folder = Path(name).parent.name
-    return folder in ("fuzz", "cpu") or (folder == "bench" and bool(re.search(r"^int main", Path(name).read_text(), re.M)))
+    return folder in ("fuzz", "cpu") or (
+        folder == "bench" and bool(re.search(r"^int main", Path(name).read_text(), re.M))
+    )
 
 
 def units_of(commands: list[dict[str, str]]) -> dict[tuple[Path, tuple[str, ...]], list[str]]:

@@ -136,8 +136,9 @@ SVMC_INLINE void score_emission(const Tile<L>& tile, Real<L> weight, const Sink&
   pull_hidden(tile, model.emission.map, sink);
 }
 
-/// The mean of each channel, its square, and its variance given the state: these follow one another in the sums.
-SVMC_INLINE int decoding_size(const Layout& model) { return 3 * model.channels; }
+/// The mean of each channel, its square, and its variance given the state: these follow one another in the sums. A
+/// mechanism's squares are about Mechanism::origins, and then comes their weight.
+SVMC_INLINE int decoding_size(const Layout& model) { return 3 * model.channels + (model.mechanism.used ? 1 : 0); }
 
 /// Adds weight × each channel's mean at work.state to the sums and, with `spread`, the rest of decoding_size.
 template <bool spread, class L>

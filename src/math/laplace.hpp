@@ -185,8 +185,11 @@ class LaplaceFit {
   SVMC_INLINE void difference() const {
     const int samples = 2 * dim_ + 1;
     const int lanes = (samples + L::width - 1) / L::width * L::width;
-    team_.each(dim_, [&](int i) {  // at least what the precision and the units resolve
-      step()[i] = larger(factor()[triangle(i) + i], is_mechanism<L>(model_) ? S(1e-12) * abs(point()[i]) : S(1e-3));
+    team_.each(dim_, [&](int i) {  // at least what the precision resolves
+      const S least = is_mechanism<L>(model_)
+                          ? S(1e-12) * abs(point()[i]) + S(1e-8) * inverse_sqrt(prior_precision()[i * dim_ + i])
+                          : S(1e-3);
+      step()[i] = larger(factor()[triangle(i) + i], is_finite(least) ? least : S(0));
     });
     team_.each(lanes, [&](int k) {
       for (int i = 0; i < dim_; ++i) {

@@ -258,8 +258,9 @@ struct Mechanism {
   Routine aim_start;
   Routine aim_move;
   Routine weigh;
-  Routine expect;  ///< fills work.output with the terms of decoding_size
-  Formulas score;  ///< log p(x_t, y_t | the state before the last step)
+  Routine expect;   ///< fills work.output with the terms of decoding_size
+  int origins = 0;  ///< values: one for each channel
+  Formulas score;   ///< log p(x_t, y_t | the state before the last step)
 };
 
 /// A particle's record. The state comes first, and then the states before it, latest first.

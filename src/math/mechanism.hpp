@@ -132,14 +132,19 @@ SVMC_INLINE void score_model(OfMechanism /*kind*/, const Tile<L>& tile, Array<L>
   pull_formulas(tile, score, sink);
 }
 
+/// The last of the sums is the weight that the others have, since a weight is no more exact than a float.
 template <class L>
-SVMC_INLINE void add_expectations(const Tile<L>& tile, int count, const Real<L>& weight, const Gradient<L>& sink) {
+SVMC_INLINE void add_expectations(const Tile<L>& tile, int sums, const Real<L>& weight, const Gradient<L>& sink) {
+  using T = Real<L>;
   run_routine<kDensities>(tile, tile.model.mechanism.expect);
+  const Array<L> terms = tile.at(tile.model.work.output);
+  T probe(0);
   SVMC_SIZED
-  for (int i = 0; i < count; ++i) {
-    const Real<L> term = weight * tile.at(tile.model.work.output)[i];
-    sink.add(i, select(is_finite(term), term, Real<L>(0)));
-  }
+  for (int i = 0; i < sums - 1; ++i) probe += T(0) * terms[i];
+  const auto sound = is_finite(probe);
+  SVMC_SIZED
+  for (int i = 0; i < sums - 1; ++i) sink.add(i, select(sound, weight * terms[i], T(0)));
+  sink.add(sums - 1, select(sound, weight, T(0)));
 }
 
 template <class L>

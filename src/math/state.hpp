@@ -76,9 +76,9 @@ struct Report {
   /// The normalised innovation squared, a channel, by the Laplace approximation: 1 on average when the
   /// predictions are calibrated, and negative if it was not measured.
   static constexpr int nis = 2;
-  /// A mechanism has two for each channel, so that an angle has its cosine and its sine.
+  /// A mechanism has two for each channel, so that an angle has its cosine and its sine, and then their weight.
   SVMC_INLINE static int predictions(const Layout& model) {
-    return model.predictions ? model.channels * (model.mechanism.used ? 2 : 1) : 0;
+    return !model.predictions ? 0 : model.mechanism.used ? 2 * model.channels + 1 : model.channels;
   }
   /// The share of the predicted state's variance that the row removed, by the same approximation and as a ratio of
   /// determinants. Where that is not measured, it is 1 for a row with any value.

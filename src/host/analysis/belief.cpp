@@ -12,8 +12,6 @@ namespace {
 constexpr Index kSparseCost = 4;
 constexpr Index kLeastSparseSize = 400;
 
-double wrapped(double angle, double period) { return period > 0 ? std::remainder(angle, period) : angle; }
-
 /// Of a covariance that may be singular, as a delay line's is. Directions that are mere round-off, in the units of each
 /// coordinate's own sd, are left out.
 Mat pseudo_inverse(const Mat& covariance) {

@@ -4,20 +4,19 @@
 #pragma once
 
 #include "host/analysis/host_model.hpp"
+#include "host/engine/engine.hpp"
 
 namespace svmc {
 
-/// Fills an estimate's decoded values from the sums of math::decode, which are in the channels' inner units.
-/// A channel with a period above 0 has the sums of an angle.
-void describe_channels(std::span<const double> sums, const Frame& channels, Estimate& estimate,
-                       std::span<const double> periods = {});
+/// Fills an estimate's decoded values from the particles.
+void decode_cloud(Engine& engine, const Program& program, Estimate& estimate);
+
+/// The same from its own mean and covariance, by the unscented transform. The model has opened the row.
+void decode_gaussian(HostModel& model, Estimate& estimate);
 
 /// The mean of an angle, from those of its cosine and its sine.
 inline double mean_angle(double cosine, double sine, double period) {
   return period / math::kTwoPi * std::atan2(sine, cosine);
 }
-
-/// The same from its own mean and covariance, by the unscented transform. The model has opened the row.
-void decode_gaussian(HostModel& model, Estimate& estimate);
 
 }  // namespace svmc

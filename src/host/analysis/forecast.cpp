@@ -15,7 +15,7 @@ namespace {
 /// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
 class Paths {
  public:
-  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed, EngineFactory make_engine)
+  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed, const EngineFactory& make_engine)
       : model_(posterior.model), held_(count) {
     Image image;
     image.values = model_.values();
@@ -89,7 +89,7 @@ void check(const HostModel& model, const ForecastOptions& options) {
   for (std::int64_t t = 0; t < options.steps && model.inputs() > 0; ++t) check_inputs(inputs.row(t), model.inputs());
 }
 
-Forecast sample_paths(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine) {
+Forecast sample_paths(Posterior posterior, const ForecastOptions& options, const EngineFactory& make_engine) {
   const math::Layout& layout = posterior.model.layout();
   Forecast result = empty_forecast(options, layout.dim, layout.channels, layout.record.size);
   check(posterior.model, options);
@@ -118,7 +118,7 @@ bool agree(const Band& exact, const Band& rounded, const Vec& slack) {
 /// The cpu back end is several times faster than the reference, but its rounding can ruin a slow plant's simulation.
 /// Both draw the same noise, so a few paths on each show whether it does.
 std::optional<Forecast> in_float32(const Posterior& posterior, const ForecastOptions& options,
-                                   EngineFactory make_engine) {
+                                   const EngineFactory& make_engine) {
   constexpr std::int64_t kPilotPaths = 8;
   constexpr std::int64_t kLeastPathSteps = 100'000;
   constexpr double kRounding = 1e-5;  // in a coordinate's usual sds; it is all that one with no noise can be held to
@@ -147,7 +147,7 @@ void check_inputs(std::span<const double> inputs, int count) {
     refuse("inputs cannot be missing or infinite.");
 }
 
-Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine) {
+Forecast forecast(Posterior posterior, const ForecastOptions& options, const EngineFactory& make_engine) {
   std::optional<Forecast> rounded = in_float32(posterior, options, make_engine);
   return rounded ? std::move(*rounded) : sample_paths(std::move(posterior), options, make_engine);
 }

@@ -28,7 +28,7 @@ void check_inputs(std::span<const double> inputs, int count);
 /// particle, and that mean is linear in the GP means, so their average gives it.
 std::vector<double> open_question(Posterior& posterior, std::span<const double> inputs);
 
-Forecast forecast(Posterior posterior, const ForecastOptions& options, EngineFactory make_engine);
+Forecast forecast(Posterior posterior, const ForecastOptions& options, const EngineFactory& make_engine);
 Field field(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 Matrix tuning_curves(Posterior posterior, const Matrix& points, std::span<const double> inputs);
 StateSpace linearise(Posterior posterior, std::span<const double> inputs, std::span<const double> state);

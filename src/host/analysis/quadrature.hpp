@@ -35,4 +35,7 @@ struct SigmaPoints {
   Vec weights;
 };
 
+/// Within half a turn of 0, if the period is above 0.
+inline double wrapped(double angle, double period) { return period > 0 ? std::remainder(angle, period) : angle; }
+
 }  // namespace svmc

@@ -11,7 +11,8 @@ Bank::Impl::Impl(BankOptions options) : options_(std::move(options)) {
     refuse("there are ", count_of(std::ssize(options_.names), "name"), ", but ", values.columns, " columns of values.");
   for (std::size_t i = 0; i < values.columns; ++i) {
     const std::string& name = options_.names[i];
-    if (std::ranges::count(options_.names, name) > 1) refuse("the parameter ", name, " is given twice.");
+    if (std::ranges::count(options_.names, name) + std::ranges::count(options_.names, kParameterTable + name) > 1)
+      refuse("the parameter ", name, " is given twice.");
     for (std::size_t m = 0; m < values.rows; ++m) {
       if (!std::isfinite(values(m, i))) refuse("filter ", m + 1, " has no finite value of ", name, ".");
     }

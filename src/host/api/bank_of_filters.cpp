@@ -17,8 +17,14 @@ class __attribute__((visibility("hidden"))) Bank::Impl::OfFilters final : public
         cohort_(threads_) {
     if (options.run.live) refuse("a bank's filters advance together, so they cannot be live.");
     for (std::size_t m = 0; m < std::max<std::size_t>(options.values.rows, 1); ++m) {
-      const Model own = options.values.rows > 0 ? with_values(model_, m) : model_;
-      const Summary fresh = Filter(own, options_of_member(options.run, options.devices, 0, 1)).summary();
+      Summary fresh;
+      try {
+        const Model own = options.values.rows > 0 ? with_values(model_, m) : model_;
+        fresh = Filter(own, options_of_member(options.run, options.devices, 0, 1)).summary();
+      } catch (const InputError& error) {
+        if (options.values.rows == 0) throw;
+        refuse("filter ", m + 1, ": ", error.what());
+      }
       if (fresh.dim == 0)
         refuse("a bank does not choose its filters' structure. Give state.dim, or the summary's structure.");
       summary.method = fresh.method;

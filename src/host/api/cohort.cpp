@@ -70,10 +70,11 @@ void Cohort::arrive() {
 void Cohort::serve_requests() {
   while (!requests_.empty()) {
     const Request& model = *requests_.back();
-    const auto alike = std::ranges::partition(requests_, [&](const Request* other) {
+    const auto first = std::partition(requests_.begin(), requests_.end(), [&](const Request* other) {
       return other->options.backend != model.options.backend || other->options.device != model.options.device ||
              !have_one_shape(other->image, model.image);
     });
+    const std::span alike(first, requests_.end());
     try {
       std::vector<Member> members;
       for (const Request* request : alike) members.push_back({&request->image, request->image.layout.seed});
@@ -82,7 +83,7 @@ void Cohort::serve_requests() {
     } catch (...) {
       for (Request* request : alike) request->failure = std::current_exception();
     }
-    requests_.erase(alike.begin(), alike.end());
+    requests_.erase(first, requests_.end());
   }
 }
 

@@ -1,6 +1,4 @@
 // smooth: which smoother serves a model, and what each needs done first.
-#include <ranges>
-
 #include "host/analysis/ahead.hpp"
 #include "host/api/filter_access.hpp"
 #include "host/api/preparation.hpp"
@@ -104,9 +102,9 @@ std::vector<Estimate> smooth_mechanism(Model model, std::span<const Recording> t
     FixedLagSmoother smoother(filter, options.lag);
     return finish(filter, smoother);
   }
-  check_backward_sampling(
-      spec,
-      std::ranges::max(trials | std::views::transform([](const Recording& trial) { return trial.observations.rows; })));
+  std::size_t longest = 0;
+  for (const Recording& trial : trials) longest = std::max(longest, trial.observations.rows);
+  check_backward_sampling(spec, longest);
   if (spec.mechanism->learns() && std::exchange(run.learn, false)) {
     Options learning = run;
     learning.learn = true;

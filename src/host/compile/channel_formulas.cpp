@@ -55,8 +55,8 @@ int ChannelFormulas::log_density() const {
                  plus(times(number(-(nu + 1) / 2), tail), minus(number(normaliser), of(Op::log, channel_.dispersion))));
 }
 
-std::pair<int, int> ChannelFormulas::moments() const {
-  if (channel_.period == 0) return {mean(), square(mean())};
+std::pair<int, int> ChannelFormulas::moments(int origin) const {
+  if (channel_.period == 0) return {mean(), square(minus(mean(), origin))};
   const int angle = times(mean(), number(math::kTwoPi / channel_.period));
   return {of(Op::cos, angle), of(Op::sin, angle)};
 }

@@ -40,8 +40,8 @@ class ChannelFormulas : GraphBuilder {
   /// 0 for a value that is missing.
   int log_density() const;
 
-  /// The terms of math::decoding_size: the mean and its square, or an angle's cosine and sine.
-  std::pair<int, int> moments() const;
+  /// The terms of math::decoding_size: the mean and its square about an origin, or an angle's cosine and sine.
+  std::pair<int, int> moments(int origin) const;
 
   /// The mean and variance of a Gaussian channel whose Gauss–Newton steps find this one's mode.
   std::pair<int, int> as_gaussian() const;

@@ -9,11 +9,16 @@ namespace {
 
 using math::Op;
 
-/// Its columns are orthogonal. One that is mere round-off, as under singular noise, gets a row of zeros.
+/// With its rows scaled to one length, its columns are orthogonal. One that is mere round-off, as under singular noise,
+/// gets a row of zeros.
 Mat unmixing_of(const Mat& mixing) {
   constexpr double kLeastShare = 1e-12;
-  const Eigen::ArrayXd squares = mixing.colwise().squaredNorm();
-  return Vec((squares > kLeastShare * squares.maxCoeff()).select(1 / squares, 0)).asDiagonal() * mixing.transpose();
+  const Eigen::ArrayXd lengths = mixing.rowwise().norm();
+  const Vec units = (lengths > 0).select(1 / lengths, 0);
+  const Mat scaled = units.asDiagonal() * mixing;
+  const Eigen::ArrayXd squares = scaled.colwise().squaredNorm();
+  return Vec((squares > kLeastShare * squares.maxCoeff()).select(1 / squares, 0)).asDiagonal() *
+         Mat(scaled.transpose() * units.asDiagonal());
 }
 
 /// What both kinds of program have: the parameters, the row, and a graph whose leaves are places (routines.hpp).
@@ -285,7 +290,7 @@ class ParticleCompiler : MechanismCompiler {
   Setting at_row(int states = 0) { return {states, value(model_.row.time), value(model_.row.duration)}; }
 
   Nodes copy_in(const Setting& setting) {
-    const Nodes nodes = transcribed(mechanism_.graph, setting);
+    Nodes nodes = transcribed(mechanism_.graph, setting);
     for (const auto& [node, source] : mechanism_.draw_sources) sources_[nodes[node]] = source;
     return nodes;
   }
@@ -356,6 +361,7 @@ class ParticleCompiler : MechanismCompiler {
   void build_weighing() {
     channels_ = channels_in(transcribed(mechanism_.graph, at_row()));
     const int count = model_.channels;
+    model_.mechanism.origins = constant(Vec::Zero(count));
     for (int c = 0; c < count; ++c) {
       const ChannelFormulas& channel = channels_[c];
       if (simulation_) {
@@ -364,7 +370,8 @@ class ParticleCompiler : MechanismCompiler {
       }
       log_likelihood_ = c == 0 ? channel.log_density() : plus(log_likelihood_, channel.log_density());
       if (!model_.predictions && !model_.decoding) continue;
-      expect_.insert(expect_.end(), {{c, channel.moments().first}, {count + c, channel.moments().second}});
+      const auto [first, second] = channel.moments(value(model_.mechanism.origins + c));
+      expect_.insert(expect_.end(), {{c, first}, {count + c, second}});
       if (model_.decoding) expect_.push_back({2 * count + c, channel.variance()});
     }
     if (simulation_) return;

@@ -35,7 +35,7 @@ class Hoisting {
     }
     std::erase_if(read, [&](int n) { return variations_[n] != variation || graph_.nodes()[n].is_leaf(); });
     std::ranges::sort(read);
-    read.erase(std::ranges::unique(read).begin(), read.end());
+    read.erase(std::unique(read.begin(), read.end()), read.end());
     return read;
   }
 

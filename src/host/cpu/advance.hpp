@@ -31,7 +31,7 @@ SVMC_INLINE std::uint32_t first_tile(Chunk chunk) { return chunk.begin / L::widt
 SVMC_INLINE std::uint32_t end_tile(Chunk chunk) { return (chunk.end + L::width - 1) / L::width; }
 
 /// The last tile's lanes beyond the last particle get no weight.
-SVMC_INLINE Real without_padding(Real log_weight, Chunk chunk, std::uint32_t tile) {
+SVMC_INLINE Real without_padding(const Real& log_weight, Chunk chunk, std::uint32_t tile) {
   if ((tile + 1) * L::width <= chunk.end) return log_weight;
   const auto real = L::to_real(L::indices(0)) < Real(static_cast<S>(chunk.end % L::width));
   return select(real, log_weight, Real(-math::kInfinity));

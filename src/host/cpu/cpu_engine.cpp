@@ -25,6 +25,7 @@ struct Plan {
   int threads;
   Tiling tiling;
   std::size_t scratch;
+  bool borrows;  ///< its scratch, as a bank's many small filters do, whose own would outweigh their particles
 
   Plan(const math::Layout& model, int width, int most_threads) {
     const double cost = particle_cost(model);
@@ -36,6 +37,7 @@ struct Plan {
     threads = small ? 1 : std::min(most_threads, chunks);
     tiling = {width, chunks, small ? 1 : affordable_sum_slices(model, std::min(chunks, kMostSumSlices))};
     scratch = round_up(cpu::Scratch<S>::size(model), 1024);
+    borrows = model.members > 1 && threads == 1;
   }
 };
 
@@ -47,7 +49,7 @@ struct Memory {
 
   Memory(Carver& carver, const math::Layout& model, const Plan<S>& plan)
       : state(carve_state<S>(carver, model, plan.tiling)),
-        scratch(carver.take<S>(plan.scratch * plan.threads)),
+        scratch(carver.take<S>(plan.borrows ? 0 : plan.scratch * plan.threads)),
         totals(carver.take<std::uint64_t>(plan.threads)) {}
 };
 
@@ -75,6 +77,7 @@ class CpuEngine final : public HostEngine<S> {
 
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     [[maybe_unused]] const FlushDenormals flush;
+    if (plan_.borrows) state_.team_work = borrowed() + plan_.scratch;
     HostEngine<S>::submit(rows, constants);
   }
 
@@ -86,7 +89,20 @@ class CpuEngine final : public HostEngine<S> {
           return carver.used();
         }) {}
 
-  Job job(int thread = 0) const { return {model_, state_, scratch_ + plan_.scratch * thread}; }
+  /// The calling thread's scratch, and then its team's.
+  S* borrowed() const {
+    struct alignas(64) Line {
+      S numbers[64 / sizeof(S)];
+    };
+    thread_local std::vector<Line> lines;
+    const std::size_t team = round_up(math::team_samples(model_), tiling_.width) * state_.team_fields;
+    lines.resize(std::max(lines.size(), (plan_.scratch + team) * sizeof(S) / sizeof(Line) + 1));
+    return lines[0].numbers;
+  }
+
+  Job job(int thread = 0) const {
+    return {model_, state_, plan_.borrows ? borrowed() : scratch_ + plan_.scratch * thread};
+  }
 
   Chunk chunk(std::int64_t index) const {
     const auto begin = static_cast<std::uint32_t>(index * plan_.chunk);

@@ -35,7 +35,7 @@ void each_weighted_tile(const Job<S>& job, Chunk chunk, Visit visit) {
 }
 
 SVMC_KERNEL void expect_observation(const Job<S>& job, Chunk chunk, S* sums) {
-  each_weighted_tile(job, chunk, [&](std::uint32_t t, Real* parent, Real weight) {
+  each_weighted_tile(job, chunk, [&](std::uint32_t t, Real* parent, const Real& weight) {
     math::expect_observation(thread_tile(job), job.state.tick(), L::indices(t), parent, weight,
                              math::Gradient<L>{sums, L::width});
   });
@@ -43,7 +43,7 @@ SVMC_KERNEL void expect_observation(const Job<S>& job, Chunk chunk, S* sums) {
 
 SVMC_KERNEL void score_model(const Job<S>& job, Chunk chunk, S* sums) {
   const auto score = [&](const auto& sink) {
-    each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Real* record, Real weight) {
+    each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Real* record, const Real& weight) {
       math::score_model(thread_tile(job), record, weight, sink);
     });
   };
@@ -55,7 +55,7 @@ SVMC_KERNEL void score_model(const Job<S>& job, Chunk chunk, S* sums) {
 }
 
 SVMC_KERNEL void decode(const Job<S>& job, Chunk chunk, S* sums) {
-  each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Real* record, Real weight) {
+  each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Real* record, const Real& weight) {
     math::decode(thread_tile(job), record, weight, math::Gradient<L>{sums, L::width});
   });
 }

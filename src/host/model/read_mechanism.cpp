@@ -171,7 +171,12 @@ class MechanismReader {
       refuse(reader_.name(key), " must be symmetric, and ", model_.dim(), " × ", model_.dim(), ".");
     if (given.size() > 0 && (full ? spectrum(given).values.minCoeff() < -1e-9 * given.norm() : given.minCoeff() < 0))
       refuse(reader_.name(key), " is a variance, so it cannot be negative.");
-    const Mat factors = full ? symmetric_root(given) : Mat();
+    Mat factors;
+    if (full) {  // through the correlations, so that a state in small units is not taken for round-off
+      const Eigen::ArrayXd sds = given.diagonal().cwiseMax(0).cwiseSqrt();
+      const Vec units = (sds > 0).select(1 / sds, 0);
+      factors = Vec(sds).asDiagonal() * symmetric_root(units.asDiagonal() * given * units.asDiagonal());
+    }
     const Nodes variances = full ? Nodes() : read_nodes(key, scope, model_.dim());
     for (int i = 0; i < model_.dim(); ++i) {
       for (int j = full ? 0 : i; j < (full ? model_.dim() : i + 1); ++j) {

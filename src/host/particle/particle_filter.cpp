@@ -21,7 +21,7 @@ constexpr std::size_t kMostWarmUpPasses = 10;
 
 class ParticleFilter final : public Estimator {
  public:
-  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, EngineFactory make_engine,
+  ParticleFilter(const Spec& spec, const Frames& frames, const Options& options, const EngineFactory& make_engine,
                  bool streams)
       : spec_(spec),
         program_(compile(spec, frames,
@@ -40,7 +40,7 @@ class ParticleFilter final : public Estimator {
   }
 
   static std::unique_ptr<ParticleFilter> small(Spec spec, const Frames& frames, const Options& options,
-                                               EngineFactory make_engine, std::int64_t particles) {
+                                               const EngineFactory& make_engine, std::int64_t particles) {
     spec.particles = std::min(spec.particles, particles);
     if (spec.method == Method::vjf)
       std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
@@ -295,7 +295,7 @@ class ParticleFilter final : public Estimator {
       if (rows[r].restart) results.start_trial();
       if (clock_) clock_->pass(rows[r].time, rows[r].restart, rows[r].observation);
       Estimate& estimate = publish(program_, report, results);
-      if (options_.decode) describe_channels(engine_->decode(), program_.frames.channels, estimate, program_.periods);
+      if (options_.decode) decode_cloud(*engine_, program_, estimate);
       if (adapts()) online_em_->see(report[math::Report::information(layout)]);
       if (const double blame = report[math::Report::blame(layout)]; blame > 0 && !diagnostics_.has_told_of_blame())
         diagnostics_.blame(results.steps(), blame_of(program_, blame));
@@ -326,12 +326,12 @@ class ParticleFilter final : public Estimator {
 }  // namespace
 
 std::unique_ptr<Estimator> make_pilot_filter(Spec spec, const Frames& frames, const Options& options,
-                                             EngineFactory make_engine, std::int64_t particles) {
+                                             const EngineFactory& make_engine, std::int64_t particles) {
   return ParticleFilter::small(std::move(spec), frames, options, make_engine, particles);
 }
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,
-                                                EngineFactory make_engine) {
+                                                const EngineFactory& make_engine) {
   Options used = options;
   if (frames.needs_double && used.backend == Backend::automatic) used.backend = Backend::reference;
   if (frames.needs_double && used.backend != Backend::reference) {

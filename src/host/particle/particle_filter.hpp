@@ -13,10 +13,10 @@
 namespace svmc {
 
 std::unique_ptr<Estimator> make_particle_filter(const Spec& spec, const Frames& frames, const Options& options,
-                                                EngineFactory make_engine);
+                                                const EngineFactory& make_engine);
 
 /// One with at most so many particles, on the host, and with random numbers of its own.
 std::unique_ptr<Estimator> make_pilot_filter(Spec spec, const Frames& frames, const Options& options,
-                                             EngineFactory make_engine, std::int64_t particles);
+                                             const EngineFactory& make_engine, std::int64_t particles);
 
 }  // namespace svmc

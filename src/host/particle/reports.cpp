@@ -20,10 +20,11 @@ Estimate& publish(const Program& program, const double* report, Results& results
       estimate.covariance(i, j) = estimate.covariance(j, i) = *covariance++ * scale[i] * scale[j];
   }
   const double* const sums = report + math::Summary::size(model);
+  const double weight = model.mechanism.used && model.predictions ? sums[2 * Index{model.channels}] : 1;
   for (Index c = 0; c < std::ssize(estimate.prediction); ++c) {
     const double period = program.periods.empty() ? 0 : program.periods[c];
     estimate.prediction[c] =
-        period > 0 ? mean_angle(sums[c], sums[model.channels + c], period) : frames.channels.user(c, sums[c]);
+        period > 0 ? mean_angle(sums[c], sums[model.channels + c], period) : frames.channels.user(c, sums[c] / weight);
   }
   return estimate;
 }

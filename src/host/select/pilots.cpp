@@ -31,7 +31,7 @@ std::unique_ptr<Estimator> make_pilot(const Start& start, const Judge& judge) {
 
 /// `past` is what the pilot made of all the earlier rows.
 Band forecast_rows(const Estimator& pilot, const Results& past, std::span<const RowView> rows,
-                   EngineFactory make_engine) {
+                   const EngineFactory& make_engine) {
   Posterior posterior = pilot.posterior();
   posterior.time = past.steps();
   posterior.low = posterior.high = as_vector(past.view()[0].mean);
@@ -48,7 +48,7 @@ Band forecast_rows(const Estimator& pilot, const Results& past, std::span<const 
 }
 
 /// A trial's first row only places the state.
-Predictions predict(Estimator& pilot, std::span<const RowView> rows, Index horizon, EngineFactory make_engine) {
+Predictions predict(Estimator& pilot, std::span<const RowView> rows, Index horizon, const EngineFactory& make_engine) {
   const Index training = training_rows(std::ssize(rows));
   const Index held_out = std::ssize(rows) - training;
   Results results;
@@ -73,7 +73,8 @@ Predictions predict(Estimator& pilot, std::span<const RowView> rows, Index horiz
 
 }  // namespace
 
-std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options, EngineFactory make_engine) {
+std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options,
+                                          const EngineFactory& make_engine) {
   const auto& [spec, frames] = start;
   if (spec.method == Method::vjf) return variational::make_vjf_filter(spec, frames, options);
   return is_gaussian(spec.method) ? make_gaussian_filter(spec, frames, options)

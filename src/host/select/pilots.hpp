@@ -19,7 +19,7 @@ struct Judge {
 };
 
 /// The filter of the start's own method.
-std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options, EngineFactory make_engine);
+std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options, const EngineFactory& make_engine);
 
 /// The log evidence of some rows under a particle filter, for ranking the starts of one model.
 double pilot_evidence(const Start& start, std::span<const RowView> rows, const Judge& judge);

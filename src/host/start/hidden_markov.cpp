@@ -19,7 +19,7 @@ constexpr double kPriorRows = 2;
 constexpr double kLeastMarkovVariance = 0.01;
 
 /// A state is never less likely than this beside a row's best, so no product of likelihoods underflows.
-constexpr double kLeastLogLikelihood = -100;
+constexpr double kLeastLogRatio = -100;
 
 /// A column for each row.
 Mat log_likelihoods(const HiddenMarkov& model, const MarkovRows& rows) {
@@ -95,7 +95,7 @@ MarkovRows MarkovRows::only(const std::vector<Index>& places) const {
 MarkovPosterior forward_backward(const HiddenMarkov& model, const MarkovRows& rows, bool count_moves) {
   Mat likelihoods = log_likelihoods(model, rows);
   const Vec peaks = likelihoods.colwise().maxCoeff();
-  likelihoods = (likelihoods.rowwise() - peaks.transpose()).array().max(kLeastLogLikelihood).exp();
+  likelihoods = (likelihoods.rowwise() - peaks.transpose()).array().max(kLeastLogRatio).exp();
 
   MarkovPosterior posterior{likelihoods, {}, peaks.sum()};
   Mat& filtered = posterior.states;

@@ -44,7 +44,9 @@ TEST_P(EveryBackend, TheLastOfSeveralStepsIsGuidedToLargeCounts) {
                                          dynamics = { next = ["(1 - 0.2 * dt) * x1"], noise = 0.05 }
                                          emission = { mean = ["6 + x1"], family = "poisson" })toml");
   const Matrix counts = matrix({{900}, {700}, {520}, {350}, {420}});
-  const auto poisson = [](double y, double x) { return std::exp(y * (6 + x) - std::exp(6 + x) - std::lgamma(y + 1)); };
+  const auto poisson = [](double y, double x) {
+    return std::exp(y * (6 + x) - std::exp(6 + x) - std::lgamma(y + 1));
+  };  // NOLINT(concurrency-mt-unsafe)
   const Outcome exact = solve_on_grid({0, 1, 0.05 * (1 + 0.81), [](double x) { return 0.81 * x; }, poisson}, counts);
   const Outcome got = filter_all({model, {counts}}, on_backend({.particles = 1000}));
   EXPECT_NEAR(got.log_evidence, exact.log_evidence, 0.3);  // five standard errors
@@ -129,6 +131,48 @@ TEST_P(EveryBackend, AMechanismDecodesAndPredictsItsMissingChannels) {
   EXPECT_NEAR(now.decoded_sd[1], std::sqrt(0.03), 0.01);
   EXPECT_NEAR(now.decoded[2], rate, 0.3);
   EXPECT_NEAR(now.decoded_sd[2], std::sqrt(rate + rate * rate * std::expm1(0.01)), 0.1);
+}
+
+Model walk_from(double start) {
+  return parse_model(R"toml(state = { dim = 1, variance = 0.1 }
+                            dynamics = { update = ["x1 = x1"], noise = 0.3 }
+                            emission = { mean = ["x1", "x1"], noise = 0.1 })toml")
+      .set("state.mean", start);
+}
+
+void expect_decoding_far_from_zero(Options options) {
+  constexpr double kFar = 1e9;
+  options.predictions = options.decode = true;
+  const Estimate now = Filter(walk_from(kFar), options).step(std::vector{kFar + 0.4, kMissing});
+  EXPECT_NEAR(now.prediction[1], kFar, 0.03);
+  EXPECT_NEAR(now.decoded[1], kFar + 0.2, 0.03);
+  EXPECT_NEAR(now.decoded_sd[1], std::sqrt(0.05 + 0.1), 0.01);
+}
+
+TEST_P(EveryBackend, AMechanismDecodesAndPredictsFarFromZero) {
+  SVMC_SKIP_COMPILED();
+  expect_decoding_far_from_zero(on_backend({.particles = 2000}));
+}
+
+TEST(Mechanisms, TheKalmanFilterDecodesFarFromZero) { expect_decoding_far_from_zero({.method = "ekf"}); }
+
+TEST(Mechanisms, GuidanceFindsACountUnderAVaguePrior) {
+  const Model model = parse_model(R"toml(state = { dim = 1, mean = 0, variance = 1e4 }
+                                         dynamics = { update = ["x1 = x1"], noise = 0.3 }
+                                         emission = { mean = ["x1"], family = "poisson" })toml");
+  // Over x, the likelihood of y integrates to 1 / y, where the prior is all but flat.
+  const double exact = -std::log(200 * std::sqrt(2e4 * std::numbers::pi)) - std::pow(std::log(200), 2) / 2e4;
+  EXPECT_NEAR(Filter(model).step(std::vector{200.0}).log_evidence, exact, 0.05);
+}
+
+TEST(Mechanisms, LearnThroughCorrelatedNoiseInVeryUnequalUnits) {
+  const Model truth = parse_model(R"toml(parameters.a = { value = 0.5, range = [0, 1] }
+      state = { dim = 2, mean = 0, variance = [1e-7, 1e7] }
+      dynamics = { update = ["x1 = a * x1", "x2 = 0.9 * x2"], noise = [[3e-8, 0.1], [0.1, 3e6]] }
+      emission = { mean = ["x1", "x2"], noise = [1e-9, 1e5] })toml");
+  const Model wrong = with(truth, {{"parameters.a", "0.8"}, {"dynamics.learn", "['a']"}});
+  const Recording data{simulate(truth, {.steps = 4000}).observations};
+  EXPECT_NEAR(filter_all({wrong, data}, {.particles = 100}).learned.get("parameters.a").values[0], 0.5, 0.08);
 }
 
 TEST(Mechanisms, BackwardSamplingAtUnevenTimesIsTheExactSmoother) {
