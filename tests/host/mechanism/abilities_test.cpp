@@ -45,8 +45,9 @@ TEST_P(EveryBackend, TheLastOfSeveralStepsIsGuidedToLargeCounts) {
                                          emission = { mean = ["6 + x1"], family = "poisson" })toml");
   const Matrix counts = matrix({{900}, {700}, {520}, {350}, {420}});
   const auto poisson = [](double y, double x) {
-    return std::exp(y * (6 + x) - std::exp(6 + x) - std::lgamma(y + 1));
-  };  // NOLINT(concurrency-mt-unsafe)
+    int sign = 0;
+    return std::exp(y * (6 + x) - std::exp(6 + x) - ::lgamma_r(y + 1, &sign));
+  };
   const Outcome exact = solve_on_grid({0, 1, 0.05 * (1 + 0.81), [](double x) { return 0.81 * x; }, poisson}, counts);
   const Outcome got = filter_all({model, {counts}}, on_backend({.particles = 1000}));
   EXPECT_NEAR(got.log_evidence, exact.log_evidence, 0.3);  // five standard errors
