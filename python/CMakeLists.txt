@@ -15,7 +15,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_SUPPRESS_WARNINGS STABLE_ABI bench.cpp bindings.cpp files.cpp parameters.cpp)
+nanobind_add_module(_core NB_SUPPRESS_WARNINGS STABLE_ABI bench.cpp bindings.cpp device.cpp files.cpp parameters.cpp)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE svmc svmc_report)
 set_target_properties(_core PROPERTIES INSTALL_RPATH $ORIGIN/lib)

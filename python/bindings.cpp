@@ -1,8 +1,10 @@
 // svmc._core: the C++ API with arrays for matrices. The package in svmc/ adds all that is Python's own.
 #include "bindings.hpp"
 
+#include <bit>
 #include <mutex>
 
+#include "device.hpp"
 #include "report/report.hpp"
 #include "report/score.hpp"
 #include "support/backend_names.hpp"
@@ -110,7 +112,10 @@ void bind_values(nb::module_& module) {
       .def_rw("live", &Options::live)
       .def_rw("learn", &Options::learn)
       .def_rw("rows", &Options::rows)
-      .def_rw("device", &Options::device);
+      .def_rw("device", &Options::device)
+      .def_prop_rw(
+          "stream", [](const Options& options) { return std::bit_cast<std::uintptr_t>(options.stream); },
+          [](Options& options, std::uintptr_t handle) { options.stream = std::bit_cast<void*>(handle); });
 
   const auto moved = nb::rv_policy::move;
   nb::class_<Estimate>(module, "Estimate",
@@ -160,6 +165,14 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
            [](SharedFilter& self, const Rows& rows, const Rows& inputs, const Row& times) {
              self.filtering([&](Filter& filter) { filter.run({as_matrix(rows), as_matrix(inputs), as_times(times)}); });
            })
+      .def(
+          "run_on_device",
+          [](SharedFilter& self, const DeviceRows& rows, const DeviceRows* inputs) {
+            self.filtering([&](Filter& filter) {
+              filter.run_on_device(rows.table, inputs != nullptr ? inputs->table : DeviceTable{});
+            });
+          },
+          nb::arg("rows"), nb::arg("inputs").none())
       .def("flush", [](SharedFilter& self) { self.filtering([](Filter& filter) { filter.flush(); }); })
       .def("expect_rows",
            [](SharedFilter& self, std::int64_t rows) { self.with([=](Filter& filter) { filter.expect_rows(rows); }); })
@@ -191,6 +204,13 @@ void bind_questions(nb::class_<SharedFilter>& type) {
            [](SharedFilter& self) {
              Particles cloud = self.with([](const Filter& filter) { return filter.particles(); });
              return nb::make_tuple(as_array(std::move(cloud.states)), as_array(cloud.weights));
+           })
+      .def("particles_on_device",
+           [](SharedFilter& self, int device) {
+             const auto [states, weights] =
+                 self.with([](const Filter& filter) { return filter.particles_on_device(); });
+             return nb::make_tuple(as_array(states, {states.rows, states.columns}, device),
+                                   as_array(weights, {weights.rows}, device));
            })
       .def("forecast",
            [](SharedFilter& self, std::int64_t steps, std::int64_t paths, const Rows& inputs, bool samples,
@@ -319,6 +339,7 @@ NB_MODULE(_core, module) {
   using namespace svmc::python;
   bind_errors(module);
   bind_values(module);
+  bind_device(module);
   nb::class_<SharedFilter> filter(module, "Filter");
   bind_filtering(filter);
   bind_questions(filter);

@@ -47,6 +47,10 @@ if(SVMC_PYTHON)
     set_tests_properties(installed.${name} PROPERTIES FIXTURES_REQUIRED installed TIMEOUT 600
       ENVIRONMENT "SVMC_PREFIX=${prefix};PYTHONPATH=${prefix}/python;MPLBACKEND=agg")
   endforeach()
+  if(TARGET svmc_vgpu)
+    set_tests_properties(installed.test_device PROPERTIES
+      ENVIRONMENT_MODIFICATION "LD_PRELOAD=set:$<TARGET_FILE:svmc_vgpu>;SVMC_KERNEL=set:general")
+  endif()
 endif()
 
 # scripts/fuzz links these. Compiling them here keeps them in step with the parsers, and under the linters.

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "svmc/analysis.hpp"
+#include "svmc/device.hpp"
 #include "svmc/model.hpp"
 
 namespace svmc {
@@ -67,32 +68,6 @@ struct Recording {
   Matrix observations = {};
   Matrix inputs = {};              ///< row t drives the move into x_t; may be empty
   std::vector<double> times = {};  ///< each row's, if they are not one step apart: see docs/mechanisms.md
-};
-
-/// Rows that lie on the filter's GPU, row after row. Work already on `Options::stream` may still be producing them;
-/// with no stream given they must be complete.
-struct DeviceRecording {
-  const float* observations = nullptr;
-  std::size_t rows = 0;
-  std::size_t channels = 0;
-  const float* inputs = nullptr;
-  std::size_t input_count = 0;
-};
-
-/// The particles where they lie on the GPU, valid until the next row. Coordinate i of particle p is
-///
-///   centre[i] + scale[i] * states[p / lanes * tile_stride + i * lanes + p % lanes]
-struct DeviceParticles {
-  const float* states = nullptr;
-  const float* log_weights = nullptr;  ///< one a particle, not normalised
-  std::size_t count = 0;
-  std::size_t lanes = 0;
-  std::size_t tile_stride = 0;
-  std::vector<double> centre = {};
-  std::vector<double> scale = {};
-  /// A mechanism's particles are in double precision. It has these, and null in place of the first two.
-  const double* double_states = nullptr;
-  const double* double_log_weights = nullptr;
 };
 
 struct Particles {
@@ -156,9 +131,12 @@ class SVMC_API Filter {
   std::span<const Estimate> run(const Recording& recording);
 
   /// `run`, for rows that need not visit the host. It needs Backend::cuda. A value that the model could not have
-  /// produced is a NoFitError. Rows are copied back only to start the filter, and when the model left values out,
-  /// or has lags, dynamics that learn by online EM, or a full matrix of emission noise.
+  /// produced is a NoFitError. Rows are copied back if the model left values out, so that they can be screened; if it
+  /// has a full matrix of emission noise; and if it has lags or online EM that need the earlier rows.
   std::span<const Estimate> run_on_device(const DeviceRecording& recording);
+
+  /// The same for tables of any type and strides. With no `Options::stream` it first waits for the default stream.
+  std::span<const Estimate> run_on_device(const DeviceTable& observations, const DeviceTable& inputs);
 
   /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.
   std::span<const Estimate> flush();
@@ -182,6 +160,7 @@ class SVMC_API Filter {
 
   Particles particles() const;
   DeviceParticles device_particles() const;
+  ParticlesOnDevice particles_on_device() const;
 
   /// The model with every value filled in, as learned so far.
   Model model() const;

@@ -1,5 +1,6 @@
 """Whatever users hold their data in, as the float64 arrays that the library reads."""
 
+from collections.abc import Callable
 from datetime import date
 from functools import cache
 from typing import Any
@@ -103,7 +104,9 @@ def as_times(times: Any) -> Array:
     return as_row(values, "the times")
 
 
-def as_trials(data: Data, inputs: Data, times: Data = None) -> list[Trial]:
+def as_trials(
+    data: Data, inputs: Data, times: Data = None, as_rows: Callable[[Any, str], Array] = as_rows
+) -> list[Trial]:
     """The observations, inputs and times of each trial. One vector of times may serve them all."""
     if not is_trials(data):
         data, inputs, times = [data], [inputs], [times]

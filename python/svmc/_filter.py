@@ -6,6 +6,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -14,6 +15,7 @@ import numpy as np
 from . import _core
 from ._arrays import Array, Data, Trial, as_row, as_rows, as_times, as_trials, is_trials
 from ._core import Estimate, InputError, RowError
+from ._device import Gpu, as_kind_of, first_on_gpu, is_on_gpu, stream_handle
 from ._frames import check_order, column_names, future_columns, row_index, row_names
 from ._model import File, Model
 from ._progress import Progress, reporting
@@ -21,6 +23,7 @@ from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Scor
 from ._warnings import FilterWarning, warn_of_shape
 
 _CHANNEL_NAMES, _INPUT_NAMES = "channel columns", "input columns"  # the notes that the command keeps them in too
+_ROWS_BETWEEN_WAITS = 32  # of a filter that learns on a GPU; a piece that ends there adds no wait of its own
 
 
 class Options(TypedDict, total=False):
@@ -35,6 +38,8 @@ class Options(TypedDict, total=False):
     threads: int
     """0 for one a core. No result depends on it."""
     device: int
+    stream: Any
+    """The CUDA stream to work on: PyTorch's, CuPy's, or a handle. By default the filter has one of its own."""
     predictions: bool
     """Whether to give the mean of each row before it is seen."""
     decode: bool
@@ -57,6 +62,8 @@ def core_options(options: Options) -> _core.Options:
         try:
             if name == "backend":
                 core.set_backend(str(value))
+            elif name == "stream" and value is not None:
+                core.stream = stream_handle(value)
             elif value is not None:
                 setattr(core, name, int(value) if isinstance(value, float) and value.is_integer() else value)
         except TypeError:
@@ -80,6 +87,7 @@ class Filter:
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
         self._core, self._options = core, options
+        self._gpu = Gpu(core_options(options)) if options.get("backend") == "cuda" else None
 
     @classmethod
     def _open(cls, path: File, options: Options, new_recording: bool) -> "Filter":
@@ -109,7 +117,8 @@ class Filter:
         """
         if hasattr(row, "isna") or hasattr(inputs, "isna"):
             self._remember_names(row_names(row), row_names(inputs))
-        return self._core.step(as_row(row, "the row"), None if inputs is None else as_row(inputs, "the inputs"), time)
+        read = self._gpu.row if self._gpu else as_row
+        return self._core.step(read(row, "the row"), None if inputs is None else read(inputs, "the inputs"), time)
 
     def run(
         self,
@@ -126,16 +135,19 @@ class Filter:
         Row t of `inputs` drives the move into x_t, and `times` are for rows that are not one step apart.
         Unless `flush` is False, the warm-up ends with the data, so every
         row has a result. Whatever stops the run, Ctrl-C too, the exception's `result` has the rows that were done,
-        and the filter can go on.
+        and the filter can go on. With backend="cuda", rows on the GPU have their estimates there too.
         """
         if covariances and not self._options.get("covariance", True):
             raise ValueError("this filter was made with covariance=False, so it has no covariances to give.")
-        trials = as_trials(data, inputs, times)
+        gpu = self._gpu
+        like = first_on_gpu(data) if gpu else None
+        trials = as_trials(data, inputs, times, gpu.rows if gpu else as_rows)
+        run = partial(gpu.run, self._core) if gpu else self._core.run
         self._remember_names(column_names(data), column_names(inputs))
         lengths = [len(rows) for rows, *_ in trials]
         before = self.summary()
         if before.channels == 0:
-            warn_of_shape(data, trials, whole=flush)
+            warn_of_shape(data, trials if like is None else [], whole=flush)
             if flush and (total := sum(lengths)) > 0 and self._options.get("rows") is None:
                 self._core.expect_rows(total)
         parts: list[dict[str, Array]] = []
@@ -148,12 +160,13 @@ class Filter:
 
         def result() -> Result:
             index = None if before.rows_held else row_index(data)
-            return gather(parts, [before.rows_held + lengths[0], *lengths[1:]], index, self._names(_CHANNEL_NAMES))
+            whole = gather(parts, [before.rows_held + lengths[0], *lengths[1:]], index, self._names(_CHANNEL_NAMES))
+            return gpu.result(whole, like) if gpu and like is not None else whole
 
         try:
             with reporting(progress, sum(lengths), "rows") as report:
-                self._stream(trials, is_trials(data), lambda *rows: feed(self._core.run, *rows), report)
-            feed(self._core.flush) if flush else feed(self._core.run, *(part[:0] for part in trials[0]))
+                self._stream(trials, is_trials(data), lambda *rows: feed(run, *rows), report)
+            feed(self._core.flush) if flush else feed(run, *(part[:0] for part in trials[0]))
         except BaseException as error:
             if parts:
                 error.result = result()  # type: ignore[attr-defined]
@@ -179,6 +192,8 @@ class Filter:
                 feed(rows[:count], drive[:count], times[:count])
                 size = max(1, min(4 * size, 4096, int(0.05 * count / (time.perf_counter() - began))))
                 rows, drive, times, done = rows[count:], drive[count:], times[count:], done + count
+                if size < len(rows) and (now := self.summary()).backend == "cuda":
+                    size += -(now.steps + size) % _ROWS_BETWEEN_WAITS
                 report(done)
 
     def _remember_names(self, channels: list[str], inputs: list[str]) -> None:
@@ -207,9 +222,12 @@ class Filter:
         """The totals so far, the back end that is in use, and any warnings."""
         return Summary(*self._core.summary())
 
-    def particles(self) -> Particles:
-        """The filtering particles and their weights."""
-        return Particles(*self._core.particles())
+    def particles(self, like: Any = None) -> Particles:
+        """The filtering particles and their weights: on the GPU, as arrays of its kind, if `like` is an array there."""
+        if not is_on_gpu(like):
+            return Particles(*self._core.particles())
+        arrays = self._core.particles_on_device(self._options.get("device", 0))
+        return Particles(*(as_kind_of(like, array) for array in arrays))
 
     def forecast(
         self,
@@ -276,6 +294,7 @@ class Filter:
 
     def report(self, result: Result, path: File, title: str = "A run of svmc") -> None:
         """Writes the pictures of a run as one self-contained HTML page."""
+        result = result.to_host()
         if not len(result) == len(result.mean) == len(result.sd) or result.mean.shape[1] < self.summary().dim:
             raise InputError("the result is not one of this filter's.")
         scalars = np.column_stack([result.step, result.log_evidence, result.ess])
@@ -289,7 +308,7 @@ class Filter:
             options = {
                 name: value
                 for name, value in self._options.items()
-                if name not in ("method", "particles", "ess_threshold")
+                if name not in ("method", "particles", "ess_threshold", "stream")
             }
             return {"saved": path.read_bytes(), "options": options}
 

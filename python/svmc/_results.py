@@ -15,7 +15,11 @@ class Brief:
 
     def __repr__(self: Any) -> str:
         def brief(value: Any) -> str:
-            return f"<{' × '.join(map(str, value.shape))}>" if isinstance(value, np.ndarray) else repr(value)
+            return (
+                f"<{' × '.join(map(str, getattr(value, 'shape', '?')))}>"
+                if hasattr(value, "__dlpack__")
+                else repr(value)
+            )
 
         given = [(f.name, value) for f in fields(self) if f.repr and (value := getattr(self, f.name)) is not None]
         return f"{type(self).__name__}({', '.join(f'{name}={brief(value)}' for name, value in given)})"
@@ -44,6 +48,11 @@ class Result(Brief):
     """That of the data frame whose rows these are, if it had one."""
     channels: list[str] | None = field(default=None, repr=False)
     """The names of its columns."""
+    _host: "Result | None" = field(default=None, repr=False)
+
+    def to_host(self) -> "Result":
+        """With NumPy arrays, even if the rows were on a GPU."""
+        return self if self._host is None else self._host
 
     def __len__(self) -> int:
         return len(self.step)
@@ -52,6 +61,8 @@ class Result(Brief):
         """A pandas frame under the data's own index. Predictions and decoded values are named after their channels."""
         import pandas as pd
 
+        if self._host is not None:
+            return self._host.to_frame()
         columns = {"step": self.step, "trial": self.trial, "log_evidence": self.log_evidence, "ess": self.ess}
         states = {"mean": self.mean, "sd": self.sd}
         channels = {"pred": self.prediction, "decoded": self.decoded, "decoded_sd": self.decoded_sd}
@@ -84,7 +95,14 @@ def gather(
     trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
     index = None if index is None else index[: len(step)]
     return Result(
-        step.astype(np.int64), trial, log_evidence, ess, **columns, index=index, channels=list(channels) or None
+        step.astype(np.int64),
+        trial,
+        log_evidence,
+        ess,
+        **columns,
+        index=index,
+        channels=list(channels) or None,
+        _host=None,
     )
 
 

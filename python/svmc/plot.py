@@ -45,6 +45,7 @@ def _estimates(panel: Any, result: Result, i: int, last: int = 0) -> None:
 
 def states(result: Result, *, dims: Sequence[int] | None = None, truth: Any = None, axes: Any = None) -> Any:
     """The mean of each coordinate (by default the first six) with two sds about it, and `truth` dashed."""
+    result = result.to_host()
     dims = range(min(result.mean.shape[1], _MOST)) if dims is None else dims
     axes = _panels(axes, [f"x{i + 1}" for i in dims])
     for panel, i in zip(axes, dims, strict=True):
@@ -63,6 +64,7 @@ def forecast(
     axes: Any = None,
 ) -> Any:
     """The mean and 90% interval of the states, after the end of `result`; or of the observations."""
+    result = result and result.to_host()
     if result and ahead.step not in (None, result.step[-1]):
         raise InputError(f"the forecast follows step {ahead.step}, but the result ends at step {result.step[-1]}.")
     band = ahead.observations if observations else ahead.states
@@ -78,6 +80,7 @@ def forecast(
 
 def diagnostics(result: Result, *, axes: Any = None) -> Any:
     """The log evidence of each step and the effective sample size, with their running means."""
+    result = result.to_host()
     axes = _panels(axes, ["log evidence", "ESS"])
     window = max(1, len(result) // 50)
     for panel, values in zip(axes, (result.log_evidence, result.ess), strict=True):
@@ -111,6 +114,7 @@ def tuning_curves(
 
     A title gives the range of its colours. With further coordinates, each point takes those of the nearest estimate.
     """
+    result = result.to_host()
     plane, grid, points = _plane_grid(result, dims, result.mean[-1])
     visited = result.mean[:: max(1, len(result) // 2000)]
     cell = np.ptp(points[:, plane], axis=0) / len(grid[0])
@@ -151,6 +155,7 @@ def phase_portrait(
     """
     if axes is None:
         _, axes = plt.subplots(figsize=(6.5, 5), layout="constrained")
+    result = result.to_host()
     plane, grid, points = _plane_grid(result, dims, result.mean[-1])
     field = filter.field(points, inputs)
     move, sd = ((values[:, plane].T.reshape(-1, *grid[0].shape)) for values in (field.next - points, field.sd))

@@ -16,6 +16,9 @@
 namespace svmc::cli {
 namespace {
 
+/// A filter that learns waits for its GPU once in so many rows. A batch that ends there adds no wait of its own.
+constexpr std::size_t kRowsBetweenWaits = 32;
+
 Filter make_filter(const Arguments& arguments) {
   Options options = arguments.options;
   options.covariance = false;  // no column has it
@@ -219,6 +222,7 @@ class FilterRun {
     const double roomy = std::max(1.0, 1e6 / static_cast<double>(channels_));
     batch_size_ = static_cast<std::size_t>(
         std::clamp(affordable, 1.0, std::min({1024.0, roomy, 4.0 * static_cast<double>(batch_size_)})));
+    if (summary.backend == "cuda") batch_size_ += -(rows_taken() + batch_size_) % kRowsBetweenWaits;
     bar_.update(summary.steps, source_.progress());
     if (source_.progress() < 0 && summary.rows_held > 0 && !std::exchange(told_of_wait_, true)) {
       note(concat("holding the first ", summary.warmup,

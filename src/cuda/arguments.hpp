@@ -73,6 +73,7 @@ struct Arguments {
   unsigned stages = math::kAllStages;
   int summaries = 0;      ///< the blocks that advanced the cloud
   int shared_floats = 0;  ///< what a team may keep in shared memory
+  float weight_unit = 0;
 
   SVMC_INLINE Arguments of_member(const math::Layout& model, unsigned row) const {
     const std::size_t bytes = model.banked ? members.offset(row) : 0;

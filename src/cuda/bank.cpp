@@ -68,9 +68,10 @@ void Bank::refuse_shortage(const Device& device) {
   throw DeviceError(shortage_message(model(), bytes, free - std::min(free, reserve), "the GPU's free memory"));
 }
 
-bool Bank::post(unsigned member, int rows) {
+bool Bank::post(unsigned member, int rows, bool wants_lineages) {
   const std::scoped_lock lock(posting_);
   posted_[member] = rows;
+  gives_lineages_ = gives_lineages_ || wants_lineages;
   return ++waiting_ == posted_.size();
 }
 
@@ -85,7 +86,8 @@ int Bank::launch(unsigned member, const std::function<int()>& encode) {
   const int encoding = encode ? encode() : 0;
   const int launches = step_->run(rows, queue.stream());
   give_reports(job, mailbox, rows);
-  return 2 + encoding + launches;
+  if (gives_lineages_) give_lineages(job, mailbox);
+  return 2 + encoding + launches + (std::exchange(gives_lineages_, false) ? 1 : 0);
 }
 
 }  // namespace svmc::cuda

@@ -25,7 +25,7 @@ class Bank {
   Job job_of(unsigned member) const { return {model(), plan.state, queue.stream(), {stride_, member, 1}}; }
 
   /// A member's rows are in the mailbox. Returns whether all the others' are too.
-  bool post(unsigned member, int rows);
+  bool post(unsigned member, int rows, bool wants_lineages);
 
   /// Filters all the rows that were posted, if this member's are still among them, and returns the launches. `encode`
   /// may complete them on the device.
@@ -54,6 +54,7 @@ class Bank {
   std::mutex posting_;       ///< members may have threads of their own
   std::vector<int> posted_;  ///< each member's rows
   std::size_t waiting_ = 0;  ///< members that have any
+  bool gives_lineages_ = false;
 };
 
 }  // namespace svmc::cuda

@@ -1,5 +1,5 @@
-// A member of a bank on a device. A step is captured once, as a graph, and replayed for every row. The host waits only
-// in `collect`.
+// A member of a bank on a device. A step is captured once, as a graph, and replayed for every row. While it filters and
+// learns, the host waits only in `collect`.
 #include "cuda/cuda_engine.hpp"
 
 #include "cuda/bank.hpp"
@@ -28,6 +28,9 @@ class CudaEngine final : public ArenaEngine<S> {
     clear(state_.records[0], particles * model_.record.size);
     clear(state_.log_weights[0], particles);
     for (S* moments : {state_.first_moments, state_.second_moments}) clear(moments, model_.learning.model.end);
+    const std::size_t past = math::generation_size(model_.particles) * model_.learning.generations;
+    clear(state_.past_states, past * model_.dim);
+    clear(state_.past_ancestors, past);
     const std::vector<double>& encoding = member.image->encoding;
     if (takes_device_rows() && !encoding.empty())
       upload(bank_->plan.encoding, encoding.data(), encoding.size() * sizeof(double));
@@ -46,17 +49,39 @@ class CudaEngine final : public ArenaEngine<S> {
 
   void restore(const Snapshot& snapshot) override {
     const OnDevice on_device(bank_->queue.device());
+    has_fetched_ = false;
     ArenaEngine<S>::restore(snapshot);
+  }
+
+  void prefetch() override { prefetches_ = !model_.mechanism.used; }
+
+  void copy_values(std::vector<double>& values) const override {
+    if (!has_fetched_) return ArenaEngine<S>::copy_values(values);
+    const float* const fetched = mail<float>(bank_->mailbox.values);
+    values.assign(fetched, fetched + model_.values);
+  }
+
+  void set_values(int first, std::span<const double> values) override {
+    ArenaEngine<S>::set_values(first, values);
+    if (has_fetched_)
+      std::ranges::transform(values, mail<float>(bank_->mailbox.values) + first,
+                             [](double x) { return static_cast<float>(x); });
+  }
+
+  void copy_lineages(std::span<double> lineages) override {
+    if (!has_fetched_) throw std::logic_error("the lineages were not prefetched.");
+    std::copy_n(mail<float>(bank_->mailbox.lineages), lineages.size(), lineages.begin());
   }
 
   bool takes_device_rows() const override { return !model_.emission.correlated && !bank_->model().banked; }
 
-  void submit_device_rows(const float* observations, const float* inputs, std::span<const double> rows) override {
+  void submit_device_rows(const DeviceTable& observations, const DeviceTable& inputs,
+                          std::span<const double> rows) override {
     const OnDevice on_device(bank_->queue.device());
     post(rows);
     std::fill_n(mail<double>(bank_->mailbox.constants), submitted_, 0);
     use_.launches += bank_->launch(number_, [&] {
-      encode_rows(job(), math::Encoding::of(model_, bank_->plan.encoding), observations, inputs, submitted_);
+      encode_rows(job(), math::Encoding::of(model_, bank_->plan.encoding), observations, inputs);
       return 1;
     });
   }
@@ -67,13 +92,14 @@ class CudaEngine final : public ArenaEngine<S> {
     use_.launches += bank_->launch(number_);
     wait();
     const int done = mail<math::Status>(0)->cursor;
+    has_fetched_ = std::exchange(prefetches_, false) && done == submitted_;
     if (done < submitted_) accumulate_weights();  // they are those of the cloud that did not fit
     return {mail<double>(bank_->mailbox.reports), static_cast<std::size_t>(done) * math::Report::size(model_)};
   }
 
   std::optional<DeviceCloud> device_cloud() const override {
-    const int current = this->status().current;
-    return DeviceCloud{state_.records[current], state_.log_weights[current], kWarp};
+    const math::Status now = this->status();
+    return DeviceCloud{state_.records[now.current], state_.log_weights[now.current], kWarp, now.log_mean};
   }
 
  private:
@@ -84,20 +110,23 @@ class CudaEngine final : public ArenaEngine<S> {
 
   bool post(std::span<const double> rows) {
     std::ranges::transform(rows, mail<S>(bank_->mailbox.rows), [](double x) { return static_cast<S>(x); });
-    return bank_->post(number_, submitted_ = static_cast<int>(rows.size()) / model_.row.size);
+    has_fetched_ = false;
+    return bank_->post(number_, submitted_ = static_cast<int>(rows.size()) / model_.row.size, prefetches_);
   }
 
-  void clear(S* array, std::size_t count) {
-    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(S), bank_->queue.stream()), "clearing memory");
+  template <class T>
+  void clear(T* array, std::size_t count) {
+    if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), bank_->queue.stream()), "clearing memory");
   }
 
   void wait() const { check(cudaStreamSynchronize(bank_->queue.stream()), "filtering"); }
 
+  /// CUDA has read pageable memory by the time that it returns, so an upload needs no wait.
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
     if (bytes == 0) return;
     const OnDevice on_device(bank_->queue.device());
     check(cudaMemcpyAsync(to, from, bytes, kind, bank_->queue.stream()), "copying");
-    wait();
+    if (kind == cudaMemcpyDeviceToHost) wait();
   }
 
   void copy_within(void* to, const void* from, std::size_t bytes) override {
@@ -127,6 +156,8 @@ class CudaEngine final : public ArenaEngine<S> {
   Rendezvous rendezvous_;
   KernelUse use_;
   int submitted_ = 0;
+  bool prefetches_ = false;
+  bool has_fetched_ = false;  ///< the mailbox has the values and the lineages as they are now
 };
 
 }  // namespace

@@ -29,7 +29,9 @@ std::size_t free_device_memory(int device);
 /// The bytes that a large copy within the device reads and writes in a second.
 double copy_bandwidth(int device);
 
-/// Waits for the stream, and returns floats that lie on the device.
-std::vector<double> copy_from_device(const float* values, std::size_t count, int device, void* stream);
+/// Waits for the work on the device's default stream.
+void wait_for_default_stream(int device);
+
+ParticlesOnDevice unpack_particles(const DeviceParticles& view, int device, void* stream);
 
 }  // namespace svmc

@@ -37,15 +37,4 @@ double copy_bandwidth(int device) {
   return best;
 }
 
-std::vector<double> copy_from_device(const float* values, std::size_t count, int device, void* stream) {
-  if (count == 0) return {};
-  const cuda::OnDevice on_device(device);
-  std::vector<float> copy(count);
-  auto* const queue = static_cast<cudaStream_t>(stream);
-  cuda::check(cudaMemcpyAsync(copy.data(), values, count * sizeof(float), cudaMemcpyDeviceToHost, queue),
-              "copying rows");
-  cuda::check(cudaStreamSynchronize(queue), "copying rows");
-  return {copy.begin(), copy.end()};
-}
-
 }  // namespace svmc

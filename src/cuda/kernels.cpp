@@ -66,7 +66,11 @@ void Kernels::add(Program program, CUfunction function, bool in_registers, const
                                floats * static_cast<int>(sizeof(float))),
         "asking for shared memory");
   Kernel kernel{function,
-                {.state = plan.state, .ancestors = plan.ancestors, .scan = plan.scan, .shared_floats = floats}};
+                {.state = plan.state,
+                 .ancestors = plan.ancestors,
+                 .scan = plan.scan,
+                 .shared_floats = floats,
+                 .weight_unit = math::weight_unit(model.particles)}};
   if (is_pass(program)) {
     kernel.arguments.pass = plan.pass_of(program);
     if (in_registers) kernel.arguments.pass.work = 0;

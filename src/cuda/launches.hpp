@@ -7,6 +7,8 @@
 
 #include "cuda/arguments.hpp"
 #include "math/encoding.hpp"
+#include "math/history.hpp"
+#include "svmc/device.hpp"
 
 namespace svmc::cuda {
 
@@ -30,6 +32,8 @@ struct Mailbox {
   std::size_t reports;
   std::size_t constants;
   std::size_t rows;
+  std::size_t values;  ///< floats, as are the lineages. A mechanism has room for neither
+  std::size_t lineages;
   std::size_t stride;
   char* memory = nullptr;
 
@@ -37,7 +41,9 @@ struct Mailbox {
       : reports(sizeof(math::Status)),
         constants(reports + sizeof(double) * capacity * math::Report::size(model)),
         rows(constants + sizeof(double) * capacity),
-        stride(rows + sizeof(double) * capacity * model.row.size) {}
+        values(rows + sizeof(double) * capacity * model.row.size),
+        lineages(values + sizeof(float) * (model.mechanism.used ? 0 : aligned(model.values))),
+        stride(lineages + sizeof(float) * math::kLineages * math::lineage_size(model)) {}
 
   template <class T>
   SVMC_INLINE T* part(unsigned member, std::size_t at = 0) const {
@@ -59,7 +65,7 @@ void merge_slices(const Job& job, int slices, int count);
 /// Adds the bias to a hidden layer's product, which cuBLAS has left in each tile's scratch, and activates it.
 void activate_layer(const Job& job, const Pass<void>& pass, const math::Map& map, int layer);
 
-// These two read and write the host's pinned memory, which for a few rows is sooner done than a copy is begun.
+// These three read and write the host's pinned memory, which for a few rows is sooner done than a copy is begun.
 
 /// Starts a batch of encoded rows. No member has more than `rows`.
 void take_rows(const Job& job, const Mailbox& mailbox, int rows);
@@ -67,9 +73,21 @@ void take_rows(const Job& job, const Mailbox& mailbox, int rows);
 /// Ends one, with each Status's cursor, and the reports of the rows that fitted.
 void give_reports(const Job& job, const Mailbox& mailbox, int rows);
 
+/// Follows that with the values and the lineages, of the members that have not halted.
+void give_lineages(const Job& job, const Mailbox& mailbox);
+
+// array_kernels.cu: the caller's own arrays
+
 /// Gives a lone filter's batch the channels and inputs that are already on the device, as the host's RowEncoder would.
-void encode_rows(const Job& job, const math::Encoding& encoding, const float* observations, const float* inputs,
-                 int rows);
+void encode_rows(const Job& job, const math::Encoding& encoding, const DeviceTable& observations,
+                 const DeviceTable& inputs);
+
+/// Writes a table as doubles, row after row.
+void widen_table(const DeviceTable& table, double* out, cudaStream_t stream);
+
+/// Writes a row for each particle, in the user's units. `frame` has the centre and then the scale.
+void unpack_particles(const DeviceParticles& view, const double* frame, double* states, double* weights,
+                      cudaStream_t stream);
 
 // scan_kernels.cu: all that needs CUB or Thrust. They serve the members one after another.
 std::size_t scan_bytes(std::uint32_t particles);

@@ -70,6 +70,7 @@ class RunningMoments {
   __device__ __forceinline__ void recentre(ColumnOf<S> state, S log_weight) const {
     const S peak = across_lanes(log_weight, kWarp, Larger{});
     const S rescale = weight_of(sums_[Summary::peak] - peak);
+    const bool is_first = sums_[Summary::sum] == 0;
     const S sum = rescale * sums_[Summary::sum];
     const bool leads = __ballot_sync(kWholeWarp, log_weight == peak) >> lane() == 1;
     __syncwarp();
@@ -84,6 +85,7 @@ class RunningMoments {
       }
     }
     __syncwarp();
+    if (is_first) return;
     each_second([&](S& second, int i, int j) {
       second = rescale * (second + shift()[i] * firsts()[j] + shift()[j] * firsts()[i]) + sum * shift()[i] * shift()[j];
     });

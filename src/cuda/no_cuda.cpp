@@ -21,7 +21,15 @@ Engines make_cuda_engines(std::span<const Member> /*members*/, int device, void*
 std::size_t free_device_memory(int device) { throw DeviceError(describe_cuda(device).detail); }
 double copy_bandwidth(int device) { throw DeviceError(describe_cuda(device).detail); }
 
-std::vector<double> copy_from_device(const float* /*values*/, std::size_t /*count*/, int device, void* /*stream*/) {
+void wait_for_default_stream(int device) { throw DeviceError(describe_cuda(device).detail); }
+
+DeviceMatrix to_device(const Matrix& /*matrix*/, int device, void* /*stream*/) {
+  throw DeviceError(describe_cuda(device).detail);
+}
+Matrix to_host(const DeviceTable& /*table*/, int device, void* /*stream*/) {
+  throw DeviceError(describe_cuda(device).detail);
+}
+ParticlesOnDevice unpack_particles(const DeviceParticles& /*view*/, int device, void* /*stream*/) {
   throw DeviceError(describe_cuda(device).detail);
 }
 

@@ -4,6 +4,7 @@
 #include "cuda/ancestry.cuh"
 #include "cuda/moments.cuh"
 #include "cuda/workspace.cuh"
+#include "math/history.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
 #include "math/step.hpp"
@@ -46,6 +47,11 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
     state.offspring_log_weights()[particle] = log_weight;
     moments.add(tile.at(model.work.state), log_weight);
     if constexpr (math::kRunsMaps<L>) {
+      if (model.learning.generations > 0) {
+        const math::Generation<S> now(model, state, status.step, 0);
+        now.template keep<L>(model, particle / kWarp, tile.at(model.work.state));
+        now.ancestors[particle] = ancestor;
+      }
       if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
     } else {
       blame = particle == real ? max(blame, static_cast<int>(tile.work[model.mechanism.blame])) : blame;
@@ -64,8 +70,9 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
 
   // Each entry's values for all blocks lie side by side, as the lanes that merge them will read them.
   workspace.team().barrier();
+  if (warp() > 0) return;
   const math::Summaries<S> own{RunningMoments<S>::summary_in(model, workspace.tallies()), workspace.warps(), tally, 1};
-  math::merge_summaries<S>(workspace.team(), model, own,
+  math::merge_summaries<S>(BlockTeam<L>{kWarp, false}, model, own,
                            ColumnOf<S>{state.summaries + blockIdx.x, static_cast<int>(gridDim.x)});
 }
 

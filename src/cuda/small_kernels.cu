@@ -58,30 +58,16 @@ __global__ void give_kernel(math::Status* status, double* reports, Members membe
   status->halted = status->cursor < status->rows;
 }
 
-/// A warp a row. A value that the model could not have produced makes the row's constant NaN, which halts the filter.
-template <class S>
-__global__ void encode_kernel(const __grid_constant__ math::Layout model, const __grid_constant__ math::State<S> state,
-                              math::Encoding encoding, const float* observations, const float* inputs) {
-  const std::size_t index = blockIdx.x;
-  S* const row = state.rows + index * model.row.size - model.row.restart;
-  double constant = 0;
-  float seen = 0;
-  for (int i = lane(); i < model.inputs; i += kWarp) {
-    const float u = inputs[index * model.inputs + i];
-    row[model.row.inputs + i] = static_cast<S>(encoding.inner(model.channels + i, u));
-    if (!math::is_finite(u)) constant = NAN;
-  }
-  for (int c = lane(); c < model.channels; c += kWarp) {
-    const double y = observations[index * model.channels + c];
-    seen += math::is_missing(y) ? 0 : 1;
-    row[model.row.observation + c] = static_cast<S>(encoding.inner(c, y));
-    constant += encoding.is_possible(c, y) ? encoding.constant(model, c, y) : NAN;
-  }
-  constant = warp_sum(constant);
-  seen = warp_sum(seen);
-  if (lane() != 0) return;
-  row[model.row.seen] = seen;
-  state.row_constants[index] = constant;
+/// A warp a lineage.
+__global__ void lineage_kernel(const __grid_constant__ math::Layout model,
+                               const __grid_constant__ math::State<float> bank, Members members, Mailbox mailbox) {
+  const unsigned member = members.first + blockIdx.y;
+  const math::State<float> state = bank.shifted(members.offset(blockIdx.y));
+  if (state.status->halted) return;
+  for (int i = static_cast<int>(threadIdx.x); i < model.values; i += math::kLineages * kWarp)
+    mailbox.part<float>(member, mailbox.values)[i] = state.values[i];
+  if (model.learning.generations > 0)
+    math::trace_lineage(model, state, kWarp, warp(), mailbox.part<float>(member, mailbox.lineages), lane(), kWarp);
 }
 
 }  // namespace
@@ -117,12 +103,10 @@ void give_reports(const Job& job, const Mailbox& mailbox, int rows) {
   check(cudaGetLastError(), "giving reports");
 }
 
-void encode_rows(const Job& job, const math::Encoding& encoding, const float* observations, const float* inputs,
-                 int rows) {
-  job.typed([&](const auto& state) {
-    encode_kernel<<<rows, kWarp, 0, job.stream>>>(job.model, state, encoding, observations, inputs);
-  });
-  check(cudaGetLastError(), "encoding rows");
+void give_lineages(const Job& job, const Mailbox& mailbox) {
+  lineage_kernel<<<dim3(1, job.members.count), math::kLineages * kWarp, 0, job.stream>>>(
+      job.model, std::bit_cast<math::State<float>>(job.state), job.members, mailbox);
+  check(cudaGetLastError(), "tracing lineages");
 }
 
 }  // namespace svmc::cuda

@@ -32,11 +32,12 @@ __device__ __forceinline__ void run_team(const math::Layout& model, const Argume
   const bool has_gradient =
       program == Program::learn_model && model.learning.model_gradient == math::ModelGradient::cloud;
   const bool halted = global.status->halted;
-  if (staged.has_status) team.copy(state.status, global.status, 1);
-  if (staged.has_values) team.copy(state.values, global.values, model.values);
+  if (staged.has_status) team.copy_aligned(state.status, global.status, 1);
+  if (staged.has_values) team.copy_aligned(state.values, global.values, model.values);
   if (halted) return;
-  if (staged.has_summaries) team.copy(state.summaries, global.summaries, given.summaries * math::Summary::size(model));
-  if (staged.has_sums && has_gradient) team.copy(state.sums, global.sums, model.learning.model.end);
+  if (staged.has_summaries)
+    team.copy_aligned(state.summaries, global.summaries, given.summaries * math::Summary::size(model));
+  if (staged.has_sums && has_gradient) team.copy_aligned(state.sums, global.sums, model.learning.model.end);
   team.barrier();
   if constexpr (program == Program::open_row) {
     if (model.banked && state.status->cursor == state.status->rows)  // it waits for members that have more rows
@@ -49,8 +50,8 @@ __device__ __forceinline__ void run_team(const math::Layout& model, const Argume
   } else {
     math::learn_model(team, model, state, 1);
   }
-  if (staged.has_values) team.copy(global.values, state.values, model.values);
-  if (staged.has_status) team.copy(global.status, state.status, 1);
+  if (staged.has_values) team.copy_aligned(global.values, state.values, model.values);
+  if (staged.has_status) team.copy_aligned(global.status, state.status, 1);
 }
 
 }  // namespace svmc::cuda

@@ -30,12 +30,24 @@ struct Larger {
   __device__ __forceinline__ double operator()(double a, double b) const { return fmax(a, b); }
 };
 
-/// Combines the values of each group of so many neighbouring lanes, a power of two. All of them get the result.
+/// The value of the lane whose number differs in these bits. CUDA's own moves a float through an integer and back.
+template <class T>
+__device__ __forceinline__ T swapped(T value, int bits) {
+  return __shfl_xor_sync(kWholeWarp, value, bits);
+}
+__device__ __forceinline__ float swapped(float value, int bits) {
+  float other = 0;
+  asm volatile("shfl.sync.bfly.b32 %0, %1, %2, 31, -1;" : "=f"(other) : "f"(value), "r"(bits));
+  return other;
+}
+
+/// Combines the values of each group of so many neighbouring lanes, rounded up to a power of two. All of them get the
+/// result.
 template <class T, class Combine>
 __device__ __forceinline__ T across_lanes(T value, int lanes, Combine combine) {
   SVMC_UNROLL
   for (int distance = kWarp / 2; distance > 0; distance /= 2) {
-    if (distance < lanes) value = combine(value, __shfl_xor_sync(kWholeWarp, value, distance));
+    if (distance < lanes) value = combine(value, swapped(value, distance));
   }
   return value;
 }
@@ -81,10 +93,14 @@ __device__ __forceinline__ double product(const double* left, const double* righ
   return sum;
 }
 
-/// exp, to the seven digits that a weight needs.
+/// The hardware's own exp. Its error is about that of rounding the log weight to a float.
 template <class S>
 SVMC_INLINE float weight_of(S log_weight) {
+#ifdef __CUDA_ARCH__
+  return __expf(static_cast<float>(log_weight));
+#else
   return expf(static_cast<float>(log_weight));
+#endif
 }
 
 struct WarpLanes {
@@ -113,9 +129,10 @@ struct WarpLanes {
     cosine = -__cosf(angle);
   }
 
+  /// Of so many lanes; the rest hold zeros.
   template <class S>
-  __device__ __forceinline__ static void add_sum(S& sum, S value) {
-    value = warp_sum(value);
+  __device__ __forceinline__ static void add_sum(S& sum, S value, int lanes = kWarp) {
+    value = across_lanes(value, lanes, Plus{});
     if (lane() == 0) sum += value;
   }
 

@@ -42,7 +42,7 @@ __device__ __forceinline__ void scan_weights(const Team& team, const Arguments<S
   const S* const log_weights = static_cast<const S*>(given.scan->log_weights);
   if (log_weights == nullptr) return;
   const S peak = team.largest(given.summaries, [&](int slice) { return given.state.summaries[slice]; });
-  const float unit = math::weight_unit(given.state.run.particles);
+  const float unit = given.weight_unit;
 
   // A lane takes four particles at a time, and a warp a run of them. The last tile's spare lanes have no weight.
   const std::uint32_t block = blockIdx.x - 1;

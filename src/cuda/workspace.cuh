@@ -20,7 +20,7 @@ class Workspace {
     const Pass<S>& pass = given.pass;
     if (shared) {
       S* const memory = reinterpret_cast<S*>(shared_memory());
-      team().copy(memory, given.state.values, model.values);
+      team().copy_aligned(memory, given.state.values, model.values);
       team().barrier();
       values_ = memory;
       tallies_ = memory + aligned(model.values);

@@ -29,13 +29,19 @@ SVMC_INLINE void multiply_rows(const MatrixView<Scalar<L>>& matrix, int first, A
   Real<L> sums[count];
   SVMC_UNROLL
   for (int r = 0; r < count; ++r) sums[r] = Real<L>(0);
-  const int columns = shape == Shape::lower ? first + count : matrix.columns;
+  const int columns = shape == Shape::lower ? first : matrix.columns;
   const Scalar<L>* entry = matrix.data + first * matrix.row_step;
   SVMC_SIZED
   for (int column = 0; column < columns; ++column, entry += matrix.column_step) {
     const Real<L> x = vector[column];
     SVMC_UNROLL
     for (int r = 0; r < count; ++r) sums[r] += Real<L>(entry[r * matrix.row_step]) * x;
+  }
+  SVMC_UNROLL
+  for (int c = 0; c < (shape == Shape::lower ? count : 0); ++c, entry += matrix.column_step) {
+    const Real<L> x = vector[first + c];
+    SVMC_UNROLL
+    for (int r = c; r < count; ++r) sums[r] += Real<L>(entry[r * matrix.row_step]) * x;
   }
   SVMC_UNROLL
   for (int r = 0; r < count; ++r) emit(first + r, sums[r]);
@@ -114,16 +120,25 @@ SVMC_INLINE void solve_lower(Factor factor, A x, int n) {
   for (int i = 0; i < n; ++i) x[i] = (x[i] - dot<T>(factor + triangle(i), x, i)) * T(factor[triangle(i) + i]);
 }
 
+/// A team's cholesky, with solve_lower on `count` vectors that lie one after another.
+template <class Team, class S>
+SVMC_INLINE void factor_and_solve(const Team& team, S* packed, int n, S* vectors = nullptr, int count = 0) {
+  if constexpr (requires { team.factor_by_entries(packed, n, S(), vectors, count); }) {
+    if (team.factor_by_entries(packed, n, pivot_tolerance<S>(), vectors, count)) return;
+  }
+  cholesky(packed, n, pivot_tolerance<S>(), team);
+  team.each(count, [&](int k) { solve_lower<S>(packed, vectors + k * n, n); });
+}
+
 /// x ← R⁻ᵀx
 template <class T, class Factor, class A>
 SVMC_INLINE void solve_upper(Factor factor, A x, int n) {
   SVMC_SIZED
   for (int i = n - 1; i >= 0; --i) {
-    const Factor row = factor + triangle(i);
-    const T solved = x[i] * T(row[i]);
-    x[i] = solved;
+    T sum(0);
     SVMC_SIZED
-    for (int j = 0; j < i; ++j) x[j] -= T(row[j]) * solved;
+    for (int j = n - 1; j > i; --j) sum += T(factor[triangle(j) + i]) * x[j];
+    x[i] = (x[i] - sum) * T(factor[triangle(i) + i]);
   }
 }
 

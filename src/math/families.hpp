@@ -55,7 +55,7 @@ struct StudentT {
 
   template <class T>
   SVMC_INLINE T log_density(T eta) const {
-    return T(S(-0.5) * (degrees + 1)) * log(T(1) + T(precision / degrees) * (T(y) - eta) * (T(y) - eta));
+    return T(S(-0.5) * (degrees + 1)) * quick_log(T(1) + T(precision / degrees) * (T(y) - eta) * (T(y) - eta));
   }
   template <class T>
   SVMC_INLINE T curvature(T square) const {

@@ -13,16 +13,10 @@
 
 namespace svmc::math {
 
-/// Factors I + D·H·D.
-template <class T, class S, class Spread, class Factor, class Team = Alone>
-SVMC_INLINE void factor_guided_precision(const S* curvature, Spread spread, int dim, Factor factor,
-                                         const Team& team = {}) {
-  team.each(dim, [&](int i) {
-    SVMC_SIZED
-    for (int j = 0; j <= i; ++j)
-      factor[triangle(i) + j] = T(spread[i]) * T(spread[j]) * T(curvature[triangle(i) + j]) + T(i == j ? 1 : 0);
-  });
-  cholesky(factor, dim, T(pivot_tolerance<S>()), team);
+/// An entry of I + D·H·D, with j ≤ i.
+template <class T, class S, class Spread>
+SVMC_INLINE T guided_precision(const S* curvature, Spread spread, int i, int j) {
+  return T(spread[i]) * T(spread[j]) * T(curvature[triangle(i) + j]) + T(i == j ? 1 : 0);
 }
 
 /// Calls visit(R). A particle that has its own spread has its own factor.
@@ -51,8 +45,15 @@ SVMC_INLINE Real<L> draw_guided(const Tile<L>& tile, Real<L> choice, Scalar<L> d
 
   T log_ratio(-tile.values[laplace.factor + triangle(dim)]);
   if (has_own_spread(tile)) {
-    factor_guided_precision<T>(tile.values + laplace.axis_curvature, spread, dim, tile.at(model.work.factor));
-    log_ratio = -log_determinant<T>(tile.at(model.work.factor), dim);
+    const Array<L> own = tile.at(model.work.factor);
+    SVMC_SIZED
+    for (int i = 0; i < dim; ++i) {
+      SVMC_SIZED
+      for (int j = 0; j <= i; ++j)
+        own[triangle(i) + j] = guided_precision<T>(tile.values + laplace.axis_curvature, spread, i, j);
+    }
+    cholesky(own, dim, T(pivot_tolerance<Scalar<L>>()));
+    log_ratio = -log_determinant<T>(own, dim);
   }
   SVMC_SIZED
   for (int i = 0; i < dim; ++i) error[i] = tile.at(model.work.predicted)[i] - tile.values[laplace.point + i];

@@ -26,7 +26,7 @@ constexpr int kJitterInPivots = 100;
 
 SVMC_INLINE std::size_t fit_size(const Layout& model) {
   const std::size_t dim = model.dim;
-  return 3 * dim + 2 * dim * dim + (2 * dim + 3) * model.channels;
+  return 3 * dim + 3 * dim * dim + (2 * dim + 3) * model.channels;
 }
 
 template <class Team>
@@ -40,8 +40,8 @@ class LaplaceFit {
 
   SVMC_INLINE void run() const {
     const bool exact = model_.emission.quadratic;
-    const bool reuses = exact && state_.status->reuses;
     summarise_prediction();
+    const bool reuses = exact && state_.status->reuses;
     if (needs_prior_factor()) factor_precision(false);
     const S before = log_precision();
     const bool affine = exact || (is_mechanism<L>(model_) && model_.proposal.defensive_weight == 0);
@@ -54,8 +54,8 @@ class LaplaceFit {
       if (sweep == sweeps) break;
       move();
     }
-    if (model_.dynamics.region.used)
-      team_.once([&] { state_.status->information *= larger(S(0), 1 - exp(before - log_precision())); });
+    if (const S after = log_precision(); model_.dynamics.region.used)
+      team_.once([&] { state_.status->information *= larger(S(0), 1 - exp(before - after)); });
     report();
     publish(reuses);
     if (model_.proposal.kind == ProposalKind::guided) turn_to_axes(reuses);
@@ -68,7 +68,8 @@ class LaplaceFit {
   SVMC_INLINE S* axis_variance() const { return step() + dim_; }
   SVMC_INLINE S* prior_precision() const { return axis_variance() + dim_; }
   SVMC_INLINE S* factor() const { return prior_precision() + dim_ * dim_; }
-  SVMC_INLINE S* jacobian(int i) const { return factor() + dim_ * dim_ + i * channels_; }
+  SVMC_INLINE S* inverse_root(int i) const { return factor() + dim_ * (dim_ + i); }
+  SVMC_INLINE S* jacobian(int i) const { return inverse_root(dim_) + i * channels_; }
   SVMC_INLINE S* eta() const { return jacobian(dim_); }
   SVMC_INLINE S* gradients() const { return eta() + channels_; }
   SVMC_INLINE S* weights() const { return gradients() + channels_; }
@@ -92,43 +93,63 @@ class LaplaceFit {
   SVMC_INLINE void summarise_prediction() const {
     const int probes = static_cast<int>(smaller(state_.run.particles, static_cast<std::uint32_t>(probe_count(model_))));
     const int predicted = model_.work.predicted;
+    const int counts = model_.work.log_weight;  // 1 for a probe, and 0 for a spare lane
+    const bool own = has_own_spread(team_tile<L>(model_, state_, 0));
     pick_evenly(team_, state_, probes);
     team_.each_tile(probes, [&](int t) SVMC_LARGE {
-      const bool with_spread = t * L::width < kSpreadProbes;
+      const bool with_spread = own && t * L::width < kSpreadProbes;
       const int fields = with_spread ? model_.record.size : model_.record.gp_factor;
       const Array<L> parent = picked_tile(team_, model_, state_, t, fields);
       by_kind<L>(model_, [&](auto kind) SVMC_THIN { predict_probes(kind, t, parent, with_spread); });
+      team_tile<L>(model_, state_, t).at(counts)[0] =
+          select(L::to_real(L::indices(t)) < Real<L>(S(probes)), Real<L>(1), Real<L>(0));
     });
-    const S share = S(1) / probes;
+    const int runs = (probes + L::width - 1) / L::width * (L::width / Team::run);
+    const auto product_of = [this](int left, int right) {
+      return [this, left, right](int k) {
+        return team_.across_run(&work(k * Team::run, left), &work(k * Team::run, right));
+      };
+    };
     team_.template sums<S>(
-        dim_, probes, [&](int i) { return [this, at = predicted + i](int k) { return work(k, at); }; },
-        [&](int i, S sum) { point()[i] = mean()[i] = sum / probes; });
-    const int spreads = has_own_spread(team_tile<L>(model_, state_, 0)) ? smaller(probes, int{kSpreadProbes}) : 1;
+        dim_, runs, [&](int i) { return product_of(predicted + i, counts); },
+        [&](int i, S sum) {
+          point()[i] = mean()[i] = sum / probes;
+          axis_variance()[i] = *value(noise().sd + i) * *value(noise().sd + i);
+        });
+    const int spreads = smaller(probes, int{kSpreadProbes});
     team_.template sums<S>(
-        dim_, spreads,
+        own ? dim_ : 0, spreads,
         [&](int i) { return [this, at = model_.work.spread + i](int k) { return work(k, at) * work(k, at); }; },
         [&](int i, S sum) { axis_variance()[i] = sum / spreads; });
+    team_.each_tile(probes, [&](int t) SVMC_LARGE {
+      const Tile<L> tile = team_tile<L>(model_, state_, t);
+      const Real<L> count = tile.at(counts)[0];
+      SVMC_SIZED
+      for (int i = 0; i < dim_; ++i) tile.at(predicted)[i] = count * (tile.at(predicted)[i] - Real<L>(mean()[i]));
+    });
     team_.template sums<S>(
-        triangle(dim_), probes,
+        triangle(dim_), runs,
         [&](int entry) {
-          const Cell at = triangle_cell(entry);
-          return [this, i = predicted + at.row, j = predicted + at.column, mean_i = mean()[at.row],
-                  mean_j = mean()[at.column]](int k) { return (work(k, i) - mean_i) * (work(k, j) - mean_j); };
+          return product_of(predicted + triangle_cell(entry).row, predicted + triangle_cell(entry).column);
         },
         [&](int entry, S sum) {
           const auto [i, j] = triangle_cell(entry);
           const S* const left = value(noise().mixing + i * dim_);
           const S* const right = value(noise().mixing + j * dim_);
-          sum *= share;
-          for (int axis = 0; axis < dim_; ++axis) sum += left[axis] * right[axis] * axis_variance()[axis];
+          sum /= probes;
+          if (noise().diagonal) {
+            sum += left[i] * right[i] * axis_variance()[i];
+          } else {
+            for (int axis = 0; axis < dim_; ++axis) sum += left[axis] * right[axis] * axis_variance()[axis];
+          }
           factor()[entry] = i == j ? sum + sum * (kJitterInPivots * pivot_tolerance<S>()) : sum;
+          inverse_root(i)[j] = inverse_root(j)[i] = i == j ? 1 : 0;
         });
-    cholesky(factor(), dim_, pivot_tolerance<S>(), team_);
-    team_.each(dim_, [&](int i) {
-      S* column = prior_precision() + i * dim_;
-      for (int j = 0; j < dim_; ++j) column[j] = i == j ? 1 : 0;
-      solve_lower<S>(factor(), column, dim_);
-      solve_upper<S>(factor(), column, dim_);
+    factor_and_solve(team_, factor(), dim_, inverse_root(0), dim_);
+    team_.each(triangle(dim_), [&](int entry) {
+      const auto [i, j] = triangle_cell(entry);
+      prior_precision()[i * dim_ + j] = prior_precision()[j * dim_ + i] =
+          dot<S>(inverse_root(i), inverse_root(j), dim_);
     });
   }
 
@@ -138,19 +159,22 @@ class LaplaceFit {
            uses(model_.emission, bit(Family::student_t));
   }
 
+  /// With the likelihood, it also takes the step through the lower factor.
   SVMC_INLINE void factor_precision(bool with_likelihood) const {
     team_.each(dim_ * dim_, [&](int entry) {
       const int i = entry / dim_;
       const int j = entry % dim_;
       if (j <= i) factor()[triangle(i) + j] = prior_precision()[entry] + (with_likelihood ? curvature()[entry] : 0);
     });
-    cholesky(factor(), dim_, pivot_tolerance<S>(), team_);
+    factor_and_solve(team_, factor(), dim_, step(), with_likelihood ? 1 : 0);
+  }
+
+  SVMC_INLINE S log_determinant_of(const S* root) const {
+    return -team_.template sum<S>(dim_, [=](int i) { return log(root[triangle(i) + i]); });
   }
 
   /// The log determinant of the precision that was last factored, if it is wanted.
-  SVMC_INLINE S log_precision() const {
-    return model_.dynamics.region.used ? 2 * log_determinant<S>(factor(), dim_) : 0;
-  }
+  SVMC_INLINE S log_precision() const { return model_.dynamics.region.used ? 2 * log_determinant_of(factor()) : 0; }
 
   /// η and its Jacobian at the point.
   SVMC_INLINE void linearise(bool first_sweep) const {
@@ -270,16 +294,13 @@ class LaplaceFit {
 
   /// One Newton step. Under an exponential link it is shortened to change no η by more than 2, or it could overshoot.
   SVMC_INLINE void move() const {
-    factor_precision(true);
     team_.each(dim_, [&](int i) {
       S slope = gradient()[i];
-      for (int j = 0; j < dim_; ++j) slope -= prior_precision()[i * dim_ + j] * (point()[j] - mean()[j]);
+      for (int j = 0; j < dim_; ++j) slope += prior_precision()[i * dim_ + j] * (mean()[j] - point()[j]);
       step()[i] = slope;
     });
-    team_.once([&] {
-      solve_lower<S>(factor(), step(), dim_);
-      solve_upper<S>(factor(), step(), dim_);
-    });
+    factor_precision(true);
+    team_.once([&] { solve_upper<S>(factor(), step(), dim_); });
     const int linked = uses(model_.emission, ~kContinuous) ? channels_ : 0;
     team_.each_in_lanes(linked, [&](auto at) { at.store(gradients(), abs(along_jacobian(at, step()))); });
     const S furthest = larger(S(2), team_.largest(linked, [&](int c) {
@@ -293,17 +314,17 @@ class LaplaceFit {
   SVMC_INLINE void report() const {
     const S* const weight = weights();
     const S* const score = gradients();
-    const S seen = team_.template sum<S>(channels_, [=](int c) { return weight[c] > 0 ? S(1) : S(0); });
-    const S chi_square = team_.template sum<S>(channels_, [=](int c) {
-      return score[c] * score[c] / (weight[c] + S(1e-30));
-    }) + team_.template sum<S>(dim_, [&](int i) { return gradient()[i] * (point()[i] - mean()[i]); });
-    const auto at_point = team_.template sum<double>(model_.emission.quadratic ? channels_ : 0, [&](int c) {
+    const bool exact = model_.emission.quadratic;
+    const auto residual = team_.template sum<double>(channels_, [=, this](int c) {
+      if (!exact) return score[c] * score[c] / (weight[c] + S(1e-30));
       const S y = *value(model_.row.observation + c);
-      return is_missing(y) ? S(0) : Gaussian<S>{y, weight[c]}.log_density(eta()[c]);
+      return is_missing(y) ? S(0) : -2 * Gaussian<S>{y, weight[c]}.log_density(eta()[c]);
     });
+    const S moved = team_.template sum<S>(dim_, [&](int i) { return gradient()[i] * (point()[i] - mean()[i]); });
     team_.once([&] {
-      state_.status->nis = seen > 0 ? abs(chi_square) / seen : -1;
-      state_.status->log_offset += at_point;
+      const S seen = *value(model_.row.seen);
+      state_.status->nis = seen > 0 ? abs(residual + moved) / seen : -1;
+      if (exact) state_.status->log_offset -= residual / 2;
     });
   }
 
@@ -349,8 +370,13 @@ class LaplaceFit {
       *value(laplace.axis_curvature + entry) = along(other, value(laplace.axis_hessian + axis * dim_));
     });
     S* const shared = value(laplace.factor);
-    factor_guided_precision<S>(value(laplace.axis_curvature), value(noise().sd), dim_, shared, team_);
-    team_.once([&] { shared[triangle(dim_)] = log_determinant<S>(shared, dim_); });
+    team_.each(triangle(dim_), [&](int entry) {
+      const auto [i, j] = triangle_cell(entry);
+      shared[entry] = guided_precision<S>(value(laplace.axis_curvature), value(noise().sd), i, j);
+    });
+    factor_and_solve(team_, shared, dim_);
+    const S log_determinant = log_determinant_of(shared);
+    team_.once([&] { shared[triangle(dim_)] = log_determinant; });
   }
 
   const Team& team_;

@@ -307,6 +307,7 @@ struct Learning {
   int model_samples = 0;
   Flag frozen = false;  ///< not even the GP learns
   Flag by_em = false;   ///< online EM follows the dynamics, and needs to know how much each row says
+  int generations = 0;  ///< see history.hpp
   int samples = 0;
   Range proposal;
   Range model;

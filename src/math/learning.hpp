@@ -9,6 +9,7 @@
 #include "math/particle.hpp"
 #include "math/resample.hpp"
 #include "math/scoring.hpp"
+#include "math/team_layers.hpp"
 
 namespace svmc::math {
 
@@ -84,10 +85,25 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   const int samples = model.learning.samples;
   const int log_weight = model.work.log_weight;
   pick_training_samples(team, model, state, Purpose::training_ancestor, iteration);
+  constexpr bool shared = requires { Team::shares_layers; };
+  const bool network = model.proposal.kind == ProposalKind::network;
+  const int output = model.work.proposal_output;
   team.each_tile(samples, [&](int t) SVMC_LARGE {
     const Tile<L> tile = team_tile<L>(model, state, t);
-    tile.at(log_weight)[0] = try_proposal(tile, state.tick(), iteration, L::indices(t),
-                                          picked_tile(team, model, state, t, model.record.size));
+    predict(tile, picked_tile(team, model, state, t, model.record.size));
+    if constexpr (shared) {
+      clear<L>(tile.at(output), network ? 2 * model.dim : 0);  // for the spare lanes
+    } else {
+      run_proposal_layers(tile);
+      run_proposal_outputs(tile);
+    }
+  });
+  if constexpr (shared) {
+    if (network) run_layers(team, model.proposal.map, state, samples, output);
+  }
+  team.each_tile(samples, [&](int t) SVMC_LARGE {
+    const Tile<L> tile = team_tile<L>(model, state, t);
+    tile.at(log_weight)[0] = try_proposal(tile, state.tick(), iteration, L::indices(t));
   });
   const auto log_weight_of = [&](int k) { return sample_work<L>(state, k, log_weight); };
   const S peak = team.largest(samples, log_weight_of);
@@ -95,9 +111,15 @@ SVMC_INLINE auto proposal_gradient(const Team& team, const Layout& model, const 
   team.each_tile_in_turn(samples, [&](int t) SVMC_LARGE {
     const Tile<L> tile = team_tile<L>(model, state, t);
     score_samples<L>(state, samples, t, exp(tile.at(log_weight)[0] - peak) * (1 / sum),
-                     [&](Real<L> weight, const Gradient<L>& sink) SVMC_LARGE { score_proposal(tile, weight, sink); });
+                     [&](Real<L> weight, const Gradient<L>& sink) SVMC_LARGE {
+                       score_proposal(tile, weight, sink);
+                       if constexpr (!shared) pull_proposal_network(tile, sink);
+                     });
   });
-  if (model.proposal.kind == ProposalKind::network)
+  if constexpr (shared) {
+    if (network) pull_layers(team, model, model.proposal.map, state, samples, output);
+  }
+  if (network)
     pull_channels(team, model, state, state.values + model.row.observation, model.proposal.map.layers[0].bias);
   return peak + log(sum);
 }

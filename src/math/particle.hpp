@@ -23,6 +23,7 @@ SVMC_INLINE Real<L> advance(OfMaps /*kind*/, const Tile<L>& tile, Tick tick, typ
   }
   if (stages & kProposalLayers) run_proposal_layers(tile);
   if (stages & kPropose) {
+    run_proposal_outputs(tile);
     const Scalar<L> defensive_weight = model.proposal.defensive_weight;
     Real<L> choice(1);
     if (defensive_weight > 0) choice = uniform<L>(tick.draws(Purpose::mixture_choice).bits<L>(particle, 0).a);
@@ -46,21 +47,19 @@ SVMC_INLINE Real<L> advance(OfMaps /*kind*/, const Tile<L>& tile, Tick tick, typ
   return select(sound, result, Real<L>(-kInfinity));
 }
 
-/// The forward half of one training sample: its log weight, with all that the backward half needs left in work.
+/// The forward half of one training sample, after its prediction and the proposal's network: its log weight, with all
+/// that the backward half needs left in work.
 template <class L>
-SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, Tick tick, int iteration, typename L::Bits sample,
-                                 Array<L> parent) {
+SVMC_INLINE Real<L> try_proposal(const Tile<L>& tile, Tick tick, int iteration, typename L::Bits sample) {
   const Layout& model = tile.model;
-  predict(tile, parent);
   draw_spread(tile, tick.draws(Purpose::training_move), sample, iteration);
-  run_proposal_layers(tile);
   draw_normals<L>(tick.draws(Purpose::training_move), sample, iteration, tile.at(model.work.normal), model.dim);
   const Real<L> log_ratio = propose(tile, Real<L>(1), Scalar<L>(0));
   run_hidden(tile, model.emission.map);
   return log_ratio + log_likelihood(tile);
 }
 
-/// The backward half: adds weight × the gradient of that log weight at the proposal's parameters.
+/// The backward half: pull_proposal, for that log weight.
 template <class L>
 SVMC_INLINE void score_proposal(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
   tile.model.emission.quadratic ? score_quadratic(tile, weight) : score_emission(tile, weight, NoGradient{});

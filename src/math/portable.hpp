@@ -178,6 +178,12 @@ SVMC_INLINE T log_of_positive(T x) {
   return log(x);
 }
 
+/// For any number from 1 up, and NaN.
+template <class T>
+SVMC_INLINE T quick_log(T x) {
+  return log(x);
+}
+
 template <class T>
 SVMC_INLINE T sqrt_of_positive(T x) {
   return x * inverse_sqrt(x);
@@ -190,6 +196,8 @@ SVMC_INLINE float log_of_positive(float x) {
   asm("lg2.approx.ftz.f32 %0, %0;" : "+f"(x));
   return x * 0.6931471806F;
 }
+
+SVMC_INLINE float quick_log(float x) { return log_of_positive(x); }
 
 SVMC_INLINE float sqrt_of_positive(float x) {
   asm("sqrt.approx.ftz.f32 %0, %1;" : "=f"(x) : "f"(fabsf(x)));
@@ -221,7 +229,7 @@ SVMC_INLINE T softplus(T x) {
 }
 
 /// The entries in the first n rows of a packed triangle, and so the start of row n.
-SVMC_INLINE constexpr int triangle(int n) { return n * (n + 1) / 2; }
+SVMC_INLINE constexpr int triangle(int n) { return n * (n + 1) >> 1; }
 
 struct Cell {
   int row;

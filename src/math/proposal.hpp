@@ -13,6 +13,13 @@ SVMC_INLINE void run_proposal_layers(const Tile<L>& tile) {
   if (tile.model.proposal.kind == ProposalKind::network) run_hidden(tile, tile.model.proposal.map);
 }
 
+template <class L>
+SVMC_INLINE void run_proposal_outputs(const Tile<L>& tile) {
+  const Layout& model = tile.model;
+  if (model.proposal.kind == ProposalKind::network)
+    run_outputs(tile, model.proposal.map, 0, 2 * model.dim, tile.at(model.work.proposal_output));
+}
+
 /// The sd of a diagonal proposal in coordinate i.
 template <class L>
 SVMC_INLINE Real<L> diagonal_sd(const Tile<L>& tile, int i) {
@@ -34,7 +41,6 @@ SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
   const Array<L> out = tile.at(model.work.proposal_output);
   const Array<L> normal = tile.at(model.work.normal);
   const Array<L> error = tile.at(model.work.error);
-  if (network) run_outputs(tile, proposal.map, 0, 2 * model.dim, out);
   Real<L> log_ratio(-tile.values[noise_of(tile).log_determinant]);
   Real<L> widening(1);
   SVMC_SIZED
@@ -55,7 +61,7 @@ SVMC_INLINE Real<L> draw_diagonal(const Tile<L>& tile) {
 }
 
 /// Turns work.normal into work.state and work.error, and returns log(transition / proposal).
-/// Call it after the prediction and run_proposal_layers.
+/// Call it after the prediction and the network.
 template <class L>
 SVMC_INLINE Real<L> propose(const Tile<L>& tile, Real<L> choice, Scalar<L> defensive_weight) {
   const ProposalKind kind = tile.model.proposal.kind;
@@ -66,7 +72,7 @@ SVMC_INLINE Real<L> propose(const Tile<L>& tile, Real<L> choice, Scalar<L> defen
   return log_ratio;
 }
 
-/// Adds weight × the gradient of the log weight at the proposal's parameters.
+/// Adds weight × the gradient of the log weight at the proposal's parameters, or leaves that at a network's outputs.
 /// The state's adjoint holds weight × the log likelihood's gradient.
 template <class L>
 SVMC_INLINE void pull_proposal(const Tile<L>& tile, Real<L> weight, const Gradient<L>& sink) {
@@ -90,10 +96,15 @@ SVMC_INLINE void pull_proposal(const Tile<L>& tile, Real<L> weight, const Gradie
       sink.add(proposal.log_scale + i, by_log_sd);
     }
   }
-  if (proposal.kind != ProposalKind::network) return;
-  clear_adjoints(tile, proposal.map);
-  pull_outputs(tile, proposal.map, 0, 2 * model.dim, delta, sink);
-  pull_hidden(tile, proposal.map, sink);
+}
+
+template <class L>
+SVMC_INLINE void pull_proposal_network(const Tile<L>& tile, const Gradient<L>& sink) {
+  const Layout& model = tile.model;
+  if (model.proposal.kind != ProposalKind::network) return;
+  clear_adjoints(tile, model.proposal.map);
+  pull_outputs(tile, model.proposal.map, 0, 2 * model.dim, tile.adjoint(model.work.proposal_output), sink);
+  pull_hidden(tile, model.proposal.map, sink);
 }
 
 }  // namespace svmc::math

@@ -29,9 +29,15 @@ struct Block {
 };
 
 SVMC_INLINE void multiply_wide(std::uint32_t factor, std::uint32_t x, std::uint32_t& high, std::uint32_t& low) {
+#ifdef __CUDA_ARCH__  // or the compiler would carry the whole block in 64 bits
+  asm("{ .reg .b64 product; mul.wide.u32 product, %2, %3; mov.b64 {%0, %1}, product; }"
+      : "=r"(low), "=r"(high)
+      : "r"(x), "r"(factor));
+#else
   const std::uint64_t product = std::uint64_t{factor} * x;
   high = static_cast<std::uint32_t>(product >> 32);
   low = static_cast<std::uint32_t>(product);
+#endif
 }
 
 /// `multiply` gives both halves of a 32 × 32 bit product in each lane.

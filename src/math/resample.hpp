@@ -43,18 +43,21 @@ constexpr std::uint32_t kSearchParts = 2;
 
 /// The first of `count` running sums that exceeds `position`. The last one must.
 SVMC_INLINE std::uint32_t search(const std::uint64_t* sums, std::uint32_t count, std::uint64_t position) {
-  const std::uint32_t last = count - 1;
   std::uint32_t low = 0;
   SVMC_ROLLED
-  while (count > 1) {
-    count = (count + kSearchParts - 1) / kSearchParts;
+  while (count >= kSearchParts) {
+    const std::uint32_t part = count / kSearchParts;
+    const std::uint64_t* edge = sums + low;
     std::uint32_t passed = 0;
     SVMC_UNROLL
-    for (std::uint32_t part = 1; part < kSearchParts; ++part)
-      passed += sums[smaller(low + part * count - 1, last)] <= position ? count : 0;
-    low += passed;
+    for (std::uint32_t k = 1; k < kSearchParts; ++k) passed = (edge += part)[-1] <= position ? k : passed;
+    low += passed * part;
+    count -= (kSearchParts - 1) * part;
   }
-  return low;
+  std::uint32_t passed = 0;
+  SVMC_UNROLL
+  for (std::uint32_t k = 1; k + 1 < kSearchParts; ++k) passed = k < count && sums[low + k - 1] <= position ? k : passed;
+  return low + passed;
 }
 
 /// An ancestor drawn in proportion to its weight.

@@ -52,6 +52,15 @@ struct SerialTeam : math::Alone {
   SVMC_INLINE void each_in_lanes(int count, F f) const {
     for (int i = 0; i < count; ++i) f(math::Entry{i});
   }
+  template <class F>
+  SVMC_INLINE void aside(F f) const {
+    f(*this);
+  }
+  static constexpr int run = L::width;
+  template <class S>
+  SVMC_INLINE static S across_run(const S* left, const S* right) {
+    return math::sum_of<S>(L::width, [=](int k) { return left[k] * right[k]; });
+  }
   template <class T, class Term>
   SVMC_INLINE T sum(int terms, Term term) const {
     return math::sum_of<T>(terms, term);

@@ -118,6 +118,8 @@ struct State {
   std::uint64_t* cumulative;  ///< the running sum of the integer weights
   std::uint64_t* copies;      ///< residual resampling: the running sum of the certain offspring
   std::uint64_t* remainders;  ///< residual resampling: the running sum of what they leave
+  S* past_states;             ///< see history.hpp
+  std::uint32_t* past_ancestors;
 
   S* rows;
   double* row_constants;  ///< the part of each row's log likelihood that no parameter changes
@@ -140,8 +142,9 @@ struct State {
     State other = *this;
     shift(bytes, other.status, other.values, other.rates, other.floors, other.first_moments, other.second_moments,
           other.records[0], other.records[1], other.log_weights[0], other.log_weights[1], other.cumulative,
-          other.copies, other.remainders, other.rows, other.row_constants, other.reports, other.summaries, other.blames,
-          other.sums, other.exchange, other.picks, other.team_work, other.fit);
+          other.copies, other.remainders, other.past_states, other.past_ancestors, other.rows, other.row_constants,
+          other.reports, other.summaries, other.blames, other.sums, other.exchange, other.picks, other.team_work,
+          other.fit);
     return other;
   }
 
@@ -159,6 +162,9 @@ struct State {
 SVMC_INLINE std::size_t lane_offset(std::size_t particle, int fields, int width) {
   return particle / width * width * fields + particle % width;
 }
+
+/// The particles of a generation (history.hpp), with the spare lanes of the widest tile.
+SVMC_INLINE std::size_t generation_size(std::uint32_t particles) { return (std::size_t{particles} + 31) / 32 * 32; }
 
 /// A particle's share of the posterior.
 template <class L>

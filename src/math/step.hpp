@@ -18,22 +18,24 @@ SVMC_INLINE void open_row(const Team& team, const Layout& model, const TeamState
   refresh_model(team, model, state);
   refresh_proposal(team, model, state);
   if (model.dynamics.region.used) team.each(model.dim, [&](int axis) { refresh_region(model, values, axis); });
-  const double log_normaliser = log_noise_normaliser(team, model, values);
-  team.once([&] {
-    // A linear Gaussian likelihood's curvature changes only with its parameters, and with the channels that are seen.
-    const bool plain = model.emission.quadratic && model.learning.model_steps == 0 &&
-                       values[model.row.seen] == model.channels && values[model.row.restart] == 0;
-    status.reuses = plain && status.reusable;
-    status.reusable = plain;
-    if (model.dynamics.region.used) values[model.dynamics.region.blind] = values[model.row.seen] == 0 ? 1 : 0;
-    status.nis = -1;
-    status.information = values[model.row.seen] > 0 ? 1 : 0;
-    status.log_offset = state.row_constants[status.cursor] + log_normaliser;
-    if (values[model.row.restart] == 1) status.origin = status.step;
-    values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
-    status.offset = systematic_offset<L>(state.tick());
+  team.aside([&](const auto& few) SVMC_LARGE {
+    const double log_normaliser = log_noise_normaliser(few, model, values);
+    few.once([&] {
+      // A linear Gaussian likelihood's curvature changes only with its parameters, and with the channels that are seen.
+      const bool plain = model.emission.quadratic && model.learning.model_steps == 0 &&
+                         values[model.row.seen] == model.channels && values[model.row.restart] == 0;
+      status.reuses = plain && status.reusable;
+      status.reusable = plain;
+      if (model.dynamics.region.used) values[model.dynamics.region.blind] = values[model.row.seen] == 0 ? 1 : 0;
+      status.nis = -1;
+      status.information = values[model.row.seen] > 0 ? 1 : 0;
+      status.log_offset = state.row_constants[status.cursor] + log_normaliser;
+      if (values[model.row.restart] == 1) status.origin = status.step;
+      values[model.time] = static_cast<Scalar<L>>(static_cast<std::int64_t>(status.step - status.origin) + 1);
+      status.offset = systematic_offset<L>(state.tick());
+    });
   });
-  if (model.laplace.used) LaplaceFit<Team>(team, model, state).run();
+  model.laplace.used ? LaplaceFit<Team>(team, model, state).run() : team.barrier();
 }
 
 /// Merges summaries into `out`, in the precision of T. Their sums are rescaled to the common peak on the way.
@@ -46,20 +48,22 @@ SVMC_INLINE void merge_summaries(const Team& team, const Layout& model, Summarie
     slices(s, Summary::sum_of_squares) *= scale * scale;
     if (s == 0) out[Summary::peak] = peak;
   });
-  team.template sums<T>(
-      2, slices.count, [=](int i) { return [=](int s) { return slices(s, Summary::sum + i); }; },
-      [&](int i, T sum) { out[Summary::sum + i] = sum; });
-  const T total = out[Summary::sum];
   const auto weighted = [=](int s, S value) {
     return slices(s, Summary::sum) > 0 ? slices(s, Summary::sum) * value : S(0);
   };
-  const auto average = [=](T sum) { return total > 0 ? sum / total : 0; };
   // The means are taken from the first slice's, so that they lose nothing where they all agree.
-  const auto origin = [=](int i) { return slices(0, Summary::sum) > 0 ? slices(0, Summary::mean + i) : S(0); };
+  const auto origin = [=](int at) { return slices(0, Summary::sum) > 0 ? slices(0, at) : S(0); };
   team.template sums<T>(
-      model.dim, slices.count,
-      [=](int i) { return [=, from = origin(i)](int s) { return weighted(s, slices(s, Summary::mean + i) - from); }; },
-      [&](int i, T sum) { out[Summary::mean + i] = origin(i) + average(sum); });
+      Summary::second(model) - Summary::sum, slices.count,
+      [=](int i) {
+        return [=, at = Summary::sum + i, from = origin(Summary::sum + i)](int s) {
+          return at < Summary::mean ? slices(s, at) : weighted(s, slices(s, at) - from);
+        };
+      },
+      [&](int i, T sum) { out[Summary::sum + i] = sum; });
+  const T share = out[Summary::sum] > 0 ? 1 / T(out[Summary::sum]) : 0;
+  team.each(model.dim,
+            [&](int i) { out[Summary::mean + i] = origin(Summary::mean + i) + share * out[Summary::mean + i]; });
   team.template sums<T>(
       Summary::seconds(model), slices.count,
       [&](int entry) {
@@ -70,7 +74,7 @@ SVMC_INLINE void merge_summaries(const Team& team, const Layout& model, Summarie
           return weighted(s, slices(s, at) + (slices(s, i) - mean_i) * (slices(s, j) - mean_j));
         };
       },
-      [&](int entry, T sum) { out[Summary::second(model) + entry] = average(sum); });
+      [&](int entry, T sum) { out[Summary::second(model) + entry] = share * sum; });
 }
 
 /// Reports the step, and makes the offspring the posterior. If no particle fitted, it halts and keeps the old cloud.
@@ -83,7 +87,7 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
   merge_summaries<double>(team, model, summaries, report);
   const double sum = report[Summary::sum];
   const double peak = report[Summary::peak];
-  const auto moments = team.template sum<double>(size, [=](int i) { return 0 * report[i]; });
+  const auto moments = team.template sum<float>(size, [=](int i) { return static_cast<float>(0 * report[i]); });
   const bool fits = sum > 0 && is_finite(status.log_offset + moments);
   const bool mechanism = is_mechanism<typename Team::Lanes>(model);
   const int blame =
@@ -101,7 +105,7 @@ SVMC_INLINE void close_row(const Team& team, const Layout& model, const TeamStat
     status.halted = !fits;
     status.blame = blame;
     if (!fits) return;
-    const double log_mean = peak + log(sum / particles);
+    const double log_mean = peak + log(static_cast<Scalar<typename Team::Lanes>>(sum / particles));
     const double ess = smaller(sum * sum / report[Summary::sum_of_squares], particles);
     report[Report::log_evidence] = log_mean + status.log_offset;
     report[Report::ess] = ess;

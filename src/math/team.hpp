@@ -14,6 +14,9 @@
 // Each call ends with a barrier. Code between calls is run by every member, and must only read. It may use
 //
 //   sum<T>(m, term), largest(m, term)    of term(k) over k < m
+//   across_run(left, right)              the dot product of two fields over `run` lanes, by any one member
+//   aside(f)                             f(a smaller team), while the others go on. What it writes may be read after a
+//   barrier
 //
 // A thread adds in turn, in the precision of T. A block adds as a tree, which is as accurate in the terms' own.
 #pragma once
@@ -65,8 +68,7 @@ SVMC_INLINE Tile<L> team_tile(const Layout& model, const State<Scalar<L>>& state
 /// One sample's entry in the work array, for code that runs across samples.
 template <class L>
 SVMC_INLINE Scalar<L>& sample_work(const State<Scalar<L>>& state, unsigned sample, int offset) {
-  return state
-      .team_work[lane_offset(sample, state.team_fields, L::width) + static_cast<std::size_t>(offset) * L::width];
+  return (state.team_work + std::ptrdiff_t{offset} * L::width)[lane_offset(sample, state.team_fields, L::width)];
 }
 
 /// Chooses `count` particles. The last tile's spare lanes repeat the first, so they compute nothing harmful.
@@ -74,7 +76,7 @@ template <class Team, class Choose>
 SVMC_INLINE void pick_samples(const Team& team, const TeamState<Team>& state, int count, Choose choose) {
   constexpr int width = Team::Lanes::width;
   team.each(count, [&](int sample) { state.picks[sample] = choose(sample); });
-  team.each((width - count % width) % width, [&](int spare) { state.picks[count + spare] = state.picks[0]; });
+  team.each(-count & (width - 1), [&](int spare) { state.picks[count + spare] = state.picks[0]; });
 }
 
 /// Chooses `count` particles, evenly spaced by weight.

@@ -61,7 +61,13 @@ struct Gradient {
   Scalar<L>* sums;
   int lanes;  ///< those beyond it hold zeros
 
-  SVMC_INLINE void add(int offset, Real<L> value) const { L::add_sum(sums[offset], value); }
+  SVMC_INLINE void add(int offset, Real<L> value) const {
+    if constexpr (requires { L::add_sum(sums[offset], value, lanes); }) {
+      L::add_sum(sums[offset], value, lanes);
+    } else {
+      L::add_sum(sums[offset], value);
+    }
+  }
 
   SVMC_INLINE void add_outer(int offset, Array<L> left, int rows, Array<L> right, int columns) const {
     L::add_outer(sums + offset, left, rows, right, columns, lanes);

@@ -132,7 +132,7 @@ SVMC_INLINE void finish_prediction(const Tile<L>& tile, Array<L> parent, Array<L
     run_outputs(tile, model.dynamics.map, 0, model.dim, tile.at(model.work.predicted));
   }
   if (model.dynamics.region.used && !tile.restarts()) leave_region(tile);
-  if (uses_gp(tile)) return;
+  if (uses_gp(tile) || !with_spread) return;
   if (update && model.proposal.kind == ProposalKind::bootstrap) return;  // state_from_error reads the shared sds
   copy(tile.at(model.work.spread), tile.values + noise_of(tile).sd, model.dim);
 }

@@ -96,6 +96,15 @@ class Saving(CommandTest):
             "smooth", Path("old/format2/svo"), "old/format2/svo-smoothed.csv", "--method", "svo", "--particles", 8
         )
 
+    def test_an_update_that_was_under_way_gives_what_it_gave_in_its_release(self):
+        folder = ROOT / "tests/saved/format3"
+        header, *rows = (folder / "y.csv").read_text().splitlines(keepends=True)
+        self.write("twice.csv", "".join([header, *rows, *rows]))
+        saved = ("--inputs", "u", "--resume", folder / "pending.svmc", "--backend", "reference")
+        self.output("filter", "twice.csv", *saved, "--summary", "s.json")
+        noise = json.loads(self.read("s.json"))["model"]["dynamics"]["noise"]
+        self.assertAlmostEqual(noise[0], 0.0005656209271980821, places=12)
+
     def test_a_saved_differential_equation_goes_on_exactly(self):
         """Its record took one Runge-Kutta step a row. Undoing the first row of that gives the saved belief."""
         folder = ROOT / "tests/saved/format3-mechanism"
@@ -118,6 +127,8 @@ class Saving(CommandTest):
         pairs = list(zip(got, table(self.read(recorded)), strict=True))
         if str(name) in ("old/format3/chosen", "old/format3/mixed"):  # recorded with online EM's update at once
             pairs = [pair for pair in pairs if int(pair[0]["step"]) <= 128]
+        if str(name) == "old/format3/pending":  # recorded with its update 16 rows sooner
+            pairs = [pair for pair in pairs if int(pair[0]["step"]) <= 144]
         if name.parent.name == "format3-lags":  # recorded with an outlier's density centred on the last value
             del pairs[5][1]["log_evidence"]
         for row, old in pairs:

@@ -28,6 +28,10 @@ svmc_vgpu_program(svmc-vgpu)
 target_link_libraries(svmc-vgpu PRIVATE svmc_cli)
 
 if(SVMC_TESTS)
+  # The same as a library, which takes libsvmc's place under Python when it is preloaded.
+  add_library(svmc_vgpu SHARED)
+  target_link_libraries(svmc_vgpu PRIVATE svmc_objects vgpu)
+
   include(GoogleTest)
   svmc_vgpu_program(svmc-tests-vgpu compiled_test.cpp engine_test.cpp faults_test.cu machines_test.cpp)
   target_link_libraries(svmc-tests-vgpu PRIVATE svmc_test_objects)

@@ -142,10 +142,10 @@ TEST_P(CudaTargets, AreMet) {
 
 INSTANTIATE_TEST_SUITE_P(
     Of, CudaTargets,
-    testing::Values(Target{"Bootstrap", "linear", {{"filter.method", "bootstrap"}}, 2000, 7000},
-                    Target{"Guided", "linear", {}, 3500, 7000}, Target{"Gp", "nascar", {}, 5500, 7000},
-                    Target{"Learning", "network", {}, 5500, 30'000},
-                    Target{"NetworkProposal", "network", {{"proposal.kind", "mlp"}}, 12'000, 200'000}),
+    testing::Values(Target{"Bootstrap", "linear", {{"filter.method", "bootstrap"}}, 1500, 3500},
+                    Target{"Guided", "linear", {}, 2200, 3500}, Target{"Gp", "nascar", {}, 4500, 4000},
+                    Target{"Learning", "network", {}, 3000, 10'000},
+                    Target{"NetworkProposal", "network", {{"proposal.kind", "mlp"}}, 8300, 50'000}),
     [](const auto& each) { return each.param.name; });
 
 }  // namespace

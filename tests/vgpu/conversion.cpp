@@ -49,6 +49,14 @@ Handler conversion(std::string_view modifier) {
   }
 }
 
+float widen_half(std::uint16_t bits) {
+  const int exponent = bits >> 10 & 31;
+  const auto fraction = static_cast<float>(bits & 1023);
+  const float size = exponent == 31 ? (fraction == 0 ? HUGE_VALF : NAN)
+                                    : std::ldexp(fraction + (exponent > 0 ? 1024.F : 0), std::max(exponent, 1) - 25);
+  return bits >> 15 != 0 ? -size : size;
+}
+
 void unpack(Warp& warp, const Instruction& instruction, Mask active) {
   const Register& both = warp.operand(instruction, 2);
   each_lane(active, [&](int lane) {
@@ -74,7 +82,9 @@ Handler move(const ptx::Statement& statement) {
 bool decode_conversion(const ptx::Statement& statement, Instruction& instruction) {
   const std::vector<std::string>& parts = statement.parts;
   if (parts[0] == "mov" && parts.size() == 2 && parts[1] != "pred") instruction.handler = move(statement);
-  if (parts[0] == "cvt" && (parts.size() == 3 || parts.size() == 4)) {
+  if (statement.text == "cvt.f32.f16") {
+    instruction.handler = lanewise<float, std::uint16_t>([](std::uint16_t bits) { return widen_half(bits); });
+  } else if (parts[0] == "cvt" && (parts.size() == 3 || parts.size() == 4)) {
     instruction.handler = with_any_type(parts[parts.size() - 2], [&]<class To>(To /*type*/) {
       return with_any_type(parts.back(), [&]<class From>(From /*type*/) {
         return conversion<To, From>(parts.size() == 4 ? parts[1] : "");

@@ -36,6 +36,18 @@ TEST(CudaEngine, ReplaysAGraphAndWaitsOnceForARecording) {
   EXPECT_LE(learning.launches, 2 * 12);
 }
 
+TEST(CudaEngine, ALearnerWaitsOnceABlockForBytesThatDoNotGrowWithItsParticles) {
+  const Recording data = simulated(with(scalar_problem().model, {{"emission.C", "[[1], [-1], [2]]"}}), 96).data;
+  for (const char* kind : {"gp", "linear", "mlp"}) {
+    const Model model = with(parse_model("state.dim = 1\nfilter.warmup = 64"), {{"dynamics.kind", kind}});
+    const vgpu::Counters few = count({model, data}, {.particles = 32});
+    const vgpu::Counters more = count({model, data}, {.particles = 96});
+    EXPECT_EQ(few.waits, 3) << kind;
+    EXPECT_EQ(more.waits, 3) << kind;
+    EXPECT_EQ(more.bytes_to_host, few.bytes_to_host) << kind;
+  }
+}
+
 TEST(CudaEngine, GivesOnlyLargeProductsToCublas) {
   const Settings many{{"dynamics.inducing", "{ low = [-4, -4, -1], high = [4, 4, 1], shape = [5, 10, 2] }"},
                       {"learning.steps", "0"}};

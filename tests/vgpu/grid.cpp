@@ -204,6 +204,7 @@ void run_grid(Kernel& kernel, const Shape& shape, const std::vector<std::byte>& 
     total->instructions += work.instructions;
     total->serial_instructions += work.serial_instructions;
     total->global_bytes += work.global_bytes;
+    total->bytes_to_host += work.bytes_to_host;
     total->sectors += work.sectors;
     total->blocks = static_cast<int>(paths.size());
     total->threads = threads;

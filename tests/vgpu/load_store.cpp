@@ -48,7 +48,10 @@ class Request {
     }
     if (space == Space::local || space == Space::param) return private_place(space, address, lane);
     if (!global_.contains(std::bit_cast<void*>(address))) {
-      if (std::byte* const pinned = global_.access_pinned(address, size_)) return pinned;
+      if (std::byte* const pinned = global_.access_pinned(address, size_)) {
+        warp_.work->bytes_to_host += write_ ? static_cast<std::int64_t>(size_) : 0;
+        return pinned;
+      }
     }
     sorted_ = sorted_ && (count_ == 0 || sectors_[count_ - 1] <= address / 32);
     sectors_[count_++] = address / 32;

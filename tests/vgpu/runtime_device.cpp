@@ -28,6 +28,7 @@ namespace {
   std::ofstream file(path);
   file << R"({"thread_instructions": )" << 32 * total.instructions << R"(, "sector_bytes": )" << 32 * total.sectors
        << R"(, "serial_instructions": )" << total.serial_instructions << R"(, "launches": )" << total.launches
+       << R"(, "synchronisations": )" << total.waits << R"(, "bytes_to_host": )" << total.bytes_to_host
        << R"(, "kernels": {)";
   const char* comma = "";
   for (const auto& [name, work] : total.by_kernel) {

@@ -36,6 +36,7 @@ void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind, cu
                          : staged.data(),
                 bytes);
   });
+  counters().bytes_to_host += upload ? 0 : static_cast<std::int64_t>(bytes);
   if (!upload && !pinned) wait_for(stream);
 }
 
@@ -57,6 +58,18 @@ cudaError_t cudaMalloc(void** pointer, std::size_t bytes) {
     vgpu::forbid_in_capture("cudaMalloc");
     *pointer = vgpu::memory().allocate(bytes, vgpu::current_device());
     return *pointer != nullptr ? cudaSuccess : cudaErrorMemoryAllocation;
+  });
+}
+
+cudaError_t cudaMallocAsync(void** pointer, std::size_t bytes, cudaStream_t /*stream*/) {
+  return cudaMalloc(pointer, bytes);
+}
+
+cudaError_t cudaFreeAsync(void* pointer, cudaStream_t stream) {
+  return call([&] {
+    vgpu::enqueue(stream, [=] {
+      if (!vgpu::memory().release(pointer)) vgpu::fault("a free of memory that is not allocated");
+    });
   });
 }
 

@@ -21,10 +21,11 @@ struct Work {
   /// The critical path of a launch of a few blocks. Of a larger one, its longest block's less its median block's.
   std::int64_t serial_instructions = 0;
   std::int64_t global_bytes = 0;
-  std::int64_t sectors = 0;  ///< the distinct 32-byte sectors of each warp's request
-  int blocks = 0;            ///< of the last launch
-  int threads = 0;           ///< in each of those
-  int resident_warps = 0;    ///< that a multiprocessor has room for
+  std::int64_t bytes_to_host = 0;  ///< copied, or written to pinned memory
+  std::int64_t sectors = 0;        ///< the distinct 32-byte sectors of each warp's request
+  int blocks = 0;                  ///< of the last launch
+  int threads = 0;                 ///< in each of those
+  int resident_warps = 0;          ///< that a multiprocessor has room for
 };
 
 struct Counters : Work {

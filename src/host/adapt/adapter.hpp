@@ -1,5 +1,6 @@
-// Runs online EM beside a filter. A block's update is computed on a helper thread, and takes effect kHandOverRows rows
-// later, however soon it was ready. So no row pays for it, and no result depends on the clock.
+// Runs online EM beside a filter. A block's update is computed on a helper thread, and takes effect a block later,
+// however soon it was ready. So no row pays for it, no result depends on the clock, and a GPU is waited for once a
+// block.
 #pragma once
 
 #include "host/adapt/online_em.hpp"
@@ -12,12 +13,12 @@ class Adapter {
   /// One that is not `delayed` has no thread, and updates at once: it serves passes over rows that have all arrived.
   Adapter(const Spec& spec, const Program& program, bool delayed, Engine& engine);
 
-  std::int64_t rows_until_due() const { return (pending_ ? kHandOverRows : kEmBlock) - std::ssize(informations_); }
+  std::int64_t rows_until_due() const { return kEmBlock - std::ssize(informations_); }
 
   /// Notes a row that the engine has filtered; see math::Report::information.
   void see(double information) { informations_.push_back(information); }
 
-  /// Begins or ends an update, if that is due. It allocates nothing.
+  /// If they are due, ends an update and begins the next. The engine must have prefetched. It allocates nothing.
   void follow(const RecentRows& recent);
 
   void end_warm_up_pass();
@@ -43,6 +44,7 @@ class Adapter {
   std::vector<double> informations_;   ///< of the rows since the last block
   std::unique_ptr<OnlineEm> current_;  ///< as the engine has it
   std::unique_ptr<OnlineEm> next_;
+  Mat lineages_;  ///< see math::kLineages
   EmBlock block_;
   Revision revision_;
   Helper helper_;

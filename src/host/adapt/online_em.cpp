@@ -6,6 +6,7 @@
 
 #include "host/adapt/innovations.hpp"
 #include "host/adapt/tuning.hpp"
+#include "math/history.hpp"
 #include "math/rebase.hpp"
 #include "support/text.hpp"
 
@@ -19,7 +20,7 @@ constexpr double kBlocksATuning = 16;     ///< from then on
 constexpr double kKeptBlocks = 4;         ///< whose transitions outlast a tuning, so that tunings overlap
 constexpr double kBlocksAfterWarmUp = 4;  ///< what a warm-up pass counts as, so that the next starts eagerly
 
-/// A tuning searches on all its transitions only if they are this few. It must end within kHandOverRows rows.
+/// A tuning searches on all its transitions only if they are this few. It must end within a block.
 constexpr Index kMostSearched = 256;
 
 /// A block whose mean NIS passes this is not kept waiting. For 32 rows that is 4 sds of the χ².
@@ -66,7 +67,7 @@ constexpr double kLargestWeight = 1e15;
 /// Where rows say little, the noise that one path shows is a random walk, which may sink to nothing. A linear map's
 /// paths cost so little that it always takes the most.
 constexpr std::size_t kParticlesAPath = 200;
-constexpr std::size_t kMostPaths = 8;
+constexpr std::size_t kMostPaths = math::kLineages;
 
 /// A row counts in proportion to its information, up to math::kFullInformation, and below this not at all.
 constexpr double kLeastInformation = 1e-4;
@@ -136,7 +137,7 @@ void OnlineEm::take(State next) {
 }
 
 /// Path after path, and each in order of time. Near a trial's start a delay state's past is not its own.
-Transitions OnlineEm::transitions_of(const Mat& records, const EmBlock& block) const {
+Transitions OnlineEm::transitions_of(const EmBlock& block) const {
   const RecentRows& recent = block.rows;
   const int dim = layout_.dim;
   const int lags = layout_.lags;
@@ -146,13 +147,13 @@ Transitions OnlineEm::transitions_of(const Mat& records, const EmBlock& block) c
     for (int near = std::max(back - lags + 1, 0); near < back + lags; ++near) whole = whole && !recent.restarts(near);
     if (whole) usable.push_back(back);
   }
-  const Index count = records.cols() * std::ssize(usable);
+  const Index count = block.paths.cols() * std::ssize(usable);
   Transitions transitions{Mat(count, arguments_.scale.size()), Mat(count, dim),
-                          Vec::Constant(count, 1 / static_cast<double>(records.cols())),
+                          Vec::Constant(count, 1 / static_cast<double>(block.paths.cols())),
                           Vec::Constant(count, state_.regression.levels.noise)};
   Mat inputs(layout_.inputs, count);
   Index i = 0;
-  for (const auto path : records.colwise()) {
+  for (const auto path : block.paths.colwise()) {
     for (const Index back : usable) {
       recent.inputs(static_cast<int>(back), {inputs.col(i).data(), static_cast<std::size_t>(layout_.inputs)});
       transitions.from.row(i).head(dim * lags) = path.segment(dim * (back + 1), dim * lags);
@@ -261,8 +262,7 @@ std::vector<double> OnlineEm::rebase(const State& next, const Mat& projection) c
 }
 
 Revision OnlineEm::learn(const EmBlock& block) {
-  const Mat records = as_vector(block.records).reshaped(layout_.record.size, paths());
-  const Transitions latest = transitions_of(records, block);
+  const Transitions latest = transitions_of(block);
   waiting_ = waiting_.followed_by(latest);
   return latest.size() == 0 || can_wait(latest) ? Revision{} : update();
 }

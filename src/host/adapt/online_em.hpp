@@ -1,6 +1,6 @@
 // Online EM (Cappé and Moulines 2009) for linear dynamics and for whatever a GP leaves out, at constant cost.
 //
-// Each particle carries its last few states, so a particle drawn by weight is a path from the smoothing distribution.
+// A particle drawn by weight, with its ancestors (math/history.hpp), is a path from the smoothing distribution.
 // That is a Monte Carlo E step. Once in kEmBlock rows, with φ the features and Δ = x_t − x_{t−1} along those paths:
 //
 //   1. a CUSUM test asks whether the system has changed, and if so the statistics are discounted;
@@ -26,7 +26,7 @@ namespace svmc::adapt {
 
 /// What an update needs of kEmBlock rows.
 struct EmBlock {
-  std::vector<double> records;  ///< of a few particles, evenly spaced by weight, after the last row
+  Mat paths;  ///< a column for each of a few particles, evenly spaced by weight after the last row
   RecentRows rows;
   std::vector<double> informations;  ///< see math::Report::information
 };
@@ -47,7 +47,7 @@ class OnlineEm {
  public:
   OnlineEm(const Spec& spec, const Program& program);
 
-  /// The records that a block needs.
+  /// The paths that a block needs.
   std::size_t paths() const;
 
   /// The revision is empty if the block can wait for the next.
@@ -81,7 +81,7 @@ class OnlineEm {
     double turns = 0;        ///< at tuning
   };
 
-  Transitions transitions_of(const Mat& records, const EmBlock& block) const;
+  Transitions transitions_of(const EmBlock& block) const;
   bool is_linear() const { return linear_start_.size() > 0; }
   Revision gp_values() const;
   Revision linear_values() const;

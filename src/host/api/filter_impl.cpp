@@ -3,7 +3,6 @@
 #include <exception>
 #include <utility>
 
-#include "cuda/cuda_engine.hpp"
 #include "host/api/live.hpp"
 #include "host/api/preparation.hpp"
 #include "support/text.hpp"
@@ -103,26 +102,38 @@ std::span<RowView> Filter::Impl::rows_of(const Recording& recording) {
   return views;
 }
 
-void Filter::Impl::feed(DeviceRecording rows) {
+std::span<const Estimate> Filter::Impl::take(const DeviceTable& observations, const DeviceTable& inputs) {
+  if (live) refuse("a live filter takes its rows from the host, where it can hold them.");
   if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
-  if (rows.rows > 0 && (rows.observations == nullptr || (rows.inputs == nullptr && rows.input_count > 0)))
+  if (has_times && observations.rows > 0) refuse("the earlier rows had times. Give these theirs too, as with --time.");
+  if (observations.rows > 0 && (observations.data == nullptr || (inputs.data == nullptr && inputs.columns > 0)))
     refuse("a pointer to rows on the device is null.");
-  const auto fits = [&] {
-    return std::cmp_equal(rows.channels, spec.channels) && std::cmp_equal(rows.input_count, spec.inputs);
+  if (inputs.columns > 0 && inputs.rows != observations.rows)
+    refuse("there are ", count_of(observations.rows, "row"), " of observations, but ", inputs.rows, " of inputs.");
+  return timed([&] { feed(observations, inputs); });
+}
+
+void Filter::Impl::feed(const DeviceTable& observations, const DeviceTable& inputs) {
+  const auto stays = [&] {
+    return estimator && estimator->takes_device_rows() && observer.expired() && queue.size() == 0 &&
+           std::cmp_equal(observations.columns, spec.channels) && std::cmp_equal(inputs.columns, spec.inputs);
   };
-  while (rows.rows > 0 &&
-         !(estimator && estimator->takes_device_rows() && observer.expired() && queue.size() == 0 && fits())) {
+  std::size_t done = 0;
+  while (done < observations.rows && !stays()) {
+    const std::size_t left = observations.rows - done;
     const std::size_t count =
-        estimator ? rows.rows : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, rows.rows);
-    const auto copied = [&](const float*& from, std::size_t columns) {
-      return Matrix{count, columns,
-                    copy_from_device(std::exchange(from, from + count * columns), count * columns, options.device,
-                                     options.stream)};
+        estimator ? left : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, left);
+    const auto copied = [&](const DeviceTable& table) {
+      return to_host(table.part(done, count), options.device, options.stream);
     };
-    feed(rows_of({copied(rows.observations, rows.channels), copied(rows.inputs, rows.input_count)}));
-    rows.rows -= count;
+    feed(rows_of({copied(observations), copied(inputs)}));
+    done += count;
   }
-  if (rows.rows > 0) filter([&](bool restarting) { estimator->run_on_device(rows, restarting, results); });
+  const std::size_t left = observations.rows - done;
+  if (left == 0) return;
+  filter([&](bool restarting) {
+    estimator->run_on_device(observations.part(done, left), inputs.part(done, left), restarting, results);
+  });
 }
 
 void Filter::Impl::admit(RowView row) {

@@ -19,6 +19,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// A call that filters, in live mode or not.
   std::span<const Estimate> take(std::span<RowView> rows);
+  std::span<const Estimate> take(const DeviceTable& observations, const DeviceTable& inputs);
   std::span<const Estimate> take_in_steps(std::span<RowView> rows);
   /// The first times settle how the model takes them.
   void meet_times();
@@ -31,7 +32,7 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// Each takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows);
-  void feed(DeviceRecording rows);
+  void feed(const DeviceTable& observations, const DeviceTable& inputs);
 
   /// Checks that the method can serve the spec, and makes it the model.
   void adopt(Spec checked);

@@ -174,6 +174,10 @@ Archive migrated(Archive archive) {
   if (archive.format <= 2) from_format_2(archive);
   if (archive.format <= 3) from_format_3(archive);
   if (archive.arrays.contains("cloud status")) from_cloud(archive);
+  if (archive.arrays.contains("audited parameters") && !archive.arrays.contains("audited at")) {
+    const std::int64_t count = archive.count("log count", 0x1p53);  // it was the latest block
+    archive.arrays["audited at"] = {static_cast<double>(count - count % kBlockRows)};
+  }
   archive.format = Archive::kFormat;
   return archive;
 }

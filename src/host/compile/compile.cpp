@@ -438,7 +438,8 @@ class Compiler {
     const auto field = [&](double count) { return grow(record.size, count, "one particle"); };
     // A map's trace is its arguments, which are the past. A GP's is the slope at its noise.
     const bool traced = model_.dynamics.learn_map || model_.dynamics.learn_noise;
-    record.past = spec_.lags - 1 + (spec_.dynamics.by_em() ? kEmBlock : traced && gp.points == 0 ? 1 : 0);
+    record.past = spec_.lags - 1 + (traced && gp.points == 0 ? 1 : 0);
+    if (model_.learning.by_em) model_.learning.generations = spec_.lags + kEmBlock + 1;
     field(dim_ * (1.0 + record.past));
     record.trace = gp.points == 0 ? dim_ : field(traced ? dim_ : 0);
     record.gp_mean = field(dim_ * gp.points);

@@ -4,6 +4,7 @@
 
 #include "host/cpu/kernels.hpp"
 #include "host/simd/doubles.hpp"
+#include "math/history.hpp"
 #include "math/particle.hpp"
 #include "math/resample.hpp"
 
@@ -143,6 +144,10 @@ SVMC_INLINE S move_chunk(const Job<S>& job, Chunk chunk, const math::Tile<L>& ti
   auto* ancestors = reinterpret_cast<std::uint32_t*>(job.scratch + Scratch<S>::ancestors());
   if (resample) find_ancestors(job, chunk, ancestors);
 
+  const math::Generation<S> now(model, state, tick.step, 0);
+  for (std::uint32_t i = chunk.begin; model.learning.generations > 0 && i < chunk.end; ++i)
+    now.ancestors[i] = resample ? ancestors[i - chunk.begin] : i;
+
   Real peak(-math::kInfinity);
   Real blame(0);
   for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t, ancestors += L::width) {
@@ -151,6 +156,7 @@ SVMC_INLINE S move_chunk(const Job<S>& job, Chunk chunk, const math::Tile<L>& ti
     if (resample) L::gather(posterior, model.record.size, model.record.size, ancestors, parent);
     Real log_weight = math::advance(tile, tick, L::indices(t), parent, child);
     if constexpr (math::kRunsMaps<L>) {
+      if (model.learning.generations > 0) now.keep<L>(model, t, child);
       if (diffuse) math::diffuse(tile, child);
     } else {
       blame = max(blame, without_padding(tile.work[model.mechanism.blame], chunk, t));

@@ -11,6 +11,7 @@
 #endif
 
 #include "host/engine/engine.hpp"
+#include "math/history.hpp"
 #include "math/laplace.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
@@ -99,6 +100,9 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.cumulative = carver.take<std::uint64_t>(particles);
   state.copies = carver.take<std::uint64_t>(residual);
   state.remainders = carver.take<std::uint64_t>(residual);
+  const std::size_t past = math::generation_size(model.particles) * model.learning.generations;
+  state.past_states = carver.take<S>(past * model.dim);
+  state.past_ancestors = carver.take<std::uint32_t>(past);
   state.rows = carver.take<S>(rows * model.row.size);
   state.row_constants = carver.take<double>(rows);
   state.reports = carver.take<double>(rows * math::Report::size(model));

@@ -34,7 +34,8 @@ class ArenaEngine : public Engine {
             fetch(state_.first_moments, count),
             fetch(state_.second_moments, count),
             log_weights(),
-            records(model_.record.size)};
+            records(model_.record.size),
+            paths(status().step)};
   }
 
   void restore(const Snapshot& snapshot) override {
@@ -47,6 +48,7 @@ class ArenaEngine : public Engine {
     store(state_.log_weights[snapshot.status.current], snapshot.log_weights);
     store_records(
         [&](std::size_t particle, int field) { return snapshot.records[particle * model_.record.size + field]; });
+    store_paths(own.step, snapshot.paths);
     forget_derived();
     accumulate_weights();
   }
@@ -145,7 +147,7 @@ class ArenaEngine : public Engine {
   virtual void probe_cloud() = 0;
   virtual void decode_cloud() = 0;
 
-  // These wait.
+  // Only a download waits.
   virtual void copy_within(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
   virtual void upload(void* to, const void* from, std::size_t bytes) { std::memcpy(to, from, bytes); }
   virtual void download(void* to, const void* from, std::size_t bytes) const { std::memcpy(to, from, bytes); }
@@ -204,6 +206,43 @@ class ArenaEngine : public Engine {
   void store(S* to, std::span<const double> from) {
     staged_.assign(from.begin(), from.end());
     if (!from.empty()) upload(to, staged_.data(), from.size() * sizeof(S));
+  }
+
+  std::vector<double> paths(std::uint64_t step) const {
+    const std::size_t size = math::path_size(model_);
+    std::vector<double> all(size * model_.particles);
+    std::vector<std::uint32_t> lines(size > 0 ? model_.particles : 0);
+    std::vector<std::uint32_t> copy;
+    std::iota(lines.begin(), lines.end(), 0);
+    for (int ago = 1; ago < model_.learning.generations; ++ago) {
+      const math::Generation<S> then(model_, state_, step, ago);
+      const auto states = view(then.states, math::generation_size(model_.particles) * model_.dim, staged_);
+      const auto ancestors = view(then.ancestors, model_.particles, copy);
+      for (std::size_t p = 0, at = std::size_t(ago - 1) * model_.dim; p < lines.size(); ++p, at += size) {
+        const std::size_t first = math::lane_offset(lines[p], model_.dim, tiling_.width);
+        for (std::size_t i = 0; std::cmp_less(i, model_.dim); ++i) all[at + i] = states[first + i * tiling_.width];
+        lines[p] = ancestors[lines[p]];
+      }
+    }
+    return all;
+  }
+
+  /// Each particle becomes its own parent.
+  void store_paths(std::uint64_t step, std::span<const double> paths) {
+    const std::size_t size = math::path_size(model_);
+    std::vector<std::uint32_t> lines(size > 0 ? model_.particles : 0);
+    std::iota(lines.begin(), lines.end(), 0);
+    for (int ago = 1; ago < model_.learning.generations; ++ago) {
+      staged_.assign(math::generation_size(model_.particles) * model_.dim, 0);
+      for (std::size_t p = 0, at = std::size_t(ago - 1) * model_.dim; p < lines.size(); ++p, at += size) {
+        const std::size_t first = math::lane_offset(p, model_.dim, tiling_.width);
+        for (std::size_t i = 0; std::cmp_less(i, model_.dim); ++i)
+          staged_[first + i * tiling_.width] = static_cast<S>(paths[at + i]);
+      }
+      const math::Generation<S> then(model_, state_, step, ago);
+      upload(then.states, staged_.data(), staged_.size() * sizeof(S));
+      upload(then.ancestors, lines.data(), lines.size() * sizeof(std::uint32_t));
+    }
   }
 
   /// Gives every particle of the first cloud one record, by doubling a tile where it lies.
@@ -268,6 +307,11 @@ class HostEngine : public ArenaEngine<S>, protected Stages {
   }
 
   std::span<const double> collect() override { return {this->state_.reports, this->state_.report(this->model_)}; }
+
+  void copy_lineages(std::span<double> lineages) override {
+    for (int k = 0; k < math::kLineages; ++k)
+      math::trace_lineage(this->model_, this->state_, this->tiling_.width, k, lineages.data());
+  }
 
  protected:
   using ArenaEngine<S>::ArenaEngine;

@@ -28,6 +28,7 @@ struct Snapshot {
   std::vector<double> second_moments = {};
   std::vector<double> log_weights = {};
   std::vector<double> records = {};
+  std::vector<double> paths = {};  ///< see math::path_size
 
   /// From a file. It refuses numbers that do not match the weights.
   void set_status(double step, double peak, double log_mean, bool resample);
@@ -38,6 +39,7 @@ struct DeviceCloud {
   const void* records;  ///< floats, or a mechanism's doubles
   const void* log_weights;
   int width;
+  double log_mean;  ///< of the weights
 };
 
 /// What a device has run.
@@ -64,18 +66,21 @@ class Engine {
   /// The most rows in one `submit`.
   virtual int capacity() const = 0;
 
+  /// The next batch also brings back the values and the lineages, so that asking for them after it is no second wait.
+  virtual void prefetch() {}
+
   /// Starts filtering encoded rows, and need not wait.
   virtual void submit(std::span<const double> rows, std::span<const double> constants) = 0;
 
   /// The same for rows whose channels and inputs lie on the engine's device, in the user's units. `rows` has the rest.
   virtual bool takes_device_rows() const { return false; }
-  virtual void submit_device_rows(const float* /*observations*/, const float* /*inputs*/,
+  virtual void submit_device_rows(const DeviceTable& /*observations*/, const DeviceTable& /*inputs*/,
                                   std::span<const double> /*rows*/) {}
 
   /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
   virtual std::span<const double> collect() = 0;
 
-  // These wait too. Those that online EM and decoding call allocate only the first time.
+  // Those of these that give an answer wait too. Those that online EM and decoding call allocate only the first time.
   virtual math::Status status() const = 0;
   /// The address of the next draws.
   virtual void set_step(std::uint64_t step) = 0;
@@ -91,6 +96,9 @@ class Engine {
 
   /// The whole records of `count` particles, evenly spaced by weight from `offset`, which lies in (0, 1).
   virtual void sample(std::size_t count, double offset, std::vector<double>& records) const = 0;
+
+  /// See math::kLineages.
+  virtual void copy_lineages(std::span<double> lineages) = 0;
 
   /// The particle that each of the next step's will move from.
   virtual std::vector<std::uint32_t> ancestors() const = 0;

@@ -107,7 +107,8 @@ class Estimator {
 
   /// The same for rows on a device; only if it takes them.
   virtual bool takes_device_rows() const { return false; }
-  virtual void run_on_device(const DeviceRecording& /*rows*/, bool /*restart*/, Results& /*results*/) {}
+  virtual void run_on_device(const DeviceTable& /*observations*/, const DeviceTable& /*inputs*/, bool /*restart*/,
+                             Results& /*results*/) {}
 
   virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
@@ -119,6 +120,9 @@ class Estimator {
   /// may do while rows are filtered.
   virtual void copy_values(std::vector<double>& values) const = 0;
   virtual EmissionSpec emission_at(const std::vector<double>& values) const = 0;
+
+  /// That copy will follow the next `run`, so a device may send it with the results.
+  virtual void prefetch_values() {}
 
   /// Valid while the estimator lives.
   virtual Posterior posterior() const = 0;

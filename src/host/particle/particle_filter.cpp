@@ -8,6 +8,7 @@
 #include "host/analysis/decoding.hpp"
 #include "host/method/diagnostics.hpp"
 #include "host/particle/reports.hpp"
+#include "math/history.hpp"
 #include "math/region.hpp"
 #include "support/backend_names.hpp"
 
@@ -73,26 +74,28 @@ class ParticleFilter final : public Estimator {
 
   void run(std::span<const RowView> rows, Results& results) override {
     while (!rows.empty()) {
-      const auto most = std::min<std::int64_t>(batch(), adapts() ? online_em_->rows_until_due() : batch());
-      const std::size_t count = encode(rows.first(std::min<std::size_t>(rows.size(), most)));
+      const std::size_t count = begin_batch(rows);
       engine_->submit(encoded_, constants_);
       settle(rows.first(count), results);
       rows = rows.subspan(count);
     }
   }
 
-  bool takes_device_rows() const override { return engine_->takes_device_rows() && !remembers_rows(); }
+  bool takes_device_rows() const override {
+    return engine_->takes_device_rows() && !(remembers_rows() && (spec_.inputs > 0 || spec_.observes_lags));
+  }
 
   /// The host encodes all but the rows' values.
-  void run_on_device(const DeviceRecording& rows, bool restart, Results& results) override {
-    const std::vector<double> zeros(std::max(rows.channels, rows.input_count));
-    std::vector blanks(std::min<std::size_t>(rows.rows, batch()),
-                       RowView{std::span(zeros).first(rows.channels), std::span(zeros).first(rows.input_count)});
-    for (std::size_t first = 0; first < rows.rows; first += constants_.size()) {
+  void run_on_device(const DeviceTable& observations, const DeviceTable& inputs, bool restart,
+                     Results& results) override {
+    const std::vector<double> zeros(std::max(observations.columns, inputs.columns));
+    std::vector blanks(std::min<std::size_t>(observations.rows, batch()),
+                       RowView{std::span(zeros).first(observations.columns), std::span(zeros).first(inputs.columns)});
+    for (std::size_t first = 0; first < observations.rows; first += constants_.size()) {
       blanks[0].restart = restart && first == 0;
-      const std::size_t count = encode(std::span(blanks).first(std::min(blanks.size(), rows.rows - first)));
-      engine_->submit_device_rows(rows.observations + first * rows.channels, rows.inputs + first * rows.input_count,
-                                  encoded_);
+      const std::size_t count =
+          begin_batch(std::span(blanks).first(std::min(blanks.size(), observations.rows - first)));
+      engine_->submit_device_rows(observations.part(first, count), inputs.part(first, count), encoded_);
       settle(std::span(blanks).first(count), results);
     }
   }
@@ -106,7 +109,8 @@ class ParticleFilter final : public Estimator {
                          .lanes = lanes,
                          .tile_stride = lanes * program_.layout.record.size,
                          .centre = as_array(frame.centre),
-                         .scale = as_array(frame.scale)};
+                         .scale = as_array(frame.scale),
+                         .log_total = cloud->log_mean + std::log(program_.layout.particles)};
     if (spec_.mechanism) {
       view.double_states = static_cast<const double*>(cloud->records);
       view.double_log_weights = static_cast<const double*>(cloud->log_weights);
@@ -146,6 +150,7 @@ class ParticleFilter final : public Estimator {
 
   void save(Archive& archive) const override {
     Snapshot snapshot = engine_->snapshot();
+    join_paths(snapshot);
     const math::Status& s = snapshot.status;
     archive.arrays["status"] = {static_cast<double>(s.step),
                                 s.resample ? 1.0 : 0.0,
@@ -174,6 +179,7 @@ class ParticleFilter final : public Estimator {
     each_array(snapshot, [&](const char* name, std::vector<double>& array, std::size_t size) {
       array = archive.array(name, size);
     });
+    split_paths(snapshot);
     snapshot.set_status(s[0], s[2], s[3], s[1] != 0);
     snapshot.status.origin = snapshot.status.step - archive.count("trial steps", 0x1p53);
     snapshot.status.proposal_clock = {s[4], s[5]};
@@ -193,6 +199,8 @@ class ParticleFilter final : public Estimator {
   void expect_wide_noise() override { diagnostics_.excuse_calibration(); }
 
   void copy_values(std::vector<double>& values) const override { engine_->copy_values(values); }
+
+  void prefetch_values() override { prefetches_ = true; }
 
   EmissionSpec emission_at(const std::vector<double>& values) const override {
     return with_learned_values(spec_, program_, values).emission;
@@ -225,7 +233,36 @@ class ParticleFilter final : public Estimator {
     visit("first moments", snapshot.first_moments, layout.learning.model.end);
     visit("second moments", snapshot.second_moments, layout.learning.model.end);
     visit("log weights", snapshot.log_weights, layout.particles);
-    visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * layout.record.size);
+    visit("records", snapshot.records, static_cast<std::size_t>(layout.particles) * (layout.record.size + older()));
+  }
+
+  // In a file, a record's states go on into the `older` numbers of its path.
+  Index own_states() const { return spec_.dim * Index{1 + program_.layout.record.past}; }
+  Index older() const { return std::max<Index>(math::path_size(program_.layout) - own_states(), 0); }
+  auto by_particle(const std::vector<double>& all) const {
+    const Index particles = program_.layout.particles;
+    return Eigen::Map<const Mat>(all.data(), std::ssize(all) / particles, particles);
+  }
+
+  void join_paths(Snapshot& snapshot) const {
+    if (older() == 0) return;
+    const auto records = by_particle(snapshot.records);
+    std::vector<double> joined(snapshot.records.size() + older() * records.cols());
+    Eigen::Map<Mat>(joined.data(), records.rows() + older(), records.cols()) << records.topRows(own_states()),
+        by_particle(snapshot.paths).bottomRows(older()), records.bottomRows(records.rows() - own_states());
+    snapshot.records = std::move(joined);
+  }
+
+  void split_paths(Snapshot& snapshot) const {
+    if (older() == 0) return;
+    const std::vector<double> joined = std::exchange(snapshot.records, {});
+    const Index path = own_states() + older();
+    const auto all = by_particle(joined);
+    for (const auto column : all.colwise()) {
+      snapshot.paths.insert(snapshot.paths.end(), column.data(), column.data() + path);
+      snapshot.records.insert(snapshot.records.end(), column.data(), column.data() + own_states());
+      snapshot.records.insert(snapshot.records.end(), column.data() + path, column.data() + column.size());
+    }
   }
 
   /// The visited box is never smaller than it started.
@@ -261,6 +298,14 @@ class ParticleFilter final : public Estimator {
   int batch() const { return options_.decode ? 1 : engine_->capacity(); }
   bool adapts() const { return online_em_ && options_.learn; }
   bool remembers_rows() const { return online_em_ || spec_.lags > 1; }
+
+  /// Encodes as many of the rows as go into one batch, and returns how many.
+  std::size_t begin_batch(std::span<const RowView> rows) {
+    const std::size_t due = adapts() ? online_em_->rows_until_due() : SIZE_MAX;
+    const std::size_t count = encode(rows.first(std::min<std::size_t>({rows.size(), due, std::size_t(batch())})));
+    if ((count == rows.size() && std::exchange(prefetches_, false)) || count == due) engine_->prefetch();
+    return count;
+  }
 
   /// Returns how many rows it took. One whose time is refused waits until it is the first.
   std::size_t encode(std::span<const RowView> rows) {
@@ -321,6 +366,7 @@ class ParticleFilter final : public Estimator {
   std::vector<double> lagged_;
   std::vector<double> encoded_;
   std::vector<double> constants_;
+  bool prefetches_ = false;
 };
 
 }  // namespace

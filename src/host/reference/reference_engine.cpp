@@ -80,6 +80,7 @@ class ReferenceEngine final : public HostEngine<double> {
   void advance() override {
     const math::Status& status = *state_.status;
     const bool resample = math::resamples(model_, state_);
+    const math::Generation<double> now(model_, state_, status.step, 0);
     double& blame = state_.blames[0] = 0;
     for (std::uint32_t i = 0; i < model_.particles; ++i) {
       const std::uint32_t ancestor = resample ? math::find_ancestor<L>(model_.resampling, state_, i) : i;
@@ -89,6 +90,9 @@ class ReferenceEngine final : public HostEngine<double> {
           carried + math::advance(tile(), state_.tick(), i, record(state_.posterior(), ancestor), child);
       if (model_.mechanism.used) blame = std::max(blame, tile().work[model_.mechanism.blame]);
       if (math::diffuses_at(model_, status.step)) math::diffuse(tile(), child);
+      if (model_.learning.generations == 0) continue;
+      now.keep<L>(model_, i, child);
+      now.ancestors[i] = ancestor;
     }
     summarise();
   }

@@ -108,19 +108,23 @@ void Supervisor::warm_up(std::span<const RowView> rows) {
 
 void Supervisor::run(std::span<const RowView> rows, Results& results) {
   while (!rows.empty()) {
-    if (findings_are_due()) act(results.steps());
-    const Index due = looked_at_ >= 0 ? kHandOverRows : kBlockRows;
-    const std::size_t count = std::min<std::size_t>(rows.size(), due - log_.count() % kBlockRows);
+    const Index done = log_.count() % kBlockRows;
+    if (options_.learn && done == 0 && log_.count() > std::max<std::int64_t>(looked_at_, 0)) end_block(results.steps());
+    const std::size_t count = std::min<std::size_t>(rows.size(), kBlockRows - done);
+    if (options_.learn && std::cmp_equal(count, kBlockRows - done)) inner_->prefetch_values();
     run_block(rows.first(count), results);
     const std::span<const std::string> inner = inner_->warnings();
     warnings_.insert(warnings_.end(), inner.begin() + std::exchange(inner_warnings_, std::ssize(inner)), inner.end());
-    if (options_.learn && log_.count() % kBlockRows == 0) {
-      inner_->copy_values(values_then_);
-      looked_at_ = log_.count();
-      helper_.start();
-    }
     rows = rows.subspan(count);
   }
+}
+
+/// Acts on the block before, and begins to look back on this one.
+void Supervisor::end_block(std::int64_t steps) {
+  if (findings_are_due()) act(steps);
+  inner_->copy_values(values_then_);
+  looked_at_ = log_.count();
+  helper_.start();
 }
 
 /// A copy of the screen runs ahead, so that a row that is refused leaves no trace in it.
@@ -177,7 +181,7 @@ Supervisor::Findings Supervisor::look_back() const {
   if (screen_.is_blank() || fresh < kBlockRows) return found;
   found.evidence = {model_.spec.emission, model_.frames.channels, log_.rows(looked_at_, kBlockRows)};
   if (model_.is_plant() || looked_at_ <= schedule_.warmed) return found;
-  if (looked_at_ % kRepairRows != 0 || fresh < kRepairRows - kHandOverRows) return found;
+  if (looked_at_ % kRepairRows != 0) return found;
   const auto refit = [&](Index most) {
     const LoggedRows rows = log_.rows(looked_at_, std::min(fresh, most));
     found.repaired = model_;
@@ -189,7 +193,7 @@ Supervisor::Findings Supervisor::look_back() const {
   };
   refit(kRepairRows);
   if (found.repairs.empty() && !found.lost && fresh > kRepairRows && looked_at_ % kLoggedStates == 0)
-    refit(kLoggedStates - kHandOverRows);  // the oldest are being written over
+    refit(kLoggedStates - kBlockRows);  // the oldest are being written over
   return found;
 }
 
@@ -268,14 +272,15 @@ std::string Supervisor::reason_for(Challenge::Cause cause, Index rows, std::int6
   return concat("input ", input + 1, " was constant until row ", row);
 }
 
-/// The new model catches up on the rows: on all of them if it learns. Returns whether it could.
+/// The new model catches up on the rows: on all of them if it learns, but in whole blocks, so that online EM's end when
+/// the log's do. Returns whether it could.
 bool Supervisor::promote(Selection next, const LoggedRows& rows) {
   const std::vector<RowView> views = rows.views(next.chose_families && is_provisional() ? rows.raw : rows.observations);
   try {
     Screen screen = next.screen(views);
     ScreenedRows screened(screen, views);
-    const auto latest =
-        std::span(screened.views).last(next.is_plant() ? std::min(rows.size(), kLoggedStates) : rows.size());
+    const Index most = next.is_plant() ? kLoggedStates : std::max(rows.size() / kBlockRows, Index{1}) * kBlockRows;
+    const auto latest = std::span(screened.views).last(std::min(rows.size(), most));
     latest[0].restart = true;
     const std::unique_ptr<Estimator> caught_up = make(next);
     caught_up->warm_up(latest);
@@ -303,7 +308,7 @@ bool Supervisor::promote(Selection next, const LoggedRows& rows) {
 
 void Supervisor::repair(std::int64_t steps) {
   for (const Repair& one : findings_.repairs) {
-    const std::int64_t since = steps + 1 - kHandOverRows - one.rows_ago;
+    const std::int64_t since = steps + 1 - kBlockRows - one.rows_ago;
     if (!screen_.is_copy(one.channel))
       warn_once(concat("repair ", one.channel),
                 concat(name_(one.channel),
@@ -334,7 +339,10 @@ void Supervisor::save(Archive& archive) const {
   detector_.save(archive);
   const auto counts = std::bit_cast<std::array<std::int64_t, sizeof(Schedule) / sizeof(std::int64_t)>>(schedule_);
   archive.arrays["schedule"].assign(counts.begin(), counts.end());
-  if (looked_at_ >= 0) archive.arrays["audited parameters"] = values_then_;
+  if (looked_at_ >= 0) {
+    archive.arrays["audited parameters"] = values_then_;
+    archive.arrays["audited at"] = {static_cast<double>(looked_at_)};
+  }
   if (keys_) archive.texts["open model"] = to_toml(*keys_);
 }
 
@@ -353,11 +361,13 @@ void Supervisor::restore(const Archive& archive) {
       std::max(schedule_.renewed, detector_.onset()) > log_.count())
     refuse_schedule();
   if (!options_.learn || !archive.arrays.contains("audited parameters")) return;
-  if (log_.count() < kBlockRows || log_.count() % kBlockRows > kHandOverRows) refuse_schedule();
+  looked_at_ = archive.count("audited at", 0x1p53);
+  if (looked_at_ < kBlockRows || looked_at_ % kBlockRows != 0 || looked_at_ > log_.count() ||
+      looked_at_ + kBlockRows < log_.count())
+    refuse_schedule();
   // The parameters come first. What follows them may lie otherwise in another release, and is not read.
   const std::vector<double>& then = archive.array("audited parameters");
   std::copy_n(then.begin(), std::min(then.size(), values_then_.size()), values_then_.begin());
-  looked_at_ = log_.count() / kBlockRows * kBlockRows;
   helper_.start();
   helper_.wait();  // or one of the first rows would
 }

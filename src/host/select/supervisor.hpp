@@ -7,7 +7,7 @@
 // The model is challenged (challenge.hpp) after an alarm, after news that it cannot use, and each time that its rows
 // have grown by half, while it rests on less than a warm-up or learns nothing row by row.
 //
-// A helper thread looks back over each block, and the supervisor acts kHandOverRows later. All this is counted in rows,
+// A helper thread looks back over each block, and the supervisor acts a block later. All this is counted in rows,
 // so no result depends on how the rows arrive.
 #pragma once
 
@@ -70,8 +70,9 @@ class Supervisor final : public Wrapper {
   std::unique_ptr<Estimator> make(const Selection& model);
   void run_block(std::span<const RowView> rows, Results& results);
   void note_screening(const RowView& row, std::int64_t step);
+  void end_block(std::int64_t steps);
   Findings look_back() const;
-  bool findings_are_due() const { return looked_at_ >= 0 && log_.count() == looked_at_ + kHandOverRows; }
+  bool findings_are_due() const { return looked_at_ >= 0 && log_.count() == looked_at_ + kBlockRows; }
   bool challenge_is_due() const;
   void act(std::int64_t steps);
   void raise_alarm(std::int64_t from, bool news);

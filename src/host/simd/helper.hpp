@@ -12,9 +12,6 @@
 
 namespace svmc {
 
-/// The rows between the start of a job and the use of its result. At 500 rows a second it has 32 ms.
-constexpr int kHandOverRows = 16;
-
 /// From `start` to `wait`, the owner must not change what the job reads, or touch what it writes. Make it the last
 /// member, so that a job has ended before any other is destroyed.
 class Helper {

@@ -1,0 +1,95 @@
+"""Rows, results and particles on a GPU. CMake runs this on the virtual one."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import svmc
+from svmc import _core
+
+pytestmark = pytest.mark.skipif(not _core.gpus(), reason="there is no GPU")
+OPTIONS = {"backend": "cuda", "particles": 96, "seed": 3}
+
+
+class OnGpu:
+    """The array of a small library, which notes the streams that it is asked to serve."""
+
+    def __init__(self, array):
+        self.array, self.streams = array, []
+        self.shape = _core.DeviceRows(array).shape
+
+    @classmethod
+    def of(cls, values):
+        return cls(_core.to_device(np.ravel(values), values.shape, _core.Options()))
+
+    @classmethod
+    def from_dlpack(cls, array):
+        return cls(array)
+
+    def __array_namespace__(self):
+        return OnGpu
+
+    def __dlpack__(self, stream=None):
+        self.streams.append(stream)
+        return self.array.__dlpack__(stream=stream)
+
+    def __dlpack_device__(self):
+        return self.array.__dlpack_device__()
+
+    def get(self):
+        return _core.DeviceRows(self.array).to_host(_core.Options())
+
+
+def test_rows_on_the_gpu_have_the_same_results_there(model, rows):
+    rows[3, 1] = np.nan
+    given = OnGpu.of(rows[:12])
+    got = svmc.Filter(model, **OPTIONS, predictions=True).run(given)
+    wanted = svmc.Filter(model, **OPTIONS, predictions=True).run(rows[:12])
+    assert given.streams == [1]
+    assert got.mean.__dlpack_device__() == (2, 0)
+    np.testing.assert_array_equal(got.mean.get(), wanted.mean)
+    np.testing.assert_array_equal(got.prediction.get(), wanted.prediction)
+    np.testing.assert_allclose(got.log_evidence.get()[:, 0], wanted.log_evidence, rtol=1e-12)
+    np.testing.assert_array_equal(got.to_host().sd, wanted.sd)
+    assert list(got.to_frame()["mean_2"]) == list(wanted.mean[:, 1])
+
+
+def test_trials_inputs_times_and_single_rows_may_be_there(rows):
+    driven = svmc.Model.parse("""state = { dim = 1, mean = 0, variance = 1 }
+                                 dynamics = { kind = "linear", A = 0.5, B = 1, noise = 0.1 }
+                                 emission = { C = 1, noise = 0.5 }""")
+    y, u, times = rows[:5, :1], rows[:5, 1:2], [1, 2, 4, 5, 6]
+
+    def means(on):
+        f = svmc.Filter(driven, **OPTIONS)
+        parts = [f.run([on(y), on(y)], [on(u), on(u)]), f.run(on(y), u)]
+        last = f.step(on(y[0]), on(u[0])).mean
+        parts.append(svmc.Filter(driven, **OPTIONS).run(on(y), on(u), times=times))
+        return np.vstack([part.to_host().mean for part in parts] + [last])
+
+    np.testing.assert_array_equal(means(OnGpu.of), means(np.asarray))
+
+
+def test_particles_come_back_as_the_callers_kind_of_array(model, rows):
+    f, given = svmc.Filter(model, **OPTIONS), OnGpu.of(rows[:3])
+    f.run(given)
+    there, here = f.particles(like=given), f.particles()
+    del f
+    np.testing.assert_allclose(there.states.get(), here.states, rtol=1e-12)
+    np.testing.assert_allclose(there.weights.get()[:, 0], here.weights, rtol=1e-5)
+
+
+def test_the_producer_is_told_the_callers_stream(model, rows):
+    class Stream:
+        cuda_stream = 1
+
+    f, given = svmc.Filter(model, **OPTIONS, stream=Stream()), OnGpu.of(rows[:2])
+    assert len(f.run(given)) == 2
+    assert given.streams == [1]
+    assert pickle.loads(pickle.dumps(f)).summary().steps == 2
+
+
+def test_rows_on_another_gpu_are_refused(model, rows):
+    with pytest.raises(svmc.InputError, match="GPU 0"):
+        svmc.Filter(model, **OPTIONS, device=1).run(OnGpu.of(rows))
