@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import plain_numpy as plain
 from common import BIN, machine, publish, table
-from peers import plain_numpy as plain
 
 import svmc
 

@@ -57,13 +57,19 @@ inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim,
   }
   if (!estimates.empty() && !estimates[0].terms.empty())
     columns["terms"] = stacked(estimates[0].terms.size(), [](const Estimate& e) { return e.terms; });
-  if (!covariances) return columns;
-  std::vector<double> squares(estimates.size() * dim * dim, NAN);
-  for (std::size_t t = 0; t < estimates.size(); ++t) {
-    for (std::size_t i = 0; i < estimates[t].covariance.rows; ++i)
-      std::ranges::copy(estimates[t].covariance.row(i), &squares[(t * dim + i) * dim]);
-  }
-  columns["covariance"] = as_array(std::move(squares), {estimates.size(), dim, dim});
+  if (!estimates.empty() && !estimates[0].best.empty())
+    columns["best"] = stacked(dim, [](const Estimate& e) { return e.best; });
+  const auto layered = [&](std::size_t layers, Matrix Estimate::*part) {
+    std::vector<double> all(estimates.size() * layers * dim, NAN);
+    for (std::size_t t = 0; t < estimates.size(); ++t) {
+      for (std::size_t i = 0; i < (estimates[t].*part).rows; ++i)
+        std::ranges::copy((estimates[t].*part).row(i), &all[(t * layers + i) * dim]);
+    }
+    return as_array(std::move(all), {estimates.size(), layers, dim});
+  };
+  if (!estimates.empty() && estimates[0].quantiles.rows > 0)
+    columns["quantiles"] = layered(estimates[0].quantiles.rows, &Estimate::quantiles);
+  if (covariances) columns["covariance"] = layered(dim, &Estimate::covariance);
   return columns;
 }
 

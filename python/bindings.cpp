@@ -93,6 +93,17 @@ void bind_values(nb::module_& module) {
            [](Model& model, const Names& channels, const Names& inputs) {
              model.set_columns({channels, inputs});
            })
+      .def("input_names", &Model::input_names)
+      .def("state_names", &Model::state_names)
+      .def("maps",
+           [](const Model& model) {
+             nb::list maps;
+             for (const Map& map : model.maps()) {
+               maps.append(nb::make_tuple(map.name, as_array(model.get("tables." + map.name + ".values")), map.states,
+                                          map.low, map.high));
+             }
+             return maps;
+           })
       .def("check_new_parameters", &Model::check_new_parameters)
       .def("is_mechanism", &Model::is_mechanism)
       .def("to_toml", &Model::to_toml)
@@ -109,6 +120,8 @@ void bind_values(nb::module_& module) {
       .def_rw("predictions", &Options::predictions)
       .def_rw("decode", &Options::decode)
       .def_rw("covariance", &Options::covariance)
+      .def_rw("quantiles", &Options::quantiles)
+      .def_rw("best_particle", &Options::best_particle)
       .def_rw("live", &Options::live)
       .def_rw("learn", &Options::learn)
       .def_rw("rows", &Options::rows)
@@ -137,6 +150,10 @@ void bind_values(nb::module_& module) {
           "decoded", [](const Estimate& e) { return as_array(e.decoded); }, moved)
       .def_prop_ro(
           "decoded_sd", [](const Estimate& e) { return as_array(e.decoded_sd); }, moved)
+      .def_prop_ro(
+          "quantiles", [](const Estimate& e) { return as_array(e.quantiles); }, moved)
+      .def_prop_ro(
+          "best", [](const Estimate& e) { return as_array(e.best); }, moved)
       .def("__repr__", [](const Estimate& e) {
         return nb::str("Estimate(step={}, mean={}, sd={}, log_evidence={:.4g}, ess={:.4g})")
             .format(e.step, as_array(e.mean), as_array(e.sd), e.log_evidence, e.ess);
@@ -205,6 +222,14 @@ void bind_questions(nb::class_<SharedFilter>& type) {
              Particles cloud = self.with([](const Filter& filter) { return filter.particles(); });
              return nb::make_tuple(as_array(std::move(cloud.states)), as_array(cloud.weights));
            })
+      .def("set_particles",
+           [](SharedFilter& self, const Rows& states, const Row& weights) {
+             self.with([&](Filter& filter) { filter.set_particles({as_matrix(states), as_times(weights)}); });
+           })
+      .def("state_names",
+           [](SharedFilter& self) {
+             return self.with([](const Filter& filter) { return filter.model().state_names(); });
+           })
       .def("particles_on_device",
            [](SharedFilter& self, int device) {
              const auto [states, weights] =
@@ -214,12 +239,13 @@ void bind_questions(nb::class_<SharedFilter>& type) {
            })
       .def("forecast",
            [](SharedFilter& self, std::int64_t steps, std::int64_t paths, const Rows& inputs, bool samples,
-              std::uint64_t seed, const Row& times) {
+              std::uint64_t seed, const Row& times, const std::vector<double>& quantiles) {
              const Forecast f = self.with([&](const Filter& filter) {
-               return filter.forecast({steps, paths, as_matrix(inputs), samples, seed, as_times(times)});
+               return filter.forecast({steps, paths, as_matrix(inputs), samples, seed, as_times(times), quantiles});
              });
              return nb::make_tuple(as_arrays(f.states), as_arrays(f.observations), as_arrays(f.state_paths),
-                                   as_arrays(f.observation_paths), f.share_held);
+                                   as_arrays(f.observation_paths), as_arrays(f.states.quantiles),
+                                   as_arrays(f.observations.quantiles), f.share_held, as_array(f.times));
            })
       .def("field",
            [](SharedFilter& self, const Rows& points, const Row& inputs) {
@@ -270,8 +296,10 @@ void bind_functions(nb::module_& module) {
     return all;
   });
   module.def("simulate", [](const Model& model, std::int64_t steps, std::uint64_t seed, const Rows& inputs,
-                            const Row& times) {
-    Simulation drawn = without_gil([&] { return simulate(model, {steps, seed, as_matrix(inputs), as_times(times)}); });
+                            const Row& times, std::int64_t paths) {
+    Simulation drawn = without_gil([&] {
+      return simulate(model, {steps, seed, as_matrix(inputs), as_times(times), paths});
+    });
     return nb::make_tuple(as_array(std::move(drawn.states)), as_array(std::move(drawn.observations)));
   });
   module.def("smooth", [](const Model& model, const Trials& trials, const std::string& method, std::int64_t lag,

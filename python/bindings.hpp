@@ -1,6 +1,7 @@
 // What the parts of svmc._core share.
 #pragma once
 
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>

@@ -5,15 +5,14 @@
 
 import json
 import sys
-import time
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import pandas as pd
 import pypomp
 from pypomp.random import fast_binomial
+from pypomp_models import timed
 
 binomial = fast_binomial if sys.argv[3] == "fast" else jax.random.binomial
 
@@ -47,13 +46,7 @@ def main() -> None:
     model = pypomp.Pomp(
         ys=rows, theta=theta, statenames=states, t0=0.0, rinit=rinit, rproc=rproc, dmeas=dmeas, nstep=12
     )
-    seconds, evidences = [], []
-    for seed in range(4):  # the first compiles
-        began = time.perf_counter()
-        model.pfilter(J=int(sys.argv[2]), key=jax.random.key(seed))
-        evidences.append(float(np.asarray(model.results_history[-1].logLiks).ravel()[0]))
-        seconds.append(time.perf_counter() - began)
-    print(json.dumps({"seconds": float(np.median(seconds[1:])), "log_evidence": float(np.median(evidences))}))
+    print(json.dumps(timed(model, int(sys.argv[2]))))
 
 
 if __name__ == "__main__":

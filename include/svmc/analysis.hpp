@@ -15,7 +15,8 @@ struct ForecastOptions {
   Matrix inputs = {};    ///< a row for each step, if the model takes inputs
   bool samples = false;  ///< whether to keep the paths themselves
   std::uint64_t seed = 0;
-  std::vector<double> times = {};  ///< for a mechanism: one for each step. By default they go on by the last gap
+  std::vector<double> times = {};      ///< for a mechanism: one for each step. By default they go on by the last gap
+  std::vector<double> quantiles = {};  ///< in per cent
 };
 
 /// A row for each step ahead.
@@ -24,6 +25,7 @@ struct Band {
   Matrix low = {};   ///< the 5% point
   Matrix high = {};  ///< the 95% point
   Matrix sd = {};
+  std::vector<Matrix> quantiles = {};  ///< one for each that was asked for
 };
 
 struct Forecast {
@@ -34,6 +36,7 @@ struct Forecast {
   std::vector<Matrix> observation_paths = {};
   /// Of the paths, those that a GP's trend or a learned network took so far from the data that they were held.
   double share_held = 0;
+  std::vector<double> times = {};  ///< of the steps, for a mechanism or if they were given
 };
 
 /// The distribution of the next state from each of some points, a row for each: the mixture of the paper's eq. 65–69.

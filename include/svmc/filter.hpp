@@ -45,6 +45,8 @@ struct Options {
   bool covariance = true;  ///< false saves its cost and its memory, and may leave Estimate::covariance empty
   bool live = false;       ///< see Filter::go_live
   std::optional<std::int64_t> rows = {};  ///< see Filter::expect_rows
+  std::vector<double> quantiles = {};     ///< in per cent, for Estimate::quantiles
+  bool best_particle = false;             ///< whether to fill Estimate::best
 };
 
 /// The posterior after one row.
@@ -61,6 +63,8 @@ struct Estimate {
   /// The mean and sd of each channel given this row and those before it: the estimate of a value that is missing.
   std::vector<double> decoded = {};
   std::vector<double> decoded_sd = {};
+  Matrix quantiles = {};          ///< a row for each of Options::quantiles
+  std::vector<double> best = {};  ///< the particle of the greatest weight, or a Gaussian's mean
 };
 
 /// Rows of data, one a time step. NaN is a missing observation.
@@ -159,6 +163,12 @@ class SVMC_API Filter {
   void go_live();
 
   Particles particles() const;
+
+  /// Replaces the particles' states and weights; no weights are equal ones. Any other number than the filter has is
+  /// resampled to that. The next row moves on from them, even if it is the first, unless a mechanism has no time.start
+  /// and so no gap before it. A model that leaves values out must have started.
+  void set_particles(const Particles& cloud);
+
   DeviceParticles device_particles() const;
   ParticlesOnDevice particles_on_device() const;
 

@@ -6,6 +6,7 @@
 // and learned. Keys are checked as they are set; shapes are checked when a filter takes the model.
 #pragma once
 
+#include <array>
 #include <filesystem>
 #include <memory>
 #include <string>
@@ -20,6 +21,14 @@ namespace svmc {
 struct ColumnNames {
   std::vector<std::string> channels = {};
   std::vector<std::string> inputs = {};
+};
+
+/// A table of two arguments that the formulas read at a place in the state, as a robot's map.
+struct Map {
+  std::string name = {};           ///< its values are those of "tables.NAME.values"
+  std::array<int, 2> states = {};  ///< the coordinates along its rows and its columns
+  std::array<double, 2> low = {};  ///< its first nodes
+  std::array<double, 2> high = {};
 };
 
 class SVMC_API Model {
@@ -45,6 +54,15 @@ class SVMC_API Model {
   /// The same for the inputs.
   int inputs() const;
 
+  /// Those of its columns; or else those that its formulas read and nothing in it defines. They may be none.
+  std::vector<std::string> input_names() const;
+
+  /// One for each coordinate, as "S" or an array's "S_3", if it has `state.names`; or else none.
+  std::vector<std::string> state_names() const;
+
+  std::vector<Map> maps() const;
+
+  /// Formulas may read the inputs by these names, and `emission.log_density` the channels.
   /// The same names in another order are refused as data. A model file keeps them in a comment on its first line.
   const ColumnNames& columns() const;
   Model& set_columns(ColumnNames names);

@@ -12,8 +12,10 @@ struct SimulationOptions {
   std::uint64_t seed = 0;
   Matrix inputs = {};              ///< one row a step, if the dynamics take inputs
   std::vector<double> times = {};  ///< one for each step; by default 1, 2, …
+  std::int64_t paths = 1;
 };
 
+/// A row for each step, of one path after another.
 struct Simulation {
   Matrix states = {};
   Matrix observations = {};

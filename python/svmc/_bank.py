@@ -53,7 +53,7 @@ class Bank:
         self._core = _core.Bank(
             model._core, names, values, [int(s) for s in seeds], core_options(options), list(devices), estimates
         )
-        self._warned = 0
+        self._warned, self._states = 0, model.state_names()
 
     def run(self, data: Data, inputs: Data = None, *, times: Data = None) -> Array:
         """Filters more rows: one table for all the filters, or a list with one for each.
@@ -73,7 +73,7 @@ class Bank:
     def result(self, filter: int) -> Result:
         """One filter's rows in the last `run`, as far as it got, if the bank was made with `estimates=True`."""
         columns = self._core.estimates(filter)
-        return gather([columns], [len(columns["mean"])])
+        return gather([columns], [len(columns["mean"])], states=self._states)
 
     def start_trial(self) -> None:
         """Each filter's next row starts a trial."""
@@ -124,6 +124,7 @@ def scan(
     they are divided the results are the same, on one back end and instruction set.
     """
     trials = as_trials(data, inputs, times)
+    model = model._meet(data, inputs)
     names, values = _table(parameters)
     if not len(values):
         raise InputError("there are no values of any parameter.")

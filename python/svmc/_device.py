@@ -14,7 +14,19 @@ from ._results import Result
 
 _CUDA_MEMORY = (2, 13)  # DLPack's codes for device and managed memory
 _DEFAULT_STREAM = 1  # and for the legacy default stream
-_ESTIMATES = ("log_evidence", "ess", "mean", "sd", "prediction", "covariance", "terms", "decoded", "decoded_sd")
+_ESTIMATES = (
+    "log_evidence",
+    "ess",
+    "mean",
+    "sd",
+    "prediction",
+    "covariance",
+    "terms",
+    "decoded",
+    "decoded_sd",
+    "quantiles",
+    "best",
+)
 
 
 def stream_handle(stream: Any) -> int:

@@ -44,6 +44,10 @@ class Options(TypedDict, total=False):
     """Whether to give the mean of each row before it is seen."""
     decode: bool
     """Whether to give each channel's mean and sd given its row: the estimate of one that is missing."""
+    quantiles: Sequence[float]
+    """Those of the state to give, in per cent."""
+    best_particle: bool
+    """Whether to give the particle of the greatest weight."""
     covariance: bool
     """False lets a particle filter save the cost of all but the variances."""
     live: bool
@@ -62,6 +66,8 @@ def core_options(options: Options) -> _core.Options:
         try:
             if name == "backend":
                 core.set_backend(str(value))
+            elif name == "quantiles":
+                core.quantiles = as_row(value, name).tolist()
             elif name == "stream" and value is not None:
                 core.stream = stream_handle(value)
             elif value is not None:
@@ -86,7 +92,7 @@ class Filter:
         self._begin(_core.Filter(model._core, core_options(options)), options)
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
-        self._core, self._options = core, options
+        self._core, self._options, self._states = core, options, core.state_names()
         self._gpu = Gpu(core_options(options)) if options.get("backend") == "cuda" else None
 
     @classmethod
@@ -160,7 +166,15 @@ class Filter:
 
         def result() -> Result:
             index = None if before.rows_held else row_index(data)
-            whole = gather(parts, [before.rows_held + lengths[0], *lengths[1:]], index, self._names(_CHANNEL_NAMES))
+            whole = gather(
+                parts,
+                [before.rows_held + lengths[0], *lengths[1:]],
+                index,
+                self._names(_CHANNEL_NAMES),
+                self._states,
+                [np.full(before.rows_held, np.nan), *(stamps for *_, stamps in trials)],
+                np.ravel(self._options.get("quantiles", ())).tolist(),
+            )
             return gpu.result(whole, like) if gpu and like is not None else whole
 
         try:
@@ -229,6 +243,13 @@ class Filter:
         arrays = self._core.particles_on_device(self._options.get("device", 0))
         return Particles(*(as_kind_of(like, array) for array in arrays))
 
+    def set_particles(self, states: Data, weights: Any = ()) -> None:
+        """Replaces the particles: a row for each, by default of equal weight. Any other number is resampled.
+
+        The next row moves on from them, even if it is the first, unless a mechanism has no `time.start`.
+        """
+        self._core.set_particles(as_rows(states, "the states"), as_row(weights, "the weights"))
+
     def forecast(
         self,
         steps: int,
@@ -237,6 +258,7 @@ class Filter:
         times: Data = None,
         paths: int = 1000,
         samples: bool = False,
+        quantiles: Sequence[float] = (),
         seed: int = 0,
     ) -> Forecast:
         """Samples paths from now on, each under one draw of the dynamics. `inputs` has a row for each step.
@@ -245,8 +267,14 @@ class Filter:
         """
         inputs, stamps = future_columns(inputs, times, self._names(_INPUT_NAMES))
         times = stamps if self._core.has_times() else times
-        states, seen, state_paths, seen_paths, held = self._core.forecast(
-            operator.index(steps), operator.index(paths), as_rows(inputs, "the inputs"), samples, seed, as_times(times)
+        states, seen, state_paths, seen_paths, state_layers, seen_layers, held, stamps = self._core.forecast(
+            operator.index(steps),
+            operator.index(paths),
+            as_rows(inputs, "the inputs"),
+            samples,
+            seed,
+            as_times(times),
+            as_row(quantiles, "quantiles").tolist(),
         )
         if held > 0.01:
             warnings.warn(
@@ -255,10 +283,11 @@ class Filter:
                 stacklevel=2,
             )
 
-        def band(moments: tuple[Array, Array, Array, Array], drawn: list[Array]) -> Band:
-            return Band(*moments, np.array(drawn) if samples else None)
+        def band(moments: tuple[Array, Array, Array, Array], drawn: list[Array], layers: list[Array]) -> Band:
+            return Band(*moments, np.array(drawn) if samples else None, np.stack(layers, 1) if layers else None)
 
-        return Forecast(band(states, state_paths), band(seen, seen_paths), held, self.summary().steps)
+        bands = band(states, state_paths, state_layers), band(seen, seen_paths, seen_layers)
+        return Forecast(*bands, held, self.summary().steps, stamps if self._core.has_times() else None)
 
     def _constant(self, inputs: Any) -> Array:
         return np.zeros(self.summary().inputs) if inputs is None else as_row(inputs, "the inputs")

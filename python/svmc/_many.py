@@ -152,7 +152,7 @@ def _in_one_bank(jobs: Sequence[Any]) -> list[tuple[Result, Summary, Model] | No
         return [None] * len(jobs)
 
     def run(k: int) -> tuple[Result, Summary, Model] | None:
-        result, summary = gather(parts[k], [len(tables[k])]), bank.summary(k)
+        result, summary = gather(parts[k], [len(tables[k])], states=bank._states), bank.summary(k)
         doubtful = models[0]._core.is_mechanism() and (summary.warnings or (result.ess < _COLLAPSED_ESS).any())
         if doubtful or np.isinf(bank.log_evidence()[k]):
             return None

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ def _flatten(tree: Keys, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tree.items():
         if isinstance(value, Part | Mapping):
             yield from _flatten(value._keys() if isinstance(value, Part) else value, f"{prefix}{key}.")
+        elif key == "covariates" and isinstance(value, list | tuple):
+            yield from _flatten({str(number): table for number, table in enumerate(value, 1)}, f"{key}.")
         elif value is not None:
             yield prefix + key, value
 
@@ -54,7 +56,7 @@ class Model:
         mean: Numbers = None,
         variance: Numbers = None,
         learn: Sequence[str] | None = None,
-        **tables: Keys,
+        **tables: Keys | Sequence[Keys],
     ) -> None:
         self._core = _core.Model()
         state = {"dim": dim, "lags": lags, "mean": mean, "variance": variance, "learn": learn}
@@ -79,17 +81,19 @@ class Model:
         """Reads the text of a model file."""
         return cls._wrap(_core.Model.parse(toml))
 
-    def _meet(self, data: Any, inputs: Any) -> Columns:
-        """Refuses columns in another order than it learned from, and gives the names to go on with."""
+    def _meet(self, data: Any, inputs: Any) -> "Model":
+        """A copy that knows the names of those columns. It refuses them in another order than it learned from."""
         channels, driving = column_names(data), column_names(inputs)
         known = self._core.columns()
         check_order(channels, known[0])
         check_order(driving, known[1])
-        return channels or known[0], driving or known[1]
+        return self._wrap(_core.Model(self._core), (channels or known[0], driving or known[1]))
 
     def _update(self, keys: Keys) -> None:
         for key, value in _flatten(keys):
-            if isinstance(value, date | np.datetime64):
+            if isinstance(value, PathLike):
+                self._core.set_text(key, json.dumps(fspath(value), ensure_ascii=False))
+            elif isinstance(value, date | np.datetime64):
                 self._core.set_text(key, json.dumps(str(value)))
             elif _is_text(value):
                 self._core.set_text(key, json.dumps(value, ensure_ascii=False))
@@ -108,6 +112,10 @@ class Model:
         copy = self._wrap(_core.Model(self._core))
         copy._update(keys)
         return copy
+
+    def state_names(self) -> list[str]:
+        """One for each coordinate, as "S" or an array's "S_3", if it has `state.names`; or else none."""
+        return self._core.state_names()
 
     def to_dict(self) -> dict[str, Any]:
         """Every value that is given, by dotted key. Vectors and matrices are arrays."""

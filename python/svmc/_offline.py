@@ -10,10 +10,20 @@ from ._results import Result, Simulation, gather
 from ._warnings import warn_of_shape
 
 
-def simulate(model: Model, steps: int, inputs: Data = None, *, times: Data = None, seed: int = 0) -> Simulation:
-    """Draws states and observations from a model that leaves nothing out."""
-    inputs, times = future_columns(inputs, times, model._core.columns()[1])
-    return Simulation(*_core.simulate(model._core, steps, seed, as_rows(inputs, "the inputs"), as_times(times)))
+def simulate(
+    model: Model, steps: int, inputs: Data = None, *, times: Data = None, paths: int | None = None, seed: int = 0
+) -> Simulation:
+    """Draws states and observations from a model that leaves nothing out: one path, or so many `paths`."""
+    inputs, times = future_columns(inputs, times, model._core.input_names())
+    drawn = _core.simulate(
+        model._meet(None, inputs)._core,
+        steps,
+        seed,
+        as_rows(inputs, "the inputs"),
+        as_times(times),
+        1 if paths is None else paths,
+    )
+    return Simulation(*(part if paths is None else part.reshape(paths, steps, part.shape[1]) for part in drawn))
 
 
 def smooth(
@@ -38,9 +48,11 @@ def smooth(
     trials = as_trials(data, inputs, times)
     warn_of_shape(data, trials)
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
-    channels, _ = model._meet(data, inputs)
-    columns = _core.smooth(model._core.for_channels(channels), trials, method, lag, ahead, options, covariances)
-    return gather([columns], [len(rows) for rows, *_ in trials], row_index(data), channels)
+    named = model._meet(data, inputs)._core
+    channels, _ = named.columns()
+    columns = _core.smooth(named.for_channels(channels), trials, method, lag, ahead, options, covariances)
+    lengths, stamps = [len(rows) for rows, *_ in trials], [stamps for *_, stamps in trials]
+    return gather([columns], lengths, row_index(data), channels, model.state_names(), stamps)
 
 
 def r_squared(data: Data, smoothed: Result, ahead: int) -> float:
@@ -57,12 +69,12 @@ class FixedLagSmoother:
     """
 
     def __init__(self, filter: Filter, lag: int = 20, *, covariances: bool = False) -> None:
-        self._filter, self._covariances = filter._core, covariances
+        self._filter, self._states, self._covariances = filter._core, filter._states, covariances
         self._core = _core.FixedLagSmoother(filter._core, lag)
 
     def _take(self, everything: bool) -> Result:
         columns = self._core.take(self._filter, everything, self._covariances)
-        return gather([columns], [len(columns["mean"])])
+        return gather([columns], [len(columns["mean"])], states=self._states)
 
     def take(self) -> Result:
         """The rows that have become ready since the last call."""
@@ -97,7 +109,8 @@ def fit(
     options = core_options({"particles": particles, "backend": backend, "seed": seed, "threads": threads})
     trials = as_trials(data, inputs, times)
     warn_of_shape(data, trials)
-    names = model._meet(data, inputs)
+    named = model._meet(data, inputs)._core
+    names = named.columns()
 
     def keep(so_far: _core.Model) -> None:
         if checkpoint is not None:
@@ -110,6 +123,6 @@ def fit(
                 history.append(objective)
             report(epoch + 1)
 
-        fitted = _core.fit(model._core.for_channels(names[0]), trials, method, epochs, options, each_epoch, keep)
+        fitted = _core.fit(named.for_channels(names[0]), trials, method, epochs, options, each_epoch, keep)
     keep(fitted)
     return Model._wrap(fitted, names)

@@ -101,7 +101,8 @@ def maximise(
     For a profile, the parameter `held` is held `at` each of some values in turn. The job is saved to `checkpoint` as it
     goes and on Ctrl-C, and the same call goes on from there. `report` is a page of its pictures.
     """
-    columns = model._meet(data, inputs)
+    model = model._meet(data, inputs)
+    columns = model._core.columns()
     with _iterations(progress) as tell:
         job = (
             core_options(options),
@@ -142,7 +143,8 @@ def sample(
 
     `draws` are in all, rounded up to as many for each chain, after each one's `warmup`. The rest is as in `maximise`.
     """
-    columns = model._meet(data, inputs)
+    model = model._meet(data, inputs)
+    columns = model._core.columns()
     draws += -draws % max(chains, 1)
     with _iterations(progress) as tell:
         job = core_options(options), list(devices), tell, os.fspath(checkpoint or ""), "The posterior" if report else ""

@@ -44,6 +44,16 @@ class Result(Brief):
     decoded: Array | None = None
     """The mean of each channel given its row and those before, if asked for: the estimate of one that is missing."""
     decoded_sd: Array | None = None
+    quantiles: Array | None = None
+    """Steps by quantiles by coordinates, if asked for."""
+    best: Array | None = None
+    """The particle of the greatest weight, if asked for."""
+    time: Array | None = None
+    """Of each row, if they had times."""
+    states: list[str] | None = field(default=None, repr=False)
+    """The coordinates' names, if the model has `state.names`."""
+    percents: Sequence[float] = field(default=(), repr=False)
+    """Those of the quantiles."""
     index: Any = field(default=None, repr=False)
     """That of the data frame whose rows these are, if it had one."""
     channels: list[str] | None = field(default=None, repr=False)
@@ -58,7 +68,7 @@ class Result(Brief):
         return len(self.step)
 
     def to_frame(self) -> Any:
-        """A pandas frame under the data's own index. Predictions and decoded values are named after their channels."""
+        """A pandas frame under the data's own index. Its columns are named after the states and the channels."""
         import pandas as pd
 
         if self._host is not None:
@@ -66,26 +76,37 @@ class Result(Brief):
         columns = {"step": self.step, "trial": self.trial, "log_evidence": self.log_evidence, "ess": self.ess}
         states = {"mean": self.mean, "sd": self.sd}
         channels = {"pred": self.prediction, "decoded": self.decoded, "decoded_sd": self.decoded_sd}
-        for blocks, names in ((states, None), (channels, self.channels)):
+        layers = () if self.quantiles is None else zip(self.percents, self.quantiles.swapaxes(0, 1), strict=True)
+        extras = {f"q{percent:g}": layer for percent, layer in layers} | {"best": self.best}
+        for blocks, names in ((states, self.states), (channels, self.channels), (extras, self.states)):
             for prefix, block in blocks.items():
                 for i, values in enumerate(() if block is None else block.T):
                     columns[f"{prefix}_{names[i] if names else i + 1}"] = values
-        return pd.DataFrame(columns, self.index)
+        return pd.DataFrame(columns | ({} if self.time is None else {"time": self.time}), self.index)
 
 
 def _joined(arrays: Sequence[Array]) -> Array:
     """One after another. Where a new structure has changed the state's size, the smaller are filled out with NaN."""
-    shapes = {array.shape[1:] for array in arrays}
-    if len(shapes) > 1:
+    if len(shapes := {array.shape[1:] for array in arrays}) > 1:
         arrays = [
-            np.pad(array, [(0, 0)] + [(0, max(shapes)[0] - size) for size in array.shape[1:]], constant_values=np.nan)
+            np.pad(
+                array,
+                [(0, 0)] + [(0, more) for more in np.subtract(max(shapes), array.shape[1:])],
+                constant_values=np.nan,
+            )
             for array in arrays
         ]
     return np.concatenate(arrays)
 
 
 def gather(
-    parts: Sequence[dict[str, Array]], lengths: Sequence[int], index: Any = None, channels: Sequence[str] = ()
+    parts: Sequence[dict[str, Array]],
+    lengths: Sequence[int],
+    index: Any = None,
+    channels: Sequence[str] = (),
+    states: Sequence[str] = (),
+    times: Sequence[Array] = (),
+    percents: Sequence[float] = (),
 ) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
@@ -100,6 +121,9 @@ def gather(
         log_evidence,
         ess,
         **columns,
+        time=np.concatenate(times)[: len(step)] if times and len(times[-1]) else None,
+        states=list(states) or None,
+        percents=percents,
         index=index,
         channels=list(channels) or None,
         _host=None,
@@ -116,6 +140,8 @@ class Band(Brief):
     high: Array
     paths: Array | None = None
     """Paths by steps by coordinates, if samples were asked for."""
+    quantiles: Array | None = None
+    """Steps by quantiles by coordinates, if asked for."""
 
 
 @dataclass(frozen=True)
@@ -128,6 +154,8 @@ class Forecast:
     """Of the paths, those that ran so far from the data that they were held at a bound."""
     step: int | None = None
     """The last row that had been filtered."""
+    time: Array | None = None
+    """Of each step, if the rows had times."""
 
 
 @dataclass(frozen=True)
@@ -208,7 +236,7 @@ class FixedPoint(NamedTuple):
 
 
 class Simulation(NamedTuple):
-    """A row for each step."""
+    """A row for each step; or if `paths` was given, paths by steps by coordinates."""
 
     states: Array
     observations: Array

@@ -15,11 +15,12 @@ try:
 except ImportError:
     raise ImportError("svmc.plot needs matplotlib: pip install matplotlib") from None
 
-__all__ = ["diagnostics", "forecast", "phase_portrait", "score", "states", "tuning_curves"]
+__all__ = ["cloud", "diagnostics", "forecast", "phase_portrait", "score", "states", "tuning_curves"]
 
 _FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
 _MOST = 6
 _MOST_CURVES = 60
+_DOTS = 2000
 
 
 def _panels(axes: Any, labels: Sequence[str]) -> Any:
@@ -47,7 +48,7 @@ def states(result: Result, *, dims: Sequence[int] | None = None, truth: Any = No
     """The mean of each coordinate (by default the first six) with two sds about it, and `truth` dashed."""
     result = result.to_host()
     dims = range(min(result.mean.shape[1], _MOST)) if dims is None else dims
-    axes = _panels(axes, [f"x{i + 1}" for i in dims])
+    axes = _panels(axes, [result.states[i] if result.states else f"x{i + 1}" for i in dims])
     for panel, i in zip(axes, dims, strict=True):
         _estimates(panel, result, i)
         if truth is not None:
@@ -75,6 +76,29 @@ def forecast(
         if result and not observations:
             _estimates(panel, result, i, 2 * len(steps))
         _band(panel, steps, band.mean[:, i], band.low[:, i], band.high[:, i], "C1")
+    return axes
+
+
+def cloud(filter: Filter, result: Result | None = None, *, axes: Any = None) -> Any:
+    """The particles over the first table that the model reads at two of the state's coordinates, with the means."""
+    if not (maps := filter.model()._core.maps()):
+        raise InputError("the model reads no table of two arguments at a place in its state.")
+    name, values, plane, low, high = maps[0]
+    if axes is None:
+        _, axes = plt.subplots(figsize=(6.5, 5), layout="constrained")
+    shade = axes.imshow(values.T, origin="lower", extent=(low[0], high[0], low[1], high[1]), cmap="bone")
+    axes.figure.colorbar(shade, ax=axes, label=name)
+    if result:
+        axes.plot(*result.to_host().mean[:, plane].T, color="C0", linewidth=1)
+    points, weights = filter.particles()
+    shown = np.searchsorted(np.cumsum(weights), (np.arange(_DOTS) + 0.5) / _DOTS * weights.sum())
+    axes.plot(*points[shown][:, plane].T, ".", color="C1", markersize=2)
+    axes.set(
+        **{
+            f"{side}label": filter._states[i] if filter._states else f"x{i + 1}"
+            for side, i in zip("xy", plane, strict=True)
+        }
+    )
     return axes
 
 

@@ -1,6 +1,7 @@
 // The commands that ask a saved filter a question.
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "cli/arguments.hpp"
 #include "cli/console.hpp"
@@ -26,20 +27,44 @@ std::vector<double> constant_inputs(const Arguments& arguments, Filter& filter) 
 
 namespace {
 
-void write_samples(const Forecast& forecast, Output& out) {
+void write_samples(const Forecast& forecast, const Names& states, Output& out) {
   out.cell("path");
   out.cell("step");
-  out.names("x_", forecast.states.mean.columns);
+  out.names("x_", forecast.states.mean.columns, states);
   out.names("y_", forecast.observations.mean.columns);
+  if (!forecast.times.empty()) out.cell("time");
   out.end_row();
   for (std::size_t p = 0; p < forecast.state_paths.size(); ++p) {
     for (std::size_t t = 0; t < forecast.states.mean.rows; ++t) {
       out.cells(std::array{static_cast<double>(p + 1), static_cast<double>(t + 1)});
       out.cells(forecast.state_paths[p].row(t));
       out.cells(forecast.observation_paths[p].row(t));
+      if (!forecast.times.empty()) out.cell(forecast.times[t]);
       out.end_row();
     }
   }
+}
+
+void write_bands(const Forecast& forecast, const Names& states, std::span<const double> quantiles, Output& out) {
+  const Band& x = forecast.states;
+  const Band& y = forecast.observations;
+  Matrix steps{x.mean.rows, 1, std::vector<double>(x.mean.rows)};
+  std::iota(steps.values.begin(), steps.values.end(), 1);
+  const Matrix times{forecast.times.size(), 1, forecast.times};
+  std::vector<Output::Block> blocks{{"", &steps, {"step"}},
+                                    {"mean_", &x.mean, states},
+                                    {"sd_", &x.sd, states},
+                                    {"pred_", &y.mean},
+                                    {"low_", &y.low},
+                                    {"high_", &y.high},
+                                    {"state_low_", &x.low, states},
+                                    {"state_high_", &x.high, states}};
+  for (std::size_t k = 0; k < quantiles.size(); ++k)
+    blocks.push_back({quantile_prefix(quantiles[k]), &x.quantiles[k], states});
+  for (std::size_t k = 0; k < quantiles.size(); ++k)
+    blocks.push_back({"pred_" + quantile_prefix(quantiles[k]), &y.quantiles[k]});
+  if (times.rows > 0) blocks.push_back({"", &times, {"time"}});
+  out.table(blocks);
 }
 
 }  // namespace
@@ -47,36 +72,28 @@ void write_samples(const Forecast& forecast, Output& out) {
 void forecast_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   const Recording future = read_future(arguments, noted_input_names(filter), noted_time_names(filter));
-  const Forecast forecast = filter.forecast(
-      {arguments.steps, arguments.paths, future.inputs, arguments.samples, arguments.options.seed, future.times});
+  const std::vector<double>& quantiles = arguments.options.quantiles;
+  Forecast forecast =
+      filter.forecast({arguments.steps, arguments.paths.value_or(ForecastOptions().paths), future.inputs,
+                       arguments.samples, arguments.options.seed, future.times, quantiles});
+  if (!filter.has_times()) forecast.times.clear();
   if (forecast.share_held > 0.01) {
     warn(concat(std::round(100 * forecast.share_held),
                 "% of the paths ran far from all the data, and were held at a bound. Check that the inputs are like "
                 "those of the data; else trust a shorter horizon."));
   }
-  const Band& x = forecast.states;
-  const Band& y = forecast.observations;
   Output out(arguments.out);
-  if (arguments.samples) {
-    write_samples(forecast, out);
-  } else {
-    out.table({{"mean_", &x.mean},
-               {"sd_", &x.sd},
-               {"pred_", &y.mean},
-               {"low_", &y.low},
-               {"high_", &y.high},
-               {"state_low_", &x.low},
-               {"state_high_", &x.high}},
-              true);
-  }
+  const Names states = filter.model().state_names();
+  arguments.samples ? write_samples(forecast, states, out) : write_bands(forecast, states, quantiles, out);
   out.flush();
 }
 
 void particles_command(const Arguments& arguments) {
-  const Particles cloud = open_state(arguments).particles();
+  const Filter filter = open_state(arguments);
+  const Particles cloud = filter.particles();
   Output out(arguments.out);
   out.cell("weight");
-  out.names("x_", cloud.states.columns);
+  out.names("x_", cloud.states.columns, filter.model().state_names());
   out.end_row();
   for (std::size_t p = 0; p < cloud.states.rows; ++p) {
     out.cell(cloud.weights[p]);
@@ -89,18 +106,20 @@ void particles_command(const Arguments& arguments) {
 void field_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   Names names;
-  for (std::size_t i = 1, dim = filter.summary().dim; i <= dim; ++i) names.push_back(concat("x_", i));
+  const Names states = filter.model().state_names();
+  for (std::size_t i = 0, dim = filter.summary().dim; i < dim; ++i)
+    names.push_back(states.empty() ? concat("x_", i + 1) : "x_" + states[i]);
   const Matrix points = read_columns(arguments.points, names);
   const Field field = filter.field(points, constant_inputs(arguments, filter));
   Output out(arguments.out);
-  out.table({{"x_", &points}, {"next_", &field.next}, {"sd_", &field.sd}}, false);
+  out.table({{"x_", &points, states}, {"next_", &field.next, states}, {"sd_", &field.sd, states}});
   out.flush();
 }
 
 void fixed_points_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
   Output out(arguments.out);
-  out.names("x_", filter.summary().dim);
+  out.names("x_", filter.summary().dim, filter.model().state_names());
   out.cell("stability");
   out.end_row();
   for (const FixedPoint& point : filter.fixed_points(constant_inputs(arguments, filter))) {

@@ -38,7 +38,7 @@ struct Arguments {
   std::int64_t first = 50;
   std::int64_t save_every = 0;
   std::int64_t steps = 0;
-  std::int64_t paths = ForecastOptions().paths;
+  std::optional<std::int64_t> paths;
   std::int64_t epochs = FitOptions().epochs;
   std::optional<std::int64_t> lag;
   std::int64_t ahead = 0;
@@ -67,8 +67,9 @@ void write_summary(const std::string& path, const Summary& summary, const Model&
 void write_smoothed_summary(const std::string& path, const Summary& summary, std::optional<double> r_squared);
 
 class Output;
-void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions);
-void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim);
+void write_smoothed_header(Output& out, std::size_t dim, const Names& states, std::size_t predictions = 0,
+                           bool timed = false);
+void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim, std::span<const double> time = {});
 
 /// Fixed-lag smoothing, as the rows arrive.
 void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag);

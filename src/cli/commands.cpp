@@ -133,19 +133,21 @@ void write_smoothed_summary(const std::string& path, const Summary& summary, std
   write_whole(path, text + "\n}\n");
 }
 
-void write_smoothed_header(Output& out, std::size_t dim, std::size_t predictions) {
+void write_smoothed_header(Output& out, std::size_t dim, const Names& states, std::size_t predictions, bool timed) {
   out.cell("step");
-  out.names("mean_", dim);
-  out.names("sd_", dim);
+  out.names("mean_", dim, states);
+  out.names("sd_", dim, states);
   out.names("pred_", predictions);
+  if (timed) out.cell("time");
   out.end_row();
 }
 
-void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim) {
+void write_smoothed(Output& out, const Estimate& estimate, std::size_t dim, std::span<const double> time) {
   out.cell(static_cast<double>(estimate.step));
   out.cells(estimate.mean, dim);
   out.cells(estimate.sd, dim);
   out.cells(estimate.prediction);
+  out.cells(time);
   out.end_row();
 }
 
@@ -187,16 +189,36 @@ Names noted_time_names(Filter& filter) {
 
 void simulate_command(const Arguments& arguments) {
   check_output_path(arguments.out, std::array{arguments.model, arguments.inputs_from});
-  const Model model = read_model(arguments);
-  const Recording future = read_future(arguments, model.columns().inputs, {""});
-  if (model.columns().inputs.empty() && std::cmp_greater(future.inputs.columns, model.inputs())) {
+  Model model = read_model(arguments);
+  const Names inputs = model.input_names();
+  const bool formulas_name_inputs = model.columns().inputs.empty() || model.has("data.inputs");
+  if (!arguments.inputs_from.empty()) model.set_columns({model.columns().channels, inputs});
+  const Recording future = read_future(arguments, inputs, {""});
+  if (inputs.empty() && std::cmp_greater(future.inputs.columns, model.inputs())) {
     refuse(arguments.inputs_from, ": the model reads ", count_of(model.inputs(), "input"), ", but there are ",
            future.inputs.columns, " columns. Name the inputs u1, u2, …, and any times t.");
   }
-  const Simulation simulation = simulate(model, {arguments.steps, arguments.options.seed, future.inputs, future.times});
+  const std::int64_t paths = arguments.paths.value_or(1);
+  const Simulation drawn =
+      simulate(model, {arguments.steps, arguments.options.seed, future.inputs, future.times, paths});
   Output out(arguments.out);
-  const Matrix times{future.times.size(), future.times.empty() ? 0U : 1U, future.times};
-  out.table({{"x", &simulation.states}, {"y", &simulation.observations}, {"u", &future.inputs}, {"t", &times}}, false);
+  const Names states = model.state_names();
+  if (arguments.paths) out.cell("path");
+  out.names(states.empty() ? "x" : "x_", drawn.states.columns, states);
+  out.names("y", drawn.observations.columns);
+  formulas_name_inputs && !inputs.empty() ? out.names("", future.inputs.columns, inputs)
+                                          : out.names("u", future.inputs.columns);
+  out.names("t", future.times.empty() ? 0 : 1);
+  out.end_row();
+  for (std::size_t row = 0; row < drawn.states.rows; ++row) {
+    const auto [path, step] = std::div(static_cast<std::int64_t>(row), arguments.steps);
+    if (arguments.paths) out.cell(static_cast<double>(path + 1));
+    out.cells(drawn.states.row(row));
+    out.cells(drawn.observations.row(row));
+    out.cells(future.inputs.row(step));
+    if (!future.times.empty()) out.cell(future.times[step]);
+    out.end_row();
+  }
   out.flush();
 }
 

@@ -36,7 +36,9 @@ class FilterRun {
         channels_(source_.channel_names().size()),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
+        states_(filter_.model().state_names()),
         lines_(filter_.summary().rows_held),
+        times_(is_timed() ? lines_.size() : 0, NAN),
         steps_before_(filter_.summary().steps) {
     if (const auto rows = source_.expected_rows()) filter_.expect_rows(*rows);
     if (lag) smoother_.emplace(filter_, *lag);
@@ -71,6 +73,7 @@ class FilterRun {
     while (!interrupted() && read(batch)) {
       if (batch.starts_trial) filter_.start_trial();
       lines_.insert(lines_.end(), batch.lines.begin(), batch.lines.end());
+      times_.insert(times_.end(), batch.recording.times.begin(), batch.recording.times.end());
       feed([&] { filter_.run(batch.recording); });
       pace(batch.lines.size());
       if (arguments_.save_every > 0 && rows_taken() % arguments_.save_every == 0) save();
@@ -89,6 +92,7 @@ class FilterRun {
     out_.flush();
   }
 
+  bool is_timed() const { return !arguments_.reading.time.empty(); }
   std::int64_t rows_taken() const { return filter_.summary().steps + filter_.summary().rows_held; }
 
   void save() {
@@ -148,7 +152,7 @@ class FilterRun {
   }
 
   void write_header(std::size_t dim) {
-    smoother_ ? write_smoothed_header(out_, dim, 0) : write_filtered_header(dim);
+    smoother_ ? write_smoothed_header(out_, dim, states_) : write_filtered_header(dim);
     if (steps_before_ > 0) out_.go_on_after(steps_before_);
     has_header_ = true;
     dim_ = dim;
@@ -156,14 +160,17 @@ class FilterRun {
 
   void write_filtered_header(std::size_t dim) {
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
-    out_.names("mean_", dim);
-    out_.names("sd_", dim);
+    out_.names("mean_", dim, states_);
+    out_.names("sd_", dim, states_);
     out_.names("pred_", arguments_.options.predictions ? channels_ : 0);
     for (const char* prefix : {"decoded_", "decoded_sd_"})
       out_.names(prefix, arguments_.options.decode ? channels_ : 0);
     if (filter_.summary().method == "vjf") {
       for (const char* name : {"reconstruction", "dynamics", "entropy", "penalty"}) out_.cell(name);
     }
+    for (const double percent : arguments_.options.quantiles) out_.names(quantile_prefix(percent), dim, states_);
+    out_.names("best_", arguments_.options.best_particle ? dim : 0, states_);
+    if (is_timed()) out_.cell("time");
     out_.end_row();
   }
 
@@ -202,6 +209,12 @@ class FilterRun {
       out_.cells(estimate.decoded);
       out_.cells(estimate.decoded_sd);
       out_.cells(estimate.terms);
+      for (std::size_t k = 0; k < estimate.quantiles.rows; ++k) out_.cells(estimate.quantiles.row(k), dim_);
+      if (arguments_.options.best_particle) out_.cells(estimate.best, dim_);
+      if (is_timed()) {
+        out_.cell(times_.front());
+        times_.pop_front();
+      }
       out_.end_row();
       if (!arguments_.report.empty())
         trace_.see(estimate.step, estimate.log_evidence, estimate.ess, estimate.mean, estimate.sd);
@@ -238,7 +251,9 @@ class FilterRun {
   Output out_;
   ProgressBar bar_;
   report::Trace trace_;
+  Names states_;
   std::deque<long long> lines_;  ///< of the rows that have no result yet
+  std::deque<double> times_;     ///< of those whose results are not yet written
   std::int64_t steps_before_;    ///< those of a resumed filter
   NewWarnings new_warnings_;
   std::size_t batch_size_ = 1;

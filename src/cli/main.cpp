@@ -110,6 +110,10 @@ void add_times(CLI::App& command, Arguments& arguments) {
   add_list(command, "--times", arguments.times, "Each step's time or date, with commas between");
 }
 
+void add_quantiles(CLI::App& command, Arguments& arguments) {
+  add_list(command, "--quantiles", arguments.options.quantiles, "In per cent, as 5,50,95: add q5_1... for the state");
+}
+
 void add_devices(CLI::App& command, Arguments& arguments) {
   add_list(command, "--devices", arguments.devices, "GPUs to divide the filters among, as 0,1");
 }
@@ -144,6 +148,7 @@ void add_questions(CLI::App& app, Arguments& arguments) {
       .add_option("--inputs-from", arguments.inputs_from, "Future inputs and times, by the names used in filtering")
       ->type_name("FILE");
   forecast.add_flag("--samples", arguments.samples, "Write the paths and their observations, not their summary");
+  add_quantiles(forecast, arguments);
   add_times(forecast, arguments);
   add_seed(forecast, arguments);
   CLI::App& field = add_question(app, arguments, "field", "The learned dynamics and their uncertainty, at given points",
@@ -254,6 +259,8 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   command.add_flag("--live", options.live, "Keep reading while the model is started, and catch up afterwards");
   command.add_flag("--decode", options.decode,
                    "Add decoded_1... and decoded_sd_1...: each channel given its row, as for one that is missing");
+  add_quantiles(command, arguments);
+  command.add_flag("--best-particle", options.best_particle, "Add best_1...: the particle of the greatest weight");
   add_out(command, arguments);
   add_keeping(command, arguments);
   command.add_option("--report", arguments.report, "Write the run's pictures, as one page")->type_name("FILE.html");
@@ -274,6 +281,7 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("simulate", "Draw states and observations from a model");
   add_model_options(command, arguments);
   command.add_option("--steps", arguments.steps, "How many rows")->type_name("T")->required();
+  command.add_option("--paths", arguments.paths, "Draw so many, one after another, and number them")->type_name("P");
   command.add_option("--inputs-from", arguments.inputs_from, "A CSV file of the inputs u1..., and of any times t")
       ->type_name("FILE");
   add_times(command, arguments);
@@ -293,8 +301,8 @@ void add_bench(CLI::App& app, Arguments& arguments) {
   CLI::App& command = *app.add_subcommand("bench", "Time a row on each back end, from few particles to many");
   add_model_options(command, arguments);
   command.get_option("--model")->description(
-      "A model file that leaves nothing out, or one of bootstrap, guided, gp, learning and mechanism (default: all "
-      "five)");
+      "A model file that leaves nothing out, or one of bootstrap, guided, gp, learning, mechanism, robot and measles "
+      "(default: all of those)");
   add_list(command, "--particles", arguments.sizes, "As 1000,1e6 (default: powers of ten, while they fit)");
   command.add_option("--seconds", arguments.seconds, "About how long to take in all (default 120)")->type_name("S");
   add_backend(command, arguments.options);

@@ -62,15 +62,19 @@ void smooth_command(const Arguments& arguments) {
   const WholeData data(arguments, model);
   const Stopwatch watch;
   const std::vector<Estimate> estimates = data.naming_lines([&] {
-    return smooth(model.for_channels(data.source.channel_names()), data.trials,
+    return smooth(data.naming_columns(model.for_channels(data.source.channel_names())), data.trials,
                   {method, lag, arguments.ahead, arguments.options, warn});
   });
   Summary summary{.steps = std::ssize(estimates), .seconds = watch.seconds(), .method = method};
   Output out(arguments.out);
-  write_smoothed_header(out, estimates[0].mean.size(), estimates[0].prediction.size());
-  for (const Estimate& estimate : estimates) {
-    write_smoothed(out, estimate, estimates[0].mean.size());
-    summary.log_evidence += estimate.log_evidence;
+  std::vector<double> times;
+  for (const Recording& trial : data.trials) times.insert(times.end(), trial.times.begin(), trial.times.end());
+  write_smoothed_header(out, estimates[0].mean.size(), model.state_names(), estimates[0].prediction.size(),
+                        !times.empty());
+  for (std::size_t t = 0; t < estimates.size(); ++t) {
+    write_smoothed(out, estimates[t], estimates[0].mean.size(),
+                   times.empty() ? std::span(times) : std::span(&times[t], 1));
+    summary.log_evidence += estimates[t].log_evidence;
   }
   out.flush();
   if (arguments.summary.empty()) return;
@@ -108,8 +112,8 @@ void fit_command(const Arguments& arguments) {
     save(filter);
   };
   if (!arguments.save.empty()) catch_interruptions();
-  const Model fitted =
-      data.naming_lines([&] { return fit(start.for_channels(data.source.channel_names()), data.trials, options); });
+  const Model fitted = data.naming_lines(
+      [&] { return fit(data.naming_columns(start.for_channels(data.source.channel_names())), data.trials, options); });
   options.checkpoint(fitted);
   write_whole(arguments.out, data.naming_columns(fitted).to_toml());
   if (arguments.save.empty() && arguments.summary.empty()) return;

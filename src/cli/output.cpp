@@ -46,6 +46,12 @@ void write_whole(const std::string& path, std::string_view text) {
   out.flush();
 }
 
+std::string quantile_prefix(double percent) {
+  std::string prefix = "q";
+  append_number(prefix, percent);
+  return prefix + '_';
+}
+
 Output::Output(std::string path) : path_(std::move(path)), is_npy_(lower_case(path_).ends_with(".npy")) {}
 
 Output::~Output() {
@@ -86,8 +92,8 @@ void Output::cells(std::span<const double> numbers, std::size_t count) {
   for (std::size_t i = numbers.size(); i < count; ++i) is_npy_ ? cell(NAN) : cell("");
 }
 
-void Output::names(std::string_view prefix, std::size_t count) {
-  for (std::size_t i = 1; i <= count; ++i) cell(concat(prefix, i));
+void Output::names(std::string_view prefix, std::size_t count, const Names& labels) {
+  for (std::size_t i = 0; i < count; ++i) cell(i < labels.size() ? concat(prefix, labels[i]) : concat(prefix, i + 1));
 }
 
 void Output::end_row() {
@@ -97,13 +103,11 @@ void Output::end_row() {
   if (buffer_.size() > 1 << 16) flush();
 }
 
-void Output::table(std::initializer_list<std::pair<const char*, const Matrix*>> blocks, bool numbered) {
-  if (numbered) cell("step");
-  for (const auto& [prefix, block] : blocks) names(prefix, block->columns);
+void Output::table(const std::vector<Block>& blocks) {
+  for (const Block& block : blocks) names(block.prefix, block.values->columns, block.labels);
   end_row();
-  for (std::size_t row = 0; row < blocks.begin()->second->rows; ++row) {
-    if (numbered) cell(static_cast<double>(row + 1));
-    for (const auto& [prefix, block] : blocks) cells(block->row(row));
+  for (std::size_t row = 0; row < blocks[0].values->rows; ++row) {
+    for (const Block& block : blocks) cells(block.values->row(row));
     end_row();
   }
 }

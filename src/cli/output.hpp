@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "support/text.hpp"
 #include "svmc/base.hpp"
 
 namespace svmc::cli {
@@ -16,6 +17,9 @@ void check_output_path(const std::string& path, std::span<const std::string> inp
 
 /// An ordinary file keeps its old contents until the new are whole.
 void write_whole(const std::string& path, std::string_view text);
+
+/// "q5_", for the columns of a quantile in per cent.
+std::string quantile_prefix(double percent);
 
 /// A file, or standard output for "" and "-". The file is opened by the first flush, so a run that fails before its
 /// first result leaves an older file whole. Rows are CSV, or if the name ends in .npy an array with no header row.
@@ -34,12 +38,17 @@ class Output {
   void cells(std::span<const double> numbers);
   /// So many: any more are left out, and any fewer are filled out with missing values.
   void cells(std::span<const double> numbers, std::size_t count);
-  /// prefix1, prefix2, …
-  void names(std::string_view prefix, std::size_t count);
+  /// prefix1, prefix2, …; or the prefix with each of the labels, if there are any.
+  void names(std::string_view prefix, std::size_t count, const Names& labels = {});
   void end_row();
 
-  /// Matrices side by side under their prefixes, for as many rows as the first has, after a step column if asked.
-  void table(std::initializer_list<std::pair<const char*, const Matrix*>> blocks, bool numbered);
+  struct Block {
+    std::string prefix;
+    const Matrix* values;
+    Names labels = {};
+  };
+  /// Side by side, for as many rows as the first has.
+  void table(const std::vector<Block>& blocks);
 
   /// After the header. If the file has results up to that step, they stay, and the rows to come follow them.
   void go_on_after(std::int64_t step);

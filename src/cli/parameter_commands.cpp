@@ -28,6 +28,7 @@ class ParameterJob {
  public:
   explicit ParameterJob(const Arguments& arguments)
       : arguments_(arguments), model_(checked_model(arguments)), data_(arguments, model_) {
+    model_ = data_.naming_columns(model_);
     if (!arguments.checkpoint.empty()) catch_interruptions();
   }
 

@@ -46,8 +46,8 @@ void score_command(const Arguments& arguments) {
   note_reading(filter, arguments, source);
   const std::vector<Recording> trials = source.read_trials();
   if (trials.size() != 1) refuse(source.name(), " has ", trials.size(), " trials. Score one, as with --rows.");
-  const report::Score score =
-      report::score(filter, trials[0], arguments.first, arguments.paths, arguments.options.seed);
+  const report::Score score = report::score(filter, trials[0], arguments.first,
+                                            arguments.paths.value_or(ForecastOptions().paths), arguments.options.seed);
 
   Names names = source.channel_names();
   Output out(arguments.out);

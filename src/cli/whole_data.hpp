@@ -15,10 +15,7 @@ struct WholeData {
     trials = source.read_trials(&lines);
   }
 
-  /// A model that was fitted to them, with their columns' names.
-  Model naming_columns(Model fitted) const {
-    return fitted.set_columns({source.channel_names(), source.input_names()});
-  }
+  Model naming_columns(Model model) const { return model.set_columns({source.channel_names(), source.input_names()}); }
 
   /// Makes the call, and says where in the file a refused row lies. The call's rows come after so many `before`.
   template <class Call>

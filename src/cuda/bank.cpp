@@ -23,6 +23,12 @@ Bank::Bank(Image image, int device, cudaStream_t stream)
           make<PinnedMemory>("pinning host memory",
                              [&](void** memory) { return cudaMallocHost(memory, mailbox.stride * model().members); })),
       posted_(model().members) {
+  if (const auto& tables = image_.tables) {
+    const std::size_t bytes = tables->size() * sizeof(double);
+    void* const copy = arrays_.emplace_back(cuda::allocate(bytes, "allocating the tables")).get();
+    check(cudaMemcpyAsync(copy, tables->data(), bytes, cudaMemcpyHostToDevice, queue.stream()), "copying the tables");
+    plan.state.tables = static_cast<const double*>(copy);
+  }
   mailbox.memory = static_cast<char*>(pinned_.get());
   if (plan.blas_stages != 0) {
     blas_.emplace(plan.blas_workspace);

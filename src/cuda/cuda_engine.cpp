@@ -31,6 +31,7 @@ class CudaEngine final : public ArenaEngine<S> {
     const std::size_t past = math::generation_size(model_.particles) * model_.learning.generations;
     clear(state_.past_states, past * model_.dim);
     clear(state_.past_ancestors, past);
+    clear(state_.bins, math::SurveySizes::bins(model_));
     const std::vector<double>& encoding = member.image->encoding;
     if (takes_device_rows() && !encoding.empty())
       upload(bank_->plan.encoding, encoding.data(), encoding.size() * sizeof(double));

@@ -89,6 +89,9 @@ void widen_table(const DeviceTable& table, double* out, cudaStream_t stream);
 void unpack_particles(const DeviceParticles& view, const double* frame, double* states, double* weights,
                       cudaStream_t stream);
 
+/// survey_kernels.cu. Returns its launches.
+int survey_cloud(const Job& job);
+
 // scan_kernels.cu: all that needs CUB or Thrust. They serve the members one after another.
 std::size_t scan_bytes(std::uint32_t particles);
 /// Between steps. Within one, close_row does it.

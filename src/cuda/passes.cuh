@@ -93,7 +93,7 @@ __device__ __forceinline__ void sum_over_cloud(const math::Layout& model, const 
     } else if constexpr (program == Program::probe) {
       math::probe(tile, state.exchange, record, weight, sink);
     } else if constexpr (program == Program::decoding) {
-      math::decode(tile, record, weight, sink);
+      math::decode(tile, state.tick(), particle, record, weight, sink);
     } else {
       math::expect_observation(tile, state.tick(), particle, record, weight, sink);
     }

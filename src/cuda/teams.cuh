@@ -16,7 +16,8 @@ __device__ __forceinline__ void close_staged_row(const Team& team, const math::L
   double* const kept = given.state.reports + static_cast<std::size_t>(state.status->cursor) * math::Report::size(model);
   math::close_row(team, model, state, {state.summaries, given.summaries, 1, given.summaries}, 1,
                   staged.has_report ? state.reports : kept);
-  if (staged.has_report && !state.status->halted) team.copy(kept, state.reports, math::Report::size(model));
+  if (staged.has_report && !state.status->halted)
+    team.copy(kept, state.reports, math::Report::quantiles(model));  // the survey writes the rest
 }
 
 /// It may use so many `floats` of shared memory.

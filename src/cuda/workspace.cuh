@@ -50,10 +50,11 @@ class Workspace {
       const std::uint32_t particle = L::indices(t);
       if constexpr (requires { L::in_registers; }) {
         S work[L::in_registers];
-        visit(math::Tile<L>{model_, values_, {work, 1}}, particle, min(particle, particles - 1));
+        visit(math::Tile<L>{model_, values_, {work, 1}, given_.state.tables}, particle, min(particle, particles - 1));
       } else {
         S* const work = work_ + (by_tile_ ? static_cast<std::size_t>(t) * given_.pass.work : 0);
-        visit(math::Tile<L>{model_, values_, L::array(work)}, particle, min(particle, particles - 1));
+        visit(math::Tile<L>{model_, values_, L::array(work), given_.state.tables}, particle,
+              min(particle, particles - 1));
       }
     }
   }

@@ -38,12 +38,14 @@ struct Site {
   }
 };
 
-/// Box and Muller's transform.
+/// Box and Muller's transform. It also gives a `second` normal, which is independent.
 template <class L>
-SVMC_INLINE Real<L> normal_of(Real<L> radial, Real<L> angular) {
+SVMC_INLINE Real<L> normal_of(Real<L> radial, Real<L> angular, Real<L>* second = nullptr) {
   Real<L> sine, cosine;
   L::sincos_turns(angular, sine, cosine);
-  return sqrt_of_positive(Real<L>(-2) * log_of_positive(radial) + Real<L>(1e-30F)) * cosine;
+  const Real<L> radius = sqrt_of_positive(Real<L>(-2) * log_of_positive(radial) + Real<L>(1e-30F));
+  if (second != nullptr) *second = radius * sine;
+  return radius * cosine;
 }
 
 /// Of scale 1. Below a shape of 1, it is a draw of one more, shrunk by a power of a uniform number.

@@ -46,15 +46,19 @@ SVMC_INLINE Real<L> downdate(Array<L> parent, Array<L> child, Array<L> features,
   for (int j = 0; j < points; ++j) {
     const Array<L> from = parent + triangle(j);
     const Array<L> to = child + triangle(j);
-    Real<L> projection(0);
-    SVMC_SIZED
-    for (int i = 0; i <= j; ++i) {
+    const auto add = [&](int i, Real<L>& sum) SVMC_THIN {
       L::prefetch_beyond(from + i);
       L::prefetch_beyond(to + i);
       const Real<L> entry = inherited<L>(from, i);
       column[i] = entry;
-      projection += entry * features[i];
-    }
+      sum += entry * features[i];
+    };
+    Real<L> projection(0);
+    Real<L> odd(0);  // a second sum halves the chain of additions
+    SVMC_SIZED
+    for (int i = 0; i < j; i += 2) add(i, projection), add(i + 1, odd);
+    if (j % 2 == 0) add(j, projection);
+    projection += odd;
     const Real<L> grown = variance + projection * projection;
     const Real<L> inverse_grown_sd = inverse_sqrt(grown);
     const Real<L> remove = pace * projection * inverse_sd * inverse_grown_sd;

@@ -30,6 +30,7 @@ constexpr int kMaxKernelTerms = 4;
 constexpr int kPlacingRow = 2;
 constexpr int kMostScored = 3;
 constexpr int kTabledSteps = 128;
+constexpr int kMostQuantiles = 32;
 
 enum class MapKind { dense, residual, rnn, formula };
 enum class KernelKind { squared_exponential, matern32, matern52, rational_quadratic, periodic, linear };
@@ -258,9 +259,15 @@ struct Mechanism {
   Routine aim_start;
   Routine aim_move;
   Routine weigh;
-  Routine expect;   ///< fills work.output with the terms of decoding_size
-  int origins = 0;  ///< values: one for each channel
-  Formulas score;   ///< log p(x_t, y_t | the state before the last step)
+  /// If one formula serves all channels, `weigh` leaves what they have in common, and this adds one's log density.
+  Routine observe;
+  Routine of_value;       ///< once a row: what the particles have in common for one channel
+  int channel = 0;        ///< work: a channel's value, and then its number
+  Range of_channel;       ///< work: its results
+  int channel_table = 0;  ///< values: the results for each channel
+  Routine expect;         ///< fills work.output with the terms of decoding_size
+  int origins = 0;        ///< values: one for each channel
+  Formulas score;         ///< log p(x_t, y_t | the state before the last step)
 };
 
 /// A particle's record. The state comes first, and then the states before it, latest first.
@@ -291,6 +298,16 @@ struct Work {
   int gain = 0;
   int moving = 0;  ///< how much of it a move needs
   int size = 0;
+};
+
+/// See survey.hpp. All offsets are into values.
+struct Survey {
+  int angles = 0;
+  int angle_states = 0;  ///< the coordinate of each
+  int periods = 0;       ///< of each coordinate, or 0; only if there are angles
+  int quantiles = 0;
+  int shares = 0;  ///< of the weight that lies below each
+  Flag heaviest = false;
 };
 
 /// See scoring.hpp.
@@ -344,6 +361,7 @@ struct Layout : Run {
   Proposal proposal;
   Laplace laplace;
   Learning learning;
+  Survey survey;
   Row row;
   Record record;
   Work work;

@@ -3,6 +3,7 @@
 
 #include "math/distributions.hpp"
 #include "math/routine.hpp"
+#include "math/table.hpp"
 #include "math/tile.hpp"
 
 namespace svmc::math {
@@ -12,14 +13,28 @@ SVMC_INLINE Real<L> read_operand(const Scalar<L>* values, Array<L> work, int ope
   return operand >= 0 ? Real<L>(work[operand]) : Real<L>(values[~operand]);
 }
 
+/// The lanes in which a draw's own arithmetic is done.
+template <class L>
+struct NarrowOf {
+  using Type = L;
+};
+template <class L>
+requires kRunsMechanisms<L>
+struct NarrowOf<L> {
+  using Type = typename L::Narrow;
+};
+
 template <class L, Repertoire known>
 class Machine {
   using T = Real<L>;
   using Bits = typename L::Bits;
+  using N = typename NarrowOf<L>::Type;
 
  public:
-  SVMC_INLINE Machine(const Scalar<L>* values, Array<L> work, int blame, const Draws& draws, const Bits& particle)
+  SVMC_INLINE Machine(const Scalar<L>* values, const double* tables, Array<L> work, int blame, const Draws& draws,
+                      const Bits& particle)
       : values_(values),
+        tables_(tables),
         work_(work),
         blame_(blame),
         draws_(draws),
@@ -34,6 +49,11 @@ class Machine {
   SVMC_INLINE void evaluate(Special which, int to, int a, int b, int c) const {
     if (which == Special::copy) work_[to] = read(a);
     if (which == Special::exp_less_one) work_[to] = exp_less_one(read(a));
+    if constexpr (kRunsMechanisms<L>) {
+      if (which >= Special::multiply_add) fuse(which, to, read(a), read(b), read(c));
+      if (which == Special::table) work_[to] = look_up<L>(tables_ + c, read(a), read(b));
+      if (which == Special::locate) work_[to] = locate<L>(tables_ + c, read(a), read(b));
+    }
     if constexpr ((known & kDensities) != 0) {
       if (which == Special::log_poisson) work_[to] = log_poisson(read(a), read(b));
       if (which == Special::log_binomial) work_[to] = log_binomial(read(a), read(b) - read(a), read(c), T(1) - read(c));
@@ -53,67 +73,85 @@ class Machine {
   }
 
   SVMC_INLINE void interpret(const Statement& now, int at) {
-    if (now.code >= 0) return now.op() <= Op::multiply ? add_or_multiply(now) : operate(now.op(), now.to, now.a, now.b);
-    if (now.special() < Special::normal) return evaluate(now.special(), now.to, now.a, now.b, now.c);
-    draw(now.special(), now.to, now.a, now.b, now.c, at);
+    if (is_wide && now.code >= 0 && now.op() <= Op::drop) {
+      with(now.a, [&](const T& a) SVMC_THIN {
+        with(now.b, [&](const T& b) SVMC_THIN { work_[now.to] = arithmetic(now.op(), a, b); });
+      });
+    } else if (now.code >= 0) {
+      operate(now.op(), now.to, now.a, now.b);
+    } else if (now.special() >= Special::normal) {
+      draw(now.special(), now.to, now.a, now.b, now.c, at);
+    } else if (is_wide && kRunsMechanisms<L> && now.special() >= Special::multiply_add && now.a >= 0) {
+      with(now.b, [&](const T& b) SVMC_THIN {
+        with(now.c, [&](const T& c) SVMC_THIN { fuse(now.special(), now.to, work_[now.a], b, c); });
+      });
+    } else {
+      evaluate(now.special(), now.to, now.a, now.b, now.c);
+    }
   }
 
  private:
-  SVMC_INLINE T shared(int operand) const { return T(values_[~operand]); }
+  static constexpr bool is_wide = sizeof(T) > sizeof(Scalar<L>);
+
   SVMC_INLINE T read(int operand) const { return read_operand<L>(values_, work_, operand); }
 
-  /// Most statements are these. Each kind of operand has a path of its own, on which a wide lane's values go straight
-  /// from the work array to the result.
-  SVMC_INLINE void add_or_multiply(const Statement& now) const {
-    const auto with = [&](const T& a, const T& b) SVMC_THIN {
-      if (now.op() == Op::multiply)
-        work_[now.to] = a * b;
-      else if (now.op() == Op::add)
-        work_[now.to] = a + b;
-      else
-        work_[now.to] = a - b;
-    };
-    if (now.a >= 0 && now.b >= 0)
-      with(work_[now.a], work_[now.b]);
-    else if (now.a >= 0)
-      with(work_[now.a], shared(now.b));
-    else if (now.b >= 0)
-      with(shared(now.a), work_[now.b]);
+  /// Each kind of operand gets a path of its own, on which a wide lane's values go straight from the work array to the
+  /// result.
+  template <class Use>
+  SVMC_INLINE void with(int operand, Use use) const {
+    if constexpr (is_wide) operand >= 0 ? use(work_[operand]) : use(T(values_[~operand]));
+  }
+
+  SVMC_INLINE void fuse(Special how, int to, const T& a, const T& b, const T& c) const {
+    if (how == Special::multiply_add)
+      work_[to] = a * b + c;
+    else if (how == Special::multiply_subtract)
+      work_[to] = a * b - c;
     else
-      with(shared(now.a), shared(now.b));
+      work_[to] = c - a * b;
   }
 
   SVMC_INLINE T sample(Special law, const T& a, const T& b, int word) {
-    using N = typename L::Narrow;
+    if (law == Special::normal && word / 2 == paired_) return checked(second_normal_, b);
     if (word / 4 != held_) bits_ = draws_.bits<N>(particle_, word / 4);
     held_ = word / 4;
     const auto even = word & 2 ? bits_.c : bits_.a;
     const auto odd = word & 2 ? bits_.d : bits_.b;
     const Site<N> site{draws_, particle_, static_cast<std::uint32_t>(word), uniform<N>(word & 1 ? odd : even)};
     Real<N> standard = site.first;
-    if (law == Special::normal) standard = normal_of<N>(site.first, uniform<N>(odd));
+    if (law == Special::normal) {
+      standard = normal_of<N>(site.first, uniform<N>(odd), &second_normal_);
+      paired_ = word / 2;
+    }
     if constexpr ((known & kDraws) == kDraws) {
       if (law == Special::binomial) return draw_binomial<L>(site, a, b);
       if (law == Special::poisson) return draw_poisson<L>(site, a);
       if (law == Special::gamma) standard = draw_gamma(site, L::narrow(a));
     }
-    return select(b >= T(0), L::widen(standard), T(kNotANumber));
+    return checked(standard, b);
+  }
+
+  SVMC_INLINE static T checked(const Real<N>& standard, const T& scale) {
+    return select(scale >= T(0), L::widen(standard), T(kNotANumber));
   }
 
   const Scalar<L>* values_;
+  const double* tables_;
   Array<L> work_;
   int blame_;
   Draws draws_;
   Bits particle_;
   Block<Bits> bits_;  ///< the block `held_` of the step's random bits
   int held_ = -1;
+  Real<N> second_normal_ = Real<N>(0);  ///< of the pair of words `paired_`
+  int paired_ = -1;
 };
 
 /// It takes no Tile, whose Layout a caller could then no longer treat as a constant.
 template <Repertoire known, class L>
-SVMC_CALLED void run_statements(const Scalar<L>* values, Array<L> work, int blame, Routine routine, const Draws& draws,
-                                const typename L::Bits& particle) {
-  Machine<L, known> machine(values, work, blame, draws, particle);
+SVMC_CALLED void run_statements(const Scalar<L>* values, const double* tables, Array<L> work, int blame,
+                                Routine routine, const Draws& draws, const typename L::Bits& particle) {
+  Machine<L, known> machine(values, tables, work, blame, draws, particle);
   if constexpr (requires { L::forward(machine, 0); }) {
     L::forward(machine, routine.begin);
   } else {
@@ -133,8 +171,8 @@ SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, const Draws& 
   constexpr Repertoire known = kEverything;
 #endif
   if (routine.end > routine.begin)
-    run_statements<kRunsMechanisms<L> ? known : kElementary, L>(tile.values, tile.work, tile.model.mechanism.blame,
-                                                                routine, draws, particle);
+    run_statements<kRunsMechanisms<L> ? known : kElementary, L>(tile.values, tile.tables, tile.work,
+                                                                tile.model.mechanism.blame, routine, draws, particle);
 }
 
 /// One after another. A GPU inlines its interpreter, so there they share one copy.

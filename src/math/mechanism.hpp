@@ -22,7 +22,26 @@ SVMC_INLINE T time_after(const Layout& model, const S* values, const T& step) {
   return T(values[model.row.time]) - (T(values[model.row.steps]) - step) * T(values[model.row.duration]);
 }
 
-/// Derives what all particles share from the parameters and the row. The steps lie across the lanes.
+/// Runs a routine for each of so many items, which lie across the lanes, and keeps its `results` in the values at
+/// `table`. place(item, lane) gives a lane what the routine reads.
+template <class Team, class Place>
+SVMC_INLINE void tabulate(const Team& team, const Layout& model, const TeamState<Team>& state, Routine routine,
+                          Range results, int table, int items, Place place) {
+  using L = typename Team::Lanes;
+  const int size = results.end - results.begin;
+  SVMC_ROLLED
+  for (int first = 0; size > 0 && first < items; first += kTabledSteps) {
+    const int count = smaller(items - first, int{kTabledSteps});
+    team.each((count + L::width - 1) / L::width * L::width,
+              [&](int lane) { place(first + smaller(lane, count - 1), lane); });
+    team.each_tile(count, [&](int t) SVMC_LARGE { run_routine<kElementary>(team_tile<L>(model, state, t), routine); });
+    team.each(count * size, [&](int i) {
+      state.values[table + first * size + i] = sample_work<L>(state, i / size, results.begin + i % size);
+    });
+  }
+}
+
+/// Derives what all particles share from the parameters and the row.
 template <class Team>
 SVMC_INLINE void refresh_model(OfMechanism /*kind*/, const Team& team, const Layout& model,
                                const TeamState<Team>& state) {
@@ -32,17 +51,34 @@ SVMC_INLINE void refresh_model(OfMechanism /*kind*/, const Team& team, const Lay
   team.each_tile(1, [&](int t) SVMC_LARGE { run_routine<kDensities>(team_tile<L>(model, state, t), mechanism.share); });
   team.each(mechanism.shared.end - mechanism.shared.begin,
             [&](int i) { values[mechanism.shared.begin + i] = sample_work<L>(state, 0, model.work.output + i); });
-  const int count = mechanism.of_step.end - mechanism.of_step.begin;
-  if (count == 0) return;
-  const int steps = smaller(steps_to_row(model, values), int{kTabledSteps});
-  team.each_tile(steps, [&](int t) SVMC_LARGE {
-    const Tile<L> tile = team_tile<L>(model, state, t);
-    tile.work[mechanism.time] = time_after(model, values, L::to_real(L::indices(t)) + Real<L>(1));
-    run_routine<kElementary>(tile, mechanism.timed);
-  });
-  team.each(steps * count, [&](int i) {
-    values[mechanism.table + i] = sample_work<L>(state, i / count, mechanism.of_step.begin + i % count);
-  });
+  tabulate(team, model, state, mechanism.timed, mechanism.of_step, mechanism.table,
+           smaller(steps_to_row(model, values), int{kTabledSteps}), [&](int step, int lane) {
+             sample_work<L>(state, lane, mechanism.time) = time_after(model, values, step + 1.0);
+           });
+  tabulate(team, model, state, mechanism.of_value, mechanism.of_channel, mechanism.channel_table, model.channels,
+           [&](int c, int lane) {
+             sample_work<L>(state, lane, mechanism.channel) = values[model.row.observation + c];
+             sample_work<L>(state, lane, mechanism.channel + 1) = c + 1;
+           });
+}
+
+/// Leaves the log likelihood in work.log_weight.
+template <class L>
+SVMC_INLINE void weigh(const Tile<L>& tile) {
+  const Layout& model = tile.model;
+  const Mechanism& mechanism = model.mechanism;
+  run_routine<kDensities>(tile, mechanism.weigh);
+  if (mechanism.observe.end == 0) return;
+  const Array<L> own = tile.at(mechanism.channel);
+  const int shared = mechanism.of_channel.end - mechanism.of_channel.begin;
+  SVMC_ROLLED
+  for (int c = 0; c < model.channels; ++c) {
+    if (is_missing(tile.values[model.row.observation + c])) continue;
+    own[0] = Real<L>(tile.values[model.row.observation + c]);
+    own[1] = Real<L>(c + 1);
+    copy(tile.at(mechanism.of_channel.begin), tile.values + mechanism.channel_table + c * shared, shared);
+    run_routine<kElementary>(tile, mechanism.observe);
+  }
 }
 
 /// The gap is one step, which is cut as it goes.
@@ -106,7 +142,7 @@ SVMC_INLINE Real<L> advance(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick
     result = draw_guided(tile, tile.work[model.mechanism.choice], model.proposal.defensive_weight);
     state_from_error(tile);
   }
-  run_routine<kDensities>(tile, model.mechanism.weigh);
+  weigh(tile);
   result += tile.work[model.work.log_weight];
   T probe = max(result, T(0));
   SVMC_SIZED
@@ -134,9 +170,11 @@ SVMC_INLINE void score_model(OfMechanism /*kind*/, const Tile<L>& tile, Array<L>
 
 /// The last of the sums is the weight that the others have, since a weight is no more exact than a float.
 template <class L>
-SVMC_INLINE void add_expectations(const Tile<L>& tile, int sums, const Real<L>& weight, const Gradient<L>& sink) {
+SVMC_INLINE void add_expectations(const Tile<L>& tile, Tick tick, const typename L::Bits& particle, int sums,
+                                  const Real<L>& weight, const Gradient<L>& sink) {
   using T = Real<L>;
-  run_routine<kDensities>(tile, tile.model.mechanism.expect);
+  tile.work[tile.model.mechanism.blame] = T(0);
+  run_routine<kEverything>(tile, tile.model.mechanism.expect, tick.draws(Purpose::observation), particle);
   const Array<L> terms = tile.at(tile.model.work.output);
   T probe(0);
   SVMC_SIZED
@@ -152,14 +190,14 @@ SVMC_INLINE void expect_observation(OfMechanism /*kind*/, const Tile<L>& tile, T
                                     const typename L::Bits& particle, Array<L> parent, const Real<L>& weight,
                                     const Gradient<L>& sink) {
   cross_gap(tile, parent, tick.draws(Purpose::prediction), particle, false);
-  add_expectations(tile, Report::predictions(tile.model), weight, sink);
+  add_expectations(tile, tick, particle, Report::predictions(tile.model), weight, sink);
 }
 
 template <class L>
-SVMC_INLINE void decode(OfMechanism /*kind*/, const Tile<L>& tile, Array<L> record, const Real<L>& weight,
-                        const Gradient<L>& sink) {
+SVMC_INLINE void decode(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick, const typename L::Bits& particle,
+                        Array<L> record, const Real<L>& weight, const Gradient<L>& sink) {
   copy(tile.work, record, tile.model.record.size);
-  add_expectations(tile, decoding_size(tile.model), weight, sink);
+  add_expectations(tile, tick, particle, decoding_size(tile.model), weight, sink);
 }
 
 }  // namespace svmc::math

@@ -98,8 +98,8 @@ SVMC_INLINE void expect_observation(OfMaps /*kind*/, const Tile<L>& tile, Tick t
 
 /// Adds weight × the moments of y_t, given a particle that has moved, to the first decoding_size sums.
 template <class L>
-SVMC_INLINE void decode(OfMaps /*kind*/, const Tile<L>& tile, Array<L> record, Real<L> weight,
-                        const Gradient<L>& sink) {
+SVMC_INLINE void decode(OfMaps /*kind*/, const Tile<L>& tile, Tick /*tick*/, typename L::Bits /*particle*/,
+                        Array<L> record, Real<L> weight, const Gradient<L>& sink) {
   copy(tile.at(tile.model.work.state), record, tile.model.dim);
   add_channel_moments<true>(tile, weight, sink);
 }
@@ -126,8 +126,9 @@ SVMC_INLINE void expect_observation(const Tile<L>& tile, Tick tick, typename L::
 }
 
 template <class L>
-SVMC_INLINE void decode(const Tile<L>& tile, Array<L> record, Real<L> weight, const Gradient<L>& sink) {
-  by_kind<L>(tile.model, [&](auto kind) SVMC_THIN { decode(kind, tile, record, weight, sink); });
+SVMC_INLINE void decode(const Tile<L>& tile, Tick tick, typename L::Bits particle, Array<L> record, Real<L> weight,
+                        const Gradient<L>& sink) {
+  by_kind<L>(tile.model, [&](auto kind) SVMC_THIN { decode(kind, tile, tick, particle, record, weight, sink); });
 }
 
 }  // namespace svmc::math

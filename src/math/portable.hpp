@@ -107,25 +107,35 @@ struct LaneOf<double> {
 template <class T>
 using ScalarOf = typename LaneOf<T>::Type;
 
-/// The sine and cosine of 2π·turns, for turns in [0, 1], to within 1e-15: Taylor series at half the angle, doubled.
-template <class T>
-SVMC_INLINE void precise_sincos_turns(T turns, T& sine, T& cosine) {
-  const T x = (turns - T(0.5)) * T(kTwoPi / 2);
-  T s(1);
-  T c(1);
-  SVMC_UNROLL
-  for (int k = 20; k > 0; k -= 2) {
-    s = T(1) - s * x * x * T(1.0 / (k * (k + 1)));
-    c = T(1) - c * x * x * T(1.0 / (k * (k - 1)));
-  }
-  sine = T(-2) * s * x * c;
-  cosine = T(2) * s * x * s * x - T(1);
-}
-
 /// A constant in every lane, with all the digits that a lane holds.
 template <class T>
 SVMC_INLINE T number(double value) {
   return T(static_cast<ScalarOf<T>>(value));
+}
+
+/// By Horner's rule, from the highest power.
+template <class T, class... Coefficients>
+SVMC_INLINE T polynomial(const T& x, double highest, Coefficients... rest) {
+  T sum = number<T>(highest);
+  ((sum = sum * x + number<T>(rest)), ...);
+  return sum;
+}
+
+/// sin(2π·turns), to within 1e-15, from a Chebyshev fit on the quarter turn on either side of 0.
+template <class T>
+SVMC_INLINE T precise_sine_of_turns(const T& turns) {
+  const T halves = floor(turns + turns + T(0.5));
+  const T x = turns - T(0.5) * halves;
+  const T sign = T(1) - T(2) * halves + T(4) * floor(T(0.5) * halves);
+  return sign * x *
+         polynomial(x * x, -0.6925067010720717, 3.817365633469135, -15.09450614073429, 42.05868995395094,
+                    -76.70585968962867, 81.60524927557977, -41.341702240398284, 6.283185307179585);
+}
+
+template <class T>
+SVMC_INLINE void precise_sincos_turns(const T& turns, T& sine, T& cosine) {
+  sine = precise_sine_of_turns(turns);
+  cosine = precise_sine_of_turns(turns + T(0.25));
 }
 
 /// Makes an unrolled kernel read shared values again. Kept from an earlier use, they would spill its registers.

@@ -25,9 +25,16 @@ struct Pullback {
   SVMC_INLINE void evaluate(Special which, int to, int a, int b, int c) const {
     if (which <= Special::exp_less_one) return pass_on(to, a, which == Special::copy ? T(1) : tile.work[to] + T(1));
     if constexpr (kRunsMechanisms<L>) {
-      const Partials<T> slopes = count_partials(which, read(a), read(b), read(c));
-      pass_on(to, b, slopes.a);
-      pass_on(to, c, slopes.b);
+      Partials<T> slopes;
+      if (which == Special::table) {
+        look_up<L>(tile.tables + c, read(a), read(b), &slopes);
+        pass_on(to, a, slopes.a);
+        pass_on(to, b, slopes.b);
+      } else if (which != Special::locate) {  // time is nobody's function
+        slopes = count_partials(which, read(a), read(b), read(c));
+        pass_on(to, b, slopes.a);
+        pass_on(to, c, slopes.b);
+      }
     }
   }
 

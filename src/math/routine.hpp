@@ -14,6 +14,11 @@ enum class Special {
   log_poisson,            ///< of a, with the mean b
   log_binomial,           ///< of a, in b trials of the chance c
   log_negative_binomial,  ///< of a, with the mean b and the size c
+  table,                  ///< the one at c (table.hpp), at the positions a and b
+  locate,                 ///< the time a among those at c, with the period b
+  multiply_add,           ///< a·b + c. It and the next two are never differentiated
+  multiply_subtract,      ///< a·b − c
+  subtract_product,       ///< c − a·b
   normal,                 ///< this and the rest are draws, whose c is their first word of random bits
   uniform,                ///< like the normal and the gamma it is standard, but NaN if its scale, b, is negative
   gamma,
@@ -21,7 +26,8 @@ enum class Special {
   binomial,
 };
 
-/// What a routine may hold besides the operations, `copy` and `exp_less_one`. A machine that knows less is less code.
+/// What a routine may hold besides the operations, `copy`, `exp_less_one`, fused products and tables. A machine that
+/// knows less is less code.
 enum Repertoire : unsigned { kElementary = 0, kDensities = 1, kNormals = 2, kDraws = 6, kEverything = 7 };
 
 /// It writes work[to]. An operand n ≥ 0 is work[n], and a negative one is the shared values[~n].

@@ -85,7 +85,10 @@ struct Report {
   SVMC_INLINE static int information(const Layout& model) { return Summary::size(model) + predictions(model); }
   /// The greatest blame (routine.hpp) of a mechanism's particles.
   SVMC_INLINE static int blame(const Layout& model) { return information(model) + 1; }
-  SVMC_INLINE static int size(const Layout& model) { return blame(model) + 1; }
+  // See survey.hpp.
+  SVMC_INLINE static int quantiles(const Layout& model) { return blame(model) + 1; }
+  SVMC_INLINE static int heaviest(const Layout& model) { return quantiles(model) + model.survey.quantiles * model.dim; }
+  SVMC_INLINE static int size(const Layout& model) { return heaviest(model) + (model.survey.heaviest ? model.dim : 0); }
 };
 
 /// A row that removes this share of the state's variance has a say in where the state is; see Report::information.
@@ -108,8 +111,9 @@ struct State {
   Run run;
   Status* status;
   S* values;
-  S* rates;   ///< Adam's step for each parameter; 0 holds it fixed
-  S* floors;  ///< the least that each parameter may become
+  const double* tables;  ///< see table.hpp. A bank's members share them
+  S* rates;              ///< Adam's step for each parameter; 0 holds it fixed
+  S* floors;             ///< the least that each parameter may become
   S* first_moments;
   S* second_moments;
 
@@ -131,6 +135,9 @@ struct State {
   int sums_size;
   S* exchange;  ///< what the host asks of the cloud between steps
 
+  double* survey;  ///< see survey.hpp
+  std::uint64_t* bins;
+
   // The scratch of the small programs that run before and after the pass over the cloud.
   std::uint32_t* picks;
   S* team_work;
@@ -143,8 +150,8 @@ struct State {
     shift(bytes, other.status, other.values, other.rates, other.floors, other.first_moments, other.second_moments,
           other.records[0], other.records[1], other.log_weights[0], other.log_weights[1], other.cumulative,
           other.copies, other.remainders, other.past_states, other.past_ancestors, other.rows, other.row_constants,
-          other.reports, other.summaries, other.blames, other.sums, other.exchange, other.picks, other.team_work,
-          other.fit);
+          other.reports, other.summaries, other.blames, other.sums, other.exchange, other.survey, other.bins,
+          other.picks, other.team_work, other.fit);
     return other;
   }
 

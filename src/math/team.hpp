@@ -49,10 +49,8 @@ SVMC_INLINE int fit_samples(const Layout& model) { return larger(probe_count(mod
 /// Those of opening a row.
 SVMC_INLINE int opening_samples(const Layout& model) {
   const Mechanism& mechanism = model.mechanism;
-  return larger(model.laplace.used ? fit_samples(model) : 0, mechanism.of_step.end > mechanism.of_step.begin
-                                                                 ? kTabledSteps
-                                                             : mechanism.used ? 1
-                                                                              : 0);
+  const bool tables = mechanism.of_step.end > mechanism.of_step.begin || mechanism.observe.end > 0;
+  return larger(model.laplace.used ? fit_samples(model) : 0, tables ? kTabledSteps : mechanism.used ? 1 : 0);
 }
 
 SVMC_INLINE int team_samples(const Layout& model) {
@@ -62,7 +60,7 @@ SVMC_INLINE int team_samples(const Layout& model) {
 template <class L>
 SVMC_INLINE Tile<L> team_tile(const Layout& model, const State<Scalar<L>>& state, int tile) {
   return {model, state.values,
-          L::array(state.team_work + static_cast<std::size_t>(tile) * state.team_fields * L::width)};
+          L::array(state.team_work + static_cast<std::size_t>(tile) * state.team_fields * L::width), state.tables};
 }
 
 /// One sample's entry in the work array, for code that runs across samples.

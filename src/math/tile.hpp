@@ -44,6 +44,7 @@ struct Tile {
   const Layout& model;
   const Scalar<L>* values;
   Array<L> work;
+  const double* tables = nullptr;  ///< see table.hpp
 
   SVMC_INLINE Array<L> at(int offset) const { return work + offset; }
   SVMC_INLINE Array<L> adjoint(int offset) const { return work + (model.work.size + offset); }

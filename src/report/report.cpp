@@ -1,8 +1,10 @@
 #include "report/report.hpp"
 
 #include <iomanip>
+#include <utility>
 
 #include "report/chart.hpp"
+#include "report/map.hpp"
 #include "report/tuning.hpp"
 #include "support/text.hpp"
 
@@ -29,12 +31,12 @@ figure svg { outline: 1px solid #e6e9ee } figcaption { font-size: 11px; color: #
 .chain0 { stroke: #1565c099 } .chain1 { stroke: #d3540099 } .chain2 { stroke: #2e7d3299 } .chain3 { stroke: #8e24aa99 }
 .reference { color: #55606e } .cpu { color: #1565c0 } .cuda { color: #d35400 }
 .timed { stroke: currentColor; stroke-width: 2 } circle.timed { fill: currentColor; r: 2.5px }
+circle.particle { fill: #d3540099; stroke: none; r: 1.6px }
 .stable { fill: #111 } .saddle { fill: #999 } .unstable { fill: #fff }
 )";
 
 using Stretches = std::deque<Stretch>;
 
-std::string coordinate(std::size_t i) { return concat("x", i + 1); }
 std::string shortened(const std::string& name) {
   const std::string quoted = quote(name);
   return quoted.substr(1, quoted.rfind('"') - 1);
@@ -69,7 +71,11 @@ void draw_fan(Chart& chart, const Band& band, std::size_t i, double now) {
 class Page {
  public:
   Page(const Filter& filter, const Trace& trace)
-      : filter_(filter), trace_(trace), summary_(filter.summary()), dim_(std::min<std::size_t>(summary_.dim, kShown)) {}
+      : filter_(filter),
+        trace_(trace),
+        summary_(filter.summary()),
+        names_(filter.model().state_names()),
+        dim_(std::min<std::size_t>(summary_.dim, kShown)) {}
 
   std::string overview() const {
     std::string html = concat("<p>", count_of(summary_.steps, "step"), " of ", count_of(summary_.channels, "channel"),
@@ -122,6 +128,26 @@ class Page {
            chart.svg();
   }
 
+  std::string maps() const {
+    std::string html;
+    const Model model = filter_.model();
+    for (const Map& map : model.maps()) {
+      Chart chart = map_chart(map, model.get(concat("tables.", map.name, ".values")), coordinate(map.states[0]),
+                              coordinate(map.states[1]));
+      const auto [across, up] = map.states;
+      Points path;
+      for (const Stretch& stretch : std::cmp_less(std::max(across, up), kShown) ? trace_.latest() : Stretches())
+        path.push_back({stretch.mean[across], stretch.mean[up]});
+      if (!path.empty()) chart.line(path, "mean");
+      if (summary_.method == "svmc" || summary_.method == "bootstrap") draw_cloud(chart, map, filter_.particles());
+      html +=
+          heading(concat("The state on ", map.name),
+                  "Darker is lower. The line is the latest means, and the dots are a sample of the last particles.") +
+          chart.svg();
+    }
+    return html;
+  }
+
   std::string tuning(const std::vector<std::string>& labels) const {
     const std::string figures = tuning_figures(filter_, labels);
     if (figures.empty()) return "";
@@ -157,6 +183,7 @@ class Page {
   }
 
  private:
+  std::string coordinate(std::size_t i) const { return names_.empty() ? concat("x", i + 1) : names_[i]; }
   const char* inputs_note() const { return summary_.inputs > 0 ? " Inputs are zero." : ""; }
 
   /// That of the means, and two of their median sds: under heavy tails, the widest would dwarf the path.
@@ -187,21 +214,21 @@ class Page {
     return points;
   }
 
-  static Chart curve(const Matrix& points, const Field& field) {
+  Chart curve(const Matrix& points, const Field& field) const {
     const auto moves = [&](double sds) {
       Points line;
       for (std::size_t p = 0; p < points.rows; ++p)
         line.push_back({points(p, 0), field.next(p, 0) - points(p, 0) + sds * field.sd(p, 0)});
       return line;
     };
-    Chart chart(kHalf, 420, "x1", "next x1 − x1");
+    Chart chart(kHalf, 420, coordinate(0), concat("next ", coordinate(0), " − ", coordinate(0)));
     chart.band(moves(-2), moves(2), "band");
     chart.line(moves(0), "mean");
     return chart;
   }
 
   Chart portrait(const Matrix& points, const Field& field) const {
-    Chart chart(kHalf, 420, "x1", "x2");
+    Chart chart(kHalf, 420, coordinate(0), coordinate(1));
     const Point half{(points(1, 0) - points(0, 0)) / 2, (points(kGrid, 1) - points(0, 1)) / 2};
     std::vector<double> doubt;
     for (std::size_t p = 0; p < points.rows; ++p) doubt.push_back(std::hypot(field.sd(p, 0), field.sd(p, 1)));
@@ -222,6 +249,7 @@ class Page {
   const Filter& filter_;
   const Trace& trace_;
   Summary summary_;
+  std::vector<std::string> names_;
   std::size_t dim_;
 };
 
@@ -254,9 +282,10 @@ std::string page(const Filter& filter, const Trace& trace, const std::string& ti
     labels[c] = c < channels.size() && !channels[c].empty() ? shortened(channels[c]) : concat("channel ", c + 1);
   std::pair<std::string, std::string> fans;
   const std::string ahead = or_reason([&] { return (fans = parts.forecasts(labels)).first; });
-  return concat(top, "<div class='pair'><div>", or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead,
-                "</div></div>", or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(),
-                fans.second, "</html>\n");
+  return concat(top, or_reason([&] { return parts.maps(); }), "<div class='pair'><div>",
+                or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead, "</div></div>",
+                or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(), fans.second,
+                "</html>\n");
 }
 
 }  // namespace svmc::report

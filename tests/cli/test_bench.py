@@ -8,7 +8,7 @@ QUICK = ("bench", "--backend", "cpu", "--threads", 1)
 class Bench(CommandTest):
     def test_each_model_is_timed_beside_the_reference_and_the_columns_agree(self):
         rows = table(self.output(*QUICK, "--particles", "64,32", "--report", "b.html"))
-        models = ["bootstrap", "guided", "gp", "learning", "mechanism"]
+        models = ["bootstrap", "guided", "gp", "learning", "mechanism", "robot", "measles"]
         self.assertEqual(
             [(row["particles"], row["model"], row["backend"]) for row in rows],
             [(size, model, backend) for size in ("32", "64") for model in models for backend in ("reference", "cpu")],

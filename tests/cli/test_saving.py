@@ -132,6 +132,8 @@ class Saving(CommandTest):
         if name.parent.name == "format3-lags":  # recorded with an outlier's density centred on the last value
             del pairs[5][1]["log_evidence"]
         for row, old in pairs:
+            if name.name == "births":  # recorded when results had the states' numbers, not their names
+                row = dict(zip(old, row.values(), strict=True))
             for column, value in old.items():
                 self.assertAlmostEqual(float(row[column]), float(value), places=6)
 

@@ -43,7 +43,7 @@ def test_a_filter_takes_times_by_row_or_all_at_once_and_pickles(counts, sh):
         assert running.step(row, time=time).log_evidence == want
     text = sh("svmc filter y.csv --time day --model m.toml --report r.html --save s 2>/dev/null")
     assert_array_equal(table(text).log_evidence, whole.log_evidence)
-    assert_allclose(table(sh("svmc forecast s --steps 1 --times 4")).mean_1, whole.mean[-1] * np.exp(-0.75), rtol=0.05)
+    assert_allclose(table(sh("svmc forecast s --steps 1 --times 4")).mean_n, whole.mean[-1] * np.exp(-0.75), rtol=0.05)
 
 
 def test_a_scan_is_the_same_however_it_is_divided(counts, sh):
@@ -85,3 +85,27 @@ def test_a_time_that_runs_backwards_is_refused_at_its_line(counts, sh):
         assert "y.csv:4: the row's time, 1.5, is before" in sh(
             f"svmc {command} y.csv --time day --model m.toml", status=2
         )
+
+
+def test_names_tables_quantiles_and_particles_from_python():
+    Path("wind.csv").write_text("day,wind\n0,1\n9,1\n")
+    model = svmc.Model(
+        tables={"slope": {"values": np.add.outer([0, 10], [0, 100]), "low": 0, "high": 10}},
+        covariates=[{"file": Path("wind.csv")}],
+        state={"names": ["east", "north"], "start": ["0", "0"]},
+        time={"start": 0},
+        dynamics={"update": ["east += (push + wind) * dt"]},
+        emission={"log_density": "log(normal_pdf(value, slope(east, north), 1))", "draw": "slope(east, north)"},
+    )
+    pushes = pd.DataFrame({"push": [1.0, 0.0]})
+    running = svmc.Filter(model, particles=4, quantiles=[10, 90], best_particle=True)
+    running.set_particles([[0, 1], [1, 1]])
+    frame = running.run(pd.DataFrame({"height": [np.nan, 14.6]}), pushes, times=[1, 3]).to_frame()
+    assert_allclose(frame[["q10_east", "q90_east", "mean_north", "time"]], [[2, 3, 1, 1], [4, 5, 1, 3]])
+    assert frame["best_east"][1] == 5
+    ahead = pickle.loads(pickle.dumps(running)).forecast(2, pushes, times=[4, 6], quantiles=[99])
+    assert_allclose(ahead.observations.quantiles[:, 0, 0], [17, 19])
+    assert_array_equal(ahead.time, [4, 6])
+    assert_allclose(svmc.simulate(model, 2, pushes, paths=3).observations, np.tile([[2], [3]], (3, 1, 1)))
+    assert svmc.smooth(model, [2, 3], pushes, method="fixed-lag").states == ["east", "north"]
+    assert svmc.Model.parse(model.to_toml()) == model

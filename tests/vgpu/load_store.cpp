@@ -131,6 +131,18 @@ void store(Warp& warp, const Instruction& instruction, Mask active) {
   }
 }
 
+void add_atomically(Warp& warp, const Instruction& instruction, Mask active) {
+  Request request(warp, instruction, sizeof(std::uint64_t), false);  // so that it must have been written before
+  for (; active != 0; active &= active - 1) {
+    const int lane = std::countr_zero(active);
+    std::byte* const place = request.place(warp.operand(instruction, 1), lane);
+    const auto old = widened<std::uint64_t>(place);
+    const std::uint64_t sum = old + warp.operand(instruction, 2).get<std::uint64_t>(lane);
+    std::memcpy(place, &sum, sizeof sum);
+    warp.operand(instruction, 0).set(lane, old);
+  }
+}
+
 void change_window(Warp& warp, const Instruction& instruction, Mask active) {
   Register& out = warp.operand(instruction, 0);
   const Register& in = warp.operand(instruction, 1);
@@ -142,6 +154,12 @@ void change_window(Warp& warp, const Instruction& instruction, Mask active) {
 
 bool decode_memory(const ptx::Statement& statement, Instruction& instruction) {
   const std::string& opcode = statement.parts[0];
+  if (statement.text == "atom.add.u64" || statement.text == "atom.global.add.u64") {
+    instruction.flag = true;
+    instruction.immediate = statement.operands[1][0].offset;
+    instruction.handler = add_atomically;
+    return true;
+  }
   if (opcode != "ld" && opcode != "st" && opcode != "cvta") return false;
   // Blocks run one at a time, so the modifiers for caching and ordering change nothing.
   constexpr std::string_view known[] = {"global",   "shared", "local",   "param",   "to",      "v2",  "v4",

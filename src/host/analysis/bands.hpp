@@ -17,7 +17,10 @@ struct PathsAtStep {
 /// With room for every step. It refuses a size that is absurd; `record` is the numbers that a path carries.
 Forecast empty_forecast(const ForecastOptions& options, std::size_t dim, std::size_t channels, std::size_t record);
 
-void describe_step(const PathsAtStep& paths, std::size_t step, Forecast& forecast);
+/// They are in per cent.
+void check_quantiles(std::span<const double> quantiles);
+
+void describe_step(const PathsAtStep& paths, std::size_t step, std::span<const double> quantiles, Forecast& forecast);
 
 /// Between the two nearest order statistics. It reorders the values.
 double quantile(std::vector<double>& values, double share);

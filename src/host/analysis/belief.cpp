@@ -55,7 +55,8 @@ void take_step(HostModel& model, Crossing& crossing, Linearising how, bool noisy
   Mat noise = Mat::Zero(crossing.belief.mean.size(), crossing.belief.mean.size());
   if (how == Linearising::sigma_points)
     noise = regress(
-        crossing.belief, [&](const Vec& state) { return model.step_from(state); }, {}, moved);
+        crossing.belief, [&](const Vec& state) { return model.step_from(state); },
+        model.mechanism() != nullptr ? model.mechanism()->periods : std::span<const double>(), moved);
   else
     moved = model.linearise_dynamics(crossing.belief.mean, how == Linearising::with_parameters);
   if (noisy) noise += model.step_noise();

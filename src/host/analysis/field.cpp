@@ -105,20 +105,22 @@ Field field(Posterior posterior, const Matrix& points, std::span<const double> i
   const math::Layout& layout = model.layout();
   check_points(points, layout.dim);
   const std::vector<double> record = open_question(posterior, inputs);
-  const Mat from = to_eigen(points);
-  Mat means(from.rows(), from.cols());
-  Mat variances = means;
-  for (Index i = 0; i < from.rows(); ++i) {
-    model.aim(from.row(i));
-    means.row(i) = model.next(record);
-    variances.row(i) = model.noise_root().rowwise().squaredNorm();
-    if (!record.empty()) {
-      variances.row(i) =
-          probe(posterior, from.row(i), means.row(i)).head(layout.dim).cwiseProduct(model.frame().scale.cwiseAbs2());
-    }
-    if (!(means.row(i) + variances.row(i)).allFinite()) refuse("the dynamics are not finite at point ", i + 1, ".");
+  const bool varies = !record.empty() || model.mechanism() != nullptr;
+  Field result{points, points};
+  Vec from;
+  Vec sds;
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    model.aim(from = as_vector(points.row(i)));
+    const Vec mean = model.next(record);
+    if (!record.empty())
+      sds = probe(posterior, from, mean).head(layout.dim).cwiseProduct(model.frame().scale.cwiseAbs2()).cwiseSqrt();
+    else if (varies || i == 0)
+      sds = model.noise_root().rowwise().norm();
+    if (!std::isfinite(mean.sum() + sds.sum())) refuse("the dynamics are not finite at point ", i + 1, ".");
+    std::copy_n(mean.data(), layout.dim, &result.next(i, 0));
+    std::copy_n(sds.data(), layout.dim, &result.sd(i, 0));
   }
-  return {from_eigen(means), from_eigen(variances.cwiseSqrt())};
+  return result;
 }
 
 Matrix tuning_curves(Posterior posterior, const Matrix& points, std::span<const double> inputs) {
@@ -126,12 +128,15 @@ Matrix tuning_curves(Posterior posterior, const Matrix& points, std::span<const 
   check_points(points, model.layout().dim);
   check_inputs(inputs, model.inputs());
   model.open_steady_step(inputs, posterior.time);
-  Mat means(points.rows, model.layout().channels);
-  for (Index i = 0; i < means.rows(); ++i) {
-    means.row(i) = model.expect(as_vector(points.row(i)));
-    if (!means.row(i).allFinite()) refuse("the emission is not finite at point ", i + 1, ".");
+  Matrix means{points.rows, static_cast<std::size_t>(model.layout().channels)};
+  means.values.reserve(means.rows * means.columns);
+  Vec point;
+  for (std::size_t i = 0; i < points.rows; ++i) {
+    const Vec mean = model.expect(point = as_vector(points.row(i)));
+    if (!std::isfinite(mean.sum())) refuse("the emission is not finite at point ", i + 1, ".");
+    means.values.insert(means.values.end(), mean.data(), mean.data() + mean.size());
   }
-  return from_eigen(means);
+  return means;
 }
 
 std::vector<FixedPoint> fixed_points(Posterior posterior, std::span<const double> inputs) {

@@ -28,6 +28,7 @@ class Paths {
     blind.emission = {};
     blind.laplace = {};
     blind.learning = {};
+    blind.survey = {};
     blind.proposal = {};
     blind.proposal.kind = math::ProposalKind::bootstrap;
     blind.work.normal = blind.work.error;
@@ -103,7 +104,7 @@ Forecast sample_paths(Posterior posterior, const ForecastOptions& options, const
     now.states.values = sampler.move(t);
     for (std::uint32_t p = 0; p < paths; ++p)
       posterior.model.observe(step, p, row_of(now.states, p), row_of(now.means, p), row_of(now.draws, p));
-    describe_step(now, t, result);
+    describe_step(now, t, options.quantiles, result);
   }
   result.share_held = sampler.share_held();
   return result;

@@ -28,6 +28,7 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
       recent_(spec),
       trend_(spec.dynamics.gp.trend.value.sum()),
       mechanism_(spec.mechanism),
+      tables_(program.table_data()),
       periods_(program.periods),
       values_(std::move(values)),
       work_(2 * static_cast<std::size_t>(model_.work.size)) {
@@ -68,12 +69,15 @@ void HostModel::set_time(double time, double duration) {
 }
 
 void HostModel::place(const Vec& states, int offset) {
-  for (Index i = 0; i < states.size(); ++i)
-    work_[offset + i] = (states[i] - frames_.state.centre[i % model_.dim]) / frames_.state.scale[i % model_.dim];
+  for (Index first = 0; first < states.size(); first += model_.dim) {
+    for (Index i = 0; i < model_.dim; ++i)
+      work_[offset + first + i] = (states[first + i] - frames_.state.centre[i]) / frames_.state.scale[i];
+  }
 }
 
 void HostModel::aim(const Vec& state) {
-  aim_ = state.replicate(state.size() == model_.dim ? model_.lags : 1, 1);
+  aim_.resize(Index{model_.dim} * model_.lags);
+  for (Index first = 0; first < aim_.size(); first += state.size()) aim_.segment(first, state.size()) = state;
   if (model_.dynamics.gp.points > 0) load_aim();
 }
 
@@ -148,6 +152,7 @@ double HostModel::ignorance() const {
 }
 
 void HostModel::run_emission(std::span<double> eta) {
+  if (mechanism_ && mechanism_->has_own_likelihood()) refuse("emission.log_density gives the channels no mean.");
   math::run_hidden(tile(), model_.emission.map);
   math::run_outputs(tile(), model_.emission.map, 0, model_.channels, eta.data());
   for (int c = 0; c < model_.channels; ++c) eta[c] = frames_.channels.user(c, eta[c]);
@@ -162,7 +167,8 @@ Vec HostModel::emit(const Vec& state) {
 
 Vec HostModel::expect(const Vec& state) {
   Vec means = emit(state);
-  for (int c = 0; c < model_.channels; ++c) means[c] = channel(c).mean(means[c]);
+  for (int c = 0; c < model_.channels && math::uses(model_.emission, ~math::kContinuous); ++c)
+    means[c] = channel(c).mean(means[c]);
   return means;
 }
 

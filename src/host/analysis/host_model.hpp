@@ -91,7 +91,7 @@ class HostModel {
   const std::vector<double>& values() const { return values_; }
 
  private:
-  math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data()}; }
+  math::Tile<DoubleLanes> tile() const { return {model_, values_.data(), work_.data(), tables_}; }
   void place(const Vec& states, int offset);
   void load_aim();
   Vec predict(std::span<const double> record);
@@ -107,6 +107,7 @@ class HostModel {
   RecentRows recent_;
   double trend_;
   std::shared_ptr<const Mechanism> mechanism_;
+  const double* tables_;  ///< the mechanism's
   std::vector<double> periods_;
   std::pair<Vec, Mat> prior_;
   Mat noise_;                         ///< of the dynamics; for a mechanism, that of the last gap

@@ -7,8 +7,20 @@
 
 namespace svmc {
 
-/// Sets the mean, sd, covariance and ess.
-void describe(const Particles& cloud, Estimate& estimate);
+/// Of one column, within half a period of 0.
+double circular_mean(const Matrix& values, std::span<const double> weights, std::size_t column, double period);
+
+/// Moves a column's values by whole periods to within half of one from the centre.
+void gather_about(Matrix& values, std::size_t column, double centre, double period);
+
+/// Sets the mean, sd, covariance and ess. `periods` are the coordinates', or none.
+void describe(const Particles& cloud, std::span<const double> periods, Estimate& estimate);
+
+/// Gives a Gaussian estimate the quantiles and the mode that the options ask for.
+void describe_gaussian(const Options& options, Estimate& estimate);
+
+/// A user's particles, checked, and as many as are wanted. Their weights sum to 1.
+Particles resampled(const Particles& cloud, int dim, std::size_t count);
 
 /// Records whose states are drawn from N(mean, root·rootᵀ), in inner units.
 std::vector<double> gaussian_records(const math::Layout& model, const Vec& mean, const Mat& root, std::size_t count);

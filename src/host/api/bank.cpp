@@ -1,5 +1,6 @@
 // The public Bank.
 #include "host/api/bank_impl.hpp"
+#include "host/model/parameters.hpp"
 #include "support/stopwatch.hpp"
 
 namespace svmc {
@@ -58,12 +59,20 @@ std::uint64_t Bank::Impl::seed_of(std::size_t member) const {
 }
 
 /// A name with no table is a parameter's.
-Model Bank::Impl::with_values(Model model, std::size_t member) const {
+Model Bank::Impl::with_values(const Model& model, std::size_t member) const {
+  Entries keys = ModelAccess::entries(model);
+  Entries ignored;
+  KeyReader reader(ModelAccess::entries(model), ignored);
+  const std::vector<Parameter> parameters = read_parameters(reader);
   for (std::size_t i = 0; i < options_.names.size(); ++i) {
     const std::string& name = options_.names[i];
-    model.set(name.find('.') == std::string::npos ? kParameterTable + name : name, options_.values(member, i));
+    const auto parameter = std::ranges::find(parameters, name, &Parameter::name);
+    if (parameter != parameters.end())
+      put_parameter(keys, *parameter, options_.values(member, i));
+    else
+      put(keys, name, {scalar(options_.values(member, i)), ""});
   }
-  return model;
+  return ModelAccess::make(std::move(keys), model.columns());
 }
 
 void Bank::Impl::warn(std::size_t member, const std::string& text) {

@@ -39,7 +39,7 @@ class __attribute__((visibility("hidden"))) Bank::Impl {
   virtual void filter(std::span<const Recording> recordings, Matrix* evidences, bool flushes) = 0;
 
   std::uint64_t seed_of(std::size_t member) const;
-  Model with_values(Model model, std::size_t member) const;
+  Model with_values(const Model& model, std::size_t member) const;
   std::string context_of(std::size_t recording) const {
     return recordings_ > 1 ? concat("in recording ", recording + 1, ", ") : "";
   }

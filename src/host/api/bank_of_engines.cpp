@@ -3,6 +3,7 @@
 #include "host/api/bank_impl.hpp"
 #include "host/api/preparation.hpp"
 #include "host/mechanism/bank.hpp"
+#include "host/model/columns.hpp"
 #include "host/particle/reports.hpp"
 #include "support/backend_names.hpp"
 
@@ -41,7 +42,9 @@ class __attribute__((visibility("hidden"))) Bank::Impl::OfEngines final : public
     const Options& run = options_.run;
     bank_.emplace(mechanism_,
                   RunSettings{.predictions = options_.estimates && run.predictions,
-                              .covariance = options_.estimates && run.covariance},
+                              .covariance = options_.estimates && run.covariance,
+                              .quantiles = options_.estimates ? run.quantiles : std::vector<double>(),
+                              .best_particle = options_.estimates && run.best_particle},
                   MechanismPurpose{}, seeds, make_);
     for (std::size_t m = 0; m < members; ++m) bank_->set_parameters(m, varied_, options_.values.row(m));
     steps_.resize(members);
@@ -117,7 +120,9 @@ std::unique_ptr<Bank::Impl> Bank::Impl::of_engines(const Model& model, const Ban
   Entries ignored;
   KeyReader reader(keys, ignored);
   Words known;
-  for (const Parameter& parameter : read_parameters(reader)) known.push_back(parameter.name);
+  for (const Parameter& parameter : read_parameters(reader)) {
+    if (!parameter.is_constant()) known.push_back(parameter.name);
+  }
   bool has_keys = false;
   for (const std::string& name : options.names) {
     if (name.find('.') != std::string::npos)
@@ -126,7 +131,8 @@ std::unique_ptr<Bank::Impl> Bank::Impl::of_engines(const Model& model, const Ban
       refuse("there is no ", quote(name), " in the model's [parameters]", known.empty() ? "" : ", which are ",
              join(known, ", "), ".");
   }
-  if (has_keys || options.run.decode || (options.names.empty() && !is_mechanism(keys))) return nullptr;
+  if (has_keys || options.run.decode || counts_channels_by_data(keys) || (options.names.empty() && !is_mechanism(keys)))
+    return nullptr;
   std::optional<Mechanism> mechanism;
   try {
     mechanism = read_mechanism(keys);

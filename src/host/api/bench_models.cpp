@@ -63,6 +63,63 @@ Model endemic() {
     ])toml");
 }
 
+/// A robot that circles in a round hall, where a map gives the distance to the wall, with a laser of 18 beams.
+Model robot() {
+  constexpr int kNodes = 341;
+  Matrix distances{kNodes, kNodes};
+  for (int i = 0; i < kNodes; ++i) {
+    for (int j = 0; j < kNodes; ++j) distances.values.push_back(std::abs(std::hypot(0.1 * i - 17, 0.1 * j - 17) - 15));
+  }
+  Model model = parse_model(R"toml(
+    data.channels = ["1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12", "13", "14", "15", "16", "17", "18"]
+    tables.wall = { low = [-17, -17], high = [17, 17] }
+    [define]
+    bearing = "heading + (10 * channel - 95) * pi / 180"
+    along = "x * cos(bearing) + y * sin(bearing)"
+    [state]
+    names = ["x", "y", "heading"]
+    start = ["uniform(-5, 5)", "uniform(-5, 5)", "uniform(-pi, pi)"]
+    period = [0, 0, 6.283185307179586]
+    [dynamics]
+    update = [
+      "ahead = normal(0.2, 0.06)",
+      "aside = normal(0, 0.06)",
+      "x += ahead * cos(heading) - aside * sin(heading) - 0.02 * x",
+      "y += ahead * sin(heading) + aside * cos(heading) - 0.02 * y",
+      "heading += normal(0.1, 0.08)",
+    ]
+    [emission]
+    log_density = "log(0.9 * normal_pdf(wall(x + value * cos(bearing), y + value * sin(bearing)), 0, 0.2) + 0.1)"
+    draw = "normal(sqrt(along^2 + 225 - x^2 - y^2) - along, 0.2)")toml");
+  return model.set("tables.wall.values", distances);
+}
+
+/// After He, Ionides and King (2010), with their estimates for London and a smooth season. A row is a week of 7 steps.
+Model measles() {
+  return parse_model(R"toml(
+    time = { start = 0, step = 0.1429 }
+    state = { names = ["S", "E", "I", "C"], start = ["100000", "170", "170", "0"] }
+    [define]
+    contact = "31.7 * (1 + 0.3 * cos(2 * pi * t / 52.18))"
+    expected = "0.488 * C"
+    spread = "sqrt(expected * (0.512 + 0.0135 * expected))"
+    [dynamics]
+    reset = ["C"]
+    update = [
+      "force = contact * (I + 2.9)^0.976 / 3.4e6 * gamma(dt / 0.402, 0.402) / dt",
+      "SE, SD = leave(S, force, 0.00038)",
+      "EI, ED = leave(E, 0.554, 0.00038)",
+      "IR, ID = leave(I, 0.583, 0.00038)",
+      "S += poisson(1100 * dt) - SE - SD",
+      "E += SE - EI - ED",
+      "I += EI - IR - ID",
+      "C += IR",
+    ]
+    [emission]
+    log_density = "log(normal_between(value > 0 ? value - 0.5 : -1e30, value + 0.5, expected, spread) + 1e-18)"
+    draw = "max(0, round(normal(expected, spread)))")toml");
+}
+
 }  // namespace
 
 std::vector<NamedModel> bench_models() {
@@ -70,7 +127,9 @@ std::vector<NamedModel> bench_models() {
                               {"guided", table1()},
                               {"gp", nascar()},
                               {"learning", table2()},
-                              {"mechanism", endemic()}};
+                              {"mechanism", endemic()},
+                              {"robot", robot()},
+                              {"measles", measles()}};
   for (NamedModel& one : all) one.model.set("filter.ess_threshold", 1);
   return all;
 }

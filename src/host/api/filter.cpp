@@ -102,6 +102,8 @@ void Filter::go_live() {
 
 Particles Filter::particles() const { return impl_->caught_up().started().particles(); }
 
+void Filter::set_particles(const Particles& cloud) { impl_->caught_up().set_particles(cloud); }
+
 DeviceParticles Filter::device_particles() const {
   const std::optional<DeviceParticles> view = impl_->caught_up().started().device_particles();
   if (!view)
@@ -125,11 +127,13 @@ Forecast Filter::forecast(const ForecastOptions& options) const {
   if (options.times.empty() || !impl_->skipped_steps)
     return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
   const WholeSteps steps(*impl_->skipped_steps, options.steps, options.times, options.inputs);
-  Forecast all =
-      svmc::forecast(impl_->caught_up().posterior(),
-                     {steps.count(), options.paths, steps.inputs, options.samples, options.seed}, make_engine);
+  Forecast all = svmc::forecast(
+      impl_->caught_up().posterior(),
+      {steps.count(), options.paths, steps.inputs, options.samples, options.seed, {}, options.quantiles}, make_engine);
+  all.times.assign(options.times.begin(), options.times.begin() + options.steps);
   for (Band* band : {&all.states, &all.observations}) {
     for (Matrix* part : {&band->mean, &band->low, &band->high, &band->sd}) steps.drop_skipped(*part);
+    for (Matrix& part : band->quantiles) steps.drop_skipped(part);
   }
   for (auto* paths : {&all.state_paths, &all.observation_paths}) {
     for (Matrix& path : *paths) steps.drop_skipped(path);

@@ -175,7 +175,7 @@ void Filter::Impl::estimate_in_sight(std::span<const RowView> rows, GenealogyObs
     const std::int64_t replacements = estimator->replacements();
     estimator->run(std::span(&row, 1), results);
     observing.see({results.view().back(), row.restart || estimator->replacements() > replacements, std::move(ancestors),
-                   estimator->particles()});
+                   estimator->particles(), mechanism ? mechanism->periods : std::vector<double>()});
   }
 }
 

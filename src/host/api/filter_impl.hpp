@@ -25,6 +25,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void meet_times();
   void choose_precision(const RowView& first);
   void become_mechanism();
+  void read_keys();
+  /// Settles what the formulas' unknown names mean.
+  void meet_columns(int channels);
+  void set_particles(const Particles& cloud);
   std::span<RowView> rows_of(const Recording& recording);
 
   /// For the calls that need the filter itself.
@@ -97,6 +101,8 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   Options options;
   Entries keys;                                ///< as they were given
+  std::optional<Entries> unmet_keys;           ///< the same, while `keys` only guess at the names of the inputs
+  std::optional<Particles> given_particles;    ///< until the estimator starts
   std::shared_ptr<const Mechanism> mechanism;  ///< if the model is one
   EngineFactory engines;
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps

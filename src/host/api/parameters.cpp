@@ -11,7 +11,8 @@ namespace {
 Estimand estimand_of(const Model& model, std::span<const Recording> trials, const JobOptions& job) {
   Options options = job.run;
   options.method.reset();
-  return {keys_with_options(model, options), trials, bank_factory(options, job.devices)};
+  return {keys_with_options(model, options, trials.empty() ? 0 : trials[0].observations.columns), trials,
+          bank_factory(options, job.devices)};
 }
 
 }  // namespace

@@ -1,15 +1,18 @@
 #include "host/api/preparation.hpp"
 
+#include "host/analysis/bands.hpp"
 #include "host/api/backends.hpp"
+#include "host/model/columns.hpp"
 #include "host/simd/threads.hpp"
 #include "host/variational/settings.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 
-Entries keys_with_options(const Model& model, const Options& options) {
+Entries keys_with_options(const Model& model, const Options& options, std::size_t channels) {
   constexpr int kMostThreads = 4096;
-  Entries entries = ModelAccess::entries(model);
+  Entries entries = with_columns(ModelAccess::entries(model), model.columns(), channels);
+  check_quantiles(options.quantiles);
   if (options.method) put(entries, "filter.method", {*options.method, ""});
   if (options.particles) put(entries, "filter.particles", {scalar(static_cast<double>(*options.particles)), ""});
   if (options.ess_threshold) put(entries, "filter.ess_threshold", {scalar(*options.ess_threshold), ""});

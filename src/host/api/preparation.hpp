@@ -6,7 +6,7 @@
 namespace svmc {
 
 /// The options take the place of the keys of the same names.
-Entries keys_with_options(const Model& model, const Options& options);
+Entries keys_with_options(const Model& model, const Options& options, std::size_t channels = 0);
 
 /// With every thread that the options allow.
 Judge judge_of(const Options& options);

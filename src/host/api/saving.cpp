@@ -9,6 +9,7 @@ namespace svmc {
 namespace {
 
 constexpr std::string_view kNote = "note ";
+constexpr std::string_view kValuesOf = "values of ";
 
 /// Before a held row's values, where 1 is a trial's start.
 constexpr int kSkippedRow = -1;
@@ -34,6 +35,31 @@ void save_selection(const Selection& model, Archive& archive) {
 
 Entries keys_in(const Archive& archive, const std::string& name) {
   return ModelAccess::entries(parse_model(archive.text(name)));
+}
+
+/// Tables would be slow to write and to read as text. Each is an array of its values, and then its columns.
+void save_keys(Entries keys, Archive& archive) {
+  std::erase_if(keys, [&](const auto& entry) {
+    const auto* const bulk = std::get_if<Bulk>(&entry.second.value);
+    if (bulk == nullptr) return false;
+    std::vector<double>& array = archive.arrays[concat(kValuesOf, entry.first)] = (*bulk)->matrix.values;
+    array.push_back(static_cast<double>((*bulk)->matrix.columns));
+    return true;
+  });
+  archive.texts["model"] = to_toml(keys);
+}
+
+Model saved_model(const Archive& archive) {
+  Entries keys = keys_in(archive, "model");
+  for (const auto& [name, array] : archive.arrays) {
+    if (!name.starts_with(kValuesOf)) continue;
+    if (array.empty() || !(array.back() >= 1 && array.back() < static_cast<double>(array.size())))
+      refuse("the part ", quote(name), " is out of range.");
+    const auto columns = static_cast<std::size_t>(array.back());
+    put(keys, name.substr(kValuesOf.size()),
+        {Numbers{{(array.size() - 1) / columns, columns, {array.begin(), array.end() - 1}}, 2}, ""});
+  }
+  return ModelAccess::make(std::move(keys));
 }
 
 void restore_selection(const Archive& archive, Selection& model) {
@@ -74,7 +100,11 @@ Archive Filter::Impl::archive() const {
   if (mechanism && queue.size() > 0)
     refuse("a row was refused, and later ones are still held. Flush the filter, and then save it.");
   Archive archive;
-  archive.texts = {{"model", to_toml(current_keys())}, {"seed", std::to_string(options.seed)}};
+  archive.texts["seed"] = std::to_string(options.seed);
+  save_keys(current_keys(), archive);
+  if (given_particles)
+    archive.arrays.insert(
+        {{"given states", given_particles->states.values}, {"given weights", given_particles->weights}});
   if (supervisor() != nullptr) save_selection(model, archive);
   for (const auto& [name, text] : notes) archive.texts[concat(kNote, name)] = text;
   const auto count = [&](const char* name, auto value) { archive.arrays[name] = {static_cast<double>(value)}; };
@@ -129,6 +159,11 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");
+  if (archive.arrays.contains("given states")) {
+    const auto count = static_cast<std::size_t>(spec.particles);
+    set_particles(
+        {{count, static_cast<std::size_t>(spec.dim), archive.array("given states")}, archive.array("given weights")});
+  }
   if (archive.count("started", 1) == 0) return;
   if (channels == 0 || spec.open || !spec.left_out().empty()) refuse("the model of a started filter is not complete.");
   low = archive.array("region low", spec.dim);
@@ -154,7 +189,7 @@ void Filter::save(const std::filesystem::path& path) const { write_archive(impl_
 Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
   try {
     const Archive archive = migrated(read_archive(path));
-    Filter filter(parse_model(archive.text("model")), options_for(archive, options));
+    Filter filter(saved_model(archive), options_for(archive, options));
     filter.impl_->restore(archive, new_recording);
     return filter;
   } catch (const InputError& error) {

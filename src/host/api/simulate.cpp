@@ -1,6 +1,7 @@
 #include "svmc/simulate.hpp"
 
 #include "host/analysis/posterior.hpp"
+#include "host/api/preparation.hpp"
 #include "host/api/skipped_steps.hpp"
 #include "host/mechanism/paths.hpp"
 #include "host/start/start.hpp"
@@ -26,7 +27,7 @@ Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
   spec.proposal = ProposalKind::bootstrap;
   fit_to_data(spec, implied_channels(spec), implied_inputs(spec));
   constexpr std::int64_t most_numbers = 1'000'000'000;
-  const std::int64_t most_steps = most_numbers / (spec.dim + spec.channels);
+  const std::int64_t most_steps = most_numbers / (spec.dim + spec.channels) / options.paths;
   if (options.steps < 0 || options.steps > most_steps)
     refuse("steps must be from 0 to ", most_steps, " for this model, not ", options.steps, ".");
   const auto steps = static_cast<std::size_t>(options.steps);
@@ -53,17 +54,38 @@ Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
   return result;
 }
 
+Simulation simulate_path(const Spec& spec, const SimulationOptions& options) {
+  if (options.times.empty() || options.steps < 0) return simulate_steps(spec, options);
+  const WholeSteps steps(SkippedSteps(spec.time_step), options.steps, options.times, options.inputs);
+  Simulation all = simulate_steps(spec, {steps.count(), options.seed, steps.inputs, {}, options.paths});
+  steps.drop_skipped(all.states);
+  steps.drop_skipped(all.observations);
+  return all;
+}
+
+void append(Matrix& all, const Matrix& more) {
+  all.rows += more.rows;
+  all.values.insert(all.values.end(), more.values.begin(), more.values.end());
+}
+
 }  // namespace
 
 Simulation simulate(const Model& model, const SimulationOptions& options) {
-  const Entries& keys = ModelAccess::entries(model);
+  constexpr std::int64_t kMostPaths = 100'000'000;
+  constexpr std::uint64_t kSeedsApart = 0x9E3779B97F4A7C15;  // so that no path is the first of a neighbouring seed
+  if (options.paths < 1 || options.paths > kMostPaths)
+    refuse("paths must be from 1 to ", kMostPaths, ", not ", options.paths, ".");
+  const Entries keys = keys_with_options(model, {});
   if (is_mechanism(keys, !options.times.empty())) return simulate_mechanism(read_mechanism_alone(keys), options);
   const Spec spec = read_spec(keys);
-  if (options.times.empty() || options.steps < 0) return simulate_steps(spec, options);
-  const WholeSteps steps(SkippedSteps(spec.time_step), options.steps, options.times, options.inputs);
-  Simulation all = simulate_steps(spec, {steps.count(), options.seed, steps.inputs});
-  steps.drop_skipped(all.states);
-  steps.drop_skipped(all.observations);
+  SimulationOptions own = options;
+  Simulation all = simulate_path(spec, own);
+  for (std::int64_t path = 1; path < options.paths; ++path) {
+    own.seed += kSeedsApart;
+    const Simulation more = simulate_path(spec, own);
+    append(all.states, more.states);
+    append(all.observations, more.observations);
+  }
   return all;
 }
 

@@ -81,13 +81,14 @@ std::vector<Estimate> smooth_mechanism(Model model, std::span<const Recording> t
   const std::vector<RowView> rows = rows_of_trials(trials);
   if (rows.empty()) refuse("there are no rows.");
   const auto spec_for_rows = [&] {
-    return spec_of(std::make_shared<Mechanism>(read_mechanism(keys_with_options(model, run))),
-                   static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
+    return spec_of(
+        std::make_shared<Mechanism>(read_mechanism(keys_with_options(model, run, rows[0].observation.size()))),
+        static_cast<int>(rows[0].observation.size()), static_cast<int>(rows[0].inputs.size()));
   };
   Spec spec = spec_for_rows();
   if (method == "rts") {
-    if (spec.mechanism->draws() || spec.emission.has_counts())
-      refuse("rts cannot serve counts or random draws. Use fixed-lag for this model.");
+    if (spec.mechanism->draws() || spec.emission.has_counts() || spec.mechanism->has_own_likelihood())
+      refuse("rts cannot serve counts, random draws or emission.log_density. Use fixed-lag for this model.");
     for (std::size_t t = 0; t < rows.size(); ++t) check_numbered_row(spec, rows[t], t + 1);
     return smooth_mechanism_moments(spec, rows);
   }

@@ -1,10 +1,12 @@
 // How a Filter comes by its model and its Estimator: from its keys, the first row, and the rows of the warm-up.
 #include <utility>
 
+#include "host/analysis/moments.hpp"
 #include "host/api/backends.hpp"
 #include "host/api/live.hpp"
 #include "host/api/preparation.hpp"
 #include "host/kalman/kalman.hpp"
+#include "host/model/columns.hpp"
 #include "host/select/structure.hpp"
 #include "host/start/precision.hpp"
 #include "host/variational/settings.hpp"
@@ -14,7 +16,12 @@ namespace svmc {
 
 Filter::Impl::Impl(const Model& from, const Options& given)
     : options(given), keys(keys_with_options(from, given)), engines(make_engine) {
-  is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys));
+  try {
+    read_keys();
+  } catch (const UnknownName&) {
+    unmet_keys = std::exchange(keys, with_guessed_inputs(keys));
+    read_keys();
+  }
   require_backend(options);
   if (!from.columns().channels.empty()) notes[kChannelNamesNote] = join(from.columns().channels, "\n") + '\n';
   if (!from.columns().inputs.empty()) notes[kInputNamesNote] = join(from.columns().inputs, "\n") + '\n';
@@ -25,6 +32,22 @@ Filter::Impl::~Impl() = default;
 void Filter::Impl::become_mechanism() {
   mechanism = std::make_shared<Mechanism>(read_mechanism(keys));
   adopt(spec_of(mechanism));
+}
+
+void Filter::Impl::read_keys() { mechanism || is_mechanism(keys) ? become_mechanism() : adopt(read_spec(keys)); }
+
+void Filter::Impl::meet_columns(int channels) {
+  const Entries named =
+      with_columns(unmet_keys.value_or(keys), {channel_names(), noted_names(kInputNamesNote)}, channels);
+  if (!unmet_keys && !named.contains("data.inputs") && !named.contains("data.channels")) return;
+  Entries before = std::exchange(keys, named);
+  try {
+    read_keys();
+  } catch (...) {
+    keys = std::move(before);
+    throw;
+  }
+  unmet_keys.reset();
 }
 
 /// A mechanism is in double on every back end. A model that cannot be one goes to the reference when it starts.
@@ -70,6 +93,7 @@ void Filter::Impl::size_state(std::size_t dim) {
 }
 
 void Filter::Impl::meet_data(int channels, int inputs) {
+  meet_columns(channels);
   if (mechanism) return adopt(spec_of(mechanism, channels, inputs));
   Entries named = spec.emission.by_name ? with_named_channels(keys, channel_names()) : keys;
   Spec fitted = spec.emission.by_name ? read_spec(named) : spec;
@@ -82,14 +106,16 @@ void Filter::Impl::meet(const RowView& row) {
   if (spec.channels == 0) meet_data(static_cast<int>(row.observation.size()), static_cast<int>(row.inputs.size()));
 }
 
-Entries Filter::Impl::current_keys() const { return spec.open || mechanism ? keys : write_spec(spec); }
+Entries Filter::Impl::current_keys() const {
+  return unmet_keys ? *unmet_keys : spec.open || mechanism ? keys : write_spec(spec);
+}
 
 Entries Filter::Impl::learned_keys() const {
   Spec learned = estimator->learned();
   if (mechanism) {
     Entries all = keys;
     for (const Parameter& parameter : learned.mechanism->parameters) {
-      if (parameter.learn) put(all, parameter.key, {scalar(parameter.value), ""});
+      if (parameter.learn) put_parameter(all, parameter, parameter.value);
     }
     return all;
   }
@@ -137,6 +163,22 @@ void Filter::Impl::start() {
                      : complete(spec, rows, method_name(spec), options).frames;
   make_whole();
   estimator->warm_up(rows);
+  if (given_particles) estimator->set_particles(*std::exchange(given_particles, std::nullopt));
+}
+
+void Filter::Impl::set_particles(const Particles& cloud) {
+  check_intact();
+  if (spec.method > Method::bootstrap) refuse("the ", method_name(spec), " method has no particles to set.");
+  if (!observer.expired())
+    refuse("the particles of a filter that has a smoother cannot be set, since they would have no ancestors.");
+  if (queue.size() > 0 || (!estimator && (spec.open || !spec.left_out().empty())))
+    refuse("the filter has not started, so its state has no meaning yet. Give it rows, or flush it, first.");
+  const Particles checked = resampled(cloud, spec.dim, spec.particles);
+  if (estimator)
+    estimator->set_particles(checked);
+  else
+    given_particles = checked;
+  restart = false;
 }
 
 }  // namespace svmc

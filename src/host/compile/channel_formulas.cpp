@@ -6,13 +6,16 @@ using math::Family;
 using math::Op;
 using math::Special;
 
-int ChannelFormulas::mean() const { return is_bounded() ? times(channel_.mean, channel_.dispersion) : channel_.mean; }
+int ChannelFormulas::mean() const {
+  return channel_.draw ? *channel_.draw : is_bounded() ? times(channel_.mean, channel_.dispersion) : channel_.mean;
+}
 
 int ChannelFormulas::noise() const {
   return channel_.family == Family::student_t ? square(channel_.dispersion) : channel_.dispersion;
 }
 
 int ChannelFormulas::variance() const {
+  if (channel_.log_density) return number(0);
   if (channel_.family == Family::student_t && degrees_ > 2) return times(noise(), number(degrees_ / (degrees_ - 2)));
   if (math::has_noise(channel_.family)) return noise();
   if (channel_.family == Family::poisson) return mean();
@@ -20,6 +23,7 @@ int ChannelFormulas::variance() const {
 }
 
 int ChannelFormulas::draw() const {
+  if (channel_.draw) return *channel_.draw;
   int centre = channel_.mean;
   const int dispersion = channel_.dispersion;
   if (is_bounded()) return graph.draw(Special::binomial, dispersion, centre);
@@ -44,6 +48,7 @@ int ChannelFormulas::log_probability(int mean_or_chance) const {
 }
 
 int ChannelFormulas::log_density() const {
+  if (channel_.log_density) return only_if(seen(), *channel_.log_density);
   if (!math::has_noise(channel_.family)) return only_if(seen(), log_probability(channel_.mean));
   const int standard = times(square(error()), over(number(1), noise()));
   if (channel_.family == Family::gaussian)

@@ -5,32 +5,13 @@
 
 namespace svmc {
 
-/// Arithmetic on the nodes of one graph.
-struct GraphBuilder {
-  FormulaGraph& graph;
-
-  int number(double value) const { return graph.constant(value); }
-  int with(math::Op op, int a, int b) const { return graph.operation(op, a, b); }
-  int of(math::Op op, int a) const { return graph.operation(op, a); }
-  int plus(int a, int b) const { return with(math::Op::add, a, b); }
-  int minus(int a, int b) const { return with(math::Op::subtract, a, b); }
-  int times(int a, int b) const { return with(math::Op::multiply, a, b); }
-  int over(int a, int b) const { return with(math::Op::divide, a, b); }
-  int square(int a) const { return times(a, a); }
-  /// Each side counts only where it is taken, even if it is not a number.
-  int only_if(int condition, int yes) const { return with(math::Op::keep, condition, yes); }
-  int either(int condition, int yes, int no) const {
-    return plus(with(math::Op::drop, condition, no), only_if(condition, yes));
-  }
-  int normal() const { return graph.draw(math::Special::normal, number(0), number(0)); }
-};
-
 class ChannelFormulas : GraphBuilder {
  public:
   /// The channel's nodes, and that of its value `y`, are in this graph.
   ChannelFormulas(FormulaGraph& graph, const MechanismChannel& channel, double degrees, int y)
       : GraphBuilder{graph}, channel_(channel), degrees_(degrees), y_(y) {}
 
+  /// With a log density of the model's own, a draw stands for it, and the variance is 0.
   int mean() const;
   /// Student's t has none under three degrees, and gives its squared scale.
   int variance() const;

@@ -503,8 +503,27 @@ void add_step_values(math::Layout& model, std::vector<double>& values, std::opti
   row.size = model.values - row.restart;
 }
 
+void add_survey(Program& program, const RunSettings& settings, std::span<const double> periods) {
+  std::vector<double>& values = program.values;
+  const auto next = [&] { return static_cast<int>(values.size()); };
+  math::Survey& survey = program.layout.survey = {
+      .periods = next(), .quantiles = static_cast<int>(settings.quantiles.size()), .heaviest = settings.best_particle};
+  values.insert(values.end(), periods.begin(), periods.end());
+  survey.angle_states = next();
+  for (std::size_t i = 0; i < periods.size(); ++i) {
+    if (periods[i] > 0) values.push_back(static_cast<double>(i));
+  }
+  survey.angles = next() - survey.angle_states;
+  survey.shares = next();
+  for (const double percent : settings.quantiles) values.push_back(percent / 100);
+  program.layout.values = next();
+}
+
 Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings) {
-  return spec.mechanism ? compile_mechanism(spec, settings) : Compiler(spec, frames, settings).run();
+  if (spec.mechanism) return compile_mechanism(spec, settings);
+  Program program = Compiler(spec, frames, settings).run();
+  add_survey(program, settings);
+  return program;
 }
 
 Program compile_for_host(const Spec& spec, const Frames& frames, const RunSettings& settings) {

@@ -44,6 +44,7 @@ class MechanismCompiler : protected GraphBuilder {
     program_.frames = {Frame::identity(dim_), Frame::identity(spec.inputs), Frame::identity(spec.channels)};
     program_.encoding = encoding_array(spec, program_.frames);
     for (const MechanismChannel& channel : mechanism_.channels) program_.periods.push_back(channel.period);
+    program_.tables = mechanism_.tables;
     add_parameters();
     model_.prior = add_noise(mechanism_.start);
     model_.dynamics.noise = add_noise(mechanism_.move);
@@ -76,17 +77,22 @@ class MechanismCompiler : protected GraphBuilder {
       if (node.kind == Kind::state) return work(setting.states + node.a);
       if (node.kind == Kind::input) return value(model_.row.inputs + node.a);
       if (node.kind == Kind::parameter) return parameter(node.a);
-      return node.a >= StepControl::kFirstSign ? sign(node.a - StepControl::kFirstSign)
-             : node.a == Mechanism::kDuration  ? setting.duration
-                                               : setting.time;
+      if (node.kind == Kind::observation) return value(model_.row.observation + node.a);
+      if (node.kind == Kind::channel) return work(model_.mechanism.channel + node.a);
+      if (node.a == FormulaGraph::kStepStart) return minus(setting.time, setting.duration);
+      return node.a >= StepControl::kFirstSign   ? sign(node.a - StepControl::kFirstSign)
+             : node.a == FormulaGraph::kDuration ? setting.duration
+                                                 : setting.time;
     });
   }
 
-  std::vector<ChannelFormulas> channels_in(const Nodes& nodes) {
+  std::vector<ChannelFormulas> channels_in(const Nodes& nodes, bool draws) {
     std::vector<ChannelFormulas> all;
     for (MechanismChannel channel : mechanism_.channels) {
       channel.mean = nodes[channel.mean];
       channel.dispersion = nodes[channel.dispersion];
+      if (channel.log_density) channel.log_density = nodes[*channel.log_density];
+      if (channel.draw) channel.draw = draws ? std::optional(nodes[*channel.draw]) : std::nullopt;
       all.emplace_back(graph_, channel, mechanism_.degrees,
                        value(model_.row.observation + static_cast<int>(all.size())));
     }
@@ -176,7 +182,7 @@ class StepCompiler : MechanismCompiler {
     };
     if (mechanism_.is_gaussian_step()) add_map(model_.dynamics.map, w.previous, gaussian(mechanism_.move, nodes));
     Nodes channels(2 * mechanism_.channels.size());
-    for (int c = 0; const ChannelFormulas& channel : channels_in(transcribed(mechanism_.graph, from(w.state))))
+    for (int c = 0; const ChannelFormulas& channel : channels_in(transcribed(mechanism_.graph, from(w.state)), false))
       std::tie(channels[c], channels[model_.channels + c]) = std::pair(channel.mean(), channel.noise()), ++c;
     add_map(model_.emission.map, w.state, channels);
     model_.mechanism.start =
@@ -201,6 +207,8 @@ class ParticleCompiler : MechanismCompiler {
     model_.predictions = settings.predictions;
     model_.decoding = settings.decoding;
     model_.covariance = settings.covariance;
+    if (settings.predictions || settings.decoding)
+      mechanism_.require_draws(settings.predictions ? "a prediction" : "decoding");
     model_.learning.model_steps = settings.learn && mechanism_.learns() && mechanism_.rate > 0 ? 1 : 0;
     model_.proposal.kind = guided() ? math::ProposalKind::guided : math::ProposalKind::bootstrap;
   }
@@ -221,7 +229,18 @@ class ParticleCompiler : MechanismCompiler {
     const Nodes timed = hoisting.frontier({&move_, &aim_move_}, kWithStep);
     const Nodes prepared = hoisting.frontier({&move_, &judge_, &shake_}, kWithParticle);
     const Nodes shared = hoisting.frontier(
-        {&open_, &start_, &move_, &judge_, &shake_, &aim_start_, &aim_move_, &weigh_, &expect_, &linearise_}, 0);
+        {&open_, &start_, &move_, &judge_, &shake_, &aim_start_, &aim_move_, &weigh_, &observe_, &expect_, &linearise_},
+        0);
+    const Hoisting by_channel(graph_, [&](int entry) -> unsigned {
+      return entry == own.channel || entry == own.channel + 1 ? kWithStep
+             : entry == model_.work.log_weight                ? kWithStep | kWithParticle
+                                                              : kWithParticle;
+    });
+    const Nodes of_value = by_channel.frontier({&observe_}, kWithStep);
+    const Nodes of_particle = by_channel.frontier({&observe_}, kWithParticle);
+    own.of_channel = {reserve(static_cast<int>(of_value.size())), model_.work.size};
+    const int first_of_particle = reserve(static_cast<int>(of_particle.size()));
+    own.channel_table = constant(Mat::Zero(model_.channels, std::ssize(of_value)));
     own.of_step = {reserve(static_cast<int>(timed.size())), model_.work.size};
     const int first_prepared = reserve(static_cast<int>(prepared.size()));
     const int free = model_.work.output = model_.work.size;
@@ -255,11 +274,15 @@ class ParticleCompiler : MechanismCompiler {
     own.timed = hoist(timed, own.of_step.begin, own.of_step.begin);
     own.move = writer.write(move_, free);
     if (simulation_) own.expect = write_outputs(expect_, free);
-    own.weigh = writer.write(weigh_, free);
     own.judge = writer.write(judge_, free);
     own.shake = writer.write(shake_, free);
     own.aim_start = writer.write(aim_start_, free);
     own.aim_move = writer.write(aim_move_, free);
+    std::ranges::copy(RoutineWriter::in_turn(of_particle, first_of_particle), std::back_inserter(weigh_));
+    own.weigh = writer.write(weigh_, free);
+    for (int place = first_of_particle; const int node : of_particle) writer.known[node] = place++;
+    own.of_value = hoist(of_value, own.of_channel.begin, own.of_channel.begin);
+    own.observe = writer.write(observe_, free);
     model_.work.moving = writer.work_size;
     model_.work.size = std::max(others, free);
     for (const auto& [node, place] : writer.draws) {
@@ -270,6 +293,7 @@ class ParticleCompiler : MechanismCompiler {
 
  private:
   bool guided() const { return spec_.proposal == ProposalKind::guided; }
+  bool loops() const { return mechanism_.any_log_density && !simulation_; }
   bool is_traced() const { return mechanism_.learns() && mechanism_.why_no_density().empty(); }
 
   /// A record is the states, any perturbed parameters and their logits, and for learning the states before the last
@@ -281,6 +305,7 @@ class ParticleCompiler : MechanismCompiler {
     trace_ = reserve(is_traced() ? dim_ : 0);
     model_.record.size = model_.record.gp_mean = model_.record.gp_factor = w.size;
     for (int* one : {&own.time, &own.duration, &own.blame, &own.choice, &w.log_weight}) *one = reserve(1);
+    if (loops()) own.channel = reserve(2);
     if (!guided()) return;
     for (int* vector : {&w.predicted, &w.spread, &w.normal, &w.error, &w.temporary}) *vector = reserve(dim_);
     w.factor = reserve(math::triangle(dim_));
@@ -359,7 +384,8 @@ class ParticleCompiler : MechanismCompiler {
   }
 
   void build_weighing() {
-    channels_ = channels_in(transcribed(mechanism_.graph, at_row()));
+    const Nodes nodes = copy_in(at_row());
+    channels_ = channels_in(nodes, true);
     const int count = model_.channels;
     model_.mechanism.origins = constant(Vec::Zero(count));
     for (int c = 0; c < count; ++c) {
@@ -375,9 +401,12 @@ class ParticleCompiler : MechanismCompiler {
       if (model_.decoding) expect_.push_back({2 * count + c, channel.variance()});
     }
     if (simulation_) return;
-    weigh_ = {{model_.work.log_weight, perturbed_.empty()
-                                           ? log_likelihood_
-                                           : with(Op::maximum, log_likelihood_, number(2 * kLeastLogLikelihood))}};
+    const auto floored = [&](int node) {
+      return perturbed_.empty() ? node : with(Op::maximum, node, number(2 * kLeastLogLikelihood));
+    };
+    const int total = model_.work.log_weight;
+    weigh_ = {{total, loops() ? number(0) : floored(log_likelihood_)}};
+    if (loops()) observe_ = {{total, plus(work(total), floored(nodes[*mechanism_.any_log_density]))}};
   }
 
   /// Whether the Laplace approximation is the likelihood itself.
@@ -390,10 +419,11 @@ class ParticleCompiler : MechanismCompiler {
       }
       const int a = degrees[node.a];
       const int b = degrees[node.b];
-      const int degree = node.op <= Op::subtract   ? std::max(a, b)
-                         : node.op == Op::multiply ? a + b
-                         : node.op == Op::divide   ? a + 2 * b
-                                                   : 2 * (a + b);
+      const int degree = node.kind == Kind::special ? 2 * (a + b)
+                         : node.op <= Op::subtract  ? std::max(a, b)
+                         : node.op == Op::multiply  ? a + b
+                         : node.op == Op::divide    ? a + 2 * b
+                                                    : 2 * (a + b);
       degrees.push_back(std::min(degree, 2));
     }
     return std::ranges::all_of(mechanism_.channels, [&](const MechanismChannel& channel) {
@@ -437,14 +467,16 @@ class ParticleCompiler : MechanismCompiler {
   Nodes starting_, moving_;  ///< of the mechanism's graph, in this one
   std::vector<ChannelFormulas> channels_;
   std::map<int, std::string> sources_;
-  Assignments open_, start_, move_, judge_, shake_, aim_start_, aim_move_, weigh_;
+  Assignments open_, start_, move_, judge_, shake_, aim_start_, aim_move_, weigh_, observe_;
   Assignments expect_, linearise_;  ///< whose targets count from their first output
 };
 
 }  // namespace
 
 Program compile_mechanism(const Spec& spec, const RunSettings& settings, const MechanismPurpose& purpose) {
-  return ParticleCompiler(spec, settings, purpose).run();
+  Program program = ParticleCompiler(spec, settings, purpose).run();
+  add_survey(program, settings, spec.mechanism->periods);
+  return program;
 }
 
 Program compile_mechanism_step(const Spec& spec, const RunSettings& settings) {

@@ -5,7 +5,7 @@
 
 namespace svmc {
 
-/// What a node varies with, beyond the row: any of these bits.
+/// What a node varies with, beyond the row: any of these bits. The loop over channels counts its turns as steps.
 enum Variation : unsigned { kWithStep = 1, kWithParticle = 2 };
 
 class Hoisting {

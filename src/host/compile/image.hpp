@@ -1,6 +1,7 @@
 // A compiled model as an engine takes it.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "math/layout.hpp"
@@ -15,6 +16,9 @@ struct Image {
   std::vector<double> floors;    ///< likewise
   std::vector<double> record;    ///< what every particle starts as
   std::vector<double> encoding;  ///< see math::Encoding
+  std::shared_ptr<const std::vector<double>> tables = {};  ///< see math/table.hpp
+
+  const double* table_data() const { return tables ? tables->data() : nullptr; }
 };
 
 }  // namespace svmc

@@ -30,6 +30,8 @@ struct RunSettings {
   bool learn = true;  ///< false changes no offset, so a saved filter fits either way
   bool decoding = false;
   bool covariance = true;
+  std::vector<double> quantiles = {};  ///< in per cent
+  bool best_particle = false;
 };
 
 /// The spec must leave nothing out.
@@ -40,6 +42,9 @@ Program compile_for_host(const Spec& spec, const Frames& frames, const RunSettin
 
 /// Appends what is derived for each row, and then the row, to the values. `walks` is a mechanism's number of those.
 void add_step_values(math::Layout& model, std::vector<double>& values, std::optional<int> walks = {});
+
+/// Lays out math/survey.hpp. `periods` are the coordinates', or none.
+void add_survey(Program& program, const RunSettings& settings, std::span<const double> periods = {});
 
 /// The spec with what it learns replaced by the parameters in an engine's values.
 Spec with_learned_values(Spec spec, const Program& program, std::span<const double> values);

@@ -2,8 +2,42 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 namespace svmc {
+namespace {
+
+using Node = FormulaGraph::Node;
+
+/// A product that only one sum or difference reads becomes a part of its statement.
+void fuse_products(std::map<int, Node>& computed, std::span<const int> results) {
+  using math::Op;
+  using enum math::Special;
+  std::map<int, int> uses;
+  for (const int result : results) ++uses[result];
+  for (const auto& [n, node] : computed) {
+    for (const int operand : {node.a, node.b}) ++uses[operand];
+    if (node.operands()[2] != node.b) ++uses[node.c];
+  }
+  const auto is = [](const Node& node, Op op) { return node.kind == FormulaGraph::Kind::operation && node.op == op; };
+  const auto is_lone_product = [&](int n) {
+    return uses[n] == 1 && computed.contains(n) && is(computed.at(n), Op::multiply);
+  };
+  for (auto& [n, node] : computed) {
+    const bool first = is_lone_product(node.a);
+    if (!(is(node, Op::add) || is(node, Op::subtract)) || !(first || is_lone_product(node.b))) continue;
+    const Node product = computed.extract(first ? node.a : node.b).mapped();
+    node = {.kind = FormulaGraph::Kind::special,
+            .a = product.a,
+            .b = product.b,
+            .special = node.op == Op::add ? multiply_add
+                       : first            ? multiply_subtract
+                                          : subtract_product,
+            .c = first ? node.b : node.a};
+  }
+}
+
+}  // namespace
 
 int RoutineWriter::operand_of_leaf(int node) {
   using Kind = FormulaGraph::Kind;
@@ -16,8 +50,9 @@ int RoutineWriter::operand_of_leaf(int node) {
 
 int RoutineWriter::take_words(math::Special law) {
   if (law != math::Special::normal) return words_++;
+  if (open_pair_) return *std::exchange(open_pair_, std::nullopt);
   words_ += words_ % 2 + 2;
-  return words_ - 2;
+  return *(open_pair_ = words_ - 2);
 }
 
 RoutineWriter::Assignments RoutineWriter::in_turn(std::span<const int> nodes, int first) {
@@ -38,17 +73,21 @@ math::Routine RoutineWriter::write(const Assignments& assignments, int first_fre
   std::vector<int> results(assignments.size());
   std::ranges::transform(assignments, results.begin(), &Assignment::node);
   const std::vector<bool> needed = graph_.needed_for(results, known);
-  const auto is_computed = [&](int n) { return needed[n] && !nodes[n].is_leaf() && !known.contains(n); };
-  std::vector<int> last_use(count);
+  std::map<int, Node> computed;
   for (int n = 0; n < count; ++n) {
-    if (is_computed(n)) std::ranges::for_each(nodes[n].operands(), [&](int operand) { last_use[operand] = n; });
+    if (needed[n] && !nodes[n].is_leaf() && !known.contains(n)) computed.emplace(n, nodes[n]);
+  }
+  if (reuses) fuse_products(computed, results);
+  std::vector<int> last_use(count);
+  for (const auto& [n, node] : computed) {
+    for (const int operand : node.operands()) last_use[operand] = n;
   }
   std::map<int, int> target_of;
   for (const auto [target, node] : assignments) std::tie(last_use[node], target_of[node]) = std::pair(count, target);
   std::vector<int> places(count);
   std::map<int, int> last_read;  // of each entry's old value
   for (int n = 0; n < count; ++n) {
-    if (!needed[n] || is_computed(n)) continue;
+    if (!needed[n] || !(nodes[n].is_leaf() || known.contains(n))) continue;
     places[n] = known.contains(n) ? known.at(n) : operand_of_leaf(n);
     last_read[places[n]] = last_use[n];
   }
@@ -65,9 +104,9 @@ math::Routine RoutineWriter::write(const Assignments& assignments, int first_fre
     free.pop_back();
     return taken;
   };
-  for (int n = 0; n < count; ++n) {
-    if (!is_computed(n)) continue;
-    const FormulaGraph::Node& node = nodes[n];
+  open_pair_.reset();
+  for (auto [n, node] : computed) {
+    if (node.is_fused() && places[node.a] < 0) std::swap(node.a, node.b);  // the interpreter's fast case
     for (const int operand : node.operands()) {
       if (reuses && places[operand] >= first_free && last_use[operand] == n &&
           std::ranges::count(free, places[operand]) == 0)
@@ -76,7 +115,10 @@ math::Routine RoutineWriter::write(const Assignments& assignments, int first_fre
     places[n] = target_of.contains(n) && last_read[target_of[n]] <= n ? target_of[n] : take_entry();
     if (node.is_draw()) draws[n] = static_cast<int>(values_.size());
     emit(node.special == math::Special::none ? static_cast<int>(node.op) : -static_cast<int>(node.special), places[n],
-         places[node.a], places[node.b], node.is_draw() ? take_words(node.special) : places[node.operands()[2]]);
+         places[node.a], places[node.b],
+         node.is_draw()       ? take_words(node.special)
+         : node.reads_table() ? node.c
+                              : places[node.operands()[2]]);
   }
 
   // An old value that is itself assigned to is first put aside, as when two states swap.
@@ -116,7 +158,9 @@ std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,
     }
     const int a = copies[node.a];
     const int b = copies[node.b];
-    copies.push_back(node.is_draw()                                     ? to.draw(node.special, a, b)
+    copies.push_back(node.is_draw() ? to.draw(node.special, a, b)
+                     : node.kind == Kind::special
+                         ? to.special(node.special, a, b, node.reads_table() ? node.c : copies[node.c])
                      : node.op == Op::subtract && a == one && is_exp(b) ? to.operation(Op::subtract, zero, less_one(b))
                      : node.op == Op::subtract && b == one && is_exp(a) ? less_one(a)
                      : node.op == Op::multiply && b == one              ? a

@@ -33,14 +33,15 @@ class RoutineWriter {
  private:
   math::Routine write(const Assignments& assignments, int first_free, bool reuses);
   int operand_of_leaf(int node);
-  /// A normal takes two, side by side.
+  /// Two normals of one routine share two, side by side.
   int take_words(math::Special law);
 
   const FormulaGraph& graph_;
   std::vector<double>& values_;
   std::map<int, int> constants_;
   int words_ = 0;
-  int end_ = 0;  ///< of the last routine's work
+  std::optional<int> open_pair_;  ///< the words of a normal that has no partner yet
+  int end_ = 0;                   ///< of the last routine's work
 };
 
 /// Copies one graph into another, and returns the new nodes. `leaf` gives that of each state, parameter, input and

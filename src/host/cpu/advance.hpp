@@ -21,7 +21,7 @@ using Real = L::Real;
 using math::Summary;
 
 SVMC_INLINE math::Tile<L> thread_tile(const Job<S>& job) {
-  return {job.model, job.state.values, L::array(job.scratch + Scratch<S>::work())};
+  return {job.model, job.state.values, L::array(job.scratch + Scratch<S>::work()), job.state.tables};
 }
 SVMC_INLINE Real* spare(const Job<S>& job) { return L::array(job.scratch + Scratch<S>::spare(job.model)); }
 

@@ -128,6 +128,14 @@ class CpuEngine final : public HostEngine<S> {
     });
   }
 
+  void for_each(int count, const std::function<void(int)>& task) const override {
+    svmc::in_parallel(plan_.threads, count, [&](int /*thread*/, int i) { task(i); });
+  }
+
+  math::TwoSums sum_angles(int round, int entry, math::Stride stride) const override {
+    return kernels_.sum_angles(job(), round, entry, stride);
+  }
+
   void open_row() override { kernels_.open_row(job()); }
   void learn_proposal() override { kernels_.learn_proposal(job()); }
   void expect_observation() override { sum_over_cloud(kernels_.expect_observation); }

@@ -1,7 +1,7 @@
 // The CPU engine's inner loops. Their sources are compiled once for each instruction set, and export only these tables.
 #pragma once
 
-#include "math/state.hpp"
+#include "math/survey.hpp"
 
 namespace svmc::cpu {
 
@@ -61,6 +61,7 @@ struct Kernels {
   Sum score_model;
   void (*learn_model)(const Job<S>&, int sum_slices);
   Sum decode;
+  math::TwoSums (*sum_angles)(const Job<S>&, int round, int entry, math::Stride);
   void (*learn_proposal)(const Job<S>&) = nullptr;
   Sum probe = nullptr;
   void (*rebase)(const Job<S>&, Chunk) = nullptr;

@@ -55,9 +55,13 @@ SVMC_KERNEL void score_model(const Job<S>& job, Chunk chunk, S* sums) {
 }
 
 SVMC_KERNEL void decode(const Job<S>& job, Chunk chunk, S* sums) {
-  each_weighted_tile(job, chunk, [&](std::uint32_t /*t*/, Real* record, const Real& weight) {
-    math::decode(thread_tile(job), record, weight, math::Gradient<L>{sums, L::width});
+  each_weighted_tile(job, chunk, [&](std::uint32_t t, Real* record, const Real& weight) {
+    math::decode(thread_tile(job), job.state.tick(), L::indices(t), record, weight, math::Gradient<L>{sums, L::width});
   });
+}
+
+SVMC_KERNEL math::TwoSums sum_angles(const Job<S>& job, int round, int entry, math::Stride stride) {
+  return math::Surveyor<S>(job.model, job.state, L::width).sum_angles(round, entry, stride);
 }
 
 SVMC_KERNEL void open_row(const Job<S>& job) { math::open_row(team(job), job.model, job.state); }
@@ -70,7 +74,7 @@ SVMC_KERNEL void close_row(const Job<S>& job, int summaries, int slices) {
 }
 
 constexpr Kernels<S> kStages{L::width,           open_row,    expect_observation, advance, close_row,
-                             accumulate_weights, score_model, learn_model,        decode};
+                             accumulate_weights, score_model, learn_model,        decode,  sum_angles};
 
 }  // namespace
 }  // namespace svmc::cpu

@@ -7,6 +7,7 @@
 
 #include "host/engine/arena.hpp"
 #include "host/engine/stages.hpp"
+#include "host/engine/survey.hpp"
 #include "math/rebase.hpp"
 #include "math/scalar_lanes.hpp"
 
@@ -157,6 +158,7 @@ class ArenaEngine : public Engine {
     const math::Status start{.seed = model_.seed};
     upload(state_.status, &start, sizeof start);
     store(state_.values, image.values);
+    if (backend() != Backend::cuda) state_.tables = (tables_ = image.tables) ? tables_->data() : nullptr;
     store(state_.rates, image.rates);
     store(state_.floors, image.floors);
     if (std::ranges::any_of(image.record, [](double x) { return x != 0; })) fill_records(image.record);
@@ -288,6 +290,7 @@ class ArenaEngine : public Engine {
     }
   }
 
+  std::shared_ptr<const std::vector<double>> tables_;
   mutable std::vector<S> staged_;
   mutable std::vector<std::uint64_t> staged_sums_;
   std::vector<double> totals_;
@@ -315,6 +318,21 @@ class HostEngine : public ArenaEngine<S>, protected Stages {
 
  protected:
   using ArenaEngine<S>::ArenaEngine;
+
+  virtual void for_each(int count, const std::function<void(int)>& task) const {
+    for (int i = 0; i < count; ++i) task(i);
+  }
+
+  virtual math::TwoSums sum_angles(int round, int entry, math::Stride stride) const {
+    return math::Surveyor<S>(this->model_, this->state_, this->tiling_.width).sum_angles(round, entry, stride);
+  }
+
+  void survey() override {
+    if (this->state_.status->halted) return;
+    survey_cloud(
+        this->model_, this->state_, this->tiling_.width, [this](int count, const auto& task) { for_each(count, task); },
+        [this](auto... part) { return sum_angles(part...); });
+  }
 
   void accumulate_entitlements() {
     const math::State<S>& state = this->state_;

@@ -34,7 +34,7 @@ std::vector<std::pair<math::Routine, bool>> routines_of(const math::Layout& mode
   std::vector<std::pair<math::Routine, bool>> all{
       {model.dynamics.map.formulas.code, true}, {model.emission.map.formulas.code, !m.used}, {m.score.code, true}};
   for (const math::Routine routine : {m.share, m.timed, m.open, m.start, m.prepare, m.move, m.judge, m.shake,
-                                      m.aim_start, m.aim_move, m.weigh, m.expect})
+                                      m.aim_start, m.aim_move, m.weigh, m.observe, m.of_value, m.expect})
     all.emplace_back(routine, false);
   std::erase_if(all, [](const auto& one) { return one.first.end == one.first.begin; });
   return all;
@@ -48,12 +48,14 @@ bool have_one_shape(const Image& a, const Image& b) {
   };
   // NOLINTNEXTLINE(bugprone-suspicious-memory-comparison, cert-exp42-c, cert-flp37-c): its bytes name its kernels
   return std::memcmp(&layouts[0], &layouts[1], sizeof layouts[0]) == 0 &&
+         (a.tables == b.tables || (a.tables && b.tables && *a.tables == *b.tables)) &&
          std::ranges::all_of(routines_of(a.layout), same_code);
 }
 
 double particle_cost(const math::Layout& model) {
   if (const math::Mechanism& m = model.mechanism; m.used) {
-    const int statements = math::statements_in(m.move) + math::statements_in(m.judge) + math::statements_in(m.weigh);
+    const int statements = math::statements_in(m.move) + math::statements_in(m.judge) + math::statements_in(m.weigh) +
+                           model.channels * math::statements_in(m.observe);
     return kStatementCost * (statements + 4 + (model.laplace.used ? model.dim * model.dim : 0));
   }
   const math::Gp& gp = model.dynamics.gp;

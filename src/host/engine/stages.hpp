@@ -1,7 +1,7 @@
 // Algorithm 1, as an order of stages. Every engine runs exactly this; a device records it once and replays it.
 #pragma once
 
-#include "math/layout.hpp"
+#include "math/survey.hpp"
 
 namespace svmc {
 
@@ -15,6 +15,7 @@ class Stages {
   virtual void close_row() = 0;
   /// The running sums of the weights, which every later choice of an ancestor searches.
   virtual void accumulate_weights() = 0;
+  virtual void survey() = 0;
   virtual void score_model() = 0;
   virtual void learn_model() = 0;
 
@@ -29,6 +30,7 @@ inline void run_step(Stages& stages, const math::Layout& model) {
   stages.advance();
   stages.close_row();
   stages.accumulate_weights();
+  if (math::is_surveyed(model)) stages.survey();
   if (model.learning.model_steps == 0) return;
   if (model.learning.model_gradient == math::ModelGradient::cloud) stages.score_model();
   stages.learn_model();

@@ -70,17 +70,27 @@ const typename Parts::mapped_type& find(const Parts& parts, const std::string& n
 
 }  // namespace
 
+/// CRC-32, eight bytes at a time: table k has the effect of a byte that k more follow.
 std::uint32_t checksum(std::string_view bytes) {
-  static constexpr auto table = [] {
-    std::array<std::uint32_t, 256> entries{};
-    for (std::uint32_t i = 0; i < entries.size(); ++i) {
-      entries[i] = i;
-      for (int bit = 0; bit < 8; ++bit) entries[i] = entries[i] >> 1 ^ ((entries[i] & 1) != 0 ? 0xEDB88320 : 0);
+  static constexpr auto tables = [] {
+    std::array<std::array<std::uint32_t, 256>, 8> all{};
+    for (std::uint32_t byte = 0; byte < 256; ++byte) {
+      std::uint32_t crc = byte;
+      for (auto& table : all) {
+        for (int bit = 0; bit < 8; ++bit) crc = crc >> 1 ^ ((crc & 1) != 0 ? 0xEDB88320 : 0);
+        table[byte] = crc;
+      }
     }
-    return entries;
+    return all;
   }();
   std::uint32_t crc = ~0U;
-  for (const unsigned char byte : bytes) crc = table[(crc ^ byte) & 0xFF] ^ crc >> 8;
+  for (std::uint64_t word = 0; bytes.size() >= sizeof word; bytes.remove_prefix(sizeof word)) {
+    std::memcpy(&word, bytes.data(), sizeof word);
+    word ^= crc;
+    const auto part = [&](int k) { return tables[7 - k][word >> 8 * k & 0xFF]; };
+    crc = part(0) ^ part(1) ^ part(2) ^ part(3) ^ part(4) ^ part(5) ^ part(6) ^ part(7);
+  }
+  for (const unsigned char byte : bytes) crc = tables[0][(crc ^ byte) & 0xFF] ^ crc >> 8;
   return ~crc;
 }
 

@@ -6,6 +6,7 @@
 
 #include "support/array_shape.hpp"
 #include "support/table_checks.hpp"
+#include "support/time_stamps.hpp"
 
 namespace svmc {
 namespace {
@@ -150,7 +151,28 @@ MatrixFile read_matrix(const std::string& path) {
     }
   }
   if (matrix.rows == 0) refuse(path, ": the file holds no numbers.");
-  return {matrix, headed && matrix.rows > 1};
+  const bool has_header = headed && matrix.rows > 1;
+  return {std::move(matrix), has_header};
+}
+
+Series read_series(const std::string& path) {
+  CsvReader reader(path, {}, {.guesses_labels = false});
+  const Names& names = reader.names();
+  const std::size_t first = has_index(names) && names_a_time(names[1]) ? 1 : 0;
+  if (names.size() < first + 2 || names.back().empty())
+    refuse(path, ": it needs a header, a column of times, and at least one more.");
+  Series series{{names.begin() + static_cast<std::ptrdiff_t>(first) + 1, names.end()},
+                {.columns = names.size() - first}};
+  for (std::vector<double>& values = series.values.values; reader.next(); ++series.values.rows) {
+    for (std::size_t column = first; column < names.size(); ++column) {
+      const std::optional<double> time = column == first ? read_time(reader.text(column)) : std::nullopt;
+      values.push_back(time ? *time : reader.number(column));
+      if (std::isnan(values.back())) refuse(reader.where(), ": column ", quote(names[column]), " has no value.");
+    }
+    const std::size_t now = values.size() - series.values.columns;
+    if (now > 0 && values[now] <= values[now - series.values.columns]) refuse(reader.where(), ": the times must rise.");
+  }
+  return series;
 }
 
 }  // namespace svmc

@@ -68,4 +68,12 @@ struct MatrixFile {
 /// A whole file of numbers, none of them missing. An index is left out.
 MatrixFile read_matrix(const std::string& path);
 
+struct Series {
+  Names names;    ///< of the columns after the time
+  Matrix values;  ///< the time first
+};
+
+/// A whole file with a header, whose first column is a time or a date.
+Series read_series(const std::string& path);
+
 }  // namespace svmc

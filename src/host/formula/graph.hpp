@@ -4,6 +4,7 @@
 #include <array>
 #include <functional>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <tuple>
@@ -15,7 +16,12 @@ namespace svmc {
 
 class FormulaGraph {
  public:
-  enum class Kind { constant, state, input, time, parameter, operation, special };
+  /// An `observation` is one of the row's values. A `channel` is the value, or with a = 1 the number, of any one in
+  /// turn.
+  enum class Kind { constant, state, input, time, parameter, observation, channel, operation, special };
+
+  /// The nodes of Kind::time: t, dt, and when the step starts.
+  enum Clock { kTime, kDuration, kStepStart, kClocks };
 
   struct Node {
     Kind kind;
@@ -24,13 +30,17 @@ class FormulaGraph {
     int b = 0;
     double value = 0;
     math::Special special = math::Special::none;
-    int c = 0;  ///< a third operand; or a draw's number, which keeps it apart from every other
+    int c = 0;  ///< a third operand; a table's place; or a draw's number, which keeps it apart from every other
 
     auto key() const { return std::tuple(kind, op, a, b, value, special, c); }
     bool is_draw() const { return special >= math::Special::normal; }
+    bool is_fused() const { return special >= math::Special::multiply_add && !is_draw(); }
+    bool reads_table() const { return special == math::Special::table || special == math::Special::locate; }
     bool is_leaf() const { return kind < Kind::operation; }
     /// Of a node that is no leaf.
-    std::array<int, 3> operands() const { return {a, b, kind == Kind::special && !is_draw() ? c : b}; }
+    std::array<int, 3> operands() const {
+      return {a, b, kind == Kind::special && !reads_table() && !is_draw() ? c : b};
+    }
   };
 
   int add(const Node& node);
@@ -69,26 +79,35 @@ class FormulaGraph {
   int draws_ = 0;
 };
 
-/// What a formula may name. These names come before the built-in ones.
-struct Scope {
-  int dim = 0;
-  std::map<std::string, FormulaGraph::Node> names = {};
-  bool draws = false;
+/// Arithmetic on the nodes of one graph.
+struct GraphBuilder {
+  FormulaGraph& graph;
+
+  int number(double value) const { return graph.constant(value); }
+  int with(math::Op op, int a, int b) const { return graph.operation(op, a, b); }
+  int of(math::Op op, int a) const { return graph.operation(op, a); }
+  int plus(int a, int b) const { return with(math::Op::add, a, b); }
+  int minus(int a, int b) const { return with(math::Op::subtract, a, b); }
+  int times(int a, int b) const { return with(math::Op::multiply, a, b); }
+  int over(int a, int b) const { return with(math::Op::divide, a, b); }
+  int square(int a) const { return times(a, a); }
+  int negative(int a) const { return minus(number(0), a); }
+  int is_zero(int a) const { return with(math::Op::equal, a, number(0)); }
+  /// Each side counts only where it is taken, even if it is not a number.
+  int only_if(int condition, int yes) const { return with(math::Op::keep, condition, yes); }
+  int either(int condition, int yes, int no) const {
+    const int otherwise = with(math::Op::drop, condition, no);
+    return yes == number(0)  ? otherwise
+           : no == number(0) ? only_if(condition, yes)
+                             : plus(otherwise, only_if(condition, yes));
+  }
+  int normal() const { return graph.draw(math::Special::normal, number(0), number(0)); }
+
+  /// Its value, if it is a constant.
+  std::optional<double> settled(int node) const {
+    const FormulaGraph::Node& own = graph.nodes()[node];
+    return own.kind == FormulaGraph::Kind::constant ? std::optional(own.value) : std::nullopt;
+  }
 };
-
-/// Parses one formula into the graph, and returns its node. A mistake is shown with a caret under it, after `context`.
-int parse_formula(FormulaGraph& graph, const std::string& text, const Scope& scope, const std::string& context);
-
-/// The names in a formula, read without parsing it. A function's ends with its bracket.
-std::vector<std::string> names_in_formula(const std::string& text);
-
-/// Whether the name, with its bracket, is that of a distribution.
-bool is_draw_name(const std::string& name);
-
-/// Letters, digits and underscores, and no digit first.
-bool is_plain_name(const std::string& name);
-
-/// Whether a formula gives this name a meaning of its own.
-bool is_reserved_name(const std::string& name);
 
 }  // namespace svmc

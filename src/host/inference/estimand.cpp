@@ -54,8 +54,7 @@ Vec Estimand::values_at(const Vec& logits) const {
 
 Model Estimand::model_at(const Vec& values) const {
   Entries entries = keys;
-  for (Index i = 0; i < size(); ++i)
-    put(entries, kParameterTable + mechanism.parameters[varied[i]].name, {scalar(values[i]), ""});
+  for (Index i = 0; i < size(); ++i) put_parameter(entries, mechanism.parameters[varied[i]], values[i]);
   return ModelAccess::make(std::move(entries));
 }
 
@@ -64,6 +63,7 @@ MechanismBank Estimand::make_bank(std::int64_t members, std::int64_t particles, 
   if (static_cast<double>(members) > kMostMembers)
     refuse("that would be ", members, " filters; the limit is ", kMostMembers, ".");
   Mechanism sized = mechanism;
+  sized.periods.clear();  // no mean is wanted
   sized.particles = std::min(particles, kMaxParticles);
   std::vector<std::uint64_t> seeds(members);
   for (std::size_t m = 0; m < seeds.size(); ++m) seeds[m] = member_seed(seed, purpose, m);

@@ -4,6 +4,7 @@
 
 #include "host/analysis/decoding.hpp"
 #include "host/analysis/moments.hpp"
+#include "host/analysis/quadrature.hpp"
 #include "host/kalman/update.hpp"
 #include "math/anchor.hpp"
 #include "math/region.hpp"
@@ -50,6 +51,11 @@ void check_density(double results, const Belief& belief) {
         "this row has no density under the model: a variance is zero or negative, or the state has overflowed.");
 }
 
+void wrap_angles(const Spec& spec, Estimate& estimate) {
+  for (std::size_t i = 0; spec.mechanism && i < spec.mechanism->periods.size(); ++i)
+    estimate.mean[i] = wrapped(estimate.mean[i], spec.mechanism->periods[i]);
+}
+
 class GaussianFilter final : public Estimator {
  public:
   GaussianFilter(const Spec& spec, const Frames& frames, const Options& options)
@@ -92,6 +98,8 @@ class GaussianFilter final : public Estimator {
       carried_.state.describe(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
       if (options_.decode) decode_gaussian(model_, estimate);
+      wrap_angles(spec_, estimate);
+      describe_gaussian(options_, estimate);
       if (!options_.covariance) results.drop_covariance(estimate);
     }
   }
@@ -257,7 +265,11 @@ std::vector<Estimate> smooth_mechanism_moments(const Spec& spec, std::span<const
     belief = change.through(gain, belief.mean + gain * change.mean, belief.covariance);
   }
   Results results;
-  for (std::size_t t = 0; t < beliefs.size(); ++t) beliefs[t].describe(results.add(evidences[t], spec.dim, 0));
+  for (std::size_t t = 0; t < beliefs.size(); ++t) {
+    Estimate& estimate = results.add(evidences[t], spec.dim, 0);
+    beliefs[t].describe(estimate);
+    wrap_angles(spec, estimate);
+  }
   return {results.view().begin(), results.view().end()};
 }
 

@@ -1,8 +1,7 @@
 #include "host/mechanism/paths.hpp"
 
-#include <complex>
-
 #include "host/analysis/bands.hpp"
+#include "host/analysis/moments.hpp"
 #include "host/compile/compile_mechanism.hpp"
 #include "host/particle/reports.hpp"
 #include "host/simd/threads.hpp"
@@ -44,7 +43,7 @@ class MechanismPaths {
     std::vector<double> blames(count);
     in_parallel(threads_, static_cast<int>((count + kPathsATask - 1) / kPathsATask), [&](int /*thread*/, int task) {
       std::vector<double> work(model.work.size);
-      const math::Tile<DoubleLanes> tile{model, program_.values.data(), work.data()};
+      const math::Tile<DoubleLanes> tile{model, program_.values.data(), work.data(), program_.table_data()};
       for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
         const auto path = static_cast<std::uint32_t>(p);
         math::cross_gap(tile, &now.states(p, 0), {seed_, step_, math::Purpose::move}, path, false);
@@ -65,6 +64,7 @@ class MechanismPaths {
 
  private:
   static Spec drawn_from_model(const Mechanism& mechanism) {
+    mechanism.require_draws("a forecast or a simulation");
     const auto plain = std::make_shared<Mechanism>(mechanism);
     plain->method = Method::bootstrap;
     for (Parameter& parameter : plain->parameters) parameter.learn = false;
@@ -79,6 +79,7 @@ class MechanismPaths {
     work_.resize(static_cast<std::size_t>(math::opening_samples(model)) * model.work.size);
     math::State<double> state{};
     state.values = program_.values.data();
+    state.tables = program_.table_data();
     state.team_work = work_.data();
     state.team_fields = model.work.size;
     math::refresh_model(math::OfMechanism{}, DoubleTeam{}, model, state);
@@ -93,15 +94,20 @@ class MechanismPaths {
   std::vector<double> work_;
 };
 
-/// Gives a channel its mean on the circle, and moves its draws by whole turns to within half a turn of that.
-void gather_angles(PathsAtStep& paths, std::size_t channel, double period) {
-  std::complex<double> sum;
-  for (std::size_t p = 0; p < paths.means.rows; ++p)
-    sum += std::polar(1.0, paths.means(p, channel) * math::kTwoPi / period);
-  const double centre = std::arg(sum) * period / math::kTwoPi;
-  for (std::size_t p = 0; p < paths.means.rows; ++p) {
-    paths.means(p, channel) = centre;
-    paths.draws(p, channel) = centre + std::remainder(paths.draws(p, channel) - centre, period);
+/// Gives each channel that is an angle its mean on the circle, and moves every angle by whole turns to within half a
+/// turn of its mean.
+void gather_angles(const Mechanism& mechanism, PathsAtStep& paths) {
+  const std::vector<double> weights(paths.states.rows, 1);
+  for (std::size_t i = 0; i < mechanism.periods.size(); ++i) {
+    if (const double period = mechanism.periods[i]; period > 0)
+      gather_about(paths.states, i, circular_mean(paths.states, weights, i, period), period);
+  }
+  for (std::size_t c = 0; c < mechanism.channels.size(); ++c) {
+    const double period = mechanism.channels[c].period;
+    if (period == 0) continue;
+    const double centre = circular_mean(paths.means, weights, c, period);
+    for (std::size_t p = 0; p < paths.means.rows; ++p) paths.means(p, c) = centre;
+    gather_about(paths.draws, c, centre, period);
   }
 }
 
@@ -118,12 +124,17 @@ Forecast forecast_mechanism(const Posterior& posterior, const ForecastOptions& o
       from_eigen(as_vector(records).reshaped(Eigen::AutoSize, options.paths).topRows(mechanism.dim()).transpose());
   Clock clock = *posterior.model.clock;
   for (std::size_t t = 0; t < result.states.mean.rows; ++t) {
-    paths.pass(clock.pass(options.times.empty() ? clock.next_time() : options.times[t], false), options.inputs.row(t));
-    for (std::size_t c = 0; c < mechanism.channels.size(); ++c) {
-      if (mechanism.channels[c].period > 0) gather_angles(paths.now, c, mechanism.channels[c].period);
-    }
+    const Passage passage = clock.pass(options.times.empty() ? clock.next_time() : options.times[t], false);
+    paths.pass(passage, options.inputs.row(t));
     PathsAtStep shown = paths.now;
-    describe_step(shown, t, result);
+    gather_angles(mechanism, shown);
+    describe_step(shown, t, options.quantiles, result);
+    for (std::size_t i = 0; i < mechanism.periods.size(); ++i) {
+      if (mechanism.periods[i] > 0)
+        result.states.mean(t, i) =
+            circular_mean(shown.states, std::vector<double>(shown.states.rows, 1), i, mechanism.periods[i]);
+    }
+    result.times.push_back(passage.time);
   }
   return result;
 }
@@ -132,18 +143,23 @@ Simulation simulate_mechanism(const Mechanism& mechanism, const SimulationOption
   constexpr std::int64_t kMostSimulated = 1'000'000'000;
   constexpr std::uint64_t kSimulationSeed = std::uint64_t{1}
                                             << 63;  // so that no filter of a small seed repeats its draws
-  const std::int64_t most_steps = kMostSimulated / (mechanism.dim() + std::ssize(mechanism.channels));
+  const std::int64_t most_steps = kMostSimulated / (mechanism.dim() + std::ssize(mechanism.channels)) / options.paths;
   if (options.steps < 0 || options.steps > most_steps)
     refuse("steps must be from 0 to ", most_steps, " for this model, not ", options.steps, ".");
-  MechanismPaths path(mechanism, 1, options.seed ^ kSimulationSeed, 1);
+  MechanismPaths path(mechanism, options.paths, options.seed ^ kSimulationSeed, 0);
   path.check(options.steps, options.inputs, options.times);
   const auto steps = static_cast<std::size_t>(options.steps);
-  Simulation result{{steps, mechanism.states.size()}, {steps, mechanism.channels.size()}};
+  const auto room = [rows = steps * options.paths](std::size_t columns) {
+    return Matrix{rows, columns, std::vector<double>(rows * columns)};
+  };
+  Simulation result{room(mechanism.states.size()), room(mechanism.channels.size())};
   Clock clock(mechanism.time);
   for (std::size_t t = 0; t < steps; ++t) {
     path.pass(clock.pass(options.times.empty() ? NAN : options.times[t], t == 0), options.inputs.row(t));
-    std::ranges::copy(path.now.states.values, std::back_inserter(result.states.values));
-    std::ranges::copy(path.now.draws.values, std::back_inserter(result.observations.values));
+    for (std::size_t p = 0; p < path.now.states.rows; ++p) {
+      std::ranges::copy(path.now.states.row(p), &result.states(p * steps + t, 0));
+      std::ranges::copy(path.now.draws.row(p), &result.observations(p * steps + t, 0));
+    }
   }
   return result;
 }

@@ -112,6 +112,8 @@ class Estimator {
 
   virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
+  /// For a particle filter, with as many as it has.
+  virtual void set_particles(const Particles& /*cloud*/) {}
   /// Of the particles that the next row will make, if it does not start a trial.
   virtual std::vector<std::uint32_t> ancestors() const { return {}; }
   virtual Spec learned() const = 0;
@@ -155,6 +157,7 @@ class Wrapper : public Estimator {
  public:
   std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
   Particles particles() const override { return inner_->particles(); }
+  void set_particles(const Particles& cloud) override { inner_->set_particles(cloud); }
   std::vector<std::uint32_t> ancestors() const override { return inner_->ancestors(); }
   Spec learned() const override { return inner_->learned(); }
   void describe_gp_mean(Spec& learned) const override { inner_->describe_gp_mean(learned); }

@@ -11,6 +11,7 @@ struct Generation {
   bool restart;
   std::vector<std::uint32_t> ancestors;  ///< in the generation before
   Particles cloud;
+  std::vector<double> periods;  ///< of the coordinates, or none
 };
 
 class GenealogyObserver {

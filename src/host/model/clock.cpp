@@ -51,6 +51,12 @@ Passage Clock::pass(double time, bool restart, std::span<const double> observati
     refuse<RowError>(
         "the first row counts the events of dynamics.reset, but the model does not say since when. Give time.start.");
   }
+  for (const auto& [begin, end, file] : rules_.stretches) {
+    const double rounding = 1e-12 * std::max(std::abs(begin), std::abs(end));
+    if (from >= begin - rounding && time <= end + rounding) continue;
+    refuse<RowError>(std::setprecision(12), "the time ", from < begin - rounding ? from : time,
+                     " is outside the covariates of ", file, ", which run from ", begin, " to ", end, ".");
+  }
   const double gap = time - from;
   const int steps = first && gap == 0 ? 0 : steps_in(gap, timed);
   last_ = time;

@@ -21,12 +21,20 @@ struct Passage {
 
 class Clock {
  public:
+  /// The times that a file of covariates covers.
+  struct Stretch {
+    double first;
+    double last;
+    std::string file;
+  };
+
   struct Rules {
     std::optional<double> start = {};  ///< of each trial; by default its first row's time
     double step = 0;                   ///< the longest; 0 for one step a gap, or if they are whole for the first gap
     bool whole = false;                ///< the dynamics know one length of step, so a gap must be some number of those
     bool repeats = false;              ///< whether rows may share a time
     std::vector<std::size_t> counts = {};  ///< the channels that count events since the last row
+    std::vector<Stretch> stretches = {};
   };
 
   explicit Clock(Rules rules) : rules_(std::move(rules)), infers_step_(rules_.whole && rules_.step == 0) {}

@@ -48,8 +48,8 @@ class RungeKutta {
   int minus(int a, int b) { return graph_.operation(Op::subtract, a, b); }
   int plus(int a, int b) { return graph_.operation(Op::add, a, b); }
   int scaled(double factor, int a) { return graph_.operation(Op::multiply, graph_.constant(factor), a); }
-  int over_step(int rate) { return graph_.operation(Op::multiply, clock(Mechanism::kDuration), rate); }
-  int time(double along) { return plus(clock(0), scaled(along - 1, clock(Mechanism::kDuration))); }
+  int over_step(int rate) { return graph_.operation(Op::multiply, clock(FormulaGraph::kDuration), rate); }
+  int time(double along) { return plus(clock(0), scaled(along - 1, clock(FormulaGraph::kDuration))); }
 
   /// dt times the weighted sum of the slopes so far, in one coordinate.
   int change(const Weights& weights, int i) {

@@ -12,7 +12,7 @@
 namespace svmc {
 namespace {
 
-enum class Type { number, numbers, word, words };
+enum class Type { number, numbers, word, words, bulk };
 
 const std::map<std::string, Type>& key_types() {
   static const std::map<std::string, Type> types = [] {
@@ -23,6 +23,9 @@ const std::map<std::string, Type>& key_types() {
     add("state", Type::number, {"dim", "lags"});
     add("state", Type::numbers, {"mean", "variance"});
     add("state", Type::words, {"learn", "names", "start"});
+    add("state", Type::numbers, {"period"});
+    add("data", Type::words, {"inputs", "channels"});
+    add("emission", Type::words, {"log_density", "draw"});
     add("time", Type::number, {"start", "step"});
     add("dynamics", Type::words, {"update", "reset", "drift"});
     add("emission", Type::word, {"link"});
@@ -67,11 +70,22 @@ Type type_of(const std::string& key, const std::string& where) {
   if (const auto found = key_types().find(key); found != key_types().end()) return found->second;
   if (key.starts_with("dynamics.parameters.") || key.starts_with("emission.parameters.")) return Type::number;
   if (key.starts_with(kFamilyTable)) return Type::word;
-  if (key.starts_with(kParameterTable)) {
-    const std::size_t dot = key.find('.', std::strlen(kParameterTable));
-    if (key.substr(dot) == ".value") return Type::number;
-    if (key.substr(dot) == ".range") return Type::numbers;
-    refuse(where, "unknown key ", quote(key), ". A parameter has a value and a range.");
+  if (key.starts_with("define.")) return Type::word;
+  const std::map<std::string, std::map<std::string, Type>> parts{
+      {"parameters", {{"value", Type::numbers}, {"range", Type::numbers}, {"prior", Type::word}}},
+      {"tables", {{"values", Type::bulk}, {"low", Type::numbers}, {"high", Type::numbers}}},
+      {"covariates",
+       {{"file", Type::word},
+        {"period", Type::number},
+        {"names", Type::words},
+        {"values", Type::bulk},
+        {"source", Type::word}}}};
+  if (const auto table = parts.find(key.substr(0, key.find('.'))); table != parts.end() && key != table->first) {
+    const std::string part = key.substr(key.find('.', table->first.size() + 1) + 1);
+    if (table->second.contains(part)) return table->second.at(part);
+    Words known;
+    for (const auto& [name, type] : table->second) known.push_back(name);
+    refuse(where, "unknown key ", quote(key), ". Each of the ", table->first, " may have ", join(known, ", "), ".");
   }
   // The right name in the wrong table is a better guess than a similar name in the same one.
   Words all;
@@ -96,7 +110,7 @@ Numbers load_numbers(const std::string& key, const Entry& entry, const std::file
 }
 
 void check_numbers(const std::string& key, const Entry& entry, Type type) {
-  const auto* numbers = std::get_if<Numbers>(&entry.value);
+  const Numbers* const numbers = numbers_in(entry.value);
   if (numbers == nullptr || (type == Type::number && numbers->rank > 0)) {
     refuse(entry.where, key,
            type == Type::number ? " must be one number." : " must be a number, an array of numbers or a file name.");
@@ -112,14 +126,44 @@ void check_numbers(const std::string& key, const Entry& entry, Type type) {
   }
 }
 
+/// The file's contents take its place, so that the model is whole without it.
+void load_covariates(Entries& entries, const std::string& key, const Entry& entry,
+                     const std::filesystem::path& folder) {
+  const std::string table = key.substr(0, key.rfind('.') + 1);
+  const std::filesystem::path file = folder / std::get<std::string>(entry.value);
+  try {
+    auto [names, values] = read_series(file == "-" ? "./-" : file.string());
+    put(entries, table + "values", {Numbers{std::move(values), 2, file}, entry.where});
+    put(entries, table + "names", {std::move(names), entry.where});
+    put(entries, table + "source", {file.filename().string(), entry.where});
+  } catch (const InputError& error) {
+    refuse(entry.where, key, ": ", error.what());
+  }
+}
+
+/// Numbers stand for themselves where formulas are wanted.
+void spell_numbers(const std::string& key, Entry& entry) {
+  const auto* numbers = std::get_if<Numbers>(&entry.value);
+  if (numbers == nullptr || !(key == "state.start" || (key.starts_with("define.") && numbers->rank == 0))) return;
+  Words texts;
+  for (const double value : numbers->matrix.values) append_number(texts.emplace_back(), value);
+  entry.value = key == "state.start" ? Value(texts) : Value(texts[0]);
+}
+
 }  // namespace
 
 std::string canonical_key(std::string_view key) {
   std::string lower = lower_case(key);
-  for (const std::string_view table : {"dynamics.parameters.", "emission.parameters.", kParameterTable, kFamilyTable}) {
-    const bool bare = table == kParameterTable && key.find('.', table.size()) == std::string_view::npos;
-    if (lower.starts_with(table)) return concat(table, key.substr(table.size()), bare ? ".value" : "");
+  const std::pair<std::string_view, const char*> tables[] = {// each with the part that a bare name stands for
+                                                             {"dynamics.parameters.", ""}, {"emission.parameters.", ""},
+                                                             {kFamilyTable, ""},           {"define.", ""},
+                                                             {kParameterTable, ".value"},  {"tables.", ".values"}};
+  for (const auto& [table, part] : tables) {
+    if (lower.starts_with(table))
+      return concat(table, key.substr(table.size()), key.find('.', table.size()) == std::string_view::npos ? part : "");
   }
+  if (lower.starts_with("covariates.") && std::ranges::count(lower, '.') == 1) lower.insert(lower.find('.'), ".1");
+  if (lower.starts_with("covariates.")) return lower;
   if (key_types().contains(lower)) return lower;
   if (!lower.empty())
     lower.back() = static_cast<char>(std::toupper(static_cast<unsigned char>(lower.back())));  // a matrix
@@ -137,20 +181,21 @@ void put(Entries& entries, const std::string& written, Entry entry, const std::f
     if (!time) refuse(entry.where, key, ": ", quote(std::get<std::string>(entry.value)), kNotATime);
     entry.value = scalar(*time);
   }
-  if (type == Type::numbers && is_word) entry.value = load_numbers(key, entry, folder);
-  if (const auto* numbers = std::get_if<Numbers>(&entry.value); numbers != nullptr && key == "state.start") {
-    Words texts;
-    for (const double value : numbers->matrix.values) append_number(texts.emplace_back(), value);
-    entry.value = texts;
-  }
+  if (key.starts_with("covariates.") && key.ends_with(".file") && is_word)
+    return load_covariates(entries, key, entry, folder);
+  if ((type == Type::numbers || type == Type::bulk) && is_word) entry.value = load_numbers(key, entry, folder);
+  spell_numbers(key, entry);
   if (type == Type::words && is_word) entry.value = Words{std::get<std::string>(entry.value)};
   const bool families = key == "emission.family" && std::holds_alternative<Words>(entry.value);
-  if (type == Type::word && !is_word && !families) refuse(entry.where, key, " must be a word.");
+  if (type == Type::word && !std::holds_alternative<std::string>(entry.value) && !families)
+    refuse(entry.where, key, " must be a word.");
   if (type == Type::words && !std::holds_alternative<Words>(entry.value))
     refuse(entry.where, key, " must be a list of strings.");
   const Words varying{"dynamics.noise", "emission.noise", "emission.scale", "emission.size", "emission.trials"};
   const bool formulas = std::ranges::count(varying, key) > 0 && std::holds_alternative<Words>(entry.value);
-  if (type == Type::number || (type == Type::numbers && !formulas)) check_numbers(key, entry, type);
+  if (type != Type::word && type != Type::words && !formulas) check_numbers(key, entry, type);
+  if (auto* numbers = std::get_if<Numbers>(&entry.value); numbers != nullptr && type == Type::bulk)
+    entry.value = std::make_shared<const Numbers>(std::move(*numbers));
   std::erase_if(entries, [&](const auto& old) {
     const bool patterns = key.starts_with(kFamilyTable) && old.first.starts_with(kFamilyTable);  // which may hold dots
     return !patterns && (old.first.starts_with(key + ".") || key.starts_with(old.first + "."));

@@ -3,6 +3,7 @@
 
 #include <filesystem>
 #include <map>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -20,11 +21,19 @@ struct Numbers {
 };
 
 using Words = std::vector<std::string>;
-using Value = std::variant<Numbers, std::string, Words>;
+/// The values of a table or of covariates, which may be too many to copy with each model.
+using Bulk = std::shared_ptr<const Numbers>;
+using Value = std::variant<Numbers, std::string, Words, Bulk>;
+
+/// Null for words.
+inline const Numbers* numbers_in(const Value& value) {
+  return std::holds_alternative<Bulk>(value) ? std::get<Bulk>(value).get() : std::get_if<Numbers>(&value);
+}
 
 struct Entry {
   Value value;
   std::string where;  ///< "file:line: ", or nothing
+  Words wheres = {};  ///< the same for each of its words, if it was read as a list
 };
 
 /// By dotted key, such as "dynamics.inducing.low".
@@ -36,7 +45,7 @@ inline constexpr const char* kFamilyTable = "emission.family.";
 /// "parameters.NAME" stands for "parameters.NAME.value", so setting it keeps the range.
 inline constexpr const char* kParameterTable = "parameters.";
 
-/// Keys may be written in any letter case, all but a pattern and the name of a formula's parameter.
+/// Keys may be written in any letter case, all but a pattern and a name that formulas use.
 std::string canonical_key(std::string_view key);
 
 Numbers scalar(double value);

@@ -17,6 +17,21 @@ class KeyReader {
   bool has(const std::string& key) const { return entries_.contains(key); }
   std::string name(const std::string& key) const { return (has(key) ? entries_.at(key).where : "") + key; }
 
+  /// The same, with the line of one of its words.
+  std::string name(const std::string& key, std::size_t word) const {
+    return has(key) && word < entries_.at(key).wheres.size() ? entries_.at(key).wheres[word] + key : name(key);
+  }
+
+  std::string word(const std::string& key) { return std::get<std::string>(setting(key, std::string())); }
+  const Numbers& shaped(const std::string& key) { return *numbers_in(setting(key, {})); }
+
+  /// The NAME of each key such as "tables.NAME.low".
+  Words items_in(const std::string& table) const {
+    std::set<std::string> items;
+    for (const std::string& part : names_in(table)) items.insert(part.substr(0, part.find('.')));
+    return {items.begin(), items.end()};
+  }
+
   /// The words are in the order of the enumeration.
   template <class Choice>
   Choice choice(const std::string& key, const Words& words, Choice fallback = {}) {

@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "host/formula/functions.hpp"
+
 namespace svmc {
 
 bool Mechanism::draws(math::Special from) const {
@@ -28,8 +30,13 @@ Mat RandomState::mixing() const {
 
 std::vector<int> Mechanism::emission() const {
   std::vector<int> all;
-  for (const MechanismChannel& channel : channels) all.insert(all.end(), {channel.mean, channel.dispersion});
+  for (const MechanismChannel& channel : channels) std::ranges::copy(channel.nodes(), std::back_inserter(all));
   return all;
+}
+
+void Mechanism::require_draws(const char* job) const {
+  if (has_own_likelihood() && !channels[0].draw)
+    refuse(job, " needs emission.draw: a formula that draws a channel's value, as emission.log_density scores it.");
 }
 
 bool Mechanism::is_gaussian_step() const { return !graph.reads(move.nodes(), &FormulaGraph::Node::is_draw); }
@@ -78,9 +85,16 @@ bool is_mechanism(const Entries& entries, bool timed) {
     const auto found = entries.find(key);
     return found == entries.end() ? nullptr : std::get_if<Words>(&found->second.value);
   };
-  for (const char* key : {"time.start", "state.start", "dynamics.update", "dynamics.reset", "dynamics.drift",
-                          "emission.link", "emission.period"}) {
+  for (const char* key :
+       {"time.start", "state.start", "dynamics.update", "dynamics.reset", "dynamics.drift", "emission.link",
+        "emission.period", "state.period", "emission.log_density", "emission.draw"}) {
     if (entries.contains(key)) return true;
+  }
+  for (const auto& [key, entry] : entries) {
+    if (key.starts_with("tables.") || key.starts_with("covariates.") || key.starts_with("define.") ||
+        (key.starts_with(kParameterTable) && key.ends_with(".value") && numbers_in(entry.value)->rank > 0) ||
+        (key == "state.names" && join(*formulas(key), "").find('[') != std::string::npos))
+      return true;
   }
   for (const char* key : {"dynamics.noise", "emission.scale", "emission.size", "emission.trials"}) {
     if (formulas(key) != nullptr) return true;

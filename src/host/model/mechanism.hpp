@@ -29,7 +29,7 @@ struct RandomState {
 /// How math/stepper.hpp judges a step of dt that ends at t.
 struct StepControl {
   /// Nodes of Kind::time from this number on are independent signs, ±1.
-  static constexpr int kFirstSign = 2;
+  static constexpr int kFirstSign = FormulaGraph::kClocks;
   /// The error of a trial that left the formulas' domain.
   static constexpr double kOutOfDomain = 1e30;
 
@@ -43,12 +43,16 @@ struct MechanismChannel {
   int mean = 0;        ///< the node of its mean, or of a binomial's chance
   int dispersion = 0;  ///< of its variance, scale, size or trials
   double period = 0;   ///< of an angle, or 0
+  // The user's own, which then stand in place of the rest.
+  std::optional<int> log_density = {};
+  std::optional<int> draw = {};
+
+  /// What its likelihood reads.
+  std::vector<int> nodes() const { return log_density ? std::vector{*log_density} : std::vector{mean, dispersion}; }
 };
 
 struct Mechanism {
-  /// A node of Kind::time is t, or with this number dt. A node of Kind::parameter has its place in `parameters`.
-  static constexpr int kDuration = 1;
-
+  /// A node of Kind::parameter has its place in `parameters`.
   FormulaGraph graph;
   Words states;
   std::vector<Parameter> parameters;
@@ -58,6 +62,10 @@ struct Mechanism {
   std::map<int, std::string> draw_sources;  ///< where the user wrote each, by its node
   std::vector<int> resets;
   std::vector<MechanismChannel> channels;
+  std::optional<int> any_log_density;  ///< in terms of Kind::channel, if one formula can serve all channels in a loop
+  std::vector<double> periods;         ///< of each coordinate, if any is an angle
+  std::shared_ptr<const std::vector<double>> tables;
+  std::vector<Map> maps;
   double degrees = 4;
   int inputs = 0;  ///< those that it reads
   Clock::Rules time;
@@ -71,7 +79,10 @@ struct Mechanism {
   bool reads(FormulaGraph::Kind kind, int index) const;
   bool draws(math::Special from = math::Special::normal) const;
   bool learns() const { return std::ranges::any_of(parameters, &Parameter::learn); }
-  /// The nodes of the channels' means and dispersions.
+  bool has_own_likelihood() const { return channels[0].log_density.has_value(); }
+  /// Refuses a job that needs the channels' values, if nothing says how to draw them.
+  void require_draws(const char* job) const;
+  /// The nodes that the channels' likelihoods read.
   std::vector<int> emission() const;
 
   /// Whether a step is a formula plus Gaussian noise, which may be none. It then has a mean and a covariance.

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "host/files/line_reader.hpp"
+#include "host/model/columns.hpp"
 #include "host/model/mechanism.hpp"
 #include "support/text.hpp"
 
@@ -61,7 +62,7 @@ bool Model::has(std::string_view key) const { return ModelAccess::entries(*this)
 
 Matrix Model::get(std::string_view key) const {
   if (!has(key)) refuse("the model does not give ", quote(key), ".");
-  const auto* numbers = std::get_if<Numbers>(&impl_->entries.find(canonical_key(key))->second.value);
+  const auto* numbers = numbers_in(impl_->entries.find(canonical_key(key))->second.value);
   if (numbers == nullptr) refuse(key, " is not numeric.");
   return numbers->matrix;
 }
@@ -70,6 +71,7 @@ bool Model::is_mechanism() const { return svmc::is_mechanism(ModelAccess::entrie
 
 int Model::channels() const {
   try {
+    if (counts_channels_by_data(ModelAccess::entries(*this))) return 0;
     if (is_mechanism()) return static_cast<int>(read_mechanism_alone(ModelAccess::entries(*this)).channels.size());
     return implied_channels(read_spec(ModelAccess::entries(*this)));
   } catch (const InputError&) {
@@ -78,8 +80,26 @@ int Model::channels() const {
 }
 
 int Model::inputs() const {
-  const Entries& entries = ModelAccess::entries(*this);
+  const Entries entries = with_columns(ModelAccess::entries(*this), columns());
   return is_mechanism() ? read_mechanism_alone(entries).inputs : implied_inputs(read_spec(entries));
+}
+
+std::vector<std::string> Model::input_names() const {
+  if (!columns().inputs.empty()) return columns().inputs;
+  const Entries entries = with_guessed_inputs(ModelAccess::entries(*this));
+  return entries.contains("data.inputs") ? std::get<Words>(entries.at("data.inputs").value) : Words();
+}
+
+std::vector<std::string> Model::state_names() const {
+  Entries ignored;
+  KeyReader reader(ModelAccess::entries(*this), ignored);
+  return reader.has("state.names") ? element_names(read_state_groups(reader)) : Words();
+}
+
+std::vector<Map> Model::maps() const {
+  const bool has_tables = std::ranges::any_of(ModelAccess::entries(*this),
+                                              [](const auto& entry) { return entry.first.starts_with("tables."); });
+  return has_tables ? read_mechanism_alone(with_guessed_inputs(ModelAccess::entries(*this))).maps : std::vector<Map>();
 }
 
 const ColumnNames& Model::columns() const {
@@ -97,7 +117,7 @@ Model& Model::set_columns(ColumnNames names) {
 std::vector<std::string> Model::files() const {
   Words paths;
   for (const auto& [key, entry] : ModelAccess::entries(*this)) {
-    const auto* numbers = std::get_if<Numbers>(&entry.value);
+    const auto* numbers = numbers_in(entry.value);
     if (numbers != nullptr && !numbers->file.empty()) paths.push_back(numbers->file);
   }
   return paths;
@@ -115,12 +135,7 @@ void Model::check_new_parameters(const Model& before) const {
   const std::set<std::string> known = parameters_of(before);
   std::set<std::string> unread = parameters_of(*this);
   for (const std::string& name : known) unread.erase(name);
-  for (const auto& [key, entry] : ModelAccess::entries(*this)) {
-    const auto* formulas = std::get_if<Words>(&entry.value);
-    for (const std::string& text : formulas != nullptr ? *formulas : Words()) {
-      for (const std::string& name : names_in_formula(text)) unread.erase(name);
-    }
-  }
+  for (const std::string& name : mentioned_names(ModelAccess::entries(*this))) unread.erase(name);
   if (unread.empty()) return;
   refuse(
       "the model has no parameter ", quote(*unread.begin()), ", and no formula reads one.",

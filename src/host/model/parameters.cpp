@@ -1,55 +1,135 @@
 #include "host/model/parameters.hpp"
 
 namespace svmc {
+namespace {
+
+constexpr std::size_t kMostElements = 65'536;
+
+void check_prior(KeyReader& reader, const std::string& key) {
+  const Formula prior = parse_formula(reader.word(key), reader.name(key));
+  const Words laws{"normal", "lognormal", "beta", "gamma", "uniform"};
+  if (prior.root.form != Expression::Form::call || std::ranges::count(laws, prior.root.word) == 0 ||
+      prior.root.parts.size() != 2)
+    prior.fail(0, concat("a prior is one of ", join(laws, ", "), ", with two numbers."));
+  FormulaGraph graph;
+  for (const Expression& part : prior.root.parts) {
+    try {
+      if (GraphBuilder{graph}.settled(expand(graph, prior, {}, &part))) continue;
+    } catch (const UnknownName&) {  // which could be no input's
+    }
+    prior.fail(part.at, "a prior takes numbers.");
+  }
+}
+
+}  // namespace
+
+std::vector<int> shape_of(const Numbers& numbers) {
+  const auto [rows, columns] =
+      std::pair(static_cast<int>(numbers.matrix.rows), static_cast<int>(numbers.matrix.columns));
+  return numbers.rank == 0         ? std::vector<int>()
+         : rows > 1 && columns > 1 ? std::vector{rows, columns}
+                                   : std::vector{rows * columns};
+}
 
 std::vector<Parameter> read_parameters(KeyReader& reader) {
-  std::set<std::string> names;
-  for (const std::string& part : reader.names_in("parameters")) names.insert(part.substr(0, part.find('.')));
   std::vector<Parameter> all;
-  for (const std::string& name : names) {
-    const std::string value = concat(kParameterTable, name, ".value");
-    const std::string range = concat(kParameterTable, name, ".range");
+  for (const std::string& name : reader.items_in("parameters")) {
+    const auto key = [&](const char* part) { return concat(kParameterTable, name, '.', part); };
+    const std::string where = reader.name(key(reader.has(key("value"))   ? "value"
+                                              : reader.has(key("range")) ? "range"
+                                                                         : "prior"));
     if (!is_plain_name(name) || is_reserved_name(name))
-      refuse(reader.name(reader.has(value) ? value : range), ": ", quote(name), " cannot be a parameter's name.");
-    Parameter& parameter = all.emplace_back(Parameter{.name = name, .key = value});
-    if (reader.has(range)) {
-      const std::vector<double> ends = reader.numbers(range);
+      refuse(where, ": ", quote(name), " cannot be a parameter's name.");
+    Parameter parameter{.name = name, .key = key("value"), .has_prior = reader.has(key("prior"))};
+    if (parameter.has_prior) check_prior(reader, key("prior"));
+    if (reader.has(key("range"))) {
+      const std::vector<double> ends = reader.numbers(key("range"));
       if (ends.size() != 2 || ends[0] >= ends[1])
-        refuse(reader.name(range), " must be [low, high], with high above low.");
+        refuse(reader.name(key("range")), " must be [low, high], with high above low.");
       parameter.range = {ends[0], ends[1]};
     }
+    if (!parameter.range && !reader.has(parameter.key)) refuse(where, ": the parameter needs a value too.");
     const auto [low, high] = parameter.range.value_or(std::pair(-HUGE_VAL, HUGE_VAL));
-    parameter.value = reader.number(value, (low + high) / 2, low, high);
+    const Numbers given = reader.has(parameter.key) ? reader.shaped(parameter.key) : scalar((low + high) / 2);
+    const std::vector<int> shape = shape_of(given);
+    if (given.matrix.values.size() > kMostElements)
+      refuse(where, " has over ", kMostElements, " numbers. Make it one of the [tables].");
+    for (int k = 0; const double value : given.matrix.values) {
+      if (value < low || value > high) refuse(where, " must be from ", low, " to ", high, ", not ", value, ".");
+      Parameter& one = all.emplace_back(parameter);
+      one.value = value;
+      if (shape.empty()) continue;
+      one.array = name;
+      one.name =
+          element_name(name, shape.size() == 1 ? std::vector{k + 1} : std::vector{k / shape[1] + 1, k % shape[1] + 1});
+      one.place = k++;
+    }
   }
   return all;
 }
 
-Words read_state_names(KeyReader& reader, int dim) {
+void put_parameter(Entries& entries, const Parameter& parameter, double value) {
+  if (parameter.array.empty()) return put(entries, parameter.key, {scalar(value), ""});
+  std::get<Numbers>(entries.at(parameter.key).value).matrix.values[parameter.place] = value;
+}
+
+Words element_names(std::span<const Group> groups) {
   Words names;
-  if (!reader.has("state.names")) {
-    for (int i = 1; i <= dim; ++i) names.push_back(concat('x', i));
-    return names;
-  }
-  names = reader.words("state.names");
-  if (std::ssize(names) != dim)
-    refuse(reader.name("state.names"), " has ", count_of(std::ssize(names), "name"), ", but the state has ", dim, ".");
-  for (int i = 0; i < dim; ++i) {
-    const std::string& name = names[i];
-    const bool taken = std::ranges::count(names, name) > 1 || reader.has(concat(kParameterTable, name, ".value")) ||
-                       reader.has(concat(kParameterTable, name, ".range"));
-    if (taken || !is_plain_name(name) || (is_reserved_name(name) && name != concat('x', i + 1)))
-      refuse(reader.name("state.names"), ": ", quote(name), taken ? " is used twice." : " cannot be a state's name.");
+  for (const Group& group : groups) {
+    for (int k = 1; k <= group.size(); ++k)
+      names.push_back(group.length > 0 ? element_name(group.name, k) : group.name);
   }
   return names;
 }
 
+std::vector<Group> read_state_groups(KeyReader& reader) {
+  std::vector<Group> groups;
+  int dim = 0;
+  for (const std::string& text : reader.words("state.names")) {
+    const std::string where = reader.name("state.names", groups.size());
+    const std::size_t bracket = text.find('[');
+    Group group{text.substr(0, bracket)};
+    if (bracket != std::string::npos) {
+      const double length =
+          text.ends_with(']') ? parse_number(text.substr(bracket + 1, text.size() - bracket - 2)).value_or(0) : 0;
+      if (!(length >= 1) || length != std::floor(length))
+        refuse(where, ": ", quote(text), " needs a whole number in its brackets, as S[16] has.");
+      group.length = static_cast<int>(std::min<double>(length, kMaxMechanismDim + 1));
+    }
+    const bool taken = std::ranges::count(groups, group.name, &Group::name) > 0 ||
+                       !reader.names_in(kParameterTable + group.name).empty();
+    if (taken || !is_plain_name(group.name) || (is_reserved_name(group.name) && text != concat('x', dim + 1)))
+      refuse(where, ": ", quote(group.name), taken ? " is used twice." : " cannot be a state's name.");
+    if ((dim += group.size()) > kMaxMechanismDim)
+      refuse(where, " has over ", kMaxMechanismDim, " states, which is the limit.");
+    groups.push_back(group);
+  }
+  return groups;
+}
+
+std::vector<Group> read_state_groups(KeyReader& reader, int dim) {
+  std::vector<Group> groups = reader.has("state.names") ? read_state_groups(reader) : std::vector<Group>();
+  for (int i = 1; i <= dim && !reader.has("state.names"); ++i) groups.push_back({concat('x', i)});
+  if (const auto count = std::ssize(element_names(groups)); count != dim)
+    refuse(reader.name("state.names"), " has ", count_of(count, "name"), ", but the state has ", dim, ".");
+  return groups;
+}
+
+std::map<std::string, FormulaGraph::Node> read_input_names(KeyReader& reader) {
+  std::map<std::string, FormulaGraph::Node> names;
+  const Words given = reader.has("data.inputs") ? reader.words("data.inputs") : Words();
+  if (std::ssize(given) > math::kMaxInputs)
+    refuse(reader.name("data.inputs"), " has over ", math::kMaxInputs, " names.");
+  for (int i = 0; const std::string& name : given) names.insert({name, {.kind = FormulaGraph::Kind::input, .a = i++}});
+  return names;
+}
+
 Scope shared_scope(KeyReader& reader, int dim) {
-  using Kind = FormulaGraph::Kind;
-  Scope scope{dim};
-  const Words states = read_state_names(reader, dim);
-  for (int i = 0; i < dim; ++i) scope.names[states[i]] = {.kind = Kind::state, .a = i};
+  Scope scope{.dim = dim, .columns = read_input_names(reader)};
+  for (int i = 0; const Group& state : read_state_groups(reader, dim))
+    scope.names[state.name] = {.kind = FormulaGraph::Kind::state, .a = i++};
   for (const Parameter& parameter : read_parameters(reader))
-    scope.names[parameter.name] = {.kind = Kind::constant, .value = parameter.value};
+    scope.names[parameter.name] = constant_node(parameter.value);
   return scope;
 }
 

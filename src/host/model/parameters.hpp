@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "host/formula/scope.hpp"
 #include "host/model/key_reader.hpp"
 
 namespace svmc {
@@ -12,16 +13,43 @@ struct Parameter {
   double value = 0;
   std::optional<std::pair<double, double>> range = {};  ///< on which its prior is uniform, if it is to be estimated
   bool learn = false;
-  std::string key = {};  ///< of its value
+  std::string key = {};    ///< of its value
+  std::string array = {};  ///< the name of the one that it is in, if any
+  std::size_t place = 0;   ///< among that key's numbers
+  bool has_prior = false;
+
+  /// The elements of an array are constants, unless the model means them to be estimated.
+  bool is_constant() const { return !array.empty() && !range && !has_prior && !learn; }
 };
+
+/// A name of the state, or a formula of the emission.
+struct Group {
+  std::string name;
+  int length = 0;  ///< 0 unless it is an array
+
+  int size() const { return std::max(length, 1); }
+};
+
+Words element_names(std::span<const Group> groups);
+
+/// The sizes of a parameter that is an array, or else none. A matrix of one row or column is a vector.
+std::vector<int> shape_of(const Numbers& numbers);
+
+void put_parameter(Entries& entries, const Parameter& parameter, double value);
 
 /// In the order of their names. One with no value has the middle of its range.
 std::vector<Parameter> read_parameters(KeyReader& reader);
 
-/// x1, x2, … unless state.names gives others.
-Words read_state_names(KeyReader& reader, int dim);
+/// Those of state.names.
+std::vector<Group> read_state_groups(KeyReader& reader);
 
-/// The states' names, and the parameters at their values.
+/// x1, x2, … unless state.names gives others.
+std::vector<Group> read_state_groups(KeyReader& reader, int dim);
+
+/// Those that data.inputs names.
+std::map<std::string, FormulaGraph::Node> read_input_names(KeyReader& reader);
+
+/// The states' and the inputs' names, and the parameters at their values.
 Scope shared_scope(KeyReader& reader, int dim);
 
 /// Refuses a value outside the parameter's range.

@@ -109,7 +109,7 @@ FormulaSpec read_formulas(KeyReader& reader, const std::string& table, const Wor
     count = texts.size();
     for (std::size_t i = 0; i < count; ++i)
       formulas.graph.outputs.push_back(
-          parse_formula(formulas.graph, texts[i], scope, concat(reader.name(full), ", formula ", i + 1)));
+          expand(formulas.graph, parse_formula(texts[i], concat(reader.name(full, i), ", formula ", i + 1)), scope));
   }
   return formulas;
 }

@@ -16,6 +16,7 @@
 namespace svmc {
 
 constexpr int kMaxDim = 256;
+constexpr int kMaxMechanismDim = 1024;
 constexpr int kMaxLags = 64;
 constexpr int kMaxChannels = 65536;
 constexpr int kMaxCorrelatedChannels = 1024;
@@ -24,7 +25,7 @@ constexpr int kMaxHidden = 16384;
 constexpr std::int64_t kMaxWeights = 1 << 26;  // in a layer
 constexpr std::int64_t kMaxParticles = 2'000'000'000;
 
-/// See adapt/online_em.hpp. Each particle carries so many of its past states.
+/// The rows from one update of adapt/online_em.hpp to the next.
 constexpr int kEmBlock = 32;
 
 /// One numeric key.

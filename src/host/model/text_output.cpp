@@ -39,8 +39,10 @@ std::string as_text(const Value& value, bool by_lines) {
     for (const std::string& word : *words) list += concat("  ", dump(word), ",\n");
     return list + ']';
   }
-  const Matrix& matrix = std::get<Numbers>(value).matrix;
-  const int rank = std::get<Numbers>(value).rank;
+  const auto& [matrix, rank, file, headed] = *numbers_in(value);
+  constexpr std::size_t kMostInlined = 1'000'000;
+  if (std::holds_alternative<Bulk>(value) && !file.empty() && matrix.values.size() > kMostInlined)
+    return dump(std::filesystem::absolute(file).string());
   const auto number = [](double x) { return as_text(x); };
   if (rank < 2) return rank == 0 ? number(matrix.values[0]) : as_list(matrix.values, number);
   Words rows;
@@ -68,8 +70,8 @@ std::string as_object(const Entries& entries, const std::string& prefix) {
 
 std::string to_toml(const Entries& entries) {
   std::string text;
-  for (const std::string table :
-       {"parameters", "time", "state", "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
+  for (const std::string table : {"data", "parameters", "tables", "covariates", "define", "time", "state", "dynamics",
+                                  "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
       if (!key.starts_with(table + ".")) continue;

@@ -75,9 +75,16 @@ void put_node(Entries& entries, const std::string& key, const toml::node& node, 
     }
     return;
   }
+  if (lower_case(key) == "covariates" && node.is_array_of_tables()) {
+    for (int number = 0; const toml::node& item : *node.as_array())
+      put_node(entries, concat(key, '.', ++number), item, source);
+    return;
+  }
   Entry entry{.value = {}, .where = source.where(node.source())};
   if (const toml::array* array = node.as_array()) {
     entry.value = read_array(*array, entry.where + key);
+    for (std::size_t k = 0; k < array->size() && std::holds_alternative<Words>(entry.value); ++k)
+      entry.wheres.push_back(source.where((*array)[k].source()));
   } else if (const auto* text = node.as_string()) {
     entry.value = text->get();
   } else if (const auto* integer = node.as_integer()) {

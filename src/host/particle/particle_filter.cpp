@@ -26,7 +26,8 @@ class ParticleFilter final : public Estimator {
                  bool streams)
       : spec_(spec),
         program_(compile(spec, frames,
-                         {options.seed, options.predictions, options.learn, options.decode, options.covariance})),
+                         {options.seed, options.predictions, options.learn, options.decode, options.covariance,
+                          options.quantiles, options.best_particle})),
         encoder_(spec, program_),
         make_engine_(make_engine),
         engine_(make_engine(program_, options)),
@@ -125,10 +126,25 @@ class ParticleFilter final : public Estimator {
     const Frame& frame = program_.frames.state;
     const auto dim = static_cast<std::size_t>(spec_.dim);
     Particles cloud{{program_.layout.particles, dim, engine_->records(spec_.dim)}, weights()};
-    for (std::size_t i = 0; i < cloud.states.values.size(); ++i) {
-      cloud.states.values[i] = frame.user(static_cast<Index>(i % dim), cloud.states.values[i]);
+    for (double* state = cloud.states.values.data(); state != &cloud.states.values.back() + 1; state += dim) {
+      for (Index i = 0; i < spec_.dim; ++i) state[i] = frame.user(i, state[i]);
     }
     return cloud;
+  }
+
+  /// Each is taken to have been at rest there. All else that a particle carries stays.
+  void set_particles(const Particles& cloud) override {
+    const math::Layout& layout = program_.layout;
+    Snapshot snapshot = engine_->snapshot();
+    Eigen::Map<Mat> records(snapshot.records.data(), layout.record.size, layout.particles);
+    records.topRows(own_states()) =
+        program_.frames.state.inner_rows(to_eigen(cloud.states)).transpose().replicate(1 + layout.record.past, 1);
+    const Eigen::ArrayXd weights = as_vector(cloud.weights) / std::ranges::max(cloud.weights);
+    snapshot.log_weights = as_array(weights.log().matrix());
+    snapshot.status.peak = 0;
+    snapshot.status.log_mean = std::log(weights.mean());
+    snapshot.status.resample = weights.minCoeff() < 1;
+    engine_->restore(snapshot);
   }
 
   std::vector<std::uint32_t> ancestors() const override { return engine_->ancestors(); }

@@ -19,6 +19,13 @@ Estimate& publish(const Program& program, const double* report, Results& results
     for (int j = 0; j <= i && model.covariance; ++j)
       estimate.covariance(i, j) = estimate.covariance(j, i) = *covariance++ * scale[i] * scale[j];
   }
+  const auto in_user_units = [&](std::vector<double>& to, int first, int count) {
+    to.resize(count);
+    for (int k = 0; k < count; ++k) to[k] = frames.state.user(k % model.dim, report[first + k]);
+  };
+  in_user_units(estimate.quantiles.values, math::Report::quantiles(model), model.survey.quantiles * model.dim);
+  in_user_units(estimate.best, math::Report::heaviest(model), model.survey.heaviest ? model.dim : 0);
+  std::tie(estimate.quantiles.rows, estimate.quantiles.columns) = std::pair(model.survey.quantiles, model.dim);
   const double* const sums = report + math::Summary::size(model);
   const double weight = model.mechanism.used && model.predictions ? sums[2 * Index{model.channels}] : 1;
   for (Index c = 0; c < std::ssize(estimate.prediction); ++c) {

@@ -55,8 +55,8 @@ class ReferenceEngine final : public HostEngine<double> {
   }
 
   void decode_cloud() override {
-    sum_over_cloud([&](std::uint32_t /*i*/, double* moved, double weight, const math::Gradient<L>& sink) {
-      math::decode(tile(), moved, weight, sink);
+    sum_over_cloud([&](std::uint32_t i, double* moved, double weight, const math::Gradient<L>& sink) {
+      math::decode(tile(), state_.tick(), i, moved, weight, sink);
     });
   }
 

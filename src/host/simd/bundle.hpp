@@ -155,11 +155,16 @@ struct BundleLanes {
     return all;
   }
 
+  /// Pack by pack, since the whole bundle's words would not stay in the registers.
   SVMC_INLINE static math::Block<Bits> philox(const math::Block<Bits>& counter, std::uint64_t seed) {
-    return math::philox(counter, seed, [](std::uint32_t factor, const Bits& x, Bits& high, Bits& low) {
-      SVMC_UNROLL
-      for (int i = 0; i < kPacks; ++i) multiply_wide(factor, x.packs[i], high.packs[i], low.packs[i]);
-    });
+    math::Block<Bits> all;
+    SVMC_UNROLL
+    for (int i = 0; i < kPacks; ++i) {
+      const auto [a, b, c, d] =
+          SimdLanes::philox({counter.a.packs[i], counter.b.packs[i], counter.c.packs[i], counter.d.packs[i]}, seed);
+      all.a.packs[i] = a, all.b.packs[i] = b, all.c.packs[i] = c, all.d.packs[i] = d;
+    }
+    return all;
   }
 
   SVMC_INLINE static void sincos_turns(const Real& turns, Real& sine, Real& cosine) {

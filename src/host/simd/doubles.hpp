@@ -1,6 +1,9 @@
 // The lane policy of a bundle of doubles, which has as many lanes as one of floats.
 #pragma once
 
+#include <cfloat>
+#include <numbers>
+
 #include "host/simd/bundle.hpp"
 
 namespace svmc::simd {
@@ -30,7 +33,7 @@ namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces)
     return result;                                                                  \
   }
 // clang-format off
-SVMC_OF_PACKS(exp) SVMC_OF_PACKS(log) SVMC_OF_PACKS(tanh) SVMC_OF_PACKS(atan2, b)
+SVMC_OF_PACKS(tanh) SVMC_OF_PACKS(atan2, b)
 #undef SVMC_OF_PACKS
 
 template <class To, class From>
@@ -45,6 +48,45 @@ SVMC_INLINE Bundle<To> converted(const Bundle<From>& from) {
     for (int lane = first; lane < first + kWidth; ++lane) out[lane] = static_cast<typename To::value_type>(in[lane]);
   }
   return to;
+}
+
+using DoubleBits = xsimd::batch<std::uint64_t>;
+
+/// To within 2 ulp, as is `log`. Unlike xsimd's they have no branches, so the packs' chains overlap.
+[[gnu::noinline, gnu::flatten, maybe_unused]] Doubles exp(const Doubles& x) {
+  constexpr double kRounding = 0x1.8p52;  // a sum with it is whole, and has that number in its low bits
+  const auto power_of_two = [](const Doubles& rounded) {
+    return across([](DoublePack k) { return std::bit_cast<DoublePack>((std::bit_cast<DoubleBits>(k) + 1023) << 52); },
+                  rounded);
+  };
+  const Doubles held = select(x < Doubles(-746), Doubles(-746), select(x > Doubles(710), Doubles(710), x));
+  const Doubles power = held * std::numbers::log2e + kRounding - kRounding;
+  const Doubles rest = held - power * 0x1.62e42feep-1 - power * 0x1.a39ef35793c76p-33;
+  const Doubles half = power * 0.5 + kRounding;  // in two factors, the power reaches the denormals and infinity
+  return math::polynomial(rest, 1.0 / 479001600, 1.0 / 39916800, 1.0 / 3628800, 1.0 / 362880, 1.0 / 40320, 1.0 / 5040,
+                          1.0 / 720, 1.0 / 120, 1.0 / 24, 1.0 / 6, 0.5, 1.0, 1.0) *
+         power_of_two(half) * power_of_two(power - (half - kRounding) + kRounding);
+}
+
+/// 2·atanh((m − 1) / (m + 1)) of a mantissa m from √½ to √2.
+[[gnu::noinline, gnu::flatten, maybe_unused]] Doubles log(const Doubles& x) {
+  constexpr auto kLeast = std::bit_cast<std::uint64_t>(std::numbers::sqrt2 / 2);
+  Doubles mantissa, power;
+  SVMC_UNROLL
+  for (int i = 0; i < Doubles::count; ++i) {
+    const DoubleBits bits = std::bit_cast<DoubleBits>(x.packs[i]) + (std::bit_cast<std::uint64_t>(1.0) - kLeast);
+    mantissa.packs[i] = std::bit_cast<DoublePack>((bits & DoubleBits((std::uint64_t{1} << 52) - 1)) + kLeast);
+    power.packs[i] = std::bit_cast<DoublePack>((bits >> 52) + std::bit_cast<std::uint64_t>(0x1p52)) - (0x1p52 + 1023);
+  }
+  const Doubles s = (mantissa - 1.0) / (mantissa + 1.0);
+  const Doubles usual =
+      power * std::numbers::ln2 + s * math::polynomial(s * s, 2.0 / 19, 2.0 / 17, 2.0 / 15, 2.0 / 13, 2.0 / 11, 2.0 / 9,
+                                                       2.0 / 7, 2.0 / 5, 2.0 / 3, 2.0);
+  const auto normal = x >= Doubles(DBL_MIN) && x <= Doubles(DBL_MAX);
+  if (all(normal)) return usual;
+  Doubles rare;
+  for (int i = 0; i < Doubles::count; ++i) rare.packs[i] = xsimd::log(x.packs[i]);
+  return select(normal, usual, rare);
 }
 
 SVMC_INLINE Doubles inverse_sqrt(const Doubles& x) { return Doubles(1) / sqrt(x); }
@@ -73,6 +115,19 @@ struct DoubleBundleLanes {
     for (int lane = 0; lane < width; ++lane) {
       const double* const record = records + math::lane_offset(picks[lane], size, width);
       for (int f = 0; f < fields; ++f) reinterpret_cast<double*>(out + f)[lane] = record[f * width];
+    }
+  }
+
+  SVMC_INLINE static void fetch_pair(const double* entries, const Real& index, Real& first, Real& second) {
+    const auto places = converted<xsimd::batch<std::int32_t>>(index);
+    const auto* at = reinterpret_cast<const std::int32_t*>(&places);
+    SVMC_UNROLL
+    for (int i = 0; i < Real::count; ++i, at += DoublePack::size) {
+      [&]<std::size_t... lane>(std::index_sequence<lane...>) {
+        first.packs[i] = DoublePack::register_type{entries[at[lane]]...};
+        second.packs[i] = DoublePack::register_type{entries[at[lane] + 1]...};
+      }
+      (std::make_index_sequence<DoublePack::size>());
     }
   }
 

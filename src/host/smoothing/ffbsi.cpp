@@ -46,7 +46,7 @@ void BackwardSampler::sample_trial() {
   for (std::size_t t = trial_.size(); t-- > 0;) {
     for (std::uint32_t k = 0; k < count; ++k)
       std::ranges::copy(trial_[t].cloud.states.row(lines[k]), &drawn.states(k, 0));
-    describe(drawn, trial_[t].estimate);
+    describe(drawn, trial_[t].periods, trial_[t].estimate);
     if (t > 0) step_back(trial_[t], trial_[t - 1].cloud, lines);
   }
   for (Generation& generation : trial_) smoothed_.push_back(std::move(generation.estimate));

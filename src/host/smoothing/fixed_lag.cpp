@@ -25,7 +25,7 @@ void AncestorTracer::release(std::size_t kept) {
     if (age < count) {
       for (std::size_t k = 0; k < lines.size(); ++k)
         std::ranges::copy(generation.cloud.states.row(lines[k]), &traced.states(k, 0));
-      describe(traced, generation.estimate);
+      describe(traced, generation.periods, generation.estimate);
     }
     for (std::uint32_t& line : lines) line = generation.ancestors[line];
   }

@@ -125,7 +125,7 @@ std::vector<Estimate> smooth(const Problem& problem, const Options& options, Wor
   const auto describe_row = [&](std::size_t row, Particles& cloud, double log_evidence, double ess) {
     cloud.states = from_eigen(problem.frames.state.user_rows(to_eigen(cloud.states)));
     estimates[row] = {.step = static_cast<std::int64_t>(row) + 1, .log_evidence = log_evidence};
-    describe(cloud, estimates[row]);
+    describe(cloud, {}, estimates[row]);
     estimates[row].ess = ess;
   };
   const std::vector<double> totals =

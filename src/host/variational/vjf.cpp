@@ -94,6 +94,7 @@ class JointFilter final : public Estimator {
       }
       for (Index c = 0; c < std::ssize(predictions_); ++c)
         estimate.prediction[c] = frames.channels.user(c, predictions_[c]);
+      describe_gaussian(options_, estimate);
       if (options_.decode) decode(row, results.time(), estimate);
       if (!options_.covariance) results.drop_covariance(estimate);
     }

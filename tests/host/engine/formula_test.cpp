@@ -66,7 +66,9 @@ TEST_P(EveryBackend, ANamedParameterIsLearned) {
 }
 
 TEST(Formula, AMistakeGetsACaret) {
-  const auto message = [](const std::string& formula) { return refusal([&] { Filter{with_next(formula)}; }); };
+  const auto message = [](const std::string& formula) {
+    return refusal([&] { Filter(with_next(formula)).step(std::vector{1.0}); });
+  };
   EXPECT_THAT(message("1 + tahn(x1)"),
               HasSubstr("line 8: dynamics.next, formula 1: unknown function \"tahn\". Did you mean tan"));
   EXPECT_THAT(message("1 + kk"), testing::EndsWith("Did you mean k?\n  1 + kk\n      ^"));

@@ -19,11 +19,11 @@ class System:
     r: float
 
     def move(self, x: Array) -> Array:
-        return x @ self.A.T + np.sqrt(self.q) * random.normal(size=x.shape)
+        return np.asarray(x @ self.A.T + np.sqrt(self.q) * random.normal(size=x.shape))
 
     def observe(self, x: Array) -> Array:
         mean = x @ self.C.T
-        return mean + np.sqrt(self.r) * random.normal(size=mean.shape)
+        return np.asarray(mean + np.sqrt(self.r) * random.normal(size=mean.shape))
 
 
 def simulate(s: System, steps: int) -> tuple[Array, Array]:
