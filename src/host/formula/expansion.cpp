@@ -121,7 +121,7 @@ class Expander : GraphBuilder {
       fail(part, concat("there is no ", part.word, '[', given[0], given.size() > 1 ? concat(", ", given[1]) : "",
                         "]: that subscript runs from 1 to ", sizes[k], "."));
     }
-    const std::string name = element_name(part.word, std::vector<int>(given.begin(), given.end()));
+    std::string name = element_name(part.word, std::vector<int>(given.begin(), given.end()));
     if (!scope_.names.contains(name)) fail(part, concat(name, " has no value yet."));
     return name;
   }
@@ -130,6 +130,7 @@ class Expander : GraphBuilder {
   template <class Map>
   static std::vector<std::string> keys_of(const Map& map) {
     std::vector<std::string> keys;
+    keys.reserve(map.size());
     for (const auto& [key, ignored] : map) keys.push_back(key);
     return keys;
   }

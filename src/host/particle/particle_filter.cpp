@@ -274,7 +274,7 @@ class ParticleFilter final : public Estimator {
     const std::vector<double> joined = std::exchange(snapshot.records, {});
     const Index path = own_states() + older();
     const auto all = by_particle(joined);
-    for (const auto column : all.colwise()) {
+    for (const auto& column : all.colwise()) {
       snapshot.paths.insert(snapshot.paths.end(), column.data(), column.data() + path);
       snapshot.records.insert(snapshot.records.end(), column.data(), column.data() + own_states());
       snapshot.records.insert(snapshot.records.end(), column.data() + path, column.data() + column.size());
