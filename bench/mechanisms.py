@@ -30,7 +30,7 @@ CASES: dict[str, tuple[int, str, dict[str, str]]] = {
         {"pypomp": "pypomp_models.py cholera {}", "numba": "with_numba.py cholera {}"},
     ),
     "robot": (200_000, "scans.csv --inputs forward,turn", {"numba": "with_numba.py robot {}"}),
-    "aircraft": (200_000, "flight.csv --inputs east,north", {"numba": "with_numba.py aircraft {}"}),
+    "aircraft": (1_000_000, "flight.csv --inputs east,north", {"numba": "with_numba.py aircraft {}"}),
 }
 
 

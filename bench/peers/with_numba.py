@@ -140,7 +140,7 @@ def robot_data() -> tuple[Any, ...]:
 
 def aircraft_data() -> tuple[Any, ...]:
     rng, waves = np.random.default_rng(0), np.hypot(*np.meshgrid(*[np.fft.fftfreq(400)] * 2))
-    ground = np.fft.ifft2(np.fft.fft2(rng.normal(size=(400, 400))) / (waves + 0.01) ** 2).real
+    ground = np.fft.ifft2(np.fft.fft2(rng.normal(size=(400, 400))) / (waves + 0.01) ** 2.5).real
     ground = np.round(150 * ground / ground.std(), 1)
     moves = 100 * np.column_stack([np.cos(np.arange(150) / 80), np.sin(np.arange(150) / 80)])
     track = (8000 + np.cumsum(rng.normal(moves, 10), axis=0)) * 399 / 30000
