@@ -93,3 +93,30 @@ def test_the_producer_is_told_the_callers_stream(model, rows):
 def test_rows_on_another_gpu_are_refused(model, rows):
     with pytest.raises(svmc.InputError, match="GPU 0"):
         svmc.Filter(model, **OPTIONS, device=1).run(OnGpu.of(rows))
+
+
+@pytest.mark.parametrize("name", ["torch", "cupy", "jax.numpy"])
+def test_the_arrays_of_real_libraries_come_and_go(name, model, rows):
+    library = pytest.importorskip(name)
+    rows = rows.astype(np.float32)
+    wide = library.asarray(np.repeat(rows, 2, axis=1), **({"device": "cuda"} if name == "torch" else {}))
+    given = wide[:, ::2]
+    f = svmc.Filter(model, **OPTIONS)
+    got, wanted = f.run(given), svmc.Filter(model, **OPTIONS).run(rows)
+    states = f.particles(like=given).states
+    assert type(got.mean) is type(states) is type(given)
+    np.testing.assert_allclose(got.mean.tolist(), wanted.mean, rtol=1e-6)
+    np.testing.assert_allclose(states.tolist(), f.particles().states, rtol=1e-6)
+
+
+def test_work_follows_what_is_queued_on_a_real_stream(model, rows):
+    torch = pytest.importorskip("torch")
+    stream = torch.cuda.Stream()
+    f = svmc.Filter(model, **OPTIONS, stream=stream)
+    f.run(rows[:1])
+    with torch.cuda.stream(stream):
+        source = torch.asarray(rows[1:], device="cuda")
+        late = torch.zeros_like(source)
+        torch.cuda._sleep(10**8)
+        got = f.run(late.copy_(source)).mean.tolist()
+    np.testing.assert_array_equal(got, svmc.Filter(model, **OPTIONS).run(rows).mean[1:])
