@@ -52,6 +52,10 @@ function(svmc_simd_kernels level)
   target_sources(svmc_objects INTERFACE $<TARGET_OBJECTS:svmc_${level}>)
 endfunction()
 
+# GCC would reorder a bundle's chains, so that they spill, and part a product from the sum that it is fused with.
+set_source_files_properties(host/cpu/mechanism_kernels.cpp PROPERTIES
+  COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc;-fno-code-hoisting>")
+
 # GCC would turn the copy of a few packs into a string instruction, which is slow to start.
 set_source_files_properties(host/cpu/sized_kernels.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)

@@ -252,6 +252,7 @@ struct Mechanism {
   Routine start;
   Routine prepare;  ///< what a particle's steps have in common
   Routine move;
+  int steps_a_block = 1;  ///< 4 or 2 if that draws only one normal or two, so that its steps share their random bits
   /// If it judges, the steps are stepper.hpp's: `move` only drifts, and the error goes to work.log_weight.
   Routine judge;
   Routine shake;

@@ -24,22 +24,30 @@ struct NarrowOf<L> {
   using Type = typename L::Narrow;
 };
 
+/// A tile's random bits at one address, and what its draws have left of them.
+template <class L>
+struct Dice {
+  SVMC_INLINE Dice(const Draws& draws, const typename L::Bits& particle) : draws(draws), particle(particle) {}
+
+  SVMC_INLINE void move_to(std::uint64_t step) { draws.step = step, held = paired = -1; }
+
+  Draws draws;
+  typename L::Bits particle;
+  int turn = 0;  ///< 2 gives a statement the other pair of its block's words
+  int held = -1;
+  int paired = -1;
+  Block<typename L::Bits> bits;                    ///< the block `held`
+  Real<typename NarrowOf<L>::Type> second_normal;  ///< of the pair of words `paired`
+};
+
 template <class L, Repertoire known>
 class Machine {
   using T = Real<L>;
-  using Bits = typename L::Bits;
   using N = typename NarrowOf<L>::Type;
 
  public:
-  SVMC_INLINE Machine(const Scalar<L>* values, const double* tables, Array<L> work, int blame, const Draws& draws,
-                      const Bits& particle)
-      : values_(values),
-        tables_(tables),
-        work_(work),
-        blame_(blame),
-        draws_(draws),
-        particle_(particle),
-        bits_{particle, particle, particle, particle} {}
+  SVMC_INLINE Machine(const Scalar<L>* values, const double* tables, Array<L> work, int blame, Dice<L>& dice)
+      : values_(values), tables_(tables), work_(work), blame_(blame), dice_(dice) {}
 
   // Straight code calls these with constants. They branch on their arguments themselves, and not on a struct or a
   // lambda's captures, so that a compiler drops the other branches as it inlines: that compiles twenty times as fast.
@@ -64,7 +72,7 @@ class Machine {
   /// Its statement lies at values[at].
   SVMC_INLINE void draw(Special law, int to, int a, int b, int word, int at) {
     if constexpr ((known & kNormals) != 0) {
-      const T drawn = sample(law, read(a), read(b), word);
+      const T drawn = sample(law, read(a), read(b), word ^ dice_.turn);
       work_[to] = drawn;
       if (all(drawn == drawn)) return;  // NOLINT(misc-redundant-expression): NaN is not
       const T blamed = work_[blame_];
@@ -112,16 +120,17 @@ class Machine {
   }
 
   SVMC_INLINE T sample(Special law, const T& a, const T& b, int word) {
-    if (law == Special::normal && word / 2 == paired_) return checked(second_normal_, b);
-    if (word / 4 != held_) bits_ = draws_.bits<N>(particle_, word / 4);
-    held_ = word / 4;
-    const auto even = word & 2 ? bits_.c : bits_.a;
-    const auto odd = word & 2 ? bits_.d : bits_.b;
-    const Site<N> site{draws_, particle_, static_cast<std::uint32_t>(word), uniform<N>(word & 1 ? odd : even)};
+    if (law == Special::normal && word / 2 == dice_.paired) return checked(dice_.second_normal, b);
+    if (word / 4 != dice_.held) dice_.bits = dice_.draws.template bits<N>(dice_.particle, word / 4);
+    dice_.held = word / 4;
+    const auto even = word & 2 ? dice_.bits.c : dice_.bits.a;
+    const auto odd = word & 2 ? dice_.bits.d : dice_.bits.b;
+    const Site<N> site{dice_.draws, dice_.particle, static_cast<std::uint32_t>(word),
+                       uniform<N>(word & 1 ? odd : even)};
     Real<N> standard = site.first;
     if (law == Special::normal) {
-      standard = normal_of<N>(site.first, uniform<N>(odd), &second_normal_);
-      paired_ = word / 2;
+      standard = normal_of<N>(site.first, uniform<N>(odd), &dice_.second_normal);
+      dice_.paired = word / 2;
     }
     if constexpr ((known & kDraws) == kDraws) {
       if (law == Special::binomial) return draw_binomial<L>(site, a, b);
@@ -139,19 +148,14 @@ class Machine {
   const double* tables_;
   Array<L> work_;
   int blame_;
-  Draws draws_;
-  Bits particle_;
-  Block<Bits> bits_;  ///< the block `held_` of the step's random bits
-  int held_ = -1;
-  Real<N> second_normal_ = Real<N>(0);  ///< of the pair of words `paired_`
-  int paired_ = -1;
+  Dice<L>& dice_;
 };
 
 /// It takes no Tile, whose Layout a caller could then no longer treat as a constant.
 template <Repertoire known, class L>
 SVMC_CALLED void run_statements(const Scalar<L>* values, const double* tables, Array<L> work, int blame,
-                                Routine routine, const Draws& draws, const typename L::Bits& particle) {
-  Machine<L, known> machine(values, tables, work, blame, draws, particle);
+                                Routine routine, Dice<L>& dice) {
+  Machine<L, known> machine(values, tables, work, blame, dice);
   if constexpr (requires { L::forward(machine, 0); }) {
     L::forward(machine, routine.begin);
   } else {
@@ -163,8 +167,7 @@ SVMC_CALLED void run_statements(const Scalar<L>* values, const double* tables, A
 
 /// A CPU has one machine for all routines.
 template <Repertoire needed, class L>
-SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, const Draws& draws = {},
-                             const typename L::Bits& particle = typename L::Bits(0)) {
+SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, Dice<L>& dice) {
 #ifdef __CUDACC__
   constexpr Repertoire known = needed;
 #else
@@ -172,16 +175,20 @@ SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, const Draws& 
 #endif
   if (routine.end > routine.begin)
     run_statements<kRunsMechanisms<L> ? known : kElementary, L>(tile.values, tile.tables, tile.work,
-                                                                tile.model.mechanism.blame, routine, draws, particle);
+                                                                tile.model.mechanism.blame, routine, dice);
+}
+
+template <Repertoire needed, class L>
+SVMC_INLINE void run_routine(const Tile<L>& tile, Routine routine, const Draws& draws = {},
+                             const typename L::Bits& particle = typename L::Bits(0)) {
+  Dice<L> dice(draws, particle);
+  run_routine<needed>(tile, routine, dice);
 }
 
 /// One after another. A GPU inlines its interpreter, so there they share one copy.
 template <Repertoire needed, class L>
-SVMC_INLINE void run_routines(const Tile<L>& tile, Routine first, Routine second, Routine third, const Draws& draws,
-                              const typename L::Bits& particle) {
-  const auto run = [&](int i) SVMC_LARGE {
-    run_routine<needed>(tile, i == 0 ? first : i == 1 ? second : third, draws, particle);
-  };
+SVMC_INLINE void run_routines(const Tile<L>& tile, Routine first, Routine second, Routine third, Dice<L>& dice) {
+  const auto run = [&](int i) SVMC_LARGE { run_routine<needed>(tile, i == 0 ? first : i == 1 ? second : third, dice); };
   if constexpr (requires { L::in_straight_code; }) {
     run(0), run(1), run(2);
   } else {

@@ -115,7 +115,8 @@ SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& dr
     tile.work[mechanism.choice] = T(1);
   }
   const Routine start = !tile.restarts() ? Routine{} : aims && steps == 0 ? mechanism.aim_start : mechanism.start;
-  run_routines<kDraws>(tile, mechanism.open, start, mechanism.prepare, draws, particle);
+  Dice<L> dice(draws, particle);
+  run_routines<kDraws>(tile, mechanism.open, start, mechanism.prepare, dice);
   if (mechanism.judge.end > 0) return steps > 0 ? integrate_gap(tile, draws, particle) : void();
   const int shared = mechanism.of_step.end - mechanism.of_step.begin;
   SVMC_ROLLED
@@ -123,9 +124,12 @@ SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& dr
     tile.work[mechanism.time] = T(time_after(model, tile.values, static_cast<Scalar<L>>(step)));
     const bool tabled = step <= kTabledSteps;
     if (tabled) copy(tile.at(mechanism.of_step.begin), tile.values + mechanism.table + (step - 1) * shared, shared);
-    run_routines<kDraws>(tile, tabled ? Routine{} : mechanism.timed,
-                         aims && step == steps ? mechanism.aim_move : mechanism.move, {},
-                         {draws.seed, draws.step + step, draws.purpose}, particle);
+    const bool last = aims && step == steps;
+    const int sharing = last ? 0 : (step - 1) & (mechanism.steps_a_block - 1);
+    if (sharing == 0) dice.move_to(draws.step + step);
+    dice.turn = 2 * sharing < mechanism.steps_a_block ? 0 : 2;
+    run_routines<kDraws>(tile, tabled ? Routine{} : mechanism.timed, last ? mechanism.aim_move : mechanism.move, {},
+                         dice);
   }
 }
 

@@ -50,7 +50,7 @@ SVMC_INLINE Block<Bits> philox(Block<Bits> x, std::uint64_t seed, Multiply multi
     Bits high0, low0, high1, low1;
     multiply(0xD2511F53U, x.a, high0, low0);
     multiply(0xCD9E8D57U, x.c, high1, low1);
-    x = {high1 ^ x.b ^ Bits(key0), low1, high0 ^ x.d ^ Bits(key1), low0};
+    x = {high1 ^ (x.b ^ Bits(key0)), low1, high0 ^ (x.d ^ Bits(key1)), low0};
     key0 += 0x9E3779B9U;
     key1 += 0xBB67AE85U;
   }

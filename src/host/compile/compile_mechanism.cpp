@@ -273,6 +273,7 @@ class ParticleCompiler : MechanismCompiler {
     own.prepare = hoist(prepared, first_prepared, first_prepared);
     own.timed = hoist(timed, own.of_step.begin, own.of_step.begin);
     own.move = writer.write(move_, free);
+    own.steps_a_block = steps_a_block(own.move);
     if (simulation_) own.expect = write_outputs(expect_, free);
     own.judge = writer.write(judge_, free);
     own.shake = writer.write(shake_, free);
@@ -295,6 +296,16 @@ class ParticleCompiler : MechanismCompiler {
   bool guided() const { return spec_.proposal == ProposalKind::guided; }
   bool loops() const { return mechanism_.any_log_density && !simulation_; }
   bool is_traced() const { return mechanism_.learns() && mechanism_.why_no_density().empty(); }
+
+  int steps_a_block(math::Routine move) const {
+    int normals = 0;
+    for (int at = move.begin; at < move.end; at += math::Statement::kSize) {
+      const math::Special law = math::Statement::at(&program_.values[at]).special();
+      if (law > math::Special::normal) return 1;
+      normals += law == math::Special::normal ? 1 : 0;
+    }
+    return normals == 1 || normals == 2 ? 4 / normals : 1;
+  }
 
   /// A record is the states, any perturbed parameters and their logits, and for learning the states before the last
   /// step.

@@ -50,13 +50,11 @@ SVMC_INLINE Bundle<To> converted(const Bundle<From>& from) {
   return to;
 }
 
-using DoubleBits = xsimd::batch<std::uint64_t>;
-
 /// To within 2 ulp, as is `log`. Unlike xsimd's they have no branches, so the packs' chains overlap.
 [[gnu::noinline, gnu::flatten, maybe_unused]] Doubles exp(const Doubles& x) {
   constexpr double kRounding = 0x1.8p52;  // a sum with it is whole, and has that number in its low bits
   const auto power_of_two = [](const Doubles& rounded) {
-    return across([](DoublePack k) { return std::bit_cast<DoublePack>((std::bit_cast<DoubleBits>(k) + 1023) << 52); },
+    return across([](DoublePack k) { return std::bit_cast<DoublePack>((std::bit_cast<WideBits>(k) + 1023) << 52); },
                   rounded);
   };
   const Doubles held = select(x < Doubles(-746), Doubles(-746), select(x > Doubles(710), Doubles(710), x));
@@ -74,8 +72,8 @@ using DoubleBits = xsimd::batch<std::uint64_t>;
   Doubles mantissa, power;
   SVMC_UNROLL
   for (int i = 0; i < Doubles::count; ++i) {
-    const DoubleBits bits = std::bit_cast<DoubleBits>(x.packs[i]) + (std::bit_cast<std::uint64_t>(1.0) - kLeast);
-    mantissa.packs[i] = std::bit_cast<DoublePack>((bits & DoubleBits((std::uint64_t{1} << 52) - 1)) + kLeast);
+    const WideBits bits = std::bit_cast<WideBits>(x.packs[i]) + (std::bit_cast<std::uint64_t>(1.0) - kLeast);
+    mantissa.packs[i] = std::bit_cast<DoublePack>((bits & WideBits((std::uint64_t{1} << 52) - 1)) + kLeast);
     power.packs[i] = std::bit_cast<DoublePack>((bits >> 52) + std::bit_cast<std::uint64_t>(0x1p52)) - (0x1p52 + 1023);
   }
   const Doubles s = (mantissa - 1.0) / (mantissa + 1.0);

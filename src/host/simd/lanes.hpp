@@ -25,6 +25,21 @@ SVMC_INLINE void each_pack(int count, F f) {
   for (int first = 0; first < count; first += kWidth) f(Entries{first, math::smaller(kWidth, count - first)});
 }
 
+/// A pack's words in the low halves of 64-bit lanes, which is where a wide product wants them. The high halves are
+/// ignored.
+struct SpreadBits {
+  WideBits even;
+  WideBits odd;
+
+  SpreadBits() = default;
+  SVMC_INLINE SpreadBits(WideBits even, WideBits odd) : even(even), odd(odd) {}
+  SVMC_INLINE explicit SpreadBits(std::uint32_t word) : even(std::bit_cast<WideBits>(PackBits(word))), odd(even) {}
+  SVMC_INLINE explicit SpreadBits(PackBits words) : even(std::bit_cast<WideBits>(words)), odd(even >> 32) {}
+
+  SVMC_INLINE SpreadBits operator^(const SpreadBits& other) const { return {even ^ other.even, odd ^ other.odd}; }
+  SVMC_INLINE PackBits packed() const { return std::bit_cast<PackBits>((even & WideBits(0xFFFFFFFF)) | odd << 32); }
+};
+
 struct SimdLanes {
   using Scalar = float;
   using Real = Pack;
@@ -49,9 +64,13 @@ struct SimdLanes {
   SVMC_INLINE static Real to_real(Bits bits) { return xsimd::to_float(xsimd::batch_cast<std::int32_t>(bits)); }
 
   SVMC_INLINE static math::Block<Bits> philox(math::Block<Bits> counter, std::uint64_t seed) {
-    return math::philox(counter, seed, [](std::uint32_t factor, Bits x, Bits& high, Bits& low) {
-      multiply_wide(factor, x, high, low);
-    });
+    const auto [a, b, c, d] = math::philox<SpreadBits>(
+        {SpreadBits(counter.a), SpreadBits(counter.b), SpreadBits(counter.c), SpreadBits(counter.d)}, seed,
+        [](std::uint32_t factor, const SpreadBits& x, SpreadBits& high, SpreadBits& low) {
+          low = {multiply_wide(factor, x.even), multiply_wide(factor, x.odd)};
+          high = {low.even >> 32, low.odd >> 32};
+        });
+    return {a.packed(), b.packed(), c.packed(), d.packed()};
   }
 
   SVMC_INLINE static void sincos_turns(Real turns, Real& sine, Real& cosine) {

@@ -12,14 +12,12 @@ using Pack = xsimd::batch<float>;
 using PackBits = xsimd::batch<std::uint32_t>;
 constexpr int kWidth = Pack::size;
 
+using WideBits = xsimd::batch<std::uint64_t>;
+
 #if defined(__AVX512F__)
 
-SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
-  const __m512i even = _mm512_mul_epu32(x, PackBits(factor));
-  const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64(x, 32), PackBits(factor));
-  high = _mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
-  low = _mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
-}
+/// The product with the low half of each lane.
+SVMC_INLINE WideBits multiply_wide(std::uint32_t factor, WideBits x) { return _mm512_mul_epu32(x, WideBits(factor)); }
 
 /// Lane i takes lane `from[i]` modulo the width.
 SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm512_permutexvar_ps(from, x); }
@@ -34,12 +32,7 @@ SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return mask.data; }
 
 #elif defined(__AVX2__)
 
-SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
-  const __m256 first = _mm256_castsi256_ps(_mm256_mul_epu32(_mm256_unpacklo_epi32(x, x), PackBits(factor)));
-  const __m256 second = _mm256_castsi256_ps(_mm256_mul_epu32(_mm256_unpackhi_epi32(x, x), PackBits(factor)));
-  high = _mm256_castps_si256(_mm256_shuffle_ps(first, second, 0xDD));
-  low = _mm256_castps_si256(_mm256_shuffle_ps(first, second, 0x88));
-}
+SVMC_INLINE WideBits multiply_wide(std::uint32_t factor, WideBits x) { return _mm256_mul_epu32(x, WideBits(factor)); }
 
 SVMC_INLINE Pack permute(Pack x, PackBits from) { return _mm256_permutevar8x32_ps(x, from); }
 SVMC_INLINE int lane_bits(Pack::batch_bool_type mask) { return _mm256_movemask_ps(mask); }
@@ -58,12 +51,11 @@ SVMC_INLINE float lane_sum(Pack x) {
 
 #else
 
-SVMC_INLINE void multiply_wide(std::uint32_t factor, PackBits x, PackBits& high, PackBits& low) {
-  alignas(PackBits) std::uint32_t lanes[kWidth];
+SVMC_INLINE WideBits multiply_wide(std::uint32_t factor, WideBits x) {
+  alignas(WideBits) std::uint64_t lanes[WideBits::size];
   x.store_aligned(lanes);
-  for (std::uint32_t& lane : lanes) lane = static_cast<std::uint32_t>(std::uint64_t{lane} * factor >> 32);
-  high = PackBits::load_aligned(lanes);
-  low = x * PackBits(factor);
+  for (std::uint64_t& lane : lanes) lane = std::uint64_t{static_cast<std::uint32_t>(lane)} * factor;
+  return WideBits::load_aligned(lanes);
 }
 
 SVMC_INLINE Pack permute(Pack x, PackBits from) {

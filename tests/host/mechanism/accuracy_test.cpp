@@ -89,6 +89,21 @@ TEST_P(EveryBackend, ACounterLastsThroughRowsOfOneTime) {
   EXPECT_THAT(refusal([&] { follow(counter, rows, on_backend()); }), testing::HasSubstr("time.start"));
 }
 
+/// Steps that draw one normal or two share blocks of random bits. Any word that was used twice would show in the sd.
+TEST_P(EveryBackend, TheStepsOfAGapHaveIndependentNoise) {
+  for (const std::string second : {"0", "normal(0, 1)"}) {
+    const auto got = follow(R"toml(time = { start = 0, step = 1 }
+                                   state.start = [0]
+                                   emission = { mean = ["x1"], noise = 1 }
+                                   dynamics.update = ["x1 += normal(0, 1) + )toml" +
+                                second + "\"]",
+                            unseen_at({7, 9}), on_backend(), 1500);
+    const double each = second == "0" ? 1 : 2;
+    EXPECT_NEAR(got[0].sd[0] / std::sqrt(7 * each), 1, 0.06);
+    EXPECT_NEAR(got[1].sd[0] / std::sqrt(9 * each), 1, 0.06);
+  }
+}
+
 TEST(Steps, MissNoDailyDose) {
   const auto got = follow(R"(time.start = 0
                              state.start = [0]
