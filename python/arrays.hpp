@@ -51,12 +51,15 @@ inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim,
   columns["mean"] = stacked(dim, [](const Estimate& e) { return e.mean; });
   columns["sd"] = stacked(dim, [](const Estimate& e) { return e.sd; });
   if (predictions > 0) columns["prediction"] = stacked(predictions, [](const Estimate& e) { return e.prediction; });
-  if (!estimates.empty() && !estimates[0].decoded.empty()) {
-    columns["decoded"] = stacked(estimates[0].decoded.size(), [](const Estimate& e) { return e.decoded; });
-    columns["decoded_sd"] = stacked(estimates[0].decoded.size(), [](const Estimate& e) { return e.decoded_sd; });
+  for (const auto& [name, part] : {std::pair("decoded", &Estimate::decoded),
+                                   {"decoded_sd", &Estimate::decoded_sd},
+                                   {"terms", &Estimate::terms},
+                                   {"target", &Estimate::target},
+                                   {"target_sd", &Estimate::target_sd},
+                                   {"target_given", &Estimate::target_given}}) {
+    if (!estimates.empty() && !(estimates[0].*part).empty())
+      columns[name] = stacked((estimates[0].*part).size(), [part = part](const Estimate& e) { return e.*part; });
   }
-  if (!estimates.empty() && !estimates[0].terms.empty())
-    columns["terms"] = stacked(estimates[0].terms.size(), [](const Estimate& e) { return e.terms; });
   if (!estimates.empty() && !estimates[0].best.empty())
     columns["best"] = stacked(dim, [](const Estimate& e) { return e.best; });
   const auto layered = [&](std::size_t layers, Matrix Estimate::*part) {

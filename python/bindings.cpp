@@ -119,6 +119,7 @@ void bind_values(nb::module_& module) {
       .def_rw("threads", &Options::threads)
       .def_rw("predictions", &Options::predictions)
       .def_rw("decode", &Options::decode)
+      .def_rw("targets", &Options::targets)
       .def_rw("covariance", &Options::covariance)
       .def_rw("quantiles", &Options::quantiles)
       .def_rw("best_particle", &Options::best_particle)
@@ -150,6 +151,10 @@ void bind_values(nb::module_& module) {
           "decoded", [](const Estimate& e) { return as_array(e.decoded); }, moved)
       .def_prop_ro(
           "decoded_sd", [](const Estimate& e) { return as_array(e.decoded_sd); }, moved)
+      .def_prop_ro(
+          "target", [](const Estimate& e) { return as_array(e.target); }, moved)
+      .def_prop_ro(
+          "target_sd", [](const Estimate& e) { return as_array(e.target_sd); }, moved)
       .def_prop_ro(
           "quantiles", [](const Estimate& e) { return as_array(e.quantiles); }, moved)
       .def_prop_ro(
@@ -201,7 +206,8 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
              });
              return as_columns(all, summary.dim, predictions ? summary.channels : 0, covariances);
            })
-
+      .def("set_columns", [](SharedFilter& self,
+                             const Names& names) { self.with([&](Filter& filter) { filter.set_columns(names); }); })
       .def("save",
            [](SharedFilter& self, const Path& path) { self.with([&](const Filter& filter) { filter.save(path); }); })
       .def("notes", [](SharedFilter& self) { return self.with([](Filter& filter) { return filter.notes(); }); })
@@ -229,6 +235,16 @@ void bind_questions(nb::class_<SharedFilter>& type) {
       .def("state_names",
            [](SharedFilter& self) {
              return self.with([](const Filter& filter) { return filter.model().state_names(); });
+           })
+      .def("target_names",
+           [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.target_names(); }); })
+      .def("channel_history",
+           [](SharedFilter& self) {
+             nb::list spells;
+             for (const auto& [channel, first, last, refitted] :
+                  self.with([](const Filter& filter) { return filter.channel_history(); }))
+               spells.append(nb::make_tuple(channel, first, last, refitted));
+             return spells;
            })
       .def("particles_on_device",
            [](SharedFilter& self, int device) {
@@ -273,17 +289,23 @@ void bind_questions(nb::class_<SharedFilter>& type) {
              return nb::make_tuple(as_array(s.a), as_array(s.b), as_array(s.c), as_array(s.d), as_array(s.state),
                                    as_array(s.outputs));
            })
-      .def("report", [](SharedFilter& self, const Rows& scalars, const Rows& mean, const Rows& sd,
-                        const std::string& title, const std::vector<std::string>& channels) {
-        const std::array all{as_matrix(scalars), as_matrix(mean), as_matrix(sd)};
-        return self.with([&](const Filter& filter) {
-          report::Trace trace;
-          for (std::size_t t = 0; t < all[0].rows; ++t)
-            trace.see(static_cast<std::int64_t>(all[0](t, 0)), all[0](t, 1), all[0](t, 2), all[1].row(t),
-                      all[2].row(t));
-          return report::page(filter, trace, title, channels);
-        });
-      });
+      .def("report",
+           [](SharedFilter& self, const std::vector<Rows>& blocks, const std::string& title, const Names& channels) {
+             std::vector<Matrix> all;
+             std::ranges::transform(blocks, std::back_inserter(all), [](const Rows& rows) { return as_matrix(rows); });
+             return self.with([&](const Filter& filter) {
+               report::Trace trace;
+               for (std::size_t t = 0; t < all[0].rows; ++t) {
+                 Estimate estimate{static_cast<std::int64_t>(all[0](t, 0)), all[0](t, 1), all[0](t, 2)};
+                 const std::array parts{&estimate.mean, &estimate.sd, &estimate.target, &estimate.target_sd,
+                                        &estimate.target_given};
+                 for (std::size_t k = 1; k < all.size(); ++k)
+                   parts.at(k - 1)->assign(all[k].row(t).begin(), all[k].row(t).end());
+                 trace.see(estimate);
+               }
+               return report::page(filter, trace, title, channels);
+             });
+           });
 }
 
 void bind_functions(nb::module_& module) {

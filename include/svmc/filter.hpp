@@ -47,6 +47,9 @@ struct Options {
   std::optional<std::int64_t> rows = {};  ///< see Filter::expect_rows
   std::vector<double> quantiles = {};     ///< in per cent, for Estimate::quantiles
   bool best_particle = false;             ///< whether to fill Estimate::best
+  /// Those of a row's columns that are known during calibration and wanted afterwards: names, globs, or numbers and
+  /// ranges from 1, with commas between. They are no channels. See docs/decoding.md.
+  std::string targets = {};
 };
 
 /// The posterior after one row.
@@ -65,6 +68,19 @@ struct Estimate {
   std::vector<double> decoded_sd = {};
   Matrix quantiles = {};          ///< a row for each of Options::quantiles
   std::vector<double> best = {};  ///< the particle of the greatest weight, or a Gaussian's mean
+  /// Each target as the channels tell it, before the read-out has learned from this row. The sd is infinite while
+  /// nothing is known of it.
+  std::vector<double> target = {};
+  std::vector<double> target_sd = {};
+  std::vector<double> target_given = {};  ///< the row's own values; NaN where it had none
+};
+
+/// A time in which a channel was withheld from the filter, or a moment at which it was fitted anew.
+struct ChannelSpell {
+  std::int64_t channel = 0;  ///< from 0
+  std::int64_t first = 0;    ///< a step
+  std::int64_t last = 0;     ///< 0 while it lasts
+  bool refitted = false;     ///< whether it ended so
 };
 
 /// Rows of data, one a time step. NaN is a missing observation.
@@ -116,11 +132,22 @@ class SVMC_API Filter {
   static Filter resume(const std::filesystem::path& path, const Options& options = {});
 
   /// Starts a new recording with all that a saved filter had learned: the state, the step and the evidence restart.
+  /// `set_columns` then matches the channels by name.
   static Filter start_from(const std::filesystem::path& path, const Options& options = {});
 
   Filter(Filter&& other) noexcept;
   Filter& operator=(Filter&& other) noexcept;
   ~Filter();
+
+  /// Names the columns of the rows to come, targets included. The same names in another order than before are refused,
+  /// except first thing after `start_from`: then the channels become these, followed by any that are gone.
+  void set_columns(const std::vector<std::string>& names);
+
+  /// One for each target, once the columns are known. An unnamed one has its column's number.
+  std::vector<std::string> target_names() const;
+
+  /// The latest thousand or so since this filter was made or opened, in the order in which they began.
+  std::vector<ChannelSpell> channel_history() const;
 
   /// Filters one row and waits for the result, which stays valid until the next row.
   ///

@@ -38,6 +38,7 @@ typedef struct svmc_options {
   void* stream;    /* a cudaStream_t */
   int predictions; /* not 0 to fill svmc_estimate.prediction; SVMC_DECODE allows svmc_filter_decoded too */
   int no_learning;
+  const char* targets; /* the columns to decode, as "vx,vy" or "96-99" */
 } svmc_options;
 
 /* The posterior after a row. The arrays belong to the filter, and are valid until its next row. */
@@ -50,6 +51,8 @@ typedef struct svmc_estimate {
   const double* sd;
   const double* covariance; /* dim by dim; null while rows are held */
   const double* prediction; /* one for each channel; null unless asked for */
+  const double* target;     /* one for each target; null if there are none, and while rows are held */
+  const double* target_sd;
 } svmc_estimate;
 
 const char* svmc_version(void);
@@ -78,6 +81,9 @@ svmc_status svmc_filter_start_from(const char* path, const svmc_options* options
  * with later steps. */
 svmc_status svmc_filter_go_live(svmc_filter* filter);
 void svmc_filter_free(svmc_filter* filter);
+
+/* Names the columns of the rows to come. After svmc_filter_start_from, channels are then matched by name. */
+svmc_status svmc_filter_set_columns(svmc_filter* filter, const char* const* names, size_t count);
 
 /* Filters one row, in which NaN is a missing value. `estimate` may be null. */
 svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,

@@ -37,6 +37,7 @@ from ._parts import (
 from ._results import (
     Backend,
     Band,
+    ChannelSpell,
     Field,
     FixedPoint,
     Forecast,
@@ -58,6 +59,7 @@ __all__ = [
     "Backend",
     "Band",
     "Bank",
+    "ChannelSpell",
     "Bernoulli",
     "Binomial",
     "DeviceError",

@@ -24,6 +24,9 @@ _ESTIMATES = (
     "terms",
     "decoded",
     "decoded_sd",
+    "target",
+    "target_sd",
+    "target_given",
     "quantiles",
     "best",
 )

@@ -19,7 +19,19 @@ from ._device import Gpu, as_kind_of, first_on_gpu, is_on_gpu, stream_handle
 from ._frames import check_order, column_names, future_columns, row_index, row_names
 from ._model import File, Model
 from ._progress import Progress, reporting
-from ._results import Band, Field, FixedPoint, Forecast, Particles, Result, Score, StateSpace, Summary, gather
+from ._results import (
+    Band,
+    ChannelSpell,
+    Field,
+    FixedPoint,
+    Forecast,
+    Particles,
+    Result,
+    Score,
+    StateSpace,
+    Summary,
+    gather,
+)
 from ._warnings import FilterWarning, warn_of_shape
 
 _CHANNEL_NAMES, _INPUT_NAMES = "channel columns", "input columns"  # the notes that the command keeps them in too
@@ -44,6 +56,8 @@ class Options(TypedDict, total=False):
     """Whether to give the mean of each row before it is seen."""
     decode: bool
     """Whether to give each channel's mean and sd given its row: the estimate of one that is missing."""
+    targets: str | Sequence[str | int]
+    """The columns that are known during calibration and wanted afterwards: a frame's names, or indices from 0."""
     quantiles: Sequence[float]
     """Those of the state to give, in per cent."""
     best_particle: bool
@@ -58,6 +72,14 @@ class Options(TypedDict, total=False):
     """About how many will come in all, for `auto` to weigh a GPU's start-up against. A whole first `run` tells it."""
 
 
+def _column_list(columns: Any) -> str:
+    """As the library takes one, with numbers from 1."""
+    listed = [columns] if np.ndim(columns) == 0 else list(columns)
+    if any(not isinstance(column, str) and column < 0 for column in listed):
+        raise InputError("targets are counted from 0, and not from the end.")
+    return ",".join(column if isinstance(column, str) else str(operator.index(column) + 1) for column in listed)
+
+
 def core_options(options: Options) -> _core.Options:
     core = _core.Options()
     for name, value in options.items():
@@ -68,6 +90,8 @@ def core_options(options: Options) -> _core.Options:
                 core.set_backend(str(value))
             elif name == "quantiles":
                 core.quantiles = as_row(value, name).tolist()
+            elif name == "targets" and value is not None:
+                core.targets = _column_list(value)
             elif name == "stream" and value is not None:
                 core.stream = stream_handle(value)
             elif value is not None:
@@ -170,10 +194,11 @@ class Filter:
                 parts,
                 [before.rows_held + lengths[0], *lengths[1:]],
                 index,
-                self._names(_CHANNEL_NAMES),
-                self._states,
                 [np.full(before.rows_held, np.nan), *(stamps for *_, stamps in trials)],
-                np.ravel(self._options.get("quantiles", ())).tolist(),
+                channels=self._names(_CHANNEL_NAMES),
+                states=self._states,
+                targets=self._core.target_names(),
+                percents=np.ravel(self._options.get("quantiles", ())).tolist(),
             )
             return gpu.result(whole, like) if gpu and like is not None else whole
 
@@ -212,10 +237,18 @@ class Filter:
 
     def _remember_names(self, channels: list[str], inputs: list[str]) -> None:
         """Frames whose columns come in another order would otherwise be filtered in silence."""
-        for note, names in ((_CHANNEL_NAMES, channels), (_INPUT_NAMES, inputs)):
-            if names:
-                check_order(names, self._names(note))
-                self._core.set_note(note, "".join(f"{name}\n" for name in names))
+        if inputs:
+            check_order(inputs, self._names(_INPUT_NAMES))
+            self._core.set_note(_INPUT_NAMES, "".join(f"{name}\n" for name in inputs))
+        self._core.set_columns(channels)
+
+    def set_columns(self, names: Sequence[str]) -> None:
+        """Names the columns of the arrays to come, as a frame does its own. After `start_from` they are matched so."""
+        self._core.set_columns([str(name) for name in names])
+
+    def channel_history(self) -> list[ChannelSpell]:
+        """When channels were withheld or fitted anew, since this filter was made or opened."""
+        return [ChannelSpell(*spell) for spell in self._core.channel_history()]
 
     def _names(self, note: str) -> list[str]:
         return self._core.notes().get(note, "").splitlines()
@@ -328,7 +361,8 @@ class Filter:
             raise InputError("the result is not one of this filter's.")
         scalars = np.column_stack([result.step, result.log_evidence, result.ess])
         mean, sd = (np.nan_to_num(part[:, : self.summary().dim]) for part in (result.mean, result.sd))
-        page = self._core.report(scalars, mean, sd, title, self._names(_CHANNEL_NAMES))
+        targets = [part for part in (result.target, result.target_sd, result.target_given) if part is not None]
+        page = self._core.report([scalars, mean, sd, *targets], title, self._names(_CHANNEL_NAMES))
         Path(path).write_text(page, encoding="utf-8")
 
     def __getstate__(self) -> dict[str, Any]:

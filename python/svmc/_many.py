@@ -122,7 +122,7 @@ def run_many(
 def _suits_bank(data: Data, inputs: Data, options: Options) -> bool:
     """A bank has no names to check, and no trials of its own."""
     plain = type(data) is np.ndarray and not is_trials(data) and not is_frame(inputs)
-    return plain and not options.get("decode") and not options.get("live")
+    return plain and not any(options.get(name) for name in ("decode", "targets", "live"))
 
 
 def _can_share_bank(job: Any, other: Any) -> bool:

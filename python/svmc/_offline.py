@@ -52,7 +52,7 @@ def smooth(
     channels, _ = named.columns()
     columns = _core.smooth(named.for_channels(channels), trials, method, lag, ahead, options, covariances)
     lengths, stamps = [len(rows) for rows, *_ in trials], [stamps for *_, stamps in trials]
-    return gather([columns], lengths, row_index(data), channels, model.state_names(), stamps)
+    return gather([columns], lengths, row_index(data), stamps, channels=channels, states=model.state_names())
 
 
 def r_squared(data: Data, smoothed: Result, ahead: int) -> float:

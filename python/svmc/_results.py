@@ -44,6 +44,11 @@ class Result(Brief):
     decoded: Array | None = None
     """The mean of each channel given its row and those before, if asked for: the estimate of one that is missing."""
     decoded_sd: Array | None = None
+    target: Array | None = None
+    """Each target as the channels tell it, before its own value was learned from."""
+    target_sd: Array | None = None
+    target_given: Array | None = None
+    """The values that the rows gave; NaN where they had none."""
     quantiles: Array | None = None
     """Steps by quantiles by coordinates, if asked for."""
     best: Array | None = None
@@ -58,6 +63,7 @@ class Result(Brief):
     """That of the data frame whose rows these are, if it had one."""
     channels: list[str] | None = field(default=None, repr=False)
     """The names of its columns."""
+    targets: list[str] | None = field(default=None, repr=False)
     _host: "Result | None" = field(default=None, repr=False)
 
     def to_host(self) -> "Result":
@@ -78,7 +84,9 @@ class Result(Brief):
         channels = {"pred": self.prediction, "decoded": self.decoded, "decoded_sd": self.decoded_sd}
         layers = () if self.quantiles is None else zip(self.percents, self.quantiles.swapaxes(0, 1), strict=True)
         extras = {f"q{percent:g}": layer for percent, layer in layers} | {"best": self.best}
-        for blocks, names in ((states, self.states), (channels, self.channels), (extras, self.states)):
+        targets = {"target": self.target, "target_sd": self.target_sd}
+        named = (states, self.states), (channels, self.channels), (targets, self.targets), (extras, self.states)
+        for blocks, names in named:
             for prefix, block in blocks.items():
                 for i, values in enumerate(() if block is None else block.T):
                     columns[f"{prefix}_{names[i] if names else i + 1}"] = values
@@ -103,12 +111,13 @@ def gather(
     parts: Sequence[dict[str, Array]],
     lengths: Sequence[int],
     index: Any = None,
-    channels: Sequence[str] = (),
-    states: Sequence[str] = (),
     times: Sequence[Array] = (),
-    percents: Sequence[float] = (),
+    **labels: Any,
 ) -> Result:
-    """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result."""
+    """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result.
+
+    The labels are the result's `states`, `channels`, `targets` and `percents`.
+    """
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
     columns = {name: _joined([part[name] for part in parts if name in part]) for name in names}
@@ -122,11 +131,8 @@ def gather(
         ess,
         **columns,
         time=np.concatenate(times)[: len(step)] if times and len(times[-1]) else None,
-        states=list(states) or None,
-        percents=percents,
         index=index,
-        channels=list(channels) or None,
-        _host=None,
+        **{name: label for name, label in labels.items() if label},
     )
 
 
@@ -142,6 +148,17 @@ class Band(Brief):
     """Paths by steps by coordinates, if samples were asked for."""
     quantiles: Array | None = None
     """Steps by quantiles by coordinates, if asked for."""
+
+
+@dataclass(frozen=True)
+class ChannelSpell:
+    """Steps in which a channel was withheld from the filter. `last` is 0 while that lasts."""
+
+    channel: int
+    first: int
+    last: int
+    refitted: bool
+    """Whether it was then fitted anew."""
 
 
 @dataclass(frozen=True)

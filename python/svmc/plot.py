@@ -15,7 +15,17 @@ try:
 except ImportError:
     raise ImportError("svmc.plot needs matplotlib: pip install matplotlib") from None
 
-__all__ = ["cloud", "diagnostics", "forecast", "phase_portrait", "score", "states", "tuning_curves"]
+__all__ = [
+    "channels",
+    "cloud",
+    "diagnostics",
+    "forecast",
+    "phase_portrait",
+    "score",
+    "states",
+    "targets",
+    "tuning_curves",
+]
 
 _FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
 _MOST = 6
@@ -53,6 +63,38 @@ def states(result: Result, *, dims: Sequence[int] | None = None, truth: Any = No
         _estimates(panel, result, i)
         if truth is not None:
             panel.plot(result.step, as_rows(truth, "truth")[:, i], "k--", linewidth=0.8)
+    return axes
+
+
+def targets(result: Result, *, truth: Any = None, rows: slice = slice(None), axes: Any = None) -> Any:
+    """Each target as it was decoded, with its 90% interval, and as it was given; or as it is in `truth`."""
+    result = result.to_host()
+    if result.target is None or result.target_sd is None or not result.targets:
+        raise InputError("the result has no targets.")
+    axes = _panels(axes, result.targets)
+    true = as_rows(result.target_given if truth is None else truth, "truth")
+    for k, panel in enumerate(axes):
+        mean, reach = result.target[rows, k], 1.645 * result.target_sd[rows, k]
+        _band(panel, result.step[rows], mean, mean - reach, mean + reach, "C1")
+        panel.plot(result.step[rows], true[rows, k], color="C0", linewidth=0.8)
+    axes[0].legend(["90% interval", "decoded", "true"], loc="upper right", ncols=3)
+    return axes
+
+
+def channels(filter: Filter, *, axes: Any = None) -> Any:
+    """Each channel's history: when it was withheld, and when it was fitted anew."""
+    now, spells = filter.summary(), filter.channel_history()
+    if axes is None:
+        _, axes = plt.subplots(figsize=(9, 2 + min(0.06 * now.channels, 6)), layout="constrained")
+    axes.hlines(range(now.channels), 1, now.steps, color="C0", alpha=0.25, label="in use")
+    lines = np.reshape([(one.channel, one.first, one.last or now.steps) for one in spells], (-1, 3))
+    axes.hlines(*lines.T, color="C1", linewidth=3, label="withheld")
+    refits = lines[np.array([one.refitted for one in spells], bool)]
+    axes.plot(refits[:, 2], refits[:, 0], "k.", label="fitted anew")
+    names, changed = dict(enumerate(filter._names(_CHANNEL_NAMES))), sorted({one.channel for one in spells})
+    axes.set_yticks(changed, [names.get(c) or f"y{c + 1}" for c in changed], fontsize="small")
+    axes.set(xlabel="step", ylim=(now.channels, -1))
+    axes.legend(loc="upper left")
     return axes
 
 

@@ -78,7 +78,8 @@ svmc::Options convert(const svmc_options* options) {
           .learn = options->no_learning == 0,
           .device = options->device,
           .stream = options->stream,
-          .decode = options->predictions == SVMC_DECODE};
+          .decode = options->predictions == SVMC_DECODE,
+          .targets = options->targets != nullptr ? options->targets : ""};
 }
 
 svmc_estimate convert(const svmc::Estimate& from) {
@@ -90,7 +91,9 @@ svmc_estimate convert(const svmc::Estimate& from) {
           data(from.mean),
           data(from.sd),
           data(from.covariance.values),
-          data(from.prediction)};
+          data(from.prediction),
+          data(from.target),
+          data(from.target_sd)};
 }
 
 const svmc::Estimate& estimate_at(const svmc_filter* filter, std::size_t index) {
@@ -156,6 +159,14 @@ svmc_status svmc_filter_go_live(svmc_filter* filter) {
 }
 
 void svmc_filter_free(svmc_filter* filter) { delete filter; }
+
+svmc_status svmc_filter_set_columns(svmc_filter* filter, const char* const* names, size_t count) {
+  return guarded([&] {
+    svmc::Names all;
+    for (const char* name : std::span(given(names, "names"), count)) all.emplace_back(given(name, "a name"));
+    given(filter, "filter")->filter.set_columns(all);
+  });
+}
 
 svmc_status svmc_filter_step(svmc_filter* filter, const double* observation, size_t channels, const double* inputs,
                              size_t input_count, svmc_estimate* estimate) {

@@ -41,12 +41,7 @@ Names outputs_of(const Arguments& arguments) {
   return {arguments.out, arguments.summary, arguments.report, arguments.save, arguments.checkpoint};
 }
 
-Names noted_names(Filter& filter, const char* note) {
-  Names names;
-  std::istringstream lines(filter.notes()[note]);
-  for (std::string name; std::getline(lines, name);) names.push_back(name);
-  return names;
-}
+Names noted_names(Filter& filter, const char* note) { return lines_of(filter.notes()[note]); }
 
 }  // namespace
 
@@ -164,11 +159,14 @@ void check_column_order(const TableReader& source, const ColumnNames& before) {
 
 void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source) {
   if (source.channel_names().empty()) return;
-  check_column_order(source, {noted_channel_names(filter), noted_input_names(filter)});
+  check_column_order(source, {{}, noted_input_names(filter)});
+  try {
+    filter.set_columns(source.channel_names());
+  } catch (const InputError& error) {
+    refuse(source.name(), ": ", error.what(), " Choose the columns with --observe.");
+  }
   auto& notes = filter.notes();
-  for (const auto& [note, names] :
-       {std::pair(kChannelNamesNote, source.channel_names()), std::pair(kInputNamesNote, source.input_names())})
-    notes[note] = names.empty() ? "" : join(names, "\n") + '\n';
+  notes[kInputNamesNote] = as_lines(source.input_names());
   if (!source.time_name().empty()) notes[kTimeNameNote] = source.time_name();
   if (!arguments.reading.bin) return;
   std::string bin;

@@ -19,8 +19,9 @@ namespace {
 /// A filter that learns waits for its GPU once in so many rows. A batch that ends there adds no wait of its own.
 constexpr std::size_t kRowsBetweenWaits = 32;
 
-Filter make_filter(const Arguments& arguments) {
+Filter make_filter(const Arguments& arguments, const std::string& targets) {
   Options options = arguments.options;
+  options.targets = targets;
   options.covariance = false;  // no column has it
   if (!arguments.resume.empty()) return Filter::resume(arguments.resume, options);
   if (!arguments.start_from.empty()) return Filter::start_from(arguments.start_from, options);
@@ -29,11 +30,11 @@ Filter make_filter(const Arguments& arguments) {
 
 class FilterRun {
  public:
-  FilterRun(const Arguments& arguments, Filter filter, std::optional<std::int64_t> lag = {})
+  FilterRun(const Arguments& arguments, Filter filter, std::optional<TableReader> source,
+            std::optional<std::int64_t> lag = {})
       : arguments_(arguments),
         filter_(std::move(filter)),
-        source_(open_data(arguments, filter_.model().channels())),
-        channels_(source_.channel_names().size()),
+        source_(source ? std::move(*source) : open_data(arguments, filter_.model().channels())),
         out_(arguments.out),
         bar_(!out_.is_terminal(), "rows"),
         states_(filter_.model().state_names()),
@@ -43,6 +44,7 @@ class FilterRun {
     if (const auto rows = source_.expected_rows()) filter_.expect_rows(*rows);
     if (lag) smoother_.emplace(filter_, *lag);
     note_reading(filter_, arguments, source_);
+    channels_ = noted_channel_names(filter_);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
   }
@@ -105,9 +107,7 @@ class FilterRun {
     if (arguments_.options.live) feed([&] { filter_.run({}); });  // saving has caught up
   }
 
-  void write_report() {
-    write_whole(arguments_.report, report::page(filter_, trace_, source_.name(), source_.channel_names()));
-  }
+  void write_report() { write_whole(arguments_.report, report::page(filter_, trace_, source_.name(), channels_)); }
 
   /// Good rows that were held when a bad one came still get their results.
   bool read(Batch& batch) {
@@ -146,9 +146,8 @@ class FilterRun {
     const std::size_t at = message.find(data);
     if (at == std::string::npos) return message;
     message.replace(at, data.size(), source_.name() + " has");
-    return looks_transposed(2, static_cast<long long>(channels_))
-               ? message + " If it has a column for each step, use --transpose."
-               : message;
+    return looks_transposed(2, std::ssize(channels_)) ? message + " If it has a column for each step, use --transpose."
+                                                      : message;
   }
 
   void write_header(std::size_t dim) {
@@ -162,9 +161,11 @@ class FilterRun {
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
     out_.names("mean_", dim, states_);
     out_.names("sd_", dim, states_);
-    out_.names("pred_", arguments_.options.predictions ? channels_ : 0);
+    out_.names("pred_", arguments_.options.predictions ? channels_.size() : 0);
     for (const char* prefix : {"decoded_", "decoded_sd_"})
-      out_.names(prefix, arguments_.options.decode ? channels_ : 0);
+      out_.names(prefix, arguments_.options.decode ? channels_.size() : 0);
+    const Names targets = filter_.target_names();
+    for (const char* prefix : {"target_", "target_sd_"}) out_.names(prefix, targets.size(), targets);
     if (filter_.summary().method == "vjf") {
       for (const char* name : {"reconstruction", "dynamics", "entropy", "penalty"}) out_.cell(name);
     }
@@ -208,6 +209,8 @@ class FilterRun {
       out_.cells(estimate.prediction);
       out_.cells(estimate.decoded);
       out_.cells(estimate.decoded_sd);
+      out_.cells(estimate.target);
+      out_.cells(estimate.target_sd);
       out_.cells(estimate.terms);
       for (std::size_t k = 0; k < estimate.quantiles.rows; ++k) out_.cells(estimate.quantiles.row(k), dim_);
       if (arguments_.options.best_particle) out_.cells(estimate.best, dim_);
@@ -216,8 +219,7 @@ class FilterRun {
         times_.pop_front();
       }
       out_.end_row();
-      if (!arguments_.report.empty())
-        trace_.see(estimate.step, estimate.log_evidence, estimate.ess, estimate.mean, estimate.sd);
+      if (!arguments_.report.empty()) trace_.see(estimate);
     }
     for (const Estimate& estimate : smoother_ ? smoother_->take() : std::vector<Estimate>())
       write_smoothed(out_, estimate, dim_);
@@ -232,7 +234,7 @@ class FilterRun {
     const Summary summary = filter_.summary();
     const double seconds = summary.seconds - std::exchange(seconds_, summary.seconds);
     const double affordable = 0.05 * static_cast<double>(rows) / std::max(seconds, 1e-9);
-    const double roomy = std::max(1.0, 1e6 / static_cast<double>(channels_));
+    const double roomy = std::max(1.0, 1e6 / static_cast<double>(channels_.size()));
     batch_size_ = static_cast<std::size_t>(
         std::clamp(affordable, 1.0, std::min({1024.0, roomy, 4.0 * static_cast<double>(batch_size_)})));
     if (summary.backend == "cuda") batch_size_ += -(rows_taken() + batch_size_) % kRowsBetweenWaits;
@@ -247,7 +249,7 @@ class FilterRun {
   Filter filter_;
   std::optional<FixedLagSmoother> smoother_;
   TableReader source_;
-  std::size_t channels_;
+  Names channels_;
   Output out_;
   ProgressBar bar_;
   report::Trace trace_;
@@ -269,11 +271,14 @@ class FilterRun {
 
 void filter_command(const Arguments& arguments) {
   check_output_paths(arguments);
-  FilterRun(arguments, make_filter(arguments)).run();
+  std::optional<TableReader> source;
+  if (!arguments.reading.targets.empty()) source = open_data(arguments);
+  Filter filter = make_filter(arguments, source ? source->targets() : "");
+  FilterRun(arguments, std::move(filter), std::move(source)).run();
 }
 
 void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag) {
-  FilterRun(arguments, std::move(filter), lag).run();
+  FilterRun(arguments, std::move(filter), {}, lag).run();
 }
 
 }  // namespace svmc::cli

@@ -257,6 +257,10 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   add_backend(command, options);
   command.add_flag("--predictions", options.predictions, "Add pred_1...: the mean of each row before it is seen");
   command.add_flag("--live", options.live, "Keep reading while the model is started, and catch up afterwards");
+  command
+      .add_option("--targets", arguments.reading.targets,
+                  "Columns that are known during calibration and wanted afterwards: add target_NAME and target_sd_NAME")
+      ->type_name("COLUMNS");
   command.add_flag("--decode", options.decode,
                    "Add decoded_1... and decoded_sd_1...: each channel given its row, as for one that is missing");
   add_quantiles(command, arguments);

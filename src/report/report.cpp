@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "report/chart.hpp"
+#include "report/decoding.hpp"
 #include "report/map.hpp"
 #include "report/tuning.hpp"
 #include "support/text.hpp"
@@ -32,6 +33,9 @@ figure svg { outline: 1px solid #e6e9ee } figcaption { font-size: 11px; color: #
 .reference { color: #55606e } .cpu { color: #1565c0 } .cuda { color: #d35400 }
 .timed { stroke: currentColor; stroke-width: 2 } circle.timed { fill: currentColor; r: 2.5px }
 circle.particle { fill: #d3540099; stroke: none; r: 1.6px }
+.spells { display: grid; grid-template-columns: auto 1fr; gap: 2px 1em; font-size: 11px; color: #55606e }
+.spells div { position: relative; background: #1565c022 } .spells p { display: flex; justify-content: space-between }
+.spells i { position: absolute; height: 100%; min-width: 1px; background: #d35400 } .spells .refitted { border-right: 4px solid #111 }
 .stable { fill: #111 } .saddle { fill: #999 } .unstable { fill: #fff }
 )";
 
@@ -154,6 +158,23 @@ class Page {
     return concat(heading("Tuning curves", concat("Each channel's mean, with x1 across",
                                                   dim_ > 1 ? " and x2 up; darker is higher." : ".", inputs_note())),
                   "<div class='cells'>", figures, "</div>");
+  }
+
+  std::string decoding(const std::vector<std::string>& labels) const {
+    std::string html;
+    if (const std::string charts = target_charts(trace_, filter_.target_names()); !charts.empty()) {
+      html += concat(heading("Targets",
+                             "Decoded in orange, with the 90% interval, and true in blue. On the left are the last "
+                             "steps that gave any, and on the right the last of all."),
+                     "<div class='pair'>", charts, "</div>");
+    }
+    if (const std::string lines = channel_lines(filter_, trace_, labels); !lines.empty()) {
+      html += concat(heading("The channels' history",
+                             "A channel was withheld where it is orange, and fitted anew at a black mark. Those not "
+                             "listed were in use throughout."),
+                     "<div class='spells'>", lines, "</div>");
+    }
+    return html;
   }
 
   /// The state's fans, and then the channels'.
@@ -282,7 +303,7 @@ std::string page(const Filter& filter, const Trace& trace, const std::string& ti
     labels[c] = c < channels.size() && !channels[c].empty() ? shortened(channels[c]) : concat("channel ", c + 1);
   std::pair<std::string, std::string> fans;
   const std::string ahead = or_reason([&] { return (fans = parts.forecasts(labels)).first; });
-  return concat(top, or_reason([&] { return parts.maps(); }), "<div class='pair'><div>",
+  return concat(top, parts.decoding(labels), or_reason([&] { return parts.maps(); }), "<div class='pair'><div>",
                 or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead, "</div></div>",
                 or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(), fans.second,
                 "</html>\n");

@@ -3,10 +3,11 @@
 
 #include <algorithm>
 #include <array>
-#include <cstdint>
+#include <cmath>
 #include <deque>
-#include <span>
 #include <vector>
+
+#include "svmc/filter.hpp"
 
 namespace svmc::report {
 
@@ -39,9 +40,10 @@ struct Stretch {
 
 class Trace {
  public:
-  void see(std::int64_t step, double log_evidence, double ess, std::span<const double> mean,
-           std::span<const double> sd) {
-    Stretch one{.step = static_cast<double>(step), .log_evidence = log_evidence, .ess = ess};
+  void see(const Estimate& estimate) {
+    if (!estimate.target.empty()) see_targets(estimate);
+    const auto& [mean, sd] = std::tie(estimate.mean, estimate.sd);
+    Stretch one{.step = static_cast<double>(estimate.step), .log_evidence = estimate.log_evidence, .ess = estimate.ess};
     for (std::size_t i = 0; i < std::min(kShown, mean.size()); ++i) {
       one.mean[i] = mean[i];
       one.low[i] = mean[i] - 2 * sd[i];
@@ -58,12 +60,30 @@ class Trace {
   /// The whole run, in stretches of `stride` steps.
   const std::deque<Stretch>& whole() const { return whole_; }
   double stride() const { return stride_; }
+  double steps() const { return stride_ * static_cast<double>(whole_.size() - 1) + whole_.back().count; }
   /// The last steps, one by one.
   const std::deque<Stretch>& latest() const { return latest_; }
   const std::vector<double>& last_mean() const { return last_mean_; }
 
+  /// The last steps' targets, and those of the last that gave any.
+  const std::deque<Estimate>& decoded() const { return decoded_; }
+  const std::deque<Estimate>& calibrated() const { return calibrated_; }
+
  private:
   static constexpr std::size_t kMost = 800;
+  static constexpr std::size_t kMostDecoded = 300;
+
+  void see_targets(const Estimate& estimate) {
+    const auto keep = [&](std::deque<Estimate>& steps) {
+      steps.push_back({.step = estimate.step,
+                       .target = estimate.target,
+                       .target_sd = estimate.target_sd,
+                       .target_given = estimate.target_given});
+      if (steps.size() > kMostDecoded) steps.pop_front();
+    };
+    keep(decoded_);
+    if (!std::ranges::all_of(estimate.target_given, [](double z) { return std::isnan(z); })) keep(calibrated_);
+  }
 
   void halve() {
     for (std::size_t i = 0; i < kMost / 2; ++i) {
@@ -76,6 +96,8 @@ class Trace {
 
   std::deque<Stretch> whole_;
   std::deque<Stretch> latest_;
+  std::deque<Estimate> decoded_;
+  std::deque<Estimate> calibrated_;
   std::vector<double> last_mean_;
   double stride_ = 1;
 };

@@ -50,6 +50,15 @@ std::string join(const std::vector<std::string>& words, std::string_view separat
   return text;
 }
 
+std::string as_lines(const Names& words) { return words.empty() ? "" : join(words, "\n") + '\n'; }
+
+Names lines_of(const std::string& text) {
+  std::istringstream stream(text);
+  Names lines;
+  for (std::string line; std::getline(stream, line);) lines.push_back(line);
+  return lines;
+}
+
 std::string lower_case(std::string_view text) {
   std::string lower(text);
   for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;

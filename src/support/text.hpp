@@ -45,6 +45,11 @@ std::string bytes_text(double bytes);
 std::string quote(std::string_view text);
 
 std::string join(const std::vector<std::string>& words, std::string_view separator);
+
+/// Each followed by a line break, and back.
+std::string as_lines(const Names& words);
+Names lines_of(const std::string& text);
+
 std::string lower_case(std::string_view text);
 std::string_view trim(std::string_view text);
 

@@ -191,9 +191,11 @@ class GoingOn(CommandTest):
     def test_columns_in_another_order_are_refused(self):
         self.filtered("--save", "s.svmc")
         self.write("turned.csv", "b,a\n1,2\n")
-        for command, flag in (("filter", "--resume"), ("filter", "--from"), ("smooth", "--resume")):
+        for command, flag in (("filter", "--resume"), ("smooth", "--resume")):
             self.refused("another order", command, "turned.csv", flag, "s.svmc")
         self.output("filter", "turned.csv", "--resume", "s.svmc", "--observe", "a,b")
+        self.write("straight.csv", "a,b\n2,1\n")
+        self.assertEqual(*(self.output("filter", name, "--from", "s.svmc") for name in ("turned.csv", "straight.csv")))
         self.write("shifted.csv", "b,c\n1,2\n")
         self.refused("another order", "filter", "shifted.csv", "--from", "s.svmc")
 

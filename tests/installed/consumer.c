@@ -12,6 +12,8 @@ int main(void) {
   const double one = 1, infinite = INFINITY;
   const svmc_options options = {.particles = 20000, .predictions = SVMC_DECODE};
   const svmc_options no_gpu = {.backend = "cuda", .device = 999};
+  const svmc_options decoding = {.targets = "twice"};
+  const char* const names[] = {"twice", "y"};
   svmc_model *model = NULL, *learned = NULL;
   svmc_filter *filter = NULL, *resumed = NULL, *fresh = NULL;
   svmc_estimate now, again;
@@ -71,6 +73,17 @@ int main(void) {
   CHECK(svmc_filter_particles(fresh, &count, states, weights) == SVMC_OK);
   for (mean[0] = 0; count > 0; --count) mean[0] += states[count - 1] * weights[count - 1];
   CHECK(fabs(mean[0] - now.mean[0]) < 1e-6);
+
+  /* A target that is twice the channel. The state is about the channel, whose noise is small. */
+  svmc_filter_free(fresh);
+  CHECK(svmc_model_set(model, "emission.noise", "1e-4") == SVMC_OK);
+  CHECK(svmc_filter_create(model, &decoding, &fresh) == SVMC_OK && svmc_filter_set_columns(fresh, names, 2) == SVMC_OK);
+  for (count = 0; count < 500; ++count) {
+    mean[0] = 2 * (mean[1] = sin((double)(count * count)));
+    CHECK(svmc_filter_step(fresh, mean, 2, NULL, 0, NULL) == SVMC_OK);
+  }
+  CHECK(svmc_filter_step(fresh, &one, 1, NULL, 0, &now) == SVMC_OK);
+  CHECK(fabs(now.target[0] - 2) < 0.05 && now.target_sd[0] < 0.2);
 
   svmc_filter_free(filter);
   svmc_filter_free(resumed);

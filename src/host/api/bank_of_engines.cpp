@@ -131,7 +131,8 @@ std::unique_ptr<Bank::Impl> Bank::Impl::of_engines(const Model& model, const Ban
       refuse("there is no ", quote(name), " in the model's [parameters]", known.empty() ? "" : ", which are ",
              join(known, ", "), ".");
   }
-  if (has_keys || options.run.decode || counts_channels_by_data(keys) || (options.names.empty() && !is_mechanism(keys)))
+  if (has_keys || options.run.decode || !options.run.targets.empty() || counts_channels_by_data(keys) ||
+      (options.names.empty() && !is_mechanism(keys)))
     return nullptr;
   std::optional<Mechanism> mechanism;
   try {

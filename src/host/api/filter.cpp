@@ -23,7 +23,7 @@ void FilterAccess::use_engines(Filter& filter, EngineFactory engines) { filter.i
 
 void FilterAccess::check_rows(Filter filter, const Recording& recording, const std::string& context) {
   Filter::Impl& impl = *filter.impl_;
-  for (std::size_t number = 1; const RowView& row : impl.rows_of(recording)) {
+  for (std::size_t number = 1; const RowView& row : impl.split(impl.rows_of(recording))) {
     impl.meet(row);
     try {
       check_row(impl.spec, row);
@@ -44,6 +44,15 @@ Filter::Filter(const Model& model, const Options& options) : impl_(std::make_uni
 Filter::Filter(Filter&& other) noexcept = default;
 Filter& Filter::operator=(Filter&& other) noexcept = default;
 Filter::~Filter() = default;
+
+void Filter::set_columns(const std::vector<std::string>& names) { impl_->name_columns(names); }
+
+std::vector<std::string> Filter::target_names() const { return impl_->parts.targets(); }
+
+std::vector<ChannelSpell> Filter::channel_history() const {
+  const Supervisor* const supervisor = impl_->caught_up().supervisor();
+  return supervisor != nullptr ? supervisor->channel_history() : std::vector<ChannelSpell>();
+}
 
 const Estimate& Filter::step(std::span<const double> observation, std::span<const double> inputs) {
   return step_at(NAN, observation, inputs);

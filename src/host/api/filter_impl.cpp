@@ -37,6 +37,7 @@ void Filter::Impl::end_call(const Stopwatch& watch) {
 }
 
 std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
+  rows = split(rows);
   if (!rows.empty() && !std::exchange(has_taken_rows, true) && !mechanism && spec.channels == 0)
     choose_precision(rows[0]);
   const bool timed_rows = !rows.empty() && !std::isnan(rows[0].time);
@@ -126,7 +127,7 @@ void Filter::Impl::feed(const DeviceTable& observations, const DeviceTable& inpu
     const auto copied = [&](const DeviceTable& table) {
       return to_host(table.part(done, count), options.device, options.stream);
     };
-    feed(rows_of({copied(observations), copied(inputs)}));
+    feed(split(rows_of({copied(observations), copied(inputs)})));
     done += count;
   }
   const std::size_t left = observations.rows - done;
@@ -140,21 +141,6 @@ void Filter::Impl::admit(RowView row) {
   check_row(spec, row, model.chose_families);
   row.restart = std::exchange(restart, false) || row.restart;
   queue.push(row);
-}
-
-Words Filter::Impl::noted_names(const char* which) const {
-  const auto& all = live && live->is_away() ? live->notes() : notes;
-  const auto note = all.find(which);
-  std::istringstream lines(note == all.end() ? "" : note->second);
-  Words names;
-  for (std::string name; std::getline(lines, name);) names.push_back(name);
-  return names;
-}
-
-std::string Filter::Impl::channel_name(Index channel) const {
-  const Words names = channel_names();
-  return channel >= std::ssize(names) || names[channel].empty() ? numbered_channel(channel)
-                                                                : concat("channel ", quote(names[channel]));
 }
 
 void Filter::Impl::estimate(std::span<const RowView> rows) {

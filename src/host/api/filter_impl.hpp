@@ -1,6 +1,8 @@
-// What a Filter holds. starting.cpp settles its model, filter_impl.cpp feeds it rows, and saving.cpp saves it.
+// What a Filter holds. naming.cpp settles its columns, starting.cpp its model, filter_impl.cpp feeds it rows, and
+// saving.cpp saves it.
 #pragma once
 
+#include "host/api/row_parts.hpp"
 #include "host/api/row_queue.hpp"
 #include "host/api/skipped_steps.hpp"
 #include "host/method/genealogy.hpp"
@@ -30,6 +32,13 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void meet_columns(int channels);
   void set_particles(const Particles& cloud);
   std::span<RowView> rows_of(const Recording& recording);
+
+  void name_columns(const Words& names);
+  /// Returns whether the channels could be matched by name.
+  bool match_channels(Words channels, RowParts& next);
+  void rematch(const Matching& sources);
+  /// Parts the caller's rows into channels and targets.
+  std::span<RowView> split(std::span<RowView> rows);
 
   /// For the calls that need the filter itself.
   Impl& caught_up();
@@ -106,6 +115,8 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   std::shared_ptr<const Mechanism> mechanism;  ///< if the model is one
   EngineFactory engines;
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps
+  RowParts parts;
+  bool starts_recording = false;  ///< it was opened for one, and has had no row of it
   bool has_taken_rows = false;
   bool has_times = false;
   Selection model;  ///< complete once the estimator has started, and then changed only by its supervisor

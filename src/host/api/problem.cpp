@@ -58,6 +58,7 @@ std::string chosen_method(const std::string& given, const std::string& job, cons
 }
 
 Problem read_problem(const Model& model, std::span<const Recording> trials, const Options& options) {
+  if (!options.targets.empty()) refuse("only a filter takes targets.");
   Problem problem{{read_spec(keys_with_options(model, options)), {}}, {}, {}, {}};
   for (const Recording& trial : trials) {
     check_recording(trial);

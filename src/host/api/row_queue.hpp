@@ -15,7 +15,10 @@ class RowQueue {
   std::int64_t given() const { return size() - skipped_; }
 
   void push(const RowView& row) {
-    rows_.push_back({{row.observation.begin(), row.observation.end()}, {row.inputs.begin(), row.inputs.end()}, row});
+    rows_.push_back({{row.observation.begin(), row.observation.end()},
+                     {row.inputs.begin(), row.inputs.end()},
+                     {row.targets.begin(), row.targets.end()},
+                     row});
     skipped_ += row.skipped ? 1 : 0;
   }
 
@@ -37,9 +40,10 @@ class RowQueue {
   struct Row {
     std::vector<double> observation;
     std::vector<double> inputs;
+    std::vector<double> targets;
     RowView marks;  ///< all but its spans
 
-    RowView view() const { return {observation, inputs, marks.restart, marks.time, marks.skipped}; }
+    RowView view() const { return {observation, inputs, marks.restart, marks.time, marks.skipped, targets}; }
   };
   std::deque<Row> rows_;
   std::int64_t skipped_ = 0;

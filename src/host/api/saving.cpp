@@ -117,11 +117,13 @@ Archive Filter::Impl::archive() const {
   if (mechanism) count("mechanism", 1);
   if (has_times) count("has times", 1);
   if (skipped_steps) skipped_steps->save(archive);
+  parts.save(archive);
   count("started", estimator != nullptr);
   std::vector<double>& held = archive.arrays["held rows"];
   for (const RowView& row : queue.views()) {
     held.push_back(row.restart ? 1 : row.skipped ? kSkippedRow : 0);
     for (const auto part : {row.observation, row.inputs}) held.insert(held.end(), part.begin(), part.end());
+    for (Index k = 0; k < spec.targets; ++k) held.push_back(row.target(k));
   }
   if (!estimator) return archive;
   archive.arrays["region low"] = low;
@@ -142,9 +144,13 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
   for (const auto& [name, text] : archive.texts) {
     if (name.starts_with(kNote)) notes[name.substr(kNote.size())] = text;
   }
+  parts.restore(archive);
+  starts_recording = new_recording;
   if (archive.arrays.contains("mechanism") && !mechanism) become_mechanism();
   has_times = archive.arrays.contains("has times") && (mechanism || !new_recording);  // new rows may be a step apart
   const auto channels = static_cast<int>(archive.count("channels", kMaxChannels));
+  if (channels > 0 && parts.targets().empty() && !options.targets.empty())
+    refuse("the saved filter has no targets, and cannot be given any now.");
   if (channels > 0) meet_data(channels, static_cast<int>(archive.count("inputs", math::kMaxInputs)));
   restart = archive.count("restart", 1) == 1 || new_recording;
   if (!mechanism && archive.arrays.contains("clock")) skipped_steps.emplace(spec.time_step).restore(archive, restart);
@@ -152,10 +158,10 @@ void Filter::Impl::restore(const Archive& archive, bool new_recording) {
     results.resume(archive.count("steps", 0x1p53), archive.count("time", 0x1p53), archive.array("log evidence", 1)[0]);
   }
 
-  const std::size_t width = 1 + spec.channels + spec.inputs;
+  const std::size_t width = 1 + spec.channels + spec.inputs + spec.targets;
   for (std::span held(archive.array("held rows")); held.size() >= width; held = held.subspan(width)) {
     queue.push({held.subspan(1, spec.channels), held.subspan(1 + spec.channels, spec.inputs), held[0] > 0, NAN,
-                held[0] == kSkippedRow});
+                held[0] == kSkippedRow, held.first(width).last(spec.targets)});
   }
   if (new_recording && queue.size() > 0)
     refuse("the filter was saved with rows still held, so it has learned nothing to start from. Resume it.");

@@ -23,8 +23,8 @@ Filter::Impl::Impl(const Model& from, const Options& given)
     read_keys();
   }
   require_backend(options);
-  if (!from.columns().channels.empty()) notes[kChannelNamesNote] = join(from.columns().channels, "\n") + '\n';
-  if (!from.columns().inputs.empty()) notes[kInputNamesNote] = join(from.columns().inputs, "\n") + '\n';
+  if (!from.columns().channels.empty()) notes[kChannelNamesNote] = as_lines(from.columns().channels);
+  if (!from.columns().inputs.empty()) notes[kInputNamesNote] = as_lines(from.columns().inputs);
 }
 
 Filter::Impl::~Impl() = default;
@@ -81,6 +81,7 @@ void Filter::Impl::adopt(Spec checked) {
   if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
   if (checked.method == Method::vjf && checked.channels == 0) variational::check_method(checked, "vjf", options);
   spec = std::move(checked);
+  spec.targets = static_cast<int>(parts.targets().size());
   warmup = spec.rows_to_hold();
   size_state(spec.open ? 0 : spec.dim);
 }
@@ -152,7 +153,7 @@ void Filter::Impl::start_from_rows(std::span<const RowView> rows) {
   if (mistaken)
     warnings.emplace_back(
         "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
-  if (is_gaussian(spec.method) && !model.is_plant())
+  if (is_gaussian(spec.method) && !model.is_plant() && spec.targets == 0)
     std::ranges::copy(warn_of_rough_start(model.given), std::back_inserter(warnings));
 }
 

@@ -92,7 +92,7 @@ std::vector<std::size_t> select_columns(const std::string& list, const Names& na
   for (std::size_t start = 0; start < list.size();) {
     const std::size_t end = one_name ? list.size() : std::min(list.find(',', start), list.size());
     const auto item = select_item(std::string(trim(std::string_view(list).substr(start, end - start))), names,
-                                  concat(file, ": ", option, ": "));
+                                  concat(file, file.empty() ? "" : ": ", option, ": "));
     chosen.insert(chosen.end(), item.begin(), item.end());
     start = end + 1;
   }
@@ -124,9 +124,15 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
     columns.observed = columns_named(numbered ? numbered_inputs(names) : *options.named, names, columns.time, file);
     return columns;
   }
-  const bool indexed = has_index(names) && parts[0].empty();
+  columns.targets = select_columns(options.targets, names, "--targets", file);
+  const bool indexed = has_index(names) && parts[0].empty() && std::ranges::count(columns.targets, 0) == 0;
   for (std::size_t i = 0; i < names.size() && !columns.time; ++i) {
     if (parts[i].empty() && ((i == 0 && indexed) || sounds_like_time(names[i]))) columns.clocks.push_back(i);
+  }
+  for (const std::size_t i : columns.targets) {
+    if (!parts[i].empty() && parts[i] != "--observe")
+      refuse(file, ": column ", i + 1, " is chosen by ", parts[i], " and again by --targets.");
+    if (parts[i].empty() && !options.observe.empty()) columns.observed.push_back(i);
   }
   if (!options.observe.empty()) return columns;
 

@@ -20,7 +20,8 @@ struct Columns {
   std::vector<std::size_t> inputs;
   std::optional<std::size_t> trial;
   std::optional<std::size_t> time = {};
-  std::vector<std::size_t> clocks = {};  ///< an index, and those named like times
+  std::vector<std::size_t> clocks = {};   ///< an index, and those named like times
+  std::vector<std::size_t> targets = {};  ///< they are among the observed
 };
 
 /// With no --observe, every column that has no other part is observed, except an unnamed index.

@@ -54,6 +54,13 @@ RowSource::RowSource(const std::string& path, const ReadOptions& options)
   counters_.resize(options.observe.empty() && !options.named ? channels() : 0);
 }
 
+std::string RowSource::targets() const {
+  Names places;
+  for (const std::size_t column : columns_.targets)
+    places.push_back(concat(std::ranges::find(columns_.observed, column) - columns_.observed.begin() + 1));
+  return join(places, ",");
+}
+
 std::string RowSource::column_name(std::size_t column) const {
   return concat("column ", table_->names()[column].empty() ? concat(column + 1) : quote(table_->names()[column]));
 }

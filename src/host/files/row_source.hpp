@@ -25,6 +25,8 @@ class RowSource {
 
   std::string time_name() const { return columns_.time ? table_->names()[*columns_.time] : ""; }
 
+  std::string targets() const;
+
   bool has_trials() const { return columns_.trial || table_->has_trials(); }
   std::optional<std::string>& trial() { return trial_; }
 

@@ -7,6 +7,30 @@
 #include "host/model/networks.hpp"
 
 namespace svmc {
+namespace {
+
+/// The information form loses as many digits as the row's precision has over the belief's.
+constexpr double kMostPrecisionRatio = 1e5;
+
+/// In information form, as a few products of whole matrices. It gives nothing where that would be inaccurate.
+std::optional<double> condition_at_once(Belief& belief, const Mat& loadings, const Vec& errors, const Vec& noise) {
+  const Mat root = cholesky_factor(belief.covariance);
+  if (root.size() == 0) return std::nullopt;
+  const Vec trust = noise.cwiseSqrt().cwiseInverse();
+  const Mat slopes = trust.asDiagonal() * Mat(loadings * root);
+  Mat precision = slopes.transpose() * slopes;
+  if (!(precision.trace() < kMostPrecisionRatio)) return std::nullopt;
+  precision.diagonal().array() += 1;
+  const Mat whitening = inverse_lower(cholesky_factor(precision));
+  const Vec scaled = trust.cwiseProduct(errors);
+  const Vec z = whitening.transpose() * Vec(whitening * Vec(slopes.transpose() * scaled));
+  const Mat posterior_root = root * whitening.transpose();
+  belief = {belief.mean + root * z, posterior_root * posterior_root.transpose()};
+  return whitening.diagonal().array().log().sum() -
+         ((scaled - slopes * z).squaredNorm() + z.squaredNorm() + (math::kTwoPi * noise).array().log().sum()) / 2;
+}
+
+}  // namespace
 
 std::vector<Index> seen_channels(const Vec& y) {
   std::vector<Index> seen;
@@ -22,6 +46,10 @@ double condition(Belief& belief, const Mat& loadings, const Vec& errors, const M
     const Spectrum axes = spectrum(noise(seen, seen));
     return condition(belief, axes.vectors.transpose() * Mat(loadings(seen, Eigen::all)),
                      axes.vectors.transpose() * Vec(errors(seen)), axes.values.cwiseMax(0));
+  }
+  if (std::ssize(seen) > belief.mean.size()) {
+    if (const auto found = condition_at_once(belief, loadings(seen, Eigen::all), errors(seen), noise.col(0)(seen)))
+      return *found;
   }
   Vec shift = Vec::Zero(belief.mean.size());
   double log_density = 0;

@@ -14,7 +14,7 @@ namespace svmc {
 std::vector<Index> seen_channels(const Vec& y);
 
 /// Conditions on errors = loadings · (x − mean) + noise, and returns their log density. `noise` is one column if it is
-/// diagonal. Channels are taken one at a time, so the cost is linear in their number; a NaN error is skipped.
+/// diagonal. The cost is then linear in the number of channels; a NaN error is skipped.
 double condition(Belief& belief, const Mat& loadings, const Vec& errors, const Mat& noise);
 
 /// Linear dynamics and a linear emission, in the user's units.

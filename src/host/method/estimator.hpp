@@ -20,6 +20,8 @@ class Estimates {
   void clear() { count_ = 0; }
   std::span<const Estimate> view() const { return std::span(store_).first(count_); }
 
+  std::span<Estimate> after(std::size_t count) { return std::span(store_).subspan(count, count_ - count); }
+
   void append(std::span<const Estimate> more) {
     for (const Estimate& estimate : more) next() = estimate;
   }
@@ -187,10 +189,10 @@ class Wrapper : public Estimator {
     try {
       inner_->run(rows, results);
     } catch (const NoFitError&) {
-      settle(results.view().subspan(before));
+      settle(results.after(before));
       throw;
     }
-    settle(results.view().subspan(before));
+    settle(results.after(before));
   }
 
   std::unique_ptr<Estimator> inner_;

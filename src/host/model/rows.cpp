@@ -40,6 +40,10 @@ void check_row(const Spec& spec, const RowView& row, bool any_family) {
     refuse<RowError>("channel ", c + 1, " is ", y, ", but a ", words_of(family).name, " emission takes ",
                      words_of(family).values, has_trials ? concat(", ", trials, ".") : ".");
   }
+  for (std::size_t k = 0; k < row.targets.size(); ++k) {
+    if (std::isinf(row.targets[k]))
+      refuse<RowError>("target ", k + 1, " is ", row.targets[k], ". A missing value is NaN.");
+  }
   for (std::size_t i = 0; i < row.inputs.size(); ++i) {
     if (!std::isfinite(row.inputs[i]))
       refuse<RowError>(

@@ -16,7 +16,13 @@ struct RowView {
   std::span<const double> inputs;
   bool restart = false;
   double time = NAN;
-  bool skipped = false;  ///< it stands for a step that the times passed over, and has no result
+  bool skipped = false;                  ///< it stands for a step that the times passed over, and has no result
+  std::span<const double> targets = {};  ///< empty if it has none
+
+  double target(Index k) const { return targets.empty() ? NAN : targets[k]; }
+  bool has_target() const {
+    return !std::ranges::all_of(targets, [](double z) { return std::isnan(z); });
+  }
 
   bool has_value() const {
     return !std::ranges::all_of(observation, [](double y) { return std::isnan(y); });

@@ -90,6 +90,7 @@ std::int64_t Spec::rows_to_hold() const {
 Spec read_spec_like(const Entries& entries, const Spec& fitted) {
   Spec read = read_spec(entries);
   fit_to_data(read, fitted.channels, fitted.inputs);
+  read.targets = fitted.targets;
   return read;
 }
 

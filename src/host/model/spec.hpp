@@ -191,6 +191,7 @@ struct Spec {
   bool observes_lags = false;  ///< each of a trial's first rows places a lag; otherwise the trial begins at rest
   int inputs = 0;
   int channels = 0;
+  int targets = 0;  ///< like the two above, it comes from the data
   Param mean;
   Param variance;
   DynamicsSpec dynamics;

@@ -47,7 +47,8 @@ class ParticleFilter final : public Estimator {
     if (spec.method == Method::vjf)
       std::tie(spec.method, spec.proposal) = std::pair(Method::svmc, ProposalKind::guided);
     const Backend host = options.backend == Backend::reference ? Backend::reference : Backend::cpu;
-    const Options own{.backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = false};
+    const Options own{
+        .backend = host, .seed = ~options.seed, .threads = options.threads, .covariance = spec.targets > 0};
     return std::make_unique<ParticleFilter>(spec, frames, own, make_engine, false);
   }
 

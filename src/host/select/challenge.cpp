@@ -75,7 +75,8 @@ std::optional<Selection> chosen_anew(const Challenge& challenge, const LoggedRow
   if (challenge.open_keys == nullptr) return std::nullopt;
   const Spec open = read_spec_like(*challenge.open_keys, challenge.running.spec);
   try {
-    return select_model(*challenge.open_keys, open, rows.views(rows.raw), challenge.options, challenge.judge);
+    return select_model(*challenge.open_keys, open, rows.views(open.targets > 0 ? rows.observations : rows.raw),
+                        challenge.options, challenge.judge);
   } catch (const InputError&) {
     return std::nullopt;
   }
@@ -120,8 +121,10 @@ Challenge::Winner Challenge::run(const LoggedRows& rows, const LoggedRows& earli
   const std::optional<Selection> defender = plant ? refitted(*this, earlier, held_out) : std::nullopt;
   const Index horizon = plant ? held_out : 0;
   const Start& standing = defender ? *defender : running;
+  const Vec of_targets = rows.target_evidence.tail(held_out);
   all[0].score = plant ? Score::of_errors(predict_held_out(standing, shown, horizon, judge).errors)
-                       : Score(rows.log_evidence.tail(held_out), rows.shown.rows());
+                 : of_targets.array().isNaN().all() ? Score(rows.log_evidence.tail(held_out), rows.shown.rows())
+                                                    : Score(of_targets, rows.targets.rows());
   const Vec usual = plant ? usual_errors(running, earlier, rows.size() + kBlockRows, horizon, judge) : Vec();
   for (Contender& one : std::span(all).subspan(1)) {
     const std::optional<Selection> start = start_again(*one.like, one.gaps, std::span(shown).first(training), judge);

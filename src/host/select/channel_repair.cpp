@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "host/model/networks.hpp"
+#include "host/start/score.hpp"
 #include "math/families.hpp"
 
 namespace svmc {
@@ -15,6 +16,12 @@ constexpr double kOverwhelming = 64;
 
 /// A channel is fitted to at least so many values.
 constexpr Index kValuesToFit = 48;
+
+/// A suspected one is a weak witness among many as a rule, and waits for so many rows.
+constexpr Index kRowsWithheld = 6 * kBlockRows;
+
+/// Its noise is at least this share of its errors, which also hold the doubt about the state.
+constexpr double kLeastOwnShare = 0.1;
 
 /// A count's rate must be off by this factor too, since a model of too few dimensions errs less for long stretches.
 constexpr double kRateFactor = 8;
@@ -31,6 +38,24 @@ Vec winsorised(const Vec& errors) {
   const double centre = median(errors);
   const double reach = kWinsorBound * median((errors.array() - centre).abs());
   return reach > 0 ? Vec(errors.cwiseMax(centre - reach).cwiseMin(centre + reach)) : errors;
+}
+
+/// The ridge on standardised features under which the values are the most likely, to within a factor of two.
+double likeliest_ridge(const Mat& features, const Vec& y) {
+  const Mat standard = Frame::of(features).inner_rows(features);
+  const Vec centred = y.array() - y.mean();
+  const Spectrum axes = spectrum(standard.transpose() * standard);
+  const Eigen::ArrayXd along = Vec(axes.vectors.transpose() * Vec(standard.transpose() * centred));
+  const Eigen::ArrayXd sizes = axes.values.cwiseMax(0);
+  const Vec ridges = Vec::NullaryExpr(20, [](Index k) { return std::pow(4, k - 12); });
+  Index best = 0;
+  ridges
+      .unaryExpr([&](double ridge) {
+        const double left = centred.squaredNorm() - (along.square() / (sizes + ridge)).sum();
+        return static_cast<double>(y.size()) * std::log(left) + (sizes / ridge).log1p().sum();
+      })
+      .minCoeff(&best);
+  return ridges[best];
 }
 
 class Refitter {
@@ -54,6 +79,38 @@ class Refitter {
     const Vec drive = drive_.col(c)(at);
     return emission_.is_count(c) ? repair_count(c, y, eta, drive, features)
                                  : repair_signal(c, y, eta, drive, features, surely);
+  }
+
+  /// Returns whether it changed the channel. One that has no loadings is new.
+  bool refit(Index c, const std::vector<Index>& at, const Vec& y) {
+    const Mat features = features_[0](at, Eigen::all);
+    const Vec drive = drive_.col(c)(at);
+    const Vec before = etas_[0].col(c)(at);
+    const bool counts = emission_.is_count(c);
+    Affine fit{layer().weights.value.row(c), Vec::Constant(1, layer().offset.value(c))};
+    const bool is_new = fit.weights.isZero(0);
+    if (learns_map()) {
+      fit = counts ? regress_channel(emission_, c, features, y, drive)
+                   : regress(features, Vec(y - drive), Vec::Ones(y.size()), likeliest_ridge(features, y - drive));
+    } else if (layer().offset.learn) {
+      fit.offset += regress_channel(emission_, c, Mat::Zero(y.size(), 1), y, before).offset;
+    }
+    const Vec after = fit.apply_to_rows(features) + drive;
+    const auto score = [&](const Vec& eta) {
+      const auto density = [channel = emission_.channel(c)](double value, double x) {
+        return math::log_likelihood(channel, value, x);
+      };
+      return counts ? Score(y.binaryExpr(eta, density), 1) : Score::of_errors((y - eta).transpose());
+    };
+    const double price = static_cast<double>(learns_map() ? features.cols() + 1 : 1) / static_cast<double>(y.size());
+    if (!is_new && !score(after).less(price).beats(score(before))) return false;
+    set_map(c, fit);
+    if (counts) return true;
+    const double errors = (y - after).squaredNorm() / static_cast<double>(y.size());
+    const double doubt = (Mat(features_[1](at, Eigen::all) - features) * fit.weights.transpose()).squaredNorm() /
+                         static_cast<double>(y.size());
+    set_noise(c, y, std::max(errors - doubt, kLeastOwnShare * errors));
+    return true;
   }
 
  private:
@@ -87,12 +144,17 @@ class Refitter {
     }
     const Vec left = winsorised(y - features() * layer().weights.value.row(c).transpose() -
                                 Vec::Constant(y.size(), layer().offset.value(c)));
-    const Frame frame = Frame::of(whole);
-    const double size = std::max(left.squaredNorm() / count, 1e-6 * frame.scale[0] * frame.scale[0]) / inflation;
-    emission_.learn_variance(c, size);
+    set_noise(c, whole, left.squaredNorm() / count);
+    return true;
+  }
+
+  /// It also gives the channel the units of these values.
+  void set_noise(Index c, const Vec& values, double mean_square) {
+    const Frame frame = Frame::of(values);
+    emission_.learn_variance(
+        c, std::max(mean_square, 1e-6 * frame.scale[0] * frame.scale[0]) / spread_over_variance(emission_, c));
     now_.frames.channels.centre[c] = frame.centre[0];
     now_.frames.channels.scale[c] = frame.scale[0];
-    return true;
   }
 
   /// A cell that was silent gets loadings. Any other keeps them, and its rate is scaled.
@@ -133,6 +195,7 @@ std::vector<Repair> repair_channels(const LoggedRows& rows, const LoggedStates& 
   Refitter refitter(rows, states, now);
   std::vector<Index> at[2];  // the rows whose values were withheld, and those whose values were shown
   for (Index c = 0; c < now.spec.channels; ++c) {
+    if (screen.is_suspected(c)) continue;
     for (std::vector<Index>& list : at) list.clear();
     for (Index t = 0; t < rows.size(); ++t) {
       if (!std::isnan(rows.observations(c, t))) at[std::isnan(rows.shown(c, t)) ? 0 : 1].push_back(t);
@@ -146,6 +209,27 @@ std::vector<Repair> repair_channels(const LoggedRows& rows, const LoggedStates& 
     const Vec y = rows.observations.row(c)(used);
     if (refitter.repair(c, used, y, !withheld, withheld && !screen.is_copy(c)))
       repairs.push_back({c, rows.size() - used[0], y});
+  }
+  return repairs;
+}
+
+std::vector<Repair> repair_suspects(const LoggedRows& rows, const LoggedStates& states, const Screen& screen,
+                                    Start& now) {
+  std::vector<Repair> repairs;
+  Refitter refitter(rows, states, now);
+  for (Index c = 0; c < now.spec.channels; ++c) {
+    if (!screen.is_suspected(c)) continue;
+    std::vector<Index> at;
+    for (Index t = 0; t < rows.size(); ++t) {
+      if (!std::isnan(rows.shown(c, t)))
+        at.clear();
+      else if (!std::isnan(rows.observations(c, t)))
+        at.push_back(t);
+    }
+    if (std::ssize(at) < kValuesToFit || rows.size() - at[0] < kRowsWithheld) continue;
+    const Vec y = rows.observations.row(c)(at);
+    if (now.spec.emission.is_count(c) || y.minCoeff() < y.maxCoeff())
+      repairs.push_back({c, rows.size() - at[0], y, refitter.refit(c, at, y)});
   }
   return repairs;
 }

@@ -15,10 +15,16 @@ struct Repair {
   Index channel;
   Index rows_ago;  ///< when the values that it was fitted to began
   Vec values;
+  bool changes = true;  ///< false for a suspected channel that is admitted again as it was
 };
 
 /// Changes the emission and the channels' frame in `now`, and says where.
 std::vector<Repair> repair_channels(const LoggedRows& rows, const LoggedStates& states, const Screen& screen,
+                                    Start& now);
+
+/// The same for the suspected channels that have been withheld for long enough. The state owes them nothing, so each
+/// keeps its values unless a new fit wins the one comparison.
+std::vector<Repair> repair_suspects(const LoggedRows& rows, const LoggedStates& states, const Screen& screen,
                                     Start& now);
 
 /// Whether they are of most channels that the filter was shown. Then it is the state that is lost, and fitting them to

@@ -108,6 +108,8 @@ Start choose_start(Spec spec, std::span<const RowView> rows, const Judge& judge,
                       [&](Spec& so_far) { return choose_tuning_curves(so_far, held, judge.threads); });
   const bool linear = emission.kind == EmissionKind::linear;
   const bool loadings_left_out = linear && emission.network.layers[0].weights.left_out();
+  if (const std::optional<Path> guided = loadings_left_out ? guided_path(spec, held) : std::nullopt)
+    return start_with(spec, held, seed, [&](const Spec& /*so_far*/) { return *guided; });
   if (loadings_left_out && is_linear(spec.method) && held.observations.rows() > 10 * spec.dim)
     return choose_for_em(spec, held, seed);
   if (loadings_left_out && emission.counts() && held.observations.rows() >= kRowsToJudge)

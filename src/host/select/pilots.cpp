@@ -4,6 +4,7 @@
 #include <numbers>
 
 #include "host/kalman/kalman.hpp"
+#include "host/method/read_out.hpp"
 #include "host/particle/particle_filter.hpp"
 #include "host/variational/vjf.hpp"
 
@@ -26,7 +27,8 @@ Options pilot_options(const Start& start, int threads = 1) {
 std::unique_ptr<Estimator> make_pilot(const Start& start, const Judge& judge) {
   const Options options = pilot_options(start, judge.threads);
   if (start.spec.method > Method::bootstrap) return make_estimator(start, options, judge.make_engine);
-  return make_pilot_filter(start.spec, start.frames, options, judge.make_engine, kPilotParticles);
+  return with_read_out(make_pilot_filter(start.spec, start.frames, options, judge.make_engine, kPilotParticles),
+                       start.spec, true);
 }
 
 /// `past` is what the pilot made of all the earlier rows.
@@ -68,17 +70,23 @@ Predictions predict(Estimator& pilot, std::span<const RowView> rows, Index horiz
     pilot.run(next, results);
   }
   done.evidence = Vec::NullaryExpr(held_out, [&](Index t) { return results.view()[training + t].log_evidence; });
+  const Vec of_targets =
+      Vec::NullaryExpr(held_out, [&](Index t) { return target_log_density(results.view()[training + t]); });
+  if (!of_targets.array().isNaN().all()) done.of_targets = {of_targets, std::ssize(results.view()[0].target)};
   return done;
 }
 
 }  // namespace
 
-std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options,
-                                          const EngineFactory& make_engine) {
+std::unique_ptr<Estimator> make_estimator(const Start& start, Options options, const EngineFactory& make_engine,
+                                          bool holds_model) {
   const auto& [spec, frames] = start;
-  if (spec.method == Method::vjf) return variational::make_vjf_filter(spec, frames, options);
-  return is_gaussian(spec.method) ? make_gaussian_filter(spec, frames, options)
-                                  : make_particle_filter(spec, frames, options, make_engine);
+  const bool learns = std::exchange(options.learn, options.learn && !holds_model);
+  options.covariance = options.covariance || spec.targets > 0;
+  return with_read_out(spec.method == Method::vjf ? variational::make_vjf_filter(spec, frames, options)
+                       : is_gaussian(spec.method) ? make_gaussian_filter(spec, frames, options)
+                                                  : make_particle_filter(spec, frames, options, make_engine),
+                       spec, learns);
 }
 
 double pilot_evidence(const Start& start, std::span<const RowView> rows, const Judge& judge) {
@@ -97,6 +105,7 @@ double pilot_evidence(const Start& start, std::span<const RowView> rows, const J
 
 /// A forecast's density is taken as Laplace's, which an outlier does not rule.
 Score Predictions::score() const {
+  if (!of_targets.failed()) return of_targets;
   Score one_step(evidence, errors.rows());
   if (errors.cols() == 0) return one_step;
   const Eigen::ArrayXXd scales = sds / std::numbers::sqrt2;

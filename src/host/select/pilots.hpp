@@ -18,8 +18,9 @@ struct Judge {
   Judge alone() const { return {make_engine, 1}; }
 };
 
-/// The filter of the start's own method.
-std::unique_ptr<Estimator> make_estimator(const Start& start, const Options& options, const EngineFactory& make_engine);
+/// The filter of the start's own method, with a read-out of any targets. That may learn while the model is held.
+std::unique_ptr<Estimator> make_estimator(const Start& start, Options options, const EngineFactory& make_engine,
+                                          bool holds_model = false);
 
 /// The log evidence of some rows under a particle filter, for ranking the starts of one model.
 double pilot_evidence(const Start& start, std::span<const RowView> rows, const Judge& judge);
@@ -32,8 +33,10 @@ struct Predictions {
   Vec evidence;
   Mat errors;  ///< of the forecasts; NaN where a value is missing, or nothing was forecast
   Mat sds;     ///< that the forecasts gave themselves
+  Score of_targets = {};
 
-  /// The log density one row ahead, and its mean with that of the forecasts if there were any.
+  /// That of the targets, if the rows had any. Otherwise the log density one row ahead, and its mean with that of the
+  /// forecasts if there were any.
   Score score() const;
 };
 

@@ -1,5 +1,6 @@
 #include "host/select/row_log.hpp"
 
+#include "host/method/read_out.hpp"
 #include "math/dense.hpp"
 #include "math/scalar_lanes.hpp"
 #include "support/text.hpp"
@@ -9,7 +10,8 @@ namespace svmc {
 std::vector<RowView> LoggedRows::views(const Mat& values) const {
   std::vector<RowView> all;
   for (Index t = 0; t < size(); ++t)
-    all.push_back({column_of(values, t), column_of(inputs, t), t == 0 || restarts[t] != 0});
+    all.push_back(
+        {column_of(values, t), column_of(inputs, t), t == 0 || restarts[t] != 0, NAN, false, column_of(targets, t)});
   return all;
 }
 
@@ -19,10 +21,14 @@ RowLog::RowLog(const Spec& spec, Index capacity, std::uint64_t seed)
       inputs_(spec.inputs, capacity),
       restarts_(capacity),
       log_evidence_(capacity),
+      targets_(spec.targets, capacity),
+      target_evidence_(Vec::Constant(capacity, NAN)),
+      last_values_(Vec::Constant(spec.channels + spec.targets, NAN)),
       seed_(seed) {}
 
 void RowLog::keep_states(Index dim) {
   states_ = {Mat::Zero(dim, kLoggedStates), Mat::Zero(dim, kLoggedStates)};
+  states_from_ = count_;
   factor_.resize(math::triangle(static_cast<int>(dim)));
   normal_.resize(dim);
 }
@@ -35,6 +41,12 @@ void RowLog::push(const RowView& row, std::span<const Mark> marks, const Estimat
   std::ranges::copy(row.inputs, inputs_.col(at).data());
   restarts_[at] = row.restart ? 1 : 0;
   log_evidence_[at] = log_evidence;
+  for (Index k = 0; k < targets_.rows(); ++k) targets_(k, at) = row.target(k);
+  target_evidence_[at] = target_log_density(estimate);
+  for (Index i = 0, channels = observations_.rows(); i < last_values_.size(); ++i) {
+    if (!std::isnan(i < channels ? row.observation[i] : row.target(i - channels)))
+      last_values_[i] = static_cast<double>(count_);
+  }
 
   const auto dim = static_cast<int>(normal_.size());
   for (int i = 0; i < dim; ++i) std::ranges::copy(estimate.covariance.row(i).first(i + 1), &factor_[math::triangle(i)]);
@@ -49,6 +61,27 @@ void RowLog::push(const RowView& row, std::span<const Mark> marks, const Estimat
   }
 }
 
+bool RowLog::misses(bool channels, Index rows) const {
+  const auto watched = last_values_.tail(channels ? last_values_.size() : targets_.rows());
+  return (watched.array() <= static_cast<double>(count_ - rows)).any();
+}
+
+void RowLog::forget(Index channel, Index kept) {
+  for (const Index at : places(count_ - kept, capacity() - kept, capacity()))
+    marks_[at * observations_.rows() + channel] = {true, true};
+}
+
+void RowLog::rematch(const Matching& sources) {
+  const Index before = observations_.rows();
+  std::vector<Mark> marks;
+  for (Index at = 0; at < capacity(); ++at) {
+    for (const Index source : sources) marks.push_back(source < 0 ? Mark{} : marks_[at * before + source]);
+  }
+  marks_ = std::move(marks);
+  observations_ = matched_rows(observations_, sources, NAN);
+  last_values_ = stacked(matched_rows(last_values_, sources, NAN), last_values_.tail(targets_.rows()));
+}
+
 std::vector<Index> RowLog::places(std::int64_t count, Index most, Index size) const {
   std::vector<Index> columns;
   for (std::int64_t row = count - std::min({most, count - oldest_, size}); row < count; ++row)
@@ -59,7 +92,14 @@ std::vector<Index> RowLog::places(std::int64_t count, Index most, Index size) co
 LoggedRows RowLog::rows(std::int64_t count, Index most) const {
   const std::vector<Index> at = places(count, most, capacity());
   const Mat raw = observations_(Eigen::all, at);
-  LoggedRows rows{raw, raw, raw, inputs_(Eigen::all, at), restarts_(at), log_evidence_(at)};
+  LoggedRows rows{raw,
+                  raw,
+                  raw,
+                  inputs_(Eigen::all, at),
+                  restarts_(at),
+                  log_evidence_(at),
+                  targets_(Eigen::all, at),
+                  target_evidence_(at)};
   for (Index t = 0; t < raw.cols(); ++t) {
     for (Index c = 0; c < raw.rows(); ++c) {
       const Mark mark = marks_[at[t] * raw.rows() + c];
@@ -83,6 +123,10 @@ void RowLog::save(Archive& archive) const {
   arrays["log inputs"] = as_array(all.inputs.reshaped());
   arrays["log restarts"] = as_array(all.restarts);
   arrays["log row evidence"] = as_array(all.log_evidence);
+  arrays["log last values"] = as_array(last_values_);
+  arrays["log states from"] = {static_cast<double>(states_from_)};
+  if (targets_.rows() > 0)
+    arrays["log targets"] = as_array(stacked(all.targets, all.target_evidence.transpose()).reshaped());
   arrays["log means"] = as_array(states_.means.reshaped());
   arrays["log draws"] = as_array(states_.draws.reshaped());
   for (const auto& [name, part] : {std::pair("log withheld", &all.shown), std::pair("log faulty", &all.observations)}) {
@@ -107,6 +151,15 @@ void RowLog::restore(const Archive& archive) {
   inputs_(Eigen::all, at) = part("log inputs", inputs_.rows(), size);
   restarts_(at) = part("log restarts", size, 1);
   log_evidence_(at) = part("log row evidence", size, 1);
+  if (targets_.rows() > 0) {
+    const Mat both = part("log targets", targets_.rows() + 1, size);
+    targets_(Eigen::all, at) = both.topRows(targets_.rows());
+    target_evidence_(at) = both.bottomRows(1).transpose();
+  }
+  if (archive.arrays.contains("log last values")) {
+    last_values_ = part("log last values", last_values_.size(), 1);
+    states_from_ = archive.count("log states from", static_cast<double>(count_));
+  }
   states_ = {part("log means", normal_.size(), kLoggedStates), part("log draws", normal_.size(), kLoggedStates)};
   for (const auto& [name, flag] :
        {std::pair("log withheld", &Mark::withheld), std::pair("log faulty", &Mark::faulty)}) {

@@ -19,6 +19,8 @@ struct LoggedRows {
   Mat inputs;
   Vec restarts;
   Vec log_evidence;  ///< of what was shown
+  Mat targets;
+  Vec target_evidence;  ///< NaN for a row that had none
 
   Index size() const { return restarts.size(); }
 
@@ -45,6 +47,18 @@ class RowLog {
   std::int64_t count() const { return count_; }
   Index capacity() const { return restarts_.size(); }
 
+  /// The count at which the states began to be kept.
+  std::int64_t states_from() const { return states_from_; }
+
+  /// Whether a target, or with `channels` a channel too, once had values but has had none for so many rows.
+  bool misses(bool channels, Index rows) const;
+
+  /// The channel's values before the latest so many rows become faulty.
+  void forget(Index channel, Index kept);
+
+  /// See rematch.hpp.
+  void rematch(const Matching& sources);
+
   /// At most so many of the rows up to that count. Others may be pushed meanwhile, if there is room for both.
   LoggedRows rows(std::int64_t count, Index most) const;
   LoggedStates states(std::int64_t count, Index most) const;
@@ -61,7 +75,11 @@ class RowLog {
   Mat inputs_;
   Vec restarts_;
   Vec log_evidence_;
+  Mat targets_;
+  Vec target_evidence_;
+  Vec last_values_;  ///< the count at each channel's last, and then each target's; NaN before the first
   LoggedStates states_;
+  std::int64_t states_from_ = 0;
   std::int64_t count_ = 0;
   std::int64_t oldest_ = 0;  ///< the count before the first row that it was given or restored with
   std::uint64_t seed_;

@@ -33,11 +33,13 @@ double cauchy_log_density(double distance, double sd) {
 Screen::Screen(const Spec& given, std::span<const RowView> rows, Scope scope)
     : measures_(scope == Scope::steps || surveys_channels(given)),
       tests_ranges_(scope == Scope::all && finds_loadings(given)),
+      trusts_zeros_(given.targets > 0),
       families_(given.emission.families),
       channels_(Mat::Zero(kFields, given.channels)),
       steps_(Mat::Zero(kStepFields, given.channels)),
       held_inputs_(Vec::Constant(given.inputs, NAN)),
       verdicts_(given.channels),
+      were_stuck_(given.channels),
       surprises_(given.channels) {
   if (rows.empty()) return;
   channels_.row(kSource).setConstant(-1);
@@ -52,7 +54,7 @@ Screen::Screen(const Spec& given, std::span<const RowView> rows, Scope scope)
   blank_ = found.blank;
   copies_ = found.copies;
   channels_.row(kStuckRun) = found.stuck_runs;
-  for (Index c = 0; c < given.channels; ++c) channels_(kUnknown, c) = found.unknown[c] ? 1 : 0;
+  for (Index c = 0; c < given.channels; ++c) channels_(kStanding, c) = found.unknown[c] ? kUnknown : kKnown;
   for (const Copy& copy : copies_) channels_(kSource, copy.channel) = static_cast<double>(copy.sources[0]);
   for (Index i = 0; i < given.inputs; ++i) held_inputs_[i] = found.unknown_inputs[i] ? held.inputs(0, i) : NAN;
 }
@@ -61,13 +63,30 @@ void Screen::admit(Index channel, const Vec& values) {
   const Vec seen = without_missing(values);
   const bool measured = measures_ && math::has_noise(families_[channel]);
   const bool varies = measured && seen.size() > 2 && seen.minCoeff() < seen.maxCoeff();
-  if (is_unknown(channel) && measured) channels_(kStuckRun, channel) = stuck_run(values);
-  channels_(kUnknown, channel) = 0;
+  if (channels_(kStanding, channel) != kKnown && measured) channels_(kStuckRun, channel) = stuck_run(values);
+  channels_(kStanding, channel) = kKnown;
   channels_(kMean, channel) = varies ? seen.mean() : 0;
   channels_(kVariance, channel) = varies ? column_variances(seen)[0] : HUGE_VAL;
   const Index count = seen.size() - 1;
   const double large = varies ? central_range((seen.tail(count) - seen.head(count)).cwiseAbs()).second : 0;
   steps_.col(channel) << Vec::Constant(2, large > 0 ? large : HUGE_VAL), NAN, 0;
+}
+
+/// A copy must follow its source, so one that no longer does has parted from it.
+void Screen::rematch(const Matching& sources, const Spec& given) {
+  families_ = given.emission.families;
+  for (Mat* fields : {&channels_, &steps_}) *fields = matched_rows(fields->transpose(), sources, HUGE_VAL).transpose();
+  for (Index c = 0; c < given.channels; ++c) {
+    const Index source = is_copy(c) && sources[c] >= 0
+                             ? std::ranges::find(sources, static_cast<Index>(channels_(kSource, c))) - sources.begin()
+                             : c;
+    channels_(kSource, c) = source < c ? static_cast<double>(source) : -1;
+    if (sources[c] < 0) suspect(c);
+  }
+  copies_.clear();
+  verdicts_.resize(given.channels);
+  were_stuck_.resize(given.channels);
+  surprises_.resize(given.channels);
 }
 
 void Screen::keep_copies(std::span<const Copy> copies) {
@@ -80,6 +99,7 @@ Screen::Verdict Screen::judge(const RowView& row, Index channel) {
   auto own = channels_.col(channel);
   const double y = row.observation[channel];
   if (std::isnan(y)) return Verdict::missing;
+  were_stuck_[channel] = verdicts_[channel] == Verdict::stuck;
   const double last = std::exchange(own[kLast], y);
   own[kRepeats] = y == last ? own[kRepeats] + 1 : 1;
   woken_ = woken_ || (blank_ && std::abs(y - last) > 0);
@@ -87,7 +107,8 @@ Screen::Verdict Screen::judge(const RowView& row, Index channel) {
   if (families_[channel] != math::Family::binomial && !math::is_possible(families_[channel], 1, y))
     return Verdict::impossible;
   if (is_copy(channel) && verdicts_[static_cast<Index>(own[kSource])] == Verdict::shown) return Verdict::copy;
-  return own[kRepeats] > own[kStuckRun] ? Verdict::stuck : Verdict::shown;
+  if (own[kRepeats] > own[kStuckRun] && (y != 0 || !trusts_zeros_ || is_suspected(channel))) return Verdict::stuck;
+  return is_suspected(channel) ? Verdict::suspected : Verdict::shown;
 }
 
 double Screen::distance(const RowView& row, Index channel) const {
@@ -185,7 +206,7 @@ ScreenedRows::ScreenedRows(Screen screen, std::span<const RowView> rows) {
   for (const RowView& row : rows) {
     const std::span<double> own = std::span(values).subspan(views.size() * width, width);
     screen.pass(row, own.first(channels), own.subspan(channels), ignored);
-    views.push_back({own.first(channels), own.subspan(channels), row.restart});
+    views.push_back({own.first(channels), own.subspan(channels), row.restart, NAN, false, row.targets});
   }
 }
 

@@ -33,12 +33,12 @@ bool names_no_part(const Entries& keys, const Spec& open) {
          open.method != Method::vjf;
 }
 
-/// Those that run a plant's model: under the EKF, unless they name a method or ask for particles.
-Entries with_plant_method(Entries keys, const Options& options) {
+/// Under a Gaussian method, unless they name a method or ask for particles.
+Entries with_method(Entries keys, const char* gaussian, const Options& options) {
   const bool particles = options.particles || options.backend == Backend::cuda || has_key(keys, [](const auto& key) {
                            return says_how_to_filter(key) && key != "filter.warmup" && key != "time.step";
                          });
-  keys.try_emplace("filter.method", Entry{particles ? "svmc" : "ekf", ""});
+  keys.try_emplace("filter.method", Entry{particles ? "svmc" : gaussian, ""});
   return keys;
 }
 
@@ -88,6 +88,17 @@ std::optional<Selection> as_lagged_plant(const Selection& like, const Spec& gaps
   return with_plant(like, models, plant::with_narx_values(gaps, models[0]), rows);
 }
 
+/// It is chosen under the Kalman filter, however it is then run.
+Structure choose_decoder(const Entries& keys, const Spec& open, std::span<const RowView> rows, const Options& options,
+                         const Judge& judge) {
+  const Entries plain{{"filter.method", {"kalman", ""}}, {"dynamics.kind", {"linear", ""}}};
+  Structure chosen = choose_structure(plain, read_spec_like(plain, open), rows, judge);
+  chosen.keys.erase("filter.method");
+  chosen.keys.insert(keys.begin(), keys.end());
+  chosen.keys = with_method(chosen.keys, "kalman", options);
+  return chosen;
+}
+
 Selection started(Selection like, const Spec& gaps, std::span<const RowView> rows, const Judge& judge,
                   std::uint64_t seed) {
   if (std::optional<Selection> plant = as_lagged_plant(like, gaps, rows, judge)) return std::move(*plant);
@@ -113,15 +124,15 @@ Selection select_model(const Entries& keys, const Spec& spec, std::span<const Ro
   Selection selection;
   selection.given = spec;
   selection.chose_families = spec.open && !keys.contains("emission.family");
-  selection.identifiable = spec.lags > 1 && spec.inputs > 0 && !has_key(keys, says_how_to_learn);
+  selection.identifiable = spec.lags > 1 && spec.inputs > 0 && spec.targets == 0 && !has_key(keys, says_how_to_learn);
   if (!spec.open) {
     selection.given = as_saved(spec);
     return said(started(selection, spec, rows, judge, options.seed));
   }
-  if (spec.inputs > 0 && has_continuous_channels(keys, spec, rows)) {
+  if (spec.inputs > 0 && spec.targets == 0 && has_continuous_channels(keys, spec, rows)) {
     std::optional<Selection> plant;
     if (names_no_part(keys, spec) && may_hold_plant(spec))
-      plant = as_chosen_plant(selection, with_plant_method(keys, options), rows, judge);
+      plant = as_chosen_plant(selection, with_method(keys, "ekf", options), rows, judge);
     if (selection.identifiable && spec.channels <= kMaxDim) {
       selection.given = with_a_coordinate_a_channel(keys, spec);
       plant = as_lagged_plant(selection, selection.given, rows, judge);
@@ -129,7 +140,9 @@ Selection select_model(const Entries& keys, const Spec& spec, std::span<const Ro
     if (plant) return said(std::move(*plant));
   }
   selection.identifiable = false;
-  const Structure chosen = choose_structure(keys, spec, rows, judge);
+  const bool plain_decoder = spec.targets > 0 && names_no_part(keys, spec) && spec.method <= Method::bootstrap;
+  const Structure chosen =
+      plain_decoder ? choose_decoder(keys, spec, rows, options, judge) : choose_structure(keys, spec, rows, judge);
   const Spec gaps = read_spec_like(chosen.keys, spec);
   selection.given = as_saved(gaps);
   selection.account = chosen.account;

@@ -1,7 +1,8 @@
 // From the keys that the user gave, and some rows, to a model with no gaps. What the keys name is kept as it is.
 //
 //   keys that do not tell the dimension ─▶ a plant's model, if they name no part of one and inputs drive the channels
-//                                       └▶ or a structure (structure.hpp), which is then started
+//                                       └▶ or a structure (structure.hpp), which is then started. With targets it is
+//                                          the Kalman filter's, if they name no part of a model
 //   keys that do ─▶ the NARX estimator's values, if they give lags that it can fill and inputs drive the channels
 //                └▶ or the usual start (choose_start.hpp)
 #pragma once

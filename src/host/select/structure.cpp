@@ -24,6 +24,9 @@ constexpr double kMissedCounts = 20;
 /// Every dimension up to the first is tried, and then the larger ones, a round at a time.
 constexpr int kSmallDims = 4;
 constexpr int kLargerDims[][2] = {{6, 8}, {12, 16}};
+/// Targets are told by many weak directions, so the first two rounds of these are always tried.
+constexpr int kDecoderDims[][2] = {{8, 16}, {24, 32}, {48, 64}};
+constexpr int kUsualDecoderDim = 32;
 constexpr int kMostNonlinearDim = 3;
 
 /// A candidate needs so many rows for each dimension, and tuning curves so many rows and channels.
@@ -87,6 +90,7 @@ class Search {
 
   Structure run() {
     settle_base();
+    rows_ = calibration_rows(rows_);
     if (rows_.size() > kMostSearchRows) rows_ = rows_.last(kMostSearchRows);
     for (int dim = 1; dim <= kSmallDims; ++dim) propose_kinds(dim);
     judge();
@@ -95,8 +99,9 @@ class Search {
     judge();
     base_ = with_family_of(best(is_plain));
     int largest = kSmallDims;
-    for (const auto& dims : kLargerDims) {
-      if (!may_gain_from_more(largest)) break;
+    const bool decodes = open_.targets > 0 && !has_particles();
+    for (const auto& dims : decodes ? std::span(kDecoderDims).subspan(0) : kLargerDims) {
+      if (!may_gain_from_more(largest) && !(decodes && largest < kUsualDecoderDim)) break;
       for (const int dim : dims) propose_kinds(largest = dim);
       judge();
     }
@@ -125,13 +130,11 @@ class Search {
 
   Spec judged_spec(Entries keys) const {
     for (const char* key : {"filter.particles", "filter.resampling", "filter.ess_threshold"}) keys.erase(key);
-    if (!has_particles())
+    if (!has_particles() && open_.targets == 0)
       std::erase_if(keys, [](const auto& entry) {
         return entry.first == "filter.method" || entry.first.starts_with("proposal.");
       });
-    Spec spec = read_spec(keys);
-    fit_to_data(spec, open_.channels, open_.inputs);
-    return spec;
+    return read_spec_like(keys, open_);
   }
 
   /// Counts stay Gaussian if the method, or a key such as emission.noise, wants that.
@@ -157,6 +160,7 @@ class Search {
     if ((dim * lags > 1 && rows_.size() < kRowsADimension * dim * lags) || (!has_particles() && dynamics != "linear"))
       return;
     if (dynamics == "gp" && dim > open_.channels) return;  // it would wander where no channel looks
+    if (open_.targets > 0 && dim > std::max(open_.channels / 2, kSmallDims)) return;  // it would explain the noise
     if (dim > kMostNonlinearDim && open_.emission.kind == EmissionKind::rbf) return;
     Entries keys = base_;
     put(keys, "state.dim", {scalar(dim), ""});
@@ -290,8 +294,8 @@ class Search {
       const double lead = winner.score.lead_over(second.score);
       structure.account += concat(" Second, ", std::fixed, std::setprecision(1), std::abs(lead),
                                   lead < 0 ? " nats ahead, which is within the margin," : " nats behind", " on ",
-                                  std::ssize(rows_) - training_rows(std::ssize(rows_)), " held-out rows, came ",
-                                  describe(second.spec), ".");
+                                  std::ssize(rows_) - training_rows(std::ssize(rows_)), " held-out rows",
+                                  open_.targets > 0 ? " of the targets" : "", ", came ", describe(second.spec), ".");
     }
     return structure;
   }

@@ -10,9 +10,6 @@
 namespace svmc {
 namespace {
 
-/// The channels are refitted once in so many rows, to those rows; and to all the logged states, when those are all new.
-constexpr Index kRepairRows = 2 * kBlockRows;
-
 /// A challenge waits for so many rows, so that a quarter of them can tell a better model from chance.
 constexpr Index kRowsToChallenge = 6 * kBlockRows;
 
@@ -20,11 +17,19 @@ constexpr Index kRowsToChallenge = 6 * kBlockRows;
 constexpr Index kShortestLog = 512;
 constexpr Index kLongestLog = 32'768;
 
+/// What is decoded is absent once it has had no value for so many rows.
+constexpr Index kRowsToHold = 2 * kBlockRows;
+
+/// A decoder may be calibrated again on so many warm-ups.
+constexpr Index kCalibrationWarmUps = 4;
+
+/// Beside one for each channel.
 constexpr std::size_t kMostWarnings = 20;
 
 Index log_capacity(const Selection& model, bool open) {
   const bool may_be_plant = model.is_plant() || model.identifiable || (open && may_hold_plant(model.spec));
-  return may_be_plant ? kLongestLog : std::clamp<Index>(model.given.rows_to_hold(), kShortestLog, kLongestLog);
+  const Index rows = (model.spec.targets > 0 ? kCalibrationWarmUps : 1) * model.given.rows_to_hold();
+  return may_be_plant ? kLongestLog : std::clamp<Index>(rows, kShortestLog, kLongestLog);
 }
 
 /// Formulas are in the user's units and may count the rows, so a model that gives them is never started again.
@@ -54,22 +59,28 @@ Supervisor::Supervisor(std::optional<Entries> keys, Selection& model, const Opti
       challenges_(options.learn && !gives_formulas(model.given)),
       screen_(model.screen({})),
       log_(model.spec, log_capacity(model, keys_.has_value()), options.seed),
+      detector_(model.spec.channels),
+      history_(model.spec.channels),
       ahead_(screen_),
-      shown_(model.spec.channels, kBlockRows),
       shown_inputs_(model.spec.inputs, kBlockRows),
-      marks_(model.spec.channels),
       withheld_evidence_(kBlockRows),
       views_(kBlockRows),
       helper_([this] { findings_ = look_back(); }, options.learn) {
+  size_block();
   inner_ = make(model);
   inner_->copy_values(values_then_);
   log_.keep_states(model.is_plant() ? 0 : model.spec.dim);
 }
 
+void Supervisor::size_block() {
+  shown_.resize(model_.spec.channels, kBlockRows);
+  marks_.resize(model_.spec.channels);
+}
+
 std::unique_ptr<Estimator> Supervisor::make(const Selection& model) {
   Options options = options_;
   options.covariance = options.covariance || !model.is_plant();  // the log draws from it
-  if (!model.is_plant()) return make_estimator(model, options, judge_.make_engine);
+  if (!model.is_plant()) return make_estimator(model, options, judge_.make_engine, holding_);
   Start start = model;
   const bool single = options.backend == Backend::cpu || options.backend == Backend::cuda;
   if (single && std::exchange(start.frames.needs_double, false))
@@ -89,7 +100,8 @@ Particles Supervisor::particles() const {
 }
 
 void Supervisor::warn_once(const std::string& topic, const std::string& text) {
-  if (warnings_.size() < kMostWarnings && topics_.insert(topic).second) warnings_.push_back(text);
+  if (warnings_.size() < kMostWarnings + model_.spec.channels && topics_.insert(topic).second)
+    warnings_.push_back(text);
 }
 
 void Supervisor::use_screen(Screen screen) {
@@ -133,7 +145,7 @@ void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
     const std::span<double> shown(shown_.col(r).data(), shown_.rows());
     const std::span<double> inputs(shown_inputs_.col(r).data(), shown_inputs_.rows());
     withheld_evidence_[r] = screen.pass(rows[r], shown, inputs, marks_);
-    views_[r] = {shown, inputs, rows[r].restart};
+    views_[r] = {shown, inputs, rows[r].restart, NAN, false, rows[r].targets};
   };
   ahead_ = screen_;
   for (Index r = 0; r < std::ssize(rows); ++r) pass(ahead_, r);
@@ -148,65 +160,28 @@ void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
   });
 }
 
-void Supervisor::note_screening(const RowView& row, std::int64_t step) {
-  if (screen_.has_woken()) raise_alarm(log_.count(), true);
-  for (Index i = 0; i < std::ssize(row.inputs); ++i) {
-    if (!screen_.holds_input(i, row.inputs[i])) continue;
-    raise_alarm(log_.count(), true);
-    if (challenges_ || topics_.contains("input")) continue;
-    warn_once("input", concat("input ", i + 1, " first moves at row ", step,
-                              ". It was constant while the model learned, so it is ignored."));
-  }
-  for (Index c = 0; c < std::ssize(row.observation); ++c) {
-    const Screen::Verdict verdict = screen_.verdict(c);
-    const double y = row.observation[c];
-    if (screen_.has_just_stuck(c))
-      warn_once(concat("stuck ", c), concat(name_(c), " is stuck at ", y, " from row ",
-                                            step + 1 - static_cast<std::int64_t>(screen_.repeats(c)),
-                                            ". It counts as missing while it is."));
-    if (verdict == Screen::Verdict::impossible)
-      warn_once(concat("impossible ", c),
-                concat(name_(c), " was taken for ", family_names()[static_cast<int>(model_.spec.emission.families[c])],
-                       " counts, but is ", y, " at row ", step,
-                       ". Such values count as missing. Give its emission.family to use them."));
-    if (verdict == Screen::Verdict::outlier && !topics_.contains("outlier"))
-      warn_once("outlier", concat(name_(c), " jumps to ", y, " at row ", step,
-                                  ", and no other channel bears that out. Each such outlier counts as missing."));
-  }
-}
-
-Supervisor::Findings Supervisor::look_back() const {
-  Findings found;
-  const Index fresh = looked_at_ - schedule_.renewed;
-  if (screen_.is_blank() || fresh < kBlockRows) return found;
-  found.evidence = {model_.spec.emission, model_.frames.channels, log_.rows(looked_at_, kBlockRows)};
-  if (model_.is_plant() || looked_at_ <= schedule_.warmed) return found;
-  if (looked_at_ % kRepairRows != 0) return found;
-  const auto refit = [&](Index most) {
-    const LoggedRows rows = log_.rows(looked_at_, std::min(fresh, most));
-    found.repaired = model_;
-    found.repaired.spec.emission = inner_->emission_at(values_then_);
-    found.repairs = repair_channels(rows, log_.states(looked_at_, rows.size()), screen_, found.repaired);
-    found.lost = is_most_channels(found.repairs, rows) && !is_featureless(model_);
-    if (found.lost) found.repairs.clear();
-    if (screen_.has_copies()) found.copies = find_copies(model_.given.emission, rows.observations.transpose());
-  };
-  refit(kRepairRows);
-  if (found.repairs.empty() && !found.lost && fresh > kRepairRows && looked_at_ % kLoggedStates == 0)
-    refit(kLoggedStates - kBlockRows);  // the oldest are being written over
-  return found;
-}
-
 /// An alarm puts off a challenge on growth, whose rows would be from both sides of the change.
 bool Supervisor::challenge_is_due() const {
   const std::int64_t due = schedule_.alarm_due > 0 ? schedule_.alarm_due : schedule_.growth_due;
-  return challenges_ && due > 0 && log_.count() >= due;
+  return challenges_ && due > 0 && log_.count() >= due && !holding_;
+}
+
+bool Supervisor::must_hold() const { return !model_.is_plant() && log_.misses(options_.decode, kRowsToHold); }
+
+/// What went wrong meanwhile cannot be judged, so a challenge waits for new rows.
+void Supervisor::hold(bool holds) {
+  holding_ = holds;
+  replace(*inner_, model_);
+  if (model_.spec.targets > 0) schedule_.settled = 1;
+  if (holds) return;
+  schedule_.alarm_due = schedule_.news = 0;
+  if (schedule_.growth_due > 0) schedule_.growth_due = std::max(schedule_.growth_due, log_.count() + kRowsToChallenge);
 }
 
 bool Supervisor::stalls() {
   if (!findings_are_due()) return false;
   helper_.wait();
-  return challenge_is_due() || !findings_.repairs.empty();
+  return challenge_is_due() || !findings_.repairs.empty() || must_hold() != holding_;
 }
 
 void Supervisor::act(std::int64_t steps) {
@@ -214,10 +189,13 @@ void Supervisor::act(std::int64_t steps) {
   if (detector_.see(findings_.evidence, std::exchange(looked_at_, -1), !model_.is_plant()))
     raise_alarm(detector_.onset(), false);
   // A model may have learned from a channel that was wrong, or have been started without one that was silent.
-  if ((findings_.lost || !findings_.repairs.empty()) && schedule_.alarm_due == 0) raise_alarm(log_.count(), false);
+  if ((findings_.lost || std::ranges::any_of(findings_.repairs, &Repair::changes)) && schedule_.alarm_due == 0)
+    raise_alarm(log_.count(), false);
+  if (must_hold() != holding_) hold(!holding_);
   if (challenge_is_due() && challenge(steps)) return;
   if (findings_.copies) screen_.keep_copies(*findings_.copies);
-  if (!findings_.repairs.empty()) repair(steps);
+  suspect_channels();
+  repair(steps);
 }
 
 void Supervisor::raise_alarm(std::int64_t from, bool news) {
@@ -230,9 +208,10 @@ void Supervisor::raise_alarm(std::int64_t from, bool news) {
 /// The model has been started from, or has withstood a start from, so many rows up to that count.
 void Supervisor::plan_growth(std::int64_t count, Index rows) {
   const bool whole = !screen_.is_blank() && rows >= std::min(model_.given.rows_to_hold(), log_.capacity());
-  const bool grows = !screen_.is_blank() && (!whole || model_.is_plant() || is_featureless(model_));
+  const bool calibrates = model_.spec.targets > 0 && is_gaussian(model_.spec.method);
+  const bool grows = !screen_.is_blank() && (!whole || model_.is_plant() || calibrates || is_featureless(model_));
   schedule_.growth_due = grows ? count + std::max(rows / 2, kRowsToChallenge - rows) : 0;
-  if (whole) schedule_.settled = 1;
+  if (whole && (!calibrates || rows >= log_.capacity())) schedule_.settled = 1;
 }
 
 /// Returns whether the model was started again. The rows before an input first moved are as good as those after.
@@ -301,27 +280,9 @@ bool Supervisor::promote(Selection next, const LoggedRows& rows) {
     return false;
   }
   log_.keep_states(model_.is_plant() ? 0 : model_.spec.dim);
-  detector_ = {};
+  detector_ = ChangeDetector(model_.spec.channels);
   ++replacements_;
   return true;
-}
-
-void Supervisor::repair(std::int64_t steps) {
-  for (const Repair& one : findings_.repairs) {
-    const std::int64_t since = steps + 1 - kBlockRows - one.rows_ago;
-    if (!screen_.is_copy(one.channel))
-      warn_once(concat("repair ", one.channel),
-                concat(name_(one.channel),
-                       screen_.is_unknown(one.channel) ? " showed nothing until row "
-                                                       : " no longer fitted its model from about row ",
-                       since, ". It was fitted anew at row ", steps, "."));
-    screen_.admit(one.channel, one.values);
-  }
-  Selection next = model_;
-  next.spec = as_saved(findings_.repaired.spec);
-  next.frames = findings_.repaired.frames;
-  replace(*inner_, std::move(next));
-  inner_->reset_emission();
 }
 
 void Supervisor::replace(const Estimator& source, Selection next) {
@@ -343,10 +304,13 @@ void Supervisor::save(Archive& archive) const {
     archive.arrays["audited parameters"] = values_then_;
     archive.arrays["audited at"] = {static_cast<double>(looked_at_)};
   }
+  if (holding_) archive.arrays["holding"] = {1};
   if (keys_) archive.texts["open model"] = to_toml(*keys_);
 }
 
 void Supervisor::restore(const Archive& archive) {
+  holding_ = archive.arrays.contains("holding");
+  if (holding_) inner_ = make(model_);
   inner_->restore(archive);
   screen_.restore(archive);
   log_.restore(archive);

@@ -7,6 +7,9 @@
 // The model is challenged (challenge.hpp) after an alarm, after news that it cannot use, and each time that its rows
 // have grown by half, while it rests on less than a warm-up or learns nothing row by row.
 //
+// While what it decodes is absent, the model is *held*: it learns nothing and is not challenged, so that the state
+// keeps its meaning. Then, and whenever there are targets, a channel is fitted anew only after it has been withheld.
+//
 // A helper thread looks back over each block, and the supervisor acts a block later. All this is counted in rows,
 // so no result depends on how the rows arrive.
 #pragma once
@@ -15,6 +18,7 @@
 
 #include "host/select/challenge.hpp"
 #include "host/select/change_detector.hpp"
+#include "host/select/channel_history.hpp"
 #include "host/select/channel_repair.hpp"
 #include "host/simd/helper.hpp"
 
@@ -45,6 +49,11 @@ class Supervisor final : public Wrapper {
     return log_.rows(log_.count(), log_.count() - std::min(schedule_.first, log_.count()));
   }
 
+  const std::vector<ChannelSpell>& channel_history() const { return history_.spells(); }
+
+  /// See rematch.hpp. The namer must already know the new channels.
+  void rematch(const Matching& sources);
+
  private:
   /// In the log's count of rows. A challenge that is due at 0 is none.
   struct Schedule {
@@ -63,6 +72,7 @@ class Supervisor final : public Wrapper {
     BlockEvidence evidence;
     bool lost = false;                        ///< most channels were wrong at once
     std::optional<std::vector<Copy>> copies;  ///< those that still hold, if they were checked
+    Vec misfits;                              ///< of the channels, if anything is decoded
     std::vector<Repair> repairs;
     Start repaired;
   };
@@ -72,6 +82,12 @@ class Supervisor final : public Wrapper {
   void note_screening(const RowView& row, std::int64_t step);
   void end_block(std::int64_t steps);
   Findings look_back() const;
+  void look_at_channels(Findings& found) const;
+  bool decodes() const { return model_.spec.targets > 0 || holding_; }
+  bool must_hold() const;
+  void hold(bool holds);
+  void suspect_channels();
+  void size_block();
   bool findings_are_due() const { return looked_at_ >= 0 && log_.count() == looked_at_ + kBlockRows; }
   bool challenge_is_due() const;
   void act(std::int64_t steps);
@@ -94,7 +110,9 @@ class Supervisor final : public Wrapper {
   Screen screen_;
   RowLog log_;
   ChangeDetector detector_;
+  ChannelHistory history_;
   Schedule schedule_;
+  bool holding_ = false;
   std::int64_t replacements_ = 0;
   Words warnings_;
   std::ptrdiff_t inner_warnings_ = 0;

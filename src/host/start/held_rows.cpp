@@ -14,7 +14,8 @@ constexpr std::size_t kRowsForFences = 10;
 
 /// One wild value would set a channel's units, and with them every starting value. So for the start alone, a value is
 /// missing if it is outside the fences. Those of counts are at least one count apart.
-void drop_outliers(Mat& observations, const EmissionSpec& emission) {
+template <class IsCount>
+void drop_outliers(Mat& observations, IsCount is_count) {
   std::vector<double> seen;
   for (Index c = 0; c < observations.cols(); ++c) {
     auto channel = observations.col(c);
@@ -25,8 +26,7 @@ void drop_outliers(Mat& observations, const EmissionSpec& emission) {
     const std::size_t tail = (seen.size() + 19) / 20;
     const double low = seen[tail];
     const double high = seen[seen.size() - 1 - tail];
-    const double reach =
-        emission.is_count(c) ? kCountFenceWidths * std::max(high - low, 1.0) : kFenceWidths * (high - low);
+    const double reach = is_count(c) ? kCountFenceWidths * std::max(high - low, 1.0) : kFenceWidths * (high - low);
     if (reach > 0) channel = (channel.array() < low - reach || channel.array() > high + reach).select(NAN, channel);
   }
 }
@@ -47,6 +47,7 @@ void drop_long_gaps(HeldRows& held) {
   if (kept.empty()) return;
   held.observations = held.observations(kept, Eigen::all).eval();
   held.inputs = held.inputs(kept, Eigen::all).eval();
+  if (held.targets.size() > 0) held.targets = held.targets(kept, Eigen::all).eval();
   held.restarts = restarts;
 }
 
@@ -64,6 +65,7 @@ HeldRows copy_rows(const Spec& spec, std::span<const RowView> rows) {
     held.inputs.row(t) = as_vector(rows[t].inputs);
     held.restarts.push_back(rows[t].restart);
   }
+  held.targets = Mat::NullaryExpr(std::ssize(rows), spec.targets, [&](Index t, Index k) { return rows[t].target(k); });
   if (!rows.empty()) held.input_frame = Frame::of(held.inputs);
   return held;
 }
@@ -73,7 +75,8 @@ HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows) {
   if (rows.empty() || spec.left_out().empty()) return held;
   held.found = survey(spec, held.observations, held.inputs);
   hide_surveyed(held.found, held.observations);
-  drop_outliers(held.observations, spec.emission);
+  drop_outliers(held.observations, [&](Index c) { return spec.emission.is_count(c); });
+  drop_outliers(held.targets, [](Index /*target*/) { return false; });
   drop_long_gaps(held);
   for (Index i = 0; i < spec.known_input_sds.size(); ++i) {
     const bool constant = held.inputs.col(i).minCoeff() == held.inputs.col(i).maxCoeff();

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "host/model/frame.hpp"
 #include "host/model/rows.hpp"
@@ -23,6 +24,7 @@ struct HeldRows {
   std::vector<bool> restarts;
   Frame input_frame = {};
   Survey found = {};
+  Mat targets = {};  ///< with NaN where missing
 };
 
 /// Held rows as a method takes them.
@@ -68,6 +70,12 @@ struct Path {
 constexpr double kSmootherWidth = 3;
 
 Path estimate_path(const Spec& spec, const HeldRows& rows, Directions directions);
+
+/// The path that best foretells the targets and the channels together. There is none if too few rows have targets.
+std::optional<Path> guided_path(const Spec& spec, const HeldRows& rows);
+
+/// The rows up to the last that has a target; or all, if those are too few to guide a start.
+std::span<const RowView> calibration_rows(std::span<const RowView> rows);
 
 /// Fills the spec's gaps by regressions on a path, and chooses the frames.
 Frames start_from_path(Spec& spec, const HeldRows& rows, Path path, std::uint64_t seed);
