@@ -82,19 +82,19 @@ def targets(result: Result, *, truth: Any = None, rows: slice = slice(None), axe
 
 
 def channels(filter: Filter, *, axes: Any = None) -> Any:
-    """Each channel's history: when it was withheld, and when it was fitted anew."""
-    now, spells = filter.summary(), filter.channel_history()
-    if axes is None:
-        _, axes = plt.subplots(figsize=(9, 2 + min(0.06 * now.channels, 6)), layout="constrained")
-    axes.hlines(range(now.channels), 1, now.steps, color="C0", alpha=0.25, label="in use")
-    lines = np.reshape([(one.channel, one.first, one.last or now.steps) for one in spells], (-1, 3))
-    axes.hlines(*lines.T, color="C1", linewidth=3, label="withheld")
-    refits = lines[np.array([one.refitted for one in spells], bool)]
-    axes.plot(refits[:, 2], refits[:, 0], "k.", label="fitted anew")
+    """The history of each channel that was ever withheld or fitted anew."""
+    steps, spells = filter.summary().steps, filter.channel_history()
     names, changed = dict(enumerate(filter._names(_CHANNEL_NAMES))), sorted({one.channel for one in spells})
-    axes.set_yticks(changed, [names.get(c) or f"y{c + 1}" for c in changed], fontsize="small")
-    axes.set(xlabel="step", ylim=(now.channels, -1))
-    axes.legend(loc="upper left")
+    if axes is None:
+        _, axes = plt.subplots(figsize=(9, 1.5 + 0.18 * len(changed)), layout="constrained")
+    axes.hlines(range(len(changed)), 1, steps, color="C0", alpha=0.3, linewidth=5, label="in use")
+    lines = np.reshape([(changed.index(one.channel), one.first, one.last or steps) for one in spells], (-1, 3))
+    axes.hlines(*lines.T, color="C1", linewidth=5, label="withheld")
+    refits = lines[np.array([one.refitted for one in spells], bool)]
+    axes.plot(refits[:, 2], refits[:, 0], "ko", label="fitted anew")
+    axes.set_yticks(range(len(changed)), [names.get(c) or f"y{c + 1}" for c in changed], fontsize="small")
+    axes.set(xlabel="step", ylim=(len(changed), -1))
+    axes.legend(loc="upper left", ncols=3)
     return axes
 
 

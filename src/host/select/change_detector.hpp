@@ -34,7 +34,7 @@ class ChangeDetector {
   std::vector<Index> see_channels(const Vec& misfits);
 
   /// After a channel has been withheld, its test starts again.
-  void forget(Index channel) { channels_.row(channel).setZero(); }
+  void forget(Index channel) { channels_(channel, kSum) = 0; }
   void rematch(const Matching& sources) { channels_ = matched_rows(channels_, sources, 0); }
 
   /// Takes the block that ended at this count of rows. Returns whether it raises the alarm.

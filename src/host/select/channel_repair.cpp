@@ -20,9 +20,6 @@ constexpr Index kValuesToFit = 48;
 /// A suspected one is a weak witness among many as a rule, and waits for so many rows.
 constexpr Index kRowsWithheld = 6 * kBlockRows;
 
-/// Its noise is at least this share of its errors, which also hold the doubt about the state.
-constexpr double kLeastOwnShare = 0.1;
-
 /// A count's rate must be off by this factor too, since a model of too few dimensions errs less for long stretches.
 constexpr double kRateFactor = 8;
 
@@ -96,20 +93,20 @@ class Refitter {
       fit.offset += regress_channel(emission_, c, Mat::Zero(y.size(), 1), y, before).offset;
     }
     const Vec after = fit.apply_to_rows(features) + drive;
-    const auto score = [&](const Vec& eta) {
-      const auto density = [channel = emission_.channel(c)](double value, double x) {
-        return math::log_likelihood(channel, value, x);
-      };
-      return counts ? Score(y.binaryExpr(eta, density), 1) : Score::of_errors((y - eta).transpose());
+    const auto count = static_cast<double>(y.size());
+    const double errors = (y - after).squaredNorm() / count;
+    const double doubt = (etas_[1].col(c)(at) - before).squaredNorm() / count;
+    const auto score = [&](const Vec& eta, double variance) {
+      math::Channel<double> channel = emission_.channel(c);
+      if (!counts) channel = {math::Family::gaussian, std::log(variance)};
+      return Score(y.binaryExpr(eta, [&](double value, double x) { return math::log_likelihood(channel, value, x); }),
+                   1);
     };
-    const double price = static_cast<double>(learns_map() ? features.cols() + 1 : 1) / static_cast<double>(y.size());
-    if (!is_new && !score(after).less(price).beats(score(before))) return false;
+    const double expected = spread_over_variance(emission_, c) * emission_.variance(c) + doubt;
+    const double price = static_cast<double>(learns_map() ? features.cols() + 1 : 1) / count;  // by Akaike's criterion
+    if (!is_new && !score(after, errors).less(price).beats(score(before, expected))) return false;
     set_map(c, fit);
-    if (counts) return true;
-    const double errors = (y - after).squaredNorm() / static_cast<double>(y.size());
-    const double doubt = (Mat(features_[1](at, Eigen::all) - features) * fit.weights.transpose()).squaredNorm() /
-                         static_cast<double>(y.size());
-    set_noise(c, y, std::max(errors - doubt, kLeastOwnShare * errors));
+    if (!counts) set_noise(c, y, errors * std::exp(2 * price));
     return true;
   }
 
