@@ -37,7 +37,8 @@ struct ReadOptions {
   /// Names that the time column may have, if the file has one. The empty name stands for any that suggests a clock.
   /// This marks a file of inputs, in which an empty `named` takes any columns u1, u2, … alone and in that order.
   std::vector<std::string> time_if_named = {};
-  std::string targets = {};  ///< columns that are read whether or not `observe` has them
+  std::string targets = {};               ///< columns that are read whether or not `observe` has them
+  std::vector<std::string> ignored = {};  ///< the names of columns that are not observed by default
 };
 
 /// Consecutive rows of one trial.
@@ -70,6 +71,9 @@ class SVMC_API TableReader {
   std::vector<std::string> channel_names() const;
   std::vector<std::string> input_names() const;
   std::string time_name() const;
+
+  /// Those of the file's columns that are neither channels nor targets.
+  std::vector<std::string> other_names() const;
 
   /// Where the targets are among the chosen columns, as Options::targets takes it.
   std::string targets() const;

@@ -78,6 +78,8 @@ void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag
 /// file, and the same columns in another order, or bins of another width, are refused.
 void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source);
 void check_column_order(const TableReader& source, const ColumnNames& before);
+/// Columns that a saved filter did not observe stay unobserved, and the targets must be its own.
+TableReader open_new_recording(Arguments arguments, Filter& filter);
 Names noted_channel_names(Filter& filter);
 Names noted_input_names(Filter& filter);
 Names noted_time_names(Filter& filter);

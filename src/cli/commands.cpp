@@ -17,6 +17,7 @@ namespace svmc::cli {
 namespace {
 
 constexpr const char* kTimeNameNote = "time column";
+constexpr const char* kOtherNamesNote = "other columns";
 constexpr const char* kBinNote = "bin";
 
 /// The start of a JSON object.
@@ -167,12 +168,26 @@ void note_reading(Filter& filter, const Arguments& arguments, const TableReader&
   }
   auto& notes = filter.notes();
   notes[kInputNamesNote] = as_lines(source.input_names());
+  if (!source.other_names().empty()) notes[kOtherNamesNote] = as_lines(source.other_names());
   if (!source.time_name().empty()) notes[kTimeNameNote] = source.time_name();
   if (!arguments.reading.bin) return;
   std::string bin;
   append_number(bin, *arguments.reading.bin);
   if (const std::string& before = notes.try_emplace(kBinNote, bin).first->second; before != bin)
     refuse("the saved filter learned from bins of ", before, " s, so --bin cannot be ", bin, ".");
+}
+
+TableReader open_new_recording(Arguments arguments, Filter& filter) {
+  arguments.reading.ignored = noted_names(filter, kOtherNamesNote);
+  TableReader source = open_data(arguments, filter.model().channels());
+  const Names columns = source.channel_names();
+  std::istringstream places(source.targets());
+  for (std::size_t place = 0; places >> place; places.ignore()) {
+    const std::string name = columns[place - 1].empty() ? concat(place) : columns[place - 1];
+    if (std::ranges::count(filter.target_names(), name) == 0)
+      refuse("--targets: the saved filter has no target ", quote(name), ", and cannot be given one now.");
+  }
+  return source;
 }
 
 Names noted_channel_names(Filter& filter) { return noted_names(filter, kChannelNamesNote); }

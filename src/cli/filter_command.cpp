@@ -272,8 +272,9 @@ class FilterRun {
 void filter_command(const Arguments& arguments) {
   check_output_paths(arguments);
   std::optional<TableReader> source;
-  if (!arguments.reading.targets.empty()) source = open_data(arguments);
+  if (!arguments.reading.targets.empty() && arguments.start_from.empty()) source = open_data(arguments);
   Filter filter = make_filter(arguments, source ? source->targets() : "");
+  if (!arguments.start_from.empty()) source = open_new_recording(arguments, filter);
   FilterRun(arguments, std::move(filter), std::move(source)).run();
 }
 

@@ -104,7 +104,7 @@ def test_changed_channels_are_named_withheld_and_fitted_anew(counts):
     f = decoder()
     result = f.run(calibrating(cells, velocity))
     assert error(result, velocity, slice(2600, None)) < 1.15 * error(steady, velocity, slice(2600, None))
-    changed = {one.channel: one for one in f.channel_history() if one.refitted or one.last == 0}
+    changed = {one.channel: one for one in f.channel_history()[::-1] if one.refitted or one.last == 0}
     assert set(changed) == set(strong)
     assert all(2000 < one.first < 2400 for one in changed.values())
     assert all(any(f'"cell{c}"' in warning for warning in f.summary().warnings) for c in strong)
@@ -201,3 +201,34 @@ def test_mistakes_with_targets_are_refused(model, rows):
     plain.save("plain.svmc")
     with pytest.raises(svmc.InputError, match="has no targets"):
         svmc.Filter.resume("plain.svmc", targets=[0])
+    with pytest.raises(svmc.InputError, match="Calibrate first"):
+        svmc.Filter(model, targets=[3], learn=False).run(np.c_[rows, rows[:, 0]])
+
+
+def test_a_rare_spike_is_no_outlier():
+    cells, velocity = record(KNOWN, counts=True)
+    cells[NAMES[:4]] = np.random.default_rng(2).binomial(cells[NAMES[:4]].astype(int), 0.005)
+    f = decoder()
+    f.run(calibrating(cells, velocity))
+    assert not [text for text in f.summary().warnings if "jumps" in text]
+
+
+def test_a_few_rows_give_no_wild_answer():
+    for rows in (5, 20):
+        assert np.abs(decoder().run(calibrating(*record(rows, counts=True))).target).max() < 5
+
+
+def test_the_next_day_takes_no_stranger_for_a_channel(sh):
+    cells, velocity = record(400)
+    calibrating(cells[NAMES[:20]], velocity).assign(px=velocity[:, 0]).to_csv("monday.csv", index=False)
+    sh("svmc filter monday.csv --observe 'cell*' --targets vx,vy --save f.svmc")
+    cells[NAMES[10:]].assign(px=velocity[:, 0]).to_csv("tuesday.csv", index=False)
+    cells[NAMES[10:20]].to_csv("fewer.csv", index=False)
+    sh("svmc filter tuesday.csv --from f.svmc --no-learning --out replaced.csv")
+    sh("svmc filter fewer.csv --from f.svmc --no-learning --out dropped.csv")
+    np.testing.assert_allclose(*(pd.read_csv(f"{name}.csv")["target_vx"] for name in ("replaced", "dropped")), atol=1e-9)
+    assert 'no target "px"' in sh("svmc filter tuesday.csv --from f.svmc --targets px", status=2)
+    with pytest.raises(svmc.InputError, match='no target "px"'):
+        svmc.Filter.start_from("f.svmc", targets="px").run(pd.read_csv("tuesday.csv"))
+    with pytest.raises(svmc.InputError, match="no channel has the name"):
+        svmc.Filter.start_from("f.svmc").run(cells[NAMES[:20]].rename(columns=str.upper))

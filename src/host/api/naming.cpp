@@ -21,6 +21,8 @@ void Filter::Impl::name_columns(const Words& names) {
   if (names.empty() || names == parts.columns()) return;
   const bool has_met_data = caught_up().spec.channels > 0;
   RowParts next = parts.for_columns(names, has_met_data ? "" : options.targets);
+  if (!has_met_data && !next.targets().empty() && !options.learn)
+    refuse("without learning, nothing would tell the targets. Calibrate first, and start from the saved filter.");
   Words channels = next.channels();
   const Words known = channel_names();
   if (!(starts_recording && match_channels(channels, next))) {
@@ -28,6 +30,11 @@ void Filter::Impl::name_columns(const Words& names) {
                     known.end());
     if (moves_a_column(channels, known))
       refuse("the columns are in another order than the model was learned from, which is ", join(known, ", "), ".");
+    if (starts_recording && are_named(channels) && are_named(known) && channels != known) {
+      if (!next.targets().empty() && std::ranges::find_first_of(channels, known) == channels.end())
+        refuse("no channel has the name of one of the saved filter's, such as ", quote(known[0]), ".");
+      warnings.emplace_back("some channels have other names than the saved filter's, and are taken by their places.");
+    }
     const bool blank = std::ranges::all_of(next.channels(), &std::string::empty);
     if (!blank || channels.size() != known.size()) notes[kChannelNamesNote] = as_lines(channels);
   }
@@ -45,7 +52,11 @@ bool Filter::Impl::match_channels(Words channels, RowParts& next) {
     sources.push_back(source < spec.channels ? source : -1);
     if (sources.back() < 0) added.push_back(name);
   }
-  const bool fits_channels = supervisor() != nullptr && options.learn && finds_loadings(model.given);
+  for (const std::string& name : added) {
+    if (concat(',', options.targets, ',').find(concat(',', name, ',')) != std::string::npos)
+      refuse("the saved filter has no target ", quote(name), ". It has ", join(next.targets(), ", "), ".");
+  }
+  const bool fits_channels = supervisor() != nullptr && finds_loadings(model.given);
   if (added.size() == channels.size() || (!added.empty() && !fits_channels && channels.size() == known.size()))
     return false;
   const std::size_t present = channels.size();

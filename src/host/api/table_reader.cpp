@@ -39,6 +39,7 @@ const std::string& TableReader::name() const { return impl_->name(); }
 std::vector<std::string> TableReader::channel_names() const { return impl_->channel_names(); }
 std::string TableReader::time_name() const { return impl_->time_name(); }
 std::vector<std::string> TableReader::input_names() const { return impl_->input_names(); }
+std::vector<std::string> TableReader::other_names() const { return impl_->other_names(); }
 std::string TableReader::targets() const { return impl_->targets(); }
 bool TableReader::has_trials() const { return impl_->has_trials(); }
 std::optional<std::string>& TableReader::trial() { return impl_->trial(); }

@@ -141,6 +141,10 @@ Columns choose_columns(const ReadOptions& options, const Names& names, const std
         file + ": the first column has no name, so it is taken for an index and left out. To keep it, use --observe.");
   for (std::size_t i = indexed ? 1 : 0; i < names.size(); ++i) {
     if (!parts[i].empty()) continue;
+    if (std::ranges::count(options.ignored, names[i]) > 0 && std::ranges::count(columns.targets, i) == 0) {
+      options.warn(concat(file, ": column ", quote(names[i]), " was no channel before, so it is left out."));
+      continue;
+    }
     columns.observed.push_back(i);
     if (sounds_like_time(names[i]))
       options.warn(

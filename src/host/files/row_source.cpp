@@ -54,6 +54,13 @@ RowSource::RowSource(const std::string& path, const ReadOptions& options)
   counters_.resize(options.observe.empty() && !options.named ? channels() : 0);
 }
 
+Names RowSource::other_names() const {
+  Names names = table_->names();
+  for (const std::size_t column : columns_.observed) names[column].clear();
+  std::erase(names, "");
+  return names;
+}
+
 std::string RowSource::targets() const {
   Names places;
   for (const std::size_t column : columns_.targets)

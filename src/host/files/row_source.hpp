@@ -25,6 +25,7 @@ class RowSource {
 
   std::string time_name() const { return columns_.time ? table_->names()[*columns_.time] : ""; }
 
+  Names other_names() const;
   std::string targets() const;
 
   bool has_trials() const { return columns_.trial || table_->has_trials(); }

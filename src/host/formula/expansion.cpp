@@ -32,6 +32,7 @@ class FreeIndices {
     std::string name;
     int length = 0;       ///< see length_of
     bool direct = false;  ///< it is used outside any sum
+    int longest = 0;      ///< of all the arrays that it alone subscripts
   };
 
   FreeIndices(const Expression& part, const Scope& scope, const std::map<std::string, FormulaGraph::Node>& bound)
@@ -52,6 +53,7 @@ class FreeIndices {
       auto found = std::ranges::find(all, part.word, &Index::name);
       if (found == all.end()) found = all.insert(found, {part.word});
       if (found->length == 0) found->length = length;
+      found->longest = std::max(found->longest, length);
       found->direct = found->direct || sums == 0;
     }
     const bool element = part.form == Form::element;
@@ -223,9 +225,10 @@ class Expander : GraphBuilder {
 
   int sum_over(std::span<const FreeIndices::Index> free, const Expression& term) {
     if (free.empty()) return value(term);
-    const auto& [name, length, direct] = free[0];
+    const auto& [name, length, direct, longest] = free[0];
     if (length == 0)
       fail(term, concat("nothing tells how far ", name, " runs: it must subscript an array on its own."));
+    if (longest > length) fail(term, concat(name, " runs over arrays of ", length, " and of ", longest, " elements."));
     const std::map<std::string, int> outside = std::move(defined_);
     int total = 0;
     for (int k = 1; k <= length; ++k) {

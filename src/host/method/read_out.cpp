@@ -40,6 +40,12 @@ struct Regression {
   /// `doubt` is the variance that the state's own leaves in the target. Errors already hold its usual amount.
   double sd(double doubt) const { return std::sqrt(fields[kError] + std::max(doubt - fields[kDoubt], 0.0)); }
 
+  /// A few rows would send it far beyond them, so at first it stays within its errors of the origin.
+  double answer(const Mat& features) const {
+    const double reach = fields[kCount] < kValuesToDoubt ? 2 * std::sqrt(fields[kError]) : HUGE_VAL;
+    return fields[kOrigin] + std::clamp(weights.dot(features.col(0)), -reach, reach);
+  }
+
   void learn(const Mat& features, double value, double answer, double doubt) {
     if (const double reach = kMostBelievedSds * sd(doubt); fields[kCount] >= kValuesToDoubt && reach > 0)
       value = std::clamp(value, answer - reach, answer + reach);
@@ -149,7 +155,7 @@ class ReadOut final : public Wrapper {
     for (Regression& one : regressions_) {
       const double doubt = one.slopes.dot(covariance * one.slopes);
       const double given = row.target(std::ssize(estimate.target));
-      estimate.target.push_back(one.fields[Regression::kOrigin] + one.weights.dot(features_.col(0)));
+      estimate.target.push_back(one.answer(features_));
       estimate.target_sd.push_back(one.sd(doubt));
       estimate.target_given.push_back(given);
       if (learns_ && !std::isnan(given)) one.learn(features_, given, estimate.target.back(), doubt);

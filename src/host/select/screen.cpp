@@ -33,7 +33,7 @@ double cauchy_log_density(double distance, double sd) {
 Screen::Screen(const Spec& given, std::span<const RowView> rows, Scope scope)
     : measures_(scope == Scope::steps || surveys_channels(given)),
       tests_ranges_(scope == Scope::all && finds_loadings(given)),
-      trusts_zeros_(given.targets > 0),
+      may_count_(given.targets > 0),
       families_(given.emission.families),
       channels_(Mat::Zero(kFields, given.channels)),
       steps_(Mat::Zero(kStepFields, given.channels)),
@@ -107,19 +107,27 @@ Screen::Verdict Screen::judge(const RowView& row, Index channel) {
   if (families_[channel] != math::Family::binomial && !math::is_possible(families_[channel], 1, y))
     return Verdict::impossible;
   if (is_copy(channel) && verdicts_[static_cast<Index>(own[kSource])] == Verdict::shown) return Verdict::copy;
-  if (own[kRepeats] > own[kStuckRun] && (y != 0 || !trusts_zeros_ || is_suspected(channel))) return Verdict::stuck;
+  if (own[kRepeats] > own[kStuckRun] && (y != 0 || !may_count_ || is_suspected(channel))) return Verdict::stuck;
   return is_suspected(channel) ? Verdict::suspected : Verdict::shown;
 }
 
+/// However rarely a cell fires, its scale is at least one spike.
+double Screen::least_scale(const RowView& row, Index channel) const {
+  const auto is_count = [](double y) { return !(y < 0 || y > std::floor(y)); };
+  return may_count_ && is_count(row.observation[channel]) && is_count(steps_(kFrom, channel)) ? 1 : 0;
+}
+
 double Screen::distance(const RowView& row, Index channel) const {
-  return std::abs(row.observation[channel] - channels_(kMean, channel)) / std::sqrt(channels_(kVariance, channel));
+  return std::abs(row.observation[channel] - channels_(kMean, channel)) /
+         std::max(std::sqrt(channels_(kVariance, channel)), least_scale(row, channel));
 }
 
 /// Over 1 for a step that is sudden. The row after one that was doubted is believed.
 double Screen::suddenness(const RowView& row, Index channel) const {
   const auto own = steps_.col(channel);
   if (row.restart || own[kDoubted] != 0) return 0;
-  return std::fmax(std::abs(row.observation[channel] - own[kFrom]) / (kSuddenSteps * own[kLargest]), 0);
+  const double large = std::max(own[kLargest], least_scale(row, channel));
+  return std::fmax(std::abs(row.observation[channel] - own[kFrom]) / (kSuddenSteps * large), 0);
 }
 
 void Screen::find_outliers(const RowView& row) {

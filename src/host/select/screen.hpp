@@ -88,6 +88,7 @@ class Screen {
   enum StepField : Index { kUsual, kLargest, kFrom, kDoubted, kStepFields };
 
   Verdict judge(const RowView& row, Index channel);
+  double least_scale(const RowView& row, Index channel) const;
   double distance(const RowView& row, Index channel) const;  ///< from its mean, in its sds
   double suddenness(const RowView& row, Index channel) const;
   void find_outliers(const RowView& row);
@@ -95,7 +96,7 @@ class Screen {
 
   bool measures_;  ///< whether the continuous channels' habits are for the data to tell
   bool tests_ranges_;
-  bool trusts_zeros_;  ///< a decoder may take counts as Gaussian, so a run of zeros is left to the change detector
+  bool may_count_;  ///< a decoder may take counts as Gaussian. A run of zeros is then left to the change detector
   bool blank_ = false;
   bool woken_ = false;
   std::vector<math::Family> families_;

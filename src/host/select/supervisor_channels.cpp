@@ -27,7 +27,7 @@ void Supervisor::note_screening(const RowView& row, std::int64_t step) {
       history_.see(c, verdict >= Screen::Verdict::unknown && verdict <= Screen::Verdict::suspected, step);
     if (screen_.has_just_stuck(c))
       warn_once(concat("stuck ", c), concat(name_(c), " is stuck at ", y, " from row ",
-                                            step + 1 - static_cast<std::int64_t>(screen_.repeats(c)),
+                                            std::max<std::int64_t>(step + 1 - std::llround(screen_.repeats(c)), 1),
                                             ". It counts as missing while it is."));
     if (verdict == Screen::Verdict::impossible)
       warn_once(concat("impossible ", c),
