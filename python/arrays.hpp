@@ -56,7 +56,9 @@ inline nb::dict as_columns(std::span<const Estimate> estimates, std::size_t dim,
                                    {"terms", &Estimate::terms},
                                    {"target", &Estimate::target},
                                    {"target_sd", &Estimate::target_sd},
-                                   {"target_given", &Estimate::target_given}}) {
+                                   {"target_given", &Estimate::target_given},
+                                   {"parameter_mean", &Estimate::parameter_mean},
+                                   {"parameter_sd", &Estimate::parameter_sd}}) {
     if (!estimates.empty() && !(estimates[0].*part).empty())
       columns[name] = stacked((estimates[0].*part).size(), [part = part](const Estimate& e) { return e.*part; });
   }

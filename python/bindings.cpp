@@ -127,6 +127,7 @@ void bind_values(nb::module_& module) {
       .def_rw("learn", &Options::learn)
       .def_rw("rows", &Options::rows)
       .def_rw("device", &Options::device)
+      .def_rw("devices", &Options::devices)
       .def_prop_rw(
           "stream", [](const Options& options) { return std::bit_cast<std::uintptr_t>(options.stream); },
           [](Options& options, std::uintptr_t handle) { options.stream = std::bit_cast<void*>(handle); });
@@ -156,6 +157,10 @@ void bind_values(nb::module_& module) {
       .def_prop_ro(
           "target_sd", [](const Estimate& e) { return as_array(e.target_sd); }, moved)
       .def_prop_ro(
+          "parameter_mean", [](const Estimate& e) { return as_array(e.parameter_mean); }, moved)
+      .def_prop_ro(
+          "parameter_sd", [](const Estimate& e) { return as_array(e.parameter_sd); }, moved)
+      .def_prop_ro(
           "quantiles", [](const Estimate& e) { return as_array(e.quantiles); }, moved)
       .def_prop_ro(
           "best", [](const Estimate& e) { return as_array(e.best); }, moved)
@@ -173,6 +178,13 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
              new (self) SharedFilter(without_gil(
                  [&] { return new_recording ? Filter::start_from(path, options) : Filter::resume(path, options); }));
            })
+      .def(
+          "__init__",
+          [](SharedFilter* self, const Model& model, const Rows& values, const Trials& trials, const Options& options) {
+            const Draws draws{.values = as_matrix(values), .model = model};
+            const std::vector<Recording> data = as_recordings(trials);
+            new (self) SharedFilter(without_gil([&] { return filter_of(draws, data, options); }));
+          })
       .def(
           "step",
           [](SharedFilter& self, const Row& row, const std::optional<Row>& inputs, double time) {
@@ -238,6 +250,22 @@ void bind_questions(nb::class_<SharedFilter>& type) {
            })
       .def("target_names",
            [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.target_names(); }); })
+      .def("parameter_names",
+           [](SharedFilter& self) { return self.with([](const Filter& filter) { return filter.parameter_names(); }); })
+      .def("functions",
+           [](SharedFilter& self) {
+             nb::list all;
+             for (const auto& [name, arguments, low, high] :
+                  self.with([](const Filter& filter) { return filter.functions(); }))
+               all.append(nb::make_tuple(name, arguments, as_array(low), as_array(high)));
+             return all;
+           })
+      .def("function",
+           [](SharedFilter& self, const std::string& name, const Rows& points) {
+             const auto [value, sd] =
+                 self.with([&](const Filter& filter) { return filter.function(name, as_matrix(points)); });
+             return nb::make_tuple(as_array(value), as_array(sd));
+           })
       .def("channel_history",
            [](SharedFilter& self) {
              nb::list spells;
@@ -297,8 +325,9 @@ void bind_questions(nb::class_<SharedFilter>& type) {
                report::Trace trace;
                for (std::size_t t = 0; t < all[0].rows; ++t) {
                  Estimate estimate{static_cast<std::int64_t>(all[0](t, 0)), all[0](t, 1), all[0](t, 2)};
-                 const std::array parts{&estimate.mean, &estimate.sd, &estimate.target, &estimate.target_sd,
-                                        &estimate.target_given};
+                 const std::array parts{&estimate.mean,        &estimate.sd,           &estimate.target,
+                                        &estimate.target_sd,   &estimate.target_given, &estimate.parameter_mean,
+                                        &estimate.parameter_sd};
                  for (std::size_t k = 1; k < all.size(); ++k)
                    parts.at(k - 1)->assign(all[k].row(t).begin(), all[k].row(t).end());
                  trace.see(estimate);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <vector>
 
 #include "svmc/base.hpp"
@@ -43,6 +44,21 @@ struct Forecast {
 struct Field {
   Matrix next = {};
   Matrix sd = {};  ///< the process noise included
+};
+
+/// One of a mechanism's [functions], and where it is worth drawing: for an argument that is a state, the range that the
+/// estimates have visited, and for any other that of the inducing points.
+struct FunctionRange {
+  std::string name = {};
+  std::vector<std::string> arguments = {};  ///< a label for each
+  std::vector<double> low = {};
+  std::vector<double> high = {};
+};
+
+/// Such a function at each of some points. The sd is without its `noise`.
+struct FunctionValues {
+  std::vector<double> value = {};
+  std::vector<double> sd = {};
 };
 
 /// A model about an operating point, as the discrete-time system that python-control and MATLAB take:

@@ -50,6 +50,7 @@ struct Options {
   /// Those of a row's columns that are known during calibration and wanted afterwards: names, globs, or numbers and
   /// ranges from 1, with commas between. They are no channels. See docs/decoding.md.
   std::string targets = {};
+  std::vector<int> devices = {};  ///< for smc2: the GPUs to divide its filters among
 };
 
 /// The posterior after one row.
@@ -73,6 +74,9 @@ struct Estimate {
   std::vector<double> target = {};
   std::vector<double> target_sd = {};
   std::vector<double> target_given = {};  ///< the row's own values; NaN where it had none
+  /// For smc2: the posterior of each of Filter::parameter_names. The `ess` is then that of their values.
+  std::vector<double> parameter_mean = {};
+  std::vector<double> parameter_sd = {};
 };
 
 /// A time in which a channel was withheld from the filter, or a moment at which it was fitted anew.
@@ -146,6 +150,9 @@ class SVMC_API Filter {
   /// One for each target, once the columns are known. An unnamed one has its column's number.
   std::vector<std::string> target_names() const;
 
+  /// For smc2: those that it estimates.
+  std::vector<std::string> parameter_names() const;
+
   /// The latest thousand or so since this filter was made or opened, in the order in which they began.
   std::vector<ChannelSpell> channel_history() const;
 
@@ -212,6 +219,10 @@ class SVMC_API Filter {
 
   /// The learned dynamics from each row of `points`, under constant inputs.
   Field field(const Matrix& points, std::span<const double> inputs = {}) const;
+
+  /// A mechanism's unknown functions, and one of them at each row of `points`.
+  std::vector<FunctionRange> functions() const;
+  FunctionValues function(const std::string& name, const Matrix& points) const;
 
   /// The mean of each channel at each row of `points`, under constant inputs.
   Matrix tuning_curves(const Matrix& points, std::span<const double> inputs = {}) const;

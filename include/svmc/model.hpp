@@ -62,6 +62,11 @@ class SVMC_API Model {
 
   std::vector<Map> maps() const;
 
+  /// The labels of the trials that its parameters by trial were fitted to, in their order. A model that has no such
+  /// parameter keeps none.
+  std::vector<std::string> trial_labels() const;
+  Model& set_trial_labels(const std::vector<std::string>& labels);
+
   /// Formulas may read the inputs by these names, and `emission.log_density` the channels.
   /// The same names in another order are refused as data. A model file keeps them in a comment on its first line.
   const ColumnNames& columns() const;

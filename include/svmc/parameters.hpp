@@ -1,4 +1,4 @@
-// Inference for the [parameters] that have a range, on a bank of filters. Each Recording is a trial.
+// Inference for the [parameters] that have a range or a prior, on a bank of filters. Each Recording is a trial.
 #pragma once
 
 #include "svmc/filter.hpp"
@@ -17,7 +17,7 @@ struct JobOptions {
 };
 
 struct MaximiseOptions {
-  std::int64_t starts = 16;  ///< the model's own values, and then a Latin hypercube over the ranges
+  std::int64_t starts = 16;  ///< the model's own values, and then a Latin hypercube over the priors
   std::int64_t iterations = 200;
   /// For a profile: this parameter is held at each of these values in turn, each with so many starts of its own.
   std::string held = {};
@@ -60,7 +60,11 @@ struct Draws {
   std::vector<std::string> warnings = {};
 };
 
-/// The posterior under uniform priors on the ranges, by particle marginal Metropolis–Hastings (Andrieu et al. 2010).
+/// The posterior, by particle marginal Metropolis–Hastings (Andrieu et al. 2010).
 SVMC_API Draws sample(const Model& model, std::span<const Recording> trials, const SampleOptions& options = {});
+
+/// An smc2 filter at the end of the trials that the draws came from, whose values of the parameters are those draws.
+/// Its forecasts carry their doubt, and it can take further rows.
+SVMC_API Filter filter_of(const Draws& draws, std::span<const Recording> trials, const Options& options = {});
 
 }  // namespace svmc

@@ -61,8 +61,10 @@ class SVMC_API TableReader {
   /// A bad row ends the batch before it, and is thrown by the next call, so no good row is lost.
   bool read(Batch& batch, std::size_t most);
 
-  /// The rest of the file, a Recording for each trial. Each row's line is appended to any `lines`.
-  std::vector<Recording> read_trials(std::vector<long long>* lines = nullptr);
+  /// The rest of the file, a Recording for each trial. Each row's line is appended to any `lines`, and each trial's
+  /// label to any `labels`.
+  std::vector<Recording> read_trials(std::vector<long long>* lines = nullptr,
+                                     std::vector<std::string>* labels = nullptr);
 
   /// The file, as messages name it.
   const std::string& name() const;

@@ -26,6 +26,8 @@ _ESTIMATES = (
     "decoded_sd",
     "target",
     "target_sd",
+    "parameter_mean",
+    "parameter_sd",
     "target_given",
     "quantiles",
     "best",

@@ -25,6 +25,8 @@ from ._results import (
     Field,
     FixedPoint,
     Forecast,
+    FunctionRange,
+    FunctionValues,
     Particles,
     Result,
     Score,
@@ -80,8 +82,9 @@ def _column_list(columns: Any) -> str:
     return ",".join(column if isinstance(column, str) else str(operator.index(column) + 1) for column in listed)
 
 
-def core_options(options: Options) -> _core.Options:
+def core_options(options: Options, devices: Sequence[int] = ()) -> _core.Options:
     core = _core.Options()
+    core.devices = list(devices)
     for name, value in options.items():
         if name not in Options.__annotations__:
             raise TypeError(f"unknown option {name!r}. The options are {', '.join(Options.__annotations__)}.")
@@ -107,33 +110,34 @@ class Filter:
     >>> f = Filter(Model(), particles=1000)
     >>> result = f.run(counts)
 
-    The keywords are those of `Options`. A filter pickles, and separate filters run in parallel on separate threads.
+    The keywords are those of `Options`, and for smc2 the GPU `devices` to divide its filters among.
+    A filter pickles, and separate filters run in parallel on separate threads.
     """
 
-    def __init__(self, model: Model, **options: Unpack[Options]) -> None:
+    def __init__(self, model: Model, *, devices: Sequence[int] = (), **options: Unpack[Options]) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"a Filter takes a Model, not {type(model).__name__}. For a file, use Model.load.")
-        self._begin(_core.Filter(model._core, core_options(options)), options)
+        self._begin(_core.Filter(model._core, core_options(options, devices)), options)
 
     def _begin(self, core: _core.Filter, options: Options) -> None:
         self._core, self._options, self._states = core, options, core.state_names()
         self._gpu = Gpu(core_options(options)) if options.get("backend") == "cuda" else None
 
     @classmethod
-    def _open(cls, path: File, options: Options, new_recording: bool) -> "Filter":
+    def _of(cls, core: _core.Filter, options: Options) -> "Filter":
         opened = cls.__new__(cls)
-        opened._begin(_core.Filter(path, core_options(options), new_recording), options)
+        opened._begin(core, options)
         return opened
 
     @classmethod
-    def resume(cls, path: File, **options: Unpack[Options]) -> "Filter":
+    def resume(cls, path: File, *, devices: Sequence[int] = (), **options: Unpack[Options]) -> "Filter":
         """Goes on from a saved filter, as if it had never stopped."""
-        return cls._open(path, options, False)
+        return cls._of(_core.Filter(path, core_options(options, devices), False), options)
 
     @classmethod
     def start_from(cls, path: File, **options: Unpack[Options]) -> "Filter":
         """Starts a new recording with all that a saved filter had learned."""
-        return cls._open(path, options, True)
+        return cls._of(_core.Filter(path, core_options(options), True), options)
 
     def save(self, path: File) -> None:
         """Writes all that the filter needs. The path holds its old contents until the new are whole."""
@@ -198,6 +202,7 @@ class Filter:
                 channels=self._names(_CHANNEL_NAMES),
                 states=self._states,
                 targets=self._core.target_names(),
+                parameters=self._core.parameter_names(),
                 percents=np.ravel(self._options.get("quantiles", ())).tolist(),
             )
             return gpu.result(whole, like) if gpu and like is not None else whole
@@ -329,6 +334,14 @@ class Filter:
         """The learned dynamics from each row of `points`, under constant inputs (by default zeros)."""
         return Field(*self._core.field(as_rows(points, "the points"), self._constant(inputs)))
 
+    def functions(self) -> list[FunctionRange]:
+        """A mechanism's unknown functions."""
+        return [FunctionRange(*function) for function in self._core.functions()]
+
+    def function(self, name: str, points: Data) -> FunctionValues:
+        """What has been learned of one of those, at each row of `points`."""
+        return FunctionValues(*self._core.function(name, as_rows(points, "the points")))
+
     def tuning_curves(self, points: Data, inputs: Any = None) -> Array:
         """The mean of each channel at each row of `points`, under constant inputs (by default zeros)."""
         return self._core.tuning_curves(as_rows(points, "the points"), self._constant(inputs))
@@ -361,8 +374,9 @@ class Filter:
             raise InputError("the result is not one of this filter's.")
         scalars = np.column_stack([result.step, result.log_evidence, result.ess])
         mean, sd = (np.nan_to_num(part[:, : self.summary().dim]) for part in (result.mean, result.sd))
-        targets = [part for part in (result.target, result.target_sd, result.target_given) if part is not None]
-        page = self._core.report([scalars, mean, sd, *targets], title, self._names(_CHANNEL_NAMES))
+        others = result.target, result.target_sd, result.target_given, result.parameter_mean, result.parameter_sd
+        blocks = [scalars, mean, sd, *(np.empty((len(result), 0)) if part is None else part for part in others)]
+        page = self._core.report(blocks, title, self._names(_CHANNEL_NAMES))
         Path(path).write_text(page, encoding="utf-8")
 
     def __getstate__(self) -> dict[str, Any]:

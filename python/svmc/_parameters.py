@@ -1,4 +1,4 @@
-"""Inference for the [parameters] that have a range: maximum likelihood, profiles and posteriors."""
+"""Inference for the [parameters] that have a range or a prior: maximum likelihood, profiles and posteriors."""
 
 import os
 import warnings
@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 from . import _core
 from ._arrays import Array, Data, as_row, as_trials
-from ._filter import Options, core_options
+from ._filter import Filter, Options, core_options
 from ._frames import column_names
 from ._model import Columns, File, Model
 from ._progress import Progress, reporting
@@ -46,6 +46,12 @@ class Draws(Brief):
     """Of a filter's log evidence at the posterior's median, which more particles lower."""
     model: Model
     """At that median."""
+
+    def to_filter(self, data: Data, inputs: Data = None, *, times: Data = None, **options: Unpack[Options]) -> Filter:
+        """An smc2 filter of these draws, at the end of the data that they came from. Its forecasts carry their doubt."""
+        values = self.values.reshape(-1, len(self.names))
+        trials = as_trials(data, inputs, times)
+        return Filter._of(_core.Filter(self.model._core, values, trials, core_options(options)), options)
 
     def to_arviz(self) -> Any:
         """The posterior, with the log evidence among its sample statistics."""
@@ -90,18 +96,20 @@ def maximise(
     iterations: int = 200,
     held: str = "",
     at: Data = (),
+    fix: str | Sequence[str] = (),
     checkpoint: File | None = None,
     report: File | None = None,
     progress: Progress = None,
     devices: Sequence[int] = (),
     **options: Unpack[Options],
 ) -> Maxima:
-    """Maximum likelihood by iterated filtering (IF2), from the model's values and from starts across the ranges.
+    """Maximum likelihood by iterated filtering (IF2), from the model's values and from starts across the priors.
 
-    For a profile, the parameter `held` is held `at` each of some values in turn. The job is saved to `checkpoint` as it
-    goes and on Ctrl-C, and the same call goes on from there. `report` is a page of its pictures.
+    The parameters in `fix` keep their values. For a profile, the parameter `held` is held `at` each of some values in
+    turn. The job is saved to `checkpoint` as it goes and on Ctrl-C, and the same call goes on from there. `report` is a
+    page of its pictures.
     """
-    model = model._meet(data, inputs)
+    model = model._meet(data, inputs)._with({"learning.fix": fix or None})
     columns = model._core.columns()
     with _iterations(progress) as tell:
         job = (
@@ -133,17 +141,18 @@ def sample(
     draws: int = 4000,
     chains: int = 4,
     warmup: int | None = None,
+    fix: str | Sequence[str] = (),
     checkpoint: File | None = None,
     report: File | None = None,
     progress: Progress = None,
     devices: Sequence[int] = (),
     **options: Unpack[Options],
 ) -> Draws:
-    """The posterior under uniform priors on the ranges, by particle MCMC.
+    """The posterior of the parameters, by particle MCMC.
 
     `draws` are in all, rounded up to as many for each chain, after each one's `warmup`. The rest is as in `maximise`.
     """
-    model = model._meet(data, inputs)
+    model = model._meet(data, inputs)._with({"learning.fix": fix or None})
     columns = model._core.columns()
     draws += -draws % max(chains, 1)
     with _iterations(progress) as tell:

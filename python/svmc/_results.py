@@ -49,6 +49,9 @@ class Result(Brief):
     target_sd: Array | None = None
     target_given: Array | None = None
     """The values that the rows gave; NaN where they had none."""
+    parameter_mean: Array | None = None
+    """For smc2: that of each of `parameters`, given the rows so far."""
+    parameter_sd: Array | None = None
     quantiles: Array | None = None
     """Steps by quantiles by coordinates, if asked for."""
     best: Array | None = None
@@ -64,6 +67,7 @@ class Result(Brief):
     channels: list[str] | None = field(default=None, repr=False)
     """The names of its columns."""
     targets: list[str] | None = field(default=None, repr=False)
+    parameters: list[str] | None = field(default=None, repr=False)
     _host: "Result | None" = field(default=None, repr=False)
 
     def to_host(self) -> "Result":
@@ -85,8 +89,13 @@ class Result(Brief):
         layers = () if self.quantiles is None else zip(self.percents, self.quantiles.swapaxes(0, 1), strict=True)
         extras = {f"q{percent:g}": layer for percent, layer in layers} | {"best": self.best}
         targets = {"target": self.target, "target_sd": self.target_sd}
-        named = (states, self.states), (channels, self.channels), (targets, self.targets), (extras, self.states)
-        for blocks, names in named:
+        for blocks, names in (
+            (states, self.states),
+            ({"mean": self.parameter_mean, "sd": self.parameter_sd}, self.parameters),
+            (channels, self.channels),
+            (targets, self.targets),
+            (extras, self.states),
+        ):
             for prefix, block in blocks.items():
                 for i, values in enumerate(() if block is None else block.T):
                     columns[f"{prefix}_{names[i] if names else i + 1}"] = values
@@ -116,7 +125,7 @@ def gather(
 ) -> Result:
     """Joins the library's columns. `lengths` are those of the trials, of which the last rows may have no result.
 
-    The labels are the result's `states`, `channels`, `targets` and `percents`.
+    The labels are the result's `states`, `channels`, `targets`, `parameters` and `percents`.
     """
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
@@ -212,6 +221,22 @@ class Field(NamedTuple):
     """The next state's mean and sd from each point, process noise included."""
 
     next: Array
+    sd: Array
+
+
+class FunctionRange(NamedTuple):
+    """One of a model's [functions]. Each argument has a label, and the range that is worth drawing."""
+
+    name: str
+    arguments: list[str]
+    low: Array
+    high: Array
+
+
+class FunctionValues(NamedTuple):
+    """An unknown function at each of some points. The sd is without its `noise`."""
+
+    value: Array
     sd: Array
 
 

@@ -20,6 +20,8 @@ __all__ = [
     "cloud",
     "diagnostics",
     "forecast",
+    "function",
+    "parameters",
     "phase_portrait",
     "score",
     "states",
@@ -78,6 +80,33 @@ def targets(result: Result, *, truth: Any = None, rows: slice = slice(None), axe
         _band(panel, result.step[rows], mean, mean - reach, mean + reach, "C1")
         panel.plot(result.step[rows], true[rows, k], color="C0", linewidth=0.8)
     axes[0].legend(["90% interval", "decoded", "true"], loc="upper right", ncols=3)
+    return axes
+
+
+def parameters(result: Result, *, axes: Any = None) -> Any:
+    """For smc2: each parameter's mean after each row, with two sds about it."""
+    result = result.to_host()
+    if result.parameter_mean is None or result.parameter_sd is None or not result.parameters:
+        raise InputError("the result has no parameters. They come from the smc2 method.")
+    axes = _panels(axes, result.parameters)
+    for panel, mean, sd in zip(axes, result.parameter_mean.T, result.parameter_sd.T, strict=True):
+        _band(panel, result.step, mean, mean - 2 * sd, mean + 2 * sd, "C0")
+    return axes
+
+
+def function(filter: Filter, name: str, *, along: int = 0, axes: Any = None) -> Any:
+    """An unknown function, with two sds about it, along one argument's range. Any others are in the middle of theirs."""
+    ranges = {one.name: one for one in filter.functions()}
+    if name not in ranges:
+        raise InputError(f"the model has no function {name!r}. It has {', '.join(ranges) or 'none'}.")
+    _, labels, low, high = ranges[name]
+    points = np.tile((low + high) / 2, (201, 1))
+    points[:, along] = np.linspace(low[along], high[along], len(points))
+    value, sd = filter.function(name, points)
+    if axes is None:
+        _, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    _band(axes, points[:, along], value, value - 2 * sd, value + 2 * sd, "C0")
+    axes.set(xlabel=labels[along], ylabel=name)
     return axes
 
 

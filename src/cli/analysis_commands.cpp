@@ -1,4 +1,5 @@
 // The commands that ask a saved filter a question.
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -67,6 +68,20 @@ void write_bands(const Forecast& forecast, const Names& states, std::span<const 
   out.table(blocks);
 }
 
+void write_function(const Arguments& arguments, const Filter& filter) {
+  const std::vector<FunctionRange> all = filter.functions();
+  const auto found = std::ranges::find(all, arguments.function, &FunctionRange::name);
+  Names names;
+  while (found != all.end() && names.size() < found->low.size()) names.push_back(concat("x_", names.size() + 1));
+  const Matrix points = read_columns(arguments.points, names);
+  const auto [value, sd] = filter.function(arguments.function, points);
+  const Matrix values{points.rows, 1, value};
+  const Matrix sds{points.rows, 1, sd};
+  Output out(arguments.out);
+  out.table({{"x_", &points}, {"", &values, {"value"}}, {"", &sds, {"sd"}}});
+  out.flush();
+}
+
 }  // namespace
 
 void forecast_command(const Arguments& arguments) {
@@ -105,6 +120,7 @@ void particles_command(const Arguments& arguments) {
 
 void field_command(const Arguments& arguments) {
   Filter filter = open_state(arguments);
+  if (!arguments.function.empty()) return write_function(arguments, filter);
   Names names;
   const Names states = filter.model().state_names();
   for (std::size_t i = 0, dim = filter.summary().dim; i < dim; ++i)

@@ -15,6 +15,8 @@ struct Arguments {
   ReadOptions reading;
   std::string model;
   std::vector<std::string> sets;
+  std::vector<std::string> fixed;
+  std::string function;
   Options options;
   std::string out;
   std::string summary;
@@ -78,6 +80,8 @@ void stream_smoothed(const Arguments& arguments, Filter filter, std::int64_t lag
 /// file, and the same columns in another order, or bins of another width, are refused.
 void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source);
 void check_column_order(const TableReader& source, const ColumnNames& before);
+/// Parameters by trial go by the trials' order, which must be that of the labels that they were `fitted` to.
+void check_trial_order(const TableReader& source, const Names& fitted, std::size_t place, const std::string& label);
 /// Columns that a saved filter did not observe stay unobserved, and the targets must be its own.
 TableReader open_new_recording(Arguments arguments, Filter& filter);
 Names noted_channel_names(Filter& filter);

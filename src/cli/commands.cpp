@@ -33,6 +33,12 @@ std::string json_text(std::string_view text) {
   return quoted + '"';
 }
 
+std::string json_words(const Names& words) {
+  Names quoted;
+  std::ranges::transform(words, std::back_inserter(quoted), json_text);
+  return concat('[', join(quoted, ","), ']');
+}
+
 std::string choice_of(const Summary& summary) {
   if (summary.choice.empty()) return "";
   return concat(",\n  \"choice\": ", json_text(summary.choice), ",\n  \"structure\": ", json_text(summary.structure));
@@ -49,6 +55,7 @@ Names noted_names(Filter& filter, const char* note) { return lines_of(filter.not
 Model read_model(const Arguments& arguments) {
   const Model given = arguments.model.empty() ? Model() : load_model(arguments.model);
   Model model = with_sets(given, arguments.sets);
+  if (!arguments.fixed.empty()) model.set("learning.fix", json_words(arguments.fixed));
   for (const std::string& path : outputs_of(arguments)) {
     check_output_path(path, given.files());
     check_output_path(path, model.files());
@@ -156,6 +163,13 @@ void check_column_order(const TableReader& source, const ColumnNames& before) {
   };
   check(source.channel_names(), before.channels, "--observe");
   check(source.input_names(), before.inputs, "--inputs");
+}
+
+void check_trial_order(const TableReader& source, const Names& fitted, std::size_t place, const std::string& label) {
+  if (place < fitted.size() && fitted[place] != label) {
+    refuse(source.name(), ": trial ", place + 1, " is ", quote(label), ", but the model's values for it are those of ",
+           quote(fitted[place]), ". Give the trials in the order of data.trials, or edit that and the values.");
+  }
 }
 
 void note_reading(Filter& filter, const Arguments& arguments, const TableReader& source) {

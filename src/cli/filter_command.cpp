@@ -47,6 +47,7 @@ class FilterRun {
     channels_ = noted_channel_names(filter_);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
+    if (source_.trial()) trials_ = std::ranges::find(labels_, *source_.trial()) - labels_.begin() + 1;
   }
 
   /// Whatever stops the run, the rows that it has filtered are saved.
@@ -73,6 +74,7 @@ class FilterRun {
   void stream() {
     Batch batch;
     while (!interrupted() && read(batch)) {
+      if (batch.starts_trial) check_trial_order(source_, labels_, trials_++, source_.trial().value_or(""));
       if (batch.starts_trial) filter_.start_trial();
       lines_.insert(lines_.end(), batch.lines.begin(), batch.lines.end());
       times_.insert(times_.end(), batch.recording.times.begin(), batch.recording.times.end());
@@ -161,6 +163,8 @@ class FilterRun {
     for (const char* name : {"step", "log_evidence", "ess"}) out_.cell(name);
     out_.names("mean_", dim, states_);
     out_.names("sd_", dim, states_);
+    const Names parameters = filter_.parameter_names();
+    for (const char* prefix : {"mean_", "sd_"}) out_.names(prefix, parameters.size(), parameters);
     out_.names("pred_", arguments_.options.predictions ? channels_.size() : 0);
     for (const char* prefix : {"decoded_", "decoded_sd_"})
       out_.names(prefix, arguments_.options.decode ? channels_.size() : 0);
@@ -206,6 +210,8 @@ class FilterRun {
       out_.cells(std::array{static_cast<double>(estimate.step), estimate.log_evidence, estimate.ess});
       out_.cells(estimate.mean, dim_);
       out_.cells(estimate.sd, dim_);
+      out_.cells(estimate.parameter_mean);
+      out_.cells(estimate.parameter_sd);
       out_.cells(estimate.prediction);
       out_.cells(estimate.decoded);
       out_.cells(estimate.decoded_sd);
@@ -254,6 +260,8 @@ class FilterRun {
   ProgressBar bar_;
   report::Trace trace_;
   Names states_;
+  Names labels_ = filter_.model().trial_labels();
+  std::size_t trials_ = 0;       ///< that have begun
   std::deque<long long> lines_;  ///< of the rows that have no result yet
   std::deque<double> times_;     ///< of those whose results are not yet written
   std::int64_t steps_before_;    ///< those of a resumed filter

@@ -118,7 +118,12 @@ void add_devices(CLI::App& command, Arguments& arguments) {
   add_list(command, "--devices", arguments.devices, "GPUs to divide the filters among, as 0,1");
 }
 
+CLI::Option* add_fix(CLI::App& command, Arguments& arguments) {
+  return add_list(command, "--fix", arguments.fixed, "Hold these parameters at their values")->type_name("NAMES");
+}
+
 void add_job_options(CLI::App& command, Arguments& arguments) {
+  add_fix(command, arguments);
   add_devices(command, arguments);
   command
       .add_option("--checkpoint", arguments.checkpoint,
@@ -154,6 +159,8 @@ void add_questions(CLI::App& app, Arguments& arguments) {
   CLI::App& field = add_question(app, arguments, "field", "The learned dynamics and their uncertainty, at given points",
                                  field_command);
   field.add_option("--at", arguments.points, "A CSV file with the header x_1...")->type_name("POINTS")->required();
+  field.add_option("--function", arguments.function, "One of the model's [functions], in place of the dynamics")
+      ->type_name("NAME");
   CLI::App& score =
       add_question(app, arguments, "score", "Simulate a test file, and say how well that fits", score_command);
   add_data_options(score, arguments);
@@ -243,6 +250,8 @@ void add_parameter_commands(CLI::App& app, Arguments& arguments) {
       ->type_name("N");
   sample.add_option("--summary", arguments.summary, "Write R-hat and the effective sample sizes, as JSON")
       ->type_name("FILE");
+  sample.add_option("--save", arguments.save, "Save a filter of the draws, to forecast from or to resume")
+      ->type_name("STATE");
   add_job_options(sample, arguments);
 }
 
@@ -251,7 +260,7 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   Options& options = arguments.options;
   add_data_options(command, arguments);
   add_model_options(command, arguments);
-  command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf, dual-ekf or vjf")
+  command.add_option("--method", options.method, "svmc (default), bootstrap, kalman, ekf, ukf, dual-ekf, vjf or smc2")
       ->type_name("NAME");
   command.add_option("--particles", options.particles, "How many (default 1000)")->type_name("N");
   add_backend(command, options);
@@ -275,6 +284,8 @@ void add_filter(CLI::App& app, Arguments& arguments) {
   add_saved(command, "--resume", arguments.resume, "Go on from a saved filter, as if it had never stopped");
   add_saved(command, "--from", arguments.start_from, "Start a new recording with what a saved filter learned")
       ->excludes("--resume");
+  add_fix(command, arguments)->excludes("--resume")->excludes("--from");
+  add_list(command, "--devices", options.devices, "For smc2: GPUs to divide its filters among, as 0,1");
   command.add_flag_callback(
       "--no-learning", [&options] { options.learn = false; }, "Hold the proposal, the model and the GP as they are");
   command.footer(std::string("Writes step, log_evidence, ess, mean_1..., sd_1... for each row.\n\n") + kExamples);

@@ -47,10 +47,21 @@ class ParameterJob {
     Draws draws = data_.naming_lines([&] { return svmc::sample(model_, data_.trials, options); });
     std::ranges::for_each(draws.warnings, warn);
     if (!arguments_.report.empty()) write_whole(arguments_.report, report::draws_page(draws, fitted()));
+    if (!arguments_.save.empty()) save(draws);
     return draws;
   }
 
  private:
+  void save(Draws draws) {
+    draws.model = data_.naming_columns(draws.model);
+    Options options = arguments_.options;
+    options.devices = arguments_.devices;
+    Filter filter = filter_of(draws, data_.trials, options);
+    note_reading(filter, arguments_, data_.source);
+    if (data_.source.trial()) filter.notes()["trial"] = *data_.source.trial();
+    filter.save(arguments_.save);
+  }
+
   static Model checked_model(const Arguments& arguments) {
     check_output_paths(arguments);
     return read_model(arguments);

@@ -12,10 +12,13 @@ struct WholeData {
       note_reading(saved, arguments, source);
     }
     check_column_order(source, model.columns());
-    trials = source.read_trials(&lines);
+    trials = source.read_trials(&lines, &labels);
+    for (std::size_t k = 0; k < labels.size(); ++k) check_trial_order(source, model.trial_labels(), k, labels[k]);
   }
 
-  Model naming_columns(Model model) const { return model.set_columns({source.channel_names(), source.input_names()}); }
+  Model naming_columns(Model model) const {
+    return model.set_columns({source.channel_names(), source.input_names()}).set_trial_labels(labels);
+  }
 
   /// Makes the call, and says where in the file a refused row lies. The call's rows come after so many `before`.
   template <class Call>
@@ -32,6 +35,7 @@ struct WholeData {
   TableReader source;
   std::vector<Recording> trials;
   std::vector<long long> lines;
+  Names labels;  ///< of the trials
 };
 
 }  // namespace svmc::cli

@@ -39,10 +39,11 @@ bool has_straight_code(const Image& image) {
   return length <= kMostStraightStatements;
 }
 
+/// An unknown function's sizes are no constants, so its scratch cannot lie in registers.
 bool is_small(const Image& image) {
   math::Layout model = image.layout;
   model.dynamics.gp.diffusion_every = 0;  // which stays rolled
-  return live_scratch(model) <= kMostLiveScratch && has_straight_code(image) &&
+  return model.mechanism.functions == 0 && live_scratch(model) <= kMostLiveScratch && has_straight_code(image) &&
          (model.mechanism.used || particle_cost(model) <= kMostUnrolled);
 }
 

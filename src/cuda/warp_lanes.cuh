@@ -165,6 +165,7 @@ struct WideWarpLanes {
 
   __device__ __forceinline__ static Array array(double* tile) { return {tile + lane()}; }
   __device__ __forceinline__ static Bits indices(std::uint32_t tile) { return Narrow::indices(tile); }
+  __device__ __forceinline__ static void prefetch_beyond(Array /*array*/) {}
   __device__ __forceinline__ static double to_real(Bits bits) { return bits; }
   __device__ __forceinline__ static float narrow(double x) { return static_cast<float>(x); }
   __device__ __forceinline__ static double widen(float x) { return x; }

@@ -11,6 +11,7 @@
 
 #include "math/dense.hpp"
 #include "math/kernel.hpp"
+#include "math/tile.hpp"
 
 namespace svmc::math {
 

@@ -46,8 +46,9 @@ SVMC_INLINE Real<L> kernel_term(KernelKind kind, const KernelTerm& term, const S
 }
 
 /// Fills `out` with the kernel between x and each inducing point, and returns k(x, x).
-template <class L>
-SVMC_INLINE Real<L> evaluate_kernel(const Gp& gp, const Scalar<L>* values, Array<L> x, int coordinates, Array<L> out) {
+template <class L, class Basis>
+SVMC_INLINE Real<L> evaluate_kernel(const Basis& gp, const Scalar<L>* values, Array<L> x, int coordinates,
+                                    Array<L> out) {
   Real<L> variance(0);
   SVMC_SIZED
   for (int t = 0; t < gp.term_count; ++t) {

@@ -86,8 +86,8 @@ class LaplaceFit {
     predict(team_tile<L>(model_, state_, t), parent, with_spread);
   }
   SVMC_INLINE void predict_probes(OfMechanism /*kind*/, int t, Array<L> parent, bool /*with_spread*/) const {
-    cross_gap(team_tile<L>(model_, state_, t), parent, state_.tick().draws(Purpose::training_move), L::indices(t),
-              true);
+    cross_gap(team_tile<L>(model_, state_, t), parent, parent, state_.tick().draws(Purpose::training_move),
+              L::indices(t), true);
   }
 
   SVMC_INLINE void summarise_prediction() const {

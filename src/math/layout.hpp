@@ -28,6 +28,8 @@ constexpr int kMaxKernelTerms = 4;
 /// A row's `restart` is 1 if it starts a trial. With this value its state is drawn from the prior too, but the earlier
 /// ones stay as its lags.
 constexpr int kPlacingRow = 2;
+/// With this value the row is a mechanism's first, so its particles forget what they knew of its functions.
+constexpr int kFirstRow = 3;
 constexpr int kMostScored = 3;
 constexpr int kTabledSteps = 128;
 constexpr int kMostQuantiles = 32;
@@ -229,11 +231,12 @@ struct Row {
   int time = 0;
   int duration = 0;
   int steps = 0;
+  int trial = 0;  ///< from 0
   int walks = 0;  ///< for iterated filtering, the sd of each parameter's step
   int size = 0;
 };
 
-/// See mechanism.hpp. A particle's record is the first of its work array.
+/// See mechanism.hpp. A particle's record, up to Record::gp_mean, is the first of its work array.
 struct Mechanism {
   double longest_share = 1;  ///< of a gap, for a step that is judged
   Flag used = false;
@@ -262,13 +265,16 @@ struct Mechanism {
   Routine weigh;
   /// If one formula serves all channels, `weigh` leaves what they have in common, and this adds one's log density.
   Routine observe;
-  Routine of_value;       ///< once a row: what the particles have in common for one channel
-  int channel = 0;        ///< work: a channel's value, and then its number
-  Range of_channel;       ///< work: its results
-  int channel_table = 0;  ///< values: the results for each channel
-  Routine expect;         ///< fills work.output with the terms of decoding_size
-  int origins = 0;        ///< values: one for each channel
-  Formulas score;         ///< log p(x_t, y_t | the state before the last step)
+  Routine of_value;        ///< once a row: what the particles have in common for one channel
+  int channel = 0;         ///< work: a channel's value, and then its number
+  Range of_channel;        ///< work: its results
+  int channel_table = 0;   ///< values: the results for each channel
+  Routine expect;          ///< fills work.output with the terms of decoding_size
+  int origins = 0;         ///< values: one for each channel
+  int functions = 0;       ///< see function.hpp
+  int first_function = 0;  ///< values
+  int spare_record = 0;    ///< work: the child of a particle that only predicts
+  Formulas score;          ///< log p(x_t, y_t | the state before the last step)
 };
 
 /// A particle's record. The state comes first, and then the states before it, latest first.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "math/distributions.hpp"
+#include "math/function.hpp"
 #include "math/routine.hpp"
 #include "math/table.hpp"
 #include "math/tile.hpp"
@@ -24,7 +25,7 @@ struct NarrowOf<L> {
   using Type = typename L::Narrow;
 };
 
-/// A tile's random bits at one address, and what its draws have left of them.
+/// What a tile's draws come from: its random bits at one address, what is left of them, and its functions' posteriors.
 template <class L>
 struct Dice {
   SVMC_INLINE Dice(const Draws& draws, const typename L::Bits& particle) : draws(draws), particle(particle) {}
@@ -38,6 +39,7 @@ struct Dice {
   int paired = -1;
   Block<typename L::Bits> bits;                    ///< the block `held`
   Real<typename NarrowOf<L>::Type> second_normal;  ///< of the pair of words `paired`
+  Posteriors<L> posteriors;
 };
 
 template <class L, Repertoire known>
@@ -71,6 +73,10 @@ class Machine {
 
   /// Its statement lies at values[at].
   SVMC_INLINE void draw(Special law, int to, int a, int b, int word, int at) {
+    if constexpr ((known & kDraws) == kDraws) {
+      if (law >= Special::call)
+        return call(static_cast<int>(law) - static_cast<int>(Special::call), to, a, b, word, at);
+    }
     if constexpr ((known & kNormals) != 0) {
       const T drawn = sample(law, read(a), read(b), word ^ dice_.turn);
       work_[to] = drawn;
@@ -117,6 +123,17 @@ class Machine {
       work_[to] = a * b - c;
     else
       work_[to] = c - a * b;
+  }
+
+  /// Its random bits are named by its place, beyond those of the other draws' words.
+  SVMC_INLINE void call(int number, int to, int a, int b, int c, int at) {
+    constexpr std::uint32_t kBlocks = 1U << 23;
+    const Function<Scalar<L>> function(values_, dice_.posteriors.first_function, number);
+    const Array<L> arguments = work_ + function.whole(function.kScratch);
+    arguments[0] = read(a), arguments[1] = read(b), arguments[2] = read(c);
+    const auto bits = dice_.draws.template bits<N>(dice_.particle, kBlocks + at % kBlocks);
+    work_[to] = call_function<L>(values_, work_, dice_.posteriors, number,
+                                 L::widen(normal_of<N>(uniform<N>(bits.a), uniform<N>(bits.b))));
   }
 
   SVMC_INLINE T sample(Special law, const T& a, const T& b, int word) {

@@ -99,14 +99,15 @@ SVMC_INLINE void integrate_gap(const Tile<L>& tile, const Draws& draws, const ty
 }
 
 /// Takes a record to the row; or with `aims`, up to the last Gaussian draw, of which it leaves the mean and the spread.
+/// The functions' posteriors go to `child`, which may be the record.
 template <class L>
-SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& draws, const typename L::Bits& particle,
-                           bool aims) {
+SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, Array<L> child, const Draws& draws,
+                           const typename L::Bits& particle, bool aims) {
   using T = Real<L>;
   const Layout& model = tile.model;
   const Mechanism& mechanism = model.mechanism;
   const int steps = steps_to_row(model, tile.values);
-  copy(tile.work, record, model.record.size);
+  copy(tile.work, record, model.record.gp_mean);
   tile.work[mechanism.blame] = T(0);
   if (aims) {  // a row may share the last one's time
     copy(tile.at(model.work.predicted), tile.work, model.dim);
@@ -116,6 +117,8 @@ SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& dr
   }
   const Routine start = !tile.restarts() ? Routine{} : aims && steps == 0 ? mechanism.aim_start : mechanism.start;
   Dice<L> dice(draws, particle);
+  dice.posteriors = {mechanism.first_function, record, child};
+  if (mechanism.functions > 0 && tile.values[model.row.restart] == kFirstRow) forget_functions(tile, dice.posteriors);
   run_routines<kDraws>(tile, mechanism.open, start, mechanism.prepare, dice);
   if (mechanism.judge.end > 0) return steps > 0 ? integrate_gap(tile, draws, particle) : void();
   const int shared = mechanism.of_step.end - mechanism.of_step.begin;
@@ -131,6 +134,7 @@ SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, const Draws& dr
     run_routines<kDraws>(tile, tabled ? Routine{} : mechanism.timed, last ? mechanism.aim_move : mechanism.move, {},
                          dice);
   }
+  finish_functions(tile, dice.posteriors, steps);
 }
 
 /// A particle whose state or likelihood is not a number gets no weight and a harmless state, and is blamed.
@@ -140,7 +144,7 @@ SVMC_INLINE Real<L> advance(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick
   using T = Real<L>;
   const Layout& model = tile.model;
   const bool guided = model.proposal.kind == ProposalKind::guided;
-  cross_gap(tile, parent, tick.draws(Purpose::move), particle, guided);
+  cross_gap(tile, parent, child, tick.draws(Purpose::move), particle, guided);
   T result(0);
   if (guided) {
     result = draw_guided(tile, tile.work[model.mechanism.choice], model.proposal.defensive_weight);
@@ -155,7 +159,7 @@ SVMC_INLINE Real<L> advance(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick
   SVMC_SIZED
   for (int i = 0, spoiled = all(sound) ? 0 : model.dim; i < spoiled; ++i)
     tile.work[i] = select(sound, tile.work[i], T(0));
-  copy(child, tile.work, model.record.size);
+  copy(child, tile.work, model.record.gp_mean);
   tile.work[model.mechanism.blame] = select(sound, T(0), max(tile.work[model.mechanism.blame], T(1)));
   return select(sound, result, T(-kInfinity));
 }
@@ -164,9 +168,9 @@ template <class L, class Sink>
 SVMC_INLINE void score_model(OfMechanism /*kind*/, const Tile<L>& tile, Array<L> record, const Real<L>& weight,
                              const Sink& sink) {
   const Formulas& score = tile.model.mechanism.score;
-  copy(tile.work, record, tile.model.record.size);
+  copy(tile.work, record, tile.model.record.gp_mean);
   run_formulas(tile, score);
-  clear<L>(tile.adjoint(0), tile.model.record.size);
+  clear<L>(tile.adjoint(0), tile.model.record.gp_mean);
   clear<L>(tile.adjoint(score.results), score.length);
   tile.adjoint(formula_output(score, 0))[0] = weight;
   pull_formulas(tile, score, sink);
@@ -193,14 +197,14 @@ template <class L>
 SVMC_INLINE void expect_observation(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick,
                                     const typename L::Bits& particle, Array<L> parent, const Real<L>& weight,
                                     const Gradient<L>& sink) {
-  cross_gap(tile, parent, tick.draws(Purpose::prediction), particle, false);
+  cross_gap(tile, parent, tile.at(tile.model.mechanism.spare_record), tick.draws(Purpose::prediction), particle, false);
   add_expectations(tile, tick, particle, Report::predictions(tile.model), weight, sink);
 }
 
 template <class L>
 SVMC_INLINE void decode(OfMechanism /*kind*/, const Tile<L>& tile, Tick tick, const typename L::Bits& particle,
                         Array<L> record, const Real<L>& weight, const Gradient<L>& sink) {
-  copy(tile.work, record, tile.model.record.size);
+  copy(tile.work, record, tile.model.record.gp_mean);
   add_expectations(tile, tick, particle, decoding_size(tile.model), weight, sink);
 }
 

@@ -24,6 +24,7 @@ enum class Special {
   gamma,
   poisson,
   binomial,
+  call,  ///< of the first unknown function (function.hpp), at a, b and c. The other functions follow
 };
 
 /// What a routine may hold besides the operations, `copy`, `exp_less_one`, fused products and tables. A machine that

@@ -5,6 +5,7 @@
 
 #include "report/chart.hpp"
 #include "report/decoding.hpp"
+#include "report/functions.hpp"
 #include "report/map.hpp"
 #include "report/tuning.hpp"
 #include "support/text.hpp"
@@ -103,6 +104,25 @@ class Page {
       html += chart.svg();
     }
     return html;
+  }
+
+  std::string unknowns() const {
+    std::string html;
+    if (const std::string charts = function_charts(filter_); !charts.empty()) {
+      html += concat(heading("The learned functions",
+                             "The mean, and two sds about it. Any other argument is in the middle of its range."),
+                     "<div class='pair'>", charts, "</div>");
+    }
+    if (trace_.parameters() == nullptr) return html;
+    const std::vector<std::string> names = filter_.parameter_names();
+    html +=
+        heading("The parameters", "The posterior's mean after each step, and two sds about it.") + "<div class='pair'>";
+    for (std::size_t i = 0; i < std::min(names.size(), kShown); ++i) {
+      Chart chart(kHalf, 190, "step", names[i]);
+      draw_state(chart, trace_.parameters()->whole(), i);
+      html += chart.svg();
+    }
+    return html + "</div>";
   }
 
   std::string health() const {
@@ -303,10 +323,10 @@ std::string page(const Filter& filter, const Trace& trace, const std::string& ti
     labels[c] = c < channels.size() && !channels[c].empty() ? shortened(channels[c]) : concat("channel ", c + 1);
   std::pair<std::string, std::string> fans;
   const std::string ahead = or_reason([&] { return (fans = parts.forecasts(labels)).first; });
-  return concat(top, parts.decoding(labels), or_reason([&] { return parts.maps(); }), "<div class='pair'><div>",
-                or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead, "</div></div>",
-                or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(), fans.second,
-                "</html>\n");
+  return concat(
+      top, parts.decoding(labels), or_reason([&] { return parts.unknowns(); }), or_reason([&] { return parts.maps(); }),
+      "<div class='pair'><div>", or_reason([&] { return parts.dynamics(); }), "</div><div>", ahead, "</div></div>",
+      or_reason([&] { return parts.tuning(labels); }), parts.health(), parts.states(), fans.second, "</html>\n");
 }
 
 }  // namespace svmc::report

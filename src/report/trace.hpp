@@ -42,6 +42,10 @@ class Trace {
  public:
   void see(const Estimate& estimate) {
     if (!estimate.target.empty()) see_targets(estimate);
+    if (!estimate.parameter_mean.empty()) {
+      parameters_.resize(1);
+      parameters_[0].see({.step = estimate.step, .mean = estimate.parameter_mean, .sd = estimate.parameter_sd});
+    }
     const auto& [mean, sd] = std::tie(estimate.mean, estimate.sd);
     Stretch one{.step = static_cast<double>(estimate.step), .log_evidence = estimate.log_evidence, .ess = estimate.ess};
     for (std::size_t i = 0; i < std::min(kShown, mean.size()); ++i) {
@@ -64,6 +68,9 @@ class Trace {
   /// The last steps, one by one.
   const std::deque<Stretch>& latest() const { return latest_; }
   const std::vector<double>& last_mean() const { return last_mean_; }
+
+  /// That of smc2's parameters, in place of the state; or null.
+  const Trace* parameters() const { return parameters_.empty() ? nullptr : parameters_.data(); }
 
   /// The last steps' targets, and those of the last that gave any.
   const std::deque<Estimate>& decoded() const { return decoded_; }
@@ -98,6 +105,7 @@ class Trace {
   std::deque<Stretch> latest_;
   std::deque<Estimate> decoded_;
   std::deque<Estimate> calibrated_;
+  std::vector<Trace> parameters_;
   std::vector<double> last_mean_;
   double stride_ = 1;
 };

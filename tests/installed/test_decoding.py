@@ -226,7 +226,9 @@ def test_the_next_day_takes_no_stranger_for_a_channel(sh):
     cells[NAMES[10:20]].to_csv("fewer.csv", index=False)
     sh("svmc filter tuesday.csv --from f.svmc --no-learning --out replaced.csv")
     sh("svmc filter fewer.csv --from f.svmc --no-learning --out dropped.csv")
-    np.testing.assert_allclose(*(pd.read_csv(f"{name}.csv")["target_vx"] for name in ("replaced", "dropped")), atol=1e-9)
+    np.testing.assert_allclose(
+        *(pd.read_csv(f"{name}.csv")["target_vx"] for name in ("replaced", "dropped")), atol=1e-9
+    )
     assert 'no target "px"' in sh("svmc filter tuesday.csv --from f.svmc --targets px", status=2)
     with pytest.raises(svmc.InputError, match='no target "px"'):
         svmc.Filter.start_from("f.svmc", targets="px").run(pd.read_csv("tuesday.csv"))

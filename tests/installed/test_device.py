@@ -120,3 +120,30 @@ def test_work_follows_what_is_queued_on_a_real_stream(model, rows):
         torch.cuda._sleep(10**8)
         got = f.run(late.copy_(source)).mean.tolist()
     np.testing.assert_array_equal(got, svmc.Filter(model, **OPTIONS).run(rows).mean[1:])
+
+
+def test_unknown_functions_and_smc2_agree_with_the_reference():
+    model = svmc.Model(
+        parameters={"a": {"prior": "normal(0, 0.5)"}},
+        functions={
+            "f": {
+                "inducing": [-1, 0, 1],
+                "length_scale": 1,
+                "kernel_variance": 1,
+                "trend_variance": 0.1,
+                "diffusion": 0.01,
+            }
+        },
+        dynamics={"next": ["a + f(x1) / 2 + f(t / 4) / 2"]},
+        emission={"mean": ["x1"], "noise": 0.5},
+        filter={"members": 6},
+        mean=0,
+        variance=1,
+    )
+    for method in ("svmc", "smc2"):
+        answers = []
+        for backend in ("cuda", "reference"):
+            f = svmc.Filter(model, method=method, backend=backend, particles=40, predictions=True)
+            result = f.run([0.3, 2.5, 2.0, 3.0])
+            answers.append(np.r_[result.log_evidence, result.prediction[:, 0], result.ess, *f.function("f", [0.5])])
+        np.testing.assert_allclose(*answers, atol=2e-3)

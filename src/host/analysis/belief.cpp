@@ -2,7 +2,9 @@
 
 #include <Eigen/SparseCore>
 
+#include "host/analysis/function_step.hpp"
 #include "host/analysis/quadrature.hpp"
+#include "math/function.hpp"
 #include "math/stepper.hpp"
 
 namespace svmc {
@@ -50,7 +52,50 @@ Mat regress(const Belief& belief, const std::function<Vec(const Vec&)>& function
   return left * left.transpose();
 }
 
+/// Sigma points move the state alone, with the weights at their mean given it. The rest of those enters by the tangent.
+void take_step_with_functions(HostModel& model, Crossing& crossing, Linearising how) {
+  auto& [mean, covariance] = crossing.belief;
+  const Index dim = model.layout().dim;
+  const Index count = mean.size() - dim;
+  const FunctionStep step(model, mean.head(dim), mean.tail(count));
+  auto [slope, noise] = step.linearise();
+  noise += model.step_noise();
+  Linearisation moved{step.next(), {}, {}};
+  if (how == Linearising::sigma_points) {
+    const Belief& all = crossing.belief;
+    const Mat follow = covariance.bottomLeftCorner(count, dim) * pseudo_inverse(covariance.topLeftCorner(dim, dim));
+    const auto next = [&](const Vec& state) {
+      return FunctionStep(model, state, all.mean.tail(count) + follow * (state - all.mean.head(dim))).next();
+    };
+    noise += regress(all.head(dim), next, model.mechanism()->periods, moved);
+    slope.leftCols(dim) = moved.by_state - slope.rightCols(count) * follow;
+  }
+  mean.head(dim) = moved.value;
+  const Mat across = slope * covariance;
+  covariance.topRows(dim) = across;
+  covariance.leftCols(dim) = across.transpose();
+  covariance.topLeftCorner(dim, dim) = across * slope.transpose() + noise;
+  if (crossing.slope.size() > 0) crossing.slope.topRows(dim) = Mat(slope * crossing.slope);
+}
+
+void diffuse_weights(const HostModel& model, int steps, Belief& belief) {
+  using F = math::Function<double>;
+  const math::Mechanism& mechanism = model.layout().mechanism;
+  for (int number = 0, first = model.layout().dim; number < mechanism.functions; ++number) {
+    const F function(model.values().data(), mechanism.first_function, number);
+    if (const double sd = function.fields[F::kDiffusionSd]; sd > 0) {
+      const Mat turned =
+          Eigen::Map<const Mat>(&model.values()[function.whole(F::kWhitening)], function.points, function.points)
+              .topLeftCorner(function.inducing, function.inducing);
+      belief.covariance.block(first, first, function.inducing, function.inducing) +=
+          steps * sd * sd * Mat(turned.transpose() * turned);
+    }
+    first += function.points;
+  }
+}
+
 void take_step(HostModel& model, Crossing& crossing, Linearising how, bool noisy) {
+  if (!model.calls().empty()) return take_step_with_functions(model, crossing, how);
   Linearisation moved;
   Mat noise = Mat::Zero(crossing.belief.mean.size(), crossing.belief.mean.size());
   if (how == Linearising::sigma_points)
@@ -101,22 +146,39 @@ Belief Belief::through(const Mat& slope, const Vec& new_mean, const Mat& noise) 
 
 void Belief::describe(Estimate& estimate) const {
   estimate.ess = 1;
-  Eigen::Map<Vec>(estimate.mean.data(), mean.size()) = mean;
-  Eigen::Map<Vec>(estimate.sd.data(), mean.size()) = covariance.diagonal().cwiseMax(0).cwiseSqrt();
-  Eigen::Map<Mat>(estimate.covariance.values.data(), mean.size(), mean.size()) = covariance;
+  const Index dim = std::ssize(estimate.mean);
+  Eigen::Map<Vec>(estimate.mean.data(), dim) = mean.head(dim);
+  Eigen::Map<Vec>(estimate.sd.data(), dim) = covariance.diagonal().head(dim).cwiseMax(0).cwiseSqrt();
+  Eigen::Map<Mat>(estimate.covariance.values.data(), dim, dim) = covariance.topLeftCorner(dim, dim);
+}
+
+Belief with_weights(const HostModel& model, const Belief& state) {
+  const Index count = model.weight_mean.size();
+  Belief all{stacked(state.mean, model.weight_mean), Mat::Zero(state.mean.size() + count, state.mean.size() + count)};
+  all.covariance.topLeftCorner(state.mean.size(), state.mean.size()) = state.covariance;
+  all.covariance.bottomRightCorner(count, count) = model.weight_covariance;
+  return all;
 }
 
 Crossing cross_gap(HostModel& model, const Belief& last, const Passage& passage, Linearising how) {
   const Mechanism* const mechanism = model.mechanism();
   const Index dim = last.mean.size();
   Crossing crossing{last};
+  if (mechanism != nullptr) model.set_trial(passage.trial);
   if (passage.restart) {
     model.set_time(passage.time_after(0), passage.duration);
-    std::tie(crossing.belief.mean, crossing.belief.covariance) = model.prior();
+    const auto [mean, covariance] = model.prior();
+    crossing.belief.mean.head(mean.size()) = mean;
+    crossing.belief.covariance.topRows(mean.size()).setZero();
+    crossing.belief.covariance.leftCols(mean.size()).setZero();
+    crossing.belief.covariance.topLeftCorner(mean.size(), mean.size()) = covariance;
   } else if (mechanism != nullptr) {
     crossing.slope = Mat::Identity(dim, dim);
-    for (const int state : mechanism->resets) crossing.slope(state, state) = passage.steps > 0 ? 0 : 1;
-    crossing.belief = last.through(crossing.slope, crossing.slope * last.mean, Mat::Zero(dim, dim));
+    for (const int state : passage.steps > 0 ? std::span(mechanism->resets) : std::span<const int>()) {
+      crossing.slope(state, state) = crossing.belief.mean[state] = 0;
+      crossing.belief.covariance.row(state).setZero();
+      crossing.belief.covariance.col(state).setZero();
+    }
   }
   const bool judged = mechanism != nullptr && mechanism->control;
   if (judged && passage.steps > 0) integrate(model, crossing, passage, how);
@@ -124,11 +186,17 @@ Crossing cross_gap(HostModel& model, const Belief& last, const Passage& passage,
     model.set_time(passage.time_after(step), passage.duration);
     take_step(model, crossing, how, true);
   }
+  diffuse_weights(model, passage.steps, crossing.belief);
   model.set_time(passage.time, passage.duration);
   return crossing;
 }
 
 Innovation innovation_of(HostModel& model, const Belief& belief, std::span<const double> observation, Linearising how) {
+  if (const Index dim = model.layout().dim; belief.mean.size() > dim) {
+    Innovation seen = innovation_of(model, belief.head(dim), observation, how);
+    seen.by_state = side_by_side(seen.by_state, Mat::Zero(seen.value.size(), belief.mean.size() - dim));
+    return seen;
+  }
   Innovation seen;
   Mat scatter;
   if (how == Linearising::sigma_points)

@@ -92,6 +92,7 @@ std::vector<double> open_question(Posterior& posterior, std::span<const double> 
   const math::Layout& layout = posterior.model.layout();
   check_inputs(inputs, posterior.model.inputs());
   posterior.model.open_steady_step(inputs, posterior.time + 1);
+  gather_weights(posterior);
   if (layout.dynamics.gp.points == 0) return {};
   posterior.engine->set_values(0, posterior.model.values());
   const Vec answer = probe(posterior, posterior.model.frame().centre, posterior.model.frame().centre);

@@ -36,6 +36,11 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
   if (model_.emission.correlated) channel_root_ = cholesky_factor(channel_noise_ = spec.emission.noise.value);
   if (mechanism_) {
     clock.emplace(mechanism_->time);
+    calls_ = mechanism_->calls();
+    Index weights = 0;
+    for (const UnknownFunction& function : mechanism_->functions) weights += function.weights();
+    weight_mean = Vec::Zero(weights);
+    weight_covariance = Mat::Identity(weights, weights);
   } else {
     prior_ = {spec.mean.value, spec.variance.square()};
     noise_ = spec.dynamics.noise.square();
@@ -60,8 +65,13 @@ void HostModel::open_step(std::span<const double> inputs, std::int64_t time, boo
 void HostModel::open_steady_step(std::span<const double> inputs, std::int64_t time) {
   open_step(inputs, time, true);
   open_step(inputs, time);
-  if (mechanism_) set_time(clock->next_time(), Clock(*clock).pass(clock->next_time(), false).duration);
+  if (!mechanism_) return;
+  const Passage passage = Clock(*clock).pass(clock->next_time(), false);
+  set_time(passage.time, passage.duration);
+  set_trial(passage.trial);
 }
+
+void HostModel::set_trial(std::int64_t trial) { values_[model_.row.trial] = static_cast<double>(trial); }
 
 void HostModel::set_time(double time, double duration) {
   values_[model_.time] = time;
@@ -93,7 +103,8 @@ Vec HostModel::next(std::span<const double> record) {
     refuse("the dynamics make random draws of their own, so they are no function of the state. Use forecast.");
   const Passage passage = gap ? *gap : Clock(*clock).pass(clock->next_time(), false);
   const Vec from = aim_;
-  Belief crossed = cross_gap(*this, {from, Mat::Zero(model_.dim, model_.dim)}, passage, Linearising::tangent).belief;
+  const Belief start = with_weights(*this, {from, Mat::Zero(model_.dim, model_.dim)});
+  Belief crossed = cross_gap(*this, start, passage, Linearising::tangent).belief.head(model_.dim);
   aim_ = from;
   noise_ = std::move(crossed.covariance);
   return crossed.mean;
@@ -108,6 +119,29 @@ Mat HostModel::step_noise() const {
   if (!mechanism_) return noise_;
   const Mat root = root_of(model_.dynamics.noise, math::formula_output(model_.dynamics.map.formulas, model_.dim));
   return root * root.transpose();
+}
+
+Vec HostModel::step_calling(const Vec& state, const Vec& calls) {
+  const math::Formulas& step = model_.dynamics.map.formulas;
+  place(state, model_.work.previous);
+  std::ranges::copy(calls, &work_[model_.work.features]);
+  math::run_formulas(tile(), step);
+  const Vec outputs = as_vector(std::span(work_).subspan(step.results, step.outputs));
+  return stacked(outputs.head(model_.dim), outputs.tail(step.outputs - 2 * model_.dim));
+}
+
+Mat HostModel::slopes_calling() {
+  const math::Formulas& step = model_.dynamics.map.formulas;
+  Mat slopes(step.outputs - model_.dim, model_.dim + std::ssize(calls_));
+  Eigen::Map<Vec> adjoints(tile().adjoint(0), step.results + step.length);
+  for (Index row = 0; row < slopes.rows(); ++row) {
+    adjoints.setZero();
+    adjoints[step.results + row + (row < model_.dim ? 0 : model_.dim)] = 1;
+    math::pull_formulas(tile(), step, math::NoGradient{});
+    slopes.row(row) << adjoints.segment(model_.work.previous, model_.dim).transpose(),
+        adjoints.segment(model_.work.features, std::ssize(calls_)).transpose();
+  }
+  return slopes;
 }
 
 double HostModel::step_error(const Vec& state, const Vec& signs) {

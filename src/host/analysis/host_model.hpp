@@ -33,6 +33,7 @@ class HostModel {
   void open_steady_step(std::span<const double> inputs, std::int64_t time);
   /// Of one of a mechanism's steps.
   void set_time(double time, double duration);
+  void set_trial(std::int64_t trial);
   /// A mechanism's rows so far. Its `next` crosses a gap like the last, or else `gap`.
   std::optional<Clock> clock;
   std::optional<Passage> gap;
@@ -54,6 +55,13 @@ class HostModel {
   /// One step, of which a mechanism's gap may have many, and the covariance about the last one taken or linearised.
   Vec step_from(const Vec& state);
   Mat step_noise() const;
+  /// One step with the unknown functions' calls at given values: the next state, and then each call's arguments.
+  Vec step_calling(const Vec& state, const Vec& calls);
+  /// The slopes of the last such step at the state, and then at the calls.
+  Mat slopes_calling();
+  /// The weights of all the unknown functions, for `next`: by default, their prior.
+  Vec weight_mean;
+  Mat weight_covariance;
   /// See StepControl.
   double step_error(const Vec& state, const Vec& signs);
 
@@ -82,6 +90,7 @@ class HostModel {
   /// Whether the dynamics have a trend or a network that was learned where the data were, and may be unstable beyond.
   bool extrapolates() const { return extrapolates_; }
   const Mechanism* mechanism() const { return mechanism_.get(); }
+  std::span<const int> calls() const { return calls_; }
   std::span<const double> periods() const { return periods_; }
   const math::Layout& layout() const { return model_; }
   const Frame& frame() const { return frames_.state; }
@@ -107,7 +116,8 @@ class HostModel {
   RecentRows recent_;
   double trend_;
   std::shared_ptr<const Mechanism> mechanism_;
-  const double* tables_;  ///< the mechanism's
+  const double* tables_;    ///< the mechanism's
+  std::vector<int> calls_;  ///< see Mechanism::calls
   std::vector<double> periods_;
   std::pair<Vec, Mat> prior_;
   Mat noise_;                         ///< of the dynamics; for a mechanism, that of the last gap

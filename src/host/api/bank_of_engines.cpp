@@ -140,7 +140,7 @@ std::unique_ptr<Bank::Impl> Bank::Impl::of_engines(const Model& model, const Ban
   } catch (const InputError&) {
     return nullptr;  // a filter will say so, if it is a mistake
   }
-  if (mechanism->learns() || is_gaussian(mechanism->method)) return nullptr;
+  if (mechanism->learns() || mechanism->method > Method::bootstrap) return nullptr;
   return std::make_unique<OfEngines>(model, std::move(*mechanism), options);
 }
 

@@ -34,6 +34,8 @@ void FilterAccess::check_rows(Filter filter, const Recording& recording, const s
   }
 }
 
+void FilterAccess::start_from(Filter& filter, EarlierDraws draws) { filter.impl_->given_draws = std::move(draws); }
+
 Posterior FilterAccess::posterior(const Filter& filter) { return filter.impl_->caught_up().posterior(); }
 
 KernelUse FilterAccess::kernels(const Filter& filter) { return filter.impl_->caught_up().started().kernels(); }
@@ -48,6 +50,15 @@ Filter::~Filter() = default;
 void Filter::set_columns(const std::vector<std::string>& names) { impl_->name_columns(names); }
 
 std::vector<std::string> Filter::target_names() const { return impl_->parts.targets(); }
+
+std::vector<std::string> Filter::parameter_names() const {
+  Words names;
+  for (std::size_t i = 0;
+       impl_->mechanism && impl_->mechanism->method == Method::smc2 && i < impl_->mechanism->parameters.size(); ++i) {
+    if (const Parameter& own = impl_->mechanism->parameters[i]; own.prior) names.push_back(own.name);
+  }
+  return names;
+}
 
 std::vector<ChannelSpell> Filter::channel_history() const {
   const Supervisor* const supervisor = impl_->caught_up().supervisor();
@@ -152,6 +163,15 @@ Forecast Filter::forecast(const ForecastOptions& options) const {
 
 Field Filter::field(const Matrix& points, std::span<const double> inputs) const {
   return svmc::field(impl_->caught_up().posterior(), points, inputs);
+}
+
+std::vector<FunctionRange> Filter::functions() const {
+  const bool any = impl_->mechanism && !impl_->mechanism->functions.empty();
+  return any ? function_ranges(impl_->caught_up().posterior()) : std::vector<FunctionRange>();
+}
+
+FunctionValues Filter::function(const std::string& name, const Matrix& points) const {
+  return function_values(impl_->caught_up().posterior(), name, points);
 }
 
 Matrix Filter::tuning_curves(const Matrix& points, std::span<const double> inputs) const {

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "host/inference/smc_squared.hpp"
 #include "host/method/genealogy.hpp"
 
 namespace svmc {
@@ -15,6 +16,9 @@ struct FilterAccess {
   /// Refuses the first row whose values the filter could not take, with its number and then `context`. The filter takes
   /// none, and is of no further use.
   static void check_rows(Filter filter, const Recording& recording, const std::string& context);
+  /// For an smc2 filter that has had no rows.
+  static void start_from(Filter& filter, EarlierDraws draws);
+
   static Posterior posterior(const Filter& filter);
   static KernelUse kernels(const Filter& filter);
 };

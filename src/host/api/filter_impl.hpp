@@ -5,6 +5,7 @@
 #include "host/api/row_parts.hpp"
 #include "host/api/row_queue.hpp"
 #include "host/api/skipped_steps.hpp"
+#include "host/inference/smc_squared.hpp"
 #include "host/method/genealogy.hpp"
 #include "host/select/supervisor.hpp"
 #include "support/stopwatch.hpp"
@@ -109,9 +110,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void restore(const Archive& archive, bool new_recording);
 
   Options options;
-  Entries keys;                                ///< as they were given
-  std::optional<Entries> unmet_keys;           ///< the same, while `keys` only guess at the names of the inputs
-  std::optional<Particles> given_particles;    ///< until the estimator starts
+  Entries keys;                              ///< as they were given
+  std::optional<Entries> unmet_keys;         ///< the same, while `keys` only guess at the names of the inputs
+  std::optional<Particles> given_particles;  ///< until the estimator starts
+  EarlierDraws given_draws;
   std::shared_ptr<const Mechanism> mechanism;  ///< if the model is one
   EngineFactory engines;
   std::optional<SkippedSteps> skipped_steps;  ///< if the rows have times, and the dynamics whole steps

@@ -79,6 +79,8 @@ void Filter::Impl::meet_times() {
 
 void Filter::Impl::adopt(Spec checked) {
   if (is_gaussian(checked.method)) warnings = check_gaussian_method(checked, options);
+  if (checked.method != Method::smc2 && !options.devices.empty())
+    refuse("only smc2 divides a filter among devices. For one GPU, give the device.");
   if (checked.method == Method::vjf && checked.channels == 0) variational::check_method(checked, "vjf", options);
   spec = std::move(checked);
   spec.targets = static_cast<int>(parts.targets().size());
@@ -116,7 +118,8 @@ Entries Filter::Impl::learned_keys() const {
   if (mechanism) {
     Entries all = keys;
     for (const Parameter& parameter : learned.mechanism->parameters) {
-      if (parameter.learn) put_parameter(all, parameter, parameter.value);
+      if (parameter.learn || (parameter.prior && spec.method == Method::smc2))
+        put_parameter(all, parameter, parameter.value);
     }
     return all;
   }
@@ -124,7 +127,11 @@ Entries Filter::Impl::learned_keys() const {
   return write_spec(learned);
 }
 
-void Filter::Impl::make_whole() { estimator = make_estimator(model, options, engines); }
+void Filter::Impl::make_whole() {
+  estimator = spec.method == Method::smc2
+                  ? make_smc_squared(spec, options, bank_factory(options, options.devices), given_draws)
+                  : make_estimator(model, options, engines);
+}
 
 std::unique_ptr<Supervisor> Filter::Impl::make_supervisor(std::optional<Entries> open_keys) {
   return std::make_unique<Supervisor>(std::move(open_keys), model, options, Judge{engines, judge_of(options).threads},

@@ -16,12 +16,13 @@ TableReader::~TableReader() = default;
 
 bool TableReader::read(Batch& batch, std::size_t most) { return impl_->read(batch, std::max<std::size_t>(most, 1)); }
 
-std::vector<Recording> TableReader::read_trials(std::vector<long long>* lines) {
+std::vector<Recording> TableReader::read_trials(std::vector<long long>* lines, std::vector<std::string>* labels) {
   std::vector<Recording> trials;
   for (Batch batch; read(batch, 4096);) {
     if (lines != nullptr) lines->insert(lines->end(), batch.lines.begin(), batch.lines.end());
     if (trials.empty() || batch.starts_trial) {
       trials.push_back(batch.recording);
+      if (labels != nullptr && trial()) labels->push_back(*trial());
       continue;
     }
     std::ranges::copy(batch.recording.times, std::back_inserter(trials.back().times));

@@ -370,12 +370,9 @@ class Compiler {
     if (!model_.dynamics.noise.diagonal && !all_equal(diffusion)) {
       refuse(given.diffusion.name(), " must be in proportion to kernel_variance when the noise is a full matrix.");
     }
-    Mat root = Mat::Zero(gp.points, gp.points);  // a trend does not diffuse
-    root.topLeftCorner(gp.inducing, gp.inducing) = upper_root(whitening);
     gp.diffusion_every = given.diffusion_every;
     gp.diffusion_sd = constant((diffusion * given.diffusion_every).cwiseSqrt());
-    gp.diffusion_root = model_.values;
-    for (Index j = 0; j < gp.points; ++j) constant(root.col(j).head(j + 1));
+    gp.diffusion_root = constant(packed_diffusion_root(whitening, gp.points));
   }
 
   void add_region() {
@@ -497,7 +494,7 @@ void add_step_values(math::Layout& model, std::vector<double>& values, std::opti
   row.observation = derived(model.channels);
   row.whitening = derived(model.emission.correlated ? model.channels * model.channels : 0);
   if (walks) {
-    for (int* part : {&row.time, &row.duration, &row.steps}) *part = derived(1);
+    for (int* part : {&row.time, &row.duration, &row.steps, &row.trial}) *part = derived(1);
     row.walks = derived(*walks);
   }
   row.size = model.values - row.restart;

@@ -3,6 +3,7 @@
 #include "host/compile/channel_formulas.hpp"
 #include "host/compile/hoisting.hpp"
 #include "host/compile/row_encoder.hpp"
+#include "host/compile/unknown_functions.hpp"
 
 namespace svmc {
 namespace {
@@ -66,24 +67,31 @@ class MechanismCompiler : protected GraphBuilder {
   int work(int index) { return graph_.variable(Kind::state, index); }
   int value(int offset) { return graph_.variable(Kind::input, offset); }
 
-  int within_range(const Parameter& parameter, int logit) {
-    const auto [low, high] = *parameter.range;
-    return plus(number(low), times(number(high - low), of(Op::logistic, logit)));
+  /// As Prior::value_at.
+  int value_at(const Prior& prior, int logit) {
+    const bool shifted = prior.centre != 0 || prior.scale != 1;
+    const int plain = shifted ? plus(number(prior.centre), times(number(prior.scale), logit)) : logit;
+    if (std::isinf(prior.low)) return plain;
+    return plus(number(prior.low), std::isinf(prior.high)
+                                       ? of(Op::exp, plain)
+                                       : times(number(prior.high - prior.low), of(Op::logistic, plain)));
   }
 
   /// `sign` gives a StepControl's.
   Nodes transcribed(const FormulaGraph& from, const Setting& setting, const std::function<int(int)>& sign = {}) {
-    return transcribe(from, graph_, [&](const FormulaGraph::Node& node) {
+    const auto leaf = [&](const FormulaGraph::Node& node) {
       if (node.kind == Kind::state) return work(setting.states + node.a);
       if (node.kind == Kind::input) return value(model_.row.inputs + node.a);
       if (node.kind == Kind::parameter) return parameter(node.a);
       if (node.kind == Kind::observation) return value(model_.row.observation + node.a);
       if (node.kind == Kind::channel) return work(model_.mechanism.channel + node.a);
       if (node.a == FormulaGraph::kStepStart) return minus(setting.time, setting.duration);
+      if (node.a == FormulaGraph::kTrial) return value(model_.row.trial);
       return node.a >= StepControl::kFirstSign   ? sign(node.a - StepControl::kFirstSign)
              : node.a == FormulaGraph::kDuration ? setting.duration
                                                  : setting.time;
-    });
+    };
+    return transcribe(from, graph_, leaf, replaced_);
   }
 
   std::vector<ChannelFormulas> channels_in(const Nodes& nodes, bool draws) {
@@ -122,17 +130,18 @@ class MechanismCompiler : protected GraphBuilder {
   math::Layout model_;
   Program program_;
   FormulaGraph graph_;
+  std::map<int, int> replaced_;  ///< nodes of the mechanism's graph that stand for others in this one
 
  private:
-  /// Those that are learned come first. One with a range is learned on its logit, so no step can leave it.
+  /// Those that are learned come first. One with a prior is learned on its logit, so no step can leave it.
   void add_parameters() {
     program_.parameters.resize(mechanism_.parameters.size());
     for (const bool learned : {true, false}) {
       for (std::size_t i = 0; i < mechanism_.parameters.size(); ++i) {
         const Parameter& own = mechanism_.parameters[i];
         if (own.learn != learned) continue;
-        const bool bounded = learned && own.range;
-        program_.parameters[i] = constant(Mat::Constant(1, 1, bounded ? logit_of(own, own.value) : own.value));
+        const bool bounded = learned && own.prior;
+        program_.parameters[i] = constant(Mat::Constant(1, 1, bounded ? own.prior->logit_of(own.value) : own.value));
         if (learned) program_.rates.push_back(mechanism_.rate * (bounded || own.value == 0 ? 1 : std::abs(own.value)));
       }
     }
@@ -145,7 +154,7 @@ class MechanismCompiler : protected GraphBuilder {
     if (const auto place = std::ranges::find(perturbed_, index); place != perturbed_.end())
       return work(dim_ + static_cast<int>(place - perturbed_.begin()));
     const int held = value(program_.parameters[index]);
-    return own.learn && own.range ? within_range(own, held) : held;
+    return own.learn && own.prior ? value_at(*own.prior, held) : held;
   }
 
   math::Noise add_noise(const RandomState& state) {
@@ -169,7 +178,12 @@ class StepCompiler : MechanismCompiler {
     model_.dynamics.variances = 1;
     model_.dynamics.log_variance = model_.emission.log_variance;
     model_.proposal.kind = math::ProposalKind::bootstrap;
+    model_.record.gp_mean = dim_;
+    add_functions(mechanism_.functions, true, model_, program_);
     add_step_values(model_, program_.values, dim_);
+    const Nodes calls = mechanism_.calls();
+    w.features = w.size;
+    for (const int call : calls) replaced_[call] = work(reserve(1));
 
     const auto from = [&](int states) { return Setting{states, value(model_.time), value(model_.row.duration)}; };
     const Nodes nodes = transcribed(mechanism_.graph, from(w.previous));
@@ -180,7 +194,11 @@ class StepCompiler : MechanismCompiler {
       map.formulas = writer.write_formulas(outputs, w.size);
       reserve(map.formulas.length);
     };
-    if (mechanism_.is_gaussian_step()) add_map(model_.dynamics.map, w.previous, gaussian(mechanism_.move, nodes));
+    Nodes step = gaussian(mechanism_.move, nodes);
+    for (const int call : calls) {
+      for (const int argument : mechanism_.graph.nodes()[call].operands()) step.push_back(nodes[argument]);
+    }
+    if (mechanism_.is_gaussian_step()) add_map(model_.dynamics.map, w.previous, step);
     Nodes channels(2 * mechanism_.channels.size());
     for (int c = 0; const ChannelFormulas& channel : channels_in(transcribed(mechanism_.graph, from(w.state)), false))
       std::tie(channels[c], channels[model_.channels + c]) = std::pair(channel.mean(), channel.noise()), ++c;
@@ -199,7 +217,7 @@ class StepCompiler : MechanismCompiler {
 class ParticleCompiler : MechanismCompiler {
  public:
   ParticleCompiler(const Spec& spec, const RunSettings& settings, const MechanismPurpose& purpose)
-      : MechanismCompiler(spec, settings, purpose.perturbed), simulation_(purpose.simulation) {
+      : MechanismCompiler(spec, settings, purpose.perturbed), simulation_(purpose.simulation), learns_(settings.learn) {
     model_.mechanism.used = true;
     model_.particles = static_cast<std::uint32_t>(spec.particles);
     model_.resampling = mechanism_.resampling;
@@ -285,7 +303,8 @@ class ParticleCompiler : MechanismCompiler {
     own.of_value = hoist(of_value, own.of_channel.begin, own.of_channel.begin);
     own.observe = writer.write(observe_, free);
     model_.work.moving = writer.work_size;
-    model_.work.size = std::max(others, free);
+    model_.work.size = std::max({others, free, writer.work_size});
+    if (own.functions > 0 && model_.predictions) own.spare_record = reserve(model_.record.size);
     for (const auto& [node, place] : writer.draws) {
       if (sources_.contains(node)) program_.draws[place] = sources_.at(node);
     }
@@ -307,8 +326,8 @@ class ParticleCompiler : MechanismCompiler {
     return normals == 1 || normals == 2 ? 4 / normals : 1;
   }
 
-  /// A record is the states, any perturbed parameters and their logits, and for learning the states before the last
-  /// step.
+  /// A record is the states, any perturbed parameters and their logits, for learning the states before the last
+  /// step, and the unknown functions' posteriors.
   void lay_out_work() {
     math::Work& w = model_.work;
     math::Mechanism& own = model_.mechanism;
@@ -317,6 +336,7 @@ class ParticleCompiler : MechanismCompiler {
     model_.record.size = model_.record.gp_mean = model_.record.gp_factor = w.size;
     for (int* one : {&own.time, &own.duration, &own.blame, &own.choice, &w.log_weight}) *one = reserve(1);
     if (loops()) own.channel = reserve(2);
+    add_functions(mechanism_.functions, learns_, model_, program_);
     if (!guided()) return;
     for (int* vector : {&w.predicted, &w.spread, &w.normal, &w.error, &w.temporary}) *vector = reserve(dim_);
     w.factor = reserve(math::triangle(dim_));
@@ -371,7 +391,7 @@ class ParticleCompiler : MechanismCompiler {
     for (int i = 0; i < count; ++i) {
       const int logit = plus(work(dim_ + count + i), times(value(model_.row.walks + i), normal()));
       open_.push_back({dim_ + count + i, logit});
-      open_.push_back({dim_ + i, within_range(mechanism_.parameters[perturbed_[i]], logit)});
+      open_.push_back({dim_ + i, value_at(*mechanism_.parameters[perturbed_[i]].prior, logit)});
     }
     starting_ = copy_in({0, minus(row.time, times(value(model_.row.steps), row.duration)), row.duration});
     start_ = with_noise(gaussian(mechanism_.start, starting_), mechanism_.start, starting_);
@@ -473,6 +493,7 @@ class ParticleCompiler : MechanismCompiler {
   }
 
   bool simulation_;
+  bool learns_;
   int trace_ = 0;
   int log_likelihood_ = 0;
   Nodes starting_, moving_;  ///< of the mechanism's graph, in this one
@@ -500,7 +521,7 @@ Spec with_learned_parameters(Spec spec, const Program& program, std::span<const 
   for (std::size_t i = 0; i < learned->parameters.size(); ++i) {
     Parameter& own = learned->parameters[i];
     const double held = values[program.parameters[i]];
-    if (held != program.values[program.parameters[i]]) own.value = own.range ? value_at(own, held) : held;
+    if (held != program.values[program.parameters[i]]) own.value = own.prior ? own.prior->value_at(held) : held;
   }
   spec.mechanism = learned;
   return spec;

@@ -21,6 +21,7 @@ Program compile_mechanism(const Spec& spec, const RunSettings& settings, const M
 /// For the host: maps of one step and of the channels, which can be differentiated. Each gives its means, and then its
 /// spreads or variances. The routines `start` and `judge` leave their results in work.predicted, spread and log_weight.
 /// A step is at Layout::time and row.duration, and row.walks holds a StepControl's signs.
+/// The values of Mechanism::calls are read from work.features, and the step's map ends with three arguments for each.
 Program compile_mechanism_step(const Spec& spec, const RunSettings& settings);
 
 Spec with_learned_parameters(Spec spec, const Program& program, std::span<const double> values);

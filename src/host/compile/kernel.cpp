@@ -65,4 +65,11 @@ Mat kernel_whitening(const GpSpec& spec) {
   return inverse_lower(cholesky_factor(kernel.to_inducing));
 }
 
+Vec packed_diffusion_root(const Mat& whitening, Index points) {
+  const Mat root = upper_root(whitening);
+  Vec packed = Vec::Zero(points * (points + 1) / 2);
+  for (Index j = 0; j < root.cols(); ++j) packed.segment(j * (j + 1) / 2, j + 1) = root.col(j).head(j + 1);
+  return packed;
+}
+
 }  // namespace svmc

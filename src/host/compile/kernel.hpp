@@ -8,9 +8,6 @@
 
 namespace svmc {
 
-/// The trend's features: each argument, and a constant. None if the GP has no trend.
-inline Index trend_size(const GpSpec& spec) { return spec.trend.value(0) > 0 ? spec.inducing.value.cols() + 1 : 0; }
-
 /// Appends a complete GP's kernel and whitening to `values`, for arguments in the inner units of `frame`, and notes
 /// them in `gp`.
 void pack_basis(const GpSpec& spec, const Mat& whitening, const Frame& frame, math::Gp& gp,
@@ -28,5 +25,8 @@ double kernel_jitter(const GpSpec& spec);
 
 /// L⁻¹, where L·Lᵀ is K_zz with that jitter.
 Mat kernel_whitening(const GpSpec& spec);
+
+/// See math::Gp. A trend does not diffuse.
+Vec packed_diffusion_root(const Mat& whitening, Index points);
 
 }  // namespace svmc

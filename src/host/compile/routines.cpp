@@ -116,9 +116,9 @@ math::Routine RoutineWriter::write(const Assignments& assignments, int first_fre
     if (node.is_draw()) draws[n] = static_cast<int>(values_.size());
     emit(node.special == math::Special::none ? static_cast<int>(node.op) : -static_cast<int>(node.special), places[n],
          places[node.a], places[node.b],
-         node.is_draw()       ? take_words(node.special)
-         : node.reads_table() ? node.c
-                              : places[node.operands()[2]]);
+         node.is_draw() && !node.is_call() ? take_words(node.special)
+         : node.reads_table()              ? node.c
+                                           : places[node.operands()[2]]);
   }
 
   // An old value that is itself assigned to is first put aside, as when two states swap.
@@ -139,7 +139,8 @@ math::Routine RoutineWriter::write(const Assignments& assignments, int first_fre
 }
 
 std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,
-                            const std::function<int(const FormulaGraph::Node&)>& leaf) {
+                            const std::function<int(const FormulaGraph::Node&)>& leaf,
+                            const std::map<int, int>& known) {
   using Kind = FormulaGraph::Kind;
   using math::Op;
   const int zero = to.constant(0);
@@ -152,13 +153,17 @@ std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,
   };
   std::vector<int> copies;
   for (const FormulaGraph::Node& node : from.nodes()) {
+    if (const auto given = known.find(static_cast<int>(copies.size())); given != known.end()) {
+      copies.push_back(given->second);
+      continue;
+    }
     if (node.kind < Kind::operation) {
       copies.push_back(node.kind == Kind::constant ? to.constant(node.value) : leaf(node));
       continue;
     }
     const int a = copies[node.a];
     const int b = copies[node.b];
-    copies.push_back(node.is_draw() ? to.draw(node.special, a, b)
+    copies.push_back(node.is_draw() && !node.is_call() ? to.draw(node.special, a, b)
                      : node.kind == Kind::special
                          ? to.special(node.special, a, b, node.reads_table() ? node.c : copies[node.c])
                      : node.op == Op::subtract && a == one && is_exp(b) ? to.operation(Op::subtract, zero, less_one(b))

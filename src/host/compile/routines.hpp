@@ -45,11 +45,12 @@ class RoutineWriter {
 };
 
 /// Copies one graph into another, and returns the new nodes. `leaf` gives that of each state, parameter, input and
-/// time.
+/// time, and `known` that of any other node that is to be replaced.
 ///
 /// 1 − exp(x) for a tiny x would be mostly rounding, and it is how a rate becomes a chance. So it and
 /// exp(x) − 1 become one operation.
 std::vector<int> transcribe(const FormulaGraph& from, FormulaGraph& to,
-                            const std::function<int(const FormulaGraph::Node&)>& leaf);
+                            const std::function<int(const FormulaGraph::Node&)>& leaf,
+                            const std::map<int, int>& known = {});
 
 }  // namespace svmc

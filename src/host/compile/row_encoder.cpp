@@ -47,6 +47,7 @@ void RowEncoder::encode(const Passage& passage, std::span<double> out) const {
   out[row.time - row.restart] = passage.time;
   out[row.duration - row.restart] = passage.duration;
   out[row.steps - row.restart] = passage.steps;
+  out[row.trial - row.restart] = static_cast<double>(passage.trial);
 }
 
 double RowEncoder::whiten(std::span<double> observation, std::span<double> matrix) {

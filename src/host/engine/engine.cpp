@@ -12,6 +12,7 @@ constexpr double kFunctionCost = 20;  // an exp, a log or a normal number
 
 /// The gaps are not yet known, so that of a mechanism's move is for the few steps that a row usually has.
 constexpr double kStatementCost = 40;
+constexpr double kBeliefCost = 12;  // of each number in an unknown function's posterior
 
 double map_cost(const math::Map& map) {
   double cost = 5.0 * math::statements_in(map.formulas.code) + kFunctionCost * map.basis.count;
@@ -56,7 +57,8 @@ double particle_cost(const math::Layout& model) {
   if (const math::Mechanism& m = model.mechanism; m.used) {
     const int statements = math::statements_in(m.move) + math::statements_in(m.judge) + math::statements_in(m.weigh) +
                            model.channels * math::statements_in(m.observe);
-    return kStatementCost * (statements + 4 + (model.laplace.used ? model.dim * model.dim : 0));
+    return kStatementCost * (statements + 4 + (model.laplace.used ? model.dim * model.dim : 0)) +
+           kBeliefCost * (model.record.size - model.record.gp_mean);
   }
   const math::Gp& gp = model.dynamics.gp;
   const double dim = model.dim;

@@ -249,20 +249,33 @@ class Expander : GraphBuilder {
       fail(part, "a random draw belongs in dynamics.update, dynamics.next, state.start or emission.draw.");
   }
 
+  void check_arguments(const Expression& part, std::ptrdiff_t wanted) const {
+    if (std::ssize(part.parts) != wanted)
+      fail(part, concat(part.word, " takes ", count_of(wanted, "argument"), ", not ", part.parts.size(), "."));
+  }
+
+  int call_unknown(const Expression& part, Callable function) {
+    if (!scope_.calls) fail(part, concat(part.word, " is an unknown function, which only the dynamics may call."));
+    check_arguments(part, function.arguments);
+    Nodes at = arguments(part);
+    at.resize(3, number(0));
+    return graph.call(function.number, at[0], at[1], at[2]);
+  }
+
   int call(const Expression& part) {
     const std::string& name = part.word;
+    if (scope_.functions.contains(name)) return call_unknown(part, scope_.functions.at(name));
     const auto table = scope_.tables.find(name);
     const bool looks_up = table != scope_.tables.end();
     if (!looks_up && name == "leave") return leave(part, 1)[0];
     if (!looks_up && !function_arities().contains(name)) {
       std::vector<std::string> known = keys_of(function_arities());
       std::ranges::copy(keys_of(scope_.tables), std::back_inserter(known));
+      std::ranges::copy(keys_of(scope_.functions), std::back_inserter(known));
       fail(part, concat("unknown function ", quote(name), ".",
                         scope_.arrays.contains(name) ? " An array takes square brackets." : suggestion(name, known)));
     }
-    const auto wanted = looks_up ? std::ssize(table->second.low) : function_arities().at(name);
-    if (std::ssize(part.parts) != wanted)
-      fail(part, concat(name, " takes ", count_of(wanted, "argument"), ", not ", part.parts.size(), "."));
+    check_arguments(part, looks_up ? std::ssize(table->second.low) : function_arities().at(name));
     if (looks_up) return table->second.look_up(graph, arguments(part));
     if (name == "sum") return sum(part);
     if (name == "if") return choose(part.parts);

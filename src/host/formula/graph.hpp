@@ -20,8 +20,8 @@ class FormulaGraph {
   /// turn.
   enum class Kind { constant, state, input, time, parameter, observation, channel, operation, special };
 
-  /// The nodes of Kind::time: t, dt, and when the step starts.
-  enum Clock { kTime, kDuration, kStepStart, kClocks };
+  /// The nodes of Kind::time: t, dt, when the step starts, and the trial's number from 0.
+  enum Clock { kTime, kDuration, kStepStart, kTrial, kClocks };
 
   struct Node {
     Kind kind;
@@ -34,12 +34,14 @@ class FormulaGraph {
 
     auto key() const { return std::tuple(kind, op, a, b, value, special, c); }
     bool is_draw() const { return special >= math::Special::normal; }
+    bool is_call() const { return special >= math::Special::call; }
+    int function() const { return static_cast<int>(special) - static_cast<int>(math::Special::call); }
     bool is_fused() const { return special >= math::Special::multiply_add && !is_draw(); }
     bool reads_table() const { return special == math::Special::table || special == math::Special::locate; }
     bool is_leaf() const { return kind < Kind::operation; }
     /// Of a node that is no leaf.
     std::array<int, 3> operands() const {
-      return {a, b, kind == Kind::special && !reads_table() && !is_draw() ? c : b};
+      return {a, b, kind == Kind::special && !reads_table() && (!is_draw() || is_call()) ? c : b};
     }
   };
 
@@ -52,6 +54,10 @@ class FormulaGraph {
     return add({.kind = Kind::special, .a = a, .b = b, .special = which, .c = c});
   }
   int draw(math::Special law, int a, int b) { return special(law, a, b, draws_++); }
+  /// Of an unknown function. Calls with the same arguments are one draw.
+  int call(int function, int a, int b, int c) {
+    return special(static_cast<math::Special>(static_cast<int>(math::Special::call) + function), a, b, c);
+  }
   /// What is left of a once the nearest multiple of b is taken away.
   int remainder(int a, int b);
 

@@ -18,6 +18,11 @@ struct TableFunction {
   int look_up(FormulaGraph& graph, std::span<const int> arguments) const;
 };
 
+struct Callable {
+  int number = 0;
+  int arguments = 0;
+};
+
 /// A name is looked for in this order, with the built-in ones before the columns.
 struct Scope {
   int dim = 0;
@@ -30,6 +35,8 @@ struct Scope {
   std::map<std::string, TableFunction> tables = {};
   std::map<std::string, FormulaGraph::Node> indices = {};  ///< and what else is built in for this formula alone
   std::map<std::string, FormulaGraph::Node> columns = {};
+  std::map<std::string, Callable> functions = {};  ///< the unknown ones
+  bool calls = false;                              ///< whether it may call those
 
   bool is_users(const std::string& name) const {
     return names.contains(name) || arrays.contains(name) || definitions->contains(name);

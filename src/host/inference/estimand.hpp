@@ -1,28 +1,24 @@
 // The parameters that are to be estimated, their data, and the likelihood of some of their values.
 #pragma once
 
-#include "host/mechanism/bank.hpp"
+#include "host/inference/parameter_space.hpp"
 #include "svmc/parameters.hpp"
 
 namespace svmc {
 
-/// Both methods move on the logit of each parameter's range, where no step can leave it.
-struct Estimand {
-  /// It refuses a model with no range, and data with no rows.
+/// A parameter that is estimated by trial gets a value for each. It refuses data with no rows.
+Entries with_values_by_trial(Entries keys, std::span<const Recording> trials);
+
+struct Estimand : ParameterSpace {
+  /// The keys are those of with_values_by_trial.
   Estimand(Entries given, std::span<const Recording> trials, BankFactory factory);
 
-  Index size() const { return std::ssize(varied); }
-  Words names() const;
-
-  double logit_of(Index i, double value) const;
-  Vec given_values() const;
-  Vec given_logits() const;
-  Vec values_at(const Vec& logits) const;
+  Vec given_logits() const { return logits_of(given_values()); }
   Model model_at(const Vec& values) const;
 
-  /// Of bootstrap filters, whose seeds follow from the seed and the purpose.
-  MechanismBank make_bank(std::int64_t members, std::int64_t particles, std::uint64_t seed, math::Purpose purpose,
-                          bool perturbed = false) const;
+  /// With one parameter in place of each that is estimated by trial.
+  ParameterSpace in_one_trial() const;
+
   Timeline timeline_for(const MechanismBank& bank) const;
 
   /// A row of so many independent log evidences for each row of values.
@@ -30,10 +26,7 @@ struct Estimand {
                     Words& warnings) const;
 
   Entries keys;
-  Mechanism mechanism;
-  std::vector<int> varied;
   std::vector<RowView> rows;
-  BankFactory make;
 };
 
 }  // namespace svmc

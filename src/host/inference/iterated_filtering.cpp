@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "host/inference/job.hpp"
+#include "host/inference/panel.hpp"
 #include "host/particle/reports.hpp"
-#include "math/scalar_lanes.hpp"
 
 namespace svmc {
 namespace {
@@ -53,15 +53,18 @@ class IteratedFiltering {
         options_(options),
         held_(find_held()),
         members_(options.starts * std::max<Index>(std::ssize(options.at), 1)),
-        bank_(estimand.make_bank(members_, estimand.mechanism.particles, options.job.run.seed, math::Purpose::start,
+        carried_(estimand.in_one_trial()),
+        bank_(carried_.make_bank(members_, estimand.mechanism.particles, options.job.run.seed, math::Purpose::start,
                                  true)),
         timeline_(estimand.timeline_for(bank_)),
         logits_(starting_logits()),
+        panel_(estimand, carried_, logits_),
         traces_(Mat::Zero(members_, options.iterations)),
         last_walks_(Vec::Constant(estimand.size(), kLastWalk)) {
     for (Index m = 0; m < members_; ++m) {
-      const Vec record =
-          stacked(Vec::Zero(estimand.mechanism.dim()), stacked(estimand.values_at(logits_.col(m)), logits_.col(m)));
+      Vec record = as_vector(bank_.program().record);
+      const Vec first = panel_.first_logits(logits_.col(m));
+      record.segment(estimand.mechanism.dim(), 2 * first.size()) = stacked(carried_.values_at(first), first);
       bank_.engine(m).restore({.log_weights = std::vector<double>(estimand.mechanism.particles),
                                .records = as_array(record.replicate(estimand.mechanism.particles, 1))});
     }
@@ -87,28 +90,23 @@ class IteratedFiltering {
     const Words names = estimand_.names();
     const Index held = std::ranges::find(names, options_.held) - names.begin();
     if (held == estimand_.size())
-      refuse("no parameter with a range is named ", quote(options_.held), ". They are ", join(names, ", "), ".");
-    for (const double value : options_.at) check_range(estimand_.mechanism.parameters[estimand_.varied[held]], value);
+      refuse("no parameter with a range or a prior is named ", quote(options_.held), ". They are ", join(names, ", "),
+             ".");
+    for (const double value : options_.at) check_range(estimand_.parameter(held), value);
     return held;
   }
 
-  /// A column for each member. Each parameter takes each stratum of its range once, in a random order.
+  /// A column for each member.
   Mat starting_logits() const {
     const Index strata = options_.starts - 1;
     Mat logits = estimand_.given_logits().replicate(1, members_);
     for (Index m = 0; m < members_; m += options_.starts) {
-      for (Index i = 0; i < logits.rows(); ++i) {
-        const math::Draws draws{options_.job.run.seed, static_cast<std::uint64_t>(m), math::Purpose::shuffle};
-        std::vector<std::pair<double, double>> shares;
-        for (std::uint32_t k = 0; k < strata; ++k)
-          shares.emplace_back(draws.fraction<DoubleLanes>(k, i), (k + 0.5) / static_cast<double>(strata));
-        std::ranges::sort(shares);
-        for (Index k = 0; k < strata; ++k) logits(i, m + 1 + k) = std::log(shares[k].second / (1 - shares[k].second));
-      }
+      logits.middleCols(m + 1, strata) =
+          estimand_.scatter(strata, {options_.job.run.seed, static_cast<std::uint64_t>(m), math::Purpose::shuffle});
       if (held_ >= 0)
         logits.row(held_)
             .segment(m, options_.starts)
-            .setConstant(estimand_.logit_of(held_, options_.at[m / options_.starts]));
+            .setConstant(estimand_.prior(held_).logit_of(options_.at[m / options_.starts]));
     }
     return logits;
   }
@@ -152,10 +150,37 @@ class IteratedFiltering {
   }
 
   /// A swarm outlives a row that no particle fits, but not a mistake that spoils every particle of every swarm.
-  void check_blame(std::span<const MechanismBank::Outcome> outcomes) const {
+  void check_blame(std::span<const MechanismBank::Outcome> outcomes, std::size_t first) const {
     const auto is_spoilt = [](const auto& outcome) { return outcome.unfit && outcome.blame >= math::kFirstBlamed; };
     if (std::ranges::all_of(outcomes, is_spoilt))
-      refuse_row<NoFitError>(outcomes[0].rows + 1, why_unfit(bank_.program(), outcomes[0].blame));
+      refuse_row<NoFitError>(first + outcomes[0].rows + 1, why_unfit(bank_.program(), outcomes[0].blame));
+  }
+
+  /// The first row of each trial, and then the number of rows.
+  std::vector<std::size_t> trial_starts() const {
+    std::vector<std::size_t> starts;
+    for (std::size_t t = 0; t <= timeline_.rows; ++t) {
+      if (t == timeline_.rows || estimand_.rows[t].restart) starts.push_back(t);
+    }
+    return starts;
+  }
+
+  /// Each parameter's walk is shared among the rows that feel it.
+  void set_walks(const Vec& walks, const std::vector<std::size_t>& starts) {
+    const math::Row& row = bank_.program().layout.row;
+    const std::vector<bool> initial = only_at_start();
+    for (Index i = 0; i < walks.size(); ++i) {
+      const Index trial = panel_.trial(i);
+      const auto [begin, end] =
+          trial < 0 ? std::pair(starts[0], starts.back()) : std::pair(starts[trial], starts[trial + 1]);
+      const bool at_start = initial[estimand_.varied[i]];
+      const auto rows = static_cast<double>(!at_start ? end - begin : trial < 0 ? starts.size() - 1 : 1);
+      for (std::size_t t = begin; t < end; ++t) {
+        const bool moves = i != held_ && (!at_start || estimand_.rows[t].restart);
+        timeline_.values[t * row.size + row.walks - row.restart + panel_.slot(i)] =
+            moves ? walks[i] / std::sqrt(rows) : 0;
+      }
+    }
   }
 
   void pass(std::int64_t iteration) {
@@ -165,29 +190,30 @@ class IteratedFiltering {
       sound(logits_.col(best));
     }
     const math::Layout& layout = bank_.program().layout;
-    const Index size = estimand_.size();
     const double along =
         static_cast<double>(iteration) / static_cast<double>(std::max<std::int64_t>(options_.iterations - 1, 1));
-    const Vec walks = kFirstWalk * (last_walks_ / kFirstWalk).array().pow(along);
-    const auto trials = std::ranges::count(estimand_.rows, true, &RowView::restart);
-    const std::vector<bool> initial = only_at_start();
-    for (std::size_t t = 0; t < timeline_.rows; ++t) {
-      for (Index i = 0; i < size; ++i) {
-        const double share = i == held_                      ? 0
-                             : !initial[estimand_.varied[i]] ? 1.0 / timeline_.rows
-                             : estimand_.rows[t].restart     ? 1.0 / trials
-                                                             : 0;
-        timeline_.values[t * layout.row.size + layout.row.walks - layout.row.restart + i] = walks[i] * std::sqrt(share);
+    std::vector<std::size_t> starts = trial_starts();
+    set_walks(kFirstWalk * (last_walks_ / kFirstWalk).array().pow(along), starts);
+    if (!panel_.is_used()) starts = {0, timeline_.rows};
+    for (Index k = 0, parts = std::ssize(starts) - 1; k < parts; ++k) {
+      const double* const rows = timeline_.values.data();
+      const Timeline part{starts[k + 1] - starts[k],
+                          {rows + starts[k] * layout.row.size, rows + starts[k + 1] * layout.row.size}};
+      const std::vector<MechanismBank::Outcome> outcomes = bank_.run({&part, 1});
+      check_blame(outcomes, starts[k]);
+      for (Index m = 0; m < members_; ++m) {
+        traces_(m, iteration) += outcomes[m].log_evidence;
+        if (panel_.is_used()) panel_.turn(bank_.engine(m), m, k, (k + 1) % parts, logits_);
       }
     }
-    const std::vector<MechanismBank::Outcome> outcomes = bank_.run({&timeline_, 1});
-    check_blame(outcomes);
     for (Index m = 0; m < members_; ++m) {
-      traces_(m, iteration) = outcomes[m].log_evidence;
       const Snapshot swarm = bank_.engine(m).snapshot();
       const Vec weights = (as_vector(swarm.log_weights).array() - swarm.status.peak).exp();
       const Mat records = as_vector(swarm.records).reshaped(layout.record.size, weights.size());
-      logits_.col(m) = records.bottomRows(size) * weights / weights.sum();
+      const Vec means = records.middleRows(layout.dim + carried_.size(), carried_.size()) * weights / weights.sum();
+      for (Index i = 0; i < estimand_.size(); ++i) {
+        if (panel_.trial(i) < 0) logits_(i, m) = means[panel_.slot(i)];
+      }
     }
   }
 
@@ -203,6 +229,7 @@ class IteratedFiltering {
     archive.arrays["logits"] = from_eigen(logits_).values;
     archive.arrays["traces"] = from_eigen(traces_).values;
     archive.arrays["last walks"] = as_array(last_walks_);
+    panel_.save(archive);
   }
 
   void restore(const Archive& archive) {
@@ -215,6 +242,7 @@ class IteratedFiltering {
       swarm.set_status(s[0], s[1], s[2], s[3] != 0);
       bank_.engine(m).restore(swarm);
     }
+    panel_.restore(archive);
     if (archive.arrays.contains("last walks")) last_walks_ = as_vector(archive.array("last walks", last_walks_.size()));
     for (const auto& [name, part] : {std::pair("logits", &logits_), std::pair("traces", &traces_)})
       *part = to_eigen({std::size_t(part->rows()), std::size_t(part->cols()), archive.array(name, part->size())});
@@ -271,7 +299,8 @@ class IteratedFiltering {
           "only one start came near the best, so a higher maximum may have been missed. Use more starts, iterations or "
           "particles.");
     for (Index i = 0; i < estimand_.size(); ++i) {
-      if (std::abs(estimand_.logit_of(i, best[i])) > kAtTheEnd)
+      const Prior& prior = estimand_.prior(i);
+      if (prior.is_uniform() && std::abs(prior.logit_of(best[i])) > kAtTheEnd)
         maxima.warnings.push_back(
             maxima.names[i] +
             " is within a hundredth of its range from an end. If that end is not a real limit, widen the range.");
@@ -282,9 +311,11 @@ class IteratedFiltering {
   const MaximiseOptions& options_;
   Index held_;
   Index members_;
+  ParameterSpace carried_;  ///< by a particle
   MechanismBank bank_;
   Timeline timeline_;
   Mat logits_;  ///< each swarm's mean
+  Panel panel_;
   Mat traces_;
   Vec last_walks_;
 };

@@ -50,13 +50,6 @@ struct Chain {
   }
 };
 
-/// A uniform prior on a range, as a density of its logit.
-double log_prior(const Vec& logits) {
-  double sum = 0;
-  for (const double logit : logits) sum -= math::softplus(logit) + math::softplus(-logit);
-  return sum;
-}
-
 class ParticleMcmc {
  public:
   ParticleMcmc(const Estimand& estimand, const SampleOptions& options)
@@ -85,7 +78,7 @@ class ParticleMcmc {
 
  private:
   std::int64_t draws_a_chain() const {
-    constexpr std::int64_t kMostIterations = 8'000'000;  // a draw's address has room for twice that
+    constexpr std::int64_t kMostIterations = 8'000'000;
     const auto& [draws, chains, warmup, job] = options_;
     if (chains < 1 || draws / chains < 4) refuse("there must be at least 1 chain, and 4 draws for each.");
     if (draws / chains > kMostIterations || warmup.value_or(0) < 0 || warmup > kMostIterations)
@@ -134,11 +127,12 @@ class ParticleMcmc {
   void advance(std::int64_t iteration) {
     const std::uint64_t seed = options_.job.run.seed;
     const math::Draws draws{seed, static_cast<std::uint64_t>(iteration), math::Purpose::model_sample};
+    const std::uint64_t first_step = draws.step * timeline_.steps(bank_.program().layout);
     std::vector<Proposal> proposals;
     for (std::uint32_t c = 0; c < chains_.size(); ++c) {
       const Vec values = estimand_.values_at(proposals.emplace_back(propose(c, iteration, draws)).logits);
       bank_.set_parameters(c, estimand_.varied, as_array(values));
-      bank_.engine(c).set_step(draws.step << 32);
+      bank_.engine(c).set_step(first_step);
     }
     const std::vector<MechanismBank::Outcome> outcomes = bank_.run({&timeline_, 1});
     for (std::uint32_t c = 0; c < chains_.size(); ++c) {
@@ -148,8 +142,8 @@ class ParticleMcmc {
       const bool lost = std::isinf(chain.log_evidence);
       const double chance = std::isinf(evidence)
                                 ? 0
-                                : std::min(1.0, std::exp(evidence + log_prior(logits) - chain.log_evidence -
-                                                         log_prior(chain.logits) + log_ratio));
+                                : std::min(1.0, std::exp(evidence + estimand_.log_prior(logits) - chain.log_evidence -
+                                                         estimand_.log_prior(chain.logits) + log_ratio));
       if (draws.fraction<DoubleLanes>(c, 1U << 31) < chance) {
         std::tie(chain.logits, chain.log_evidence) = std::tie(logits, evidence);
         chain.accepted += iteration >= warmup_ ? 1 : 0;

@@ -76,7 +76,7 @@ class GaussianFilter final : public Estimator {
     const Vec units = as_vector(program_.rates)(learned_) / spec.rate;
     drift_ = spec.parameter_drift * units.cwiseAbs2();
     const Mat none = Mat::Zero(spec.dim, spec.dim);
-    carried_ = {{spec.mechanism ? Vec::Zero(spec.dim) : Vec(spec.mean.value), none},
+    carried_ = {with_weights(model_, {spec.mechanism ? Vec::Zero(spec.dim) : Vec(spec.mean.value), none}),
                 {as_vector(program_.values)(learned_), (spec.parameter_variance * units.cwiseAbs2()).asDiagonal()}};
   }
 
@@ -114,7 +114,11 @@ class GaussianFilter final : public Estimator {
   EmissionSpec emission_at(const std::vector<double>& values) const override { return learned_at(values).emission; }
 
   Posterior posterior() const override {
-    return {.model = model_,
+    HostModel model = model_;
+    const Index weights = model.weight_mean.size();
+    model.weight_mean = carried_.state.mean.tail(weights);
+    model.weight_covariance = carried_.state.covariance.bottomRightCorner(weights, weights);
+    return {.model = std::move(model),
             .options = {.backend = Backend::reference, .threads = options_.threads},
             .sample = [this](std::size_t count, double /*offset*/) { return draw(count); },
             .may_round = options_.backend != Backend::reference};
@@ -172,7 +176,28 @@ class GaussianFilter final : public Estimator {
     next.covariance = shrink.asDiagonal() * next.covariance * shrink.asDiagonal();
   }
 
+  /// Each record is sure of its own draw of the unknown functions.
+  std::vector<double> draw_with_functions(std::size_t count) const {
+    math::Layout joint = program_.layout;
+    joint.dim = joint.record.size = static_cast<int>(carried_.state.mean.size());
+    const Eigen::ArrayXd sds = carried_.state.covariance.diagonal().cwiseMax(1e-300).cwiseSqrt();
+    const Mat correlation = Vec(1 / sds).asDiagonal() * carried_.state.covariance * Vec(1 / sds).asDiagonal();
+    const std::vector<double> draws =
+        gaussian_records(joint, carried_.state.mean, Vec(sds).asDiagonal() * symmetric_root(correlation), count);
+    std::vector<double> records;
+    for (auto next = draws.begin(); next != draws.end();) {
+      const auto take = [&](Index size) { records.insert(records.end(), next, next + size), next += size; };
+      take(spec_.dim);
+      for (const UnknownFunction& function : spec_.mechanism->functions) {
+        take(function.weights());
+        records.resize(records.size() + function.record_size() - function.weights());
+      }
+    }
+    return records;
+  }
+
   std::vector<double> draw(std::size_t count) const {
+    if (!model_.calls().empty()) return draw_with_functions(count);
     const Frame& frame = program_.frames.state;
     return gaussian_records(program_.layout, frame.inner_rows(carried_.state.mean.transpose()).transpose(),
                             frame.scale.cwiseInverse().asDiagonal() * symmetric_root(carried_.state.covariance), count);
@@ -220,7 +245,12 @@ class GaussianFilter final : public Estimator {
       condition(next.parameters, slopes(Eigen::all, learned_), seen.errors, innovation_covariance);
     }
     if (!seen.value.allFinite()) return {NAN, seen.value};
-    return {condition(next.state, seen.by_state, seen.errors, seen.noise), seen.value};
+    const Index held = options_.learn ? 0 : model_.weight_mean.size();  // as in Schmidt's filter
+    const Belief before{next.state.mean.tail(held), next.state.covariance.bottomRightCorner(held, held)};
+    const double log_evidence = condition(next.state, seen.by_state, seen.errors, seen.noise);
+    next.state.mean.tail(held) = before.mean;
+    next.state.covariance.bottomRightCorner(held, held) = before.covariance;
+    return {log_evidence, seen.value};
   }
 
   Spec spec_;
@@ -246,7 +276,8 @@ std::vector<Estimate> smooth_mechanism_moments(const Spec& spec, std::span<const
     try {
       const Passage passage = model.clock->pass(row.time, row.restart, row.observation);
       model.open_step(row.inputs, 0, row.restart);
-      const Belief last = beliefs.empty() ? Belief{Vec::Zero(spec.dim), {}} : beliefs.back();
+      const Belief last =
+          beliefs.empty() ? with_weights(model, {Vec::Zero(spec.dim), Mat::Zero(spec.dim, spec.dim)}) : beliefs.back();
       Belief belief = predicted.emplace_back(cross_gap(model, last, passage, linearising_of(spec))).belief;
       const Innovation seen = innovation_of(model, belief, row.observation, linearising_of(spec));
       evidences.push_back(condition(belief, seen.by_state, seen.errors, seen.noise));

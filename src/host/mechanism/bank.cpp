@@ -14,6 +14,13 @@ std::vector<RowView> rows_of_trials(std::span<const Recording> trials) {
   return rows;
 }
 
+std::uint64_t Timeline::steps(const math::Layout& model) const {
+  std::uint64_t all = rows;
+  for (std::size_t t = 0; t < rows; ++t)
+    all += static_cast<std::uint64_t>(values[t * model.row.size + model.row.steps - model.row.restart]);
+  return all;
+}
+
 MechanismBank::MechanismBank(const Mechanism& mechanism, const RunSettings& settings, const MechanismPurpose& purpose,
                              std::span<const std::uint64_t> seeds, const BankFactory& make)
     : spec_(spec_of(std::make_shared<Mechanism>(mechanism), static_cast<int>(mechanism.channels.size()),
@@ -39,6 +46,7 @@ Timeline MechanismBank::timeline_of(std::span<const RowView> rows, Clock& clock,
   RowEncoder encoder(spec_, program_);
   for (std::size_t t = 0; t < rows.size(); ++t) {
     const std::span<double> out = std::span(timeline.values).subspan(t * size, size);
+    const bool first = rows[t].restart && !clock.has_begun();
     try {
       check_row(wide, rows[t]);
       encoder.encode(clock.pass(rows[t].time, rows[t].restart, rows[t].observation), out);
@@ -46,6 +54,7 @@ Timeline MechanismBank::timeline_of(std::span<const RowView> rows, Clock& clock,
       refuse_row<RowError>(t + 1, context + error.what());
     }
     encoder.encode(rows[t], out);
+    if (first) out[0] = math::kFirstRow;
   }
   return timeline;
 }

@@ -12,6 +12,9 @@ namespace svmc {
 struct Timeline {
   std::size_t rows = 0;
   std::vector<double> values = {};
+
+  /// The addresses of draws that an engine passes in filtering them.
+  std::uint64_t steps(const math::Layout& model) const;
 };
 
 /// One trial after another, from the start of time.

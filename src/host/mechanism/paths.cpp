@@ -12,13 +12,23 @@ namespace {
 
 class MechanismPaths {
  public:
-  MechanismPaths(const Mechanism& mechanism, std::size_t count, std::uint64_t seed, int threads)
+  MechanismPaths(const Mechanism& mechanism, std::size_t count, std::uint64_t seed, int threads,
+                 const std::vector<int>& varied = {})
       : now(count, mechanism.dim(), mechanism.channels.size()),
         spec_(drawn_from_model(mechanism)),
-        program_(compile_mechanism(spec_, {}, {.simulation = true})),
+        program_(compile_mechanism(spec_, {}, {varied, true})),
         encoder_(spec_, program_),
         seed_(seed),
-        threads_(threads > 0 ? threads : available_threads()) {}
+        threads_(threads > 0 ? threads : available_threads()),
+        records_(as_vector(program_.record).replicate(1, static_cast<Index>(count))) {}
+
+  /// Those of a filter, which may have more between what a path carries and its functions' posteriors.
+  void start_from(const std::vector<double>& records) {
+    const math::Record& own = program_.layout.record;
+    const auto given = as_vector(records).reshaped(Eigen::AutoSize, records_.cols()).eval();
+    records_.topRows(own.gp_mean) = given.topRows(own.gp_mean);
+    records_.bottomRows(own.size - own.gp_mean) = given.bottomRows(own.size - own.gp_mean);
+  }
 
   /// Refuses inputs and times that would not last so many steps.
   void check(std::int64_t steps, const Matrix& inputs, std::span<const double> times) const {
@@ -46,10 +56,12 @@ class MechanismPaths {
       const math::Tile<DoubleLanes> tile{model, program_.values.data(), work.data(), program_.table_data()};
       for (std::size_t p = task * kPathsATask; p < std::min(count, (task + 1) * kPathsATask); ++p) {
         const auto path = static_cast<std::uint32_t>(p);
-        math::cross_gap(tile, &now.states(p, 0), {seed_, step_, math::Purpose::move}, path, false);
+        double* const record = &records_(0, path);
+        math::cross_gap(tile, record, record, {seed_, step_, math::Purpose::move}, path, false);
         math::run_routine<math::kEverything>(tile, model.mechanism.expect,
                                              {seed_, step_ + passage.steps, math::Purpose::move}, path);
         blames[p] = work[model.mechanism.blame];
+        std::copy_n(work.begin(), model.dim, record);
         std::copy_n(work.begin(), model.dim, &now.states(p, 0));
         std::copy_n(tile.at(model.work.output), model.channels, &now.means(p, 0));
         std::copy_n(tile.at(model.work.output + model.channels), model.channels, &now.draws(p, 0));
@@ -91,6 +103,7 @@ class MechanismPaths {
   std::uint64_t seed_;
   std::uint64_t step_ = 0;
   int threads_;
+  Mat records_;  ///< a column for each path
   std::vector<double> work_;
 };
 
@@ -115,13 +128,11 @@ void gather_angles(const Mechanism& mechanism, PathsAtStep& paths) {
 
 Forecast forecast_mechanism(const Posterior& posterior, const ForecastOptions& options) {
   const Mechanism& mechanism = *posterior.model.mechanism();
-  Forecast result = empty_forecast(options, mechanism.dim(), mechanism.channels.size(), 0);
-  MechanismPaths paths(mechanism, options.paths, ~options.seed, posterior.options.threads);
+  Forecast result = empty_forecast(options, mechanism.dim(), mechanism.channels.size(),
+                                   posterior.model.layout().record.size - mechanism.dim());
+  MechanismPaths paths(mechanism, options.paths, ~options.seed, posterior.options.threads, posterior.varied);
   paths.check(options.steps, options.inputs, options.times);
-  const std::vector<double> records =
-      posterior.sample(options.paths, math::systematic_offset<DoubleLanes>({~options.seed, 0}));
-  paths.now.states =
-      from_eigen(as_vector(records).reshaped(Eigen::AutoSize, options.paths).topRows(mechanism.dim()).transpose());
+  paths.start_from(posterior.sample(options.paths, math::systematic_offset<DoubleLanes>({~options.seed, 0})));
   Clock clock = *posterior.model.clock;
   for (std::size_t t = 0; t < result.states.mean.rows; ++t) {
     const Passage passage = clock.pass(options.times.empty() ? clock.next_time() : options.times[t], false);

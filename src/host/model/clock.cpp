@@ -57,20 +57,28 @@ Passage Clock::pass(double time, bool restart, std::span<const double> observati
     refuse<RowError>(std::setprecision(12), "the time ", from < begin - rounding ? from : time,
                      " is outside the covariates of ", file, ", which run from ", begin, " to ", end, ".");
   }
+  const std::int64_t trial = trial_ + (restart && has_begun() ? 1 : 0);
+  if (rules_.trials > 0 && trial >= rules_.trials)
+    refuse<RowError>("the row starts trial ", trial + 1, ", but the parameters have values for ", rules_.trials, ".");
   const double gap = time - from;
   const int steps = first && gap == 0 ? 0 : steps_in(gap, timed);
   last_ = time;
+  trial_ = trial;
   if (gap > 0) gap_ = gap;
-  return {time, steps > 0 ? gap / steps : 0, steps, restart};
+  return {time, steps > 0 ? gap / steps : 0, steps, restart, trial};
 }
 
-void Clock::save(Archive& archive) const { archive.arrays["clock"] = {last_, gap_, rules_.step}; }
+void Clock::save(Archive& archive) const {
+  archive.arrays["clock"] = {last_, gap_, rules_.step};
+  if (rules_.trials > 0) archive.arrays["trial"] = {static_cast<double>(trial_)};
+}
 
 void Clock::restore(const Archive& archive) {
   const std::vector<double>& parts = archive.array("clock", 3);
   if (std::isinf(parts[0]) || !(parts[1] > 0 && parts[2] >= 0 && std::isfinite(parts[1] + parts[2])))
     refuse("the part \"clock\" is out of range.");
   std::tie(last_, gap_, rules_.step) = std::tie(parts[0], parts[1], parts[2]);
+  if (rules_.trials > 0) trial_ = archive.count("trial", static_cast<double>(rules_.trials - 1));
 }
 
 }  // namespace svmc

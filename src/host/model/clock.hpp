@@ -15,6 +15,7 @@ struct Passage {
   double duration = 0;
   int steps = 0;
   bool restart = false;
+  std::int64_t trial = 0;  ///< from 0
 
   double time_after(int step) const { return time - (steps - step) * duration; }
 };
@@ -35,6 +36,7 @@ class Clock {
     bool repeats = false;              ///< whether rows may share a time
     std::vector<std::size_t> counts = {};  ///< the channels that count events since the last row
     std::vector<Stretch> stretches = {};
+    std::int64_t trials = 0;  ///< those that parameters have values for; 0 for any number
   };
 
   explicit Clock(Rules rules) : rules_(std::move(rules)), infers_step_(rules_.whole && rules_.step == 0) {}
@@ -58,6 +60,7 @@ class Clock {
   bool infers_step_;
   double last_ = NAN;
   double gap_ = 1;
+  std::int64_t trial_ = 0;
 };
 
 }  // namespace svmc

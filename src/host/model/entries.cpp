@@ -24,7 +24,7 @@ const std::map<std::string, Type>& key_types() {
     add("state", Type::numbers, {"mean", "variance"});
     add("state", Type::words, {"learn", "names", "start"});
     add("state", Type::numbers, {"period"});
-    add("data", Type::words, {"inputs", "channels"});
+    add("data", Type::words, {"inputs", "channels", "trials"});
     add("emission", Type::words, {"log_density", "draw"});
     add("time", Type::number, {"start", "step"});
     add("dynamics", Type::words, {"update", "reset", "drift"});
@@ -53,7 +53,8 @@ const std::map<std::string, Type>& key_types() {
         add(table, Type::numbers, {concat("weights_", layer), concat("offset_", layer)});
     }
     add("filter", Type::word, {"method", "resampling", "initial_lags"});
-    add("filter", Type::number, {"particles", "ess_threshold", "warmup"});
+    add("filter", Type::number, {"particles", "ess_threshold", "warmup", "members"});
+    add("learning", Type::words, {"fix"});
     add("learning", Type::word, {"model_gradient", "frame", "dynamics", "objective"});
     add("learning", Type::number,
         {"steps", "samples", "rate", "parameter_variance", "parameter_drift", "noise_penalty"});
@@ -72,7 +73,21 @@ Type type_of(const std::string& key, const std::string& where) {
   if (key.starts_with(kFamilyTable)) return Type::word;
   if (key.starts_with("define.")) return Type::word;
   const std::map<std::string, std::map<std::string, Type>> parts{
-      {"parameters", {{"value", Type::numbers}, {"range", Type::numbers}, {"prior", Type::word}}},
+      {"parameters", {{"value", Type::numbers}, {"range", Type::numbers}, {"prior", Type::word}, {"by", Type::word}}},
+      {"functions",
+       {{"inducing", Type::numbers},
+        {"inducing.low", Type::numbers},
+        {"inducing.high", Type::numbers},
+        {"inducing.shape", Type::numbers},
+        {"kernel", Type::words},
+        {"kernel_weights", Type::numbers},
+        {"period", Type::numbers},
+        {"alpha", Type::number},
+        {"length_scale", Type::numbers},
+        {"kernel_variance", Type::number},
+        {"trend_variance", Type::number},
+        {"diffusion", Type::number},
+        {"noise", Type::number}}},
       {"tables", {{"values", Type::bulk}, {"low", Type::numbers}, {"high", Type::numbers}}},
       {"covariates",
        {{"file", Type::word},
@@ -154,10 +169,10 @@ void spell_numbers(const std::string& key, Entry& entry) {
 
 std::string canonical_key(std::string_view key) {
   std::string lower = lower_case(key);
-  const std::pair<std::string_view, const char*> tables[] = {// each with the part that a bare name stands for
-                                                             {"dynamics.parameters.", ""}, {"emission.parameters.", ""},
-                                                             {kFamilyTable, ""},           {"define.", ""},
-                                                             {kParameterTable, ".value"},  {"tables.", ".values"}};
+  const std::pair<std::string_view, const char*> tables[] = {
+      // each with the part that a bare name stands for
+      {"dynamics.parameters.", ""}, {"emission.parameters.", ""}, {kFamilyTable, ""}, {"define.", ""},
+      {kParameterTable, ".value"},  {"tables.", ".values"},       {"functions.", ""}};
   for (const auto& [table, part] : tables) {
     if (lower.starts_with(table))
       return concat(table, key.substr(table.size()), key.find('.', table.size()) == std::string_view::npos ? part : "");

@@ -5,9 +5,21 @@
 #include "host/formula/functions.hpp"
 
 namespace svmc {
+namespace {
 
-bool Mechanism::draws(math::Special from) const {
-  return std::ranges::any_of(graph.nodes(), [=](const FormulaGraph::Node& node) { return node.special >= from; });
+bool is_own_draw(const FormulaGraph::Node& node) { return node.is_draw() && !node.is_call(); }
+
+}  // namespace
+
+bool Mechanism::draws() const { return std::ranges::any_of(graph.nodes(), is_own_draw); }
+
+std::vector<int> Mechanism::calls() const {
+  const std::vector<bool> needed = graph.needed_for(move.nodes());
+  std::vector<int> all;
+  for (int n = 0; n < std::ssize(needed); ++n) {
+    if (needed[n] && graph.nodes()[n].is_call()) all.push_back(n);
+  }
+  return all;
 }
 
 bool Mechanism::reads(FormulaGraph::Kind kind, int index) const {
@@ -39,13 +51,14 @@ void Mechanism::require_draws(const char* job) const {
     refuse(job, " needs emission.draw: a formula that draws a channel's value, as emission.log_density scores it.");
 }
 
-bool Mechanism::is_gaussian_step() const { return !graph.reads(move.nodes(), &FormulaGraph::Node::is_draw); }
+bool Mechanism::is_gaussian_step() const { return !graph.reads(move.nodes(), is_own_draw); }
 
 std::string Mechanism::why_no_density() const {
-  return !is_gaussian_step() ? "the dynamics make random draws of their own"
-         : move.root.empty() ? "the dynamics have no noise"
-         : control           ? "dynamics.drift chooses its own steps unless time.step is given"
-                             : "";
+  return !is_gaussian_step()  ? "the dynamics make random draws of their own"
+         : !functions.empty() ? "the dynamics call an unknown function"
+         : move.root.empty()  ? "the dynamics have no noise"
+         : control            ? "dynamics.drift chooses its own steps unless time.step is given"
+                              : "";
 }
 
 Spec spec_of(std::shared_ptr<const Mechanism> mechanism, int data_channels, int data_inputs) {
@@ -75,7 +88,8 @@ Spec spec_of(std::shared_ptr<const Mechanism> mechanism, int data_channels, int 
     spec.emission.families.push_back(channel.family);
   }
   const char* const names[] = {"svmc", "bootstrap", "", "ekf", "ukf"};
-  put(spec.settings, "filter.method", {names[static_cast<int>(spec.method)], ""});
+  put(spec.settings, "filter.method",
+      {spec.method == Method::smc2 ? "smc2" : names[static_cast<int>(spec.method)], ""});
   spec.mechanism = std::move(mechanism);
   return spec;
 }
@@ -87,11 +101,13 @@ bool is_mechanism(const Entries& entries, bool timed) {
   };
   for (const char* key :
        {"time.start", "state.start", "dynamics.update", "dynamics.reset", "dynamics.drift", "emission.link",
-        "emission.period", "state.period", "emission.log_density", "emission.draw"}) {
+        "emission.period", "state.period", "emission.log_density", "emission.draw", "filter.members"}) {
     if (entries.contains(key)) return true;
   }
   for (const auto& [key, entry] : entries) {
     if (key.starts_with("tables.") || key.starts_with("covariates.") || key.starts_with("define.") ||
+        key.starts_with("functions.") ||
+        (key == "filter.method" && lower_case(std::get<std::string>(entry.value)) == "smc2") ||
         (key.starts_with(kParameterTable) && key.ends_with(".value") && numbers_in(entry.value)->rank > 0) ||
         (key == "state.names" && join(*formulas(key), "").find('[') != std::string::npos))
       return true;
@@ -112,7 +128,8 @@ bool is_mechanism(const Entries& entries, bool timed) {
     for (const std::string& name : formulas(key) != nullptr ? *formulas(key) : Words()) {
       const std::string shared = kParameterTable + name;
       const std::string own = concat(std::string_view(key).substr(0, std::strlen("dynamics.")), "parameters.", name);
-      if (!entries.contains(own) && (entries.contains(shared + ".value") || entries.contains(shared + ".range")))
+      if (!entries.contains(own) && (entries.contains(shared + ".value") || entries.contains(shared + ".range") ||
+                                     entries.contains(shared + ".prior")))
         return true;
     }
   }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "host/model/clock.hpp"
+#include "host/model/gp_keys.hpp"
 #include "host/model/parameters.hpp"
 
 namespace svmc {
@@ -56,6 +57,7 @@ struct Mechanism {
   FormulaGraph graph;
   Words states;
   std::vector<Parameter> parameters;
+  std::vector<UnknownFunction> functions;
   RandomState start;
   RandomState move;
   std::optional<StepControl> control;       ///< of a drift with no time.step
@@ -73,11 +75,15 @@ struct Mechanism {
   math::Resampling resampling = math::Resampling::systematic;
   double rate = 0.003;
   std::int64_t particles = 1000;
+  std::int64_t members = 1000;  ///< for smc2: the values of the parameters
   double ess_threshold = 0.5;
 
   int dim() const { return static_cast<int>(states.size()); }
   bool reads(FormulaGraph::Kind kind, int index) const;
-  bool draws(math::Special from = math::Special::normal) const;
+  /// Besides calling unknown functions.
+  bool draws() const;
+  /// The nodes of those calls.
+  std::vector<int> calls() const;
   bool learns() const { return std::ranges::any_of(parameters, &Parameter::learn); }
   bool has_own_likelihood() const { return channels[0].log_density.has_value(); }
   /// Refuses a job that needs the channels' values, if nothing says how to draw them.
@@ -85,7 +91,8 @@ struct Mechanism {
   /// The nodes that the channels' likelihoods read.
   std::vector<int> emission() const;
 
-  /// Whether a step is a formula plus Gaussian noise, which may be none. It then has a mean and a covariance.
+  /// Whether a step, given the unknown functions, is a formula plus Gaussian noise, which may be none. It then has a
+  /// mean and a covariance.
   bool is_gaussian_step() const;
 
   /// Why a step has no density, by which to guide, score or smooth it; empty if it has one.

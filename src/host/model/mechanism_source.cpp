@@ -9,6 +9,9 @@ MechanismSource::MechanismSource(const Entries& entries) : reader(entries, ignor
   model.states = element_names(states);
   model.parameters = read_parameters(reader);
   for (const char* table : {"dynamics", "emission"}) read_learned(table);
+  model.functions = read_functions(reader);
+  for (int number = 0; const UnknownFunction& function : model.functions)
+    shared_.functions[function.name] = {number++, static_cast<int>(function.arguments())};
   read_definitions();
   check_names();
   shared_.dim = model.dim();
@@ -19,7 +22,7 @@ MechanismSource::MechanismSource(const Entries& entries) : reader(entries, ignor
     if (group.length > 0) shared_.arrays[group.name] = {group.length};
   }
   for (const Parameter& parameter : model.parameters) {
-    if (!parameter.array.empty() && parameter.place == 0)
+    if (!parameter.array.empty() && parameter.place == 0 && !parameter.by_trial)
       shared_.arrays[parameter.array] = shape_of(reader.shaped(parameter.key));
     if (parameter.is_constant()) shared_.names[parameter.name] = constant_node(parameter.value);
   }
@@ -57,7 +60,8 @@ void MechanismSource::read_learned(const std::string& table) {
                  ", but a mechanism learns only its parameters. Write that value as a formula of one.");
         model.parameters.push_back({.name = name, .value = reader.numbers(value)[0], .key = value});
       }
-      for (Parameter& parameter : model.parameters) parameter.learn = parameter.learn || parameter.key == value;
+      for (Parameter& parameter : model.parameters)
+        parameter.learn = parameter.learn || (parameter.key == value && !parameter.fixed);
     }
   }
 }
@@ -96,9 +100,22 @@ void MechanismSource::bind_state(Scope& scope, int i, int node) const {
     scope.names[numbered] = graph.nodes()[node];
 }
 
+void MechanismSource::bind_by_trial(Scope& scope) {
+  const GraphBuilder build{graph};
+  for (int i = 0, chosen = 0; i < std::ssize(model.parameters); ++i) {
+    const Parameter& own = model.parameters[i];
+    if (!own.by_trial || own.array.empty()) continue;
+    const int now =
+        build.with(math::Op::equal, clock(FormulaGraph::kTrial), build.number(static_cast<double>(own.place)));
+    chosen = build.either(now, graph.variable(Kind::parameter, i), own.place == 0 ? build.number(0) : chosen);
+    scope.names[own.array] = graph.nodes()[chosen];
+  }
+}
+
 Scope MechanismSource::scope_of(const std::string& table, bool draws, int time) {
   Scope scope = shared_;
   scope.draws = draws;
+  scope.calls = table == "dynamics";
   for (int i = 0; i < model.dim(); ++i) bind_state(scope, i, graph.variable(Kind::state, i));
   tables.bind_covariates(scope, graph, time);
   const auto bind_parameters = [&](std::string_view prefix) {
@@ -108,6 +125,7 @@ Scope MechanismSource::scope_of(const std::string& table, bool draws, int time) 
     }
   };
   bind_parameters(kParameterTable);
+  bind_by_trial(scope);
   for (const std::string& name : reader.names_in(table + ".parameters"))
     scope.names[name] = constant_node(reader.numbers(concat(table, ".parameters.", name))[0]);
   bind_parameters(table + ".parameters.");

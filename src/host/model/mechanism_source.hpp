@@ -51,6 +51,8 @@ class MechanismSource {
   void read_learned(const std::string& table);
   void read_definitions();
   void check_names() const;
+  /// A parameter that has a value for each trial stands for that of the row.
+  void bind_by_trial(Scope& scope);
 
   Scope shared_;
 };

@@ -102,6 +102,18 @@ std::vector<Map> Model::maps() const {
   return has_tables ? read_mechanism_alone(with_guessed_inputs(ModelAccess::entries(*this))).maps : std::vector<Map>();
 }
 
+std::vector<std::string> Model::trial_labels() const {
+  return has("data.trials") ? std::get<Words>(impl_->entries.at("data.trials").value) : Words();
+}
+
+Model& Model::set_trial_labels(const std::vector<std::string>& labels) {
+  const auto is_by_trial = [](const auto& entry) {
+    return entry.first.starts_with(kParameterTable) && entry.first.ends_with(".by");
+  };
+  if (labels.empty() || std::ranges::none_of(ModelAccess::entries(*this), is_by_trial)) return *this;
+  return *this = edited(*this, [&](Entries& entries) { put(entries, "data.trials", {labels, ""}); });
+}
+
 const ColumnNames& Model::columns() const {
   static const ColumnNames none;
   return impl_ ? impl_->columns : none;

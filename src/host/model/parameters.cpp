@@ -5,19 +5,31 @@ namespace {
 
 constexpr std::size_t kMostElements = 65'536;
 
-void check_prior(KeyReader& reader, const std::string& key) {
-  const Formula prior = parse_formula(reader.word(key), reader.name(key));
-  const Words laws{"normal", "lognormal", "beta", "gamma", "uniform"};
-  if (prior.root.form != Expression::Form::call || std::ranges::count(laws, prior.root.word) == 0 ||
-      prior.root.parts.size() != 2)
-    prior.fail(0, concat("a prior is one of ", join(laws, ", "), ", with two numbers."));
-  FormulaGraph graph;
-  for (const Expression& part : prior.root.parts) {
-    try {
-      if (GraphBuilder{graph}.settled(expand(graph, prior, {}, &part))) continue;
-    } catch (const UnknownName&) {  // which could be no input's
+std::optional<Prior> read_parameter_prior(KeyReader& reader, const std::string& prior, const std::string& range) {
+  std::optional<Prior::Range> ends;
+  if (reader.has(range)) {
+    const std::vector<double> given = reader.numbers(range);
+    if (given.size() != 2 || given[0] >= given[1])
+      refuse(reader.name(range), " must be [low, high], with high above low.");
+    ends = {given[0], given[1]};
+  }
+  const std::string text = reader.has(prior) ? reader.word(prior) : "";
+  return ends || !text.empty() ? std::optional(Prior(text, reader.name(prior), ends)) : std::nullopt;
+}
+
+void fix_parameters(KeyReader& reader, std::vector<Parameter>& all) {
+  for (const std::string& name : reader.has("learning.fix") ? reader.words("learning.fix") : Words()) {
+    bool found = false;
+    for (Parameter& parameter : all) {
+      if (parameter.name != name && parameter.array != name) continue;
+      if (parameter.by_trial && !parameter.array.empty() && parameter.name == name)
+        refuse(quote(name), " cannot be fixed alone. Fix ", parameter.array, " for every trial, or profile it.");
+      parameter.prior.reset();
+      found = parameter.fixed = true;
     }
-    prior.fail(part.at, "a prior takes numbers.");
+    if (!found)
+      refuse("there is no parameter ", quote(name), " to fix.",
+             all.empty() ? "" : concat(" Did you mean ", nearest(name, reader.items_in("parameters")), "?"));
   }
 }
 
@@ -40,18 +52,16 @@ std::vector<Parameter> read_parameters(KeyReader& reader) {
                                                                          : "prior"));
     if (!is_plain_name(name) || is_reserved_name(name))
       refuse(where, ": ", quote(name), " cannot be a parameter's name.");
-    Parameter parameter{.name = name, .key = key("value"), .has_prior = reader.has(key("prior"))};
-    if (parameter.has_prior) check_prior(reader, key("prior"));
-    if (reader.has(key("range"))) {
-      const std::vector<double> ends = reader.numbers(key("range"));
-      if (ends.size() != 2 || ends[0] >= ends[1])
-        refuse(reader.name(key("range")), " must be [low, high], with high above low.");
-      parameter.range = {ends[0], ends[1]};
-    }
-    if (!parameter.range && !reader.has(parameter.key)) refuse(where, ": the parameter needs a value too.");
-    const auto [low, high] = parameter.range.value_or(std::pair(-HUGE_VAL, HUGE_VAL));
-    const Numbers given = reader.has(parameter.key) ? reader.shaped(parameter.key) : scalar((low + high) / 2);
+    const std::optional<Prior> prior = read_parameter_prior(reader, key("prior"), key("range"));
+    const Parameter parameter{.name = name,
+                              .prior = prior,
+                              .key = key("value"),
+                              .by_trial = reader.has(key("by")) && reader.choice<int>(key("by"), {"trial"}) == 0};
+    if (!prior && !reader.has(parameter.key)) refuse(where, ": the parameter needs a value too.");
+    const auto [low, high] = prior ? Prior::Range(prior->low, prior->high) : Prior::Range(-HUGE_VAL, HUGE_VAL);
+    const Numbers given = reader.has(parameter.key) ? reader.shaped(parameter.key) : scalar(prior->value_at(0));
     const std::vector<int> shape = shape_of(given);
+    if (parameter.by_trial && shape.size() > 1) refuse(where, " must be one number, or one for each trial.");
     if (given.matrix.values.size() > kMostElements)
       refuse(where, " has over ", kMostElements, " numbers. Make it one of the [tables].");
     for (int k = 0; const double value : given.matrix.values) {
@@ -65,6 +75,7 @@ std::vector<Parameter> read_parameters(KeyReader& reader) {
       one.place = k++;
     }
   }
+  fix_parameters(reader, all);
   return all;
 }
 
@@ -134,20 +145,10 @@ Scope shared_scope(KeyReader& reader, int dim) {
 }
 
 void check_range(const Parameter& parameter, double value) {
-  const auto [low, high] = parameter.range.value_or(std::pair(-HUGE_VAL, HUGE_VAL));
+  const std::optional<Prior>& prior = parameter.prior;
+  const auto [low, high] = prior ? Prior::Range(prior->low, prior->high) : Prior::Range(-HUGE_VAL, HUGE_VAL);
   if (!(value >= low && value <= high))
     refuse(parameter.name, " cannot be ", value, ": its range is ", low, " to ", high, ".");
-}
-
-double logit_of(const Parameter& parameter, double value) {
-  constexpr double kLeastInside = 1e-6;
-  const auto [low, high] = *parameter.range;
-  const double share = std::clamp((value - low) / (high - low), kLeastInside, 1 - kLeastInside);
-  return std::log(share / (1 - share));
-}
-
-double value_at(const Parameter& parameter, double logit) {
-  return std::lerp(parameter.range->first, parameter.range->second, math::logistic(logit));
 }
 
 double read_time_step(KeyReader& reader) {

@@ -5,21 +5,23 @@
 
 #include "host/formula/scope.hpp"
 #include "host/model/key_reader.hpp"
+#include "host/model/prior.hpp"
 
 namespace svmc {
 
 struct Parameter {
   std::string name;
   double value = 0;
-  std::optional<std::pair<double, double>> range = {};  ///< on which its prior is uniform, if it is to be estimated
+  std::optional<Prior> prior = {};  ///< if it is to be estimated
   bool learn = false;
   std::string key = {};    ///< of its value
   std::string array = {};  ///< the name of the one that it is in, if any
   std::size_t place = 0;   ///< among that key's numbers
-  bool has_prior = false;
+  bool by_trial = false;   ///< if it is in an array, its place is its trial
+  bool fixed = false;      ///< learning.fix names it
 
   /// The elements of an array are constants, unless the model means them to be estimated.
-  bool is_constant() const { return !array.empty() && !range && !has_prior && !learn; }
+  bool is_constant() const { return !array.empty() && !prior && !learn && !by_trial; }
 };
 
 /// A name of the state, or a formula of the emission.
@@ -37,7 +39,7 @@ std::vector<int> shape_of(const Numbers& numbers);
 
 void put_parameter(Entries& entries, const Parameter& parameter, double value);
 
-/// In the order of their names. One with no value has the middle of its range.
+/// In the order of their names. One with no value has its prior's median.
 std::vector<Parameter> read_parameters(KeyReader& reader);
 
 /// Those of state.names.
@@ -54,10 +56,6 @@ Scope shared_scope(KeyReader& reader, int dim);
 
 /// Refuses a value outside the parameter's range.
 void check_range(const Parameter& parameter, double value);
-
-/// The logit of a value's place in the parameter's range, and back. A value at an end is taken from just inside.
-double logit_of(const Parameter& parameter, double value);
-double value_at(const Parameter& parameter, double logit);
 
 /// 0 if it is not given.
 double read_time_step(KeyReader& reader);

@@ -7,6 +7,9 @@ namespace {
 
 using math::Op;
 
+/// Those of each of smc2's filters, which it adds to as it needs.
+constexpr std::int64_t kFirstNestedParticles = 100;
+
 class MechanismReader {
  public:
   explicit MechanismReader(const Entries& entries) : source_(entries) {}
@@ -16,9 +19,11 @@ class MechanismReader {
     model_.time = {reader_.has("time.start") ? std::optional(reader_.numbers("time.start")[0]) : std::nullopt,
                    read_time_step(reader_)};
     model_.time.stretches = source_.tables.stretches;
+    model_.time.trials = count_trials();
     read_periods();
     read_start();
     read_move();
+    check_functions();
     read_channels(source_);
     model_.tables = source_.tables.values;
     model_.maps = source_.tables.maps_in(graph_);
@@ -43,8 +48,10 @@ class MechanismReader {
   int duration() { return source_.clock(FormulaGraph::kDuration); }
 
   void read_running() {
-    const Method methods[] = {Method::svmc, Method::bootstrap, Method::ekf, Method::ukf};
-    model_.method = methods[reader_.choice<int>("filter.method", {"svmc", "bootstrap", "ekf", "ukf"})];
+    const Method methods[] = {Method::svmc, Method::bootstrap, Method::ekf, Method::ukf, Method::smc2};
+    model_.method = methods[reader_.choice<int>("filter.method", {"svmc", "bootstrap", "ekf", "ukf", "smc2"})];
+    if (model_.method == Method::smc2) model_.particles = kFirstNestedParticles;
+    model_.members = reader_.whole<std::int64_t>("filter.members", model_.members, 4, 1'000'000);
     model_.particles = reader_.whole<std::int64_t>("filter.particles", model_.particles, 1, kMaxParticles);
     model_.ess_threshold = reader_.number("filter.ess_threshold", model_.ess_threshold, 0, 1);
     model_.resampling =
@@ -55,14 +62,36 @@ class MechanismReader {
     reader_.whole("state.lags", 1, 1, 1);
   }
 
+  std::int64_t count_trials() const {
+    std::int64_t trials = 0;
+    for (const Parameter& parameter : model_.parameters) {
+      if (!parameter.by_trial || parameter.array.empty() || parameter.place > 0) continue;
+      const std::int64_t own = std::ranges::count(model_.parameters, parameter.key, &Parameter::key);
+      if (trials > 0 && own != trials)
+        refuse(reader_.name(parameter.key), " has values for ", own, " trials, but another parameter for ", trials,
+               ".");
+      trials = own;
+    }
+    return trials;
+  }
+
+  void check_functions() const {
+    const Nodes calls = model_.calls();
+    for (int number = 0; const UnknownFunction& function : model_.functions) {
+      if (std::ranges::count(calls, number++, [&](int call) { return graph_.nodes()[call].function(); }) == 0)
+        refuse(function.gp.inducing.where, "no formula of the dynamics calls the function ", function.name, ".");
+    }
+  }
+
   void choose_proposal() {
-    const std::string why_not =
-        model_.has_own_likelihood() ? "the emission is a log density of the model's own" : model_.why_no_density();
+    const std::string why_not = model_.method == Method::smc2 ? "smc2 runs bootstrap filters"
+                                : model_.has_own_likelihood() ? "the emission is a log density of the model's own"
+                                                              : model_.why_no_density();
     const bool guided = reader_.choice<int>("proposal.kind", {"guided", "bootstrap"}, why_not.empty() ? 0 : 1) == 0;
-    if (model_.method != Method::svmc) return;
+    if (model_.method != Method::svmc && model_.method != Method::smc2) return;
     if (guided && !why_not.empty())
       refuse(reader_.name("proposal.kind"), " cannot be guided, since ", why_not, ". Leave it out.");
-    if (!guided) model_.method = Method::bootstrap;
+    if (!guided && model_.method == Method::svmc) model_.method = Method::bootstrap;
   }
 
   /// Learning scores the last step and the channels. So it sees a parameter through those alone.
@@ -74,12 +103,13 @@ class MechanismReader {
       if (!model_.parameters[i].learn) continue;
       const auto is_it = [=](const FormulaGraph::Node& node) { return node.kind == Kind::parameter && node.a == i; };
       const std::string why_not = is_gaussian(model_.method)                 ? "a Gaussian filter learns nothing"
+                                  : model_.method == Method::smc2            ? "smc2 takes no gradient steps"
                                   : graph_.reads(model_.move.nodes(), is_it) ? model_.why_no_density()
                                                                              : "";
       if (why_not.empty() && graph_.reads(scored, is_it)) continue;
       refuse("the parameter ", model_.parameters[i].name, " cannot be learned from a stream, since ",
              why_not.empty() ? "no channel reads it, nor any state that has noise" : why_not,
-             ". Give it a range, and use fit with if2, or sample.");
+             ". In place of learn, give it a range or a prior, and use smc2, fit with if2, or sample.");
     }
   }
 
@@ -185,8 +215,11 @@ class MechanismReader {
                                                   : source_.read_nodes("dynamics.next", scope, source_.states, false);
     scope.draws = false;
     if (std::ssize(model_.move.mean) != model_.dim()) refuse(reader_.name("dynamics.A"), " must be square.");
-    if (gives("dynamics.noise") || !(gives("dynamics.update") || model_.draws()))
+    if (gives("dynamics.noise") || !(gives("dynamics.update") || model_.draws() || !model_.functions.empty()))
       model_.move.root = read_root("dynamics.noise", scope, drifts ? duration() : graph_.constant(1));
+    if (drifts && model_.time.step == 0 && !model_.functions.empty())
+      refuse(reader_.name("dynamics.drift"),
+             " needs time.step, since an unknown function's noise is drawn at each call.");
     if (drifts && model_.time.step == 0) model_.control = control_of(read_drift());
     model_.time.repeats = true;
     model_.time.whole = !move_reads_duration();

@@ -1,7 +1,7 @@
 // Entries into a Spec: each key's range, and whether it belongs to the kinds that were chosen.
 #include <algorithm>
 
-#include "host/model/key_reader.hpp"
+#include "host/model/gp_keys.hpp"
 #include "host/model/parameters.hpp"
 #include "support/text.hpp"
 
@@ -41,50 +41,6 @@ NetworkSpec read_mlp(KeyReader& reader, const std::string& table) {
     network.layers.push_back(read_layer(reader, table, concat("weights_", l), concat("offset_", l), "weights"));
   }
   return network;
-}
-
-Mat read_grid(KeyReader& reader) {
-  const std::string key = "dynamics.inducing";
-  const Param low = reader.constant(key + ".low", Form::vector);
-  const Param high = reader.constant(key + ".high", Form::vector);
-  const Param shape = reader.constant(key + ".shape", Form::vector);
-  const std::string name = (low.given() ? low : high.given() ? high : shape).where + key;
-  const Index size = shape.value.size();
-  if (size == 0 || low.value.size() != size || high.value.size() != size)
-    refuse(name, " needs low, high and shape, all of one length.");
-  const auto sides = shape.value.array();
-  if ((sides < 1).any() || (sides != sides.floor()).any()) refuse(shape.name(), " must be whole numbers from 1.");
-  if (sides.prod() > kMaxInducing) refuse(name, " has ", sides.prod(), " points; the limit is ", kMaxInducing, ".");
-  Mat points(static_cast<Index>(sides.prod()), size);
-  for (Index i = size - 1, repeat = 1; i >= 0; --i) {
-    const auto side = static_cast<Index>(shape.value(i));
-    if (side > 1 && high.value(i) <= low.value(i)) refuse(name, " must have high above low.");
-    for (Index m = 0; m < points.rows(); ++m) {
-      const double along = side == 1 ? 0.5 : static_cast<double>(m / repeat % side) / static_cast<double>(side - 1);
-      points(m, i) = low.value(i) + along * (high.value(i) - low.value(i));
-    }
-    repeat *= side;
-  }
-  return points;
-}
-
-/// A sum is a list, or names with + between them.
-void read_kernels(KeyReader& reader, GpSpec& gp) {
-  const std::string key = "dynamics.kernel";
-  const Words kinds{"squared_exponential", "matern32", "matern52", "rational_quadratic", "periodic", "linear"};
-  std::istringstream terms(join(reader.words(key, {kinds[0]}), "+"));
-  for (std::string term; std::getline(terms, term, '+');) {
-    gp.kernels.push_back(static_cast<math::KernelKind>(reader.index_of(key, lower_case(trim(term)), kinds)));
-  }
-  if (gp.kernels.empty() || gp.kernels.size() > math::kMaxKernelTerms)
-    refuse(reader.name(key), " must have from 1 to ", math::kMaxKernelTerms, " terms.");
-  if (gp.kernels.size() > 1) gp.weights = reader.constant("dynamics.kernel_weights", Form::vector);
-  if (gp.weights.left_out()) gp.weights.value = Mat::Ones(1, 1);
-  if (std::ranges::count(gp.kernels, math::KernelKind::rational_quadratic) > 0)
-    gp.alpha = reader.number("dynamics.alpha", gp.alpha, 1e-3, 1e3);
-  if (std::ranges::count(gp.kernels, math::KernelKind::periodic) > 0)
-    gp.period = reader.constant("dynamics.period", Form::vector);
-  if (gp.period.left_out()) refuse(reader.name(key), " is periodic, so it needs dynamics.period.");
 }
 
 /// The formulas under each key, one after another. They are parsed now, so that a typo is found before any data.
@@ -149,14 +105,7 @@ GpSpec read_gp(KeyReader& reader) {
     gp.count = reader.whole("dynamics.inducing", 0, 1, kMaxInducing);
     gp.inducing.value = Mat();
   }
-  for (const std::string part : {"dynamics.inducing.low", "dynamics.inducing.high", "dynamics.inducing.shape"}) {
-    if (gp.inducing.given() || !reader.has(part)) continue;
-    gp.inducing.value = read_grid(reader);
-    gp.inducing.where = reader.constant(part, Form::vector).where;
-    gp.inducing.rank = 2;
-  }
-  if (gp.inducing.value.rows() > kMaxInducing) refuse(gp.inducing.name(), " has more than ", kMaxInducing, " points.");
-  read_kernels(reader, gp);
+  read_basis(reader, "dynamics", gp);
   gp.variance = reader.learnable("dynamics.kernel_variance", Form::vector);
   gp.length_scale = reader.learnable("dynamics.length_scale", Form::vector);
   gp.trend = reader.learnable("dynamics.trend_variance", Form::scalar);

@@ -140,19 +140,8 @@ void fit_dynamics(Spec& spec, const Size& dim) {
   }
   fit_matrix(gp.mean_trend, dim, {both.count + 1, both.reason + ", and the last column is the constant"});
   fit_vector(gp.variance, dim);
-  const Size terms{std::ssize(gp.kernels), concat("the kernel has ", count_of(std::ssize(gp.kernels), "term"))};
-  const bool by_term = terms.count > 1 && gp.length_scale.rank == 2 && gp.length_scale.value.size() != both.count;
-  by_term ? fit_matrix(gp.length_scale, terms, both) : fit_vector(gp.length_scale, both);
-  if (by_term) gp.length_scale.form = Param::Form::matrix;
-  fit_vector(gp.weights, terms);
-  fit_vector(gp.period, both);
-  require_sign(gp.weights, false);
-  require_sign(gp.period, false);
   fit_vector(gp.diffusion, dim);
-  require_sign(gp.variance, false);
-  require_sign(gp.length_scale, false);
-  require_sign(gp.diffusion, true);
-  require_sign(gp.trend, true);
+  fit_kernel(gp, both.count, both.reason, both.advice);
 }
 
 Size channels_of(const Spec& spec) {
@@ -208,6 +197,20 @@ void fit_emission(Spec& spec, const Size& dim) {
 }
 
 }  // namespace
+
+void fit_kernel(GpSpec& gp, Index arguments, const std::string& reason, const std::string& advice) {
+  const Size each{arguments, reason, advice};
+  const Size terms{std::ssize(gp.kernels), concat("the kernel has ", count_of(std::ssize(gp.kernels), "term"))};
+  const bool by_term = terms.count > 1 && gp.length_scale.rank == 2 && gp.length_scale.value.size() != arguments;
+  by_term ? fit_matrix(gp.length_scale, terms, each) : fit_vector(gp.length_scale, each);
+  if (by_term) gp.length_scale.form = Param::Form::matrix;
+  fit_vector(gp.weights, terms);
+  fit_vector(gp.period, each);
+  for (const Param* positive : {&gp.weights, &gp.period, &gp.variance, &gp.length_scale})
+    require_sign(*positive, false);
+  require_sign(gp.diffusion, true);
+  require_sign(gp.trend, true);
+}
 
 void fit_to_data(Spec& spec, int channels, int inputs) {
   if (channels < 1 || channels > kMaxChannels)

@@ -74,7 +74,7 @@ struct FormulaSpec {
   std::vector<Param> parameters;
 };
 
-enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, laplace, vjf };
+enum class Method { svmc, bootstrap, kalman, ekf, ukf, dual_ekf, laplace, vjf, smc2 };
 enum class DynamicsKind { gp, linear, rnn, mlp, formula, rbf };
 enum class EmissionKind { linear, mlp, formula, rbf };
 enum class ProposalKind { guided, mlp, linear, scaled, bootstrap };
@@ -112,6 +112,12 @@ struct GpSpec {
     return inducing.learn || variance.learn || length_scale.learn || trend.learn || diffusion.learn;
   }
 };
+
+/// The trend's features: each argument, and a constant. None if the GP has no trend.
+inline Index trend_size(const GpSpec& spec) { return spec.trend.value(0) > 0 ? spec.inducing.value.cols() + 1 : 0; }
+
+/// Checks the kernel's shapes and signs. `reason` says why it has so many arguments.
+void fit_kernel(GpSpec& gp, Index arguments, const std::string& reason, const std::string& advice = "");
 
 struct DynamicsSpec {
   DynamicsKind kind = DynamicsKind::gp;

@@ -70,8 +70,8 @@ std::string as_object(const Entries& entries, const std::string& prefix) {
 
 std::string to_toml(const Entries& entries) {
   std::string text;
-  for (const std::string table : {"data", "parameters", "tables", "covariates", "define", "time", "state", "dynamics",
-                                  "emission", "proposal", "filter", "learning", "offline"}) {
+  for (const std::string table : {"data", "parameters", "functions", "tables", "covariates", "define", "time", "state",
+                                  "dynamics", "emission", "proposal", "filter", "learning", "offline"}) {
     std::string body;
     for (const auto& [key, entry] : entries) {
       if (!key.starts_with(table + ".")) continue;

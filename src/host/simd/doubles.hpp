@@ -102,6 +102,7 @@ struct DoubleBundleLanes {
 
   SVMC_INLINE static Array array(double* tile) { return reinterpret_cast<Doubles*>(tile); }
   SVMC_INLINE static Bits indices(std::uint32_t tile) { return Narrow::indices(tile); }
+  SVMC_INLINE static void prefetch_beyond(Array /*array*/) {}
   SVMC_INLINE static Packs narrow(const Real& x) { return converted<Pack>(x); }
   SVMC_INLINE static Real widen(const Packs& x) { return converted<DoublePack>(x); }
   SVMC_INLINE static Real to_real(const Bits& bits) { return widen(Narrow::to_real(bits)); }
@@ -110,9 +111,13 @@ struct DoubleBundleLanes {
   SVMC_INLINE static Real weight_of(const Real& log_weight) { return widen(exp(narrow(log_weight))); }
 
   SVMC_INLINE static void gather(const double* records, int size, int fields, const std::uint32_t* picks, Array out) {
-    for (int lane = 0; lane < width; ++lane) {
-      const double* const record = records + math::lane_offset(picks[lane], size, width);
-      for (int f = 0; f < fields; ++f) reinterpret_cast<double*>(out + f)[lane] = record[f * width];
+    constexpr int kCachedFields = 16;
+    for (int first = 0; first < fields; first += kCachedFields) {
+      const int end = math::smaller(fields, first + kCachedFields);
+      for (int lane = 0; lane < width; ++lane) {
+        const double* const record = records + math::lane_offset(picks[lane], size, width);
+        for (int f = first; f < end; ++f) reinterpret_cast<double*>(out + f)[lane] = record[f * width];
+      }
     }
   }
 
