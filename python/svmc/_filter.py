@@ -91,7 +91,7 @@ def core_options(options: Options, devices: Sequence[int] = ()) -> _core.Options
         try:
             if name == "backend":
                 core.set_backend(str(value))
-            elif name == "quantiles":
+            elif name == "quantiles" and value is not None:
                 core.quantiles = as_row(value, name).tolist()
             elif name == "targets" and value is not None:
                 core.targets = _column_list(value)

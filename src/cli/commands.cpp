@@ -166,7 +166,10 @@ void check_column_order(const TableReader& source, const ColumnNames& before) {
 }
 
 void check_trial_order(const TableReader& source, const Names& fitted, std::size_t place, const std::string& label) {
-  if (place < fitted.size() && fitted[place] != label) {
+  if (!source.has_trials() && fitted.size() > 1)
+    refuse(source.name(), ": the model has values for each of ", fitted.size(),
+           " trials. Name their column with --trial.");
+  if (source.has_trials() && place < fitted.size() && fitted[place] != label) {
     refuse(source.name(), ": trial ", place + 1, " is ", quote(label), ", but the model's values for it are those of ",
            quote(fitted[place]), ". Give the trials in the order of data.trials, or edit that and the values.");
   }

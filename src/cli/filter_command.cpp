@@ -47,6 +47,7 @@ class FilterRun {
     channels_ = noted_channel_names(filter_);
     pass_on_warnings();
     if (!arguments.resume.empty() && filter_.notes().contains("trial")) source_.trial() = filter_.notes()["trial"];
+    if (!source_.has_trials() && arguments.resume.empty()) check_trial_order(source_, labels_, 0, "");
     if (source_.trial()) trials_ = std::ranges::find(labels_, *source_.trial()) - labels_.begin() + 1;
   }
 

@@ -54,6 +54,9 @@ void smooth_command(const Arguments& arguments) {
   if (arguments.lag && method != "fixed-lag") refuse("--lag is for --method fixed-lag.");
   const std::int64_t lag = arguments.lag.value_or(SmoothOptions().lag);
   const Model model = given_model(arguments);
+  const bool streams = method == "fixed-lag" && arguments.reading.time.empty() && follows_saved_filter(arguments);
+  if (!arguments.resume.empty() && !streams && !saved_filter(arguments).functions().empty())
+    refuse("what the filter has learned of its functions is not in its model. Give --model, and the earlier rows too.");
   if (method == "fixed-lag" && !arguments.resume.empty() && model.has("dynamics.kernel") &&
       !follows_saved_filter(arguments))
     warn("with --set, --particles or --ahead, only the saved model is taken, so its GP is learned anew.");

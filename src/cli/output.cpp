@@ -78,7 +78,7 @@ void Output::cell(double number) {
   if (number == std::trunc(number) && std::abs(number) < 1e15) {
     buffer_ += std::to_string(static_cast<long long>(number));  // a step or a count, never 1e+05
   } else {
-    append_number(buffer_, number);
+    append_number(buffer_, std::isnan(number) ? NAN : number);  // which has no sign
   }
   buffer_ += ',';
 }

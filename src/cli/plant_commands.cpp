@@ -46,6 +46,7 @@ void score_command(const Arguments& arguments) {
   note_reading(filter, arguments, source);
   const std::vector<Recording> trials = source.read_trials();
   if (trials.size() != 1) refuse(source.name(), " has ", trials.size(), " trials. Score one, as with --rows.");
+  check_trial_order(source, filter.model().trial_labels(), 0, source.trial().value_or(""));
   const report::Score score = report::score(filter, trials[0], arguments.first,
                                             arguments.paths.value_or(ForecastOptions().paths), arguments.options.seed);
 

@@ -13,7 +13,8 @@ struct WholeData {
     }
     check_column_order(source, model.columns());
     trials = source.read_trials(&lines, &labels);
-    for (std::size_t k = 0; k < labels.size(); ++k) check_trial_order(source, model.trial_labels(), k, labels[k]);
+    for (std::size_t k = 0; k < trials.size(); ++k)
+      check_trial_order(source, model.trial_labels(), k, k < labels.size() ? labels[k] : "");
   }
 
   Model naming_columns(Model model) const {

@@ -19,7 +19,7 @@ struct Function {
     kPoints,  ///< the inducing points, and then any trend's features
     kTermCount,
     kWhitening,      ///< values: as Gp's
-    kDiffusionRoot,  ///< values: as Gp's
+    kDiffusionRoot,  ///< values: as Gp's, but of the identity, so that a change is as smooth as the kernel
     kMean,           ///< record: the weights' mean, and then their factor
     kScratch,        ///< work: the arguments, and then three vectors of `points`
     kSd,             ///< the kernel's
@@ -83,6 +83,27 @@ struct Posteriors {
   unsigned written = 0;  ///< a bit for each function
 };
 
+/// Draws from a posterior and conditions it. The scratch holds the white variance, a normal number, one more, and the
+/// features; the draw takes the place of the first. `spare` has room for three vectors, and may start at the features.
+template <class L>
+SVMC_INLINE void draw_and_condition(Array<L> from, Array<L> to, Array<L> scratch, Array<L> spare, int points,
+                                    Scalar<L> pace) {
+  using T = Real<L>;
+  const Array<L> features = spare;
+  copy(features, scratch + kMostArguments, points);
+  const Array<L> gain = features + points;
+  const T sd = sqrt(downdate<L>(from + points, to + points, features, points, scratch[0], pace, gain, gain + points));
+  const T innovation = pace * scratch[1] / sd;
+  T value = sd * scratch[1];
+  SVMC_ROLLED
+  for (int m = 0; m < points; ++m) {
+    const T mean = from[m];
+    value += mean * features[m];
+    to[m] = mean + gain[m] * innovation;
+  }
+  scratch[0] = value;
+}
+
 /// The arguments lie in the function's scratch. Where they are not finite, nor is the value, and nothing is learned.
 template <class L>
 SVMC_CALLED Real<L> call_function(const Scalar<L>* values, Array<L> work, Posteriors<L>& posteriors, int number,
@@ -93,7 +114,6 @@ SVMC_CALLED Real<L> call_function(const Scalar<L>* values, Array<L> work, Poster
   const int points = function.points;
   const Array<L> arguments = work + function.whole(F::kScratch);
   const Array<L> features = arguments + kMostArguments;
-  const Array<L> gain = features + points;
   const T unexplained = evaluate_features<L>(function, values, arguments, features);
   const auto sound = is_finite(dot<T>(arguments, arguments, kMostArguments));
   SVMC_ROLLED
@@ -104,18 +124,17 @@ SVMC_CALLED Real<L> call_function(const Scalar<L>* values, Array<L> work, Poster
   const Array<L> to = posteriors.child + at;
   posteriors.written |= 1U << number;
   const Scalar<L> pace = function.fields[F::kPace];
-  const T sd =
-      sqrt(downdate<L>(from + points, to + points, features, points,
-                       select(sound, unexplained, T(1)) + function.fields[F::kNoise], pace, gain, gain + points));
-  const T innovation = pace * normal / sd;
-  T value = sd * normal;
-  SVMC_ROLLED
-  for (int m = 0; m < points; ++m) {
-    const T mean = from[m];
-    value += mean * features[m];
-    to[m] = mean + gain[m] * innovation;
+  arguments[0] = select(sound, unexplained, T(1)) + function.fields[F::kNoise];
+  arguments[1] = normal;
+  if constexpr (requires { typename L::Part; }) {
+    using P = typename L::Part;
+    for (int k = 0; k < L::width / P::width; ++k)
+      draw_and_condition<P>(P::part(from, k), P::part(to, k), P::part(arguments, k), P::packed(features + points),
+                            points, pace);
+  } else {
+    draw_and_condition<L>(from, to, arguments, features, points, pace);
   }
-  return select(sound, value * function.fields[F::kSd], T(kNotANumber));
+  return select(sound, arguments[0] * function.fields[F::kSd], T(kNotANumber));
 }
 
 /// Gives the child the prior.

@@ -73,7 +73,7 @@ class Machine {
 
   /// Its statement lies at values[at].
   SVMC_INLINE void draw(Special law, int to, int a, int b, int word, int at) {
-    if constexpr ((known & kDraws) == kDraws) {
+    if constexpr ((known & kDrawsAndCalls) == kDrawsAndCalls) {
       if (law >= Special::call)
         return call(static_cast<int>(law) - static_cast<int>(Special::call), to, a, b, word, at);
     }

@@ -131,8 +131,8 @@ SVMC_INLINE void cross_gap(const Tile<L>& tile, Array<L> record, Array<L> child,
     const int sharing = last ? 0 : (step - 1) & (mechanism.steps_a_block - 1);
     if (sharing == 0) dice.move_to(draws.step + step);
     dice.turn = 2 * sharing < mechanism.steps_a_block ? 0 : 2;
-    run_routines<kDraws>(tile, tabled ? Routine{} : mechanism.timed, last ? mechanism.aim_move : mechanism.move, {},
-                         dice);
+    run_routines<kDrawsAndCalls>(tile, tabled ? Routine{} : mechanism.timed, last ? mechanism.aim_move : mechanism.move,
+                                 {}, dice);
   }
   finish_functions(tile, dice.posteriors, steps);
 }
@@ -182,7 +182,7 @@ SVMC_INLINE void add_expectations(const Tile<L>& tile, Tick tick, const typename
                                   const Real<L>& weight, const Gradient<L>& sink) {
   using T = Real<L>;
   tile.work[tile.model.mechanism.blame] = T(0);
-  run_routine<kEverything>(tile, tile.model.mechanism.expect, tick.draws(Purpose::observation), particle);
+  run_routine<kDensitiesAndDraws>(tile, tile.model.mechanism.expect, tick.draws(Purpose::observation), particle);
   const Array<L> terms = tile.at(tile.model.work.output);
   T probe(0);
   SVMC_SIZED

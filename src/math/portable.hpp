@@ -13,6 +13,7 @@
 //   L::inherited(array)  optional: the first entry of a parent's record, which is known not to be the child's
 //   L::forward, backward optional: the routines as straight code, if they are known when compiling
 //   L::Narrow            if it runs mechanisms: a policy for what needs only seven digits, with `narrow` and `widen`
+//   L::Part              optional: a policy for some of the lanes, with `part` and `packed`
 //   L::mechanisms_only   optional: it runs nothing else
 //   L::in_registers      optional: the scratch lies in registers, so it should be short-lived
 //

@@ -29,7 +29,15 @@ enum class Special {
 
 /// What a routine may hold besides the operations, `copy`, `exp_less_one`, fused products and tables. A machine that
 /// knows less is less code.
-enum Repertoire : unsigned { kElementary = 0, kDensities = 1, kNormals = 2, kDraws = 6, kEverything = 7 };
+enum Repertoire : unsigned {
+  kElementary = 0,
+  kDensities = 1,
+  kNormals = 2,
+  kDraws = 6,
+  kDensitiesAndDraws = 7,
+  kDrawsAndCalls = 14,
+  kEverything = 15
+};
 
 /// It writes work[to]. An operand n ≥ 0 is work[n], and a negative one is the shared values[~n].
 struct Statement {

@@ -69,8 +69,7 @@ def test_a_function_of_the_input_is_gp_regression(method, backend, slack):
 
 @pytest.mark.parametrize(("method", "backend", "slack"), METHODS[::2])
 def test_the_inducing_values_diffuse(method, backend, slack):
-    weights = np.linalg.solve(kernel(GRID, GRID), kernel(GRID, U))
-    walked = 0.3 * np.minimum.outer(np.arange(12), np.arange(12)) * (weights.T @ weights)
+    walked = 0.3 / VARIANCE * np.minimum.outer(np.arange(12), np.arange(12)) * through_grid(U, U)
     f = svmc.Filter(mechanism(keys=KEYS | {"diffusion": 0.3}), method=method, backend=backend, particles=40_000)
     assert f.run(Y, U).log_evidence.sum() == pytest.approx(regression(walked)[2], abs=2 * slack)
 

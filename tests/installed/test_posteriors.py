@@ -114,6 +114,14 @@ def test_smc2_adds_particles_that_it_needs_and_resumes_exactly():
         np.testing.assert_array_equal(f.run(Y[rows], U[rows]).parameter_sd, wanted.parameter_sd[rows])
 
 
+def test_a_gross_outlier_is_withheld_from_the_posterior_and_from_its_file():
+    f = svmc.Filter(regression(sd=1), method="smc2")
+    f.run(np.r_[Y[:20], 300], U[:21])
+    assert "row 21 is too far" in f.summary().warnings[0]
+    result = pickle.loads(pickle.dumps(f)).run(Y[20:], U[20:])
+    expect_posterior(result.parameter_mean[-1], result.parameter_sd[-1], 40, sd=1)
+
+
 def test_rows_may_rule_out_some_values_or_all():
     model = of_one({"range": [0, 1000]}).replace({"time.start": 0})
     model = svmc.Model.parse(
@@ -184,6 +192,8 @@ def test_the_command_keeps_the_trials_labels_and_a_stopped_search_goes_on(sh):
     assert svmc.Model.load("fitted.toml")["parameters.noise_sd.range"].mean() == pytest.approx(4.55)
     sh("svmc filter y.csv --trial town --model fitted.toml --rows 1:45 --save f.svmc")
     sh("svmc filter y.csv --trial town --resume f.svmc --rows 46:")
+    sh("svmc filter y.csv --trial town --from f.svmc")
+    assert "Name their column" in sh("svmc filter y.csv --observe y --model fitted.toml", status=2)
     assert 'trial 1 is "b"' in sh("svmc filter y.csv --trial town --model fitted.toml --rows 31:", status=2)
 
     def stop(done, *_):

@@ -4,7 +4,6 @@
 
 #include "host/analysis/function_step.hpp"
 #include "host/analysis/quadrature.hpp"
-#include "math/function.hpp"
 #include "math/stepper.hpp"
 
 namespace svmc {
@@ -79,18 +78,12 @@ void take_step_with_functions(HostModel& model, Crossing& crossing, Linearising 
 }
 
 void diffuse_weights(const HostModel& model, int steps, Belief& belief) {
-  using F = math::Function<double>;
-  const math::Mechanism& mechanism = model.layout().mechanism;
-  for (int number = 0, first = model.layout().dim; number < mechanism.functions; ++number) {
-    const F function(model.values().data(), mechanism.first_function, number);
-    if (const double sd = function.fields[F::kDiffusionSd]; sd > 0) {
-      const Mat turned =
-          Eigen::Map<const Mat>(&model.values()[function.whole(F::kWhitening)], function.points, function.points)
-              .topLeftCorner(function.inducing, function.inducing);
-      belief.covariance.block(first, first, function.inducing, function.inducing) +=
-          steps * sd * sd * Mat(turned.transpose() * turned);
-    }
-    first += function.points;
+  Index first = model.layout().dim;
+  for (const UnknownFunction& function : model.mechanism()->functions) {
+    const GpSpec& gp = function.gp;
+    belief.covariance.diagonal().segment(first, gp.inducing.value.rows()).array() +=
+        steps * gp.diffusion.value(0) / gp.variance.value(0);
+    first += function.weights();
   }
 }
 
@@ -186,7 +179,7 @@ Crossing cross_gap(HostModel& model, const Belief& last, const Passage& passage,
     model.set_time(passage.time_after(step), passage.duration);
     take_step(model, crossing, how, true);
   }
-  diffuse_weights(model, passage.steps, crossing.belief);
+  if (mechanism != nullptr) diffuse_weights(model, passage.steps, crossing.belief);
   model.set_time(passage.time, passage.duration);
   return crossing;
 }

@@ -194,7 +194,8 @@ void Filter::save(const std::filesystem::path& path) const { write_archive(impl_
 
 Filter Filter::load(const std::filesystem::path& path, const Options& options, bool new_recording) {
   try {
-    const Archive archive = migrated(read_archive(path));
+    Archive archive = migrated(read_archive(path));
+    if (new_recording) archive.arrays.erase("trial");
     Filter filter(saved_model(archive), options_for(archive, options));
     filter.impl_->restore(archive, new_recording);
     return filter;

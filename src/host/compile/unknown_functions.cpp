@@ -14,9 +14,8 @@ void add_functions(std::span<const UnknownFunction> functions, bool learned, mat
   for (Index number = 0; const UnknownFunction& function : functions) {
     const GpSpec& given = function.gp;
     const double variance = given.variance.value(0);
-    const Mat whitening = kernel_whitening(given);
     math::Gp gp;
-    pack_basis(given, whitening, Frame::identity(function.arguments()), gp, values);
+    pack_basis(given, kernel_whitening(given), Frame::identity(function.arguments()), gp, values);
     auto own = all.row(number++);
     own[F::kArguments] = static_cast<double>(function.arguments());
     own[F::kInducing] = gp.inducing;
@@ -24,7 +23,8 @@ void add_functions(std::span<const UnknownFunction> functions, bool learned, mat
     own[F::kTermCount] = gp.term_count;
     own[F::kWhitening] = gp.whitening;
     if (given.diffusion.value(0) > 0)
-      own[F::kDiffusionRoot] = append_rows(values, packed_diffusion_root(whitening, gp.points));
+      own[F::kDiffusionRoot] =
+          append_rows(values, packed_diffusion_root(Mat::Identity(gp.inducing, gp.inducing), gp.points));
     own[F::kMean] = static_cast<double>(image.record.size());
     own[F::kScratch] = model.work.size;
     own[F::kSd] = std::sqrt(variance);

@@ -90,8 +90,8 @@ class IteratedFiltering {
     const Words names = estimand_.names();
     const Index held = std::ranges::find(names, options_.held) - names.begin();
     if (held == estimand_.size())
-      refuse("no parameter with a range or a prior is named ", quote(options_.held), ". They are ", join(names, ", "),
-             ".");
+      refuse("no parameter that has a range or a prior, and is not in learning.fix, is named ", quote(options_.held),
+             ". They are ", join(names, ", "), ".");
     for (const double value : options_.at) check_range(estimand_.parameter(held), value);
     return held;
   }

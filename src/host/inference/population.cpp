@@ -1,7 +1,5 @@
 #include "host/inference/population.hpp"
 
-#include <iomanip>
-
 #include "math/resample.hpp"
 #include "math/scalar_lanes.hpp"
 
@@ -9,7 +7,8 @@ namespace svmc {
 namespace {
 
 constexpr double kLeastEssShare = 0.5;
-constexpr int kMostPowers = 20;
+constexpr int kMostPowers = 60;
+constexpr std::size_t kMostToldRows = 8;
 
 /// The moves take turns between a draw from the members' Gaussian and a random walk (Roberts et al. 1997), until this
 /// share of the members has moved.
@@ -18,7 +17,7 @@ constexpr int kMostMoves = 10;
 constexpr double kRandomWalkScale = 2.38;
 
 /// If the first two moves are accepted less often, the filters' noise is measured. Above this variance of the log
-/// evidence the particles are multiplied by it, up to so many times as many as at first.
+/// evidence the particles are multiplied by it, up to so many times as many as at first, if that lowers it.
 constexpr double kLeastAcceptance = 0.25;
 constexpr double kMostEvidenceVariance = 1.5;
 constexpr std::int64_t kMostGrowth = 32;
@@ -124,18 +123,35 @@ double Population::weigh(bool counts) {
     take(0);
     return log_evidence;
   }
+  const auto [members, log_weights, first_guess] = std::tuple(members_, log_weights_, log_sum_exp(tempered(1)));
   double log_evidence = 0;
   double left = 1;
-  for (int stage = 1;; ++stage) {
-    const double power = stage < kMostPowers ? next_power(left) : left;
+  for (int stage = 0; stage < kMostPowers; ++stage) {
+    const double power = next_power(left);
     log_evidence += take(power);
     if (power == left) return log_evidence;
-    rejuvenate(1 - (left -= power));
+    if (!rejuvenate(1 - (left -= power))) break;
   }
+  std::tie(members_, log_weights_) = std::tie(members, log_weights);
+  withhold_row();
+  take(0);
+  return first_guess;
+}
+
+void Population::withhold_row() {
+  const math::Row& row = row_layout();
+  const std::span<double> values = std::span(rows_.values).last(row.size);
+  values[row.seen - row.restart] = 0;
+  std::ranges::fill(values.subspan(row.observation - row.restart, bank_->program().layout.channels), NAN);
+  filter_afresh(members_);
+  if (warnings_.size() < kMostToldRows)
+    warnings_.push_back(concat("row ", rows_.rows,
+                               " is too far from every particle to be weighed, so it counts as missing. If it is no "
+                               "outlier, check the model, or use more particles."));
 }
 
 /// The bank serves the proposals, while the members' clouds wait on the host.
-void Population::rejuvenate(double power) {
+bool Population::rejuvenate(double power) {
   const Vec shares = weights();
   const Mat logits = Mat::NullaryExpr(space_.size(), size(), [&](Index i, Index m) { return members_[m].logits[i]; });
   const Vec centre = logits * shares;
@@ -182,41 +198,58 @@ void Population::rejuvenate(double power) {
       moved[m] = true;
       ++accepted;
     }
-    if (move == 1 && share_of(accepted) < 2 * kLeastAcceptance && may_grow_) add_particles(centre, clouds);
+    if (move == 1 && share_of(accepted) < 2 * kLeastAcceptance && !add_particles(centre, power, clouds)) return false;
   }
   for (Index m = 0; m < size(); ++m) {
     set_values(m, members_[m].logits);
     bank_->engine(m).restore(*clouds[m]);
     bank_->engine(m).set_step(step_);
   }
+  return true;
+}
+
+/// Filters that fit no row count by their share.
+Population::Noise Population::measure_noise(const Vec& logits, double power) {
+  std::vector<Member> replicates(members_.size(), {logits});
+  filter_afresh(replicates);
+  std::erase_if(replicates, [](const Member& one) { return std::isinf(one.last); });
+  if (replicates.empty()) return {0, 0};  // it is those values that are at fault
+  const Vec variances = column_variances(Mat::NullaryExpr(std::ssize(replicates), 2, [&](Index m, Index part) {
+    return (part == 0 ? replicates[m].earlier : 0) + power * replicates[m].last;
+  }));
+  return {variances[0] + std::log(size()) - std::log(replicates.size()), variances[1]};
 }
 
 /// The larger filters just replace the others, as Botha et al. (2023) advise: the paper's weights for that exchange are
 /// noisiest exactly when it is needed.
-void Population::add_particles(const Vec& centre, Clouds& clouds) {
-  std::vector<Member> replicates(members_.size(), {centre});
-  filter_afresh(replicates);
-  const Vec logs = Vec::NullaryExpr(size(), [&](Index m) { return replicates[m].earlier + replicates[m].last; });
-  const double variance = logs.allFinite() ? column_variances(logs)[0] : 2;
-  if (variance < kMostEvidenceVariance) return;
+bool Population::add_particles(const Vec& centre, double power, Clouds& clouds) {
+  const Noise noise = measure_noise(centre, power);
+  if (noise.whole < kMostEvidenceVariance) return true;
   const std::int64_t now = bank_->program().layout.particles;
-  const std::int64_t most = kMostGrowth * space_.mechanism.particles;
-  std::string why_not = now < most ? "" : concat("that is ", kMostGrowth, " times as many as at first.");
+  const std::int64_t factor = std::llround(std::clamp(noise.whole, 2.0, 4.0));
+  std::string why_not = concat("they may grow to ", kMostGrowth, " times the first number.");
   try {
-    if (now < most) make_bank(std::min<std::int64_t>(most, now * std::llround(std::clamp(variance, 2.0, 4.0))));
+    if (factor * now <= kMostGrowth * space_.mechanism.particles) {
+      make_bank(factor * now);
+      why_not = measure_noise(centre, power).whole < noise.whole / std::sqrt(factor) ? "" : "more would hardly help.";
+    }
   } catch (const InputError& error) {
     why_not = error.what();
   } catch (const DeviceError& error) {
     why_not = error.what();
   }
-  if (!(may_grow_ = why_not.empty())) {
-    return warnings_.push_back(
-        concat("at row ", rows_.rows, " filters of ", now,
-               " particles are too noisy, so the posterior may be too narrow. They cannot grow: ", why_not,
-               " Check the model, or start with more."));
+  if (why_not.empty()) {
+    filter_afresh(members_);
+    for (Index m = 0; m < size(); ++m) clouds[m] = std::make_shared<Snapshot>(bank_->engine(m).snapshot());
+    return true;
   }
-  filter_afresh(members_);
-  for (Index m = 0; m < size(); ++m) clouds[m] = std::make_shared<Snapshot>(bank_->engine(m).snapshot());
+  if (bank_->program().layout.particles != now) make_bank(now);
+  if (noise.last > noise.whole / 2) return false;
+  if (!std::exchange(told_of_noise_, true))
+    warnings_.push_back(concat("at row ", rows_.rows, " filters of ", now,
+                               " particles are too noisy, so the posterior may be too narrow: ", why_not,
+                               " Check the model, or start with more."));
+  return true;
 }
 
 void Population::save(Archive& archive) const {

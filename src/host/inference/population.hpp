@@ -3,7 +3,8 @@
 //
 // A row weighs each value by its filter's evidence. Where that would halve the effective sample size, only a power of
 // the evidence is taken (Duan and Fulop 2015); the values are then resampled, and moved by particle Metropolis–Hastings
-// over all the rows so far; and so on until the row is used up.
+// over all the rows so far; and so on until the row is used up. A row whose evidence no filter can estimate would leave
+// one value with all the weight, so it is withheld.
 #pragma once
 
 #include "host/inference/parameter_space.hpp"
@@ -26,6 +27,9 @@ class Population {
   bool advance(const Timeline& row);
   /// Returns that row's log evidence. Unless the row `counts`, it only drops the members that it rules out.
   double weigh(bool counts);
+  bool has_withheld() const {
+    return rows_.values[rows_.values.size() - row_layout().size + row_layout().seen - row_layout().restart] == 0;
+  }
 
   /// They sum to 1.
   Vec weights() const { return log_weights_.array().exp(); }
@@ -42,7 +46,14 @@ class Population {
  private:
   using Clouds = std::vector<std::shared_ptr<const Snapshot>>;
 
+  /// The variance of a filter's log evidence, and the part of it that is the last row's.
+  struct Noise {
+    double whole;
+    double last;
+  };
+
   Index size() const { return std::ssize(members_); }
+  const math::Row& row_layout() const { return bank_->program().layout.row; }
   void make_bank(std::int64_t particles);
   void set_values(Index member, const Vec& logits);
   /// Gives the members the results of their filters. Those that are `stopped` fit nothing.
@@ -52,8 +63,11 @@ class Population {
 
   Vec tempered(double power) const;
   double next_power(double most) const;
-  void rejuvenate(double power);
-  void add_particles(const Vec& centre, Clouds& clouds);
+  /// These return false if the last row's evidence is too noisy to be used.
+  bool rejuvenate(double power);
+  bool add_particles(const Vec& centre, double power, Clouds& clouds);
+  Noise measure_noise(const Vec& logits, double power);
+  void withhold_row();
 
   ParameterSpace space_;
   RunSettings settings_;
@@ -63,7 +77,7 @@ class Population {
   Timeline rows_;
   std::uint64_t step_ = 0;  ///< the address of the next draws
   int blame_ = 0;
-  bool may_grow_ = true;
+  bool told_of_noise_ = false;
   Words warnings_;
 };
 

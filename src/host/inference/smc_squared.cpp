@@ -49,6 +49,7 @@ class SmcSquared final : public Estimator {
       std::vector<double> report(math::Report::size(program().layout));
       mix_predictions(report);
       report[math::Report::log_evidence] = population_.weigh(options_.learn && --rows_known_ < 0);
+      if (population_.has_withheld()) std::fill_n(log_.end() - spec_.inputs - spec_.channels, spec_.channels, NAN);
       mix_states(report);
       describe(publish(program(), report.data(), results));
     }

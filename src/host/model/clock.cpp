@@ -57,7 +57,7 @@ Passage Clock::pass(double time, bool restart, std::span<const double> observati
     refuse<RowError>(std::setprecision(12), "the time ", from < begin - rounding ? from : time,
                      " is outside the covariates of ", file, ", which run from ", begin, " to ", end, ".");
   }
-  const std::int64_t trial = trial_ + (restart && has_begun() ? 1 : 0);
+  const std::int64_t trial = std::max<std::int64_t>(trial_ + (restart && has_begun() ? 1 : 0), 0);
   if (rules_.trials > 0 && trial >= rules_.trials)
     refuse<RowError>("the row starts trial ", trial + 1, ", but the parameters have values for ", rules_.trials, ".");
   const double gap = time - from;
@@ -70,7 +70,7 @@ Passage Clock::pass(double time, bool restart, std::span<const double> observati
 
 void Clock::save(Archive& archive) const {
   archive.arrays["clock"] = {last_, gap_, rules_.step};
-  if (rules_.trials > 0) archive.arrays["trial"] = {static_cast<double>(trial_)};
+  if (rules_.trials > 0 && trial_ >= 0) archive.arrays["trial"] = {static_cast<double>(trial_)};
 }
 
 void Clock::restore(const Archive& archive) {
@@ -78,7 +78,8 @@ void Clock::restore(const Archive& archive) {
   if (std::isinf(parts[0]) || !(parts[1] > 0 && parts[2] >= 0 && std::isfinite(parts[1] + parts[2])))
     refuse("the part \"clock\" is out of range.");
   std::tie(last_, gap_, rules_.step) = std::tie(parts[0], parts[1], parts[2]);
-  if (rules_.trials > 0) trial_ = archive.count("trial", static_cast<double>(rules_.trials - 1));
+  if (rules_.trials > 0)
+    trial_ = archive.arrays.contains("trial") ? archive.count("trial", static_cast<double>(rules_.trials - 1)) : -1;
 }
 
 }  // namespace svmc

@@ -60,7 +60,7 @@ class Clock {
   bool infers_step_;
   double last_ = NAN;
   double gap_ = 1;
-  std::int64_t trial_ = 0;
+  std::int64_t trial_ = 0;  ///< −1 before a new recording
 };
 
 }  // namespace svmc

@@ -13,9 +13,9 @@ namespace {  // NOLINT(cert-dcl59-cpp, google-build-namespaces): each instructio
 constexpr int kPacks = kWidth == 8 ? 4 : 2;
 constexpr int kBundled = kPacks * kWidth;
 
-template <class P>
+template <class P, int lanes = kBundled>
 struct Bundle {
-  static constexpr int count = kBundled / P::size;
+  static constexpr int count = lanes / P::size;
   P packs[count];
 
   Bundle() = default;
@@ -37,22 +37,22 @@ struct Bundle {
 };
 
 /// f, pack by pack.
-template <class F, class... Parts>
-SVMC_INLINE auto across(F f, const Bundle<Parts>&... bundles) {
-  Bundle<decltype(f(bundles.packs[0]...))> result;
+template <class F, int n, class... Parts>
+SVMC_INLINE auto across(F f, const Bundle<Parts, n>&... bundles) {
+  Bundle<decltype(f(bundles.packs[0]...)), n> result;
   SVMC_UNROLL
   for (int i = 0; i < result.count; ++i) result.packs[i] = f(bundles.packs[i]...);
   return result;
 }
 
 #define SVMC_ACROSS(name, expression)                                       \
-  template <class... Parts>                                                 \
-  SVMC_INLINE auto name(const Bundle<Parts>&... bundles) {                  \
+  template <int n, class... Parts>                                          \
+  SVMC_INLINE auto name(const Bundle<Parts, n>&... bundles) {               \
     return across([](const auto&... x) { return expression; }, bundles...); \
   }
 #define SVMC_ACROSS_TWO(mark)                                                        \
-  template <class P>                                                                 \
-  SVMC_INLINE auto operator mark(const Bundle<P>& a, const Bundle<P>& b) {           \
+  template <class P, int n>                                                          \
+  SVMC_INLINE auto operator mark(const Bundle<P, n>& a, const Bundle<P, n>& b) {     \
     return across([](const P& x, const P& y) { return x mark y; }, a, b); /*NOLINT*/ \
   }
 
@@ -70,47 +70,47 @@ SVMC_ACROSS(select, select(x...))
                     using Packs = Bundle<Pack>;
 using PacksBits = Bundle<PackBits>;
 
-template <class P>
-SVMC_INLINE Bundle<P> operator-(const Bundle<P>& a) {
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator-(const Bundle<P, n>& a) {
   return across(std::negate(), a);
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator!(const Bundle<P>& a) {
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator!(const Bundle<P, n>& a) {
   return across([](const P& x) { return !x; }, a);
 }
 SVMC_INLINE PacksBits operator>>(const PacksBits& a, int shift) {
   return across([=](PackBits x) { return x >> shift; }, a);
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator*(const Bundle<P>& a, typename P::value_type b) {
-  return a * Bundle<P>(b);
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator*(const Bundle<P, n>& a, typename P::value_type b) {
+  return a * Bundle<P, n>(b);
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator*(typename P::value_type a, const Bundle<P>& b) {
-  return Bundle<P>(a) * b;
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator*(typename P::value_type a, const Bundle<P, n>& b) {
+  return Bundle<P, n>(a) * b;
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator/(const Bundle<P>& a, typename P::value_type b) {
-  return a / Bundle<P>(b);
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator/(const Bundle<P, n>& a, typename P::value_type b) {
+  return a / Bundle<P, n>(b);
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator+(const Bundle<P>& a, typename P::value_type b) {
-  return a + Bundle<P>(b);
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator+(const Bundle<P, n>& a, typename P::value_type b) {
+  return a + Bundle<P, n>(b);
 }
-template <class P>
-SVMC_INLINE Bundle<P> operator-(const Bundle<P>& a, typename P::value_type b) {
-  return a - Bundle<P>(b);
+template <class P, int n>
+SVMC_INLINE Bundle<P, n> operator-(const Bundle<P, n>& a, typename P::value_type b) {
+  return a - Bundle<P, n>(b);
 }
-template <class P>
-SVMC_INLINE Bundle<P>& operator+=(Bundle<P>& a, const Bundle<P>& b) {
+template <class P, int n>
+SVMC_INLINE Bundle<P, n>& operator+=(Bundle<P, n>& a, const Bundle<P, n>& b) {
   return a = a + b;
 }
-template <class P>
-SVMC_INLINE Bundle<P>& operator-=(Bundle<P>& a, const Bundle<P>& b) {
+template <class P, int n>
+SVMC_INLINE Bundle<P, n>& operator-=(Bundle<P, n>& a, const Bundle<P, n>& b) {
   return a = a - b;
 }
-template <class P>
-SVMC_INLINE Bundle<P>& operator*=(Bundle<P>& a, const Bundle<P>& b) {
+template <class P, int n>
+SVMC_INLINE Bundle<P, n>& operator*=(Bundle<P, n>& a, const Bundle<P, n>& b) {
   return a = a * b;
 }
 SVMC_INLINE Packs log_of_positive(const Packs& a) {

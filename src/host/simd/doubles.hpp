@@ -87,7 +87,30 @@ SVMC_INLINE Bundle<To> converted(const Bundle<From>& from) {
   return select(normal, usual, rare);
 }
 
-SVMC_INLINE Doubles inverse_sqrt(const Doubles& x) { return Doubles(1) / sqrt(x); }
+template <int n>
+SVMC_INLINE Bundle<DoublePack, n> inverse_sqrt(const Bundle<DoublePack, n>& x) {
+  return Bundle<DoublePack, n>(1) / sqrt(x);
+}
+
+/// Two packs of a tile's lanes, so that a loop with several running values keeps them in registers.
+struct DoublePartLanes {
+  static constexpr int width = 2 * DoublePack::size;
+  using Scalar = double;
+  using Real = Bundle<DoublePack, width>;
+
+  struct Array {
+    Real* first;
+    int step = kBundled / width;
+
+    SVMC_INLINE Real& operator[](std::ptrdiff_t field) const { return first[field * step]; }
+    SVMC_INLINE Array operator+(int fields) const { return {&(*this)[fields], step}; }
+  };
+
+  SVMC_INLINE static Array part(Doubles* tile, int number) { return {reinterpret_cast<Real*>(tile) + number}; }
+  /// Scratch in a tile's room, whose fields lie side by side so that they use all of the cache.
+  SVMC_INLINE static Array packed(Doubles* tile) { return {reinterpret_cast<Real*>(tile), 1}; }
+  SVMC_INLINE static void prefetch_beyond(Array array) { __builtin_prefetch(&array[32], 0, 2); }
+};
 
 /// The lane policy (math/portable.hpp) of mechanisms.
 struct DoubleBundleLanes {
@@ -96,13 +119,13 @@ struct DoubleBundleLanes {
   using Bits = PacksBits;
   using Array = Doubles*;
   using Narrow = BundleLanes;
+  using Part = DoublePartLanes;
   using Single = DoubleLanes;
   static constexpr int width = kBundled;
   static constexpr bool mechanisms_only = true;
 
   SVMC_INLINE static Array array(double* tile) { return reinterpret_cast<Doubles*>(tile); }
   SVMC_INLINE static Bits indices(std::uint32_t tile) { return Narrow::indices(tile); }
-  SVMC_INLINE static void prefetch_beyond(Array /*array*/) {}
   SVMC_INLINE static Packs narrow(const Real& x) { return converted<Pack>(x); }
   SVMC_INLINE static Real widen(const Packs& x) { return converted<DoublePack>(x); }
   SVMC_INLINE static Real to_real(const Bits& bits) { return widen(Narrow::to_real(bits)); }
@@ -111,13 +134,13 @@ struct DoubleBundleLanes {
   SVMC_INLINE static Real weight_of(const Real& log_weight) { return widen(exp(narrow(log_weight))); }
 
   SVMC_INLINE static void gather(const double* records, int size, int fields, const std::uint32_t* picks, Array out) {
-    constexpr int kCachedFields = 16;
-    for (int first = 0; first < fields; first += kCachedFields) {
-      const int end = math::smaller(fields, first + kCachedFields);
-      for (int lane = 0; lane < width; ++lane) {
-        const double* const record = records + math::lane_offset(picks[lane], size, width);
-        for (int f = first; f < end; ++f) reinterpret_cast<double*>(out + f)[lane] = record[f * width];
+    for (int i = 0; i < Real::count; ++i, picks += DoublePack::size) {
+      [&]<std::size_t... lane>(std::index_sequence<lane...>) {
+        const double* const from[] = {records + math::lane_offset(picks[lane], size, width)...};
+        for (std::ptrdiff_t f = 0; f < fields; ++f)
+          out[f].packs[i] = DoublePack::register_type{from[lane][f * width]...};
       }
+      (std::make_index_sequence<DoublePack::size>());
     }
   }
 
