@@ -1,6 +1,7 @@
 """A decoder's time and accuracy beside the same job in NumPy: decoder.py [FILE.csv TARGETS].
 
-The file has a header, and its last TARGETS columns are positions and then their velocities. With none, spikes are made up.
+The file has a header, and its last TARGETS columns are positions and then their velocities. With no file, the
+spikes are made up.
 """
 
 import sys
@@ -34,7 +35,7 @@ def with_past(rows: Array, count: int) -> Array:
 
 
 def regression(inputs: Array, outputs: Array, ridge: float = 1e-9) -> Array:
-    return np.linalg.solve(inputs.T @ inputs + ridge * np.eye(inputs.shape[1]), inputs.T @ outputs)
+    return np.linalg.solve(inputs.T @ inputs + ridge * np.eye(inputs.shape[1]), inputs.T @ outputs).astype(float)
 
 
 def kalman(states: Array, cells: Array, diagonal: bool) -> Decoder:

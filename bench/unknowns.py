@@ -14,10 +14,15 @@ Array = NDArray[np.float64]
 ROWS, PARTICLES, MEMBERS, NESTED = 1000, 1000, 1000, 100
 POINTS, LENGTH, TREND, NOISE, SENSOR = np.linspace(-4, 4, 25), 0.45, 0.25, 0.04, 1e-4
 SPRING = f"""
-functions.friction = {{ inducing = {POINTS.tolist()}, length_scale = {LENGTH}, kernel_variance = 1, trend_variance = {TREND}, noise = {NOISE} }}
 state = {{ names = ["x", "v"], mean = 0, variance = 1e-4 }}
 dynamics.update = ["v += 0.1 * (u - x - friction(v))", "x += 0.1 * v"]
 emission = {{ mean = ["x"], noise = {SENSOR} }}
+[functions.friction]
+inducing = {POINTS.tolist()}
+length_scale = {LENGTH}
+kernel_variance = 1
+trend_variance = {TREND}
+noise = {NOISE}
 """
 AUTOREGRESSION = f"""
 parameters.a.prior = "normal(0.2, 0.15)"
@@ -83,7 +88,7 @@ def main() -> None:
         states.append(0.8 * states[-1] + random.normal(0, 0.5))
     np.savetxt(OUT / "series.csv", np.array(states) + random.normal(0, 0.5, len(states)))
     peer = [ROOT / "build/particles/bin/python", "-B", ROOT / "bench/peers/particles_smc2.py", OUT / "series.csv"]
-    seconds, _, evidence = map(float, subprocess.check_output([*peer, str(MEMBERS), str(NESTED)], text=True).split())
+    seconds, _, evidence = map(float, subprocess.check_output([*map(str, (*peer, MEMBERS, NESTED))], text=True).split())
     plain, driven = in_numpy(spring), ("spring.csv", "--inputs", "u")
     lines = [
         line("a function of 25 points in 1,000 particles, 1,000 rows", by_svmc(SPRING, *driven), "NumPy", plain),

@@ -1,4 +1,4 @@
-"""The seconds, posterior mean and log evidence of the particles package's SMC²: particles_smc2.py ROWS MEMBERS PARTICLES."""
+"""The seconds, mean and log evidence of the particles package's SMC²: particles_smc2.py ROWS MEMBERS PARTICLES."""
 
 import sys
 import time

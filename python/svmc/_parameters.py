@@ -48,7 +48,7 @@ class Draws(Brief):
     """At that median."""
 
     def to_filter(self, data: Data, inputs: Data = None, *, times: Data = None, **options: Unpack[Options]) -> Filter:
-        """An smc2 filter of these draws, at the end of the data that they came from. Its forecasts carry their doubt."""
+        """An smc2 filter of these draws, at the end of the data that gave them. Its forecasts carry their doubt."""
         values = self.values.reshape(-1, len(self.names))
         trials = as_trials(data, inputs, times)
         return Filter._of(_core.Filter(self.model._core, values, trials, core_options(options)), options)

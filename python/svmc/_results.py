@@ -129,7 +129,7 @@ def gather(
     """
     parts = [part for part in parts if len(part["scalars"])] or parts[-1:]  # until a start, the widths may be unknown
     names = {name for part in parts for name in part}
-    columns = {name: _joined([part[name] for part in parts if name in part]) for name in names}
+    columns: dict[str, Any] = {name: _joined([part[name] for part in parts if name in part]) for name in names}
     step, log_evidence, ess = columns.pop("scalars").T.copy()
     trial = np.repeat(np.arange(len(lengths)), lengths)[: len(step)]
     index = None if index is None else index[: len(step)]

@@ -30,6 +30,7 @@ __all__ = [
 ]
 
 _FILL = {"stable": "black", "saddle": "darkgrey", "unstable": "white"}
+_ALL = slice(None)
 _MOST = 6
 _MOST_CURVES = 60
 _DOTS = 2000
@@ -68,7 +69,7 @@ def states(result: Result, *, dims: Sequence[int] | None = None, truth: Any = No
     return axes
 
 
-def targets(result: Result, *, truth: Any = None, rows: slice = slice(None), axes: Any = None) -> Any:
+def targets(result: Result, *, truth: Any = None, rows: slice = _ALL, axes: Any = None) -> Any:
     """Each target as it was decoded, with its 90% interval, and as it was given; or as it is in `truth`."""
     result = result.to_host()
     if result.target is None or result.target_sd is None or not result.targets:
@@ -95,7 +96,7 @@ def parameters(result: Result, *, axes: Any = None) -> Any:
 
 
 def function(filter: Filter, name: str, *, along: int = 0, axes: Any = None) -> Any:
-    """An unknown function, with two sds about it, along one argument's range. Any others are in the middle of theirs."""
+    """An unknown function, with two sds about it, along one argument. Any others are in the middle of their ranges."""
     ranges = {one.name: one for one in filter.functions()}
     if name not in ranges:
         raise InputError(f"the model has no function {name!r}. It has {', '.join(ranges) or 'none'}.")

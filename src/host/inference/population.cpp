@@ -220,8 +220,8 @@ Population::Noise Population::measure_noise(const Vec& logits, double power) {
   return {variances[0] + std::log(size()) - std::log(replicates.size()), variances[1]};
 }
 
-/// The larger filters just replace the others, as Botha et al. (2023) advise: the paper's weights for that exchange are
-/// noisiest exactly when it is needed.
+/// The larger filters just replace the others: the paper's weights for that exchange are noisiest exactly when it is
+/// needed, and the moves that follow correct what that leaves.
 bool Population::add_particles(const Vec& centre, double power, Clouds& clouds) {
   const Noise noise = measure_noise(centre, power);
   if (noise.whole < kMostEvidenceVariance) return true;

@@ -2,7 +2,7 @@
 // filter of its own, which is a member of one bank.
 //
 // A row weighs each value by its filter's evidence. Where that would halve the effective sample size, only a power of
-// the evidence is taken (Duan and Fulop 2015); the values are then resampled, and moved by particle Metropolis–Hastings
+// the evidence is taken; the values are then resampled, and moved by particle Metropolis–Hastings
 // over all the rows so far; and so on until the row is used up. A row whose evidence no filter can estimate would leave
 // one value with all the weight, so it is withheld.
 #pragma once
