@@ -90,6 +90,7 @@ def test_the_producer_is_told_the_callers_stream(model, rows):
     assert pickle.loads(pickle.dumps(f)).summary().steps == 2
 
 
+@pytest.mark.skipif(len(_core.gpus()) < 2, reason="there is one GPU")
 def test_rows_on_another_gpu_are_refused(model, rows):
     with pytest.raises(svmc.InputError, match="GPU 0"):
         svmc.Filter(model, **OPTIONS, device=1).run(OnGpu.of(rows))

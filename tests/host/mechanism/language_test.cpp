@@ -235,6 +235,8 @@ TEST(Language, MistakesAreNamedWithTheirLines) {
   EXPECT_THAT(says("dynamics.update = ['a[1] = a[a[2]]']"), HasSubstr("use a table"));
   EXPECT_THAT(says("dynamics.update = ['a[1], a[2] = leave(5, 1)']"), HasSubstr("a rate for each name"));
   EXPECT_THAT(says("dynamics.update = ['a = 1']"), HasSubstr("is an array"));
+  EXPECT_THAT(says("dynamics.update = ['a[1] = sum(w[j] * a[j])']\nparameters.w = [1, 2]"),
+              HasSubstr("j runs over arrays of 2 and of 3 elements"));
   EXPECT_THAT(refusal([] { simulate(tabled(), {.steps = 1}); }), HasSubstr("emission.draw"));
   EXPECT_THAT(refusal([] { Filter(parse_model("state = { names = ['a[2000000000]'], start = [0] }")); }),
               HasSubstr("1024"));
