@@ -88,12 +88,22 @@ int Bank::launch(unsigned member, const std::function<int()>& encode) {
   const int rows = std::ranges::max(posted_);
   for (unsigned m = 0; m < posted_.size(); ++m) mailbox.part<math::Status>(m)->rows = std::exchange(posted_[m], 0);
   const Job job{model(), plan.state, queue.stream(), {stride_, 0, model().members}};
+  if (rows == 1 && !model().banked && !encode && !gives_lineages_) {
+    if (!lone_row_) lone_row_.emplace(*step_, Job{model(), plan.state, queue.own_stream(), job.members}, mailbox);
+    answered_ = lone_row_->run(queue.stream());
+    return 2 + step_->launches();
+  }
+  answered_ = nullptr;
   take_rows(job, mailbox, rows);
   const int encoding = encode ? encode() : 0;
-  const int launches = step_->run(rows, queue.stream());
+  step_->run(rows, queue.stream());
   give_reports(job, mailbox, rows);
   if (gives_lineages_) give_lineages(job, mailbox);
-  return 2 + encoding + launches + (std::exchange(gives_lineages_, false) ? 1 : 0);
+  return 2 + encoding + rows * step_->launches() + (std::exchange(gives_lineages_, false) ? 1 : 0);
+}
+
+void Bank::await_mail() const {
+  check(answered_ != nullptr ? cudaEventSynchronize(answered_) : cudaStreamSynchronize(queue.stream()), "filtering");
 }
 
 }  // namespace svmc::cuda

@@ -4,8 +4,8 @@
 #include <mutex>
 #include <optional>
 
+#include "cuda/lone_row.hpp"
 #include "cuda/queue.hpp"
-#include "cuda/step.hpp"
 
 namespace svmc::cuda {
 
@@ -31,6 +31,9 @@ class Bank {
   /// may complete them on the device.
   int launch(unsigned member, const std::function<int()>& encode = {});
 
+  /// Waits until the mailbox has all that was asked for.
+  void await_mail() const;
+
   Queue queue;
 
  private:
@@ -51,9 +54,11 @@ class Bank {
   PinnedMemory pinned_;
   std::optional<Blas> blas_;
   std::optional<Step> step_;
-  std::mutex posting_;       ///< members may have threads of their own
-  std::vector<int> posted_;  ///< each member's rows
-  std::size_t waiting_ = 0;  ///< members that have any
+  std::optional<LoneRow> lone_row_;
+  cudaEvent_t answered_ = nullptr;  ///< null if the mail is the last of the stream's work
+  std::mutex posting_;              ///< members may have threads of their own
+  std::vector<int> posted_;         ///< each member's rows
+  std::size_t waiting_ = 0;         ///< members that have any
   bool gives_lineages_ = false;
 };
 

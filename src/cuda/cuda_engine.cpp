@@ -91,7 +91,7 @@ class CudaEngine final : public ArenaEngine<S> {
     if (rendezvous_) rendezvous_();
     const OnDevice on_device(bank_->queue.device());
     use_.launches += bank_->launch(number_);
-    wait();
+    bank_->await_mail();
     const int done = mail<math::Status>(0)->cursor;
     has_fetched_ = std::exchange(prefetches_, false) && done == submitted_;
     if (done < submitted_) accumulate_weights();  // they are those of the cloud that did not fit
@@ -120,14 +120,12 @@ class CudaEngine final : public ArenaEngine<S> {
     if (count > 0) check(cudaMemsetAsync(array, 0, count * sizeof(T), bank_->queue.stream()), "clearing memory");
   }
 
-  void wait() const { check(cudaStreamSynchronize(bank_->queue.stream()), "filtering"); }
-
   /// CUDA has read pageable memory by the time that it returns, so an upload needs no wait.
   void copy(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind) const {
     if (bytes == 0) return;
     const OnDevice on_device(bank_->queue.device());
     check(cudaMemcpyAsync(to, from, bytes, kind, bank_->queue.stream()), "copying");
-    if (kind == cudaMemcpyDeviceToHost) wait();
+    if (kind == cudaMemcpyDeviceToHost) check(cudaStreamSynchronize(bank_->queue.stream()), "copying");
   }
 
   void copy_within(void* to, const void* from, std::size_t bytes) override {

@@ -16,6 +16,7 @@ struct Driver {
   SVMC_FIND(load_module, cuModuleLoadData);
   SVMC_FIND(unload_module, cuModuleUnload);
   SVMC_FIND(get_function, cuModuleGetFunction);
+  SVMC_FIND(get_global, cuModuleGetGlobal_v2);
   SVMC_FIND(set_attribute, cuFuncSetAttribute);
   SVMC_FIND(resident_blocks, cuOccupancyMaxActiveBlocksPerMultiprocessor);
   SVMC_FIND(launch, cuLaunchKernelEx);

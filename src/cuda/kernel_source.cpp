@@ -9,10 +9,15 @@
 namespace svmc::cuda {
 namespace {
 
-/// Not all of a particle's scratch is live at once. So much fits 128 registers, which lets two blocks of 256 threads
-/// share a multiprocessor; and so much fits the 255 that a thread may have.
-constexpr int kLeanScratch = 115;
+/// Not all of a particle's scratch is live at once. So much fits the 255 registers that a thread may have; and with
+/// those that it needs besides, so many blocks share a multiprocessor as have room.
 constexpr int kMostLiveScratch = 200;
+constexpr int kOtherRegisters = 13;
+constexpr int kRegistersAThread = 256;
+
+/// Constants repay their copy from so many particles a multiprocessor, if they fit its caches.
+constexpr std::uint32_t kParticlesForConstants = 1 << 14;
+constexpr int kMostConstants = 1 << 12;
 
 /// Of particle_cost. Unrolled, a pass then has some 20,000 instructions, and takes several seconds to compile.
 constexpr double kMostUnrolled = 8000;
@@ -93,19 +98,32 @@ std::string straight_code(const Image& image, bool backward) {
   return text + "  }\n";
 }
 
-std::string lane_policies(const Image& image) {
+std::string lane_policies(const Image& image, bool constants) {
   const std::string code = has_straight_code(image) ? "  static constexpr bool in_straight_code = true;\n" +
                                                           straight_code(image, false) + straight_code(image, true)
                                                     : "";
-  return concat("struct Lanes : ", image.layout.mechanism.used ? "WideWarpLanes" : "WarpLanes", " {\n", code, "};\n",
+  const std::string array =
+      concat("extern \"C\" { __constant__ __align__(16) float ", kConstantsName, '[', image.layout.values, "]; }\n");
+  const std::string getter = concat("  static const float* constant_values() { return ", kConstantsName, "; }\n");
+  return concat(constants ? array : "", "struct Lanes : ", image.layout.mechanism.used ? "WideWarpLanes" : "WarpLanes",
+                " {\n", code, constants ? getter : "", "};\n",
                 "struct RegisterLanes : Lanes { static constexpr int in_registers = ", image.layout.work.size,
                 "; };\n");
+}
+
+/// Those that must fit a multiprocessor. Values from shared memory take registers too, and a GP is better off with all
+/// that it can have, for the loads of its factor.
+int least_blocks(Program program, const Image& image, const Plan& plan) {
+  if (!works_in_registers(program, image, plan)) return is_pass(program) ? 2 : 1;
+  if (image.layout.dynamics.gp.points > 0) return 1;
+  return std::min(kRegistersAThread / (live_scratch(image.layout) + kOtherRegisters),
+                  reads_constants(program, image, plan) ? 4 : 2);
 }
 
 std::string kernel(Program program, const Image& image, const Plan& plan) {
   const math::Layout& model = image.layout;
   const bool registers = works_in_registers(program, image, plan);
-  const int blocks = is_pass(program) && (!registers || live_scratch(model) <= kLeanScratch) ? 2 : 1;
+  const int blocks = least_blocks(program, image, plan);
   const std::string room = !is_pass(program)                              ? concat(plan.device.shared_floats)
                            : plan.pass_of(program).global_work == nullptr ? "true"
                                                                           : "false";
@@ -129,11 +147,17 @@ bool works_in_registers(Program program, const Image& image, const Plan& plan) {
          plan.pass_of(program).global_work == nullptr;
 }
 
+bool reads_constants(Program program, const Image& image, const Plan& plan) {
+  const math::Layout& model = image.layout;
+  return works_in_registers(program, image, plan) && !model.banked && !model.mechanism.used &&
+         model.values <= kMostConstants && model.particles / plan.device.multiprocessors >= kParticlesForConstants;
+}
+
 std::string kernel_source(Program program, const Image& image, const Plan& plan) {
   const math::Layout& model = image.layout;
   return concat("#define SVMC_SIZED ", is_unrolled(program, image, plan) ? "SVMC_UNROLL" : "", "\n#include \"cuda/",
                 is_pass(program) ? "passes" : "teams", ".cuh\"\nusing namespace svmc::cuda;\n", layout_constant(model),
-                lane_policies(image), kernel(program, image, plan));
+                lane_policies(image, reads_constants(program, image, plan)), kernel(program, image, plan));
 }
 
 }  // namespace svmc::cuda

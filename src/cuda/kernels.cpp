@@ -42,6 +42,8 @@ Kernels::Kernels(const Image& image, const Plan& plan, const Binaries& compiled)
     CUfunction function = nullptr;
     check(driver().get_function(&function, module, name_of(program)), "loading compiled kernels");
     add(program, function, works_in_registers(program, image, plan), model, plan);
+    if (reads_constants(program, image, plan))
+      check(driver().get_global(&kernels_.at(program).constants, nullptr, module, kConstantsName), "finding constants");
   }
   std::vector<Program> wanted = programs_of_a_step(model);
   if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
@@ -112,6 +114,11 @@ int Kernels::launch(Program program, const Job& job, unsigned stages) const {
   arguments.members = job.members;
   arguments.stages = stages;
   math::Layout model = job.model;
+  if (kernel.constants != 0) {
+    check(cudaMemcpyAsync(std::bit_cast<void*>(kernel.constants), job.state.values, sizeof(float) * model.values,
+                          cudaMemcpyDeviceToDevice, job.stream),
+          "copying constants");
+  }
   void* parameters[] = {&arguments, &model};  // a compiled kernel takes only the first
   const CUlaunchConfig shape{static_cast<unsigned>(kernel.blocks),
                              job.members.count,

@@ -27,6 +27,7 @@ class Kernels {
     int blocks = 1;
     int threads = 0;
     std::size_t shared_bytes = 0;
+    CUdeviceptr constants = 0;  ///< where it reads the values, if not from their own array
   };
 
   using Module = std::unique_ptr<CUmod_st, decltype(Driver::unload_module)>;

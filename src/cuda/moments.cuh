@@ -26,13 +26,16 @@ class RunningMoments {
     return memory + (model.dim + 2) * kTableRow;
   }
 
+  /// It spoils `state`.
   __device__ __forceinline__ void add(ColumnOf<S> state, S log_weight) const {
     if (__any_sync(kWholeWarp, log_weight > sums_[Summary::peak])) recentre(state, log_weight);
     const S below_peak = log_weight - sums_[Summary::peak];
     if (!__any_sync(kWholeWarp, below_peak > math::kNegligibleLogWeight)) return;
     const S root = weight_of(below_peak / 2);
     SVMC_SIZED
-    for (int i = 0; i < model_.dim; ++i) row(i)[lane()] = root * (state[i] - centre()[i]);
+    for (int i = 0; i < model_.dim; ++i) state[i] -= centre()[i];  // apart, or each load would wait for a store
+    SVMC_SIZED
+    for (int i = 0; i < model_.dim; ++i) row(i)[lane()] = root * state[i];
     row(model_.dim)[lane()] = root;
     row(model_.dim + 1)[lane()] = root * root;
     __syncwarp();

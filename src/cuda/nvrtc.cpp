@@ -91,9 +91,12 @@ Binary run_compiler(const std::string& source, const std::string& target) {
     refuse<DeviceError>("NVRTC could not start.");
   const std::unique_ptr<nvrtcProgram, decltype(NvrtcCalls::destroy)> owner(&program, nvrtc().destroy);
   const std::string architecture = "--gpu-architecture=" + target;
-  const char* const options[] = {architecture.c_str(), "--std=c++20", "--device-as-default-execution-space",
-                                 "--ptxas-options=--verbose",
-                                 "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
+  const char* const options[] = {
+      architecture.c_str(), "--std=c++20", "--device-as-default-execution-space",
+      // Floats flush their denormals, as on the CPU, and their quotients and roots are good
+      // to two units in the last place. Exact ones branch, and no load starts across a branch.
+      "--ftz=true", "--prec-div=false", "--prec-sqrt=false", "--ptxas-options=--verbose",
+      "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
   const nvrtcResult status = nvrtc().compile(program, std::size(options), options);
   const std::string log = read(program, nvrtc().log_size, nvrtc().log);
   if (status != NVRTC_SUCCESS) refuse<DeviceError>("NVRTC could not compile: ", log.substr(0, 2000).c_str());

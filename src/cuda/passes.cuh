@@ -45,13 +45,15 @@ __device__ __forceinline__ void advance_cloud(const math::Layout& model, const A
       log_weight += state.posterior_log_weights()[real] - static_cast<S>(status.log_mean);
     if (particle != real) log_weight = -math::kInfinity;
     state.offspring_log_weights()[particle] = log_weight;
-    moments.add(tile.at(model.work.state), log_weight);
     if constexpr (math::kRunsMaps<L>) {
       if (model.learning.generations > 0) {
         const math::Generation<S> now(model, state, status.step, 0);
         now.template keep<L>(model, particle / kWarp, tile.at(model.work.state));
         now.ancestors[particle] = ancestor;
       }
+    }
+    moments.add(tile.at(model.work.state), log_weight);
+    if constexpr (math::kRunsMaps<L>) {
       if (math::diffuses_at(model, status.step)) math::diffuse(tile, child);
     } else {
       blame = particle == real ? max(blame, static_cast<int>(tile.work[model.mechanism.blame])) : blame;

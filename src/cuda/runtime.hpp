@@ -32,6 +32,7 @@ using Owner = std::unique_ptr<std::remove_pointer_t<Handle>, Destroy<destroy>>;
 using DeviceMemory = Owner<void*, cudaFree>;
 using PinnedMemory = Owner<void*, cudaFreeHost>;
 using Stream = Owner<cudaStream_t, cudaStreamDestroy>;
+using Event = Owner<cudaEvent_t, cudaEventDestroy>;
 using Graph = Owner<cudaGraph_t, cudaGraphDestroy>;
 using GraphExec = Owner<cudaGraphExec_t, cudaGraphExecDestroy>;
 

@@ -9,21 +9,14 @@ Step::Step(const math::Layout& model, const Plan& plan, Members members, const B
       members_(members),
       blas_(blas),
       kernels_(std::move(kernels)),
-      one_(own_stream, [this](cudaStream_t stream) { enqueue(1, stream); }),
-      several_(own_stream, [this](cudaStream_t stream) { enqueue(kSeveral, stream); }) {}
+      one_(own_stream, [this](cudaStream_t stream) { enqueue(run_step, stream); }),
+      several_(own_stream, [this](cudaStream_t stream) {
+        for (int row = 0; row < kSeveral; ++row) enqueue(run_step, stream);
+      }) {}
 
-int Step::run(int rows, cudaStream_t stream) {
+void Step::run(int rows, cudaStream_t stream) const {
   for (int replay = 0; replay < rows / kSeveral; ++replay) several_.run(stream);
   for (int replay = 0; replay < rows % kSeveral; ++replay) one_.run(stream);
-  return rows * launches_;
-}
-
-void Step::enqueue(int rows, cudaStream_t stream) {
-  stream_ = stream;
-  for (int row = 0; row < rows; ++row) {
-    launches_ = 0;
-    run_step(*this, model_);
-  }
 }
 
 void Step::accumulate_weights() { launches_ += accumulate_entitlements(job(), plan_.scan_scratch, plan_.scan_bytes); }

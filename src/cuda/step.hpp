@@ -16,18 +16,24 @@ class Step final : private Stages {
   Step(const Step&) = delete;
   Step& operator=(const Step&) = delete;
 
-  /// Enqueues the steps of so many rows, and returns their launches.
-  int run(int rows, cudaStream_t stream);
+  /// Enqueues the steps of so many rows.
+  void run(int rows, cudaStream_t stream) const;
 
+  /// Enqueues a part of one step, kernel by kernel, for the caller to capture.
+  void enqueue(void (*part)(Stages&, const math::Layout&), cudaStream_t stream) {
+    stream_ = stream;
+    part(*this, model_);
+  }
+
+  /// Those of a row.
+  int launches() const { return launches_; }
   const Kernels& kernels() const { return kernels_; }
 
  private:
   /// A kernel follows another sooner within a graph than between two.
   static constexpr int kSeveral = 16;
 
-  void enqueue(int rows, cudaStream_t stream);
-
-  void open_row() override { launch(Program::open_row); }
+  void open_row() override { launches_ = kernels_.launch(Program::open_row, job()); }
   void learn_proposal() override { launch(Program::learn_proposal); }
   void expect_observation() override { launch(Program::predictions); }
   void advance() override;

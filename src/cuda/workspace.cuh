@@ -14,15 +14,20 @@ class Workspace {
   using S = typename L::Scalar;
 
  public:
-  /// With `shared`, the block first copies the values in, so that reading them costs no global traffic.
+  /// With `shared`, the block first copies the values in, so that reading them costs no global traffic,
+  /// unless they are constants.
   __device__ __forceinline__ Workspace(const math::Layout& model, const Arguments<S>& given, bool shared)
       : model_(model), given_(given), by_tile_(!shared && given.pass.work_by_tile) {
     const Pass<S>& pass = given.pass;
     if (shared) {
       S* const memory = reinterpret_cast<S*>(shared_memory());
-      team().copy_aligned(memory, given.state.values, model.values);
-      team().barrier();
-      values_ = memory;
+      if constexpr (requires { L::constant_values(); }) {
+        values_ = L::constant_values();
+      } else {
+        team().copy_aligned(memory, given.state.values, model.values);
+        team().barrier();
+        values_ = memory;
+      }
       tallies_ = memory + aligned(model.values);
       work_ = tallies_ + warps() * pass.tally + warp() * pass.work;
     } else {

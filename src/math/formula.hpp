@@ -62,7 +62,7 @@ SVMC_CALLED Real<L> special_function(Op op, const Real<L>& a) {
 template <class T>
 SVMC_INLINE T arithmetic(Op op, const T& a, const T& b) {
   if (op <= Op::multiply) return op == Op::multiply ? a * b : op == Op::add ? a + b : a - b;
-  if (op == Op::divide) return a / b;
+  if (op == Op::divide) return exact_quotient(a, b);
   if (op == Op::maximum) return max(a, b);
   if (op <= Op::equal) return op == Op::less ? select(a < b, T(1), T(0)) : select(a == b, T(1), T(0));
   return op == Op::keep ? select(a == T(0), T(0), b) : select(a == T(0), b, T(0));
@@ -73,7 +73,7 @@ SVMC_INLINE Real<L> apply(Op op, Real<L> a, Real<L> b) {
   if (op <= Op::drop) return arithmetic(op, a, b);
   if (op == Op::exp) return exp(a);
   if (op == Op::log) return log(a);
-  if (op == Op::sqrt) return sqrt(a);
+  if (op == Op::sqrt) return exact_sqrt(a);
   if (op == Op::tanh) return tanh(a);
   if (op <= Op::cos) return wave<L>(a, op == Op::cos);
   if (op == Op::abs) return abs(a);

@@ -183,6 +183,20 @@ SVMC_INLINE float inverse_sqrt(float x) { return 1 / sqrt(x); }
 #endif
 SVMC_INLINE double inverse_sqrt(double x) { return 1 / sqrt(x); }
 
+/// Correctly rounded, which a compiled kernel's plain ones are not. A formula may take the floor of the result.
+template <class T>
+SVMC_INLINE T exact_quotient(T a, T b) {
+  return a / b;
+}
+template <class T>
+SVMC_INLINE T exact_sqrt(T x) {
+  return sqrt(x);
+}
+#ifdef __CUDACC_RTC__
+SVMC_INLINE float exact_quotient(float a, float b) { return __fdiv_rn(a, b); }
+SVMC_INLINE float exact_sqrt(float x) { return __fsqrt_rn(x); }
+#endif
+
 /// For a finite, normal and positive number. Packs bring their own overloads.
 template <class T>
 SVMC_INLINE T log_of_positive(T x) {
@@ -247,9 +261,9 @@ struct Cell {
   int column;
 };
 
-/// Where an entry of a packed lower triangle lies. It is exact for up to 1,400 rows.
+/// Where an entry of a packed lower triangle lies. It is exact for up to 1,400 rows, even with a GPU's quick root.
 SVMC_INLINE Cell triangle_cell(int entry) {
-  const int row = (static_cast<int>(sqrt(static_cast<float>(8 * entry + 2))) - 1) >> 1;
+  const int row = (static_cast<int>(sqrt(static_cast<float>(8 * entry + 5))) - 1) >> 1;
   return {row, entry - triangle(row)};
 }
 

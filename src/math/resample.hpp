@@ -36,7 +36,7 @@ SVMC_INLINE std::uint64_t stratum_position(std::uint32_t child, double offset, s
 
 /// A GPU's thread waits no longer for several loads than for one, so its searches divide into more parts.
 #ifdef __CUDA_ARCH__
-constexpr std::uint32_t kSearchParts = 4;
+constexpr std::uint32_t kSearchParts = 8;
 #else
 constexpr std::uint32_t kSearchParts = 2;
 #endif

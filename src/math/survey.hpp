@@ -38,7 +38,7 @@ struct SurveySizes {
     return model.survey.angles * (round > 0 && model.covariance ? model.dim : 1);
   }
   SVMC_INLINE static int slices(std::uint32_t particles) {
-    return static_cast<int>(smaller(particles / 4096 + 1, std::uint32_t{kMostSlices}));
+    return static_cast<int>(smaller(particles / 1024 + 1, std::uint32_t{kMostSlices}));
   }
   SVMC_INLINE static std::size_t sums(const Layout& model) {
     return 2 * static_cast<std::size_t>(larger(entries(model, 1), 1)) * slices(model.particles);

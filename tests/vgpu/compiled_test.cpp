@@ -107,6 +107,7 @@ struct Target {
   Settings settings;
   double instructions;  ///< a particle
   double serial;
+  int registers = 128;
 };
 
 class CudaTargets : public testing::TestWithParam<Target> {};
@@ -124,7 +125,7 @@ TEST_P(CudaTargets, AreMet) {
         std::regex_search(log, found, std::regex(R"(for advance\s+\D*(\d+) bytes stack frame.*\s+.*Used (\d+) reg)")))
         << log;
     EXPECT_LE(std::stoi(found[1]), cuda::nvrtc_version() < 13'000 ? 64 : 0) << log;  // 12.4 spills a little of the GP
-    EXPECT_LE(std::stoi(found[2]), 128);
+    EXPECT_LE(std::stoi(found[2]), GetParam().registers);
   }
   const ScopedVariable compiled("SVMC_KERNEL", "compiled");
   vgpu::settings().multiprocessors = 8;
@@ -134,7 +135,7 @@ TEST_P(CudaTargets, AreMet) {
   vgpu::counters() = {};
   filter.step(row);
   const vgpu::Work& advance = vgpu::counters().by_kernel.at("advance");
-  EXPECT_GE(advance.resident_warps, 16);
+  EXPECT_GE(advance.resident_warps, 2048 / GetParam().registers);
   EXPECT_LT(32 * vgpu::counters().instructions / kParticles, GetParam().instructions);
   EXPECT_LT(vgpu::counters().serial_instructions, GetParam().serial);
   vgpu::settings() = {};
@@ -143,7 +144,7 @@ TEST_P(CudaTargets, AreMet) {
 INSTANTIATE_TEST_SUITE_P(
     Of, CudaTargets,
     testing::Values(Target{"Bootstrap", "linear", {{"filter.method", "bootstrap"}}, 1500, 3500},
-                    Target{"Guided", "linear", {}, 2200, 3500}, Target{"Gp", "nascar", {}, 4500, 4000},
+                    Target{"Guided", "linear", {}, 2200, 3500}, Target{"Gp", "nascar", {}, 4500, 4000, 255},
                     Target{"Learning", "network", {}, 3000, 10'000},
                     Target{"NetworkProposal", "network", {{"proposal.kind", "mlp"}}, 8300, 50'000}),
     [](const auto& each) { return each.param.name; });

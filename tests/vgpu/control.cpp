@@ -1,5 +1,6 @@
 // Branches, barriers, and the instructions in which a warp's lanes meet. The last operand of those is their members.
 #include "handlers.hpp"
+#include "host/simd/threads.hpp"
 
 namespace vgpu {
 namespace {
@@ -86,6 +87,23 @@ bool decode_control(const ptx::Statement& statement, Instruction& instruction) {
   return true;
 }
 
+namespace {
+
+/// An instruction with .ftz is the plain one, under the host's own flushing.
+bool decode_flushing(ptx::Statement statement, Instruction& instruction) {
+  if (std::erase(statement.parts, "ftz") == 0) return false;
+  statement.text.erase(statement.text.find(".ftz"), 4);
+  if (!decode_conversion(statement, instruction) && !decode_arithmetic(statement, instruction)) return false;
+  instruction.plain = instruction.handler;
+  instruction.handler = [](Warp& warp, const Instruction& self, Mask active) {
+    [[maybe_unused]] const svmc::FlushDenormals flush;
+    self.plain(warp, self, active);
+  };
+  return true;
+}
+
+}  // namespace
+
 Kernel decode(ptx::Kernel source) {
   Kernel kernel{std::move(source), {}, {}, {}};
   std::map<std::uint64_t, int> constants;
@@ -105,7 +123,8 @@ Kernel decode(ptx::Kernel source) {
   for (const ptx::Statement& statement : kernel.source.statements) {
     Instruction instruction{.guard_negated = statement.guard_negated, .guard = statement.guard};
     const bool known = decode_control(statement, instruction) || decode_memory(statement, instruction) ||
-                       decode_conversion(statement, instruction) || decode_arithmetic(statement, instruction);
+                       decode_conversion(statement, instruction) || decode_arithmetic(statement, instruction) ||
+                       decode_flushing(statement, instruction);
     if (!known) fault("cannot load PTX: unknown instruction " + statement.text + " in " + kernel.source.name);
     const bool on_predicates = statement.parts.back() == "pred" && instruction.flow == Flow::next;
     for (const std::vector<ptx::Operand>& group : statement.operands) {

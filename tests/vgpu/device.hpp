@@ -26,7 +26,13 @@ struct CUstream_st {  // NOLINT(readability-identifier-naming)
   int device = -1;    ///< the legacy stream is the current device's
   std::vector<vgpu::Task> pending = {};
   std::optional<CUgraph_st> capture = {};
-  bool spoilt = false;  ///< that capture
+  bool spoilt = false;   ///< that capture
+  std::size_t done = 0;  ///< tasks
+};
+
+struct CUevent_st {  // NOLINT(readability-identifier-naming)
+  cudaStream_t stream = nullptr;
+  std::size_t tasks = 0;  ///< those of that stream, ever, that came before it
 };
 
 namespace vgpu {

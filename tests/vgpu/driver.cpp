@@ -5,11 +5,14 @@
 
 #include <bit>
 
+#include "global_memory.hpp"
 #include "launch.hpp"
 
 // NOLINTBEGIN(readability-identifier-naming, readability-inconsistent-declaration-parameter-name)
 struct CUmod_st {
   vgpu::Kernels& kernels;
+  vgpu::Kernels own = {};  ///< copies of those whose constants the host fills
+  std::vector<void*> symbols = {};
 };
 
 namespace {
@@ -56,6 +59,7 @@ CUresult cuModuleLoadData(CUmodule* module, const void* image) {
 CUresult cuModuleUnload(CUmodule module) {
   vgpu::releasing_call([&] {
     --vgpu::open_handles();
+    for (void* symbol : module->symbols) vgpu::GlobalMemory::get().release(symbol);
     delete module;
   });
   return CUDA_SUCCESS;
@@ -64,7 +68,21 @@ CUresult cuModuleUnload(CUmodule module) {
 CUresult cuModuleGetFunction(CUfunction* function, CUmodule module, const char* name) {
   return driver_call([&] {
     if (!module->kernels.contains(name)) return cudaErrorSymbolNotFound;
-    *function = reinterpret_cast<CUfunction>(&module->kernels.at(name));
+    vgpu::Kernel* kernel = &module->kernels.at(name);
+    if (!kernel->source.symbols.empty()) kernel = &module->own.try_emplace(name, *kernel).first->second;
+    *function = reinterpret_cast<CUfunction>(kernel);
+    return cudaSuccess;
+  });
+}
+
+/// Only for a module of one kernel, once that has been got.
+CUresult cuModuleGetGlobal(CUdeviceptr* address, std::size_t* /*bytes*/, CUmodule module, const char* name) {
+  return driver_call([&] {
+    if (module->own.size() != 1) return cudaErrorSymbolNotFound;
+    vgpu::Kernel& kernel = module->own.begin()->second;
+    kernel.symbols[name] = module->symbols.emplace_back(
+        vgpu::GlobalMemory::get().allocate(kernel.source.symbols.at(name).size, vgpu::current_device()));
+    *address = std::bit_cast<CUdeviceptr>(kernel.symbols[name]);
     return cudaSuccess;
   });
 }

@@ -20,10 +20,13 @@ vgpu::Counters count(const Problem& problem, Options options) {
   Filter filter(problem.model, options);
   filter.run(problem.data);
   const std::int64_t before = filter.summary().kernel_launches;
+  filter.particles();  // which waits for what the last row teaches
   vgpu::counters() = {};
   filter.run(problem.data);
+  const vgpu::Counters counted = vgpu::counters();
+  filter.particles();
   EXPECT_EQ(filter.summary().kernel_launches - before, vgpu::counters().launches + vgpu::counters().blas_calls);
-  return vgpu::counters();
+  return counted;
 }
 
 TEST(CudaEngine, ReplaysAGraphAndWaitsOnceForARecording) {
@@ -34,6 +37,20 @@ TEST(CudaEngine, ReplaysAGraphAndWaitsOnceForARecording) {
   const vgpu::Counters learning = count(with(learning_problem(2), {{"learning.steps", "50"}}), {.particles = 40});
   EXPECT_EQ(learning.waits, 1);
   EXPECT_LE(learning.launches, 2 * 12);
+}
+
+TEST(CudaEngine, AnswersALoneRowBeforeItLearnsFromIt) {
+  const Problem problem = learning_problem(1);
+  Filter filter(problem.model, {.backend = Backend::cuda, .particles = 40});
+  const auto step = [&] { filter.step(problem.data.observations.row(0), problem.data.inputs.row(0)); };
+  vgpu::counters() = {};
+  step();
+  const std::int64_t answered = vgpu::counters().launches;
+  filter.model();
+  EXPECT_GT(vgpu::counters().launches, answered);
+  vgpu::counters() = {};
+  step();
+  EXPECT_EQ(vgpu::counters().waits, 1);
 }
 
 TEST(CudaEngine, ALearnerWaitsOnceABlockForBytesThatDoNotGrowWithItsParticles) {

@@ -51,6 +51,11 @@ void launch(Kernel& kernel, const Configuration& configuration, void** arguments
   }
   enqueue(stream, [&kernel, shape, parameters, pinned] {
     for (const void* pointer : pinned) GlobalMemory::get().unguard_pinned(pointer);
+    for (const auto& [name, place] : kernel.source.symbols) {
+      const auto address = reinterpret_cast<std::uint64_t>(kernel.symbols[name]);
+      std::memcpy(&kernel.source.constants[place.offset], GlobalMemory::get().access(address, place.size, false),
+                  place.size);
+    }
     run_grid(kernel, shape, parameters);
   });
 }

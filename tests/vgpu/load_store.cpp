@@ -162,8 +162,8 @@ bool decode_memory(const ptx::Statement& statement, Instruction& instruction) {
   }
   if (opcode != "ld" && opcode != "st" && opcode != "cvta") return false;
   // Blocks run one at a time, so the modifiers for caching and ordering change nothing.
-  constexpr std::string_view known[] = {"global",   "shared", "local",   "param",   "to",      "v2",  "v4",
-                                        "volatile", "nc",     "relaxed", "acquire", "release", "gpu", "cg"};
+  constexpr std::string_view known[] = {"global", "shared",  "local",   "param",   "to",  "v2", "v4",   "volatile",
+                                        "nc",     "relaxed", "acquire", "release", "gpu", "cg", "const"};
   for (std::size_t i = 1; i + 1 < statement.parts.size(); ++i) {
     const auto* const found = std::ranges::find(known, statement.parts[i]);
     if (found == std::end(known)) return false;

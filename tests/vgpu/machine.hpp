@@ -59,6 +59,7 @@ static_assert(ptx::kConstants >> 60 == static_cast<int>(Space::constant));
 
 struct Instruction {
   Handler handler = nullptr;
+  Handler plain = nullptr;  ///< what `handler` calls, if that flushes denormals
   Flow flow = Flow::next;
   Space space = Space::generic;
   bool guard_negated = false;
@@ -76,6 +77,7 @@ struct Kernel {
   std::vector<std::uint64_t> constants;               ///< the registers after the source's own
   std::vector<std::vector<Register>> register_files;  ///< one for each warp of a block, kept between launches
   std::size_t most_shared = 48 << 10;                 ///< bytes, until more is asked for
+  std::map<std::string, void*> symbols = {};          ///< the device's memory from which a launch fills each
 };
 
 /// Refuses any opcode or modifier that it does not know.

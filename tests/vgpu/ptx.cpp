@@ -101,14 +101,17 @@ struct Globals {
   std::vector<Variable> shared;
   std::vector<std::byte> constants;
   std::map<std::string, std::size_t> addresses;
+  std::map<std::string, Parameter> symbols;
 
-  /// A variable with no list of numbers is refused if a kernel names it.
-  void read_constant(Tokens& tokens) {
+  /// A global variable with no list of numbers is refused if a kernel names it.
+  void read_constant(Tokens& tokens, bool global) {
     const Variable variable = read_variable(tokens);
-    if (tokens.accept("=") && tokens.accept("{")) {
+    const bool listed = tokens.accept("=") && tokens.accept("{");
+    if (listed || !global) {
       std::size_t at = round_up(constants.size(), variable.alignment);
       addresses[variable.name] = kConstants + at;
       constants.resize(at + variable.size);
+      if (!listed) symbols[variable.name] = {at, variable.size};
       for (; tokens.peek() == "-" || std::isdigit(tokens.peek()[0]) != 0; at += variable.element, tokens.accept(",")) {
         const std::int64_t bits = read_signed(tokens);
         std::memcpy(&constants.at(at), &bits, variable.element);
@@ -123,6 +126,7 @@ class KernelParser {
   KernelParser(Tokens& tokens, const Globals& globals)
       : tokens_(tokens), module_shared_(globals.shared), addresses_(globals.addresses) {
     kernel_.constants = globals.constants;
+    kernel_.symbols = globals.symbols;
   }
 
   Kernel run() {
@@ -303,7 +307,7 @@ std::vector<Kernel> parse(std::string_view text) {
     const std::string_view word = tokens.take();
     if (word == ".entry") kernels.push_back(KernelParser(tokens, globals).run());
     if (word == ".shared") globals.shared.push_back(read_variable(tokens));
-    if (word == ".global" || word == ".const") globals.read_constant(tokens);
+    if (word == ".global" || word == ".const") globals.read_constant(tokens, word == ".global");
     if (word == ".func") fault("cannot load PTX: it has a function that was not inlined");
   }
   return kernels;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -35,7 +36,7 @@ inline constexpr std::string_view kSpecialRegisters[] = {
     "%tid.x",   "%tid.y",    "%tid.z",    "%ntid.x",   "%ntid.y", "%ntid.z",      "%ctaid.x",    "%ctaid.y",
     "%ctaid.z", "%nctaid.x", "%nctaid.y", "%nctaid.z", "%laneid", "%lanemask_ge", "%lanemask_lt"};
 
-/// The address of a module's initialised variables, which are only ever read.
+/// The address of a module's constants and initialised variables, which kernels only ever read.
 constexpr std::uint64_t kConstants = std::uint64_t{5} << 60;
 
 struct Kernel {
@@ -47,6 +48,7 @@ struct Kernel {
   unsigned most_threads = 1024;
   unsigned least_blocks = 0;  ///< that should fit a multiprocessor
   std::vector<std::byte> constants;
+  std::map<std::string, Parameter> symbols;  ///< the parts of those that the host fills
   int registers = 0;
   std::vector<Statement> statements;
 };

@@ -1,4 +1,4 @@
-// The stand-in runtime: streams and graphs.
+// The stand-in runtime: streams, events and graphs.
 #include <set>
 #include <utility>
 
@@ -24,9 +24,13 @@ CUstream_st& find(cudaStream_t stream) {
   return *stream;
 }
 
-void drain(CUstream_st& stream) {
+void drain(CUstream_st& stream, std::size_t most = -1) {
+  const auto end = stream.pending.begin() + static_cast<std::ptrdiff_t>(std::min(most, stream.pending.size()));
+  const std::vector<Task> due(stream.pending.begin(), end);
+  stream.pending.erase(stream.pending.begin(), end);
+  stream.done += due.size();
   try {
-    for (const Task& task : std::exchange(stream.pending, {})) task();
+    for (const Task& task : due) task();
   } catch (const Trap& trap) {
     fault(trap.what + "; in a copy or a library call");
   }
@@ -104,6 +108,29 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   vgpu::releasing_call([&] { vgpu::wait_for(stream); });  // a wait that fails has still waited
   return call([] {});
 }
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  return call([&] { *event = vgpu::opened(CUevent_st{}); });
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  return call([&] {
+    vgpu::forbid_in_capture("an event");
+    *event = {stream, vgpu::find(stream).done + vgpu::find(stream).pending.size()};
+  });
+}
+
+cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+  vgpu::releasing_call([&] {
+    vgpu::forbid_in_capture("a wait");
+    ++vgpu::counters().waits;
+    CUstream_st& stream = vgpu::find(event->stream);
+    vgpu::drain(stream, event->tasks - std::min(event->tasks, stream.done));
+  });
+  return call([] {});
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) { return vgpu::close(event); }
 
 cudaError_t cudaDeviceSynchronize() { return call(vgpu::synchronize_device); }
 

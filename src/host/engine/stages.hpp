@@ -23,7 +23,8 @@ class Stages {
   ~Stages() = default;
 };
 
-inline void run_step(Stages& stages, const math::Layout& model) {
+/// All that the row's report needs.
+inline void filter_row(Stages& stages, const math::Layout& model) {
   stages.open_row();
   if (model.learning.proposal_steps > 0) stages.learn_proposal();
   if (model.predictions) stages.expect_observation();
@@ -31,9 +32,17 @@ inline void run_step(Stages& stages, const math::Layout& model) {
   stages.close_row();
   stages.accumulate_weights();
   if (math::is_surveyed(model)) stages.survey();
+}
+
+inline void learn_from_row(Stages& stages, const math::Layout& model) {
   if (model.learning.model_steps == 0) return;
   if (model.learning.model_gradient == math::ModelGradient::cloud) stages.score_model();
   stages.learn_model();
+}
+
+inline void run_step(Stages& stages, const math::Layout& model) {
+  filter_row(stages, model);
+  learn_from_row(stages, model);
 }
 
 }  // namespace svmc

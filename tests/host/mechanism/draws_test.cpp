@@ -50,7 +50,6 @@ void expect_counts(const std::vector<double>& draws, double mean, double varianc
 }
 
 TEST_P(EveryBackend, CountsAreDrawnFromTheirDistributionsAtEverySize) {
-  SVMC_SKIP_COMPILED();
   const Options options = on_backend({.particles = GetParam() == "cuda" ? 2000 : 100'000});
   for (const double mean : {0.02, 3.5, 49.9, 50.1, 700.3, 5e6}) {
     SCOPED_TRACE(mean);
@@ -70,7 +69,6 @@ TEST_P(EveryBackend, CountsAreDrawnFromTheirDistributionsAtEverySize) {
 }
 
 TEST_P(EveryBackend, ContinuousDrawsFollowTheirDistributions) {
-  SVMC_SKIP_COMPILED();
   const auto gamma = [](double shape, double x) {  // the series of the incomplete gamma function
     long double sum = 0;
     long double term = std::exp(shape * std::log(x) - x - log_factorial(shape));
