@@ -50,7 +50,7 @@ void expect_counts(const std::vector<double>& draws, double mean, double varianc
 }
 
 TEST_P(EveryBackend, CountsAreDrawnFromTheirDistributionsAtEverySize) {
-  const Options options = on_backend({.particles = GetParam() == "cuda" ? 2000 : 100'000});
+  const Options options = on_backend({.particles = GetParam().starts_with("cuda") ? 2000 : 100'000});
   for (const double mean : {0.02, 3.5, 49.9, 50.1, 700.3, 5e6}) {
     SCOPED_TRACE(mean);
     expect_counts(sorted_draws(concat("poisson(", mean, ")"), options), mean, mean, HUGE_VAL,
@@ -84,7 +84,7 @@ TEST_P(EveryBackend, ContinuousDrawsFollowTheirDistributions) {
       {"normal(1, 3) - normal(0, 4)", [](double x) { return std::erfc((1 - x) / 5 / std::sqrt(2)) / 2; }}};
   for (const auto& [formula, below] : laws) {
     const std::vector<double> draws =
-        sorted_draws(formula, on_backend({.particles = GetParam() == "cuda" ? 2000 : 100'000}));
+        sorted_draws(formula, on_backend({.particles = GetParam().starts_with("cuda") ? 2000 : 100'000}));
     const auto count = static_cast<double>(draws.size());
     for (std::size_t i = draws.size() / 200; i < draws.size(); i += draws.size() / 100)
       ASSERT_NEAR(below(draws[i]), (static_cast<double>(i) + 0.5) / count, 2.2 / std::sqrt(count)) << formula;
