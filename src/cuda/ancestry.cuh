@@ -23,7 +23,7 @@ class TileAncestry {
       const std::uint32_t edge = (child / kWarp + place / 2 * stride) * kWarp + place % 2 * (kWarp - 1);
       const std::uint64_t position = math::systematic_position(state, min(edge, particles - 1));
       bound_ = few ? search_together(state.cumulative, particles, position)
-                   : math::search(state.cumulative, particles, position);
+                   : math::search<kParts>(state.cumulative, particles, position);
     }
     const std::uint32_t first = __shfl_sync(kWholeWarp, bound_, 0);
     const std::uint32_t last = __shfl_sync(kWholeWarp, bound_, 1);
@@ -32,7 +32,7 @@ class TileAncestry {
     if (first == last) return first;
     const std::uint64_t position = math::systematic_position(state, child);
     if (last - first > kMostWindows * kWindow)
-      return first + math::search(state.cumulative + first, last - first + 1, position);
+      return first + math::search<kParts>(state.cumulative + first, last - first + 1, position);
     std::uint32_t parent = first;
     SVMC_ROLLED
     for (std::uint32_t at = first; at < last; at += kWindow)
@@ -43,6 +43,9 @@ class TileAncestry {
  private:
   static constexpr std::uint32_t kSpent = ~0U;
   static constexpr std::uint32_t kFewEdges = 4;
+
+  /// Fewer than a team's, since every warp searches: each part is a sector more to fetch.
+  static constexpr std::uint32_t kParts = 4;
 
   /// A short range is loaded once, a sum in each lane, and searched by shuffles.
   static constexpr std::uint32_t kWindow = kWarp - 1;

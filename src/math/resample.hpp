@@ -42,21 +42,22 @@ constexpr std::uint32_t kSearchParts = 2;
 #endif
 
 /// The first of `count` running sums that exceeds `position`. The last one must.
+template <std::uint32_t parts = kSearchParts>
 SVMC_INLINE std::uint32_t search(const std::uint64_t* sums, std::uint32_t count, std::uint64_t position) {
   std::uint32_t low = 0;
   SVMC_ROLLED
-  while (count >= kSearchParts) {
-    const std::uint32_t part = count / kSearchParts;
+  while (count >= parts) {
+    const std::uint32_t part = count / parts;
     const std::uint64_t* edge = sums + low;
     std::uint32_t passed = 0;
     SVMC_UNROLL
-    for (std::uint32_t k = 1; k < kSearchParts; ++k) passed = (edge += part)[-1] <= position ? k : passed;
+    for (std::uint32_t k = 1; k < parts; ++k) passed = (edge += part)[-1] <= position ? k : passed;
     low += passed * part;
-    count -= (kSearchParts - 1) * part;
+    count -= (parts - 1) * part;
   }
   std::uint32_t passed = 0;
   SVMC_UNROLL
-  for (std::uint32_t k = 1; k + 1 < kSearchParts; ++k) passed = k < count && sums[low + k - 1] <= position ? k : passed;
+  for (std::uint32_t k = 1; k + 1 < parts; ++k) passed = k < count && sums[low + k - 1] <= position ? k : passed;
   return low + passed;
 }
 
