@@ -205,6 +205,14 @@ def test_mistakes_with_targets_are_refused(model, rows):
         svmc.Filter(model, targets=[3], learn=False).run(np.c_[rows, rows[:, 0]])
 
 
+def test_a_target_with_no_value_is_named_and_the_others_are_still_told():
+    cells, velocity = record(400)
+    with pytest.warns(svmc.FilterWarning, match='"vy" has no value in the first 400 rows'):
+        result = decoder().run(calibrating(cells, velocity).assign(vy=np.nan))
+    assert np.isinf(result.target_sd[:, 1]).all()
+    assert np.corrcoef(result.target[200:, 0], velocity[200:, 0])[0, 1] > 0.85
+
+
 def test_a_rare_spike_is_no_outlier():
     cells, velocity = record(KNOWN, counts=True)
     cells[NAMES[:4]] = np.random.default_rng(2).binomial(cells[NAMES[:4]].astype(int), 0.005)

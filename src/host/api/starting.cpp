@@ -160,6 +160,12 @@ void Filter::Impl::start_from_rows(std::span<const RowView> rows) {
   if (mistaken)
     warnings.emplace_back(
         "every channel looks like counts, but the family is gaussian. Set emission.family, as to poisson.");
+  for (Index k = 0; k < spec.targets; ++k) {
+    if (std::ranges::all_of(rows, [k](const RowView& row) { return std::isnan(row.target(k)); })) {
+      warnings.push_back(concat("the target ", quote(parts.targets()[k]), " has no value in the first ", rows.size(),
+                                " rows. Until it has some, it is given as 0 with an infinite sd."));
+    }
+  }
   if (is_gaussian(spec.method) && !model.is_plant() && spec.targets == 0)
     std::ranges::copy(warn_of_rough_start(model.given), std::back_inserter(warnings));
 }

@@ -39,8 +39,8 @@ Estimate& publish(const Program& program, const double* report, Results& results
 std::string blame_of(const Program& program, double blame) {
   const auto draw = program.draws.find(static_cast<int>(blame) - math::kFirstBlamed);
   if (draw == program.draws.end())
-    return "a state or a likelihood is not a number. Look for a negative mean or variance, or a drift that is unstable "
-           "or very stiff";
+    return "a state or a likelihood is not a number. Look for a negative mean or variance, a drift that is unstable or "
+           "very stiff, or a log_density that reads another channel where that is missing";
   return concat(draw->second, " draws with an argument out of range. Look for a negative mean, sd or shape, a chance ",
                 "above 1, or trials that are not whole");
 }
