@@ -41,6 +41,9 @@ Bank::Bank(Image image, int device, cudaStream_t stream)
   use = choice.use;
   step_.emplace(model(), plan, Members{stride_, 0, model().members}, blas_ ? &*blas_ : nullptr,
                 std::move(*choice.kernels), queue.own_stream());
+  // Each thread has its own stream of that name, so the next caller's would not follow what was left running.
+  if (!model().banked && stream != cudaStreamPerThread)
+    lone_row_.emplace(*step_, Job{model(), plan.state, queue.own_stream(), {}}, mailbox);
 }
 
 /// A lone filter's arrays are each an allocation, and none is cleared without need, so that a checker of memory can see
@@ -88,8 +91,7 @@ int Bank::launch(unsigned member, const std::function<int()>& encode) {
   const int rows = std::ranges::max(posted_);
   for (unsigned m = 0; m < posted_.size(); ++m) mailbox.part<math::Status>(m)->rows = std::exchange(posted_[m], 0);
   const Job job{model(), plan.state, queue.stream(), {stride_, 0, model().members}};
-  if (rows == 1 && !model().banked && !encode && !gives_lineages_) {
-    if (!lone_row_) lone_row_.emplace(*step_, Job{model(), plan.state, queue.own_stream(), job.members}, mailbox);
+  if (rows == 1 && lone_row_ && !encode && !gives_lineages_) {
     answered_ = lone_row_->run(queue.stream());
     return 2 + step_->launches();
   }

@@ -56,6 +56,13 @@ constexpr Header kShims[] = {
      "#pragma once\nnamespace std { using uint32_t = unsigned; using int64_t = long long; "
      "using uint64_t = unsigned long long; }"}};
 
+constexpr const char* kOptions[] = {
+    "--std=c++20", "--device-as-default-execution-space",
+    // Floats flush their denormals, as on the CPU, and their quotients and roots are good to two units in the last
+    // place. Exact ones branch, and no load starts across a branch.
+    "--ftz=true", "--prec-div=false", "--prec-sqrt=false", "--ptxas-options=--verbose",
+    "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
+
 /// The newest that NVRTC knows and the device can run.
 int target_for(int architecture) {
   int count = 0;
@@ -91,13 +98,9 @@ Binary run_compiler(const std::string& source, const std::string& target) {
     refuse<DeviceError>("NVRTC could not start.");
   const std::unique_ptr<nvrtcProgram, decltype(NvrtcCalls::destroy)> owner(&program, nvrtc().destroy);
   const std::string architecture = "--gpu-architecture=" + target;
-  const char* const options[] = {
-      architecture.c_str(), "--std=c++20", "--device-as-default-execution-space",
-      // Floats flush their denormals, as on the CPU, and their quotients and roots are good
-      // to two units in the last place. Exact ones branch, and no load starts across a branch.
-      "--ftz=true", "--prec-div=false", "--prec-sqrt=false", "--ptxas-options=--verbose",
-      "--ptxas-options=--register-usage-level=2"};  // or it spills a few to schedule better
-  const nvrtcResult status = nvrtc().compile(program, std::size(options), options);
+  std::vector<const char*> options(std::begin(kOptions), std::end(kOptions));
+  options.push_back(architecture.c_str());
+  const nvrtcResult status = nvrtc().compile(program, static_cast<int>(options.size()), options.data());
   const std::string log = read(program, nvrtc().log_size, nvrtc().log);
   if (status != NVRTC_SUCCESS) refuse<DeviceError>("NVRTC could not compile: ", log.substr(0, 2000).c_str());
   return {target.starts_with("sm_") ? read(program, nvrtc().cubin_size, nvrtc().cubin)
@@ -105,9 +108,10 @@ Binary run_compiler(const std::string& source, const std::string& target) {
           log};
 }
 
-std::size_t hash_of_headers() {
+std::size_t hash_of_headers_and_options() {
   std::string all;
   for (const Header& header : embedded_headers()) all += header.text;
+  for (const char* option : kOptions) all += option;
   return std::hash<std::string>{}(all);
 }
 
@@ -127,7 +131,7 @@ std::string why_no_nvrtc() {
 
 Binary compile_kernels(const std::string& source, int architecture) {
   if (nvrtc_version() == 0) refuse<DeviceError>(why_no_nvrtc(), ". Set CUDA_HOME to the toolkit.");
-  static const std::size_t headers = hash_of_headers();
+  static const std::size_t headers = hash_of_headers_and_options();
   const int known = target_for(architecture);
   const bool ptx = known / 10 < architecture / 10 || environment("CUDA_FORCE_PTX_JIT") == "1";
   const std::string target = concat(ptx ? "compute_" : "sm_", known);

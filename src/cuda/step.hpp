@@ -26,7 +26,7 @@ class Step final : private Stages {
   }
 
   /// Those of a row.
-  int launches() const { return launches_; }
+  int launches() const { return launches_a_row_; }
   const Kernels& kernels() const { return kernels_; }
 
  private:
@@ -58,6 +58,7 @@ class Step final : private Stages {
   int launches_ = 0;
   Replay one_;
   Replay several_;
+  int launches_a_row_ = launches_;  ///< as those captures counted them
 };
 
 }  // namespace svmc::cuda
