@@ -23,7 +23,7 @@ vgpu::Counters count(const Problem& problem, Options options) {
   filter.particles();  // which waits for what the last row teaches
   vgpu::counters() = {};
   filter.run(problem.data);
-  const vgpu::Counters counted = vgpu::counters();
+  vgpu::Counters counted = vgpu::counters();
   filter.particles();
   EXPECT_EQ(filter.summary().kernel_launches - before, vgpu::counters().launches + vgpu::counters().blas_calls);
   return counted;
