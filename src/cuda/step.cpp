@@ -9,7 +9,7 @@ Step::Step(const math::Layout& model, const Plan& plan, Members members, const B
       members_(members),
       blas_(blas),
       kernels_(std::move(kernels)),
-      one_(own_stream, [this](cudaStream_t stream) { enqueue(run_step, stream); }),
+      one_(own_stream, [this](cudaStream_t stream) { launches_a_row_ = enqueue(run_step, stream); }),
       several_(own_stream, [this](cudaStream_t stream) {
         for (int row = 0; row < kSeveral; ++row) enqueue(run_step, stream);
       }) {}
@@ -17,6 +17,13 @@ Step::Step(const math::Layout& model, const Plan& plan, Members members, const B
 void Step::run(int rows, cudaStream_t stream) const {
   for (int replay = 0; replay < rows / kSeveral; ++replay) several_.run(stream);
   for (int replay = 0; replay < rows % kSeveral; ++replay) one_.run(stream);
+}
+
+int Step::enqueue(void (*part)(Stages&, const math::Layout&), cudaStream_t stream) {
+  stream_ = stream;
+  launches_ = 0;
+  part(*this, model_);
+  return launches_;
 }
 
 void Step::accumulate_weights() { launches_ += accumulate_entitlements(job(), plan_.scan_scratch, plan_.scan_bytes); }

@@ -19,11 +19,8 @@ class Step final : private Stages {
   /// Enqueues the steps of so many rows.
   void run(int rows, cudaStream_t stream) const;
 
-  /// Enqueues a part of one step, kernel by kernel, for the caller to capture.
-  void enqueue(void (*part)(Stages&, const math::Layout&), cudaStream_t stream) {
-    stream_ = stream;
-    part(*this, model_);
-  }
+  /// Enqueues a step or a part of one, kernel by kernel, for the caller to capture. Returns its launches.
+  int enqueue(void (*part)(Stages&, const math::Layout&), cudaStream_t stream);
 
   /// Those of a row.
   int launches() const { return launches_a_row_; }
@@ -33,7 +30,7 @@ class Step final : private Stages {
   /// A kernel follows another sooner within a graph than between two.
   static constexpr int kSeveral = 16;
 
-  void open_row() override { launches_ = kernels_.launch(Program::open_row, job()); }
+  void open_row() override { launch(Program::open_row); }
   void learn_proposal() override { launch(Program::learn_proposal); }
   void expect_observation() override { launch(Program::predictions); }
   void advance() override;
@@ -55,10 +52,10 @@ class Step final : private Stages {
   const Blas* blas_;
   Kernels kernels_;
   cudaStream_t stream_ = nullptr;
-  int launches_ = 0;
+  int launches_ = 0;  ///< of the part that is being enqueued
+  int launches_a_row_ = 0;
   Replay one_;
   Replay several_;
-  int launches_a_row_ = launches_;  ///< as those captures counted them
 };
 
 }  // namespace svmc::cuda

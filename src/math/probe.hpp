@@ -22,7 +22,7 @@ SVMC_INLINE void probe(const Tile<L>& tile, const Scalar<L>* question, Array<L> 
   SVMC_SIZED
   for (int lag = 0; lag < model.lags; ++lag) copy(tile.at(model.work.previous + lag * model.dim), question, model.dim);
   load_previous(tile, tile.at(model.work.previous));
-  if (uses_gp(tile)) whiten_kernel(tile);
+  run_dynamics_layers(tile);
   finish_prediction<false>(tile, record, record);
   SVMC_SIZED
   for (int i = 0; i < model.dim; ++i) {

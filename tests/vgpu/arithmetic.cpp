@@ -92,7 +92,7 @@ Handler float_arithmetic(std::string_view form) {
   if (form == "fma.rn") return lanewise<T, T, T, T>([](T a, T b, T c) { return std::fma(a, b, c); });
   if (form == "fma.rm" && sizeof(T) == 4)
     return lanewise<float, float, float, float>([](float a, float b, float c) { return fused_down(a, b, c); });
-  if (form == "rcp.rn" || form == "rcp.approx") return lanewise<T, T>([](T a) { return 1 / a; });
+  if (form == "rcp.rn") return lanewise<T, T>([](T a) { return 1 / a; });
   if (form == "rcp.approx.ftz") return lanewise<T, T>([](T a) { return flushed(1 / flushed(a)); });
   if (form == "sqrt.rn" || form == "sqrt.approx") return lanewise<T, T>([](T a) { return std::sqrt(a); });
   if (form == "rsqrt.approx") return lanewise<T, T>([](T a) { return 1 / std::sqrt(a); });
