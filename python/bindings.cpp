@@ -201,12 +201,21 @@ void bind_filtering(nb::class_<SharedFilter>& type) {
            })
       .def(
           "run_on_device",
-          [](SharedFilter& self, const DeviceRows& rows, const DeviceRows* inputs) {
+          [](SharedFilter& self, const DeviceRows& rows, const DeviceRows* inputs, const Row& times) {
             self.filtering([&](Filter& filter) {
-              filter.run_on_device(rows.table, inputs != nullptr ? inputs->table : DeviceTable{});
+              filter.run_on_device(rows.table, inputs != nullptr ? inputs->table : DeviceTable{}, as_span(times));
             });
           },
-          nb::arg("rows"), nb::arg("inputs").none())
+          nb::arg("rows"), nb::arg("inputs").none(), nb::arg("times"))
+      .def("keep_estimates_on_device",
+           [](SharedFilter& self, std::size_t rows, bool covariances) {
+             self.with([=](Filter& filter) { filter.keep_estimates_on_device(rows, covariances); });
+           })
+      .def("take_device_estimates",
+           [](SharedFilter& self, int device) {
+             const auto kept = self.with([](Filter& filter) { return filter.take_device_estimates(); });
+             return kept ? as_columns(*kept, device) : nb::dict();
+           })
       .def("flush", [](SharedFilter& self) { self.filtering([](Filter& filter) { filter.flush(); }); })
       .def("expect_rows",
            [](SharedFilter& self, std::int64_t rows) { self.with([=](Filter& filter) { filter.expect_rows(rows); }); })

@@ -38,6 +38,24 @@ DeviceArray as_array(const DeviceMatrix& matrix, const std::vector<std::size_t>&
           nb::device::cuda::value,       device};
 }
 
+nb::dict as_columns(const DeviceEstimates& estimates, int device) {
+  nb::dict columns;
+  const auto add = [&](const char* name, const DeviceMatrix& matrix, std::vector<std::size_t> shape) {
+    shape.insert(shape.begin(), matrix.rows);
+    if (matrix.columns > 0) columns[name] = as_array(matrix, shape, device);
+  };
+  const std::size_t dim = estimates.mean.columns;
+  add("log_evidence", estimates.log_evidence, {});
+  add("ess", estimates.ess, {});
+  add("mean", estimates.mean, {dim});
+  add("sd", estimates.sd, {dim});
+  add("covariance", estimates.covariance, {dim, dim});
+  add("prediction", estimates.prediction, {estimates.prediction.columns});
+  add("quantiles", estimates.quantiles, {estimates.quantiles.columns / dim, dim});
+  add("best", estimates.best, {dim});
+  return columns;
+}
+
 void bind_device(nb::module_& module) {
   nb::class_<DeviceRows>(module, "DeviceRows")
       .def("__init__",

@@ -82,7 +82,7 @@ endif()
 
 if(SVMC_CUDA)
   file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} math/*.hpp cuda/*.cuh cuda/arguments.hpp)
-  list(REMOVE_ITEM embedded cuda/general_kernels.cuh)
+  list(REMOVE_ITEM embedded cuda/general_kernels.cuh cuda/tables.cuh)
   list(JOIN embedded , listed)
   add_custom_command(OUTPUT embedded_headers.cpp DEPENDS ${embedded} ${PROJECT_SOURCE_DIR}/cmake/EmbedHeaders.cmake
     COMMAND ${CMAKE_COMMAND} -DROOT=${CMAKE_CURRENT_SOURCE_DIR} -DHEADERS=${listed} -DOUTPUT=embedded_headers.cpp
@@ -92,6 +92,8 @@ if(SVMC_CUDA)
   add_library(svmc_cuda OBJECT ${device} ${CMAKE_CURRENT_BINARY_DIR}/embedded_headers.cpp)
   list(JOIN CMAKE_CUDA_ARCHITECTURES , listed)
   set_source_files_properties(cuda/device.cpp PROPERTIES COMPILE_DEFINITIONS SVMC_ARCHITECTURES="${listed}")
+  # These round as the host does, so that both screen a row alike and give one estimate.
+  set_source_files_properties(cuda/array_kernels.cu cuda/row_kernels.cu PROPERTIES COMPILE_OPTIONS --fmad=false)
   target_link_libraries(svmc_cuda PRIVATE svmc_cuda_headers svmc_quick_build)
 else()
   add_library(svmc_cuda OBJECT cuda/no_cuda.cpp)

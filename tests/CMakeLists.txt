@@ -10,7 +10,7 @@ find_package(Python 3.11 COMPONENTS Interpreter)  # for the tests of the command
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} common/*.cpp host/*.cpp math/*.cpp)
 add_library(svmc_test_objects OBJECT ${sources})
 if(SVMC_CUDA)
-  target_sources(svmc_test_objects PRIVATE cuda/device_test.cpp)
+  target_sources(svmc_test_objects PRIVATE cuda/device_test.cpp cuda/rows_test.cpp)
   target_include_directories(svmc_test_objects SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
 endif()
 target_include_directories(svmc_test_objects PUBLIC .)

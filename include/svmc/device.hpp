@@ -63,6 +63,19 @@ struct DeviceParticles {
   double log_total = 0;  ///< the log of the weights' sum
 };
 
+/// A run's Estimates as the GPU wrote them: a row for each, and a part that was not asked for is empty. A row's
+/// covariance and quantiles lie flat in it.
+struct DeviceEstimates {
+  DeviceMatrix log_evidence = {};
+  DeviceMatrix ess = {};
+  DeviceMatrix mean = {};
+  DeviceMatrix sd = {};
+  DeviceMatrix covariance = {};
+  DeviceMatrix prediction = {};
+  DeviceMatrix quantiles = {};
+  DeviceMatrix best = {};
+};
+
 /// Filter::particles, but on the GPU. The weights are one column.
 struct ParticlesOnDevice {
   DeviceMatrix states = {};

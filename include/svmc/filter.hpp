@@ -168,13 +168,19 @@ class SVMC_API Filter {
   /// Filters many rows, with no wait between them, and returns `estimates()`. Rows may be held, as in `step`.
   std::span<const Estimate> run(const Recording& recording);
 
-  /// `run`, for rows that need not visit the host. It needs Backend::cuda. A value that the model could not have
-  /// produced is a NoFitError. Rows are copied back if the model left values out, so that they can be screened; if it
-  /// has a full matrix of emission noise; and if it has lags or online EM that need the earlier rows.
+  /// `run`, for rows that lie on the GPU, where they are checked and screened. It needs Backend::cuda. A value that the
+  /// model could not have produced is a NoFitError. docs/gpu.md says which rows the host sees.
   std::span<const Estimate> run_on_device(const DeviceRecording& recording);
 
   /// The same for tables of any type and strides. With no `Options::stream` it first waits for the default stream.
-  std::span<const Estimate> run_on_device(const DeviceTable& observations, const DeviceTable& inputs);
+  std::span<const Estimate> run_on_device(const DeviceTable& observations, const DeviceTable& inputs,
+                                          std::span<const double> times = {});
+
+  /// The GPU also writes the next estimates, up to so many, in its own memory.
+  void keep_estimates_on_device(std::size_t rows, bool covariances = false);
+
+  /// Hands those over, and keeps no more. There are none unless the GPU wrote every one since: see docs/gpu.md.
+  std::optional<DeviceEstimates> take_device_estimates();
 
   /// Ends the warm-up early, as at the end of short data, and returns `estimates()`.
   std::span<const Estimate> flush();

@@ -83,19 +83,20 @@ class Gpu:
         return as_row(self._on_host(self.rows(values, name)) if is_on_gpu(values) else values, name)
 
     def run(self, core: _core.Filter, rows: Any, inputs: Any, times: Array) -> None:
-        """Rows stay on the GPU, unless their inputs or times are on the host, or a live filter may hold them."""
+        """Rows stay on the GPU, unless their inputs are on the host."""
         driven = isinstance(inputs, DeviceRows)
-        if isinstance(rows, DeviceRows) and (driven or not inputs.size) and not len(times) and not self.options.live:
-            core.run_on_device(rows, inputs if driven else None)
+        if isinstance(rows, DeviceRows) and (driven or not inputs.size):
+            core.run_on_device(rows, inputs if driven else None, times)
         else:
             core.run(self._on_host(rows), self._on_host(inputs), times)
 
-    def result(self, result: Result, like: Any) -> Result:
-        arrays = {
-            name: as_kind_of(like, _core.to_device(np.ravel(array), array.shape, self.options))
-            for name in _ESTIMATES
-            if (array := getattr(result, name)) is not None
-        }
+    def result(self, core: _core.Filter, result: Result, like: Any) -> Result:
+        """With the arrays that the GPU wrote. Any that the host computed are sent there."""
+        there = core.take_device_estimates(self.options.device)
+        for name in _ESTIMATES:
+            if name not in there and (array := getattr(result, name)) is not None:
+                there[name] = _core.to_device(np.ravel(array), array.shape, self.options)
+        arrays = {name: as_kind_of(like, array) for name, array in there.items()}
         return dataclasses.replace(result, **arrays, _host=result)
 
     def _on_host(self, rows: DeviceRows | Array) -> Array:

@@ -184,6 +184,8 @@ class Filter:
             warn_of_shape(data, trials if like is None else [], whole=flush)
             if flush and (total := sum(lengths)) > 0 and self._options.get("rows") is None:
                 self._core.expect_rows(total)
+        if like is not None:
+            self._core.keep_estimates_on_device(before.rows_held + sum(lengths), covariances)
         parts: list[dict[str, Array]] = []
 
         def feed(call: Callable[..., None], *arguments: Array) -> None:
@@ -205,7 +207,7 @@ class Filter:
                 parameters=self._core.parameter_names(),
                 percents=np.ravel(self._options.get("quantiles", ())).tolist(),
             )
-            return gpu.result(whole, like) if gpu and like is not None else whole
+            return gpu.result(self._core, whole, like) if gpu and like is not None else whole
 
         try:
             with reporting(progress, sum(lengths), "rows") as report:

@@ -84,24 +84,25 @@ bool Bank::post(unsigned member, int rows, bool wants_lineages) {
   return ++waiting_ == posted_.size();
 }
 
-int Bank::launch(unsigned member, const std::function<int()>& encode) {
+int Bank::launch(unsigned member, const Extra& before, const Extra& after) {
   const std::scoped_lock lock(posting_);
   if (posted_[member] == 0) return 0;
   waiting_ = 0;
   const int rows = std::ranges::max(posted_);
   for (unsigned m = 0; m < posted_.size(); ++m) mailbox.part<math::Status>(m)->rows = std::exchange(posted_[m], 0);
   const Job job{model(), plan.state, queue.stream(), {stride_, 0, model().members}};
-  if (rows == 1 && lone_row_ && !encode && !gives_lineages_) {
+  if (rows == 1 && lone_row_ && !before && !after && !gives_lineages_) {
     answered_ = lone_row_->run(queue.stream());
     return 2 + step_->launches();
   }
   answered_ = nullptr;
   take_rows(job, mailbox, rows);
-  const int encoding = encode ? encode() : 0;
+  int extras = before ? before() : 0;
   step_->run(rows, queue.stream());
+  extras += after ? after() : 0;
   give_reports(job, mailbox, rows);
   if (gives_lineages_) give_lineages(job, mailbox);
-  return 2 + encoding + rows * step_->launches() + (std::exchange(gives_lineages_, false) ? 1 : 0);
+  return 2 + extras + rows * step_->launches() + (std::exchange(gives_lineages_, false) ? 1 : 0);
 }
 
 void Bank::await_mail() const {

@@ -27,9 +27,12 @@ class Bank {
   /// A member's rows are in the mailbox. Returns whether all the others' are too.
   bool post(unsigned member, int rows, bool wants_lineages);
 
-  /// Filters all the rows that were posted, if this member's are still among them, and returns the launches. `encode`
-  /// may complete them on the device.
-  int launch(unsigned member, const std::function<int()>& encode = {});
+  /// Enqueues kernels, and returns how many.
+  using Extra = std::function<int()>;
+
+  /// Filters all the rows that were posted, if this member's are still among them, and returns the launches. A lone
+  /// filter may add kernels before the steps and after them.
+  int launch(unsigned member, const Extra& before = {}, const Extra& after = {});
 
   /// Waits until the mailbox has all that was asked for.
   void await_mail() const;

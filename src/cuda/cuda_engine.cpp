@@ -3,6 +3,8 @@
 #include "cuda/cuda_engine.hpp"
 
 #include "cuda/bank.hpp"
+#include "cuda/feed.hpp"
+#include "cuda/kept_estimates.hpp"
 #include "host/engine/arena_engine.hpp"
 
 namespace svmc {
@@ -33,7 +35,7 @@ class CudaEngine final : public ArenaEngine<S> {
     clear(state_.past_ancestors, past);
     clear(state_.bins, math::SurveySizes::bins(model_));
     const std::vector<double>& encoding = member.image->encoding;
-    if (takes_device_rows() && !encoding.empty())
+    if (is_alone() && !encoding.empty())
       upload(bank_->plan.encoding, encoding.data(), encoding.size() * sizeof(double));
     this->load(*member.image);
     if (number == 0 && !bank_->warning.empty()) this->warn(bank_->warning);
@@ -45,7 +47,19 @@ class CudaEngine final : public ArenaEngine<S> {
   void submit(std::span<const double> rows, std::span<const double> constants) override {
     const OnDevice on_device(bank_->queue.device());
     std::ranges::copy(constants, mail<double>(bank_->mailbox.constants));
-    if (post(rows)) use_.launches += bank_->launch(number_);
+    if (kept_ != nullptr && !make_room(*kept_, model_, constants.size())) kept_ = nullptr;
+    const auto read = [&] {
+      if (!feed_) feed_.emplace(model_, bank_->plan.encoding, *source_, this->capacity());
+      return feed_->enqueue(job(), *source_, first_, constants.size(), rows[0] == 1);
+    };
+    const auto write = [&] {
+      append_estimates(*kept_, job(), math::Encoding::of(model_, bank_->plan.encoding), submitted_);
+      return 1;
+    };
+    if (post(rows)) {
+      use_.launches += bank_->launch(number_, source_ != nullptr ? std::cref(read) : Bank::Extra(),
+                                     kept_ != nullptr ? std::cref(write) : Bank::Extra());
+    }
   }
 
   void restore(const Snapshot& snapshot) override {
@@ -74,18 +88,12 @@ class CudaEngine final : public ArenaEngine<S> {
     std::copy_n(mail<float>(bank_->mailbox.lineages), lineages.size(), lineages.begin());
   }
 
-  bool takes_device_rows() const override { return !model_.emission.correlated && !bank_->model().banked; }
-
-  void submit_device_rows(const DeviceTable& observations, const DeviceTable& inputs,
-                          std::span<const double> rows) override {
-    const OnDevice on_device(bank_->queue.device());
-    post(rows);
-    std::fill_n(mail<double>(bank_->mailbox.constants), submitted_, 0);
-    use_.launches += bank_->launch(number_, [&] {
-      encode_rows(job(), math::Encoding::of(model_, bank_->plan.encoding), observations, inputs);
-      return 1;
-    });
+  bool takes_device_rows() const override { return is_alone() && !model_.emission.correlated; }
+  void read_from(const DeviceRows& rows, std::size_t first) override {
+    std::tie(source_, first_) = std::pair(&rows, first);
   }
+  std::span<const double> inputs_taken(std::size_t row) const override { return feed_->inputs(row); }
+  void write_to(KeptEstimates& estimates) override { kept_ = is_alone() ? &estimates : nullptr; }
 
   std::span<const double> collect() override {
     if (rendezvous_) rendezvous_();
@@ -93,6 +101,8 @@ class CudaEngine final : public ArenaEngine<S> {
     use_.launches += bank_->launch(number_);
     bank_->await_mail();
     const int done = mail<math::Status>(0)->cursor;
+    if (std::exchange(source_, nullptr) != nullptr) feed_->copy_rows(done);
+    if (kept_ != nullptr) std::exchange(kept_, nullptr)->rows += done;
     has_fetched_ = std::exchange(prefetches_, false) && done == submitted_;
     if (done < submitted_) accumulate_weights();  // they are those of the cloud that did not fit
     return {mail<double>(bank_->mailbox.reports), static_cast<std::size_t>(done) * math::Report::size(model_)};
@@ -104,6 +114,8 @@ class CudaEngine final : public ArenaEngine<S> {
   }
 
  private:
+  bool is_alone() const { return !bank_->model().banked; }
+
   template <class T>
   T* mail(std::size_t at) const {
     return bank_->mailbox.part<T>(number_, at);
@@ -150,11 +162,16 @@ class CudaEngine final : public ArenaEngine<S> {
     use_.launches += bank_->kernels().launch(program, job());
   }
 
+  std::optional<Feed> feed_;  ///< before the bank, whose end waits for the work
   std::shared_ptr<Bank> bank_;
   unsigned number_;
   Rendezvous rendezvous_;
   KernelUse use_;
+  // Of the batch that is under way.
   int submitted_ = 0;
+  const DeviceRows* source_ = nullptr;
+  std::size_t first_ = 0;
+  KeptEstimates* kept_ = nullptr;
   bool prefetches_ = false;
   bool has_fetched_ = false;  ///< the mailbox has the values and the lineages as they are now
 };

@@ -6,8 +6,9 @@
 #include <bit>
 
 #include "cuda/arguments.hpp"
-#include "math/encoding.hpp"
+#include "math/estimate.hpp"
 #include "math/history.hpp"
+#include "math/screen.hpp"
 #include "svmc/device.hpp"
 
 namespace svmc::cuda {
@@ -76,11 +77,37 @@ void give_reports(const Job& job, const Mailbox& mailbox, int rows);
 /// Follows that with the values and the lineages, of the members that have not halted.
 void give_lineages(const Job& job, const Mailbox& mailbox);
 
-// array_kernels.cu: the caller's own arrays
+// row_kernels.cu: a lone filter's batch, from tables on the device. They follow take_rows, in this order.
 
-/// Gives a lone filter's batch the channels and inputs that are already on the device, as the host's RowEncoder would.
-void encode_rows(const Job& job, const math::Encoding& encoding, const DeviceTable& observations,
-                 const DeviceTable& inputs);
+/// The batch in the user's units.
+struct Staging {
+  math::Encoding encoding;
+  double* values;        ///< each row's channels, targets and inputs
+  int columns;           ///< the channels and targets
+  int inputs;            ///< of one row, with no lags
+  double* inputs_taken;  ///< pinned, as is the next
+  double* copies;
+  int rows = 0;
+  bool restart = false;  ///< at the first row. No other can start a trial
+
+  SVMC_INLINE int width() const { return columns + inputs; }
+  SVMC_INLINE double* row(int index) const { return values + static_cast<std::size_t>(index) * width(); }
+};
+
+/// See DeviceRows. A row that check_row would refuse gets a constant of NaN, which halts the filter there.
+void stage_rows(const Job& job, const Staging& staging, const DeviceTable& observations, const DeviceTable& inputs,
+                const int* columns, bool any_family, bool copies);
+
+void screen_rows(const Job& job, const Staging& staging, const math::Screen<>& screen);
+
+/// Puts the values in the rows that the host has encoded as zeros.
+void encode_rows(const Job& job, const Staging& staging);
+
+// array_kernels.cu: arrays for the caller
+
+/// Writes the estimates of those of a batch's `rows` that fitted.
+void write_estimates(const Job& job, const math::Encoding& encoding, int rows, double* log_evidence, double* ess,
+                     const math::EstimateParts& parts);
 
 /// Writes a table as doubles, row after row.
 void widen_table(const DeviceTable& table, double* out, cudaStream_t stream);

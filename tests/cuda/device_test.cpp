@@ -1,109 +1,13 @@
-// The caller's own stream and device memory. These run on a real GPU and on the virtual one alike.
+// What only the CUDA engine does.
 #include "cuda/device.hpp"
-
-#include <gtest/gtest.h>
 
 #include <cmath>
 
-#include "common/every_backend.hpp"
-#include "common/problems.hpp"
 #include "common/scoped_variable.hpp"
-#include "cuda/runtime.hpp"
+#include "cuda/on_cuda.hpp"
 
 namespace svmc::test {
 namespace {
-
-class OnCuda : public testing::Test {
- protected:
-  void SetUp() override {
-    need_cuda();
-    if (IsSkipped() || HasFailure()) return;
-    stream_ = cuda::make<cuda::Stream>(
-        "testing", [](cudaStream_t* made) { return cudaStreamCreateWithFlags(made, cudaStreamNonBlocking); });
-  }
-
-  Options options() const { return {.backend = Backend::cuda, .particles = 70, .stream = stream_.get()}; }
-
-  /// Enqueues the copy, and does not wait for it.
-  template <class T>
-  const T* upload(const std::vector<T>& values) {
-    const std::size_t bytes = values.size() * sizeof(T);
-    void* const copy = blocks_.emplace_back(cuda::allocate(bytes, "testing")).get();
-    cudaMemcpyAsync(copy, values.data(), bytes, cudaMemcpyHostToDevice, stream_.get());
-    return static_cast<const T*>(copy);
-  }
-  const float* upload(const Matrix& matrix) {
-    return upload(std::vector<float>(matrix.values.begin(), matrix.values.end()));
-  }
-
-  /// Of six numbers in two rows, stored by columns from the last.
-  template <class T>
-  std::vector<double> read_back(NumberType type, const std::vector<T>& values) {
-    return to_host(DeviceTable{upload(values) + 4, type, 2, 3, 1, -2}.part(1, 1), 0, stream_.get()).values;
-  }
-
-  template <class T>
-  T download(const T* place) const {
-    T value = 0;
-    cudaMemcpyAsync(&value, place, sizeof value, cudaMemcpyDeviceToHost, stream_.get());
-    cudaStreamSynchronize(stream_.get());
-    return value;
-  }
-
- private:
-  cuda::Stream stream_;
-  std::vector<cuda::DeviceMemory> blocks_;
-};
-
-TEST_F(OnCuda, RowsOnTheDeviceGiveTheSameResultsAsRowsOnTheHost) {
-  for (const int emission : {0, 1, 3}) {
-    Problem problem = simulated(assemble(every_dynamics()[0].second, every_emission()[emission].second), 6, 1);
-    problem.data.observations(3, 1) = kMissing;
-    for (Matrix* part : {&problem.data.observations, &problem.data.inputs}) {
-      for (double& x : part->values) x = static_cast<float>(x);
-    }
-    Filter filter(problem.model, options());
-    const auto got = filter.run_on_device({upload(problem.data.observations), 6, 3, upload(problem.data.inputs), 1});
-    const Outcome wanted = filter_all(problem, options());
-    EXPECT_EQ(mean_gap({{got.begin(), got.end()}, 0, {}}, wanted), 0);
-    EXPECT_NEAR(filter.summary().log_evidence, wanted.log_evidence, 1e-9);
-  }
-}
-
-TEST_F(OnCuda, TablesOfAnyTypeAndStridesAreRead) {
-  using enum NumberType;
-  using Values = std::vector<double>;
-  EXPECT_EQ(read_back<std::uint16_t>(float16, {0, 0x3C00, 0, 0xC100, 0, 1}), (Values{0x1p-24, -2.5, 1}));
-  EXPECT_EQ(read_back<std::uint16_t>(bfloat16, {0, 0x3F80, 0, 0xC020, 0, 0}), (Values{0, -2.5, 1}));
-  EXPECT_EQ(read_back<float>(float32, {0, 1, 0, -2.5, 0, 3}), (Values{3, -2.5, 1}));
-  EXPECT_EQ(read_back<double>(float64, {0, 1, 0, 0.1, 0, 1e300}), (Values{1e300, 0.1, 1}));
-  EXPECT_EQ(read_back<std::int8_t>(int8, {0, 1, 0, -128, 0, 3}), (Values{3, -128, 1}));
-  EXPECT_EQ(read_back<std::int16_t>(int16, {0, 1, 0, -300, 0, 3}), (Values{3, -300, 1}));
-  EXPECT_EQ(read_back<std::int32_t>(int32, {0, 1, 0, -70'000, 0, 3}), (Values{3, -70'000, 1}));
-  EXPECT_EQ(read_back<std::int64_t>(int64, {0, 1, 0, -5'000'000'000, 0, 3}), (Values{3, -5e9, 1}));
-  EXPECT_EQ(read_back<std::uint8_t>(uint8, {0, 1, 0, 255, 0, 3}), (Values{3, 255, 1}));
-  EXPECT_EQ(read_back<std::uint16_t>(uint16, {0, 1, 0, 60'000, 0, 3}), (Values{3, 6e4, 1}));
-  EXPECT_EQ(read_back<std::uint32_t>(uint32, {0, 1, 0, 4'000'000'000, 0, 3}), (Values{3, 4e9, 1}));
-  EXPECT_EQ(read_back<std::uint64_t>(uint64, {0, 1, 0, 1ULL << 63, 0, 3}), (Values{3, 0x1p63, 1}));
-}
-
-TEST_F(OnCuda, OnlineEmLearnsTheSameFromRowsOnTheDevice) {
-  const Problem problem = simulated(
-      with(scalar_problem().model, {{"dynamics.learn", R"(["A", "B", "offset"])"}, {"learning.dynamics", "em"}}), 70);
-  Filter filter(problem.model, options());
-  const auto got = filter.run_on_device({upload(problem.data.observations.values), NumberType::float64, 70, 1, 1}, {});
-  const Outcome wanted = filter_all(problem, options());
-  EXPECT_EQ(mean_gap({{got.begin(), got.end()}, 0, {}}, wanted), 0);
-  EXPECT_EQ(filter.model().get("dynamics.A").values, wanted.learned.get("dynamics.A").values);
-  EXPECT_NE(filter.model().get("dynamics.A").values, problem.model.get("dynamics.A").values);
-}
-
-TEST_F(OnCuda, AnImpossibleValueOnTheDeviceIsRefused) {
-  Filter filter(assemble(every_dynamics()[0].second, every_emission()[3].second), options());
-  const Matrix counts = matrix({{1, 0, 2}, {0, 0, 1}, {1, -1, 0}});
-  EXPECT_THROW(filter.run_on_device({upload(counts), 3, 3, upload(matrix({{0, 0, 0}})), 1}), NoFitError);
-  EXPECT_EQ(filter.estimates().size(), 2U);
-}
 
 TEST_F(OnCuda, ParticlesCanBeViewedWhereTheyLie) {
   const Problem problem = coupled_problem();

@@ -55,6 +55,25 @@ def test_rows_on_the_gpu_have_the_same_results_there(model, rows):
     assert list(got.to_frame()["mean_2"]) == list(wanted.mean[:, 1])
 
 
+def test_the_gpu_writes_its_own_estimates_and_only_the_hosts_are_sent(model, rows, monkeypatch):
+    given, send, sent = OnGpu.of(rows[:9]), _core.to_device, []
+    monkeypatch.setattr(_core, "to_device", lambda *arguments: sent.append(arguments) or send(*arguments))
+    f = svmc.Filter(model, **OPTIONS, quantiles=[10, 50, 90], best_particle=True, decode=True)
+    got = f.run([given, given], covariances=True)
+    assert len(sent) == 2  # decoded and decoded_sd
+    for name in ("sd", "best", "decoded"):
+        np.testing.assert_array_equal(getattr(got, name).get(), getattr(got.to_host(), name))
+    assert got.quantiles.shape == (18, 3)  # the first two axes
+    assert got.covariance.shape == (18, 2)
+
+
+def test_a_refused_row_leaves_the_estimates_before_it_there(model, rows):
+    rows[7, 0] = np.inf
+    with pytest.raises(svmc.RowError, match="channel 1 is inf") as refused:
+        svmc.Filter(model, **OPTIONS).run(OnGpu.of(rows[:12]))
+    np.testing.assert_array_equal(refused.value.result.mean.get(), svmc.Filter(model, **OPTIONS).run(rows[:7]).mean)
+
+
 def test_trials_inputs_times_and_single_rows_may_be_there(rows):
     driven = svmc.Model.parse("""state = { dim = 1, mean = 0, variance = 1 }
                                  dynamics = { kind = "linear", A = 0.5, B = 1, noise = 0.1 }

@@ -1,4 +1,5 @@
 // What the CUDA engine promises that only the virtual GPU can show.
+#include <cuda_runtime_api.h>
 #include <gmock/gmock.h>
 
 #include <regex>
@@ -63,6 +64,25 @@ TEST(CudaEngine, ALearnerWaitsOnceABlockForBytesThatDoNotGrowWithItsParticles) {
     EXPECT_EQ(more.waits, 3) << kind;
     EXPECT_EQ(more.bytes_to_host, few.bytes_to_host) << kind;
   }
+}
+
+TEST(CudaEngine, RowsOnTheDeviceAndEstimatesThatStayThereAddNoWait) {
+  const Problem known = simulated(with(scalar_problem().model, {{"emission.C", "[[1], [-1], [2]]"}}), 96);
+  const DeviceMatrix rows = to_device(known.data.observations);
+  const auto counted = [&](const Model& model) {
+    Filter filter(model, {.backend = Backend::cuda, .particles = 32, .stream = cudaStreamLegacy});
+    filter.run(known.data);
+    vgpu::counters() = {};
+    filter.keep_estimates_on_device(96);
+    filter.run_on_device({rows.values.get(), NumberType::float64, 96, 3, 3}, {});
+    const std::optional<DeviceEstimates> kept = filter.take_device_estimates();
+    EXPECT_TRUE(kept);
+    return vgpu::counters();
+  };
+  const Model open = parse_model("state.dim = 1\nfilter.warmup = 64");
+  EXPECT_EQ(counted(open).waits, 3);
+  EXPECT_EQ(counted(known.model).waits, 1);
+  EXPECT_EQ(counted(known.model).bytes_to_host, count(known, {.particles = 32}).bytes_to_host);
 }
 
 TEST(CudaEngine, GivesOnlyLargeProductsToCublas) {

@@ -1,6 +1,7 @@
 #include "host/analysis/decoding.hpp"
 
 #include "host/analysis/quadrature.hpp"
+#include "math/estimate.hpp"
 
 namespace svmc {
 namespace {
@@ -37,8 +38,8 @@ void decode_cloud(Engine& engine, const Program& program, Estimate& estimate) {
     const double between =  // an angle's is that of the wrapped normal with its mean length
         period > 0 ? -std::pow(period / math::kTwoPi, 2) * std::log(first * first + second * second)
                    : second - (mechanism.used ? 0 : first * first);
-    describe(estimate, program.frames.channels, c, period > 0 ? mean_angle(first, second, period) : first, between,
-             sums[2 * count + c] / weight);
+    describe(estimate, program.frames.channels, c, period > 0 ? math::mean_angle(first, second, period) : first,
+             between, sums[2 * count + c] / weight);
   }
 }
 

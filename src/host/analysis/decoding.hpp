@@ -14,9 +14,4 @@ void decode_cloud(Engine& engine, const Program& program, Estimate& estimate);
 /// The same from its own mean and covariance, by the unscented transform. The model has opened the row.
 void decode_gaussian(HostModel& model, Estimate& estimate);
 
-/// The mean of an angle, from those of its cosine and its sine.
-inline double mean_angle(double cosine, double sine, double period) {
-  return period / math::kTwoPi * std::atan2(sine, cosine);
-}
-
 }  // namespace svmc

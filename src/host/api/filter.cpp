@@ -1,5 +1,4 @@
 // The public Filter.
-#include "cuda/cuda_engine.hpp"
 #include "host/analysis/least_squares.hpp"
 #include "host/api/backends.hpp"
 #include "host/api/filter_access.hpp"
@@ -78,28 +77,6 @@ const Estimate& Filter::step_at(double time, std::span<const double> observation
 
 std::span<const Estimate> Filter::run(const Recording& recording) { return impl_->take(impl_->rows_of(recording)); }
 
-DeviceTable DeviceTable::part(std::size_t first, std::size_t count) const {
-  constexpr std::ptrdiff_t bytes[] = {2, 2, 4, 8, 1, 2, 4, 8, 1, 2, 4, 8};
-  DeviceTable cut = *this;
-  cut.data =
-      static_cast<const char*>(data) + static_cast<std::ptrdiff_t>(first) * row_step * bytes[static_cast<int>(type)];
-  cut.rows = count;
-  return cut;
-}
-
-std::span<const Estimate> Filter::run_on_device(const DeviceRecording& recording) {
-  const auto table = [&](const float* data, std::size_t columns) {
-    return DeviceTable{data, NumberType::float32, recording.rows, columns, static_cast<std::ptrdiff_t>(columns)};
-  };
-  return impl_->take(table(recording.observations, recording.channels), table(recording.inputs, recording.input_count));
-}
-
-std::span<const Estimate> Filter::run_on_device(const DeviceTable& observations, const DeviceTable& inputs) {
-  if (impl_->options.backend == Backend::cuda && impl_->options.stream == nullptr)
-    wait_for_default_stream(impl_->options.device);
-  return impl_->take(observations, inputs);
-}
-
 std::span<const Estimate> Filter::flush() {
   return impl_->live ? impl_->live->flush() : impl_->timed([&] { impl_->flush(); });
 }
@@ -117,30 +94,14 @@ void Filter::start_trial() {
 
 void Filter::go_live() {
   if (!impl_->observer.expired()) refuse("a filter that has a smoother cannot go live.");
-  if (!impl_->live) impl_->live = std::make_unique<Impl::Live>(*impl_);
+  if (impl_->live) return;
+  impl_->results.on_device.reset();
+  impl_->live = std::make_unique<Impl::Live>(*impl_);
 }
 
 Particles Filter::particles() const { return impl_->caught_up().started().particles(); }
 
 void Filter::set_particles(const Particles& cloud) { impl_->caught_up().set_particles(cloud); }
-
-DeviceParticles Filter::device_particles() const {
-  const std::optional<DeviceParticles> view = impl_->caught_up().started().device_particles();
-  if (!view)
-    refuse("the particles are not on a device: the filter runs on the ", impl_->caught_up().started().backend(),
-           " back end.");
-  return *view;
-}
-
-ParticlesOnDevice Filter::particles_on_device() const {
-  const Impl& impl = impl_->caught_up();
-  const Options& options = impl.options;
-  if (const auto view = impl.started().device_particles())
-    return unpack_particles(*view, options.device, options.stream);
-  const Particles cloud = particles();
-  return {to_device(cloud.states, options.device, options.stream),
-          to_device({cloud.weights.size(), 1, cloud.weights}, options.device, options.stream)};
-}
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
   if (impl_->mechanism) return forecast_mechanism(impl_->caught_up().posterior(), options);

@@ -9,16 +9,17 @@
 
 namespace svmc {
 
-template <class Run>
-void Filter::Impl::filter(Run run) {
+void Filter::Impl::filter(std::span<RowView> rows) {
   const std::int64_t before = results.steps();
-  const bool restarting = std::exchange(restart, false);
+  rows[0].restart = std::exchange(restart, false);
+  const auto keep_restart = [&] { restart = rows[0].restart && results.steps() == before; };
   try {
-    run(restarting);
+    estimate(rows);
   } catch (const RowError&) {
-    restart = restarting && results.steps() == before;
+    keep_restart();
     throw;
   }
+  keep_restart();
 }
 
 void Filter::Impl::end_call(const Stopwatch& watch) {
@@ -36,15 +37,22 @@ void Filter::Impl::end_call(const Stopwatch& watch) {
   seconds += watch.seconds();
 }
 
-std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
+std::span<RowView> Filter::Impl::receive(std::span<RowView> rows) {
+  if (rows.empty()) return rows;
   rows = split(rows);
-  if (!rows.empty() && !std::exchange(has_taken_rows, true) && !mechanism && spec.channels == 0)
-    choose_precision(rows[0]);
-  const bool timed_rows = !rows.empty() && !std::isnan(rows[0].time);
-  if (has_times && !timed_rows && !rows.empty())
-    refuse("the earlier rows had times. Give these theirs too, as with --time.");
-  if (timed_rows) meet_times();
-  if (timed_rows && skipped_steps) return take_in_steps(rows);
+  if (!std::exchange(has_taken_rows, true) && !mechanism && spec.channels == 0) choose_precision(rows[0]);
+  expect_times(!std::isnan(rows[0].time));
+  return rows;
+}
+
+void Filter::Impl::expect_times(bool given) {
+  if (has_times && !given) refuse("the earlier rows had times. Give these theirs too, as with --time.");
+  if (given) meet_times();
+}
+
+std::span<const Estimate> Filter::Impl::take(std::span<RowView> rows) {
+  rows = receive(rows);
+  if (!rows.empty() && !std::isnan(rows[0].time) && skipped_steps) return take_in_steps(rows);
   return live ? live->take(rows) : timed([&] { feed(rows); });
 }
 
@@ -87,12 +95,7 @@ void Filter::Impl::feed(std::span<RowView> rows) {
     start_if_due();
   }
   if (estimator) drain();
-  if (!rows.empty()) {
-    filter([&](bool restarting) {
-      rows[0].restart = restarting;
-      estimate(rows);
-    });
-  }
+  if (!rows.empty()) filter(rows);
   if (refusal) std::rethrow_exception(refusal);
 }
 
@@ -101,40 +104,6 @@ std::span<RowView> Filter::Impl::rows_of(const Recording& recording) {
   views.clear();
   for (std::size_t t = 0; t < recording.observations.rows; ++t) views.push_back(row_at(recording, t));
   return views;
-}
-
-std::span<const Estimate> Filter::Impl::take(const DeviceTable& observations, const DeviceTable& inputs) {
-  if (live) refuse("a live filter takes its rows from the host, where it can hold them.");
-  if (options.backend != Backend::cuda) refuse("rows on a device need the cuda back end.");
-  if (has_times && observations.rows > 0) refuse("the earlier rows had times. Give these theirs too, as with --time.");
-  if (observations.rows > 0 && (observations.data == nullptr || (inputs.data == nullptr && inputs.columns > 0)))
-    refuse("a pointer to rows on the device is null.");
-  if (inputs.columns > 0 && inputs.rows != observations.rows)
-    refuse("there are ", count_of(observations.rows, "row"), " of observations, but ", inputs.rows, " of inputs.");
-  return timed([&] { feed(observations, inputs); });
-}
-
-void Filter::Impl::feed(const DeviceTable& observations, const DeviceTable& inputs) {
-  const auto stays = [&] {
-    return estimator && estimator->takes_device_rows() && observer.expired() && queue.size() == 0 &&
-           std::cmp_equal(observations.columns, spec.channels) && std::cmp_equal(inputs.columns, spec.inputs);
-  };
-  std::size_t done = 0;
-  while (done < observations.rows && !stays()) {
-    const std::size_t left = observations.rows - done;
-    const std::size_t count =
-        estimator ? left : std::clamp<std::size_t>(warmup - std::min(warmup, queue.size()), 1, left);
-    const auto copied = [&](const DeviceTable& table) {
-      return to_host(table.part(done, count), options.device, options.stream);
-    };
-    feed(split(rows_of({copied(observations), copied(inputs)})));
-    done += count;
-  }
-  const std::size_t left = observations.rows - done;
-  if (left == 0) return;
-  filter([&](bool restarting) {
-    estimator->run_on_device(observations.part(done, left), inputs.part(done, left), restarting, results);
-  });
 }
 
 void Filter::Impl::admit(RowView row) {

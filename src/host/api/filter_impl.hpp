@@ -1,5 +1,5 @@
-// What a Filter holds. naming.cpp settles its columns, starting.cpp its model, filter_impl.cpp feeds it rows, and
-// saving.cpp saves it.
+// What a Filter holds. naming.cpp settles its columns, starting.cpp its model, filter_impl.cpp feeds it rows,
+// on_device.cpp those on a GPU, and saving.cpp saves it.
 #pragma once
 
 #include "host/api/row_parts.hpp"
@@ -12,6 +12,16 @@
 
 namespace svmc {
 
+/// The arguments of Filter::run_on_device.
+struct DeviceInput {
+  DeviceTable observations;
+  DeviceTable inputs;
+  std::span<const double> times;
+
+  DeviceInput part(std::size_t first, std::size_t count) const;
+  Recording on_host(const Options& options) const;
+};
+
 struct __attribute__((visibility("hidden"))) Filter::Impl {
   class Live;
 
@@ -22,8 +32,11 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// A call that filters, in live mode or not.
   std::span<const Estimate> take(std::span<RowView> rows);
-  std::span<const Estimate> take(const DeviceTable& observations, const DeviceTable& inputs);
+  std::span<const Estimate> take(const DeviceInput& given);
   std::span<const Estimate> take_in_steps(std::span<RowView> rows);
+  /// Splits the rows, and settles what the first of all tell of the model.
+  std::span<RowView> receive(std::span<RowView> rows);
+  void expect_times(bool given);
   /// The first times settle how the model takes them.
   void meet_times();
   void choose_precision(const RowView& first);
@@ -46,7 +59,10 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
 
   /// Each takes rows up to the first that is refused, and then throws for that one.
   void feed(std::span<RowView> rows);
-  void feed(const DeviceTable& observations, const DeviceTable& inputs);
+  void feed(const DeviceInput& given);
+  /// Whether the next rows can be filtered where they lie.
+  bool reads_in_place(const DeviceInput& given) const;
+  void filter_in_place(const DeviceInput& given);
 
   /// Checks that the method can serve the spec, and makes it the model.
   void adopt(Spec checked);
@@ -77,9 +93,8 @@ struct __attribute__((visibility("hidden"))) Filter::Impl {
   void estimate(std::span<const RowView> rows);
   void estimate_in_sight(std::span<const RowView> rows, GenealogyObserver& observing);
 
-  /// Calls run(restart) on rows that are not held.
-  template <class Run>
-  void filter(Run run);
+  /// Rows that are not held.
+  void filter(std::span<RowView> rows);
 
   /// The frame of every call that filters.
   template <class Call>

@@ -38,31 +38,51 @@ Words RowParts::channels() const {
   return names;
 }
 
-std::span<RowView> RowParts::split(std::span<RowView> rows) {
-  if (rows.empty() || (targets_.empty() && absent == 0)) return rows;
-  const std::size_t given = rows[0].observation.size();
-  const std::size_t channels =
-      columns_.size() - std::ranges::count_if(places_, [&](std::size_t at) { return at < columns_.size(); });
+std::size_t RowParts::present() const {
+  return columns_.size() - std::ranges::count_if(places_, [&](std::size_t at) { return at < columns_.size(); });
+}
+
+std::size_t RowParts::channels_in(std::size_t given) const {
+  return !splits() ? given : given == columns_.size() || given == present() ? present() + absent : 0;
+}
+
+void RowParts::find_sources(std::size_t given, std::vector<int>& sources) const {
   const bool whole = given == columns_.size();
-  if (!whole && given != channels)
+  sources.clear();
+  for (std::size_t i = 0; i < given; ++i) {
+    if (!whole || !is_target(i)) sources.push_back(static_cast<int>(i));
+  }
+  sources.insert(sources.end(), absent, -1);
+  for (const std::size_t place : places_) sources.push_back(whole && place < given ? static_cast<int>(place) : -1);
+}
+
+std::vector<int> RowParts::sources(std::size_t given) const {
+  std::vector<int> all;
+  find_sources(given, all);
+  return all;
+}
+
+std::span<RowView> RowParts::split(std::span<RowView> rows) {
+  if (rows.empty() || !splits()) return rows;
+  const std::size_t given = rows[0].observation.size();
+  const std::size_t channels = channels_in(given);
+  if (channels == 0)
     refuse<RowError>("the row has ", count_of(static_cast<long long>(given), "column"), ", but the filter takes ",
                      columns_.size(),
-                     channels < columns_.size() ? concat(", or ", channels, " without the targets.") : ".");
-  values_.assign(rows.size() * (channels + absent + targets_.size()), NAN);
+                     present() < columns_.size() ? concat(", or ", present(), " without the targets.") : ".");
+  find_sources(given, sources_);
+  values_.resize(rows.size() * sources_.size());
   double* out = values_.data();
   for (RowView& row : rows) {
-    const std::span<const double> all = std::exchange(row.observation, {out, channels + absent});
-    for (std::size_t i = 0; i < given; ++i) {
-      if (!whole || !is_target(i)) *out++ = all[i];
-    }
-    row.targets = {out += absent, targets_.size()};
-    for (const std::size_t place : places_) *out++ = whole && place < given ? all[place] : NAN;
+    const std::span<const double> all = std::exchange(row.observation, {out, channels});
+    row.targets = {out + channels, targets_.size()};
+    for (const int source : sources_) *out++ = source < 0 ? NAN : all[source];
   }
   return rows;
 }
 
 void RowParts::save(Archive& archive) const {
-  if (targets_.empty() && absent == 0) return;
+  if (!splits()) return;
   for (const auto& [name, words] : {std::pair("columns", &columns_), std::pair("targets", &targets_)})
     archive.texts[name] = as_lines(*words);
   archive.arrays["target places"].assign(places_.begin(), places_.end());

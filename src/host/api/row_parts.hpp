@@ -19,17 +19,26 @@ class RowParts {
   /// Points each row at its parts, which are valid until the next call. A row may leave out all its targets.
   std::span<RowView> split(std::span<RowView> rows);
 
+  /// The channels that a row of so many values has; 0 if `split` would refuse it.
+  std::size_t channels_in(std::size_t given) const;
+  /// Where each of those lies in it, and then each target; −1 for one that it lacks.
+  std::vector<int> sources(std::size_t given) const;
+
   void save(Archive& archive) const;
   void restore(const Archive& archive);
 
   std::size_t absent = 0;  ///< the channels that the recording lacks
 
  private:
+  bool splits() const { return !targets_.empty() || absent > 0; }
+  std::size_t present() const;
+  void find_sources(std::size_t given, std::vector<int>& sources) const;
   bool is_target(std::size_t column) const { return std::ranges::count(places_, column) > 0; }
 
   Words columns_;
   Words targets_;
   std::vector<std::size_t> places_;  ///< of the targets; beyond the columns for one that is not there
+  std::vector<int> sources_;
   std::vector<double> values_;
 };
 

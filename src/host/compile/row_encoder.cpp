@@ -3,19 +3,21 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/model/mechanism.hpp"
 #include "math/encoding.hpp"
 
 namespace svmc {
 
 std::vector<double> encoding_array(const Spec& spec, const Frames& frames) {
-  const Frame both = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows()));
-  std::vector<double> array(both.centre.begin(), both.centre.end());
-  array.insert(array.end(), both.scale.begin(), both.scale.end());
+  const Frame all = frames.channels.followed_by(frames.inputs.repeated(spec.input_rows())).followed_by(frames.state);
+  std::vector<double> array(all.centre.begin(), all.centre.end());
+  array.insert(array.end(), all.scale.begin(), all.scale.end());
   for (Index c = 0; c < spec.channels; ++c)
     array.push_back(math::log_noise_constant(spec.emission.families[c], spec.emission.degrees) -
                     std::log(frames.channels.scale[c]));
   for (const math::Family family : spec.emission.families) array.push_back(static_cast<double>(family));
   for (Index c = 0; c < spec.channels; ++c) array.push_back(spec.emission.channel(c).trials);
+  for (Index c = 0; c < spec.channels; ++c) array.push_back(spec.mechanism ? spec.mechanism->channels[c].period : 0);
   return array;
 }
 

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "host/compile/image.hpp"
+#include "host/model/device_rows.hpp"
 #include "math/state.hpp"
 #include "svmc/filter.hpp"
 
@@ -40,6 +41,15 @@ struct DeviceCloud {
   const void* log_weights;
   int width;
   double log_mean;  ///< of the weights
+};
+
+/// Estimates that a device writes in its own memory, a batch at a time.
+struct KeptEstimates {
+  std::size_t room = 0;  ///< in rows
+  bool covariances = false;
+  std::int64_t first_step = 0;  ///< the filter's steps before them
+  std::size_t rows = 0;  ///< those written. A batch is left out if there is no room, or its state has another size
+  DeviceEstimates arrays = {};
 };
 
 /// What a device has run.
@@ -72,10 +82,14 @@ class Engine {
   /// Starts filtering encoded rows, and need not wait.
   virtual void submit(std::span<const double> rows, std::span<const double> constants) = 0;
 
-  /// The same for rows whose channels and inputs lie on the engine's device, in the user's units. `rows` has the rest.
+  /// The next batch is of these rows, from `first`, which completes what `submit` is given. Once it has been collected,
+  /// `inputs_taken` has the inputs that each row was filtered with.
   virtual bool takes_device_rows() const { return false; }
-  virtual void submit_device_rows(const DeviceTable& /*observations*/, const DeviceTable& /*inputs*/,
-                                  std::span<const double> /*rows*/) {}
+  virtual void read_from(const DeviceRows& /*rows*/, std::size_t /*first*/) {}
+  virtual std::span<const double> inputs_taken(std::size_t /*row*/) const { return {}; }
+
+  /// A lone filter's device adds the next batch's estimates to these.
+  virtual void write_to(KeptEstimates& /*estimates*/) {}
 
   /// Waits, and returns a math::Report for each row submitted, or for each before one that no particle fitted.
   virtual std::span<const double> collect() = 0;

@@ -94,7 +94,8 @@ class GaussianFilter final : public Estimator {
       model_.clock = clock;
       carry(std::move(next));
       if (!learned_.empty() && options_.learn && program_.layout.emission.anchor.used) hold_frame();
-      Estimate& estimate = results.add(step.log_evidence, spec_.dim, options_.predictions ? spec_.channels : 0);
+      Estimate& estimate =
+          results.add(step.log_evidence + row.log_withheld, spec_.dim, options_.predictions ? spec_.channels : 0);
       carried_.state.describe(estimate);
       std::copy_n(step.prediction.begin(), estimate.prediction.size(), estimate.prediction.begin());
       if (options_.decode) decode_gaussian(model_, estimate);

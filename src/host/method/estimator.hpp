@@ -62,17 +62,10 @@ class Results : public Estimates {
     log_evidence_ = log_evidence;
   }
 
-  /// To be added to the next steps' log evidence: that of values which the estimator is not shown.
-  void expect(std::span<const double> extra_evidence) { extra_evidence_ = extra_evidence; }
-
   /// The next step's estimate, with room for its moments and predictions.
   Estimate& add(double log_evidence, std::size_t dim, std::size_t predictions) {
     Estimate& estimate = next();
     estimate.step = ++steps_;
-    if (!extra_evidence_.empty()) {
-      log_evidence += extra_evidence_.front();
-      extra_evidence_ = extra_evidence_.subspan(1);
-    }
     log_evidence_ += estimate.log_evidence = log_evidence;
     estimate.mean.resize(dim);
     estimate.sd.resize(dim);
@@ -86,9 +79,11 @@ class Results : public Estimates {
   /// Takes back the room of a covariance that nobody has asked for, which then serves the next row.
   void drop_covariance(Estimate& estimate) { spare_covariance_ = std::exchange(estimate.covariance, {}); }
 
+  /// While the estimates are wanted on a device too.
+  std::optional<KeptEstimates> on_device;
+
  private:
   Matrix spare_covariance_;
-  std::span<const double> extra_evidence_;
   std::int64_t steps_ = 0;
   std::int64_t before_trial_ = 0;
   double log_evidence_ = 0;
@@ -107,10 +102,8 @@ class Estimator {
   /// Adds a result for each row. At a row that it cannot explain it throws NoFitError, and that row changes nothing.
   virtual void run(std::span<const RowView> rows, Results& results) = 0;
 
-  /// The same for rows on a device; only if it takes them.
+  /// Whether the rows may lie on its device. If that changes during a `run` of such rows, the run ends there.
   virtual bool takes_device_rows() const { return false; }
-  virtual void run_on_device(const DeviceTable& /*observations*/, const DeviceTable& /*inputs*/, bool /*restart*/,
-                             Results& /*results*/) {}
 
   virtual std::optional<DeviceParticles> device_particles() const { return std::nullopt; }
   virtual Particles particles() const = 0;
@@ -157,6 +150,7 @@ class Estimator {
 /// One that stands in front of another, and passes the questions on to it.
 class Wrapper : public Estimator {
  public:
+  bool takes_device_rows() const override { return inner_->takes_device_rows(); }
   std::optional<DeviceParticles> device_particles() const override { return inner_->device_particles(); }
   Particles particles() const override { return inner_->particles(); }
   void set_particles(const Particles& cloud) override { inner_->set_particles(cloud); }

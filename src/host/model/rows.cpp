@@ -13,14 +13,16 @@ void check_recording(const Recording& recording) {
              count_of(std::ssize(matrix->values), "value"), ".");
     }
   }
-  if (!recording.times.empty() && recording.times.size() != recording.observations.rows)
-    refuse("there are ", recording.observations.rows, " rows of observations but ", recording.times.size(), " times.");
-  if (!std::ranges::all_of(recording.times, [](double time) { return std::isfinite(time); }))
+  const std::size_t rows = recording.observations.rows;
+  check_rows_agree(rows, recording.inputs.columns > 0 ? recording.inputs.rows : rows, recording.times);
+}
+
+void check_rows_agree(std::size_t rows, std::size_t input_rows, std::span<const double> times) {
+  if (!times.empty() && times.size() != rows)
+    refuse("there are ", rows, " rows of observations but ", times.size(), " times.");
+  if (!std::ranges::all_of(times, [](double time) { return std::isfinite(time); }))
     refuse("a row's time cannot be missing or infinite.");
-  if (recording.inputs.columns > 0 && recording.inputs.rows != recording.observations.rows) {
-    refuse("there are ", recording.observations.rows, " rows of observations but ", recording.inputs.rows,
-           " of inputs.");
-  }
+  if (input_rows != rows) refuse("there are ", rows, " rows of observations but ", input_rows, " of inputs.");
 }
 
 void check_row(const Spec& spec, const RowView& row, bool any_family) {

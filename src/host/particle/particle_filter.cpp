@@ -77,30 +77,15 @@ class ParticleFilter final : public Estimator {
   void run(std::span<const RowView> rows, Results& results) override {
     while (!rows.empty()) {
       const std::size_t count = begin_batch(rows);
+      if (rows[0].device != nullptr) engine_->read_from(*rows[0].device, rows[0].place);
+      if (results.on_device) engine_->write_to(*results.on_device);
       engine_->submit(encoded_, constants_);
       settle(rows.first(count), results);
       rows = rows.subspan(count);
     }
   }
 
-  bool takes_device_rows() const override {
-    return engine_->takes_device_rows() && !(remembers_rows() && (spec_.inputs > 0 || spec_.observes_lags));
-  }
-
-  /// The host encodes all but the rows' values.
-  void run_on_device(const DeviceTable& observations, const DeviceTable& inputs, bool restart,
-                     Results& results) override {
-    const std::vector<double> zeros(std::max(observations.columns, inputs.columns));
-    std::vector blanks(std::min<std::size_t>(observations.rows, batch()),
-                       RowView{std::span(zeros).first(observations.columns), std::span(zeros).first(inputs.columns)});
-    for (std::size_t first = 0; first < observations.rows; first += constants_.size()) {
-      blanks[0].restart = restart && first == 0;
-      const std::size_t count =
-          begin_batch(std::span(blanks).first(std::min(blanks.size(), observations.rows - first)));
-      engine_->submit_device_rows(observations.part(first, count), inputs.part(first, count), encoded_);
-      settle(std::span(blanks).first(count), results);
-    }
-  }
+  bool takes_device_rows() const override { return engine_->takes_device_rows(); }
 
   std::optional<DeviceParticles> device_particles() const override {
     const std::optional<DeviceCloud> cloud = engine_->device_cloud();
@@ -340,7 +325,7 @@ class ParticleFilter final : public Estimator {
       }
       recent_.push(row.inputs, row.restart);
       recent_.inputs(0, lagged_);
-      constants_.push_back(encoder_.encode({row.observation, lagged_, row.restart}, out));
+      constants_.push_back(encoder_.encode({row.observation, lagged_, row.restart}, out) + row.log_withheld);
       if (is_placing(row)) out[0] = math::kPlacingRow;
     }
     encoded_.resize(constants_.size() * row_size);
@@ -364,6 +349,10 @@ class ParticleFilter final : public Estimator {
       diagnostics_.see(results.steps(), report[math::Report::ess], report[math::Report::nis]);
     }
     diagnostics_.add(engine_->take_warnings());
+    if (rows[0].device != nullptr) {
+      recent_.settle(0);
+      for (std::size_t r = 0; r < done; ++r) recent_.push(engine_->inputs_taken(r), rows[r].restart);
+    }
     recent_.settle(done);
     if (adapts()) online_em_->follow(recent_);
     if (done < rows.size()) throw NoFitError(why_unfit(program_, engine_->status().blame));

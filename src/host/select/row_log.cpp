@@ -33,11 +33,14 @@ void RowLog::keep_states(Index dim) {
   normal_.resize(dim);
 }
 
-void RowLog::push(const RowView& row, std::span<const Mark> marks, const Estimate& estimate, double log_evidence) {
+void RowLog::push(const RowView& row, std::span<const Screen::Channel> screened, const Estimate& estimate,
+                  double log_evidence) {
   const std::int64_t number = count_++;
   const Index at = number % capacity();
   std::ranges::copy(row.observation, observations_.col(at).data());
-  std::ranges::copy(marks, &marks_[at * observations_.rows()]);
+  std::ranges::transform(screened, &marks_[at * observations_.rows()], [](const Screen::Channel& own) {
+    return Mark{own.withheld, own.faulty};
+  });
   std::ranges::copy(row.inputs, inputs_.col(at).data());
   restarts_[at] = row.restart ? 1 : 0;
   log_evidence_[at] = log_evidence;

@@ -41,7 +41,8 @@ class RowLog {
   void keep_states(Index dim);
 
   /// Allocates nothing.
-  void push(const RowView& row, std::span<const Mark> marks, const Estimate& estimate, double log_evidence);
+  void push(const RowView& row, std::span<const Screen::Channel> screened, const Estimate& estimate,
+            double log_evidence);
 
   /// The rows that were ever pushed.
   std::int64_t count() const { return count_; }
@@ -67,6 +68,12 @@ class RowLog {
   void restore(const Archive& archive);
 
  private:
+  /// What the screen made of a value.
+  struct Mark {
+    bool withheld = false;
+    bool faulty = false;
+  };
+
   /// Where those rows lie in a ring of this size.
   std::vector<Index> places(std::int64_t count, Index most, Index size) const;
 

@@ -62,19 +62,13 @@ Supervisor::Supervisor(std::optional<Entries> keys, Selection& model, const Opti
       detector_(model.spec.channels),
       history_(model.spec.channels),
       ahead_(screen_),
+      shown_(model.spec.channels, kBlockRows),
       shown_inputs_(model.spec.inputs, kBlockRows),
-      withheld_evidence_(kBlockRows),
       views_(kBlockRows),
       helper_([this] { findings_ = look_back(); }, options.learn) {
-  size_block();
   inner_ = make(model);
   inner_->copy_values(values_then_);
   log_.keep_states(model.is_plant() ? 0 : model.spec.dim);
-}
-
-void Supervisor::size_block() {
-  shown_.resize(model_.spec.channels, kBlockRows);
-  marks_.resize(model_.spec.channels);
 }
 
 std::unique_ptr<Estimator> Supervisor::make(const Selection& model) {
@@ -122,6 +116,7 @@ void Supervisor::run(std::span<const RowView> rows, Results& results) {
   while (!rows.empty()) {
     const Index done = log_.count() % kBlockRows;
     if (options_.learn && done == 0 && log_.count() > std::max<std::int64_t>(looked_at_, 0)) end_block(results.steps());
+    if (rows[0].device != nullptr && !takes_device_rows()) return;
     const std::size_t count = std::min<std::size_t>(rows.size(), kBlockRows - done);
     if (options_.learn && std::cmp_equal(count, kBlockRows - done)) inner_->prefetch_values();
     run_block(rows.first(count), results);
@@ -139,23 +134,27 @@ void Supervisor::end_block(std::int64_t steps) {
   helper_.start();
 }
 
-/// A copy of the screen runs ahead, so that a row that is refused leaves no trace in it.
+/// A copy of the screen runs ahead, where the rows are, so that a row that is refused leaves no trace in it. The screen
+/// itself follows with the log.
 void Supervisor::run_block(std::span<const RowView> rows, Results& results) {
   const auto pass = [&](Screen& screen, Index r) {
-    const std::span<double> shown(shown_.col(r).data(), shown_.rows());
-    const std::span<double> inputs(shown_inputs_.col(r).data(), shown_inputs_.rows());
-    withheld_evidence_[r] = screen.pass(rows[r], shown, inputs, marks_);
-    views_[r] = {shown, inputs, rows[r].restart, NAN, false, rows[r].targets};
+    return screen.pass(rows[r], {shown_.col(r).data(), rows[r].observation.size()},
+                       {shown_inputs_.col(r).data(), rows[r].inputs.size()});
   };
-  ahead_ = screen_;
-  for (Index r = 0; r < std::ssize(rows); ++r) pass(ahead_, r);
-  results.expect({withheld_evidence_.data(), rows.size()});
+  DeviceRows block;
+  if (rows[0].device != nullptr) {
+    block = rows[0].device->part(rows[0].place, rows.size());
+    block.screen = screen_.view();
+    for (std::size_t r = 0; r < rows.size(); ++r) views_[r] = rows[r].in(block, r);
+  } else {
+    ahead_ = screen_;
+    for (Index r = 0; r < std::ssize(rows); ++r) views_[r] = pass(ahead_, r);
+  }
   run_then(std::span(views_).first(rows.size()), results, [&](std::span<const Estimate> done) {
-    results.expect({});
     for (Index r = 0; r < std::ssize(done); ++r) {
-      pass(screen_, r);
+      const double log_withheld = pass(screen_, r).log_withheld;
       note_screening(rows[r], done[r].step);
-      log_.push(rows[r], marks_, done[r], done[r].log_evidence - withheld_evidence_[r]);
+      log_.push(rows[r], screen_.channels(), done[r], done[r].log_evidence - log_withheld);
     }
   });
 }

@@ -87,7 +87,6 @@ class Supervisor final : public Wrapper {
   bool must_hold() const;
   void hold(bool holds);
   void suspect_channels();
-  void size_block();
   bool findings_are_due() const { return looked_at_ >= 0 && log_.count() == looked_at_ + kBlockRows; }
   bool challenge_is_due() const;
   void act(std::int64_t steps);
@@ -122,8 +121,6 @@ class Supervisor final : public Wrapper {
   Screen ahead_;
   Mat shown_;
   Mat shown_inputs_;
-  std::vector<Mark> marks_;
-  Vec withheld_evidence_;
   std::vector<RowView> views_;
 
   std::int64_t looked_at_ = -1;  ///< the log's count when the look back that is under way began

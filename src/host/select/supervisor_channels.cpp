@@ -21,13 +21,14 @@ void Supervisor::note_screening(const RowView& row, std::int64_t step) {
                               ". It was constant while the model learned, so it is ignored."));
   }
   for (Index c = 0; c < std::ssize(row.observation); ++c) {
-    const Screen::Verdict verdict = screen_.verdict(c);
+    const Screen::Channel& screened = screen_.channels()[c];
+    const Screen::Verdict verdict = screened.verdict;
     const double y = row.observation[c];
     if (verdict != Screen::Verdict::missing)
       history_.see(c, verdict >= Screen::Verdict::unknown && verdict <= Screen::Verdict::suspected, step);
-    if (screen_.has_just_stuck(c))
+    if (verdict == Screen::Verdict::stuck && !screened.was_stuck)
       warn_once(concat("stuck ", c), concat(name_(c), " is stuck at ", y, " from row ",
-                                            std::max<std::int64_t>(step + 1 - std::llround(screen_.repeats(c)), 1),
+                                            std::max<std::int64_t>(step + 1 - std::llround(screened.repeats), 1),
                                             ". It counts as missing while it is."));
     if (verdict == Screen::Verdict::impossible)
       warn_once(concat("impossible ", c),
@@ -133,7 +134,7 @@ void Supervisor::rematch(const Matching& sources) {
   log_.rematch(sources);
   detector_.rematch(sources);
   history_ = ChannelHistory(model_.spec.channels);
-  size_block();
+  shown_.resize(model_.spec.channels, kBlockRows);
   schedule_.renewed = log_.count();
   schedule_.settled = 1;
   for (Index c = 0; c < model_.spec.channels; ++c) {

@@ -83,7 +83,7 @@ class JointFilter final : public Estimator {
         throw NoFitError(
             "this row has no density under the model. Check its values, and that the dynamics are stable.");
       check_stuck();
-      Estimate& estimate = results.add(bound, spec_.dim, predictions_.size());
+      Estimate& estimate = results.add(bound + row.log_withheld, spec_.dim, predictions_.size());
       estimate.ess = 1;
       estimate.terms.assign(step_.terms.begin(), step_.terms.end());
       std::ranges::fill(estimate.covariance.values, 0);
