@@ -149,7 +149,7 @@ Path discover(const Spec& spec, const Mat& observations, Directions directions) 
     signal = smooth_in_time(signal, path.smoothing);
     signal.rowwise() -= signal.colwise().mean().eval();
   }
-  const bool identifiable = !emission.has_counts() && signal.cols() > 2 * spec.dim;
+  const bool identifiable = !emission.has_counts() && factors_are_identified(signal.cols(), spec.dim);
   const Mat scores = directions == Directions::predictable ? predictable_scores(signal, spec.dim)
                      : directions == Directions::slowest && signal.cols() > spec.dim
                          ? slow_scores(signal, spec.dim, static_cast<Index>(2 * path.smoothing))

@@ -47,6 +47,9 @@ HeldRows hold_rows(const Spec& spec, std::span<const RowView> rows);
 /// Which directions of the channels are taken for the state, where the loadings must be found.
 enum class Directions { largest, slowest, predictable };
 
+/// Whether factor analysis can tell the channels' noise from the state (Anderson and Rubin 1956).
+inline bool factors_are_identified(Index channels, Index dim) { return channels > 2 * dim; }
+
 /// Whether the slowest are worth trying. Sharply tuned cells need them; their largest are those of the busiest cells.
 bool has_slow_directions(const Spec& spec, const HeldRows& rows);
 

@@ -226,6 +226,23 @@ TEST(Fits, EmEndsAtLeastAtTheTrueModel) {
   }
 }
 
+/// The third channel is nearly all noise, and so is the second largest direction.
+TEST(Fits, NoMethodTakesAChannelsNoiseForTheState) {
+  Problem truth{parse_model("state = { mean = 0, variance = 1 }\n"
+                            "dynamics = { kind = 'linear', A = [[0.9, 0.25], [-0.25, 0.9]], noise = 0.1 }\n"
+                            "emission = { C = [[1, 0.2], [0.8, 0.3], [0.1, 0.3]], noise = [0.3, 0.1, 1] }"),
+                {}};
+  const Model start = parse_model("state.dim = 2");
+  for (std::uint64_t seed = 20; seed < 24; ++seed) {
+    truth.data.observations = simulate(truth.model, {.steps = 400, .seed = seed}).observations;
+    const double exact = filter_all(truth, {.method = "kalman"}).log_evidence;
+    EXPECT_GT(filter_all({start, truth.data}, {}).log_evidence, exact - 30) << seed;
+    EXPECT_GT(filter_all({start, truth.data}, {.method = "vjf"}).log_evidence, exact - 80) << seed;
+    const Model fitted = fit(start, std::span(&truth.data, 1), {.method = "vsmc"});
+    EXPECT_GT(filter_all({fitted, truth.data}, {.method = "ukf"}).log_evidence, exact - 20) << seed;
+  }
+}
+
 TEST(Fits, ThePriorIsLearnedWhenAsked) {
   const Model truth = with(autoregression(1, 1, 0.1).model, {{"state.mean", "3"}, {"state.variance", "0.25"}});
   std::vector<Recording> trials;
