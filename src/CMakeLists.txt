@@ -82,7 +82,7 @@ endif()
 
 if(SVMC_CUDA)
   file(GLOB embedded CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} math/*.hpp cuda/*.cuh cuda/arguments.hpp)
-  list(REMOVE_ITEM embedded cuda/general_kernels.cuh cuda/tables.cuh)
+  list(REMOVE_ITEM embedded cuda/general_kernels.cuh cuda/selection.cuh cuda/tables.cuh)
   list(JOIN embedded , listed)
   add_custom_command(OUTPUT embedded_headers.cpp DEPENDS ${embedded} ${PROJECT_SOURCE_DIR}/cmake/EmbedHeaders.cmake
     COMMAND ${CMAKE_COMMAND} -DROOT=${CMAKE_CURRENT_SOURCE_DIR} -DHEADERS=${listed} -DOUTPUT=embedded_headers.cpp

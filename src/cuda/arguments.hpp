@@ -22,7 +22,8 @@ enum class Program {
   gradient,
   probe,
   decoding,
-  rebase
+  rebase,
+  paths
 };
 
 SVMC_INLINE constexpr bool is_pass(Program program) { return program >= Program::advance; }

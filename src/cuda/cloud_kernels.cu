@@ -5,7 +5,7 @@ namespace svmc::cuda {
 
 const void* cloud_kernel(Program program) {
   using enum Program;
-  return kernel_among<WarpLanes, predictions, gradient, probe, decoding, rebase>(program);
+  return kernel_among<WarpLanes, predictions, gradient, probe, decoding, rebase, paths>(program);
 }
 
 }  // namespace svmc::cuda

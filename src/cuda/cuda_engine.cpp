@@ -33,7 +33,8 @@ class CudaEngine final : public ArenaEngine<S> {
     const std::size_t past = math::generation_size(model_.particles) * model_.learning.generations;
     clear(state_.past_states, past * model_.dim);
     clear(state_.past_ancestors, past);
-    clear(state_.bins, math::SurveySizes::bins(model_));
+    clear(state_.bins, bin_count(model_));
+    clear(state_.marks, model_.survey.channels > 0 ? particles : 0);
     const std::vector<double>& encoding = member.image->encoding;
     if (is_alone() && !encoding.empty())
       upload(bank_->plan.encoding, encoding.data(), encoding.size() * sizeof(double));

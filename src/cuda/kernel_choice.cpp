@@ -28,7 +28,8 @@ KernelChoice::KernelChoice(const Image& image, const Plan& plan) {
   if (!asked.empty() && asked != "compiled" && asked != "general")
     refuse("SVMC_KERNEL must be compiled or general, not \"", asked, "\".");
   const Stopwatch watch;
-  if (asked == "compiled" || (asked.empty() && nvrtc_version() > 0)) {
+  const bool forecasts = image.layout.survey.channels > 0;  // which is over sooner than a compile
+  if (asked == "compiled" || (asked.empty() && !forecasts && nvrtc_version() > 0)) {
     try {
       kernels.emplace(image, plan, compile_together(image, plan));
       use = {.kind = "compiled", .compile_seconds = watch.seconds()};

@@ -137,8 +137,8 @@ std::string kernel(Program program, const Image& image, const Plan& plan) {
 }  // namespace
 
 const char* name_of(Program program) {
-  constexpr const char* names[] = {"open_row",    "learn_proposal", "close_row", "learn_model", "advance",
-                                   "predictions", "gradient",       "probe",     "decoding",    "rebase"};
+  constexpr const char* names[] = {"open_row", "learn_proposal", "close_row", "learn_model", "advance", "predictions",
+                                   "gradient", "probe",          "decoding",  "rebase",      "paths"};
   return names[static_cast<int>(program)];
 }
 

@@ -47,6 +47,7 @@ Kernels::Kernels(const Image& image, const Plan& plan, const Binaries& compiled)
   }
   std::vector<Program> wanted = programs_of_a_step(model);
   if (model.dynamics.gp.points > 0) wanted.insert(wanted.end(), {Program::probe, Program::rebase});
+  if (model.survey.channels > 0) wanted.push_back(Program::paths);
   if (model.decoding) wanted.push_back(Program::decoding);
   for (const Program program : wanted) {
     if (!kernels_.contains(program)) add(program, general_function(program, model, plan), false, model, plan);

@@ -116,7 +116,15 @@ void widen_table(const DeviceTable& table, double* out, cudaStream_t stream);
 void unpack_particles(const DeviceParticles& view, const double* frame, double* states, double* weights,
                       cudaStream_t stream);
 
-/// survey_kernels.cu. Returns its launches.
+// survey_kernels.cu
+
+constexpr int kBins = 256;
+/// A selection's bins are followed by the bytes that are settled, and the weight that is still to pass.
+constexpr int kSelectionSize = kBins + 2;
+inline int selections(const math::Layout& model) { return model.survey.quantiles * math::Report::columns(model); }
+inline std::size_t bin_count(const math::Layout& model) { return std::size_t{kSelectionSize} * selections(model); }
+
+/// Returns its launches.
 int survey_cloud(const Job& job);
 
 // scan_kernels.cu: all that needs CUB or Thrust. They serve the members one after another.

@@ -5,7 +5,7 @@ namespace svmc::cuda {
 
 const void* mechanism_kernel(Program program) {
   using enum Program;
-  return kernel_among<WideWarpLanes, open_row, close_row, learn_model, advance, predictions, gradient, decoding>(
+  return kernel_among<WideWarpLanes, open_row, close_row, learn_model, advance, predictions, gradient, decoding, paths>(
       program);
 }
 

@@ -5,6 +5,7 @@
 #include "cuda/moments.cuh"
 #include "cuda/workspace.cuh"
 #include "math/history.hpp"
+#include "math/paths.hpp"
 #include "math/probe.hpp"
 #include "math/rebase.hpp"
 #include "math/step.hpp"
@@ -111,6 +112,11 @@ __device__ __forceinline__ void run_pass(const math::Layout& model, const Argume
     Workspace<L>(model, given, shared).each_tile([&](const math::Tile<L>& tile, std::uint32_t particle, std::uint32_t) {
       math::rebase(tile, given.state.exchange, record_of(given.state.posterior(), model.record.size, particle));
     });
+  } else if constexpr (program == Program::paths) {
+    if (given.state.status->halted) return;
+    Workspace<L>(model, given, shared)
+        .each_tile([&](const math::Tile<L>& tile, std::uint32_t path, std::uint32_t)
+                       SVMC_LARGE { math::draw_paths(tile, given.state, path / kWarp); });
   } else {
     sum_over_cloud<program, L>(model, given, shared);
   }

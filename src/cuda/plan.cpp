@@ -69,6 +69,7 @@ Plan::Plan(const math::Layout& model, const Device& device, Carver& carver)
   state = model.mechanism.used ? std::bit_cast<math::State<void>>(carve_state<double>(carver, model, tiling))
                                : std::bit_cast<math::State<void>>(carve_state<float>(carver, model, tiling));
   if (model.resampling != math::Resampling::systematic) ancestors = carver.take<std::uint32_t>(model.particles);
+  state.bins = carver.take<std::uint64_t>(bin_count(model));
   scan = carver.take<Scan>(1);
   encoding = carver.take<double>(math::Encoding::size(model));
   scan_bytes = cuda::scan_bytes(model.particles);

@@ -13,7 +13,9 @@ struct Plan {
 
   const Pass<void>& pass_of(Program program) const { return moves(program) ? move : sums; }
   int most_warps(Program program) const { return moves(program) ? tiling.summaries : tiling.sum_slices; }
-  static bool moves(Program program) { return program == Program::advance || program == Program::rebase; }
+  static bool moves(Program program) {
+    return program == Program::advance || program == Program::rebase || program == Program::paths;
+  }
 
   Device device;
   unsigned blas_stages = 0;  ///< the math::Stages whose products are large enough for cuBLAS
@@ -33,7 +35,7 @@ struct Plan {
 /// The shared memory of a block of so many warps, if the pass lies there.
 std::size_t shared_floats(const math::Layout& model, const Pass<void>& pass, int warps);
 
-/// Those that run_step calls for.
+/// Those that run_step calls for, but for a forecast's `paths`, which is never compiled.
 std::vector<Program> programs_of_a_step(const math::Layout& model);
 
 }  // namespace svmc::cuda

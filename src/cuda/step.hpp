@@ -36,6 +36,7 @@ class Step final : private Stages {
   void advance() override;
   void close_row() override { launch(Program::close_row); }
   void accumulate_weights() override;
+  void draw_paths() override { launch(Program::paths); }
   void survey() override { launches_ += survey_cloud(job()); }
   void score_model() override { launch(Program::gradient); }
   void learn_model() override { launch(Program::learn_model); }

@@ -1,15 +1,15 @@
 // math/survey.hpp on a device. A grid has a block for each slice, each entry and each member.
 #include "cuda/launches.hpp"
 #include "cuda/runtime.hpp"
+#include "cuda/selection.cuh"
 #include "cuda/warp_lanes.cuh"
-#include "math/survey.hpp"
 
 namespace svmc::cuda {
 namespace {
 
 constexpr int kThreads = 256;
 
-enum class Part { angles, heaviest, quantiles };
+enum class Part { moments, heaviest, quantiles };
 
 struct Round {
   Part part;
@@ -38,15 +38,13 @@ __global__ void __launch_bounds__(kThreads)
   for (auto entry = static_cast<int>(blockIdx.y); entry < round.entries; entry += static_cast<int>(gridDim.y)) {
     math::TwoSums sums;
     if (round.part == Part::quantiles) {
-      surveyor.count(round.number, entry, stride, [](std::uint64_t* bin, std::uint64_t weight) {
-        atomicAdd(reinterpret_cast<unsigned long long*>(bin), weight);
-      });
+      Selection<S>(model, state, surveyor, entry).count(round.number, stride);
       continue;
     }
     if (round.part == Part::heaviest) {
       sums.a = -across_block(-1.0 * surveyor.find_heaviest(stride), Larger{});
     } else {
-      sums = surveyor.sum_angles(round.number, entry, stride);
+      sums = surveyor.sum_moments(round.number, entry, stride);
       sums.a = across_block(sums.a, Plus{});
       sums.b = across_block(sums.b, Plus{});
     }
@@ -61,9 +59,9 @@ __global__ void conclude_kernel(const __grid_constant__ math::Layout model, cons
   const auto entry = static_cast<int>(blockIdx.x * blockDim.x + threadIdx.x);
   if (state.status->halted || entry >= round.entries) return;
   const math::Surveyor<S> surveyor(model, state, kWarp);
-  if (round.part == Part::angles) surveyor.conclude_angles(round.number, entry);
+  if (round.part == Part::moments) surveyor.conclude_moments(round.number, entry);
   if (round.part == Part::heaviest) surveyor.conclude_heaviest(entry);
-  if (round.part == Part::quantiles) surveyor.narrow(round.number, entry);
+  if (round.part == Part::quantiles) Selection<S>(model, state, surveyor, entry).narrow(round.number);
 }
 
 }  // namespace
@@ -82,12 +80,11 @@ int survey_cloud(const Job& job) {
                                                                                                     job.members, round);
       launches += 2;
     };
-    for (int round = 0; round < 2 && model.survey.angles > 0; ++round)
-      run({Part::angles, round, math::SurveySizes::entries(model, round)}, math::SurveySizes::entries(model, round));
+    for (int round = 0; round < 2 && model.survey.averages > 0; ++round)
+      run({Part::moments, round, math::SurveySizes::entries(model, round)}, math::SurveySizes::entries(model, round));
     if (model.survey.heaviest) run({Part::heaviest, 0, 1}, model.dim);
-    const int selections = model.dim * model.survey.quantiles;
-    for (int round = 0; round < math::Surveyor<S>::kRounds && selections > 0; ++round)
-      run({Part::quantiles, round, selections}, selections);
+    for (int round = 0; round < Selection<S>::kRounds && selections(model) > 0; ++round)
+      run({Part::quantiles, round, selections(model)}, selections(model));
   });
   check(cudaGetLastError(), "surveying the particles");
   return launches;

@@ -6,11 +6,6 @@
 
 namespace svmc::math {
 
-/// The mean of an angle, from those of its cosine and its sine.
-SVMC_INLINE double mean_angle(double cosine, double sine, double period) {
-  return period / kTwoPi * atan2(sine, cosine);
-}
-
 /// Where the parts of an estimate go. Those of the next row would follow each.
 struct EstimateParts {
   double* mean;

@@ -309,9 +309,11 @@ struct Work {
 
 /// See survey.hpp. All offsets are into values.
 struct Survey {
-  int angles = 0;
-  int angle_states = 0;  ///< the coordinate of each
-  int periods = 0;       ///< of each coordinate, or 0; only if there are angles
+  int channels = 0;    ///< that each particle draws after each step, as a forecast's paths do. See paths.hpp
+  int noise_root = 0;  ///< if not 0, the lower triangular root of their noise, by rows
+  int averages = 0;    ///< the columns whose moments it finds: the angles, and those channels
+  int averaged = 0;    ///< the number of each
+  int periods = 0;     ///< of each column, or 0; only if there are averages
   int quantiles = 0;
   int shares = 0;  ///< of the weight that lies below each
   Flag heaviest = false;

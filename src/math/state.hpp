@@ -85,10 +85,23 @@ struct Report {
   SVMC_INLINE static int information(const Layout& model) { return Summary::size(model) + predictions(model); }
   /// The greatest blame (routine.hpp) of a mechanism's particles.
   SVMC_INLINE static int blame(const Layout& model) { return information(model) + 1; }
-  // See survey.hpp.
+  // See survey.hpp. Its columns are the state's coordinates, and then any channels that are drawn.
+  SVMC_INLINE static int columns(const Layout& model) { return model.dim + model.survey.channels; }
   SVMC_INLINE static int quantiles(const Layout& model) { return blame(model) + 1; }
-  SVMC_INLINE static int heaviest(const Layout& model) { return quantiles(model) + model.survey.quantiles * model.dim; }
-  SVMC_INLINE static int size(const Layout& model) { return heaviest(model) + (model.survey.heaviest ? model.dim : 0); }
+  SVMC_INLINE static int heaviest(const Layout& model) {
+    return quantiles(model) + model.survey.quantiles * columns(model);
+  }
+  SVMC_INLINE static int drawn(const Layout& model) {
+    return heaviest(model) + (model.survey.heaviest ? model.dim : 0);
+  }
+  SVMC_INLINE static int size(const Layout& model) { return drawn(model) + 2 * model.survey.channels; }
+
+  SVMC_INLINE static int mean(const Layout& model, int column) {
+    return column < model.dim ? Summary::mean + column : drawn(model) + 2 * (column - model.dim);
+  }
+  SVMC_INLINE static int variance(const Layout& model, int column) {
+    return column < model.dim ? Summary::variance(model, column) : mean(model, column) + 1;
+  }
 };
 
 /// A row that removes this share of the state's variance has a say in where the state is; see Report::information.
@@ -135,8 +148,10 @@ struct State {
   int sums_size;
   S* exchange;  ///< what the host asks of the cloud between steps
 
-  double* survey;  ///< see survey.hpp
-  std::uint64_t* bins;
+  double* survey;       ///< see survey.hpp
+  std::uint64_t* bins;  ///< a device's, for its quantiles
+  S* draws;             ///< see paths.hpp. A forecast is no bank, so these two are never shifted
+  S* marks;
 
   // The scratch of the small programs that run before and after the pass over the cloud.
   std::uint32_t* picks;
@@ -172,6 +187,14 @@ SVMC_INLINE std::size_t lane_offset(std::size_t particle, int fields, int width)
 
 /// The particles of a generation (history.hpp), with the spare lanes of the widest tile.
 SVMC_INLINE std::size_t generation_size(std::uint32_t particles) { return (std::size_t{particles} + 31) / 32 * 32; }
+
+/// Of a path in State::draws: the means, and then the draws.
+SVMC_INLINE int drawn_fields(const Layout& model) { return 2 * model.survey.channels; }
+
+/// The mean of an angle, from those of its cosine and its sine.
+SVMC_INLINE double mean_angle(double cosine, double sine, double period) {
+  return period / kTwoPi * atan2(sine, cosine);
+}
 
 /// A particle's share of the posterior.
 template <class L>

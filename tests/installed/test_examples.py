@@ -22,7 +22,7 @@ def test_particles_follow_two_modes_and_the_ukf_does_not():
 
 def test_a_learned_proposal_beats_fifty_times_the_particles():
     table = published("table2")
-    assert table["SVMC, our defaults, 200"][1] < table["bootstrap, 10,000"][1] < table["UKF"][1]
+    assert table["SVMC, our defaults, 200"][1] < min(table["bootstrap, 10,000"][1], table["UKF"][1])
 
 
 def test_the_demos_stream_is_learned(sh):

@@ -85,6 +85,26 @@ TEST(CudaEngine, RowsOnTheDeviceAndEstimatesThatStayThereAddNoWait) {
   EXPECT_EQ(counted(known.model).bytes_to_host, count(known, {.particles = 32}).bytes_to_host);
 }
 
+TEST(CudaEngine, AForecastsStepsAddNoWaitAndSendBackOnlyTheirBands) {
+  for (const Model& model : {scalar_problem().model, parse_model(R"x(state.start = [5]
+      dynamics.update = ["x1 = poisson(x1 + 1)"]
+      emission = { mean = ["x1"], noise = 1 })x")}) {
+    Filter filter(model, {.backend = Backend::cuda, .particles = 40});
+    filter.step(std::vector{1.0});
+    const auto of_later_steps = [&](std::int64_t paths) {
+      vgpu::counters() = {};
+      filter.forecast({.steps = 1, .paths = paths, .quantiles = {50}});
+      const vgpu::Counters first = std::exchange(vgpu::counters(), {});
+      filter.forecast({.steps = 5, .paths = paths, .quantiles = {50}});
+      EXPECT_EQ(vgpu::counters().waits, first.waits);
+      return vgpu::counters().bytes_to_host - first.bytes_to_host;
+    };
+    const std::int64_t few = of_later_steps(32);
+    EXPECT_GT(few, 0);
+    EXPECT_EQ(of_later_steps(320), few);
+  }
+}
+
 TEST(CudaEngine, GivesOnlyLargeProductsToCublas) {
   const Settings many{{"dynamics.inducing", "{ low = [-4, -4, -1], high = [4, 4, 1], shape = [5, 10, 2] }"},
                       {"learning.steps", "0"}};

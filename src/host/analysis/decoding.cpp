@@ -1,7 +1,6 @@
 #include "host/analysis/decoding.hpp"
 
 #include "host/analysis/quadrature.hpp"
-#include "math/estimate.hpp"
 
 namespace svmc {
 namespace {

@@ -1,80 +1,61 @@
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <optional>
 #include <utility>
 
-#include "host/analysis/bands.hpp"
-#include "host/analysis/posterior.hpp"
+#include "host/analysis/paths.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
 namespace {
 
-/// A filter of the posterior's own kind that sees nothing, so that its particles are sample paths. A GP's record is
-/// conditioned on each step, which is the same, in distribution, as drawing one function and following it.
-class Paths {
+/// A GP's record is conditioned on each step, which is the same, in distribution, as drawing one function and
+/// following it.
+class MapPaths final : public PathModel {
  public:
-  Paths(Posterior& posterior, std::size_t count, std::uint64_t seed, const EngineFactory& make_engine)
-      : model_(posterior.model), held_(count) {
-    Image image;
-    image.values = model_.values();
-    math::Layout& blind = image.layout = model_.layout();
-    blind.particles = static_cast<std::uint32_t>(count);
-    blind.seed = ~seed;  // so that a forecast never repeats the noise of the filter, or of a simulation
-    blind.ess_threshold = 0;
-    blind.predictions = blind.decoding = blind.covariance = false;
-    blind.channels = 0;
-    blind.emission = {};
+  MapPaths(Posterior& posterior, const ForecastOptions& options) : posterior_(posterior), inputs_(options.inputs) {
+    const HostModel& model = posterior.model;
+    math::Layout& blind = image.layout = model.layout();
+    image.values = model.values();
+    image.encoding = model.encoding();
     blind.laplace = {};
     blind.learning = {};
-    blind.survey = {};
     blind.proposal = {};
     blind.proposal.kind = math::ProposalKind::bootstrap;
+    blind.emission.quadratic = blind.emission.correlated = false;
+    blind.row.size = blind.row.whitening - blind.row.restart;
     blind.work.normal = blind.work.error;
+    blind.work.moving = blind.work.size;
     blind.dynamics.gp.diffusion_every = 0;
     blind.dynamics.region = {};
-    if (model_.extrapolates()) bound(posterior, image);
-    engine_ = make_engine(image, posterior.options);
-    const double offset = math::Draws{seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
-    Snapshot start;
-    start.status.step = static_cast<std::uint64_t>(posterior.time);
-    start.log_weights.resize(count);
-    start.records = posterior.sample(count, offset);
-    engine_->restore(start);
+    if (model.extrapolates()) bound();
+    const int root = model.channel_root().size() > 0 ? append_rows(image.values, model.channel_root()) : 0;
+    plan_paths(image, options, std::vector<double>(blind.dim + blind.channels));
+    blind.survey.noise_root = root;
   }
 
-  /// Takes the step that the model has opened, and returns the states, in inner units.
-  std::vector<double> move(std::size_t step) {
-    const math::Layout& layout = model_.layout();
-    engine_->submit(std::span(model_.values()).subspan(layout.row.restart, layout.row.size), std::array{0.0});
-    if (engine_->collect().empty() || std::isinf(std::ranges::min(engine_->log_weights()))) refuse_unstable(step);
-    std::vector<double> states = engine_->records(layout.dim);
-    for (std::size_t i = 0; bounds_.size() > 0 && i < states.size(); ++i) {
-      const auto edges = bounds_.col(static_cast<Index>(i % layout.dim));
-      if (states[i] <= edges[0] || states[i] >= edges[1]) held_[i / layout.dim] = true;
-    }
-    return states;
+  void open(std::size_t step, std::span<double> row) override {
+    posterior_.model.open_step(inputs_.row(step), posterior_.time + static_cast<std::int64_t>(step) + 1);
+    std::copy_n(&posterior_.model.values()[image.layout.row.restart], row.size(), row.begin());
   }
 
-  double share_held() const {
-    return static_cast<double>(std::ranges::count(held_, true)) / static_cast<double>(held_.size());
+  void refuse_step(std::size_t step, std::optional<int> channel, double /*blame*/) const override {
+    channel ? refuse_channel(*channel, step) : refuse_unstable(step);
   }
+
+  Image image;
 
  private:
   /// One path that ran away would swamp the mean, so paths stop as far outside the visited box as it is wide.
-  void bound(const Posterior& posterior, Image& image) {
-    const Vec width = (posterior.high - posterior.low).cwiseMax(4 * model_.frame().scale);
-    bounds_ = model_.frame().inner_rows(side_by_side(posterior.low - width, posterior.high + width).transpose());
-    bounds_ = bounds_.cast<float>().cast<double>();
-    image.layout.bounds = append_rows(image.values, bounds_);
-    image.layout.values = static_cast<int>(image.values.size());
+  void bound() {
+    const Frame& frame = posterior_.model.frame();
+    const Vec width = (posterior_.high - posterior_.low).cwiseMax(4 * frame.scale);
+    const Mat bounds = frame.inner_rows(side_by_side(posterior_.low - width, posterior_.high + width).transpose());
+    image.layout.bounds = append_rows(image.values, bounds.cast<float>().cast<double>());
   }
 
-  HostModel& model_;
-  Mat bounds_;
-  std::vector<bool> held_;
-  std::unique_ptr<Engine> engine_;
+  Posterior& posterior_;
+  const Matrix& inputs_;
 };
 
 void check(const HostModel& model, const ForecastOptions& options) {
@@ -91,23 +72,14 @@ void check(const HostModel& model, const ForecastOptions& options) {
 }
 
 Forecast sample_paths(Posterior posterior, const ForecastOptions& options, const EngineFactory& make_engine) {
-  const math::Layout& layout = posterior.model.layout();
-  Forecast result = empty_forecast(options, layout.dim, layout.channels, layout.record.size);
+  check_forecast(options, posterior.model.layout());
   check(posterior.model, options);
-  const auto steps = static_cast<std::size_t>(options.steps);
-  const auto paths = static_cast<std::size_t>(options.paths);
-  Paths sampler(posterior, paths, options.seed, make_engine);
-  PathsAtStep now(paths, layout.dim, layout.channels);
-  for (std::size_t t = 0; t < steps; ++t) {
-    const math::Draws step{~options.seed, t, math::Purpose::simulation};
-    posterior.model.open_step(options.inputs.row(t), posterior.time + static_cast<std::int64_t>(t) + 1);
-    now.states.values = sampler.move(t);
-    for (std::uint32_t p = 0; p < paths; ++p)
-      posterior.model.observe(step, p, row_of(now.states, p), row_of(now.means, p), row_of(now.draws, p));
-    describe_step(now, t, options.quantiles, result);
-  }
-  result.share_held = sampler.share_held();
-  return result;
+  MapPaths paths(posterior, options);
+  const double offset = math::Draws{options.seed, 0, math::Purpose::simulation}.fraction<DoubleLanes>(0, ~0U);
+  return follow_paths(*make_engine(paths.image, posterior.options), paths.image,
+                      {.status = {.step = static_cast<std::uint64_t>(posterior.time)},
+                       .records = posterior.sample(options.paths, offset)},
+                      paths, options);
 }
 
 /// Whether no mean differs by more than a twentieth of its sd, and its column's `slack`.

@@ -3,8 +3,8 @@
 #include <limits>
 
 #include "host/analysis/belief.hpp"
-#include "host/model/families.hpp"
 #include "math/learning.hpp"
+#include "math/paths.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -16,6 +16,11 @@ using L = DoubleLanes;
 
 void refuse_unstable(std::uint64_t step) {
   refuse("the state is not finite at step ", step + 1, ": the dynamics are unstable, or undefined there.");
+}
+
+void refuse_channel(int channel, std::uint64_t step) {
+  refuse("channel ", channel + 1, " is not finite at step ", step + 1,
+         ": the dynamics are unstable, or the emission is undefined there.");
 }
 
 HostModel::HostModel(const Spec& spec, const Program& program, std::vector<double> values)
@@ -33,7 +38,10 @@ HostModel::HostModel(const Spec& spec, const Program& program, std::vector<doubl
       values_(std::move(values)),
       work_(2 * static_cast<std::size_t>(model_.work.size)) {
   model_.learning.frozen = model_.learning.by_em = false;
-  if (model_.emission.correlated) channel_root_ = cholesky_factor(channel_noise_ = spec.emission.noise.value);
+  if (model_.emission.correlated) {
+    channel_noise_ = spec.emission.noise.value;
+    channel_root_ = frames_.channels.scale.cwiseInverse().asDiagonal() * cholesky_factor(channel_noise_);
+  }
   if (mechanism_) {
     clock.emplace(mechanism_->time);
     calls_ = mechanism_->calls();
@@ -270,26 +278,16 @@ void HostModel::diffuse(std::span<double> record, std::uint64_t step) {
   if (math::diffuses_at(model_, step)) math::diffuse(tile(), record.data());
 }
 
-void HostModel::observe(const math::Draws& draws, std::uint32_t path, std::span<double> state, std::span<double> mean,
-                        std::span<double> draw) {
+void HostModel::observe(math::Tick tick, std::span<double> state, std::span<double> draw) {
   for (int i = 0; i < model_.dim; ++i) state[i] = frames_.state.user(i, work_[model_.work.state + i] = state[i]);
-  const math::Emission& emission = model_.emission;
-  ChannelDraws random({draws.seed, draws.step, math::Purpose::observation}, path, values_[emission.degrees]);
-  run_emission(mean);
+  const Mat root_by_rows = channel_root_.transpose();
+  Vec means(model_.channels);
+  math::draw_channels(tile(), tick.draws(math::Purpose::observation), 0,
+                      model_.emission.correlated ? root_by_rows.data() : nullptr, means.data(), draw.data());
   for (int c = 0; c < model_.channels; ++c) {
-    const math::Channel<double> own = channel(c);
-    mean[c] = own.mean(mean[c]);
-    if (!math::has_noise(own.family)) {
-      draw[c] = std::isfinite(mean[c]) ? random.count(own, mean[c]) : mean[c];
-    } else {
-      const double error = random.standard_error(own.family);
-      draw[c] = emission.correlated ? error : mean[c] + std::sqrt(emission_variance(c)) * error;
-    }
-    if (!std::isfinite(draw[c] + mean[c])) refuse("channel ", c + 1, " is not finite at step ", draws.step + 1, ".");
+    draw[c] = frames_.channels.user(c, draw[c]);
+    if (!std::isfinite(draw[c])) refuse_channel(c, tick.step);
   }
-  if (!emission.correlated) return;
-  Eigen::Map<Vec> noise(draw.data(), model_.channels);
-  noise = (Eigen::Map<const Vec>(mean.data(), model_.channels) + channel_root_ * noise).eval();
 }
 
 }  // namespace svmc

@@ -21,6 +21,7 @@ struct Linearisation {
 
 /// `step` is counted from 0.
 [[noreturn]] void refuse_unstable(std::uint64_t step);
+[[noreturn]] void refuse_channel(int channel, std::uint64_t step);
 
 class HostModel {
  public:
@@ -83,9 +84,11 @@ class HostModel {
   void move(std::span<double> record, const math::Draws& draws);
   void diffuse(std::span<double> record, std::uint64_t step);
 
-  /// The mean of the observation, and a draw of it. `state` comes in inner units, and is left in the user's.
-  void observe(const math::Draws& draws, std::uint32_t path, std::span<double> state, std::span<double> mean,
-               std::span<double> draw);
+  /// A draw of the observation. `state` comes in inner units, and is left in the user's.
+  void observe(math::Tick tick, std::span<double> state, std::span<double> draw);
+  /// In inner units; empty unless the channels are correlated.
+  const Mat& channel_root() const { return channel_root_; }
+  const std::vector<double>& encoding() const { return encoder_.encoding(); }
 
   /// Whether the dynamics have a trend or a network that was learned where the data were, and may be unstable beyond.
   bool extrapolates() const { return extrapolates_; }

@@ -1,5 +1,6 @@
 #include "host/analysis/moments.hpp"
 
+#include <algorithm>
 #include <complex>
 #include <utility>
 
@@ -19,6 +20,23 @@ double circular_mean(const Matrix& values, std::span<const double> weights, std:
 void gather_about(Matrix& values, std::size_t column, double centre, double period) {
   for (std::size_t p = 0; p < values.rows; ++p)
     values(p, column) = centre + std::remainder(values(p, column) - centre, period);
+}
+
+double quantile(std::vector<double>& values, double share) {
+  const double place = share * static_cast<double>(values.size() - 1);
+  const auto below = values.begin() + static_cast<std::ptrdiff_t>(place);
+  std::nth_element(values.begin(), below, values.end());
+  const double above = below + 1 == values.end() ? *below : *std::min_element(below + 1, values.end());
+  return std::lerp(*below, above, place - std::floor(place));
+}
+
+void check_quantiles(std::span<const double> quantiles) {
+  if (std::ssize(quantiles) > math::kMostQuantiles)
+    refuse("there may be at most ", math::kMostQuantiles, " quantiles.");
+  for (const double percent : quantiles) {
+    if (!(percent > 0 && percent < 100))
+      refuse("a quantile is in per cent, above 0 and below 100, so it cannot be ", percent, ".");
+  }
 }
 
 void describe_gaussian(const Options& options, Estimate& estimate) {

@@ -13,6 +13,12 @@ double circular_mean(const Matrix& values, std::span<const double> weights, std:
 /// Moves a column's values by whole periods to within half of one from the centre.
 void gather_about(Matrix& values, std::size_t column, double centre, double period);
 
+/// Between the two nearest order statistics. It reorders the values.
+double quantile(std::vector<double>& values, double share);
+
+/// They are in per cent.
+void check_quantiles(std::span<const double> quantiles);
+
 /// Sets the mean, sd, covariance and ess. `periods` are the coordinates', or none.
 void describe(const Particles& cloud, std::span<const double> periods, Estimate& estimate);
 

@@ -1,9 +1,7 @@
-#include "host/analysis/bands.hpp"
+#include "host/analysis/paths.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "math/layout.hpp"
+#include "host/analysis/moments.hpp"
+#include "math/encoding.hpp"
 #include "support/text.hpp"
 
 namespace svmc {
@@ -11,75 +9,134 @@ namespace {
 
 constexpr double kMostForecastNumbers = 1e9;
 
+/// In per cent. They come before the quantiles that are asked for.
+constexpr std::array kBandEdges{5.0, 95.0};
+
 Matrix zeros(std::size_t rows, std::size_t columns) { return {rows, columns, std::vector<double>(rows * columns)}; }
 
-/// `means` and `draws` have a row for each path.
-void describe(const Matrix& means, const Matrix& draws, std::size_t step, std::span<const double> quantiles,
-              Band& band) {
-  std::vector<double> column(draws.rows);
-  const auto paths = static_cast<double>(draws.rows);
-  for (std::size_t c = 0; c < draws.columns; ++c) {
-    double mean = 0;
-    double squares = 0;
-    for (std::size_t p = 0; p < draws.rows; ++p) mean += means(p, c) / paths;
-    for (std::size_t p = 0; p < draws.rows; ++p) squares += std::pow((column[p] = draws(p, c)) - mean, 2);
-    band.mean(step, c) = mean;
-    band.sd(step, c) = std::sqrt(squares / paths);
-    band.low(step, c) = quantile(column, 0.05);
-    band.high(step, c) = quantile(column, 0.95);
-    for (std::size_t q = 0; q < quantiles.size(); ++q)
-      band.quantiles[q](step, c) = quantile(column, quantiles[q] / 100);
+/// The states or the channels, among the survey's columns.
+class PathPart {
+ public:
+  PathPart(const Image& image, bool channels)
+      : model_(image.layout),
+        units_(math::Encoding::of(model_, image.encoding.data())),
+        periods_(&image.values[model_.survey.periods]),
+        first_(channels ? model_.dim : 0),
+        first_unit_(channels ? 0 : model_.channels + model_.inputs),
+        count_(channels ? model_.channels : model_.dim) {}
+
+  void make_room(const ForecastOptions& options, Band& band, std::vector<Matrix>& paths) const {
+    const Matrix room = zeros(options.steps, count_);
+    band = {room, room, room, room, std::vector(options.quantiles.size(), room)};
+    paths.assign(options.samples ? options.paths : 0, room);
+  }
+
+  void describe(const double* report, std::size_t step, Band& band) const {
+    for (int i = 0; i < count_; ++i) {
+      const double* quantile = report + math::Report::quantiles(model_) + first_ + i;
+      const auto next_quantile = [&] {
+        return user(i, *std::exchange(quantile, quantile + math::Report::columns(model_)));
+      };
+      band.mean(step, i) = user(i, report[math::Report::mean(model_, first_ + i)]);
+      band.sd(step, i) = units_.scales[first_unit_ + i] * std::sqrt(report[math::Report::variance(model_, first_ + i)]);
+      band.low(step, i) = next_quantile();
+      band.high(step, i) = next_quantile();
+      for (Matrix& asked : band.quantiles) asked(step, i) = next_quantile();
+    }
+  }
+
+  /// Its values are the last of each path's. An angle is put within half a turn of its mean.
+  void keep(std::span<const double> values, std::size_t step, const Band& band, std::vector<Matrix>& paths) const {
+    for (std::size_t p = 0, size = values.size() / paths.size(); p < paths.size(); ++p) {
+      for (int i = 0; i < count_; ++i) {
+        const double x = user(i, values[(p + 1) * size - count_ + i]);
+        const double period = periods_[first_ + i];
+        paths[p](step, i) = period > 0 ? band.mean(step, i) + std::remainder(x - band.mean(step, i), period) : x;
+      }
+    }
+  }
+
+ private:
+  double user(int i, double inner) const { return units_.user(first_unit_ + i, inner); }
+
+  const math::Layout& model_;
+  math::Encoding units_;
+  const double* periods_;
+  int first_;
+  int first_unit_;
+  int count_;
+};
+
+/// A path whose state overflowed has lost its weight.
+void check_step(const Engine& engine, const math::Layout& layout, const double* report, const PathModel& model,
+                std::size_t step) {
+  if (report[math::Report::ess] < layout.particles - 0.5)
+    model.refuse_step(step, {}, report[math::Report::blame(layout)]);
+  for (int c = 0; c < layout.channels; ++c) {
+    if (!std::isfinite(report[math::Report::variance(layout, layout.dim + c)]))
+      model.refuse_step(step, c, std::ranges::max(engine.marks()));
   }
 }
 
 }  // namespace
 
-double quantile(std::vector<double>& values, double share) {
-  const double place = share * static_cast<double>(values.size() - 1);
-  const auto below = values.begin() + static_cast<std::ptrdiff_t>(place);
-  std::nth_element(values.begin(), below, values.end());
-  const double above = below + 1 == values.end() ? *below : *std::min_element(below + 1, values.end());
-  return std::lerp(*below, above, place - std::floor(place));
-}
-
-void check_quantiles(std::span<const double> quantiles) {
-  if (std::ssize(quantiles) > math::kMostQuantiles)
-    refuse("there may be at most ", math::kMostQuantiles, " quantiles.");
-  for (const double percent : quantiles) {
-    if (!(percent > 0 && percent < 100))
-      refuse("a quantile is in per cent, above 0 and below 100, so it cannot be ", percent, ".");
-  }
-}
-
-PathsAtStep::PathsAtStep(std::size_t paths, std::size_t dim, std::size_t channels)
-    : states(zeros(paths, dim)), means(zeros(paths, channels)), draws(means) {}
-
-Forecast empty_forecast(const ForecastOptions& options, std::size_t dim, std::size_t channels, std::size_t record) {
+void check_forecast(const ForecastOptions& options, const math::Layout& model) {
   if (options.steps < 1 || options.paths < 1) refuse("a forecast needs at least 1 step and 1 path.");
   check_quantiles(options.quantiles);
   const auto steps = static_cast<double>(options.steps);
   const auto paths = static_cast<double>(options.paths);
-  const auto width = static_cast<double>(dim + channels);
-  if (paths * (static_cast<double>(record) + 2 * width) +
+  const double width = model.dim + model.channels;
+  if (paths * (model.record.size + 2 * width) +
           steps * width * (4 + static_cast<double>(options.quantiles.size()) + (options.samples ? paths : 0)) >
       kMostForecastNumbers)
     refuse("this forecast would hold over ", kMostForecastNumbers, " numbers. Ask for fewer steps or paths.");
-  const Matrix states = zeros(options.steps, dim);
-  const Matrix rows = zeros(options.steps, channels);
-  const std::size_t kept = options.samples ? options.paths : 0;
-  return {{states, states, states, states, std::vector(options.quantiles.size(), states)},
-          {rows, rows, rows, rows, std::vector(options.quantiles.size(), rows)},
-          std::vector(kept, states),
-          std::vector(kept, rows)};
 }
 
-void describe_step(const PathsAtStep& paths, std::size_t step, std::span<const double> quantiles, Forecast& forecast) {
-  for (std::size_t p = 0; p < forecast.state_paths.size(); ++p) {
-    std::ranges::copy(paths.states.row(p), &forecast.state_paths[p](step, 0));
-    std::ranges::copy(paths.draws.row(p), &forecast.observation_paths[p](step, 0));
+void plan_paths(Image& image, const ForecastOptions& options, std::span<const double> periods) {
+  math::Layout& layout = image.layout;
+  layout.particles = static_cast<std::uint32_t>(options.paths);
+  layout.seed = ~options.seed;  // so that a forecast never repeats the noise of the filter, or of a simulation
+  layout.ess_threshold = 0;
+  layout.resampling = math::Resampling::systematic;
+  layout.predictions = layout.decoding = layout.covariance = false;
+  RunSettings settings{.quantiles = options.quantiles};
+  settings.quantiles.insert(settings.quantiles.begin(), kBandEdges.begin(), kBandEdges.end());
+  add_survey(image, settings, periods);
+}
+
+/// The host waits once a batch, unless it keeps the paths.
+Forecast follow_paths(Engine& engine, const Image& image, Snapshot start, PathModel& model,
+                      const ForecastOptions& options) {
+  const math::Layout& layout = image.layout;
+  const PathPart states(image, false);
+  const PathPart channels(image, true);
+  Forecast result;
+  states.make_room(options, result.states, result.state_paths);
+  channels.make_room(options, result.observations, result.observation_paths);
+  start.log_weights.resize(layout.particles);
+  engine.restore(std::exchange(start, {}));
+
+  const auto steps = static_cast<std::size_t>(options.steps);
+  const std::size_t row_size = layout.row.size;
+  const std::size_t report_size = math::Report::size(layout);
+  for (std::size_t step = 0; step < steps;) {
+    const std::size_t count = std::min<std::size_t>(steps - step, options.samples ? 1 : engine.capacity());
+    std::vector<double> rows(count * row_size);
+    for (std::size_t r = 0; r < count; ++r) model.open(step + r, std::span(rows).subspan(r * row_size, row_size));
+    engine.submit(rows, std::vector<double>(count));
+    const std::span<const double> reports = engine.collect();
+    for (std::size_t at = 0; at < reports.size(); at += report_size, ++step) {
+      check_step(engine, layout, &reports[at], model, step);
+      states.describe(&reports[at], step, result.states);
+      channels.describe(&reports[at], step, result.observations);
+    }
+    if (reports.size() < count * report_size) model.refuse_step(step, {}, engine.status().blame);
+    if (!options.samples) continue;
+    states.keep(engine.records(layout.dim), step - 1, result.states, result.state_paths);
+    channels.keep(engine.draws(), step - 1, result.observations, result.observation_paths);
   }
-  describe(paths.states, paths.states, step, quantiles, forecast.states);
-  describe(paths.means, paths.draws, step, quantiles, forecast.observations);
+  if (layout.bounds != 0) result.share_held = as_vector(engine.marks()).mean();
+  return result;
 }
 
 }  // namespace svmc

@@ -1,30 +1,31 @@
-// Sample paths as a Forecast.
+// A forecast's paths in an engine (math/paths.hpp), and its reports as a Forecast.
 #pragma once
 
-#include "svmc/analysis.hpp"
+#include "host/analysis/posterior.hpp"
 
 namespace svmc {
 
-/// Every path at one step, a row for each.
-struct PathsAtStep {
-  PathsAtStep(std::size_t paths, std::size_t dim, std::size_t channels);
+/// Refuses a size that is absurd, before anything is made.
+void check_forecast(const ForecastOptions& options, const math::Layout& model);
 
-  Matrix states;
-  Matrix means;  ///< of the observations
-  Matrix draws;
+/// Makes a bootstrap filter's image that of paths. `periods` are the coordinates' and the channels'.
+void plan_paths(Image& image, const ForecastOptions& options, std::span<const double> periods);
+
+/// What differs between maps and mechanisms.
+class PathModel {
+ public:
+  /// Encodes the row of the next step, which is counted from 0.
+  virtual void open(std::size_t step, std::span<double> row) = 0;
+
+  /// Refuses a step at which a state is not finite, or else this channel.
+  virtual void refuse_step(std::size_t step, std::optional<int> channel, double blame) const = 0;
+
+ protected:
+  ~PathModel() = default;
 };
 
-/// With room for every step. It refuses a size that is absurd; `record` is the numbers that a path carries.
-Forecast empty_forecast(const ForecastOptions& options, std::size_t dim, std::size_t channels, std::size_t record);
-
-/// They are in per cent.
-void check_quantiles(std::span<const double> quantiles);
-
-void describe_step(const PathsAtStep& paths, std::size_t step, std::span<const double> quantiles, Forecast& forecast);
-
-/// Between the two nearest order statistics. It reorders the values.
-double quantile(std::vector<double>& values, double share);
-
-inline std::span<double> row_of(Matrix& matrix, std::size_t row) { return {&matrix(row, 0), matrix.columns}; }
+/// The engine has the image, and `start` has the paths' records and first step.
+Forecast follow_paths(Engine& engine, const Image& image, Snapshot start, PathModel& model,
+                      const ForecastOptions& options);
 
 }  // namespace svmc

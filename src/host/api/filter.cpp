@@ -104,7 +104,7 @@ Particles Filter::particles() const { return impl_->caught_up().started().partic
 void Filter::set_particles(const Particles& cloud) { impl_->caught_up().set_particles(cloud); }
 
 Forecast Filter::forecast(const ForecastOptions& options) const {
-  if (impl_->mechanism) return forecast_mechanism(impl_->caught_up().posterior(), options);
+  if (impl_->mechanism) return forecast_mechanism(impl_->caught_up().posterior(), options, make_engine);
   if (options.times.empty() || !impl_->skipped_steps)
     return svmc::forecast(impl_->caught_up().posterior(), options, make_engine);
   const WholeSteps steps(*impl_->skipped_steps, options.steps, options.times, options.inputs);

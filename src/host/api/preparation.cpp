@@ -1,6 +1,6 @@
 #include "host/api/preparation.hpp"
 
-#include "host/analysis/bands.hpp"
+#include "host/analysis/moments.hpp"
 #include "host/api/backends.hpp"
 #include "host/model/columns.hpp"
 #include "host/simd/threads.hpp"

@@ -41,7 +41,6 @@ Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
   Simulation result{{steps, dim, std::vector<double>(steps * dim)},
                     {steps, channels, std::vector<double>(steps * channels)}};
   std::vector<double> record = program.record;
-  std::vector<double> mean(channels);
   for (std::size_t t = 0; t < steps; ++t) {
     const math::Draws draws{options.seed, t, math::Purpose::simulation};
     check_inputs(inputs.row(t), spec.inputs);
@@ -49,7 +48,7 @@ Simulation simulate_steps(Spec spec, const SimulationOptions& options) {
     sampler.move(record, draws);
     std::copy_n(record.begin(), dim, &result.states(t, 0));
     sampler.diffuse(record, t);
-    sampler.observe(draws, 0, {&result.states(t, 0), dim}, mean, {&result.observations(t, 0), channels});
+    sampler.observe({options.seed, t}, {&result.states(t, 0), dim}, {&result.observations(t, 0), channels});
   }
   return result;
 }

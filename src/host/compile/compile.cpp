@@ -500,20 +500,23 @@ void add_step_values(math::Layout& model, std::vector<double>& values, std::opti
   row.size = model.values - row.restart;
 }
 
-void add_survey(Program& program, const RunSettings& settings, std::span<const double> periods) {
-  std::vector<double>& values = program.values;
+void add_survey(Image& image, const RunSettings& settings, std::span<const double> periods) {
+  std::vector<double>& values = image.values;
+  const int dim = image.layout.dim;
   const auto next = [&] { return static_cast<int>(values.size()); };
-  math::Survey& survey = program.layout.survey = {
-      .periods = next(), .quantiles = static_cast<int>(settings.quantiles.size()), .heaviest = settings.best_particle};
+  math::Survey& survey = image.layout.survey = {.channels = std::max(static_cast<int>(periods.size()) - dim, 0),
+                                                .periods = next(),
+                                                .quantiles = static_cast<int>(settings.quantiles.size()),
+                                                .heaviest = settings.best_particle};
   values.insert(values.end(), periods.begin(), periods.end());
-  survey.angle_states = next();
-  for (std::size_t i = 0; i < periods.size(); ++i) {
-    if (periods[i] > 0) values.push_back(static_cast<double>(i));
+  survey.averaged = next();
+  for (int i = 0; i < std::ssize(periods); ++i) {
+    if (periods[i] > 0 || i >= dim) values.push_back(i);
   }
-  survey.angles = next() - survey.angle_states;
+  survey.averages = next() - survey.averaged;
   survey.shares = next();
   for (const double percent : settings.quantiles) values.push_back(percent / 100);
-  program.layout.values = next();
+  image.layout.values = next();
 }
 
 Program compile(const Spec& spec, const Frames& frames, const RunSettings& settings) {

@@ -286,13 +286,18 @@ class ParticleCompiler : MechanismCompiler {
     if (!simulation_) own.expect = write_outputs(expect_, free);
     const int others = std::exchange(writer.work_size, free);
 
+    const std::map<int, int> of_row = writer.known;
     own.open = writer.write(open_, free);
     own.start = writer.write(start_, free);
     own.prepare = hoist(prepared, first_prepared, first_prepared);
     own.timed = hoist(timed, own.of_step.begin, own.of_step.begin);
     own.move = writer.write(move_, free);
     own.steps_a_block = steps_a_block(own.move);
-    if (simulation_) own.expect = write_outputs(expect_, free);
+    if (simulation_) {  // here, so that its random bits follow the move's
+      const std::map<int, int> of_move = std::exchange(writer.known, of_row);
+      own.expect = write_outputs(expect_, free);
+      writer.known = of_move;
+    }
     own.judge = writer.write(judge_, free);
     own.shake = writer.write(shake_, free);
     own.aim_start = writer.write(aim_start_, free);
@@ -431,12 +436,11 @@ class ParticleCompiler : MechanismCompiler {
       expect_.insert(expect_.end(), {{c, first}, {count + c, second}});
       if (model_.decoding) expect_.push_back({2 * count + c, channel.variance()});
     }
-    if (simulation_) return;
     const auto floored = [&](int node) {
       return perturbed_.empty() ? node : with(Op::maximum, node, number(2 * kLeastLogLikelihood));
     };
     const int total = model_.work.log_weight;
-    weigh_ = {{total, loops() ? number(0) : floored(log_likelihood_)}};
+    weigh_ = {{total, loops() || simulation_ ? number(0) : floored(log_likelihood_)}};
     if (loops()) observe_ = {{total, plus(work(total), floored(nodes[*mechanism_.any_log_density]))}};
   }
 

@@ -10,7 +10,7 @@ struct MechanismPurpose {
   /// For iterated filtering, these parameters lie in the record after the states, and then their logits, which take a
   /// random walk. A row that no particle fits then has a log evidence below kLeastLogLikelihood, and equal weights.
   std::vector<int> perturbed = {};
-  bool simulation = false;  ///< `expect` gives each channel's mean, and then a draw of each
+  bool simulation = false;  ///< nothing is weighed, and `expect` gives the channels' means and then their draws
 };
 
 constexpr double kLeastLogLikelihood = -1e100;

@@ -43,8 +43,8 @@ Program compile_for_host(const Spec& spec, const Frames& frames, const RunSettin
 /// Appends what is derived for each row, and then the row, to the values. `walks` is a mechanism's number of those.
 void add_step_values(math::Layout& model, std::vector<double>& values, std::optional<int> walks = {});
 
-/// Lays out math/survey.hpp. `periods` are the coordinates', or none.
-void add_survey(Program& program, const RunSettings& settings, std::span<const double> periods = {});
+/// Lays out math/survey.hpp. `periods` are none, or the coordinates' and then those of any channels to be drawn.
+void add_survey(Image& image, const RunSettings& settings, std::span<const double> periods = {});
 
 /// The spec with what it learns replaced by the parameters in an engine's values.
 Spec with_learned_values(Spec spec, const Program& program, std::span<const double> values);

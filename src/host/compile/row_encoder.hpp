@@ -23,6 +23,8 @@ class RowEncoder {
   /// What a mechanism's row has besides.
   void encode(const Passage& passage, std::span<double> out) const;
 
+  const std::vector<double>& encoding() const { return encoding_; }
+
  private:
   double whiten(std::span<double> observation, std::span<double> matrix);
 

@@ -132,8 +132,8 @@ class CpuEngine final : public HostEngine<S> {
     svmc::in_parallel(plan_.threads, count, [&](int /*thread*/, int i) { task(i); });
   }
 
-  math::TwoSums sum_angles(int round, int entry, math::Stride stride) const override {
-    return kernels_.sum_angles(job(), round, entry, stride);
+  math::TwoSums sum_moments(int round, int entry, math::Stride stride) const override {
+    return kernels_.sum_moments(job(), round, entry, stride);
   }
 
   void open_row() override { kernels_.open_row(job()); }
@@ -148,6 +148,11 @@ class CpuEngine final : public HostEngine<S> {
 
   void rebase_cloud() override {
     in_parallel(tiling_.summaries, [&](const Job& mine, int c) { kernels_.rebase(mine, chunk(c)); });
+  }
+
+  void draw_paths() override {
+    if (state_.status->halted) return;
+    in_parallel(tiling_.summaries, [&](const Job& mine, int c) { kernels_.draw_paths(mine, chunk(c)); });
   }
 
   void advance() override {

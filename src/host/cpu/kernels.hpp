@@ -61,7 +61,8 @@ struct Kernels {
   Sum score_model;
   void (*learn_model)(const Job<S>&, int sum_slices);
   Sum decode;
-  math::TwoSums (*sum_angles)(const Job<S>&, int round, int entry, math::Stride);
+  void (*draw_paths)(const Job<S>&, Chunk);
+  math::TwoSums (*sum_moments)(const Job<S>&, int round, int entry, math::Stride);
   void (*learn_proposal)(const Job<S>&) = nullptr;
   Sum probe = nullptr;
   void (*rebase)(const Job<S>&, Chunk) = nullptr;

@@ -3,6 +3,7 @@
 
 #include "host/cpu/advance.hpp"
 #include "host/simd/instruction_set.hpp"
+#include "math/paths.hpp"
 #include "math/step.hpp"
 
 namespace svmc::cpu {
@@ -60,8 +61,12 @@ SVMC_KERNEL void decode(const Job<S>& job, Chunk chunk, S* sums) {
   });
 }
 
-SVMC_KERNEL math::TwoSums sum_angles(const Job<S>& job, int round, int entry, math::Stride stride) {
-  return math::Surveyor<S>(job.model, job.state, L::width).sum_angles(round, entry, stride);
+SVMC_KERNEL void draw_paths(const Job<S>& job, Chunk chunk) {
+  for (std::uint32_t t = first_tile(chunk); t < end_tile(chunk); ++t) math::draw_paths(thread_tile(job), job.state, t);
+}
+
+SVMC_KERNEL math::TwoSums sum_moments(const Job<S>& job, int round, int entry, math::Stride stride) {
+  return math::Surveyor<S>(job.model, job.state, L::width).sum_moments(round, entry, stride);
 }
 
 SVMC_KERNEL void open_row(const Job<S>& job) { math::open_row(team(job), job.model, job.state); }
@@ -73,8 +78,9 @@ SVMC_KERNEL void close_row(const Job<S>& job, int summaries, int slices) {
                   slices, job.state.report(job.model));
 }
 
-constexpr Kernels<S> kStages{L::width,           open_row,    expect_observation, advance, close_row,
-                             accumulate_weights, score_model, learn_model,        decode,  sum_angles};
+constexpr Kernels<S> kStages{L::width,  open_row,           expect_observation, advance,
+                             close_row, accumulate_weights, score_model,        learn_model,
+                             decode,    draw_paths,         sum_moments};
 
 }  // namespace
 }  // namespace svmc::cpu

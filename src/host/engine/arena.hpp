@@ -113,7 +113,8 @@ math::State<S> carve_state(Carver& carver, const math::Layout& model, const Tili
   state.sums = carver.take<S>(static_cast<std::size_t>(tiling.sum_slices) * state.sums_size);
   state.exchange = carver.take<S>(std::max(math::Probe::question_size(model), math::Rebase(model).size));
   state.survey = carver.take<double>(math::is_surveyed(model) ? math::SurveySizes::sums(model) : 0);
-  state.bins = carver.take<std::uint64_t>(math::SurveySizes::bins(model));
+  state.draws = carver.take<S>(particles * math::drawn_fields(model));
+  state.marks = carver.take<S>(model.survey.channels > 0 ? particles : 0);
   state.picks = carver.take<std::uint32_t>(samples);
   state.team_fields = (model.mechanism.used && tiling.width > 1 ? 1 : 2) * model.work.size;  // with any adjoints
   state.team_work = carver.take<S>(samples * state.team_fields);

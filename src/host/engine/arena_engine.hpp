@@ -3,6 +3,7 @@
 
 #include <cstring>
 #include <numeric>
+#include <ranges>
 #include <utility>
 
 #include "host/engine/arena.hpp"
@@ -69,31 +70,35 @@ class ArenaEngine : public Engine {
   }
 
   std::vector<double> records(int fields) const override {
-    std::vector<double> result(static_cast<std::size_t>(model_.particles) * fields);
-    const S* const posterior = state_.records[status().current];
-    each_batch([&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
-      download(tiles.data(), posterior + first * model_.record.size, tiles.size() * sizeof(S));
-      each_field(count, fields, [&](std::size_t particle, int field, std::size_t at) {
-        result[(first + particle) * fields + field] = tiles[at];
-      });
-    });
-    return result;
+    return untiled(state_.records[status().current], model_.record.size, fields);
   }
 
+  std::vector<double> draws() const override {
+    return untiled(state_.draws, math::drawn_fields(model_), math::drawn_fields(model_));
+  }
+
+  std::vector<double> marks() const override { return fetch(state_.marks, model_.particles); }
+
+  /// Picks that lie within a batch of one another come in one copy.
   void sample(std::size_t count, double offset, std::vector<double>& records) const override {
     const std::uint64_t* const cumulative = view(state_.cumulative, model_.particles, staged_sums_).data();
+    const auto pick = [&](std::size_t k) -> std::size_t {
+      return math::pick(cumulative, model_.particles, (static_cast<double>(k) + offset) / static_cast<double>(count));
+    };
     const S* const posterior = state_.records[status().current];
+    const int size = model_.record.size;
     const std::size_t width = tiling_.width;
-    const std::size_t tile_size = width * model_.record.size;
-    std::span<const S> tile;
     records.clear();
-    records.reserve(count * model_.record.size);
-    for (std::size_t k = 0, loaded = model_.particles; k < count; ++k) {
-      const std::size_t particle =
-          math::pick(cumulative, model_.particles, (static_cast<double>(k) + offset) / static_cast<double>(count));
-      if (std::exchange(loaded, particle / width) != particle / width)
-        tile = view(posterior + loaded * tile_size, tile_size, staged_);
-      for (std::size_t at = particle % width; at < tile_size; at += width) records.push_back(tile[at]);
+    records.reserve(count * size);
+    for (std::size_t k = 0; k < count;) {
+      const std::size_t first = pick(k) / width * width;
+      const auto later = std::views::iota(k, count);
+      const std::size_t end = k + (std::ranges::lower_bound(later, first + batch_of(size), {}, pick) - later.begin());
+      const auto tiles = view(posterior + first * size, round_up(pick(end - 1) + 1 - first, width) * size, staged_);
+      for (; k < end; ++k) {
+        const S* const own = &tiles[math::lane_offset(pick(k) - first, size, tiling_.width)];
+        for (int field = 0; field < size; ++field) records.push_back(own[field * width]);
+      }
     }
   }
 
@@ -260,31 +265,45 @@ class ArenaEngine : public Engine {
   template <class Field>
   void store_records(Field value) {
     S* const posterior = state_.records[status().current];
-    each_batch([&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
-      each_field(round_up(count, tiling_.width), model_.record.size,
-                 [&](std::size_t particle, int field, std::size_t at) {
-                   tiles[at] = static_cast<S>(value(first + std::min(particle, count - 1), field));
-                 });
-      upload(posterior + first * model_.record.size, tiles.data(), tiles.size() * sizeof(S));
+    const int size = model_.record.size;
+    each_batch(size, [&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
+      each_field(round_up(count, tiling_.width), size, size, [&](std::size_t particle, int field, std::size_t at) {
+        tiles[at] = static_cast<S>(value(first + std::min(particle, count - 1), field));
+      });
+      upload(posterior + first * size, tiles.data(), tiles.size() * sizeof(S));
     });
   }
 
-  /// Walks the cloud a megabyte at a time, so that no copy of all of it is needed.
+  /// The first `fields` of the `size` that each particle has in the tiles, particle after particle.
+  std::vector<double> untiled(const S* all, int size, int fields) const {
+    std::vector<double> result(static_cast<std::size_t>(model_.particles) * fields);
+    each_batch(size, [&](std::size_t first, std::size_t count, std::vector<S>& tiles) {
+      download(tiles.data(), all + first * size, tiles.size() * sizeof(S));
+      each_field(count, size, fields, [&](std::size_t particle, int field, std::size_t at) {
+        result[(first + particle) * fields + field] = tiles[at];
+      });
+    });
+    return result;
+  }
+
+  /// The particles in about a megabyte.
+  std::size_t batch_of(int size) const { return round_up((1 << 18) / size + 1, tiling_.width); }
+
+  /// Walks the cloud a batch at a time, so that no copy of all of it is needed.
   template <class Visit>
-  void each_batch(Visit visit) const {
-    const std::size_t batch = round_up((1 << 18) / model_.record.size + 1, tiling_.width);
+  void each_batch(int size, Visit visit) const {
     std::vector<S> tiles;
-    for (std::size_t first = 0; first < model_.particles; first += batch) {
-      const std::size_t count = std::min(batch, model_.particles - first);
-      tiles.resize(round_up(count, tiling_.width) * model_.record.size);
+    for (std::size_t first = 0; first < model_.particles; first += batch_of(size)) {
+      const std::size_t count = std::min(batch_of(size), model_.particles - first);
+      tiles.resize(round_up(count, tiling_.width) * size);
       visit(first, count, tiles);
     }
   }
 
   template <class Visit>
-  void each_field(std::size_t particles, int fields, Visit visit) const {
+  void each_field(std::size_t particles, int size, int fields, Visit visit) const {
     for (std::size_t particle = 0; particle < particles; ++particle) {
-      const std::size_t start = math::lane_offset(particle, model_.record.size, tiling_.width);
+      const std::size_t start = math::lane_offset(particle, size, tiling_.width);
       for (int field = 0; field < fields; ++field)
         visit(particle, field, start + static_cast<std::size_t>(field) * tiling_.width);
     }
@@ -323,15 +342,15 @@ class HostEngine : public ArenaEngine<S>, protected Stages {
     for (int i = 0; i < count; ++i) task(i);
   }
 
-  virtual math::TwoSums sum_angles(int round, int entry, math::Stride stride) const {
-    return math::Surveyor<S>(this->model_, this->state_, this->tiling_.width).sum_angles(round, entry, stride);
+  virtual math::TwoSums sum_moments(int round, int entry, math::Stride stride) const {
+    return math::Surveyor<S>(this->model_, this->state_, this->tiling_.width).sum_moments(round, entry, stride);
   }
 
   void survey() override {
     if (this->state_.status->halted) return;
     survey_cloud(
         this->model_, this->state_, this->tiling_.width, [this](int count, const auto& task) { for_each(count, task); },
-        [this](auto... part) { return sum_angles(part...); });
+        [this](auto... part) { return sum_moments(part...); });
   }
 
   void accumulate_entitlements() {

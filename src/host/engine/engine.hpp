@@ -108,6 +108,10 @@ class Engine {
   /// The first `fields` numbers of each particle's record, particle after particle.
   virtual std::vector<double> records(int fields) const = 0;
 
+  /// A forecast's, path after path: see math/paths.hpp.
+  virtual std::vector<double> draws() const = 0;
+  virtual std::vector<double> marks() const = 0;
+
   /// The whole records of `count` particles, evenly spaced by weight from `offset`, which lies in (0, 1).
   virtual void sample(std::size_t count, double offset, std::vector<double>& records) const = 0;
 

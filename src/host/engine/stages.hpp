@@ -15,6 +15,7 @@ class Stages {
   virtual void close_row() = 0;
   /// The running sums of the weights, which every later choice of an ancestor searches.
   virtual void accumulate_weights() = 0;
+  virtual void draw_paths() = 0;
   virtual void survey() = 0;
   virtual void score_model() = 0;
   virtual void learn_model() = 0;
@@ -31,6 +32,7 @@ inline void filter_row(Stages& stages, const math::Layout& model) {
   stages.advance();
   stages.close_row();
   stages.accumulate_weights();
+  if (model.survey.channels > 0) stages.draw_paths();
   if (math::is_surveyed(model)) stages.survey();
 }
 

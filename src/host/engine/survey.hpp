@@ -3,43 +3,37 @@
 
 #include <functional>
 
-#include "math/survey.hpp"
+#include "host/engine/quantiles.hpp"
 
 namespace svmc {
 
 /// Calls task(0) … task(count − 1), perhaps at once.
 using ForEach = std::function<void(int count, const std::function<void(int)>& task)>;
 
-/// sum_angles is the Surveyor's, which an engine may have compiled for its instruction set.
-template <class S, class SumAngles>
+/// sum_moments is the Surveyor's, which an engine may have compiled for its instruction set.
+template <class S, class SumMoments>
 void survey_cloud(const math::Layout& model, const math::State<S>& state, int width, const ForEach& for_each,
-                  SumAngles sum_angles) {
+                  SumMoments sum_moments) {
   const math::Surveyor<S> surveyor(model, state, width);
   const int slices = surveyor.slices(model.particles);
   const auto stride = [&](std::uint64_t slice) {
     return math::Stride{static_cast<std::uint32_t>(model.particles * slice / slices),
                         static_cast<std::uint32_t>(model.particles * (slice + 1) / slices)};
   };
-  for (int round = 0; round < 2 && model.survey.angles > 0; ++round) {
+  for (int round = 0; round < 2 && model.survey.averages > 0; ++round) {
     const int entries = surveyor.entries(model, round);
     for_each(slices, [&](int slice) {
       for (int entry = 0; entry < entries; ++entry)
-        surveyor.keep(entry, slice, sum_angles(round, entry, stride(slice)));
+        surveyor.keep(entry, slice, sum_moments(round, entry, stride(slice)));
     });
-    for (int entry = 0; entry < entries; ++entry) surveyor.conclude_angles(round, entry);
+    for (int entry = 0; entry < entries; ++entry) surveyor.conclude_moments(round, entry);
   }
   if (model.survey.heaviest) {
     for (int slice = 0; slice < slices; ++slice) surveyor.keep(0, slice, {1.0 * surveyor.find_heaviest(stride(slice))});
     for (int i = 0; i < model.dim; ++i) surveyor.conclude_heaviest(i);
   }
-  if (model.survey.quantiles == 0) return;
-  for_each(model.dim * model.survey.quantiles, [&](int selection) {
-    for (int round = 0; round < surveyor.kRounds; ++round) {
-      surveyor.count(round, selection, {0, model.particles},
-                     [](std::uint64_t* bin, std::uint64_t weight) { *bin += weight; });
-      surveyor.narrow(round, selection);
-    }
-  });
+  if (model.survey.quantiles > 0)
+    for_each(math::Report::columns(model), [&](int i) { find_quantiles(model, surveyor, i); });
 }
 
 }  // namespace svmc

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numbers>
 
-#include "host/analysis/bands.hpp"
+#include "host/analysis/moments.hpp"
 
 namespace svmc {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <iomanip>
 
-#include "host/analysis/bands.hpp"
+#include "host/analysis/moments.hpp"
 #include "host/inference/convergence.hpp"
 #include "host/inference/job.hpp"
 #include "math/scalar_lanes.hpp"

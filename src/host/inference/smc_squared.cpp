@@ -1,6 +1,5 @@
 #include "host/inference/smc_squared.hpp"
 
-#include "host/analysis/bands.hpp"
 #include "host/analysis/moments.hpp"
 #include "host/analysis/quadrature.hpp"
 #include "host/inference/population.hpp"
@@ -88,6 +87,9 @@ class SmcSquared final : public Estimator {
                      options_,
                      [this](std::size_t count, double offset) { return sample(static_cast<Index>(count), offset); },
                      &population_.bank().engine(0)};
+    result.options.backend = result.engine->backend();
+    if (!options_.devices.empty())
+      std::tie(result.options.device, result.options.stream) = std::pair(options_.devices[0], nullptr);
     result.model.clock = clock_;
     result.varied = population_.space().varied;
     return result;

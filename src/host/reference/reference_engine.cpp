@@ -1,6 +1,7 @@
 #include "host/reference/reference_engine.hpp"
 
 #include "host/engine/arena_engine.hpp"
+#include "math/paths.hpp"
 #include "math/scalar_lanes.hpp"
 #include "math/step.hpp"
 
@@ -75,6 +76,10 @@ class ReferenceEngine final : public HostEngine<double> {
   void rebase_cloud() override {
     for (std::uint32_t i = 0; i < model_.particles; ++i)
       math::rebase(tile(), state_.exchange, record(state_.posterior(), i));
+  }
+
+  void draw_paths() override {
+    for (std::uint32_t i = 0; i < model_.particles && !state_.status->halted; ++i) math::draw_paths(tile(), state_, i);
   }
 
   void advance() override {

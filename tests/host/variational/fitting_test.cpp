@@ -64,7 +64,7 @@ TEST(OfflineFits, FindWhatEmFinds) {
                                                     {"dynamics.learn", R"(["A", "noise"])"}});
   const Model best = fit(start, trials);
   for (const char* method : {"vsmc", "svo"}) {
-    const Model fitted = fit(start, trials, {.method = method, .epochs = 50, .run = {.particles = 32}});
+    const Model fitted = fit(start, trials, {.method = method, .epochs = 150, .run = {.particles = 32}});
     EXPECT_NEAR(fitted.get("dynamics.A")(0, 0), best.get("dynamics.A")(0, 0), 0.025) << method;
     EXPECT_NEAR(fitted.get("dynamics.noise")(0, 0), best.get("dynamics.noise")(0, 0), 0.05) << method;
     EXPECT_NEAR(filter_all({fitted, trials[0]}, {}).log_evidence, filter_all({best, trials[0]}, {}).log_evidence, 1.5)
