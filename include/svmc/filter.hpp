@@ -176,7 +176,7 @@ class SVMC_API Filter {
   std::span<const Estimate> run_on_device(const DeviceTable& observations, const DeviceTable& inputs,
                                           std::span<const double> times = {});
 
-  /// The GPU also writes the next estimates, up to so many, in its own memory.
+  /// The GPU also writes the next estimates in its own memory, where it makes room for so many at once.
   void keep_estimates_on_device(std::size_t rows, bool covariances = false);
 
   /// Hands those over, and keeps no more. There are none unless the GPU wrote every one since: see docs/gpu.md.

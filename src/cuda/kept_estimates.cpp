@@ -22,7 +22,13 @@ bool make_room(KeptEstimates& kept, const math::Layout& model, std::size_t rows)
   const auto size_of = [&](int width) { return round_up(kept.room * width, Carver::kAlignment / sizeof(double)); };
   std::size_t size = 0;
   for (const auto& [array, width] : widths) size += size_of(width);
-  const std::shared_ptr<void> memory = allocate(size * sizeof(double), "allocating the estimates");
+  std::shared_ptr<void> memory;
+  try {
+    memory = allocate(size * sizeof(double), "allocating the estimates");
+  } catch (const DeviceError&) {  // the filter can do without them
+    kept.room = 0;
+    return false;
+  }
   auto* next = static_cast<double*>(memory.get());
   for (const auto& [array, width] : widths) {
     if (width > 0) *array = {0, static_cast<std::size_t>(width), {memory, std::exchange(next, next + size_of(width))}};

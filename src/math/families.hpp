@@ -22,6 +22,9 @@ namespace svmc::math {
 
 enum class Family { gaussian, student_t, poisson, bernoulli, binomial, negative_binomial };
 
+/// A draw of Student's t divides by the root of a gamma number, which under one degree may be less than a float holds.
+constexpr float kLeastStudentGamma = 1e-36F;
+
 template <class S>
 struct Quadratic {
   S gradient;

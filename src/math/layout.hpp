@@ -315,7 +315,8 @@ struct Survey {
   int averaged = 0;    ///< the number of each
   int periods = 0;     ///< of each column, or 0; only if there are averages
   int quantiles = 0;
-  int shares = 0;  ///< of the weight that lies below each
+  int percents =
+      0;  ///< of the weight that lies below each. A float holds the usual ones exactly, as it would not shares
   Flag heaviest = false;
 };
 

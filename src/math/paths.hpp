@@ -9,6 +9,12 @@
 
 namespace svmc::math {
 
+/// A count's mean stops here, so that one far path leaves the others' bands to be told.
+template <class T>
+SVMC_INLINE T within_float32(T mean) {
+  return select(mean > T(1e37F), T(1e37F), mean);
+}
+
 /// A lane policy that draws counts in its own precision.
 template <class L>
 struct OwnNarrow : L {
@@ -35,7 +41,7 @@ class ChannelDice {
     if (is_among(channel.family, kBounded))
       return draw_binomial<OwnNarrow<L>>(site, Real<L>(channel.trials), logistic(eta));
     const Real<L> rate = channel.family == Family::poisson ? Real<L>(1) : gamma(channel.constant(0));
-    return draw_poisson<OwnNarrow<L>>(site, rate * exp(eta));
+    return draw_poisson<OwnNarrow<L>>(site, within_float32(rate * within_float32(exp(eta))));
   }
 
  private:
@@ -64,16 +70,16 @@ SVMC_INLINE void draw_channels(const Tile<L>& tile, const Draws& draws, typename
     for (int c = first; c < first + count; ++c) {
       const auto channel = Channel<Scalar<L>>::of(model, tile.values, c);
       const T eta = etas[c - first];
-      means[c] = channel.mean(eta);
+      means[c] = has_noise(channel.family) ? eta : within_float32(channel.mean(eta));
       if (!has_noise(channel.family)) {
         values[c] = ChannelDice<L>(draws, path, c).count(channel, eta);
         continue;
       }
-      T variance = model.emission.varying_noise ? tile.work[noise_output(model, c)]
-                                                : T(1 / tile.values[model.emission.constant + c]);
+      T sd = sqrt(model.emission.varying_noise ? tile.work[noise_output(model, c)]
+                                               : T(1 / tile.values[model.emission.constant + c]));
       if (channel.family == Family::student_t)
-        variance = variance / ChannelDice<L>(draws, path, c).gamma(channel.degrees / 2);
-      values[c] = eta + sqrt(variance) * values[c];
+        sd *= inverse_sqrt(max(ChannelDice<L>(draws, path, c).gamma(channel.degrees / 2), T(kLeastStudentGamma)));
+      values[c] = eta + sd * values[c];
     }
   });
 }

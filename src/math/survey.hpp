@@ -142,7 +142,9 @@ class Surveyor : public SurveySizes {
 
   /// The weight that lies below a quantile.
   SVMC_INLINE std::uint64_t position(int k) const {
-    return position_at(state_.values[model_.survey.shares + k], total());
+    return smaller(
+        static_cast<std::uint64_t>(state_.values[model_.survey.percents + k] * static_cast<double>(total()) / 100),
+        total() - 1);
   }
   SVMC_INLINE double& quantile(int k, int i) const {
     return report_[Report::quantiles(model_) + k * Report::columns(model_) + i];

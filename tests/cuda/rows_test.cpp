@@ -196,6 +196,10 @@ TEST_F(OnCuda, TheDeviceKeepsTheEstimatesThatTheHostGets) {
   filter.keep_estimates_on_device(2);
   filter.run(data);
   EXPECT_FALSE(filter.take_device_estimates());  // there was no room for all
+  EXPECT_THROW(filter.keep_estimates_on_device(SIZE_MAX), InputError);
+  filter.keep_estimates_on_device(UINT32_MAX, true);
+  EXPECT_EQ(filter.run(data).size(), 80U);
+  EXPECT_FALSE(filter.take_device_estimates());  // nor for so many
 }
 
 }  // namespace

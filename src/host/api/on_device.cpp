@@ -115,6 +115,7 @@ std::span<const Estimate> Filter::run_on_device(const DeviceTable& observations,
 }
 
 void Filter::keep_estimates_on_device(std::size_t rows, bool covariances) {
+  if (rows > UINT32_MAX) refuse("a device keeps at most ", UINT32_MAX, " estimates, not ", rows, ".");
   if (covariances && !impl_->options.covariance) refuse("this filter was made to give no covariances.");
   if (!impl_->live) impl_->results.on_device = {rows, covariances, impl_->results.steps()};
 }

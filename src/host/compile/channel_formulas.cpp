@@ -30,8 +30,11 @@ int ChannelFormulas::draw() const {
   if (channel_.family == Family::negative_binomial) centre = times(centre, over(gamma(dispersion), dispersion));
   if (!math::has_noise(channel_.family)) return graph.draw(Special::poisson, centre, centre);
   const int half = number(degrees_ / 2);
-  const int sd = channel_.family == Family::gaussian ? of(Op::sqrt, dispersion)
-                                                     : times(dispersion, of(Op::sqrt, over(half, gamma(half))));
+  const int sd =
+      channel_.family == Family::gaussian
+          ? of(Op::sqrt, dispersion)
+          : times(dispersion,
+                  of(Op::sqrt, over(half, with(Op::maximum, gamma(half), number(math::kLeastStudentGamma)))));
   return plus(centre, times(sd, normal()));
 }
 

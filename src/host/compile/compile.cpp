@@ -514,8 +514,8 @@ void add_survey(Image& image, const RunSettings& settings, std::span<const doubl
     if (periods[i] > 0 || i >= dim) values.push_back(i);
   }
   survey.averages = next() - survey.averaged;
-  survey.shares = next();
-  for (const double percent : settings.quantiles) values.push_back(percent / 100);
+  survey.percents = next();
+  values.insert(values.end(), settings.quantiles.begin(), settings.quantiles.end());
   image.layout.values = next();
 }
 

@@ -129,7 +129,7 @@ Start choose_start(Spec spec, std::span<const RowView> rows, const Judge& judge,
   const Start rough = start_along(spec, held, seed, Directions::largest);
   const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
   Start start = by_em ? start_by_em(spec, rough, held, seed).value_or(rough) : rough;
-  const bool doubtful = loadings_left_out && !emission.has_counts() && spec.channels > spec.dim &&
+  const bool doubtful = loadings_left_out && !emission.has_counts() && spec.lags == 1 && spec.channels > spec.dim &&
                         !factors_are_identified(spec.channels, spec.dim) && held.observations.rows() > 10 * spec.dim;
   return doubtful ? choose_for_few_channels(spec, std::move(start), rows, held, judge, seed) : start;
 }

@@ -22,7 +22,7 @@ void expect_band_of(const std::vector<Matrix>& paths, const Band& band, const st
       std::vector<double> values = across_paths(paths, t, i);
       std::ranges::sort(values);
       const auto count = static_cast<double>(values.size());
-      const auto point = [&](double percent) { return values[static_cast<std::size_t>(percent / 100 * count)]; };
+      const auto point = [&](double percent) { return values[static_cast<std::size_t>(percent * count / 100)]; };
       EXPECT_NEAR(band.low(t, i), point(5), 1e-12);
       EXPECT_NEAR(band.high(t, i), point(95), 1e-12);
       for (std::size_t k = 0; k < percents.size(); ++k) EXPECT_NEAR(band.quantiles[k](t, i), point(percents[k]), 1e-12);
@@ -45,7 +45,8 @@ TEST_P(EveryBackend, AForecastsBandsAreThoseOfItsPathsWhetherOrNotItKeepsThem) {
   for (const auto& [model, data] : problems) {
     Filter filter(model, on_backend({.particles = 50}));
     filter.run(data);
-    ForecastOptions options{.steps = 2, .paths = 301, .inputs = matrix({{1}, {2}}), .quantiles = {0.1, 50, 50.5, 99.9}};
+    ForecastOptions options{
+        .steps = 2, .paths = 300, .inputs = matrix({{1}, {2}}), .quantiles = {0.1, 29, 70, 70.5, 99.9}};
     const Forecast batched = filter.forecast(options);
     options.samples = true;
     const Forecast kept = filter.forecast(options);
@@ -94,6 +95,27 @@ TEST_P(EveryBackend, AForecastDrawsEachFamily) {
       coupled, [](const Matrix& y) { return y(0, 1) < -80; }, 0.158655);
   expect_share(
       coupled, [](const Matrix& y) { return y(0, 0) < 5 && y(0, 1) < -70; }, 0.25 + std::asin(0.6) / (2 * M_PI));
+}
+
+TEST_P(EveryBackend, DrawsBeyondFloat32LeaveTheBandsAlone) {
+  SVMC_SKIP_COMPILED();
+  const auto near_median = [&](const std::string& rest) {
+    Filter filter(parse_model("state = { dim = 1, mean = 0, variance = 0 }\n" + rest),
+                  on_backend({.method = "bootstrap", .particles = 8}));
+    filter.step(std::vector{kMissing});
+    return filter.forecast({.paths = 2000, .quantiles = {40, 60}}).observations.quantiles;
+  };
+  const std::string heavy = "family = 'student_t', degrees = 0.05, scale = 1 }";
+  for (const std::string& model : {"dynamics = { kind = 'linear', A = 1, noise = 0 }\nemission = { C = 1, " + heavy,
+                                   "dynamics.update = ['x1 = x1']\nemission = { mean = ['x1'], " + heavy}) {
+    const std::vector<Matrix> middle = near_median(model);
+    EXPECT_NEAR(std::log(-middle[0](0, 0)), 2.3, 2);  // ±9.9, by quadrature
+    EXPECT_NEAR(std::log(middle[1](0, 0)), 2.3, 2);
+  }
+  const auto counts =
+      near_median("dynamics = { kind = 'linear', A = 1, noise = 1 }\nemission = { C = 50, family = 'poisson' }");
+  EXPECT_EQ(counts[0](0, 0), 0);
+  EXPECT_NEAR(std::log(counts[1](0, 0)), 50 * 0.2533, 6);
 }
 
 TEST_P(EveryBackend, AMechanismsForecastNamesTheTimeAndTheDrawThatFailed) {
