@@ -85,7 +85,7 @@ class Screening {
     team.each(count, [&](int c) { channels_[c].verdict = follows_source(c) ? Verdict::copy : channels_[c].alone; });
     const bool doubts = screen_.rules.measures && find_outliers(team);
     const bool at_rest = shown_count(team) == 0;  // if every channel is stuck, it is the state that is
-    const double log_density = team.template sum<double>(doubts ? count : 0, [&](int c) { return outlier_density(c); });
+    const auto log_density = team.template sum<double>(doubts ? count : 0, [&](int c) { return outlier_density(c); });
     team.barrier();
     team.each(count, [&](int c) {
       ScreenedChannel& own = channels_[c];

@@ -3,7 +3,6 @@
 
 #include <cstring>
 #include <numeric>
-#include <ranges>
 #include <utility>
 
 #include "host/engine/arena.hpp"
@@ -82,21 +81,21 @@ class ArenaEngine : public Engine {
   /// Picks that lie within a batch of one another come in one copy.
   void sample(std::size_t count, double offset, std::vector<double>& records) const override {
     const std::uint64_t* const cumulative = view(state_.cumulative, model_.particles, staged_sums_).data();
-    const auto pick = [&](std::size_t k) -> std::size_t {
-      return math::pick(cumulative, model_.particles, (static_cast<double>(k) + offset) / static_cast<double>(count));
-    };
+    std::vector<std::size_t> picks(count);
+    for (std::size_t k = 0; k < count; ++k)
+      picks[k] =
+          math::pick(cumulative, model_.particles, (static_cast<double>(k) + offset) / static_cast<double>(count));
     const S* const posterior = state_.records[status().current];
     const int size = model_.record.size;
     const std::size_t width = tiling_.width;
     records.clear();
     records.reserve(count * size);
-    for (std::size_t k = 0; k < count;) {
-      const std::size_t first = pick(k) / width * width;
-      const auto later = std::views::iota(k, count);
-      const std::size_t end = k + (std::ranges::lower_bound(later, first + batch_of(size), {}, pick) - later.begin());
-      const auto tiles = view(posterior + first * size, round_up(pick(end - 1) + 1 - first, width) * size, staged_);
-      for (; k < end; ++k) {
-        const S* const own = &tiles[math::lane_offset(pick(k) - first, size, tiling_.width)];
+    for (auto pick = picks.begin(); pick != picks.end();) {
+      const std::size_t first = *pick / width * width;
+      const auto end = std::lower_bound(pick, picks.end(), first + batch_of(size));
+      const auto tiles = view(posterior + first * size, round_up(end[-1] + 1 - first, width) * size, staged_);
+      for (; pick != end; ++pick) {
+        const S* const own = &tiles[math::lane_offset(*pick - first, size, tiling_.width)];
         for (int field = 0; field < size; ++field) records.push_back(own[field * width]);
       }
     }

@@ -97,14 +97,14 @@ Start choose_for_em(const Spec& spec, const HeldRows& held, std::uint64_t seed) 
 
 /// Where factor analysis cannot tell a channel's noise from the state, the largest directions may be that noise, and
 /// no learning would leave them. So those that the past foretells are a candidate too.
-Start choose_for_few_channels(const Spec& spec, Start largest, std::span<const RowView> rows, const HeldRows& held,
-                              const Judge& judge, std::uint64_t seed) {
+Start choose_for_few_channels(const Spec& spec, const Start& largest, std::span<const RowView> rows,
+                              const HeldRows& held, const Judge& judge, std::uint64_t seed) {
   const std::optional<Start> foretold =
       start_by_em(spec, start_along(spec, held, seed, Directions::predictable), held, seed);
   rows = rows.last(std::min(rows.size(), kRankingRows));
   const bool gains =
       foretold && pilot_evidence(*foretold, rows, judge) > pilot_evidence(largest, rows, judge) + kClearGain;
-  return gains ? *foretold : std::move(largest);
+  return gains ? *foretold : largest;
 }
 
 }  // namespace
@@ -128,10 +128,10 @@ Start choose_start(Spec spec, std::span<const RowView> rows, const Judge& judge,
     return choose_for_counts(spec, rows, held, judge, seed);
   const Start rough = start_along(spec, held, seed, Directions::largest);
   const bool by_em = linear && spec.dynamics.least_squares && spec.dynamics.network.layers[0].weights.left_out();
-  Start start = by_em ? start_by_em(spec, rough, held, seed).value_or(rough) : rough;
+  const Start start = by_em ? start_by_em(spec, rough, held, seed).value_or(rough) : rough;
   const bool doubtful = loadings_left_out && !emission.has_counts() && spec.lags == 1 && spec.channels > spec.dim &&
                         !factors_are_identified(spec.channels, spec.dim) && held.observations.rows() > 10 * spec.dim;
-  return doubtful ? choose_for_few_channels(spec, std::move(start), rows, held, judge, seed) : start;
+  return doubtful ? choose_for_few_channels(spec, start, rows, held, judge, seed) : start;
 }
 
 bool is_featureless(const Start& start) {

@@ -12,6 +12,7 @@ namespace {
 
 std::vector<double> across_paths(const std::vector<Matrix>& paths, std::size_t step, std::size_t column) {
   std::vector<double> values;
+  values.reserve(paths.size());
   for (const Matrix& path : paths) values.push_back(path(step, column));
   return values;
 }
