@@ -131,15 +131,17 @@ void store(Warp& warp, const Instruction& instruction, Mask active) {
   }
 }
 
+/// `atom` has a result before its address and its term, and `red` has none.
 void add_atomically(Warp& warp, const Instruction& instruction, Mask active) {
+  const int address = instruction.count - 2;
   Request request(warp, instruction, sizeof(std::uint64_t), false);  // so that it must have been written before
   for (; active != 0; active &= active - 1) {
     const int lane = std::countr_zero(active);
-    std::byte* const place = request.place(warp.operand(instruction, 1), lane);
+    std::byte* const place = request.place(warp.operand(instruction, address), lane);
     const auto old = widened<std::uint64_t>(place);
-    const std::uint64_t sum = old + warp.operand(instruction, 2).get<std::uint64_t>(lane);
+    const std::uint64_t sum = old + warp.operand(instruction, address + 1).get<std::uint64_t>(lane);
     std::memcpy(place, &sum, sizeof sum);
-    warp.operand(instruction, 0).set(lane, old);
+    if (address > 0) warp.operand(instruction, 0).set(lane, old);
   }
 }
 
@@ -154,9 +156,10 @@ void change_window(Warp& warp, const Instruction& instruction, Mask active) {
 
 bool decode_memory(const ptx::Statement& statement, Instruction& instruction) {
   const std::string& opcode = statement.parts[0];
-  if (statement.text == "atom.add.u64" || statement.text == "atom.global.add.u64") {
+  if ((opcode == "atom" || opcode == "red") &&
+      (statement.text == opcode + ".add.u64" || statement.text == opcode + ".global.add.u64")) {
     instruction.flag = true;
-    instruction.immediate = statement.operands[1][0].offset;
+    instruction.immediate = statement.operands[opcode == "atom" ? 1 : 0][0].offset;
     instruction.handler = add_atomically;
     return true;
   }
